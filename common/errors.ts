@@ -1,0 +1,16 @@
+/**
+ * A fault that the user can mend. Its message names the cause and the fix, and is shown with no stack trace.
+ * Thrown inside a step, it becomes that step's failure.
+ */
+export class CapstanError extends Error {
+  override name = 'CapstanError';
+}
+
+export function messageOf(error: unknown): string {
+  return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
+}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return typeof error === 'object' && error !== null && 'code' in error ? String(error.code) : undefined;
+}

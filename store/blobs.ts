@@ -1,0 +1,88 @@
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { StoreError, type Backend } from './backend.ts';
+
+/** A blob's SHA-256, in hexadecimal. */
+export type Hash = string;
+
+export class DamagedBlobError extends StoreError {
+  override name = 'DamagedBlobError';
+
+  constructor(
+    readonly hash: Hash,
+    readonly fault: 'missing' | 'damaged',
+    location: string,
+  ) {
+    super(
+      `Blob ${hash} in the store at ${location} is ${fault}. Put it back from a backup, or use a snapshot that does not need it.`,
+      false,
+    );
+  }
+}
+
+export function hashOf(data: Uint8Array | string): Hash {
+  return createHash('sha256').update(data).digest('hex');
+}
+
+async function hashOfFile(file: string): Promise<Hash> {
+  const hash = createHash('sha256');
+  await pipeline(fs.createReadStream(file), hash);
+  return hash.digest('hex');
+}
+
+export const blobKey = (hash: Hash): string => `blobs/${hash.slice(0, 2)}/${hash.slice(2)}`;
+
+/**
+ * Immutable content, named by its hash and checked against it on every read.
+ * A blob lives as long as its hash stands in a kept record, or in a JSON blob that lives.
+ */
+export class Blobs {
+  constructor(private readonly backend: Backend) {}
+
+  async put(data: Uint8Array | string): Promise<Hash> {
+    const hash = hashOf(data);
+    if (!(await this.backend.touch(blobKey(hash)))) await this.backend.write(blobKey(hash), data, { durable: true });
+    return hash;
+  }
+
+  putJson(value: unknown): Promise<Hash> {
+    return this.put(JSON.stringify(value));
+  }
+
+  async putFile(file: string): Promise<Hash> {
+    const hash = await hashOfFile(file);
+    if (!(await this.backend.touch(blobKey(hash)))) await this.backend.upload(blobKey(hash), file);
+    return hash;
+  }
+
+  async get(hash: Hash): Promise<Buffer> {
+    const data = await this.backend.read(blobKey(hash));
+    if (!data || hashOf(data) !== hash) throw await this.#fault(hash, data !== undefined);
+    return data;
+  }
+
+  async getText(hash: Hash): Promise<string> {
+    return (await this.get(hash)).toString();
+  }
+
+  async getJson<T>(hash: Hash): Promise<T> {
+    return JSON.parse(await this.getText(hash)) as T;
+  }
+
+  async download(hash: Hash, file: string): Promise<void> {
+    const found = await this.backend.download(blobKey(hash), file);
+    if (!found || (await hashOfFile(file)) !== hash) throw await this.#fault(hash, found);
+  }
+
+  /** Sets a damaged blob aside, so that the next `put` of its content stores a good copy rather than trusting this one. */
+  async #fault(hash: Hash, found: boolean): Promise<DamagedBlobError> {
+    const aside = `damaged/${hash}`;
+    if (found) {
+      await this.backend.write(aside, (await this.backend.read(blobKey(hash))) ?? '');
+      await this.backend.remove(blobKey(hash));
+    }
+    const damaged = found || (await this.backend.touch(aside));
+    return new DamagedBlobError(hash, damaged ? 'damaged' : 'missing', this.backend.location);
+  }
+}

@@ -1,0 +1,160 @@
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import { codeOf, messageOf } from '../common/errors.ts';
+import { StoreError, type Backend, type Entry, type WriteOptions } from './backend.ts';
+
+const fsync = promisify(fs.fsync);
+
+async function flush(file: string): Promise<void> {
+  const descriptor = fs.openSync(file, 'r');
+  try {
+    await fsync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Most objects are a few hundred bytes, where a trip through the thread pool costs more than the call it saves. */
+export class DiskBackend implements Backend {
+  constructor(readonly location: string) {}
+
+  read(key: string): Promise<Buffer | undefined> {
+    return this.#orIfMissing(undefined, () => fs.readFileSync(this.#file(key)));
+  }
+
+  write(key: string, data: Uint8Array | string, options: WriteOptions = {}): Promise<boolean> {
+    return this.#place(key, options, (draft) => fs.writeFileSync(draft, data));
+  }
+
+  async upload(key: string, file: string): Promise<void> {
+    await this.#place(key, { durable: true }, (draft) =>
+      fs.promises.copyFile(file, draft, fs.constants.COPYFILE_FICLONE),
+    );
+  }
+
+  download(key: string, file: string): Promise<boolean> {
+    return this.#orIfMissing(false, async () => {
+      await fs.promises.copyFile(this.#file(key), file, fs.constants.COPYFILE_FICLONE);
+      return true;
+    });
+  }
+
+  touch(key: string): Promise<boolean> {
+    return this.#orIfMissing(false, () => {
+      if (!fs.existsSync(this.#file(key))) return false;
+      fs.utimesSync(this.#file(key), new Date(), new Date());
+      return true;
+    });
+  }
+
+  names(folder: string): Promise<string[]> {
+    return this.#orIfMissing([], () =>
+      fs
+        .readdirSync(this.#file(folder))
+        .filter((name) => !name.startsWith('.'))
+        .sort(),
+    );
+  }
+
+  async entries(folder: string): Promise<Entry[]> {
+    const found: Entry[] = [];
+    for (const name of await this.names(folder)) {
+      const key = `${folder}/${name}`;
+      const stat = await this.#orIfMissing(undefined, () => fs.statSync(this.#file(key)));
+      if (stat?.isDirectory()) for (const entry of await this.entries(key)) found.push(entry);
+      else if (stat) found.push({ key, bytes: stat.size, modifiedMs: stat.mtimeMs });
+    }
+    return found;
+  }
+
+  remove(key: string): Promise<void> {
+    return this.#orIfMissing(undefined, () => fs.unlinkSync(this.#file(key)));
+  }
+
+  removeFolder(folder: string): Promise<void> {
+    return this.#guard(() => fs.promises.rm(this.#file(folder), { recursive: true, force: true }));
+  }
+
+  append(key: string, data: Uint8Array): Promise<void> {
+    return this.#guard(() => {
+      this.#makeFolderFor(key);
+      fs.appendFileSync(this.#file(key), data);
+    });
+  }
+
+  readStream(key: string, offset: number, length: number): Promise<{ data: Buffer; size: number }> {
+    return this.#orIfMissing({ data: Buffer.alloc(0), size: 0 }, () => {
+      const descriptor = fs.openSync(this.#file(key), 'r');
+      try {
+        const { size } = fs.fstatSync(descriptor);
+        const start = offset < 0 ? Math.max(0, size + offset) : offset;
+        const data = Buffer.alloc(Math.max(0, Math.min(length, size - start)));
+        return { data: data.subarray(0, fs.readSync(descriptor, data, 0, data.length, start)), size };
+      } finally {
+        fs.closeSync(descriptor);
+      }
+    });
+  }
+
+  #file(key: string): string {
+    return path.join(this.location, key);
+  }
+
+  #makeFolderFor(key: string): string {
+    const folder = path.dirname(this.#file(key));
+    fs.mkdirSync(folder, { recursive: true });
+    return folder;
+  }
+
+  /** Fills a hidden draft and then gives it its name, so that a crash or a full disk leaves no half object. */
+  #place(
+    key: string,
+    { ifAbsent, durable }: WriteOptions,
+    fill: (draft: string) => void | Promise<void>,
+  ): Promise<boolean> {
+    return this.#guard(async () => {
+      const folder = this.#makeFolderFor(key);
+      const draft = path.join(folder, `.${randomUUID()}`);
+      try {
+        await fill(draft);
+        if (durable) await flush(draft);
+        (ifAbsent ? fs.linkSync : fs.renameSync)(draft, this.#file(key));
+        if (durable) await flush(folder);
+        return true;
+      } catch (error) {
+        if (ifAbsent && codeOf(error) === 'EEXIST') return false;
+        throw error;
+      } finally {
+        fs.rmSync(draft, { force: true });
+      }
+    });
+  }
+
+  #orIfMissing<T>(fallback: T, action: () => T | Promise<T>): Promise<T> {
+    return this.#guard(async () => {
+      try {
+        return await action();
+      } catch (error) {
+        if (codeOf(error) === 'ENOENT') return fallback;
+        throw error;
+      }
+    });
+  }
+
+  async #guard<T>(action: () => T | Promise<T>): Promise<T> {
+    try {
+      return await action();
+    } catch (cause) {
+      if (codeOf(cause) === 'ENOSPC' || codeOf(cause) === 'EDQUOT') {
+        const fix = 'Free some space ("capstan prune" helps), then resume the run.';
+        throw new StoreError(`The disk that holds the store at ${this.location} is full. ${fix}`, false, { cause });
+      }
+      const fix = 'Check the folder, or set CAPSTAN_STORE to another.';
+      throw new StoreError(`The store at ${this.location} cannot be used (${messageOf(cause)}). ${fix}`, true, {
+        cause,
+      });
+    }
+  }
+}

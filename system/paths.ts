@@ -1,0 +1,37 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+function platformFolder(env: Environment, variable: string, onLinux: string, onMac: string): string {
+  const base = env[variable] || path.join(env.HOME || os.homedir(), process.platform === 'darwin' ? onMac : onLinux);
+  return path.join(base, 'capstan');
+}
+
+/** Where state lives: the local server's database, workspaces and the default store. */
+export function homeFolder(env: Environment): string {
+  return path.resolve(
+    env.CAPSTAN_HOME || platformFolder(env, 'XDG_STATE_HOME', '.local/state', 'Library/Application Support'),
+  );
+}
+
+/** Where downloads live. All homes share it. */
+export function cacheFolder(env: Environment): string {
+  return platformFolder(env, 'XDG_CACHE_HOME', '.cache', 'Library/Caches');
+}
+
+/** A file shipped in the package, found alike from the source and from dist/. */
+export function packageFile(...segments: string[]): string {
+  let folder = path.dirname(fileURLToPath(import.meta.url));
+  while (!fs.existsSync(path.join(folder, 'package.json')) && folder !== path.dirname(folder))
+    folder = path.dirname(folder);
+  return path.join(folder, ...segments);
+}
+
+/** Any text as one path segment, one to one. */
+export function pathSegment(text: string): string {
+  const escape = (character: string): string => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
+  return encodeURIComponent(text).replace(/^\.|[!'()*~]/g, escape);
+}
