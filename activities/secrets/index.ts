@@ -1,0 +1,2 @@
+export { Masker } from './masker.ts';
+export { MASK, type MaskStream } from './stream.ts';
