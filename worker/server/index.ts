@@ -1,0 +1,23 @@
+// Nothing here imports a Temporal package at load time, so that the server can start while those load.
+import type { Environment } from '../../system/paths.ts';
+import type { Progress, ServerAddress } from './address.ts';
+import { reachCluster } from './cluster.ts';
+import { ensureLocalServer, findLocalServer } from './local.ts';
+
+export { workflowUrl, type ConnectionSettings, type Progress, type ServerAddress } from './address.ts';
+export { temporalBinary } from './binary.ts';
+export { stopLocalServer as stopServer } from './local.ts';
+
+export function usesCluster(env: Environment): boolean {
+  return Boolean(env.TEMPORAL_ADDRESS);
+}
+
+/** The cluster that the environment names, once it has answered; else the home's server, installed and started if need be. */
+export function ensureServer(env: Environment, onProgress?: Progress): Promise<ServerAddress> {
+  return usesCluster(env) ? reachCluster(env) : ensureLocalServer(env, onProgress);
+}
+
+/** Like `ensureServer`, but starts nothing: null if the home's server is down. */
+export async function findServer(env: Environment): Promise<ServerAddress | null> {
+  return usesCluster(env) ? reachCluster(env) : findLocalServer(env);
+}

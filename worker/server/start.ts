@@ -1,0 +1,98 @@
+import fs from 'node:fs';
+import { CapstanError } from '../../common/errors.ts';
+import type { Environment } from '../../system/paths.ts';
+import { choosePorts, type Ports } from './ports.ts';
+import { endServer, spawnServer } from './process.ts';
+import { readLog, waitUntilReady } from './readiness.ts';
+import { writeState, type ServerFiles, type ServerState } from './state.ts';
+
+const DEFAULT_START_SECONDS = 20;
+const PORT_ATTEMPTS = 4;
+const PORT_TAKEN = /address already in use/;
+const DATABASE_DAMAGED = /not a database|malformed|no such table/;
+
+function startSeconds(env: Environment): number {
+  const seconds = Number(env.CAPSTAN_SERVER_START_SECONDS || DEFAULT_START_SECONDS);
+  if (seconds > 0) return seconds;
+  throw new CapstanError(
+    `CAPSTAN_SERVER_START_SECONDS is "${env.CAPSTAN_SERVER_START_SECONDS}". Set it to a number above 0.`,
+  );
+}
+
+/** The server makes its tables only when the file is missing, so one killed halfway through would never start again. */
+function prepareDatabase(files: ServerFiles): void {
+  if (fs.existsSync(files.database) && !fs.existsSync(files.unfinished)) return;
+  fs.writeFileSync(files.unfinished, '');
+  for (const suffix of ['', '-wal', '-shm', '-journal']) fs.rmSync(files.database + suffix, { force: true });
+}
+
+function markReady(files: ServerFiles, state: ServerState): ServerState {
+  if (fs.existsSync(files.unfinished)) {
+    // Flushed, because a mark that came back after a power cut would cost the runs made since.
+    fs.rmSync(files.unfinished);
+    const folder = fs.openSync(files.folder, 'r');
+    fs.fsyncSync(folder);
+    fs.closeSync(folder);
+  }
+  const ready: ServerState = { ...state, phase: 'ready' };
+  writeState(files, ready);
+  return ready;
+}
+
+function startFailure(binary: string, files: ServerFiles, what: string): CapstanError {
+  const log = readLog(files);
+  const lastWords = log
+    .split('\n')
+    .filter((line) => line.trim())
+    .slice(-5);
+  const fix = DATABASE_DAMAGED.test(log)
+    ? `Its database is damaged. Put ${files.database} back from a backup, or move it away to start afresh: open runs can then be continued with "capstan resume".`
+    : `Check that ${binary} is the Temporal CLI (CAPSTAN_TEMPORAL_BIN chooses another), or set TEMPORAL_ADDRESS to use a cluster.`;
+  return new CapstanError(
+    [
+      `The local Temporal server ${what}. ${lastWords.length > 0 ? `The end of ${files.log}:` : 'It printed nothing.'}`,
+      ...lastWords.map((line) => `  ${line.length > 400 ? `${line.slice(0, 400)}…` : line}`),
+      fix,
+    ].join('\n'),
+  );
+}
+
+/** Sees a server through whose starter died. Undefined, with the process ended, if it does not come up. */
+export async function adoptServer(
+  files: ServerFiles,
+  state: ServerState,
+  env: Environment,
+): Promise<ServerState | undefined> {
+  const usable = state.phase !== 'stopping' && fs.existsSync(files.log);
+  if (usable && (await waitUntilReady(files, state, startSeconds(env) * 1000)) === 'ready')
+    return markReady(files, state);
+  await endServer(state.process, 0);
+  return undefined;
+}
+
+/** Starts the server and waits until it accepts workflows. The caller holds the lock, and has seen that none is running. */
+export async function startServer(
+  binary: string,
+  files: ServerFiles,
+  earlier: Ports | undefined,
+  env: Environment,
+): Promise<ServerState> {
+  const seconds = startSeconds(env);
+  for (let attempt = 1; ; attempt++) {
+    prepareDatabase(files);
+    const state = await spawnServer(binary, files, await choosePorts(earlier), env);
+    const outcome = await waitUntilReady(files, state, seconds * 1000);
+    if (outcome === 'ready') return markReady(files, state);
+    await endServer(state.process, 0);
+    if (outcome === 'silent') {
+      throw startFailure(
+        binary,
+        files,
+        `did not start within ${seconds} s (CAPSTAN_SERVER_START_SECONDS gives it longer)`,
+      );
+    }
+    // Another process can take a port between our look and the server's.
+    if (attempt === PORT_ATTEMPTS || !PORT_TAKEN.test(readLog(files)))
+      throw startFailure(binary, files, 'ended while starting');
+  }
+}
