@@ -1,0 +1,54 @@
+import { hashOf } from '../store/blobs.ts';
+import { readDocument, runFolder } from '../store/documents.ts';
+import type { Store } from '../store/index.ts';
+import type { Environment } from '../system/paths.ts';
+import type { CustomTool } from './agent/custom-tool.ts';
+import type { Shells } from './shell/index.ts';
+import type { Workspaces } from './workspace/index.ts';
+
+/** What a worker lends to every activity. */
+export interface Services {
+  env: Environment;
+  home: string;
+  store: Store;
+  workspaces: Workspaces;
+  shells: Shells;
+  /** Agent tools added through the worker factory. */
+  tools: CustomTool[];
+}
+
+/** How the workflow sent an activity. */
+export interface Delivery {
+  /** How often this workflow has had to give up on an activity. */
+  epoch: number;
+  /** Whether this very call was sent before. */
+  again: boolean;
+}
+
+export interface ActivityContext extends Delivery {
+  services: Services;
+  /** Fires on a cancel, when the attempt was given up, and when the worker stops. */
+  signal: AbortSignal;
+}
+
+export const resultsFolder = (runId: string): string => `${runFolder(runId)}/results`;
+
+/**
+ * Does `work` at most once for a name within a run. A worker can die after the work and before Temporal hears
+ * of it; the result is therefore stored first, and the next attempt hands that back.
+ */
+export async function once<T extends object>(
+  context: ActivityContext,
+  runId: string,
+  name: string,
+  work: () => Promise<T>,
+): Promise<T> {
+  const { backend } = context.services.store;
+  const key = `${resultsFolder(runId)}/${hashOf(name).slice(0, 24)}.json`;
+  const earlier = context.again ? await readDocument<T>(backend, key) : undefined;
+  if (earlier) return earlier;
+  const result = await work();
+  // Temporal is about to record the result too, so failing to note it here is no reason to drop it.
+  await backend.write(key, JSON.stringify(result), { ifAbsent: true }).catch(() => {});
+  return result;
+}

@@ -1,0 +1,30 @@
+import path from 'node:path';
+import type { Step } from '../../manifest/plan.ts';
+import { render, type Scope } from '../../template/index.ts';
+import { stepEnvironment } from '../shell/index.ts';
+import type { PinnedRepository } from '../workspace/index.ts';
+import { selfCommandFolder } from './self-command.ts';
+import type { StepSession } from './session.ts';
+
+export type ShellOptions = Pick<Step, 'id' | 'env' | 'sandbox' | 'workingDirectory'>;
+
+/** The variables of a script: the worker's, then the repository's, then the manifest's and the step's. */
+export function environmentFor(
+  { services, run, call }: StepSession,
+  { id, env, sandbox }: ShellOptions,
+  scope: Scope,
+  repository: PinnedRepository,
+): Record<string, string> {
+  const rendered = Object.entries(env).map(([name, template]): [string, string] => [name, render(template, scope)]);
+  const variables = stepEnvironment({
+    worker: services.env,
+    secrets: run.plan.secrets,
+    own: { ...repository.env, ...Object.fromEntries(rendered) },
+    sandbox,
+    runId: run.id,
+    stepId: id,
+    attempt: call.attempt,
+  });
+  if (sandbox.type === 'host' && variables.PATH) variables.PATH += path.delimiter + selfCommandFolder(services.home);
+  return variables;
+}

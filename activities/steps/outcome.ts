@@ -1,0 +1,30 @@
+import { formatDuration } from '../../common/duration.ts';
+import type { Json, JsonObject } from '../../common/json.ts';
+import type { Step } from '../../manifest/plan.ts';
+
+/** How a step ended, before it is masked and stored. */
+export type Outcome =
+  | { ok: true; output: Json }
+  | {
+      ok: false;
+      reason: string;
+      /** Without one, the step keeps its earlier successful output, or else gets `{reason}`. */
+      output?: Json;
+      /** What to append to `errors.ID`; `[{reason}]` by default. */
+      errors?: JsonObject[];
+      /** Ends the run whatever its edges and retries say. */
+      fatal?: boolean;
+    };
+
+export const succeeded = (output: Json): Outcome => ({ ok: true, output });
+
+export const failed = (reason: string): Outcome => ({ ok: false, reason });
+
+/** A failure whose details are both the step's output and its error. */
+export function failedWith(details: JsonObject & { reason: string }): Outcome {
+  return { ok: false, reason: details.reason, output: details, errors: [details] };
+}
+
+export function timeoutReason({ timeoutMs }: Step): string {
+  return `Timed out after ${formatDuration(timeoutMs ?? 0)}. Raise the step's "timeout" if it needs longer.`;
+}

@@ -1,0 +1,103 @@
+// What workflows and step activities say to each other. All of it is small: the bulk stays in the store.
+import type { Step } from '../../manifest/plan.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { RunRecord } from '../../store/runs.ts';
+import type { Usage } from '../../store/usage.ts';
+import type { Value } from '../../store/values.ts';
+
+export interface RunRef {
+  id: string;
+  /** The run's `RunOrigin`. */
+  origin: Hash;
+}
+
+/** The walk of one manifest's graph: the run's own, or a `task` step's. */
+export interface Frame {
+  /** The newest snapshot, from which the context follows. */
+  head: Hash | null;
+  task: { address: string[]; inputs: Value } | null;
+}
+
+/** What a `for_each` body sees. */
+export interface Loop {
+  list: Hash;
+  index: number;
+  /** By the body step's address, joined with slashes. */
+  outputs: Record<string, Value>;
+}
+
+/** One of a run's checkouts, and the one that it copies ignored files from when it is new. */
+export interface Slot {
+  name: string;
+  donor: string | null;
+}
+
+/** Where something runs, and on what. */
+export interface Site {
+  run: RunRef;
+  frame: Frame;
+  loop: Loop | null;
+  slot: Slot;
+  /** The files to start from. */
+  files: Hash;
+  /** Unique in the run; see store/keys.ts. */
+  key: string;
+}
+
+/** One try at one step. */
+export interface StepCall extends Site {
+  /** Step ids from the top of the manifest down to this step. */
+  address: string[];
+  /** From 1, counting the step's own `retry` alone. */
+  attempt: number;
+  /** Set for a step of a graph, which leaves a snapshot; null in a `for_each` body. */
+  visit: { number: number; startedAt: string } | null;
+  /** The run's record, for the activity to publish on its way and so save a round trip. */
+  record?: RunRecord;
+}
+
+export interface StepResult {
+  ok: boolean;
+  /** One bounded line on a failure; `errors` has all of it. */
+  reason: string | null;
+  /** Null for a failure with no output of its own. */
+  output: Value | null;
+  /** The array to append to `errors.ID`. */
+  errors: Value | null;
+  files: Hash;
+  /** Ends the run whatever its edges and retries say, as a spent budget does. */
+  fatal?: boolean;
+  /** The last `ItemPage` of a `for_each`. */
+  items?: Hash | null;
+  /** Present when the activity that did the step went on to conclude its visit. */
+  conclusion?: Conclusion;
+}
+
+export interface Conclusion {
+  snapshot: Hash;
+  /** Present when it is not the result's own: what the step gave on an earlier visit, or `{reason}`. */
+  output?: Value;
+  /** Where the first true template edge leads. */
+  chosen: string | null;
+  /** The run's total so far, after a step that may have added to it. */
+  usage?: Usage;
+}
+
+/** All that a workflow needs to know of a step. */
+export interface StepOutline {
+  id: string;
+  name: string | null;
+  kind: Step['kind'];
+  timeoutMs: number | null;
+  retry: Step['retry'];
+  readOnly: boolean;
+  continueOnError: boolean;
+  maxVisits: number;
+}
+
+export interface GraphOutline {
+  startsWith: string;
+  steps: (StepOutline & { success: string | null; failure: string | null })[];
+  /** The names of the locked commands. */
+  commands: string[];
+}

@@ -1,0 +1,195 @@
+// What the client returns. Keys are as `--json` prints them.
+import type { Json, JsonObject } from '../common/json.ts';
+import type { ManifestSource, Step } from '../manifest/plan.ts';
+import type { Failure, ResumePoint } from '../store/runs.ts';
+import type { Shortstat } from '../store/snapshots.ts';
+import type { Usage } from '../store/usage.ts';
+
+export type { LogEntry } from '../store/logs.ts';
+export type { Failure, ManifestSource, ResumePoint, Shortstat, Usage };
+
+/** `interrupted` is a local run that has work to do and no process doing it. */
+export type RunStatus = 'running' | 'waiting' | 'interrupted' | 'succeeded' | 'failed' | 'cancelled';
+
+export interface WaitingRequest {
+  request: string;
+  step: string;
+  value: Json;
+  schema: JsonObject;
+  message: string | null;
+  since: string;
+  deadline: string | null;
+}
+
+/** A run as lists show it. */
+export interface RunListing {
+  id: string;
+  name: string;
+  description: string | null;
+  status: RunStatus;
+  repository: string | null;
+  path: string[];
+  inputs: JsonObject;
+  waiting: WaitingRequest[];
+  failure: Failure | null;
+  branch: string | null;
+  resumed_from: ResumePoint | null;
+  usage: Usage;
+  started_at: string;
+  ended_at: string | null;
+}
+
+export interface RunSummary extends RunListing {
+  outputs: JsonObject;
+  errors: Record<string, Json[]>;
+  /** By top-level step, for those that called a model. */
+  step_usage: Record<string, Usage>;
+  /** The runs that were resumed from this one. */
+  resumed_by: string[];
+  warnings: string[];
+  /** This run in Temporal's UI, while that is up. */
+  temporal_url: string | null;
+}
+
+export interface SnapshotListing {
+  number: number;
+  step: string;
+  /** Names this visit's logs and items. */
+  key: string;
+  outcome: 'success' | 'failure';
+  reason: string | null;
+  /** False only when a blob that it needs is lost; `problem` then names the blob. */
+  resumable: boolean;
+  problem: string | null;
+  started_at: string;
+  time: string;
+  base_ref: string | null;
+  source_commit: string | null;
+  target_commit: string | null;
+  shortstat: Shortstat;
+  signatures: { step: string; edges: string };
+}
+
+export interface SnapshotContext {
+  inputs: JsonObject;
+  outputs: JsonObject;
+  errors: Record<string, Json[]>;
+  step_statuses: Record<string, boolean | null>;
+}
+
+export interface ItemsProgress {
+  total: number;
+  /** Items start in order: those from this index on have not. */
+  started: number;
+  running: number[];
+  succeeded: number;
+  failed: number;
+  /** The first thousand. */
+  failed_items: number[];
+  since: string;
+}
+
+export interface ItemListing {
+  index: number;
+  input: Json;
+  status: 'pending' | 'running' | 'succeeded' | 'failed' | 'cancelled';
+  reason: string | null;
+}
+
+/** A run as it goes, without the bulk of its outputs. */
+export interface RunProgress {
+  id: string;
+  name: string;
+  status: RunStatus;
+  /** The visits that have ended. */
+  visits: Omit<SnapshotListing, 'resumable' | 'problem'>[];
+  /** The step under way. Null while the workspace is being made (its log has key `0-setup`), and at the end. */
+  current: { step: string; key: string; since: string; items: ItemsProgress | null } | null;
+  /** The ids of the open feedback requests. */
+  waiting: string[];
+  warnings: string[];
+}
+
+/** A manifest's top-level steps and the edges between them. */
+export interface Graph {
+  starts_with: string;
+  steps: { id: string; name: string | null; kind: Step['kind'] }[];
+  /** `on` is `success`, `failure` or a template. */
+  edges: { from: string; to: string; on: string }[];
+}
+
+export interface ArtifactListing {
+  id: string;
+  name: string;
+  step: string;
+  media_type: string;
+  bytes: number;
+  saved_at: string;
+}
+
+export interface StartOptions {
+  /** A file's path, or a manifest already read. */
+  manifest: string | ManifestSource;
+  /** A path or URL. By default the repository around `cwd`. */
+  repo?: string;
+  inputs?: JsonObject;
+  /** Inputs as typed on a command line, converted by their declared types. They beat `inputs`. */
+  textInputs?: Record<string, string>;
+  /** Commands to lock to the run, with or without the `config_overrides` wrapper. */
+  overrides?: Json;
+  /** Leave the run to `capstan worker`, as on a cluster, rather than to whoever follows it. */
+  shared?: boolean;
+}
+
+export interface FollowOptions {
+  /** Keep going through feedback until someone answers from elsewhere. By default, return when the run waits. */
+  wait?: boolean;
+  /** Called at the start, on each change and at the end. */
+  onProgress?: (progress: RunProgress) => void;
+  /** Stops following, and rejects. A local run is left interrupted: use `cancel` to end it. */
+  signal?: AbortSignal;
+}
+
+export interface ResumeOptions {
+  /** A snapshot's number, or a step's id for its last visit. */
+  after?: number | string;
+  /** A step whose last visit is to run again. */
+  from?: string;
+  manifest?: string | ManifestSource;
+  /** For inputs that the changed manifest adds. */
+  inputs?: JsonObject;
+  textInputs?: Record<string, string>;
+}
+
+export interface ResumeVerdict {
+  run: string;
+  snapshot: number;
+  compatible: boolean;
+  /** Names the step and what changed, or the blob that is lost. */
+  reason: string | null;
+}
+
+export interface ListOptions {
+  status?: RunStatus;
+  /** Text to find in the id, the name or the repository. */
+  search?: string;
+  /** Put runs that wait for a person ahead of newer ones. */
+  waitingFirst?: boolean;
+  offset?: number;
+  limit?: number;
+}
+
+export interface PruneOptions {
+  /** Closed runs that ended longer ago than this lose their workspaces. Default: a week. */
+  olderThanMs?: number;
+  /** Those runs also lose their records, snapshots and logs. */
+  runs?: boolean;
+  dryRun?: boolean;
+}
+
+export interface PruneReport {
+  runs: string[];
+  workspaces: string[];
+  blobs: number;
+  bytes: number;
+}

@@ -1,0 +1,20 @@
+// Names that clients, workers and workflows agree on. The first four are public.
+
+export const WORKFLOW_TYPE = 'runTask';
+export const SHARED_QUEUE = 'capstan';
+export const FEEDBACK_SIGNAL = 'feedback';
+export const STATUS_QUERY = 'status';
+
+/** The queue of a run that the command following it serves. */
+export const localQueue = (runId: string): string => `capstan-run-${runId}`;
+
+/** How long a worker may be silent before its work goes to another. */
+export const DEFAULT_HEARTBEAT_MS = 15_000;
+
+/** The failures of an activity that are worth another attempt. */
+export const FAULT_TYPES = {
+  /** Its worker stopped or died. */
+  interrupted: 'Interrupted',
+  /** Something that it needs was down. */
+  transient: 'Transient',
+} as const;

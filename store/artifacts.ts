@@ -1,0 +1,86 @@
+import { mapLimited } from '../common/concurrency.ts';
+import { CapstanError } from '../common/errors.ts';
+import { suggest } from '../common/suggest.ts';
+import type { Backend } from './backend.ts';
+import { hashOf, type Blobs, type Hash } from './blobs.ts';
+import { readDocument, runFolder } from './documents.ts';
+import { readable } from './format.ts';
+import { compareKeys, visitOfKey } from './keys.ts';
+
+export interface Artifact {
+  format: 1;
+  id: string;
+  name: string;
+  mediaType: string;
+  bytes: number;
+  content: Hash;
+  /** The run and the try at a step that saved it. */
+  run: string;
+  key: string;
+  savedAt: string;
+}
+
+export class Artifacts {
+  constructor(
+    private readonly backend: Backend,
+    private readonly blobs: Blobs,
+  ) {}
+
+  /** Saving again from the same try, under the same name, gives the same artifact. */
+  async save(
+    run: string,
+    key: string,
+    name: string,
+    content: Uint8Array | string,
+    mediaType = 'text/markdown',
+  ): Promise<Artifact> {
+    const artifact: Artifact = {
+      format: 1,
+      id: hashOf(JSON.stringify([run, key, name])).slice(0, 12),
+      name,
+      mediaType,
+      bytes: Buffer.byteLength(content),
+      content: await this.blobs.put(content),
+      run,
+      key,
+      savedAt: new Date().toISOString(),
+    };
+    await this.#register(run, artifact);
+    return artifact;
+  }
+
+  /** Inherited ones first, then in the order of their steps. */
+  async list(run: string): Promise<Artifact[]> {
+    const folder = `${runFolder(run)}/artifacts`;
+    const found = await mapLimited(await this.backend.names(folder), 16, (name) =>
+      readDocument<Artifact>(this.backend, `${folder}/${name}`),
+    );
+    return found
+      .flatMap((artifact) => (artifact ? readable(artifact, 1, 'artifact') : []))
+      .sort((a, b) => (a.run === b.run && compareKeys(a.key, b.key)) || Date.parse(a.savedAt) - Date.parse(b.savedAt));
+  }
+
+  /** By id, or else the newest of that name. */
+  async find(run: string, idOrName: string): Promise<Artifact> {
+    const all = await this.list(run);
+    const found = all.find(({ id }) => id === idOrName) ?? all.findLast(({ name }) => name === idOrName);
+    if (found) return found;
+    const known = all.flatMap(({ id, name }) => [id, name]);
+    throw new CapstanError(`Run ${run} has no artifact "${idOrName}". ${suggest(idOrName, known)}`);
+  }
+
+  /** Hands `heir` what `run` had at one of its snapshots. */
+  async inherit(heir: string, run: string, snapshot: number): Promise<void> {
+    const earlier = (await this.list(run)).filter(
+      (artifact) => artifact.run !== run || visitOfKey(artifact.key) <= snapshot,
+    );
+    await mapLimited(earlier, 16, (artifact) => this.#register(heir, artifact));
+  }
+
+  async #register(run: string, artifact: Artifact): Promise<void> {
+    await this.backend.write(`${runFolder(run)}/artifacts/${artifact.id}.json`, JSON.stringify(artifact), {
+      ifAbsent: true,
+      durable: true,
+    });
+  }
+}

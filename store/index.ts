@@ -1,0 +1,46 @@
+import path from 'node:path';
+import { CapstanError } from '../common/errors.ts';
+import { homeFolder, type Environment } from '../system/paths.ts';
+import { Artifacts } from './artifacts.ts';
+import type { Backend } from './backend.ts';
+import { Blobs } from './blobs.ts';
+import { DiskBackend } from './disk.ts';
+import { Items } from './items.ts';
+import { Logs } from './logs.ts';
+import { Runs } from './runs.ts';
+import { Snapshots } from './snapshots.ts';
+import { UsageLedger } from './usage.ts';
+
+/** All that runs leave behind, apart from their workflow histories. */
+export class Store {
+  readonly blobs: Blobs;
+  readonly runs: Runs;
+  readonly snapshots: Snapshots;
+  readonly items: Items;
+  readonly artifacts: Artifacts;
+  readonly logs: Logs;
+  readonly usage: UsageLedger;
+
+  constructor(readonly backend: Backend) {
+    this.blobs = new Blobs(backend);
+    this.runs = new Runs(backend);
+    this.snapshots = new Snapshots(this.blobs);
+    this.items = new Items(backend, this.blobs);
+    this.artifacts = new Artifacts(backend, this.blobs);
+    this.logs = new Logs(backend);
+    this.usage = new UsageLedger(backend);
+  }
+}
+
+/** The store that `CAPSTAN_STORE` names, or the one inside the home. */
+export async function openStore(env: Environment): Promise<Store> {
+  const location = env.CAPSTAN_STORE || path.join(homeFolder(env), 'store');
+  if (location.startsWith('s3://')) {
+    const { S3Backend } = await import('./s3.ts');
+    return new Store(new S3Backend(location, env));
+  }
+  if (/^\w+:\/\//.test(location)) {
+    throw new CapstanError(`CAPSTAN_STORE is "${location}". Set it to a folder or to s3://bucket/prefix.`);
+  }
+  return new Store(new DiskBackend(path.resolve(location)));
+}

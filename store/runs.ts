@@ -1,0 +1,154 @@
+import { mapLimited } from '../common/concurrency.ts';
+import { pathSegment } from '../system/paths.ts';
+import type { Backend } from './backend.ts';
+import { hashOf, type Hash } from './blobs.ts';
+import { readDocument, readLatestVersion, runFolder, writeVersion } from './documents.ts';
+import { readable } from './format.ts';
+import type { Usage } from './usage.ts';
+import type { Value } from './values.ts';
+
+export type ClosedStatus = 'succeeded' | 'failed' | 'cancelled';
+
+export interface Failure {
+  step: string;
+  message: string;
+}
+
+export interface ResumePoint {
+  run: string;
+  snapshot: number;
+}
+
+/** What never changes about a run. */
+export interface RunHeader {
+  format: 1;
+  id: string;
+  name: string;
+  description: string | null;
+  startedAt: string;
+  taskQueue: string;
+  repository: string | null;
+  /** The ids of the top-level steps. */
+  steps: string[];
+  inputs: Value;
+  resumedFrom: ResumePoint | null;
+}
+
+/** A question that waits for a person. */
+export interface FeedbackRequest {
+  request: string;
+  step: string;
+  message: string | null;
+  value: Value;
+  schema: Value;
+  /** The files as they stand at the question. */
+  files: Hash;
+  since: string;
+  deadline: string | null;
+}
+
+/** Where a run stands. Only states that its workflow has accepted are written, each under a higher `version`. */
+export interface RunRecord {
+  format: 1;
+  version: number;
+  status: 'running' | 'waiting' | ClosedStatus;
+  /** The run's `RunOrigin`, once it has one. */
+  origin: Hash | null;
+  /** The newest snapshot, which may be an inherited one. */
+  head: Hash | null;
+  current: { step: string; key: string; since: string } | null;
+  waiting: FeedbackRequest[];
+  ending: RunEnding | null;
+}
+
+export interface RunEnding {
+  endedAt: string;
+  failure: Failure | null;
+  branch: string | null;
+  /** Copied here so that a list of runs reads no snapshot. */
+  path: string[];
+  usage: Usage;
+}
+
+export const FIRST_RECORD: RunRecord = {
+  format: 1,
+  version: 0,
+  status: 'running',
+  origin: null,
+  head: null,
+  current: null,
+  waiting: [],
+  ending: null,
+};
+
+const indexKey = ({ id, startedAt }: RunHeader): string => `index/${startedAt.replace(/\D/g, '')}-${pathSegment(id)}`;
+const openKey = (id: string): string => `open/${pathSegment(id)}`;
+
+export class Runs {
+  constructor(private readonly backend: Backend) {}
+
+  /** Registers a run. If it is there already, its first header stands. */
+  async create(proposed: RunHeader): Promise<RunHeader> {
+    const { id, resumedFrom } = proposed;
+    const key = `${runFolder(id)}/header.json`;
+    const isNew = await this.backend.write(key, JSON.stringify(proposed), { ifAbsent: true, durable: true });
+    const header = isNew ? proposed : ((await this.header(id)) ?? proposed);
+    const marks = [indexKey(header), openKey(id)];
+    if (resumedFrom) marks.push(`${runFolder(resumedFrom.run)}/resumes/${pathSegment(id)}`);
+    await Promise.all(marks.map((mark) => this.backend.write(mark, '')));
+    return header;
+  }
+
+  async header(id: string): Promise<RunHeader | undefined> {
+    const header = await readDocument<RunHeader>(this.backend, `${runFolder(id)}/header.json`);
+    return header && readable(header, 1, 'run');
+  }
+
+  async record(id: string): Promise<RunRecord> {
+    return readable(
+      (await readLatestVersion<RunRecord>(this.backend, `${runFolder(id)}/record`)) ?? FIRST_RECORD,
+      1,
+      'run',
+    );
+  }
+
+  /** A run that goes on rewrites its record at the next step, so only one at rest is worth a flush to disk. */
+  async publish(id: string, record: RunRecord): Promise<void> {
+    await writeVersion(this.backend, `${runFolder(id)}/record`, record.version, record, record.status !== 'running');
+    if (record.ending) await this.backend.remove(openKey(id));
+  }
+
+  /** Newest first. */
+  async ids(): Promise<string[]> {
+    const names = await this.backend.names('index');
+    return names.reverse().map((name) => decodeURIComponent(name.slice(name.indexOf('-') + 1)));
+  }
+
+  async openIds(): Promise<string[]> {
+    return (await this.backend.names('open')).map(decodeURIComponent);
+  }
+
+  /** The runs that were resumed from this one. */
+  async resumes(id: string): Promise<string[]> {
+    return (await this.backend.names(`${runFolder(id)}/resumes`)).map(decodeURIComponent);
+  }
+
+  /** The same warning is kept once, however many steps or attempts give it. */
+  async warn(id: string, message: string): Promise<void> {
+    await this.backend.write(`${runFolder(id)}/warnings/${hashOf(message).slice(0, 16)}`, message, { ifAbsent: true });
+  }
+
+  async warnings(id: string): Promise<string[]> {
+    const entries = (await this.backend.entries(`${runFolder(id)}/warnings`)).sort(
+      (a, b) => a.modifiedMs - b.modifiedMs,
+    );
+    return mapLimited(entries, 8, async ({ key }) => String((await this.backend.read(key)) ?? ''));
+  }
+
+  async remove(header: RunHeader): Promise<void> {
+    const { id, resumedFrom } = header;
+    await Promise.all([this.backend.remove(indexKey(header)), this.backend.remove(openKey(id))]);
+    if (resumedFrom) await this.backend.remove(`${runFolder(resumedFrom.run)}/resumes/${pathSegment(id)}`);
+    await this.backend.removeFolder(runFolder(id));
+  }
+}

@@ -1,0 +1,80 @@
+import { Lru } from '../common/lru.ts';
+import type { Blobs, Hash } from './blobs.ts';
+import { readable } from './format.ts';
+import type { Value } from './values.ts';
+
+export interface Shortstat {
+  files: number;
+  insertions: number;
+  deletions: number;
+}
+
+/**
+ * One visit of a step. It names the snapshot before it, across resumes too, and holds only its own share of
+ * the context: one hash thus stands for a run's whole past, and storage grows linearly.
+ */
+export interface Snapshot {
+  format: 1;
+  parent: Hash | null;
+  run: string;
+  number: number;
+  step: string;
+  /** Names this visit's logs. */
+  key: string;
+  outcome: 'success' | 'failure';
+  reason: string | null;
+  startedAt: string;
+  endedAt: string;
+  files: Hash;
+  baseRef: string | null;
+  sourceCommit: string | null;
+  targetCommit: string | null;
+  patch: Hash | null;
+  shortstat: Shortstat;
+  output: Value;
+  /** The array that this visit appends to `errors.ID`. */
+  errors: Value | null;
+  /** The last `ItemPage` of a `for_each`. */
+  items: Hash | null;
+  signatures: { step: string; edges: string };
+}
+
+/** What templates know of the steps so far, by step id. */
+export interface Context {
+  outputs: Map<string, Value>;
+  errors: Map<string, Value[]>;
+  statuses: Map<string, boolean>;
+}
+
+export function contextOf(chain: readonly Snapshot[]): Context {
+  const context: Context = { outputs: new Map(), errors: new Map(), statuses: new Map() };
+  for (const { step, outcome, output, errors } of chain) {
+    context.outputs.set(step, output);
+    context.statuses.set(step, outcome === 'success');
+    if (errors) context.errors.set(step, [...(context.errors.get(step) ?? []), errors]);
+  }
+  return context;
+}
+
+export class Snapshots {
+  readonly #cache = new Lru<Snapshot>(20_000);
+
+  constructor(private readonly blobs: Blobs) {}
+
+  async put(snapshot: Snapshot): Promise<Hash> {
+    const hash = await this.blobs.putJson(snapshot);
+    this.#cache.set(hash, snapshot);
+    return hash;
+  }
+
+  get(hash: Hash): Promise<Snapshot> {
+    return this.#cache.load(hash, async () => readable(await this.blobs.getJson<Snapshot>(hash), 1, 'snapshot'));
+  }
+
+  /** The snapshots up to `head`, oldest first, inherited ones included. */
+  async chain(head: Hash | null): Promise<(Snapshot & { hash: Hash })[]> {
+    const chain: (Snapshot & { hash: Hash })[] = [];
+    for (let hash = head; hash; hash = chain.at(-1)!.parent) chain.push({ ...(await this.get(hash)), hash });
+    return chain.reverse();
+  }
+}

@@ -1,0 +1,49 @@
+import { mapLimited } from '../common/concurrency.ts';
+import { Lru } from '../common/lru.ts';
+import type { Backend } from './backend.ts';
+import { hashOf } from './blobs.ts';
+import { readDocument, runFolder } from './documents.ts';
+
+export interface Usage {
+  model_calls: number;
+  input_tokens: number;
+  output_tokens: number;
+}
+
+/** One finished model call. */
+export interface Charge {
+  /** The try at a step that made it. */
+  key: string;
+  inputTokens: number;
+  outputTokens: number;
+}
+
+export function totalOf(charges: readonly Charge[]): Usage {
+  return {
+    model_calls: charges.length,
+    input_tokens: charges.reduce((sum, charge) => sum + charge.inputTokens, 0),
+    output_tokens: charges.reduce((sum, charge) => sum + charge.outputTokens, 0),
+  };
+}
+
+/** Every model call of a run, in the store so that it holds across workers and crashes. */
+export class UsageLedger {
+  readonly #cache = new Lru<Charge | undefined>(200_000);
+
+  constructor(private readonly backend: Backend) {}
+
+  /** Charging the same `callId` again changes nothing. */
+  async charge(runId: string, callId: string, charge: Charge): Promise<void> {
+    const key = `${runFolder(runId)}/usage/${hashOf(callId).slice(0, 24)}.json`;
+    await this.backend.write(key, JSON.stringify({ format: 1, ...charge }), { ifAbsent: true });
+  }
+
+  async charges(runId: string): Promise<Charge[]> {
+    const folder = `${runFolder(runId)}/usage`;
+    const keys = (await this.backend.names(folder)).map((name) => `${folder}/${name}`);
+    const charges = await mapLimited(keys, 16, (key) =>
+      this.#cache.load(key, () => readDocument<Charge>(this.backend, key)),
+    );
+    return charges.filter((charge) => charge !== undefined);
+  }
+}

@@ -1,0 +1,94 @@
+import {
+  ActivityCancellationType,
+  ActivityFailure,
+  ApplicationFailure,
+  isCancellation,
+  scheduleActivity,
+  sleep,
+  TimeoutFailure,
+  workflowInfo,
+} from '@temporalio/workflow';
+import type { Delivery } from '../activities/context.ts';
+import type { ActivityInput, ActivityName, ActivityOutput, Reply, WorkerAddress } from '../activities/index.ts';
+import { DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
+import { clip } from '../common/clip.ts';
+
+/** Which worker a line of work is with. Plain data, so that it can go to a child workflow and come back. */
+export interface Placement {
+  /** Null when any worker will do. */
+  worker: WorkerAddress | null;
+  epoch: number;
+}
+
+export interface CallOptions {
+  /** Shown beside the activity in Temporal's UI. */
+  summary: string;
+  /** The activity's own time limit, which it enforces itself. */
+  timeoutMs?: number | null;
+}
+
+export const UNPLACED: Placement = { worker: null, epoch: 0 };
+
+/** Beyond its own limit an activity may have to wait its turn, rebuild a workspace and run `setup`. */
+const OVERHEAD_MS = 12 * 3_600_000;
+/** How often one call may be lost with its worker. More suggests that it is the call that kills workers. */
+const MAX_LOSSES = 20;
+/** With the delays below, a store may be down for about five minutes. */
+const MAX_TRANSIENT_FAULTS = 16;
+
+/**
+ * Sends activities to the worker that holds the workspace, and to any other once that one goes quiet.
+ * Temporal cannot move a retry to another queue, so retrying happens here. None of it uses up a step's `retry`.
+ */
+export class Dispatcher {
+  constructor(public placement: Placement) {}
+
+  async call<Name extends ActivityName>(
+    name: Name,
+    input: ActivityInput<Name>,
+    options: CallOptions,
+  ): Promise<ActivityOutput<Name>> {
+    let [losses, transientFaults] = [0, 0];
+    for (let again = false; ; again = true) {
+      try {
+        const { result, worker } = await this.#send(name, input, { epoch: this.placement.epoch, again }, options);
+        this.placement = { ...this.placement, worker };
+        return result;
+      } catch (error) {
+        if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
+        const { cause } = error;
+        const type = cause instanceof ApplicationFailure ? cause.type : undefined;
+        const isLost = cause instanceof TimeoutFailure || type === FAULT_TYPES.interrupted;
+        this.placement = { worker: isLost ? null : this.placement.worker, epoch: this.placement.epoch + 1 };
+        if (cause instanceof TimeoutFailure && ++losses > MAX_LOSSES) {
+          throw ApplicationFailure.nonRetryable(
+            `Its worker was lost ${losses} times in a row. Check that it has enough memory.`,
+          );
+        }
+        if (isLost) continue;
+        if (type !== FAULT_TYPES.transient || ++transientFaults > MAX_TRANSIENT_FAULTS) throw cause ?? error;
+        await sleep(Math.min(250 * 2 ** transientFaults, 30_000));
+      }
+    }
+  }
+
+  #send<Name extends ActivityName>(
+    name: Name,
+    input: ActivityInput<Name>,
+    delivery: Delivery,
+    options: CallOptions,
+  ): Promise<Reply<ActivityOutput<Name>>> {
+    const { taskQueue } = workflowInfo();
+    const { queue, heartbeatMs } = this.placement.worker ?? { queue: taskQueue, heartbeatMs: DEFAULT_HEARTBEAT_MS };
+    return scheduleActivity(name, [input, delivery], {
+      taskQueue: queue,
+      // The workflow's own queue may go unserved for any time. A worker's own queue going quiet means that it is gone.
+      scheduleToStartTimeout: queue === taskQueue ? undefined : Math.ceil(heartbeatMs / 2),
+      startToCloseTimeout: (options.timeoutMs ?? 0) + OVERHEAD_MS,
+      heartbeatTimeout: heartbeatMs,
+      retry: { maximumAttempts: 1 },
+      cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
+      summary: clip(options.summary),
+    });
+  }
+}
