@@ -1,0 +1,129 @@
+import fs from 'node:fs';
+import type { Archive } from './archive.ts';
+import { isRealFolder, joinBytes, onDisk, remove, type BytePath } from './disk.ts';
+import { findGitDir } from './git-folder.ts';
+import { statData } from './index-file.ts';
+import { findNode } from './nodes.ts';
+import { findStrays, overlay, removeStrays } from './restore-files.ts';
+import { Scanner, type Survey } from './scanner.ts';
+import { repositoryAt, repositoryKey, rootOf, type Content, type RepositoryState } from './state.ts';
+import { folderEntry } from './trees.ts';
+import { writeGitFolder, writeIndex, type StatSource } from './write-git-folder.ts';
+
+const isRuleFile = (file: BytePath): boolean => file === '.gitignore' || file.endsWith('/.gitignore');
+
+/** A folder that steps work in, which can be read as content and made to hold content. One call at a time. */
+export class Checkout {
+  /** The ignored paths when the folder was last looked at. */
+  ignored: BytePath[] = [];
+  #scanner: Scanner;
+  /** What was last read or restored. */
+  #content: Content | undefined;
+  #trusted = false;
+
+  constructor(
+    readonly archive: Archive,
+    readonly root: string,
+  ) {
+    this.#scanner = new Scanner(archive, root);
+  }
+
+  /** Says that anything may write to the folder from now on. */
+  distrust(): void {
+    this.#trusted = false;
+  }
+
+  /** What is in the folder now. A git folder that a step deleted or broke is put back as it last was. */
+  read(): Promise<Content> {
+    return this.#forgettingOnFailure(async () => {
+      if (this.#content && !findGitDir(this.root, ''))
+        await this.#writeRepository(rootOf(this.#content), () => undefined);
+      const { repositories } = await this.#survey();
+      return { tree: await this.#scanner.record(), repositories, hasIgnored: this.ignored.length > 0 };
+    });
+  }
+
+  /** Makes the folder hold exactly this content, and keeps the files that the content's own rules ignore. */
+  async restore(target: Content): Promise<void> {
+    const known = this.#trusted && findGitDir(this.root, '') ? this.#content : undefined;
+    if (known?.tree === target.tree && known.repositories === target.repositories) return;
+    await this.#forgettingOnFailure(async () => {
+      const written = await overlay(this.archive, this.#scanner, target.tree, known !== undefined);
+      let rulesMayDiffer =
+        !known || written.some(isRuleFile) || known.repositories.length !== target.repositories.length;
+      for (const repository of target.repositories) {
+        const before = known && repositoryAt(known, repository.path);
+        rulesMayDiffer ||= before?.control !== repository.control;
+        await this.#restoreRepository(repository, before, written.length > 0);
+      }
+      this.#scanner.checkedMs = Date.now();
+      await this.#sweep(target, rulesMayDiffer);
+      return target;
+    });
+  }
+
+  /** For each index entry whose file is known to match it, what lets git see that without reading the file. */
+  statSource(repository: RepositoryState): StatSource {
+    return ({ path, oid, mode }) => {
+      const node = findNode(this.#scanner.top, joinBytes(repository.path, path));
+      if (!node || node.children || node.stale || node.oid !== oid || node.mode !== mode) return undefined;
+      return (node.statData ??= statData(fs.lstatSync(node.location, { bigint: true })));
+    };
+  }
+
+  async #restoreRepository(
+    target: RepositoryState,
+    before: RepositoryState | undefined,
+    wrote: boolean,
+  ): Promise<void> {
+    if (repositoryKey(before) !== repositoryKey(target)) return this.#writeRepository(target, this.statSource(target));
+    if (!wrote) return;
+    await writeIndex(this.archive, this.root, target, this.statSource(target));
+    this.#scanner.gitFolder(target.path, target.gitDir).assume(target);
+  }
+
+  async #writeRepository(repository: RepositoryState, statOf: StatSource): Promise<void> {
+    await writeGitFolder(this.archive, this.root, repository);
+    await writeIndex(this.archive, this.root, repository, statOf);
+    this.#scanner.gitFolder(repository.path, repository.gitDir).assume(repository);
+  }
+
+  /** Removes what the target does not have. Stray repositories and rules go first, as they decide what is ignored. */
+  async #sweep(target: Content, surveyFirst: boolean): Promise<void> {
+    for (let survey = surveyFirst; ; survey = true) {
+      const found = survey ? (await this.#survey()).repositories : [];
+      const extra = found.filter(({ path }) => !repositoryAt(target, path));
+      for (const { path, gitDir } of extra) {
+        const shared = target.repositories.some((kept) => `${kept.gitDir}/`.startsWith(`${gitDir}/`));
+        if (!shared && isRealFolder(this.root, gitDir)) await remove(onDisk(this.root, gitDir));
+        const whole = !(await this.archive.trees.find(target.tree, path));
+        await remove(onDisk(this.root, whole ? path : `${path}/.git`));
+      }
+      if (extra.length > 0) continue;
+      const strays = await findStrays(this.archive, this.#scanner.top, folderEntry(target.tree));
+      const rules = strays.filter(({ node }) => isRuleFile(node.path) && !node.children);
+      await removeStrays(rules.length > 0 ? rules : strays);
+      if (rules.length === 0) break;
+    }
+    await this.#scanner.record();
+  }
+
+  async #survey(): Promise<Survey> {
+    const survey = await this.#scanner.survey();
+    this.ignored = survey.ignored;
+    return survey;
+  }
+
+  /** Work that stops halfway leaves the nodes half true, so they are dropped. */
+  async #forgettingOnFailure(work: () => Promise<Content>): Promise<Content> {
+    this.#trusted = false;
+    try {
+      this.#content = await work();
+    } catch (error) {
+      this.#scanner = new Scanner(this.archive, this.root);
+      throw error;
+    }
+    this.#trusted = true;
+    return this.#content;
+  }
+}

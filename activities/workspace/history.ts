@@ -1,0 +1,47 @@
+import type { Backend } from '../../store/backend.ts';
+import type { Blobs, Hash } from '../../store/blobs.ts';
+import { blobsOf, readState, type Archive } from './archive.ts';
+import { explainingFullDisk } from './disk.ts';
+import type { Git } from './git.ts';
+import { land } from './land.ts';
+import { publish } from './publish.ts';
+import { checkoutStandalone } from './standalone.ts';
+import { rootOf } from './state.ts';
+import type { Change, FileHistory, PinnedRepository } from './types.ts';
+
+export interface HistoryContext {
+  /** Asked for at each use, as its folder may have been deleted in between. */
+  archive(): Archive;
+  backend: Backend;
+  blobs: Blobs;
+  git: Git;
+}
+
+async function change(context: HistoryContext, before: Hash, after: Hash): Promise<Change> {
+  const from = await readState(context.blobs, before);
+  const to = before === after ? from : await readState(context.blobs, after);
+  const commits = { sourceCommit: rootOf(from).head, targetCommit: rootOf(to).head };
+  const nothing = { ...commits, patch: null, shortstat: { files: 0, insertions: 0, deletions: 0 } };
+  if (from.tree === to.tree) return nothing;
+  const archive = context.archive();
+  await archive.loadAll([before, after]);
+  const args = ['diff-tree', '-r', '--find-renames', '--shortstat', '--patch', '--binary', from.tree, to.tree];
+  const { stdout } = await archive.objects.git.run(args);
+  const start = stdout.indexOf('diff --git ');
+  if (start < 0) return nothing;
+  const summary = stdout.toString('latin1', 0, start);
+  const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
+  const shortstat = { files: count('file'), insertions: count('insertion'), deletions: count('deletion') };
+  return { ...commits, patch: await context.blobs.put(stdout.subarray(start)), shortstat };
+}
+
+export function fileHistory(context: HistoryContext, primary: PinnedRepository): FileHistory {
+  return {
+    change: (before, after) => explainingFullDisk(() => change(context, before, after)),
+    land: (request) => explainingFullDisk(() => land(context.archive(), request)),
+    publish: (request) =>
+      explainingFullDisk(() => publish({ ...context, archive: context.archive() }, primary, request)),
+    checkout: (files, folder) => explainingFullDisk(() => checkoutStandalone(context.archive(), files, folder)),
+    blobsOf: (files) => blobsOf(context.blobs, files),
+  };
+}

@@ -1,0 +1,83 @@
+// What this process knows of a working tree, so that a capture reads only what changed and a restore writes only that.
+import fs from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
+import { joinBytes, onDisk, stampOf, type BytePath, type Stamp } from './disk.ts';
+import type { Objects, Oid } from './objects.ts';
+import { fileMode, LINK } from './trees.ts';
+
+interface Common {
+  readonly path: BytePath;
+  readonly location: string | Buffer;
+  stamp: Stamp | undefined;
+  /** Its object as last recorded or restored, which still holds unless `stale`. */
+  oid: Oid | undefined;
+  stale: boolean;
+  /** Whether an ignore rule matches it; undefined until git is asked. */
+  matched: boolean | undefined;
+  /** Whether it belongs in a snapshot: tracked, or matched by no rule. Undefined until that is decided. */
+  included: boolean | undefined;
+}
+
+export interface FileNode extends Common {
+  readonly children?: undefined;
+  mode: number;
+  /** Its `statData` for git's index, once that was needed. */
+  statData?: Buffer;
+}
+
+export interface FolderNode extends Common {
+  readonly children: Map<BytePath, Node>;
+  hasDotGit: boolean;
+  /** Its `.gitignore` when the verdicts below it were given. */
+  rules: string | undefined;
+  /** Whether the last snapshot had it. A folder that has only ever held ignored files is in none. */
+  kept: boolean;
+}
+
+export type Node = FileNode | FolderNode;
+
+function common(root: string, path: BytePath): Common {
+  const unknown = { stamp: undefined, oid: undefined, matched: undefined, included: undefined };
+  return { path, location: onDisk(root, path), stale: true, ...unknown };
+}
+
+export function folderNode(root: string, path: BytePath): FolderNode {
+  return { ...common(root, path), children: new Map(), hasDotGit: false, rules: undefined, kept: false };
+}
+
+/** A folder's child of the given kind, made anew if it had none. */
+export function childFolder(root: string, parent: FolderNode, name: BytePath): FolderNode {
+  const old = parent.children.get(name);
+  const node = old?.children ? old : folderNode(root, joinBytes(parent.path, name));
+  parent.children.set(name, node);
+  return node;
+}
+
+export function childFile(root: string, parent: FolderNode, name: BytePath): FileNode {
+  const old = parent.children.get(name);
+  const node = old && !old.children ? old : { ...common(root, joinBytes(parent.path, name)), mode: 0 };
+  parent.children.set(name, node);
+  return node;
+}
+
+export function findNode(top: FolderNode, path: BytePath): Node | undefined {
+  return path.split('/').reduce<Node | undefined>((node, name) => node?.children?.get(name), top);
+}
+
+/** Reads a file or link into the objects. */
+export async function readNode(objects: Objects, node: FileNode, stat: fs.Stats, present = node.oid): Promise<void> {
+  node.oid = stat.isSymbolicLink()
+    ? objects.write('blob', fs.readlinkSync(node.location, 'buffer'), present)
+    : await objects.writeFile(node.location, stat.size, present);
+  node.mode = stat.isSymbolicLink() ? LINK : fileMode(stat.mode);
+  [node.stamp, node.stale, node.statData] = [stampOf(stat), false, undefined];
+}
+
+let lastBreakMs = 0;
+
+/** Lets timers run now and then during a long walk: heartbeats depend on them. */
+export async function breathe(): Promise<void> {
+  if (Date.now() - lastBreakMs < 100) return;
+  await setImmediate();
+  lastBreakMs = Date.now();
+}

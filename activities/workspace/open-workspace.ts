@@ -1,0 +1,110 @@
+import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
+import type { Hash } from '../../store/blobs.ts';
+import { commitEverything } from './commit.ts';
+import { explainingFullDisk } from './disk.ts';
+import { runSafeGit, type RemoteAccess } from './safe-git.ts';
+import type { Slot } from './slot.ts';
+import type { Workspace, WorkspaceGitOptions } from './types.ts';
+
+/** The checkout was deleted while it was open. Opening it again rebuilds it, so the step can be tried again. */
+export class WorkspaceLostError extends CapstanError {
+  override name = 'WorkspaceLostError';
+
+  constructor(folder: string, options?: ErrorOptions) {
+    super(`The workspace ${folder} was deleted while the step ran. Resume the run to rebuild it.`, options);
+  }
+}
+
+/** A slot's checkout, from `open` to `release`. */
+export class OpenWorkspace implements Workspace {
+  readonly path: string;
+  readonly readable: string[];
+  /** Whether the last thing done was a capture, so that the folder is known to hold `files`. */
+  #captured = false;
+  #released = false;
+  #pending = 0;
+  #busy: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly slot: Slot,
+    readonly repositories: Workspace['repositories'],
+    private files: Hash,
+    private readonly remote: RemoteAccess,
+    private readonly unlock: () => void,
+  ) {
+    this.path = slot.checkout.root;
+    this.readable = [slot.checkout.archive.objects.folder];
+  }
+
+  /** Makes the checkout hold a state, as the start of a step. */
+  async restore(files: Hash): Promise<void> {
+    const { checkout } = this.slot;
+    await checkout.restore(await checkout.archive.load(files));
+    [this.files, this.#captured] = [files, false];
+  }
+
+  capture(): Promise<Hash> {
+    return this.#inTurn(async ({ checkout }) => {
+      const { archive } = checkout;
+      const content = await checkout.read();
+      const before = await archive.load(this.files);
+      // Ignored files that are missing only on this machine are no change.
+      this.files = await archive.save({ ...content, hasIgnored: content.hasIgnored || before.hasIgnored }, this.files);
+      if (this.slot.notes) this.slot.saveNotes();
+      this.#captured = true;
+      return this.files;
+    });
+  }
+
+  commitAll(message: string): Promise<boolean> {
+    return this.#inTurn(async ({ checkout }) => {
+      const content = await checkout.read();
+      const committed = await commitEverything(checkout.archive, content, { message });
+      await checkout.restore(committed);
+      return committed !== content;
+    });
+  }
+
+  hasIgnoredFiles(): Promise<boolean> {
+    return this.#inTurn(async ({ checkout }) => (await checkout.read()).hasIgnored);
+  }
+
+  git(args: string[], options: WorkspaceGitOptions = {}): ReturnType<Workspace['git']> {
+    return this.#inTurn(async ({ checkout }) => {
+      const result = await runSafeGit(checkout, this.remote, args, options);
+      return { ...result, stdout: result.stdout.toString() };
+    });
+  }
+
+  release(): void {
+    if (this.#released) return;
+    this.#released = true;
+    const leave = (): void => {
+      if (!this.#captured) this.slot.checkout.distrust();
+      this.unlock();
+    };
+    if (this.#pending === 0) leave();
+    else void this.#busy.then(leave);
+  }
+
+  #inTurn<T>(work: (slot: Slot) => Promise<T>): Promise<T> {
+    if (this.#released) return Promise.reject(new Error('The workspace was used after its release.'));
+    this.#pending++;
+    const turn = this.#busy.then(async () => {
+      this.#captured = false;
+      try {
+        if (this.slot.lost) throw new WorkspaceLostError(this.path);
+        return await explainingFullDisk(() => work(this.slot));
+      } catch (cause) {
+        if (this.slot.lost) throw new WorkspaceLostError(this.path, { cause });
+        if (codeOf(cause) !== 'EACCES') throw cause;
+        const fix = 'Have the step make it readable, or add it to .gitignore.';
+        throw new CapstanError(`A file in the workspace cannot be saved (${messageOf(cause)}). ${fix}`, { cause });
+      } finally {
+        this.#pending--;
+      }
+    });
+    this.#busy = turn.catch(() => {});
+    return turn;
+  }
+}

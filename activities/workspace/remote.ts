@@ -1,0 +1,41 @@
+import type { GitOptions, Setting } from './git.ts';
+
+/** Gives the token for a private remote, if there is one for its host. */
+export type TokenSource = (url: string) => Promise<string | undefined>;
+
+/** Whether git would take this for a URL, `git@host:path` included, rather than a path. */
+export function isUrl(location: string): boolean {
+  return /^[a-z][a-z0-9+.-]*:\/\//i.test(location) || /^[\w.@-]+:(?!:)/.test(location);
+}
+
+function webUrl(url: string): URL | undefined {
+  return /^https?:\/\//i.test(url) && URL.canParse(url) ? new URL(url) : undefined;
+}
+
+export function withoutCredentials(url: string): string {
+  return url.replace(/^(https?:\/\/)[^/]*@/i, '$1').replace(/^([a-z+]+:\/\/[^/:@]*):[^/]*@/i, '$1@');
+}
+
+const PATIENCE: Setting[] = [
+  ['http.lowSpeedLimit', '1'],
+  ['http.lowSpeedTime', '60'],
+];
+
+const HELPER = '!f() { printf "username=%s\\npassword=%s\\n" "$CAPSTAN_GIT_USER" "$CAPSTAN_GIT_PASSWORD"; }; f';
+
+/**
+ * How to reach `withoutCredentials(url)`. The secret travels in git's environment, to a credential helper bound to the
+ * URL's host: unlike a header, that is not sent on after a redirect. The user's helpers are off, so none stores it.
+ */
+export async function accessTo(url: string, token: TokenSource | undefined): Promise<GitOptions> {
+  const web = webUrl(url);
+  if (!web) return {};
+  const password = decodeURIComponent(web.password) || (await token?.(withoutCredentials(url)));
+  if (!password && !web.username) return { config: PATIENCE };
+  const user = decodeURIComponent(web.username) || 'x-access-token';
+  const reset: Setting[] = password ? [['credential.helper', '']] : [];
+  return {
+    config: [...PATIENCE, ...reset, [`credential.${web.origin}.helper`, HELPER]],
+    env: { CAPSTAN_GIT_USER: user, CAPSTAN_GIT_PASSWORD: password ?? '' },
+  };
+}
