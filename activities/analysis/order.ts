@@ -1,0 +1,59 @@
+import type { Analysis } from './analysis.ts';
+
+type Edges = ReadonlyMap<string, readonly string[]>;
+
+/** Depth first from each start, giving one list for each: a node comes after all that it leads to. No recursion. */
+function walk(starts: readonly string[], edges: Edges): string[][] {
+  const seen = new Set<string>();
+  return starts.flatMap((start) => {
+    if (seen.has(start)) return [];
+    seen.add(start);
+    const finished: string[] = [];
+    const stack = [{ node: start, next: 0 }];
+    while (stack.length > 0) {
+      const top = stack.at(-1)!;
+      const node = edges.get(top.node)?.[top.next++];
+      if (node === undefined) finished.push(stack.pop()!.node);
+      else if (!seen.has(node)) {
+        seen.add(node);
+        stack.push({ node, next: 0 });
+      }
+    }
+    return [finished];
+  });
+}
+
+export function reversed(edges: Edges): Map<string, string[]> {
+  const back = new Map([...edges.keys()].map((node) => [node, [] as string[]]));
+  for (const [node, targets] of edges) for (const target of targets) back.get(target)?.push(node);
+  return back;
+}
+
+/** A cycle has no right order. Entering at the member that imports most puts a package's front last. */
+function untangle(group: string[], imports: Edges): string[] {
+  if (group.length === 1) return group;
+  const members = new Set(group);
+  const inner = new Map(group.map((node) => [node, imports.get(node)!.filter((target) => members.has(target))]));
+  return walk(group.toSorted((a, b) => inner.get(b)!.length - inner.get(a)!.length), inner).flat();
+}
+
+/** Finds cycles by Kosaraju's method, which also gives them leaves first. */
+export function leavesFirst(imports: Edges): Pick<Analysis, 'order' | 'layers' | 'cycles'> {
+  const importers = reversed(imports);
+  const groups = walk(walk([...imports.keys()], importers).flat().reverse(), imports);
+  const depths = new Map<string, number>();
+  const layers: string[][] = [];
+  const after = (depth: number, other: string): number => Math.max(depth, (depths.get(other) ?? -1) + 1);
+  for (const node of groups.flatMap((group) => untangle(group, imports))) {
+    // Within a cycle an importer may have its place already, and the two must not share a wave.
+    const depth = [...imports.get(node)!, ...importers.get(node)!].reduce(after, 0);
+    depths.set(node, depth);
+    (layers[depth] ??= []).push(node);
+  }
+  for (const layer of layers) layer.sort();
+  return {
+    order: layers.flat(),
+    layers,
+    cycles: groups.filter((group) => group.length > 1).map((group) => group.toSorted()),
+  };
+}

@@ -1,0 +1,47 @@
+import type { Facts } from './ecosystem.ts';
+import type { Language } from './languages.ts';
+import { lineOf } from './syntax.ts';
+import { packTerms } from './terms.ts';
+
+type AstGrep = typeof import('@ast-grep/napi');
+
+/** Why a file was not parsed. */
+export interface Skipped {
+  skipped: string;
+}
+
+const GENERATED = /^\W*(@generated\b|(code |this file (is|was) )?(auto-?|automatically )?generated\b.*\bdo not (edit|modify))/im;
+
+let loading: Promise<AstGrep> | undefined;
+
+/** The library takes one registration for the whole process, so every grammar is registered at once. */
+async function loadParsers(): Promise<AstGrep> {
+  const [astGrep, go, python, ruby, rust] = await Promise.all([
+    import('@ast-grep/napi'),
+    import('@ast-grep/lang-go'),
+    import('@ast-grep/lang-python'),
+    import('@ast-grep/lang-ruby'),
+    import('@ast-grep/lang-rust'),
+  ]);
+  astGrep.registerDynamicLanguage({ go: go.default, python: python.default, ruby: ruby.default, rust: rust.default });
+  return astGrep;
+}
+
+/** Parses on another thread. Broken syntax gives the facts of the parts that do parse. */
+export async function parseSource(text: string, parser: NonNullable<Language['parser']>): Promise<Facts | Skipped> {
+  const lines = text.split('\n').length - (text === '' || text.endsWith('\n') ? 1 : 0);
+  if (text.slice(0, 8000).includes('\0')) return { skipped: 'it is not text' };
+  if (GENERATED.test(text.slice(0, 1500))) return { skipped: 'it is generated' };
+  if (text.length > 5000 && text.length / lines > 500) return { skipped: 'it is minified' };
+
+  const { parseAsync } = await (loading ??= loadParsers());
+  const root = (await parseAsync(parser.grammar, text)).root();
+  const error = root.find({ rule: { kind: 'ERROR' } });
+  try {
+    const outline = parser.ecosystem.outline(root, text);
+    return { ...outline, lines, terms: packTerms(text), brokenAt: error ? lineOf(error) : undefined };
+  } catch (fault) {
+    if (fault instanceof RangeError) return { skipped: 'it is nested too deeply' };
+    throw fault;
+  }
+}

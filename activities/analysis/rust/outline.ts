@@ -1,0 +1,60 @@
+import type { SgNode } from '@ast-grep/napi';
+import { unique } from '../collections.ts';
+import type { Definition, Outline } from '../ecosystem.ts';
+import { childOfKind, define, fieldText, findKinds, hasCommentAbove, kindOf } from '../syntax.ts';
+import { attributesOf, importsOf, isForTests, usedPaths } from './imports.ts';
+
+const KINDS = new Map<string, Definition['kind']>([
+  ['function_item', 'function'],
+  ['function_signature_item', 'function'],
+  ['macro_definition', 'function'],
+  ['struct_item', 'type'],
+  ['enum_item', 'type'],
+  ['union_item', 'type'],
+  ['trait_item', 'type'],
+  ['type_item', 'type'],
+  ['const_item', 'value'],
+  ['static_item', 'value'],
+  ['mod_item', 'namespace'],
+]);
+
+/** Plain `pub`: `pub(crate)` shows nothing to the crate's users. */
+function isPublic(item: SgNode): boolean {
+  if (kindOf(item) === 'macro_definition') return attributesOf(item).includes('macro_export');
+  return childOfKind(item, 'visibility_modifier')?.text() === 'pub';
+}
+
+function definitionsOf(item: SgNode, parent?: { name: string; kind: string; public: boolean }): Definition[] {
+  const [syntax, name] = [kindOf(item), fieldText(item, 'name')];
+  const kind = KINDS.get(syntax);
+  if ((!kind && syntax !== 'impl_item') || isForTests(item)) return [];
+  const members = (owner: string, isOpen: boolean): Definition[] =>
+    (item.field('body')?.namedChildren() ?? []).flatMap((member) => definitionsOf(member, { name: owner, kind: syntax, public: isOpen }));
+  if (syntax === 'impl_item') return members(/(\w+)\s*(<[^]*)?$/.exec(fieldText(item, 'type') ?? '')?.[1] ?? '_', true);
+  if (!kind || !name) return [];
+  const visible = (parent?.public ?? true) && (parent?.kind === 'trait_item' || isPublic(item));
+  const isMethod = kind === 'function' && parent !== undefined && parent.kind !== 'mod_item';
+  const documented = hasCommentAbove(item) || attributesOf(item).includes('#[doc');
+  return [
+    define(item, name, isMethod ? 'method' : kind, { owner: parent?.name, public: visible, documented }),
+    ...(syntax === 'mod_item' || syntax === 'trait_item' ? members(name, visible) : []),
+  ];
+}
+
+function exportedNames(item: SgNode): string[] {
+  if (!(KINDS.has(kindOf(item)) || kindOf(item) === 'use_declaration') || !isPublic(item) || isForTests(item)) return [];
+  const names = kindOf(item) === 'use_declaration' ? usedPaths(item.field('argument')).map(({ as }) => as) : [fieldText(item, 'name')];
+  return names.flatMap((name) => (name && name !== '_' ? [name] : []));
+}
+
+export function outline(root: SgNode): Outline {
+  const items = root.namedChildren();
+  const definitions = items.flatMap((item) => definitionsOf(item));
+  return {
+    definitions,
+    exports: unique(items.flatMap(exportedNames)),
+    imports: importsOf(root),
+    main: definitions.some(({ name, owner }) => name === 'main' && !owner),
+    inlineTests: findKinds(root, 'attribute_item').some((node) => /^#\[(\w+::)?(rs)?test\b/.test(node.text())),
+  };
+}
