@@ -44,7 +44,8 @@ class Call {
 }
 
 function listed(findings: readonly Finding[], limit: number): string {
-  const line = (finding: Finding): string => `- ${finding.path ? `${finding.path}: ` : ''}${finding.text} (${finding.recorded_at.slice(0, 10)})`;
+  const line = (finding: Finding): string =>
+    `- ${finding.path ? `${finding.path}: ` : ''}${finding.text} (${finding.recorded_at.slice(0, 10)})`;
   return `Findings that agents recorded; the code may have changed since:\n${abridged(findings.map(line), limit, '\n')}`;
 }
 
@@ -53,11 +54,15 @@ const ACTIONS: Record<string, (call: Call) => Promise<string>> = {
   importers: async (call) => whoImports(await call.codebase(), call.file()),
   tests: async (call) => whichTests(await call.codebase(), call.file()),
   outline: async (call) => outlineOf(await call.codebase(), call.file()),
-  overview: async ({ context }) => summarize(await analyzeFolder(context.folder, context)) || 'No source code was found.',
+  overview: async ({ context }) =>
+    summarize(await analyzeFolder(context.folder, context)) || 'No source code was found.',
 
   async search(call) {
     const query = call.required('query');
-    const [files, findings] = [await searchTopic(await call.codebase(), query), await call.context.findings.search(query)];
+    const [files, findings] = [
+      await searchTopic(await call.codebase(), query),
+      await call.context.findings.search(query),
+    ];
     return findings.length > 0 ? `${files}\n\n${listed(findings, 3)}` : files;
   },
 
@@ -71,7 +76,9 @@ const ACTIONS: Record<string, (call: Call) => Promise<string>> = {
     const found = await (query ? call.context.findings.search(query) : call.context.findings.all());
     const about = found.filter((finding) => !file || finding.path === file || finding.text.includes(file));
     if (about.length > 0) return listed(about, MAX_FINDINGS);
-    return (query ?? file) ? 'No finding matches. Leave out "query" and "path" to see all.' : 'No findings have been recorded yet.';
+    return (query ?? file)
+      ? 'No finding matches. Leave out "query" and "path" to see all.'
+      : 'No findings have been recorded yet.';
   },
 };
 

@@ -36,7 +36,9 @@ export interface Codebase {
 export async function readCodebase(folder: string, { cacheFolder, signal, git }: AnalyzeOptions): Promise<Codebase> {
   const stat = await fs.promises.stat(folder).catch(() => undefined);
   if (!stat?.isDirectory()) {
-    throw new CapstanError(`${folder} ${stat ? 'is not a folder' : 'does not exist'}. Name a folder of code to analyze.`);
+    throw new CapstanError(
+      `${folder} ${stat ? 'is not a folder' : 'does not exist'}. Name a folder of code to analyze.`,
+    );
   }
   const pace = pacer(signal);
   const listing = await listFiles(folder, git, signal);
@@ -102,7 +104,9 @@ export async function analyzeFolder(folder: string, options: AnalyzeOptions): Pr
     ...leavesFirst(imports),
     untested: wanting(({ path, tests }) => tests.length === 0 && hasBehaviour(path)),
     undocumented: wanting(({ undocumented }) => undocumented.length > 0),
-    warnings: [...new Map(tree.warnings.map((warning) => [warning.path, warning])).values()].sort((a, b) => (a.path < b.path ? -1 : 1)),
+    warnings: [...new Map(tree.warnings.map((warning) => [warning.path, warning])).values()].sort((a, b) =>
+      a.path < b.path ? -1 : 1,
+    ),
   };
   return { ...known, suggestions: suggestionsFor(known, sources) };
 }

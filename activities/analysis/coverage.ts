@@ -12,7 +12,10 @@ const stemOf = (file: string): string => basename(file, extname(file));
 /** The folders of a path, less those that only say what sort of code is in them. */
 function placeOf(file: string): string {
   const generic = /^(\.|src|lib|app|tests?|specs?|__tests__|unit)$/;
-  return dirname(file).split('/').filter((name) => !generic.test(name)).join('/');
+  return dirname(file)
+    .split('/')
+    .filter((name) => !generic.test(name))
+    .join('/');
 }
 
 /** The module that a test is named after: the one in the matching folder, or else the only one of that name. */
@@ -40,7 +43,10 @@ export async function testsByModule(
     if (role !== 'test') continue;
     const reached = graph.reachedBy(path);
     const subject = subjectOf(path) ?? stemOf(path);
-    covered.set(path, reached.some((file) => stemOf(file) === subject) ? reached : unique([...reached, ...namesakes(path, byStem)]));
+    covered.set(
+      path,
+      reached.some((file) => stemOf(file) === subject) ? reached : unique([...reached, ...namesakes(path, byStem)]),
+    );
   }
   return indexBy(covered.keys(), (test) => covered.get(test)!);
 }
@@ -52,7 +58,9 @@ export function testLayout(sources: ReadonlyMap<string, Source>, framework: stri
   const patternOf = (test: string): string => {
     const subject = subjectOf(test);
     const at = subject ? basename(test).indexOf(subject, basename(test).startsWith('test_') ? 5 : 0) : -1;
-    return subject && at >= 0 ? `${basename(test).slice(0, at)}*${basename(test).slice(at + subject.length)}` : `*${extname(test)}`;
+    return subject && at >= 0
+      ? `${basename(test).slice(0, at)}*${basename(test).slice(at + subject.length)}`
+      : `*${extname(test)}`;
   };
   return {
     framework,

@@ -34,7 +34,9 @@ export class Findings {
 
   async record(text: string, path: string | null = null): Promise<void> {
     if (text.length > MAX_LENGTH) {
-      throw new CapstanError(`A finding holds at most ${MAX_LENGTH} characters, and this has ${text.length}. Shorten it or split it.`);
+      throw new CapstanError(
+        `A finding holds at most ${MAX_LENGTH} characters, and this has ${text.length}. Shorten it or split it.`,
+      );
     }
     const finding: Finding = { format: FORMAT, text, path, recorded_at: new Date().toISOString() };
     const key = `${this.#folder}/${digest(JSON.stringify([text, path]))}.json`;
@@ -43,7 +45,9 @@ export class Findings {
 
   /** Newest first. */
   async all(): Promise<Finding[]> {
-    const stored = await mapLimited(await this.backend.names(this.#folder), 16, (name) => this.backend.read(`${this.#folder}/${name}`));
+    const stored = await mapLimited(await this.backend.names(this.#folder), 16, (name) =>
+      this.backend.read(`${this.#folder}/${name}`),
+    );
     return stored
       .flatMap((bytes) => (bytes ? [readable(JSON.parse(bytes.toString()) as Finding, FORMAT, 'finding')] : []))
       .sort((a, b) => b.recorded_at.localeCompare(a.recorded_at));
@@ -54,7 +58,11 @@ export class Findings {
     const wanted = queryTerms(query);
     const documents = (await this.all()).map((item) => {
       const terms = termsOf(`${item.path ?? ''} ${item.text}`);
-      return { item, length: terms.length, counts: wanted.map((term) => terms.filter((other) => other === term).length) };
+      return {
+        item,
+        length: terms.length,
+        counts: wanted.map((term) => terms.filter((other) => other === term).length),
+      };
     });
     return rank(documents);
   }

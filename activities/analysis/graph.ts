@@ -29,7 +29,10 @@ export class ImportGraph {
         const found = source.imports
           .filter(({ testOnly }) => !testOnly || source.role !== 'module')
           .flatMap((entry) => resolve(source, entry).map((target) => ({ ...target, entry })));
-        links.set(source.path, found.filter(({ path }) => path !== source.path));
+        links.set(
+          source.path,
+          found.filter(({ path }) => path !== source.path),
+        );
       }
     }
     return new ImportGraph(sources, links);
@@ -53,7 +56,9 @@ export class ImportGraph {
 
   /** The files that one imports, and those that define the names that it takes through them. */
   reachedBy(file: string): string[] {
-    return unique(this.links.get(file)!.flatMap(({ path, names }) => [path, ...names.flatMap((name) => this.#trail(path)(name))]));
+    return unique(
+      this.links.get(file)!.flatMap(({ path, names }) => [path, ...names.flatMap((name) => this.#trail(path)(name))]),
+    );
   }
 
   /** The files that a name passes through on its way from its definition to `file`. */

@@ -34,13 +34,21 @@ function untangle(group: string[], imports: Edges): string[] {
   if (group.length === 1) return group;
   const members = new Set(group);
   const inner = new Map(group.map((node) => [node, imports.get(node)!.filter((target) => members.has(target))]));
-  return walk(group.toSorted((a, b) => inner.get(b)!.length - inner.get(a)!.length), inner).flat();
+  return walk(
+    group.toSorted((a, b) => inner.get(b)!.length - inner.get(a)!.length),
+    inner,
+  ).flat();
 }
 
 /** Finds cycles by Kosaraju's method, which also gives them leaves first. */
 export function leavesFirst(imports: Edges): Pick<Analysis, 'order' | 'layers' | 'cycles'> {
   const importers = reversed(imports);
-  const groups = walk(walk([...imports.keys()], importers).flat().reverse(), imports);
+  const groups = walk(
+    walk([...imports.keys()], importers)
+      .flat()
+      .reverse(),
+    imports,
+  );
   const depths = new Map<string, number>();
   const layers: string[][] = [];
   const after = (depth: number, other: string): number => Math.max(depth, (depths.get(other) ?? -1) + 1);

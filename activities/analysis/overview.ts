@@ -8,8 +8,10 @@ import { isAuxiliary, testFolderOf } from './roles.ts';
 import { isInside, type Tree } from './tree.ts';
 import { shellWord } from './wording.ts';
 
-export interface Overview
-  extends Pick<Analysis, 'name' | 'kind' | 'package_manager' | 'commands' | 'projects' | 'dependencies' | 'entry_points' | 'leftovers'> {
+export interface Overview extends Pick<
+  Analysis,
+  'name' | 'kind' | 'package_manager' | 'commands' | 'projects' | 'dependencies' | 'entry_points' | 'leftovers'
+> {
   testFramework: string | null;
 }
 
@@ -39,10 +41,14 @@ function commandsOf(tree: Tree, outermost: readonly Project[]): Commands {
 
 export function overviewOf(tree: Tree, sources: ReadonlyMap<string, Source>): Overview {
   const detected = detect(tree, sources);
-  const outermost = detected.filter(({ path }) => !detected.some((other) => other.path !== path && isInside(path, other.path)));
+  const outermost = detected.filter(
+    ({ path }) => !detected.some((other) => other.path !== path && isInside(path, other.path)),
+  );
   const several = unique(outermost.map(({ path }) => path)).length > 1;
   const [main] = outermost;
-  const programs = [...sources.values()].filter((source) => source.main && source.role === 'module' && !isAuxiliary(source.path));
+  const programs = [...sources.values()].filter(
+    (source) => source.main && source.role === 'module' && !isAuxiliary(source.path),
+  );
   const declared = unique(detected.flatMap(({ entry_points }) => entry_points));
   const dependencies = detected.flatMap((project) => project.dependencies);
   return {
@@ -50,8 +56,18 @@ export function overviewOf(tree: Tree, sources: ReadonlyMap<string, Source>): Ov
     kind: tree.has('layout/theme.liquid') ? 'Shopify theme' : several ? 'monorepo' : (main?.kind ?? null),
     package_manager: outermost.find((project) => project.package_manager)?.package_manager ?? null,
     commands: commandsOf(tree, outermost),
-    projects: detected.map(({ path, name, kind, package_manager, commands, test_framework, entry_points }) => ({ path, name, kind, package_manager, commands, test_framework, entry_points })),
-    dependencies: [...indexBy(dependencies, ({ manifest, name }) => [`${manifest} ${name}`]).values()].map(([first]) => first!),
+    projects: detected.map(({ path, name, kind, package_manager, commands, test_framework, entry_points }) => ({
+      path,
+      name,
+      kind,
+      package_manager,
+      commands,
+      test_framework,
+      entry_points,
+    })),
+    dependencies: [...indexBy(dependencies, ({ manifest, name }) => [`${manifest} ${name}`]).values()].map(
+      ([first]) => first!,
+    ),
     entry_points: declared.length > 0 ? declared : programs.map(({ path }) => path),
     testFramework: [...outermost, ...detected].find((project) => project.test_framework)?.test_framework ?? null,
     leftovers: unique(outermost.flatMap(({ leftovers }) => leftovers)),

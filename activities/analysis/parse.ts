@@ -10,7 +10,8 @@ export interface Skipped {
   skipped: string;
 }
 
-const GENERATED = /^\W*(@generated\b|(code |this file (is|was) )?(auto-?|automatically )?generated\b.*\bdo not (edit|modify))/im;
+const GENERATED =
+  /^\W*(@generated\b|(code |this file (is|was) )?(auto-?|automatically )?generated\b.*\bdo not (edit|modify))/im;
 
 let loading: Promise<AstGrep> | undefined;
 

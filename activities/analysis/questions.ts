@@ -16,7 +16,11 @@ const MAX_RESULTS = 10;
 const NAME_WEIGHT = 5;
 
 function section(title: string, lines: readonly string[], limit = MAX_LINES): string {
-  return `${title}:\n${abridged(lines.map((line) => clipped(line, 300)), limit, '\n')}`;
+  return `${title}:\n${abridged(
+    lines.map((line) => clipped(line, 300)),
+    limit,
+    '\n',
+  )}`;
 }
 
 function fullName({ owner, name }: Definition): string {
@@ -31,7 +35,9 @@ function sourceAt({ tree, sources }: Codebase, file: string): Source {
     throw new CapstanError(`There are no facts about ${file}. ${reason} Use search_code or read_file.`);
   }
   const near = tree.named(basename(file))[0] ?? nearest(file, sources.keys());
-  throw new CapstanError(`There is no source file ${file}. ${near ? `Did you mean "${near}"?` : 'Give its path from the top of the repository.'}`);
+  throw new CapstanError(
+    `There is no source file ${file}. ${near ? `Did you mean "${near}"?` : 'Give its path from the top of the repository.'}`,
+  );
 }
 
 function importersByFile({ sources, graph }: Codebase): Map<string, string[]> {
@@ -40,7 +46,9 @@ function importersByFile({ sources, graph }: Codebase): Map<string, string[]> {
 
 export function whereDefined({ sources }: Codebase, query: string): string {
   const wanted = `.${query.replace(/::|#(?<=.#)/g, '.').replace(/\(\)$/, '')}`;
-  const all = [...sources.values()].flatMap((source) => source.definitions.map((definition) => ({ source, definition })));
+  const all = [...sources.values()].flatMap((source) =>
+    source.definitions.map((definition) => ({ source, definition })),
+  );
   const name = wanted.split('.').at(-1)!;
   const named = all.filter(({ definition }) => definition.name === name);
   const exact = named.filter(({ definition }) => `.${fullName(definition).replaceAll('::', '.')}`.endsWith(wanted));
@@ -53,7 +61,10 @@ export function whereDefined({ sources }: Codebase, query: string): string {
     Number(source.role !== 'module') * 4 + Number(definition.kind === 'namespace') * 2 + Number(!definition.public);
   const lines = found
     .sort((a, b) => remoteness(a) - remoteness(b))
-    .map(({ source, definition }) => `${source.path}:${definition.line} ${definition.public ? 'public' : 'private'} ${definition.kind} ${fullName(definition)}`);
+    .map(
+      ({ source, definition }) =>
+        `${source.path}:${definition.line} ${definition.public ? 'public' : 'private'} ${definition.kind} ${fullName(definition)}`,
+    );
   return section(`Definitions of ${query}`, lines);
 }
 
@@ -85,7 +96,11 @@ export function outlineOf(codebase: Codebase, file: string): string {
     `${file}: ${language}, ${lines} lines`,
     `Exports: ${listed(codebase.graph.exportsOf(file))}`,
     `Imports: ${listed(codebase.graph.importsOf(file))}`,
-    section('Definitions, by line', definitions.map((entry) => `${entry.line} ${entry.kind} ${fullName(entry)}`), 100),
+    section(
+      'Definitions, by line',
+      definitions.map((entry) => `${entry.line} ${entry.kind} ${fullName(entry)}`),
+      100,
+    ),
   ].join('\n');
 }
 
@@ -98,7 +113,9 @@ export async function searchTopic({ sources, pace }: Codebase, query: string): P
     const inText = wanted.map((term) => countIn(source.terms, term));
     const names = inText.some(Boolean) ? source.definitions.map(({ name }) => name) : [];
     const prominent = termsOf([source.path, ...names].join(' ')).filter(isWanted);
-    const counts = wanted.map((term, at) => inText[at]! + NAME_WEIGHT * prominent.filter((other) => other === term).length);
+    const counts = wanted.map(
+      (term, at) => inText[at]! + NAME_WEIGHT * prominent.filter((other) => other === term).length,
+    );
     documents.push({ item: source, length: source.lines, counts, weight: source.role === 'module' ? 1 : 0.6 });
   }
   const lines = rank(documents).map(({ path, definitions }, place) => {
@@ -107,5 +124,7 @@ export async function searchTopic({ sources, pace }: Codebase, query: string): P
     const names = matching.map((entry) => `${fullName(entry)} (line ${entry.line})`);
     return names.length > 0 ? `${path}: ${abridged(names, 5)}` : path;
   });
-  return lines.length > 0 ? section(`Files about "${query}", best first`, lines, MAX_RESULTS) : `No file is about "${query}". Try other words, or search_code for exact text.`;
+  return lines.length > 0
+    ? section(`Files about "${query}", best first`, lines, MAX_RESULTS)
+    : `No file is about "${query}". Try other words, or search_code for exact text.`;
 }

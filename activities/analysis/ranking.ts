@@ -26,7 +26,10 @@ export function rank<T>(documents: readonly Document<T>[]): T[] {
   return documents
     .map(({ item, length, counts, weight = 1 }) => {
       const damping = SATURATION * (1 - LENGTH_WEIGHT + (LENGTH_WEIGHT * length) / meanLength);
-      return { item, score: weight * counts.reduce((sum, count, term) => sum + (rarity[term]! * count) / (count + damping), 0) };
+      return {
+        item,
+        score: weight * counts.reduce((sum, count, term) => sum + (rarity[term]! * count) / (count + damping), 0),
+      };
     })
     .filter(({ score }) => score > 0)
     .sort((a, b) => b.score - a.score)

@@ -11,7 +11,8 @@ const have = (count: number): string => `${counted(count, 'module')} ${count ===
 const migration: Evidence = (_, modules) => {
   const plain = modules.filter(({ language }) => language === 'JavaScript');
   const typed = modules.filter(({ language }) => language === 'TypeScript').length;
-  if (plain.length > 0 && typed > 0) return `${counted(plain.length, 'module')} in JavaScript beside ${typed} in TypeScript`;
+  if (plain.length > 0 && typed > 0)
+    return `${counted(plain.length, 'module')} in JavaScript beside ${typed} in TypeScript`;
   const common = plain.filter(({ commonJs }) => commonJs).length;
   return common > 0 && `${have(common)} CommonJS exports`;
 };
@@ -23,7 +24,8 @@ const EVIDENCE: Record<string, Evidence> = {
     `a Shopify theme of ${counted(languages.find(({ name }) => name === 'Liquid')!.files, 'Liquid file')}`,
   'write-tests': ({ untested }) => untested.length > 0 && `${have(untested.length)} no test: ${abridged(untested, 3)}`,
   document: ({ undocumented }) =>
-    undocumented.length > 0 && `${have(undocumented.length)} public names with no comment: ${abridged(undocumented, 3)}`,
+    undocumented.length > 0 &&
+    `${have(undocumented.length)} public names with no comment: ${abridged(undocumented, 3)}`,
   migrate: migration,
   'fix-tests': ({ commands, test_layout: { files } }) =>
     files > 0 && commands.test !== null && `${counted(files, 'test file')} to keep passing under \`${commands.test}\``,

@@ -4,10 +4,18 @@ import { abridged, clipped, counted } from './wording.ts';
 /** A few lines for a coding agent's first message. Empty where nothing is known. */
 export function summarize(analysis: Analysis): string {
   const { name, kind, languages, package_manager, commands, entry_points, test_layout: tests, modules } = analysis;
-  const needed = [...new Set(analysis.dependencies.filter(({ development }) => !development).map((entry) => entry.name))];
+  const needed = [
+    ...new Set(analysis.dependencies.filter(({ development }) => !development).map((entry) => entry.name)),
+  ];
   const facts: [string, string | null][] = [
     ['Project', [name, kind, package_manager && `managed with ${package_manager}`].filter(Boolean).join(', ')],
-    ['Languages', abridged(languages.map((language) => `${language.name} (${counted(language.files, 'file')})`), 5)],
+    [
+      'Languages',
+      abridged(
+        languages.map((language) => `${language.name} (${counted(language.files, 'file')})`),
+        5,
+      ),
+    ],
     ['Install', commands.install],
     ['Build', commands.build],
     ['Test', commands.test],

@@ -1,7 +1,16 @@
 import type { SgNode } from '@ast-grep/napi';
 import { unique } from '../collections.ts';
 import type { Definition, Import, Outline } from '../ecosystem.ts';
-import { define, fieldText, findKinds, hasCommentAbove, kindOf, memberReader, publicNames, unquoted } from '../syntax.ts';
+import {
+  define,
+  fieldText,
+  findKinds,
+  hasCommentAbove,
+  kindOf,
+  memberReader,
+  publicNames,
+  unquoted,
+} from '../syntax.ts';
 
 function isPublic(name: string): boolean {
   return /^\p{Lu}/u.test(name);
@@ -14,7 +23,9 @@ function definitionsOf(node: SgNode, groupDocumented = false): Definition[] {
       .fieldChildren('name')
       .map((name) => name.text())
       .filter((name) => /^[\p{L}_]/u.test(name) && name !== '_')
-      .map((name) => define(node, name, kind, { owner, public: isPublic(name) && isPublic(owner ?? name), documented }));
+      .map((name) =>
+        define(node, name, kind, { owner, public: isPublic(name) && isPublic(owner ?? name), documented }),
+      );
   switch (kindOf(node)) {
     case 'function_declaration':
       return named('function');

@@ -23,7 +23,9 @@ export function projects(tree: Tree, sources: ReadonlyMap<string, Source>): Dete
     const own = programs.filter(
       ({ path }) => tree.closest(dirname(path), 'go.mod') === file && !isAuxiliary(relative(folder, path)),
     );
-    const serves = own.some(({ imports }) => imports.some(({ from }) => /^net\/http$|gin-gonic|go-chi|labstack|gofiber|\/grpc$/.test(from)));
+    const serves = own.some(({ imports }) =>
+      imports.some(({ from }) => /^net\/http$|gin-gonic|go-chi|labstack|gofiber|\/grpc$/.test(from)),
+    );
     const golangci = tree.filesIn(folder, /^\.golangci\.\w+$/).length > 0;
     return {
       path: folder,

@@ -25,7 +25,10 @@ export function kindOfValue(value: SgNode | null | undefined): Definition['kind'
 
 /** Whether a value is only something imported, and so no definition. */
 export function isRequired(value: SgNode | null): boolean {
-  return /^(call|member|await)_expression$/.test(kindOf(value)) && /^(require|await import)\([^()]*\)(\.\w+)*$/.test(value!.text());
+  return (
+    /^(call|member|await)_expression$/.test(kindOf(value)) &&
+    /^(require|await import)\([^()]*\)(\.\w+)*$/.test(value!.text())
+  );
 }
 
 function methodsOf(declaration: SgNode | null, owner: string): Definition[] {

@@ -49,7 +49,8 @@ function usesOf(call: SgNode): Omit<Import, 'from'>[] {
     return [{ name: fieldText(user, 'property'), as: fieldText(user!.parent(), 'name') }];
   }
   if (kindOf(user) === 'pair') return [{ as: fieldText(user, 'key') }];
-  if (kindOf(user) === 'spread_element') return [{ name: '*', reexported: fieldText(user!.parent()?.parent(), 'left') === 'module.exports' }];
+  if (kindOf(user) === 'spread_element')
+    return [{ name: '*', reexported: fieldText(user!.parent()?.parent(), 'left') === 'module.exports' }];
   const target = kindOf(user) === 'variable_declarator' ? user!.field('name') : user?.field('left');
   if (target?.text() === 'module.exports') return [{ name: '*', reexported: true }];
   if (kindOf(target) !== 'object_pattern') return [{ as: target?.text().split('.').at(-1) }];

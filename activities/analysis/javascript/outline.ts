@@ -17,7 +17,10 @@ interface Export {
 const COMMON_JS = {
   rule: {
     any: [
-      { kind: 'assignment_expression', has: { field: 'left', regex: '^(module\\.exports|(module\\.)?exports\\.[\\w$]+)$' } },
+      {
+        kind: 'assignment_expression',
+        has: { field: 'left', regex: '^(module\\.exports|(module\\.)?exports\\.[\\w$]+)$' },
+      },
       { kind: 'call_expression', regex: '^Object\\.defineProperty\\(\\s*(module\\.)?exports\\s*,' },
     ],
   },

@@ -28,12 +28,14 @@ function aliasesOf(tree: Tree, packages: Map<string, string>, file: string, seen
   seen.add(file);
   const [config, folder] = [tree.settings(file), dirname(file)];
   const references = entriesAt(config, 'references').flatMap(([, reference]) => stringsAt(reference, 'path'));
-  const inherited = [...references.filter((other) => other.endsWith('.json')), ...stringsAt(config, 'extends')].map((other) => {
-    const { name, subpath } = splitPackage(other);
-    const base = packages.has(name) ? join(packages.get(name)!, subpath) : join(folder, other);
-    const found = [base, `${base}.json`, join(base, 'tsconfig.json')].find((candidate) => tree.has(candidate));
-    return found ? aliasesOf(tree, packages, found, seen) : {};
-  });
+  const inherited = [...references.filter((other) => other.endsWith('.json')), ...stringsAt(config, 'extends')].map(
+    (other) => {
+      const { name, subpath } = splitPackage(other);
+      const base = packages.has(name) ? join(packages.get(name)!, subpath) : join(folder, other);
+      const found = [base, `${base}.json`, join(base, 'tsconfig.json')].find((candidate) => tree.has(candidate));
+      return found ? aliasesOf(tree, packages, found, seen) : {};
+    },
+  );
   const aliases = inherited.reduce((all, next) => ({ ...all, ...next }), {});
   const [baseUrl, map] = [textAt(config, 'compilerOptions', 'baseUrl'), dig(config, 'compilerOptions', 'paths')];
   if (baseUrl !== null) aliases.baseUrl = join(folder, baseUrl);
@@ -56,7 +58,9 @@ export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Reso
     if (tree.has(target) && !exists(target)) return undefined;
     const file = /(^|\/)\.{0,2}$/.test(specifier) ? undefined : findFile(target, exists);
     if (file) return file;
-    return tree.has(target, 'package.json') ? findInPackage(tree, target, '.', exists) : findFile(join(target, 'index'), exists);
+    return tree.has(target, 'package.json')
+      ? findInPackage(tree, target, '.', exists)
+      : findFile(join(target, 'index'), exists);
   };
 
   const findBare = (folder: string, specifier: string): string | undefined => {
@@ -67,7 +71,8 @@ export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Reso
       .find(Boolean);
     if (file) return file;
     const manifest = specifier.startsWith('#') && tree.closest(folder, 'package.json');
-    if (manifest) return findTarget(dirname(manifest), matchPattern(tree.settings(manifest).imports, specifier), exists);
+    if (manifest)
+      return findTarget(dirname(manifest), matchPattern(tree.settings(manifest).imports, specifier), exists);
     const { name, subpath } = splitPackage(specifier);
     return packages.has(name) ? findInPackage(tree, packages.get(name)!, subpath, exists) : undefined;
   };

@@ -7,7 +7,8 @@ export const DEVELOPMENT = /dev|test|lint|typ(e|ing)|doc/i;
 
 function requirements(lines: readonly string[], manifest: string, development: boolean): Dependency[] {
   return lines.flatMap((line) => {
-    const [, name, version] = /^\s*([A-Za-z0-9][\w.-]*)\s*(?:\[.*?\])?\s*(?:([<>=!~(@][^;#\\]*)|[;#]|$)/.exec(line) ?? [];
+    const [, name, version] =
+      /^\s*([A-Za-z0-9][\w.-]*)\s*(?:\[.*?\])?\s*(?:([<>=!~(@][^;#\\]*)|[;#]|$)/.exec(line) ?? [];
     return name ? [{ name, version: version?.replace(/\s--.*/, '').trim() ?? null, development, manifest }] : [];
   });
 }
@@ -39,7 +40,9 @@ function fromPyproject(tree: Tree, file: string): Dependency[] {
 /** setup.py is never run: this reads a list written in the call, or in a variable that the call names. */
 function setupList(text: string, keyword: string): string[] {
   const variable = new RegExp(`\\b${keyword}\\s*=\\s*(\\w+)`).exec(text)?.[1] ?? keyword;
-  const list = new RegExp(`\\b${variable}\\s*=\\s*\\[((?:"[^"]*"|'[^']*'|[^\\]"'])*)\\]`).exec(text.replace(/#.*/g, ''));
+  const list = new RegExp(`\\b${variable}\\s*=\\s*\\[((?:"[^"]*"|'[^']*'|[^\\]"'])*)\\]`).exec(
+    text.replace(/#.*/g, ''),
+  );
   return [...(list?.[1] ?? '').matchAll(/"([^"]*)"|'([^']*)'/g)].map((match) => match[1] ?? match[2]!);
 }
 

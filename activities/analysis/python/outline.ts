@@ -6,7 +6,9 @@ import { childOfKind, define, fieldText, findKinds, kindOf, memberReader, public
 const BRANCHES = /^(block|ERROR|(if|try|with)_statement|(elif|else|except|finally)_clause)$/;
 
 function isMainGuard(node: SgNode): boolean {
-  return kindOf(node) === 'if_statement' && /^__name__\s*==\s*['"]__main__['"]$/.test(fieldText(node, 'condition') ?? '');
+  return (
+    kindOf(node) === 'if_statement' && /^__name__\s*==\s*['"]__main__['"]$/.test(fieldText(node, 'condition') ?? '')
+  );
 }
 
 /** The statements that run when a module or a class is loaded, those under `if` and `try` included. */
@@ -30,9 +32,12 @@ function assignedNames(assignment: SgNode | null | undefined): string[] {
 function definitionsOf(statement: SgNode, isPublic: (name: string) => boolean, owner?: string): Definition[] {
   const kind = kindOf(statement);
   if (kind === 'expression_statement' && !owner) {
-    return assignedNames(statement.child(0)).map((name) => define(statement, name, 'value', { public: isPublic(name) }));
+    return assignedNames(statement.child(0)).map((name) =>
+      define(statement, name, 'value', { public: isPublic(name) }),
+    );
   }
-  const name = kind === 'type_alias_statement' ? /^type\s+(\w+)/.exec(statement.text())?.[1] : fieldText(statement, 'name');
+  const name =
+    kind === 'type_alias_statement' ? /^type\s+(\w+)/.exec(statement.text())?.[1] : fieldText(statement, 'name');
   if (!name || !/_definition$|^type_alias/.test(kind)) return [];
   if (kind === 'type_alias_statement') return [define(statement, name, 'type', { owner, public: isPublic(name) })];
   const body = statement.field('body');
@@ -84,7 +89,9 @@ export function outline(root: SgNode, text: string): Outline {
   const isPublic = (name: string): boolean => declared?.includes(name) ?? !name.startsWith('_');
   const definitions = statements.flatMap((statement) => definitionsOf(statement, isPublic));
   const membersOf = memberReader(text);
-  const imports = findKinds(root, 'import_statement', 'import_from_statement').flatMap((node) => importsOf(node, membersOf));
+  const imports = findKinds(root, 'import_statement', 'import_from_statement').flatMap((node) =>
+    importsOf(node, membersOf),
+  );
   const passedOn = passedOnNames(statements, definitions).filter(isPublic);
   return {
     definitions,

@@ -63,11 +63,15 @@ function pipInstall(survey: Survey, tools: readonly string[]): string | null {
   const { tree, folder, packaged } = survey;
   const settings = tree.settings(folder, 'pyproject.toml');
   const forTests = (name: string): boolean => /^(dev|tests?|testing)$/.test(name);
-  const extras = entriesAt(settings, 'project', 'optional-dependencies').map(([name]) => name).filter(forTests);
+  const extras = entriesAt(settings, 'project', 'optional-dependencies')
+    .map(([name]) => name)
+    .filter(forTests);
   const grouped = entriesAt(settings, 'dependency-groups').flatMap(([name, group]) =>
     forTests(name) ? entriesAt(group).flatMap(([, item]) => textAt(item) ?? []) : [],
   );
-  const files = requirementFiles(tree, folder).filter((file) => /^requirements\.txt$|base|dev|test/.test(basename(file)));
+  const files = requirementFiles(tree, folder).filter((file) =>
+    /^requirements\.txt$|base|dev|test/.test(basename(file)),
+  );
   const wanted = [
     ...(packaged ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : []),
     ...files.flatMap((file) => ['-r', relative(folder, file)]),
@@ -80,8 +84,11 @@ function pipInstall(survey: Survey, tools: readonly string[]): string | null {
 function toolingOf(survey: Survey, framework: string | null): { manager: string; commands: Commands } {
   const { tree, folder } = survey;
   const { tool } = tree.settings(folder, 'pyproject.toml');
-  const manager = MANAGERS.find(({ lock }) => tree.closest(folder, lock)) ?? MANAGERS.find(({ name }) => dig(tool, name));
-  const linter = LINTERS.find(({ name, files }) => configures(survey, name) || tree.filesIn(folder, files).length > 0) ?? LINTERS.find(({ name }) => declares(survey, name));
+  const manager =
+    MANAGERS.find(({ lock }) => tree.closest(folder, lock)) ?? MANAGERS.find(({ name }) => dig(tool, name));
+  const linter =
+    LINTERS.find(({ name, files }) => configures(survey, name) || tree.filesIn(folder, files).length > 0) ??
+    LINTERS.find(({ name }) => declares(survey, name));
   const tools = [...(framework === 'pytest' ? ['pytest'] : []), ...(linter ? [linter.name] : [])];
   const install = manager?.install ?? pipInstall(survey, tools);
   const python = manager ? `${manager.name} run python` : install ? '.venv/bin/python' : 'python3';
@@ -89,7 +96,12 @@ function toolingOf(survey: Survey, framework: string | null): { manager: string;
   const prefix = survey.sources.some(({ path }) => isInside(path, join(folder, 'src'))) ? 'PYTHONPATH=src ' : '';
   const commands = {
     install,
-    build: survey.packaged && manager?.name !== 'pipenv' ? (manager ? `${manager.name} build` : `${python} -m pip wheel --no-deps -w dist .`) : null,
+    build:
+      survey.packaged && manager?.name !== 'pipenv'
+        ? manager
+          ? `${manager.name} build`
+          : `${python} -m pip wheel --no-deps -w dist .`
+        : null,
     test: framework && `${prefix}${python} ${testArguments(survey, framework)}`,
     lint: linter ? `${python} -m ${linter.command}` : null,
   };
@@ -107,7 +119,11 @@ function projectAt(tree: Tree, folder: string, all: ReadonlyMap<string, Source>)
   const settings = tree.settings(folder, 'pyproject.toml');
   const poetry = dig(settings, 'tool', 'poetry');
   const setup = `${tree.text(folder, 'setup.py')}\n${tree.text(folder, 'setup.cfg')}`;
-  const name = textAt(settings, 'project', 'name') ?? textAt(poetry, 'name') ?? /\bname\s*=\s*['"]([\w.-]+)['"]|^name\s*=\s*([\w.-]+)$/m.exec(setup)?.slice(1).find(Boolean) ?? null;
+  const name =
+    textAt(settings, 'project', 'name') ??
+    textAt(poetry, 'name') ??
+    /\bname\s*=\s*['"]([\w.-]+)['"]|^name\s*=\s*([\w.-]+)$/m.exec(setup)?.slice(1).find(Boolean) ??
+    null;
   const sources = [...all.values()].filter(({ path }) => isInside(path, folder));
   const packaged = name !== null || tree.has(folder, 'setup.py');
   const survey = { tree, folder, sources, dependencies: dependenciesOf(tree, folder), packaged };
@@ -117,8 +133,15 @@ function projectAt(tree: Tree, folder: string, all: ReadonlyMap<string, Source>)
     ...(setup.includes('console_scripts') ? (setup.match(/(?<==\s?)[\w.]+:\w+/g) ?? []) : []),
   ];
   const roots = searchPath(tree, folder);
-  const declared = [...scripts.map((script) => script.split(':')[0]!), ...(name ? [name.toLowerCase().replaceAll('-', '_')] : [])];
-  const programs = sources.filter(({ path, main, role }) => basename(path) === '__main__.py' || (main && role === 'module' && roots.includes(dirname(path)) && !isAuxiliary(path)));
+  const declared = [
+    ...scripts.map((script) => script.split(':')[0]!),
+    ...(name ? [name.toLowerCase().replaceAll('-', '_')] : []),
+  ];
+  const programs = sources.filter(
+    ({ path, main, role }) =>
+      basename(path) === '__main__.py' ||
+      (main && role === 'module' && roots.includes(dirname(path)) && !isAuxiliary(path)),
+  );
   const framework = testFramework(survey);
   const { manager, commands } = toolingOf(survey, framework);
   return {
@@ -139,7 +162,12 @@ function projectAt(tree: Tree, folder: string, all: ReadonlyMap<string, Source>)
 }
 
 export function projects(tree: Tree, sources: ReadonlyMap<string, Source>): DetectedProject[] {
-  const marked = unique(tree.named(...MARKERS).filter((file) => !isAuxiliary(`${dirname(file)}/`)).map(dirname));
+  const marked = unique(
+    tree
+      .named(...MARKERS)
+      .filter((file) => !isAuxiliary(`${dirname(file)}/`))
+      .map(dirname),
+  );
   // Scripts and their tests make a project too, with no file that says so.
   const implied = [...sources.values()].some(({ role }) => role === 'test') ? ['.'] : [];
   return (marked.length > 0 ? marked : implied).map((folder) => projectAt(tree, folder, sources));

@@ -14,7 +14,9 @@ export function qualified({ owner, name }: Pick<Definition, 'owner' | 'name'>): 
 }
 
 function statementsOf(node: SgNode | null): SgNode[] {
-  return (node?.namedChildren() ?? []).flatMap((child) => (BRANCHES.test(kindOf(child)) ? statementsOf(child) : [child]));
+  return (node?.namedChildren() ?? []).flatMap((child) =>
+    BRANCHES.test(kindOf(child)) ? statementsOf(child) : [child],
+  );
 }
 
 /** The parser hangs a comment above a body's first statement on the body's owner. */
@@ -65,14 +67,17 @@ function definitionsIn(body: SgNode | null, owner?: string): Definition[] {
       case 'call': {
         const hides = /^(private|protected)/.test(fieldText(node, 'method') ?? '');
         const items = node.field('arguments')?.namedChildren() ?? [];
-        if (hides) items.filter((item) => kindOf(item) === 'simple_symbol').forEach((item) => hidden.add(item.text().slice(1)));
+        if (hides)
+          items.filter((item) => kindOf(item) === 'simple_symbol').forEach((item) => hidden.add(item.text().slice(1)));
         return items.flatMap((item) => (kindOf(item).endsWith('method') ? method(item, open && !hides) : []));
       }
       default:
         return [];
     }
   });
-  return definitions.map((entry) => (entry.owner === owner && hidden.has(entry.name) ? { ...entry, public: false } : entry));
+  return definitions.map((entry) =>
+    entry.owner === owner && hidden.has(entry.name) ? { ...entry, public: false } : entry,
+  );
 }
 
 /** The classes and modules around a node, outermost first. */

@@ -34,11 +34,15 @@ function fromGemfile(tree: Tree, file: string): Dependency[] {
 
 function projectAt(tree: Tree, folder: string, sources: readonly Source[]): DetectedProject {
   const [gemspec] = tree.filesIn(folder, /\.gemspec$/);
-  const name = gemspec ? (/\.name\s*=\s*['"]([^'"]+)/.exec(tree.text(gemspec))?.[1] ?? basename(gemspec, '.gemspec')) : null;
+  const name = gemspec
+    ? (/\.name\s*=\s*['"]([^'"]+)/.exec(tree.text(gemspec))?.[1] ?? basename(gemspec, '.gemspec'))
+    : null;
   const dependencies = [...(gemspec ? fromGemspec(tree, gemspec) : []), ...fromGemfile(tree, join(folder, 'Gemfile'))];
-  const uses = (gem: string): boolean => dependencies.some((entry) => entry.name === gem || entry.name.startsWith(`${gem}-`));
+  const uses = (gem: string): boolean =>
+    dependencies.some((entry) => entry.name === gem || entry.name.startsWith(`${gem}-`));
   const tests = sources.filter(({ path, role }) => role !== 'module' && isInside(path, folder));
-  const requires = (library: string): boolean => tests.some(({ imports }) => imports.some(({ from }) => from.startsWith(library)));
+  const requires = (library: string): boolean =>
+    tests.some(({ imports }) => imports.some(({ from }) => from.startsWith(library)));
   const bundled = tree.has(folder, 'Gemfile');
   const exec = bundled ? 'bundle exec ' : '';
   const rails = tree.has(folder, 'config/application.rb');
@@ -46,22 +50,40 @@ function projectAt(tree: Tree, folder: string, sources: readonly Source[]): Dete
   const rake = /TestTask|task\W+test\b/.test(tree.text(folder, 'Rakefile'));
   const everyTest = `ruby -Ilib -Itest -e 'Dir["{test,spec}/**/{test_*,*_test,spec_*,*_spec}.rb"].each { |file| require "./#{file}" }'`;
   const otherTests = rails ? 'bin/rails test' : rake ? `${exec}rake test` : tests.length > 0 ? exec + everyTest : null;
-  const programs = [...tree.filesIn(join(folder, 'exe')), ...(gemspec ? tree.filesIn(join(folder, 'bin'), /^(?!console|setup|test|rake)/) : [])];
+  const programs = [
+    ...tree.filesIn(join(folder, 'exe')),
+    ...(gemspec ? tree.filesIn(join(folder, 'bin'), /^(?!console|setup|test|rake)/) : []),
+  ];
   const libraries = name ? [`lib/${name}.rb`, `lib/${name.replaceAll('-', '/')}.rb`] : [];
   const rack = tree.has(folder, 'config.ru');
   return {
     path: folder,
     name,
-    kind: rails ? 'web application' : programs.length > 0 ? 'command-line tool' : gemspec ? 'library' : rack ? 'web service' : 'application',
+    kind: rails
+      ? 'web application'
+      : programs.length > 0
+        ? 'command-line tool'
+        : gemspec
+          ? 'library'
+          : rack
+            ? 'web service'
+            : 'application',
     package_manager: bundled ? 'bundler' : gemspec ? 'gem' : null,
     commands: {
       install: bundled ? 'bundle install' : null,
       build: gemspec && /^[\w.-]+$/.test(basename(gemspec)) ? `gem build ${basename(gemspec)}` : null,
       test: rspec ? `${exec}rspec` : otherTests,
-      lint: uses('standard') ? `${exec}standardrb` : uses('rubocop') || tree.has(folder, '.rubocop.yml') ? `${exec}rubocop` : null,
+      lint: uses('standard')
+        ? `${exec}standardrb`
+        : uses('rubocop') || tree.has(folder, '.rubocop.yml')
+          ? `${exec}rubocop`
+          : null,
     },
     test_framework: rspec ? 'rspec' : requires('test/unit') ? 'test-unit' : otherTests && 'minitest',
-    entry_points: unique([...[...libraries, 'config.ru'].map((file) => join(folder, file)).filter((file) => tree.has(file)), ...programs]),
+    entry_points: unique([
+      ...[...libraries, 'config.ru'].map((file) => join(folder, file)).filter((file) => tree.has(file)),
+      ...programs,
+    ]),
     dependencies,
     leftovers: tree.has(folder, 'Gemfile.lock') ? [] : ['Gemfile.lock'],
   };

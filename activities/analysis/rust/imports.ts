@@ -59,7 +59,11 @@ export function importsOf(root: SgNode): Import[] {
   const span = (node: SgNode): [number, number] => [node.range().start.index, node.range().end.index];
   const items = findKinds(root, 'use_declaration', 'mod_item', 'function_item');
   const regions = items
-    .map((item) => ({ item, module: kindOf(item) === 'mod_item' && item.field('body') ? fieldText(item, 'name') : undefined, testOnly: isForTests(item) }))
+    .map((item) => ({
+      item,
+      module: kindOf(item) === 'mod_item' && item.field('body') ? fieldText(item, 'name') : undefined,
+      testOnly: isForTests(item),
+    }))
     .filter(({ module, testOnly }) => module ?? testOnly)
     .map((region) => ({ ...region, span: span(region.item) }));
   const placed = (node: SgNode, entries: Import[]): Import[] => {

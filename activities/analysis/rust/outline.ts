@@ -29,7 +29,9 @@ function definitionsOf(item: SgNode, parent?: { name: string; kind: string; publ
   const kind = KINDS.get(syntax);
   if ((!kind && syntax !== 'impl_item') || isForTests(item)) return [];
   const members = (owner: string, isOpen: boolean): Definition[] =>
-    (item.field('body')?.namedChildren() ?? []).flatMap((member) => definitionsOf(member, { name: owner, kind: syntax, public: isOpen }));
+    (item.field('body')?.namedChildren() ?? []).flatMap((member) =>
+      definitionsOf(member, { name: owner, kind: syntax, public: isOpen }),
+    );
   if (syntax === 'impl_item') return members(/(\w+)\s*(<[^]*)?$/.exec(fieldText(item, 'type') ?? '')?.[1] ?? '_', true);
   if (!kind || !name) return [];
   const visible = (parent?.public ?? true) && (parent?.kind === 'trait_item' || isPublic(item));
@@ -42,8 +44,12 @@ function definitionsOf(item: SgNode, parent?: { name: string; kind: string; publ
 }
 
 function exportedNames(item: SgNode): string[] {
-  if (!(KINDS.has(kindOf(item)) || kindOf(item) === 'use_declaration') || !isPublic(item) || isForTests(item)) return [];
-  const names = kindOf(item) === 'use_declaration' ? usedPaths(item.field('argument')).map(({ as }) => as) : [fieldText(item, 'name')];
+  if (!(KINDS.has(kindOf(item)) || kindOf(item) === 'use_declaration') || !isPublic(item) || isForTests(item))
+    return [];
+  const names =
+    kindOf(item) === 'use_declaration'
+      ? usedPaths(item.field('argument')).map(({ as }) => as)
+      : [fieldText(item, 'name')];
   return names.flatMap((name) => (name && name !== '_' ? [name] : []));
 }
 

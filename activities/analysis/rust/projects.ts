@@ -29,14 +29,24 @@ export function projects(tree: Tree): DetectedProject[] {
   return tree.named('Cargo.toml').map((file) => {
     const [settings, folder] = [tree.settings(file), dirname(file)];
     const declared = entriesAt(settings, 'bin').flatMap(([, program]) => stringsAt(program, 'path'));
-    const programs = [...['src/main.rs', ...declared].map((program) => join(folder, program)), ...tree.filesIn(join(folder, 'src/bin'), /\.rs$/)].filter((program) => tree.has(program));
+    const programs = [
+      ...['src/main.rs', ...declared].map((program) => join(folder, program)),
+      ...tree.filesIn(join(folder, 'src/bin'), /\.rs$/),
+    ].filter((program) => tree.has(program));
     const dependencies = dependenciesOf(tree, file);
     const serves = dependencies.some(({ name, development }) => !development && WEB_FRAMEWORKS.includes(name));
     const scope = stringsAt(settings, 'workspace', 'members').length > 0 ? ' --workspace' : '';
     return {
       path: folder,
       name: textAt(settings, 'package', 'name'),
-      kind: !settings.package && settings.workspace ? 'monorepo' : programs.length === 0 ? 'library' : serves ? 'web service' : 'command-line tool',
+      kind:
+        !settings.package && settings.workspace
+          ? 'monorepo'
+          : programs.length === 0
+            ? 'library'
+            : serves
+              ? 'web service'
+              : 'command-line tool',
       package_manager: 'cargo',
       commands: {
         install: 'cargo fetch',

@@ -58,7 +58,9 @@ export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Reso
     if (files.has([...here, first].join('::'))) return [...here, first, ...rest];
     if (libraries.has(first)) return [libraries.get(first)!, ...rest];
     // `use crate::money;` and then `money::add()`.
-    const brought = source.imports.find(({ as, form, from }) => as === first && !form && !`${from}::`.startsWith(`${first}::`));
+    const brought = source.imports.find(
+      ({ as, form, from }) => as === first && !form && !`${from}::`.startsWith(`${first}::`),
+    );
     return brought && entry.form === 'mention' ? [...absolute(source, brought), ...rest] : [];
   };
 
