@@ -1,0 +1,103 @@
+// Manifests and the files that go with them, from disk. `validate` starts from here alone: import nothing heavy.
+import { open } from 'node:fs/promises';
+import path from 'node:path';
+import { decodeText } from '../common/decode.ts';
+import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
+import type { Json, JsonObject } from '../common/json.ts';
+import { compile, type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../manifest/index.ts';
+import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../manifest/limits.ts';
+import { taskKeysIn } from '../manifest/task-files.ts';
+
+export { compile, compileOrThrow, formatProblem, ManifestError, manifestSchema, toMermaid } from '../manifest/index.ts';
+export type { ManifestSource, Plan, Problem } from '../manifest/index.ts';
+
+const MISSING = 'does not exist. Check the path.';
+
+const REASONS: Record<string, string> = {
+  ENOENT: MISSING,
+  ENOTDIR: MISSING,
+  EISDIR: 'is a folder. Name a YAML or JSON file.',
+  EACCES: 'may not be read. Check its permissions.',
+};
+
+class UnreadableFile extends CapstanError {
+  constructor(
+    readonly file: string,
+    readonly reason: string,
+  ) {
+    super(`${file} ${reason}`);
+  }
+}
+
+/** Reads no further than the limit, so that a pipe works and an endless one ends. */
+async function readText(file: string, limit: number, tooLarge: string): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    const handle = await open(file);
+    try {
+      while (size <= limit) {
+        const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(256 * 1024));
+        if (bytesRead === 0) return decodeText(Buffer.concat(chunks));
+        chunks.push(Buffer.from(buffer.subarray(0, bytesRead)));
+        size += bytesRead;
+      }
+    } finally {
+      await handle.close();
+    }
+  } catch (error) {
+    throw new UnreadableFile(file, REASONS[codeOf(error) ?? ''] ?? `cannot be read: ${messageOf(error)}`);
+  }
+  throw new UnreadableFile(file, tooLarge);
+}
+
+/** The limit is on the text, which UTF-16 spells in twice the bytes. */
+async function readManifestText(file: string): Promise<string> {
+  const text = await readText(file, 2 * MAX_MANIFEST_BYTES + 2, TOO_LARGE);
+  if (Buffer.byteLength(text) > MAX_MANIFEST_BYTES) throw new UnreadableFile(file, TOO_LARGE);
+  return text;
+}
+
+function readDataText(file: string): Promise<string> {
+  return readText(file, MAX_DATA_BYTES, `is larger than the limit of ${MAX_DATA_BYTES / 2 ** 20} MiB for a file of values.`);
+}
+
+/** A manifest with those that its `task` steps name. One of them that is missing is left for `compile` to point at. */
+export async function readManifest(file: string): Promise<ManifestSource> {
+  const text = await readManifestText(file);
+  const files = new Map<string, string>();
+  const keys = new Set(taskKeysIn(text, ''));
+  for (const key of keys) {
+    if (files.size > MAX_STEPS) break;
+    if (key === path.basename(file)) continue;
+    try {
+      files.set(key, await readManifestText(path.isAbsolute(key) ? key : path.join(path.dirname(file), key)));
+      for (const next of taskKeysIn(files.get(key)!, key)) keys.add(next);
+    } catch (error) {
+      if (!(error instanceof UnreadableFile && error.reason === MISSING)) throw error;
+    }
+  }
+  return files.size > 0 ? { text, fileName: file, files: Object.fromEntries(files) } : { text, fileName: file };
+}
+
+/** Every problem of a manifest, given by path or as text. Warnings leave it valid. Needs no server. */
+export async function validate(manifest: string | ManifestSource): Promise<{ valid: boolean; problems: Problem[] }> {
+  try {
+    const { plan, problems } = compile(typeof manifest === 'string' ? await readManifest(manifest) : manifest);
+    return { valid: plan !== null, problems };
+  } catch (error) {
+    if (!(error instanceof UnreadableFile)) throw error;
+    const { file, message } = error;
+    return { valid: false, problems: [{ severity: 'error', message, file, line: 1, column: 1, sourceLine: '' }] };
+  }
+}
+
+/** Values for a plan's inputs, from YAML or JSON, with or without a `values` key around them. */
+export async function readValues(file: string, plan: Plan): Promise<JsonObject> {
+  return parseValues(await readDataText(file), file, plan);
+}
+
+/** Any value, from YAML or JSON. */
+export async function readDataFile(file: string): Promise<Json> {
+  return parseData(await readDataText(file), file);
+}

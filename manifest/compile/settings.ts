@@ -1,0 +1,86 @@
+// The settings that steps share, and inherit.
+import { suggest } from '../../common/suggest.ts';
+import type { Fields } from '../format/record.ts';
+import type { ENV, SANDBOX, STEP_SETTINGS } from '../format/settings.ts';
+import type { ValueOf } from '../format/shapes.ts';
+import type { Sandbox, Template } from '../plan.ts';
+import type { Reporter } from '../problems.ts';
+import { isTemplate } from '../templates.ts';
+import type { ScalarNode } from '../yaml/nodes.ts';
+import type { Context, Inherited } from './context.ts';
+
+export type Settings = Fields<typeof STEP_SETTINGS>;
+type Scope = Pick<Context, 'file' | 'references' | 'bodies'>;
+
+export const HOST: Sandbox = { type: 'host', network: [], methods: ['GET', 'HEAD'], limits: {}, readOnly: false };
+
+const PROVIDERS = ['anthropic', 'openai', 'compatible'];
+
+/** A map of names to templates, such as `env`. */
+export function templateMap(entries: ValueOf<typeof ENV> = [], { references, bodies }: Scope): Record<string, Template> {
+  return Object.fromEntries(entries.map(({ key, value }) => [key.text, references.template(value, { bodies }) ?? '']));
+}
+
+export function modelOf(node: ScalarNode | undefined, { file, references, bodies }: Scope): Template | null {
+  if (node && !isTemplate(node.text)) {
+    const [, provider] = /^([^/]+)\/./.exec(node.text) ?? [];
+    if (provider === undefined) {
+      file.error(node, `A model is written provider/name. Put one of ${PROVIDERS.join('/, ')}/ before "${node.text}".`);
+    } else if (!PROVIDERS.includes(provider)) {
+      file.error(node, `Unknown model provider "${provider}". ${suggest(provider, PROVIDERS)}`);
+    }
+  }
+  return references.template(node, { bodies });
+}
+
+function allowedAddress(node: ScalarNode, report: Reporter): string {
+  if (isTemplate(node.text)) report.error(node, 'What a sandbox may reach cannot be a template. Write it out.');
+  else if (node.text.includes('://') ? !URL.canParse(node.text) : !/^[^\s,]+$/.test(node.text)) {
+    report.error(node, `"${node.text}" is not one host or URL prefix. Write a list, as in [example.com, https://a.org/b/].`);
+  } else if (typeof node.value !== 'string') {
+    report.error(node, `"network" lists what may be reached, as in [example.com]. Leave it out for no network.`);
+  }
+  return node.text;
+}
+
+/** One that names its type stands alone. One that does not adjusts the inherited one. */
+export function sandboxOf(written: ValueOf<typeof SANDBOX> | undefined, inherited: Sandbox, report: Reporter): Sandbox {
+  if (!written) return inherited;
+  const base = written.type ? { ...HOST, type: written.type } : inherited;
+  const isHost = base.type === 'host' && (written.type !== undefined || !written.keys.has('type'));
+  for (const name of isHost ? ['network', 'methods', 'limits'] : []) {
+    const key = written.keys.get(name);
+    if (key) report.error(key, `"${name}" cannot be enforced on the host. Set "type" to jail or virtual.`);
+  }
+  const { commands, loop_iterations: loopIterations, memory: memoryBytes, time: timeMs } = written.limits ?? {};
+  const limits = Object.entries({ commands, loopIterations, memoryBytes, timeMs }).filter(([, limit]) => limit);
+  return {
+    type: base.type,
+    network: written.network?.map((node) => allowedAddress(node, report)) ?? base.network,
+    methods: written.methods ? [...new Set([...HOST.methods, ...written.methods])] : base.methods,
+    limits: { ...base.limits, ...Object.fromEntries(limits) },
+    readOnly: written.read_only ?? base.readOnly,
+  };
+}
+
+const FOLDER = { early: { subject: '"working_directory"', globals: ['inputs', 'session_id', 'repositories'] } };
+
+export function inherit(settings: Settings, context: Context): Inherited {
+  const { inherited, references, file } = context;
+  return {
+    env: { ...inherited.env, ...templateMap(settings.env, context) },
+    sandbox: sandboxOf(settings.sandbox, inherited.sandbox, file),
+    workingDirectory: references.template(settings.working_directory, FOLDER) ?? inherited.workingDirectory,
+  };
+}
+
+const WORD = /(?:\{\{[^]*?\}\}|"(?:\{\{[^]*?\}\}|[^"])*"|'(?:\{\{[^]*?\}\}|[^'])*'|\S)+/g;
+const QUOTED = /(\{\{[^]*?\}\})|"((?:\{\{[^]*?\}\}|[^"])*)"|'((?:\{\{[^]*?\}\}|[^'])*)'/g;
+
+/** A program and its arguments. One string is split at spaces, outside quotes and `{{ }}`; no shell is involved. */
+export function commandWords(written: ScalarNode | ScalarNode[], { file, references, bodies }: Scope): Template[] {
+  if (Array.isArray(written)) return written.map((word) => references.template(word, { bodies }));
+  if (/\{[%#]/.test(written.text)) file.error(written, 'A command with "{% %}" cannot be split into words. Write it as a list.');
+  const words = references.template(written, { bodies }).match(WORD) ?? [];
+  return words.map((word) => word.replace(QUOTED, '$1$2$3'));
+}

@@ -1,0 +1,71 @@
+import { suggest } from '../../common/suggest.ts';
+import type { Json } from '../../common/json.ts';
+import type { ValueOf } from '../format/shapes.ts';
+import type { TASK } from '../format/steps.ts';
+import { convert, faultOf, valueFor } from '../input-types.ts';
+import type { Input, Plan, TaskStep, Template } from '../plan.ts';
+import { isTemplate, templatesIn } from '../templates.ts';
+import type { Caller, Context, Kind } from './context.ts';
+
+type Task = ValueOf<typeof TASK>;
+
+/**
+ * An inherited template names the caller's inputs and outputs, which the other manifest cannot see.
+ * So it is rendered by the `task` step, as one more input, and the other manifest's steps get a reference to that.
+ */
+function handOver({ inherited, model, repositories }: Context): { caller: Caller; carried: Map<string, Template> } {
+  const carried = new Map<string, Template>();
+  const carry = (setting: string, template: Template): Template => {
+    if (!isTemplate(template)) return template;
+    const name = `_caller_${setting.replace(/\W/g, (character) => `_${character.charCodeAt(0)}_`)}`;
+    // With something before it, a bare `{{ x }}` gives text, as it does in the setting itself.
+    carried.set(name, `{{ "" }}${template}`);
+    return `{{ inputs.${name} }}`;
+  };
+  const env = Object.entries(inherited.env).map(([name, template]) => [name, carry(`env_${name}`, template)] as const);
+  const caller = {
+    env: Object.fromEntries(env),
+    sandbox: inherited.sandbox,
+    workingDirectory: inherited.workingDirectory && carry('working_directory', inherited.workingDirectory),
+    model: model && carry('model', model),
+    repositories,
+  };
+  return { caller, carried };
+}
+
+function inputsFor(plan: Plan, task: Task, { file }: Context): [string, Json][] {
+  const declared = new Map(plan.inputs.map((input) => [input.name, input]));
+  const given = [...(task.inputs?.entries ?? [])].map(([name, { key, value: node }]): [string, Json] => {
+    const input = declared.get(name);
+    const value = valueFor(input?.type, node);
+    const isLiteral = value !== null && !templatesIn(value).some(isTemplate);
+    const fault = input && isLiteral && faultOf(input, convert(input.type, value));
+    if (!input) file.error(key, `${task.file!.text} has no input "${name}". ${suggest(name, declared.keys())}`);
+    else if (fault) file.error(node, `The input "${name}" of ${task.file!.text} ${fault}.`);
+    return [name, value];
+  });
+  const supplied = new Set(given.filter(([, value]) => value !== null).map(([name]) => name));
+  for (const { name, required, value } of plan.inputs) {
+    if (!required || value !== undefined || supplied.has(name)) continue;
+    file.error(task.keys.get('inputs') ?? task.node, `${task.file!.text} requires the input "${name}". Add it under "inputs".`);
+  }
+  return given;
+}
+
+export function compileTask(task: Task, context: Context): Kind<TaskStep> | undefined {
+  const { file, references, bodies } = context;
+  if (task.inputs) references.within(task.inputs, { bodies });
+  if (!task.file) return undefined;
+  if (isTemplate(task.file.text)) {
+    file.error(task.file, 'A task\'s manifest is read before the run starts, so "file" cannot be a template. Write the path.');
+    return undefined;
+  }
+  const { caller, carried } = handOver(context);
+  const plan = context.compileTask(task.file.text, task.file, caller);
+  if (!plan) return undefined;
+  const inputs = Object.fromEntries([...inputsFor(plan, task, context), ...carried]);
+  const extra = [...carried.keys()].map(
+    (name): Input => ({ name, type: 'String', required: true, description: null, options: null }),
+  );
+  return { kind: 'task', file: task.file.text, inputs, plan: { ...plan, inputs: [...plan.inputs, ...extra] } };
+}

@@ -1,0 +1,12 @@
+export { checkValue, inferSchema } from './check-value.ts';
+export { compile, compileOrThrow } from './compile/index.ts';
+export { parseData, parseValues } from './data.ts';
+export { manifestSchema } from './format/manifest.ts';
+export { toMermaid } from './mermaid.ts';
+export type * from './plan.ts';
+export { formatProblem, ManifestError, type Problem } from './problems.ts';
+export { type GivenInputs, resolveInputs } from './resolve-inputs.ts';
+export { describeDifference, signatures } from './signatures.ts';
+export { templatesIn } from './templates.ts';
+export { STARTING_TOOLBOXES, TOOL_NAMES, TOOLBOXES, type ToolboxName, type ToolName } from './toolboxes.ts';
+export { allSteps, stepAt } from './walk.ts';

@@ -1,0 +1,156 @@
+// What must stay the same for a finished step to count as finished in a changed manifest.
+//
+// Hashes outlive releases. So a definition is spelled out here in the manifest's own words, never taken from the Plan
+// as a whole, and a key that is added later must be left out (undefined) while it has its default.
+//
+// The manifest's `env` and `sandbox` count, as part of each step that inherits them. Its `model`, `budget`, `secrets`
+// and `mcp_servers` do not: they say what a run works with, and changing them is how a stuck run is mended.
+import { createHash } from 'node:crypto';
+import { isObject } from '../common/json.ts';
+import type { Plan, Routes, Sandbox, Step } from './plan.ts';
+import { stepAt } from './walk.ts';
+
+type Definition = Record<string, unknown>;
+
+function sandboxDefinition({ type, network, methods, limits, readOnly }: Sandbox): Definition {
+  const { commands, loopIterations: loop_iterations, memoryBytes: memory, timeMs: time } = limits;
+  return {
+    type,
+    network: network.toSorted(),
+    methods: methods.toSorted(),
+    limits: { commands, loop_iterations, memory, time },
+    read_only: readOnly,
+  };
+}
+
+function edgesDefinition({ conditions, success, failure }: Routes): Definition {
+  return { conditions: conditions.map(({ on, to }) => ({ on, to })), success, failure };
+}
+
+function manifestDefinition({ steps, routes, startsWith, inputs, commands }: Plan): Definition {
+  return {
+    steps: steps.map(stepDefinition),
+    edges: routes.map(edgesDefinition),
+    starts_with: startsWith,
+    inputs: Object.fromEntries(inputs.map((each) => [each.name, { type: each.type, default: each.default, value: each.value }])),
+    commands: commands.map(({ name, command }) => ({ name, command })),
+  };
+}
+
+function kindDefinition(step: Step): unknown {
+  switch (step.kind) {
+    case 'run':
+      return step.script;
+    case 'prompt':
+      return step.prompt;
+    case 'structured_prompt':
+      return { prompt: step.prompt, returns: step.returns };
+    case 'agent':
+      return {
+        extends: step.extends,
+        instructions: step.instructions,
+        role: step.role,
+        constraints: step.constraints,
+        toolboxes: step.toolboxes.toSorted(),
+        tools: step.tools.map((tool) => ({ name: tool.name, extends: tool.extends, with: tool.with })),
+        stop_schema: step.stopSchema,
+        fail_schema: step.failSchema,
+        model: step.model,
+        max_turns: step.maxTurns,
+        command: step.command,
+      };
+    case 'for_each': {
+      const { from, body, parallel, concurrency, onOverlap } = step;
+      return { from, steps: body.map(stepDefinition), parallel, concurrency, on_overlap: onOverlap };
+    }
+    case 'feedback':
+      return { value: step.value, schema: step.schema, message: step.message };
+    case 'save_artifact':
+      return { name: step.artifactName, content: step.content };
+    case 'task':
+      return { file: step.file, inputs: step.inputs, manifest: manifestDefinition(step.plan) };
+    case 'visual_check':
+      return step.options;
+  }
+}
+
+function stepDefinition(step: Step): Definition {
+  return {
+    id: step.id,
+    name: step.name,
+    continue_on_error: step.continueOnError,
+    working_directory: step.workingDirectory,
+    env: step.env,
+    sandbox: sandboxDefinition(step.sandbox),
+    timeout: step.timeoutMs,
+    retry: { attempts: step.retry.attempts, delay: step.retry.delayMs },
+    max_visits: step.maxVisits,
+    [step.kind]: kindDefinition(step),
+  };
+}
+
+const canonical = (value: unknown): string | undefined =>
+  JSON.stringify(value, (_key, each: unknown) =>
+    isObject(each) ? Object.fromEntries(Object.entries(each).sort(([a], [b]) => (a < b ? -1 : 1))) : each,
+  );
+
+const hash = (definition: Definition): string => createHash('sha256').update(canonical(definition)!).digest('hex');
+
+const routesOf = (plan: Plan, step: Step): Routes => plan.routes[plan.steps.indexOf(step)]!;
+
+/** Hashes of a top-level step's definition and of the edges that leave it. */
+export function signatures(plan: Plan, stepId: string): { step: string; edges: string } {
+  const { step } = stepAt(plan, [stepId]);
+  return { step: hash(stepDefinition(step)), edges: hash(edgesDefinition(routesOf(plan, step))) };
+}
+
+/** The paths at which two definitions differ. An item of a list goes by its id where it has one. */
+function differences(before: unknown, after: unknown, path: string[]): string[] {
+  if (canonical(before) === canonical(after)) return [];
+  if (isObject(before) && isObject(after)) {
+    const [old, fresh] = [new Map(Object.entries(before)), new Map(Object.entries(after))];
+    return [...new Set([...old.keys(), ...fresh.keys()])].flatMap((key) =>
+      differences(old.get(key), fresh.get(key), [...path, key]),
+    );
+  }
+  if (path.at(-1) === 'steps' && Array.isArray(before) && Array.isArray(after) && before.length === after.length) {
+    return before.flatMap((each: Definition, index) => differences(each, after[index], [...path, String(each?.id)]));
+  }
+  return [path.join('.')];
+}
+
+function edgeDifference(before: Routes, after: Routes): string | undefined {
+  for (const outcome of ['success', 'failure'] as const) {
+    const [old, fresh] = [before[outcome], after[outcome]];
+    if (old === fresh) continue;
+    if (old === null) return `it has a new ${outcome} edge, to "${fresh}"`;
+    return `its ${outcome} edge went to "${old}" and ${fresh === null ? 'is gone' : `now goes to "${fresh}"`}`;
+  }
+  const index = before.conditions.findIndex((edge, at) => canonical(edge) !== canonical(after.conditions[at]));
+  const changed = before.conditions[index];
+  if (changed) return `its conditional edge to "${changed.to}" (on: ${changed.on.trim()}) was changed, moved or removed`;
+  const added = after.conditions[before.conditions.length];
+  return added && `it has a new conditional edge, to "${added.to}"`;
+}
+
+const KEYS_SHOWN = 5;
+
+/** Why a step of the old plan cannot count as done in the new one, or null if it can. */
+export function describeDifference(
+  oldPlan: Plan,
+  newPlan: Plan,
+  stepId: string,
+  { edges }: { edges: boolean },
+): string | null {
+  const { step: before } = stepAt(oldPlan, [stepId]);
+  const after = newPlan.steps.find(({ id }) => id === stepId);
+  if (!after) return `Step "${stepId}" is no longer in the manifest.`;
+  if (after.kind !== before.kind) return `Step "${stepId}" changed from "${before.kind}" to "${after.kind}".`;
+  const keys = differences(stepDefinition(before), stepDefinition(after), []).map((key) => `"${key}"`);
+  if (keys.length > 0) {
+    const more = keys.length > KEYS_SHOWN ? ` and ${keys.length - KEYS_SHOWN} more` : '';
+    return `Step "${stepId}" changed in ${keys.slice(0, KEYS_SHOWN).join(', ')}${more}.`;
+  }
+  const edge = edges ? edgeDifference(routesOf(oldPlan, before), routesOf(newPlan, after)) : undefined;
+  return edge ? `The edges from step "${stepId}" changed: ${edge}.` : null;
+}
