@@ -1,5 +1,7 @@
+import { AGENT_ACTIVITIES } from './agent/index.ts';
 import type { ActivityContext } from './context.ts';
-import { checkCommand, closeRun, publishRecord } from './run/close.ts';
+import { closeRun, publishRecord } from './run/close.ts';
+import { checkCommand } from './run/commands.ts';
 import { openRun } from './run/open.ts';
 import { concludeStep } from './steps/conclude.ts';
 import { executeStep } from './steps/execute.ts';
@@ -25,6 +27,7 @@ export const ACTIVITIES = {
   removeSlots,
   openSubtask,
   closeSubtask,
+  ...AGENT_ACTIVITIES,
 } satisfies Record<string, (context: ActivityContext, input: never) => Promise<unknown>>;
 
 export type ActivityName = keyof typeof ACTIVITIES;

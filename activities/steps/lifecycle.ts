@@ -79,3 +79,18 @@ export async function resultOf(session: StepSession, outcome: Outcome, files?: H
     fatal: outcome.fatal,
   };
 }
+
+/** Does the first piece of a step's work. If that fails, the step has its result already. */
+export function beginStep<S extends Step, T extends object>(
+  context: ActivityContext,
+  call: StepCall,
+  work: (session: StepSession<S>) => Promise<T>,
+): Promise<T | { result: StepResult }> {
+  return withSession<S, T | { result: StepResult }>(context, call, async (session) => {
+    try {
+      return await work(session);
+    } catch (error) {
+      return { result: await resultOf(session, failureFrom(session, error), call.files) };
+    }
+  });
+}

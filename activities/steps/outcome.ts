@@ -1,6 +1,6 @@
-import { formatDuration } from '../../common/duration.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import type { Step } from '../../manifest/plan.ts';
+
+export { timeoutReason } from '../../common/timeout.ts';
 
 /** How a step ended, before it is masked and stored. */
 export type Outcome =
@@ -23,8 +23,4 @@ export const failed = (reason: string): Outcome => ({ ok: false, reason });
 /** A failure whose details are both the step's output and its error. */
 export function failedWith(details: JsonObject & { reason: string }): Outcome {
   return { ok: false, reason: details.reason, output: details, errors: [details] };
-}
-
-export function timeoutReason({ timeoutMs }: Step): string {
-  return `Timed out after ${formatDuration(timeoutMs ?? 0)}. Raise the step's "timeout" if it needs longer.`;
 }

@@ -1,0 +1,58 @@
+// Whether, and from what, a run can be resumed.
+import { CapstanError } from '../../common/errors.ts';
+import { describeDifference } from '../../manifest/index.ts';
+import type { Plan } from '../../manifest/plan.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { Store } from '../../store/index.ts';
+import type { ResumePoint } from '../../store/runs.ts';
+import type { Snapshot } from '../../store/snapshots.ts';
+import { loadRun, type LoadedRun, type RunOrigin } from './origin.ts';
+
+export interface ResumeBase {
+  old: LoadedRun;
+  /** The snapshots up to the chosen one, inherited ones included. */
+  chain: (Snapshot & { hash: Hash })[];
+  /** The visit that came next, finished or not. */
+  following: { step: string; key: string } | null;
+}
+
+export async function loadResumeBase(store: Store, { run, snapshot }: ResumePoint): Promise<ResumeBase> {
+  const record = await store.runs.record(run);
+  if (!record.origin) throw new CapstanError(`Run ${run} ended before it had a workspace, so there is nothing to resume. Start it again with "capstan run".`);
+  const [old, all] = await Promise.all([loadRun(store, record.origin), store.snapshots.chain(record.head)]);
+  const inherited = all.filter((visit) => visit.run !== run).length;
+  const own = all.length - inherited;
+  if (snapshot < 0 || snapshot > own) throw new CapstanError(`Run ${run} has no snapshot ${snapshot}. Choose from 0 (the start) to ${own}.`);
+  return { old, chain: all.slice(0, inherited + snapshot), following: all[inherited + snapshot] ?? record.current };
+}
+
+/** Why a manifest cannot go on from a snapshot, or null if it can. */
+export function incompatibility({ old, chain }: ResumeBase, plan: Plan): string | null {
+  const leftByEdges = new Set(chain.slice(0, -1).map(({ step }) => step));
+  for (const step of new Set(chain.map((visit) => visit.step))) {
+    const difference = describeDifference(old.plan, plan, step, { edges: leftByEdges.has(step) });
+    if (difference) return difference;
+  }
+  return null;
+}
+
+/** A `for_each` gets its original list again, unless the manifest now asks for another. */
+async function originalList(store: Store, { old, following }: ResumeBase, plan: Plan): Promise<RunOrigin['list']> {
+  if (!following) return null;
+  const [before, now] = [old.plan, plan].map(({ steps }) => steps.find(({ id }) => id === following.step));
+  if (before?.kind !== 'for_each' || now?.kind !== 'for_each' || JSON.stringify(before.from) !== JSON.stringify(now.from)) return null;
+  const progress = await store.items.progress(old.id, following.key);
+  return progress ? { step: now.id, items: progress.list } : null;
+}
+
+export async function inheritedOrigin(store: Store, base: ResumeBase, plan: Plan): Promise<Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list'>> {
+  const { old, chain } = base;
+  const last = chain.at(-1);
+  return {
+    files: last?.files ?? old.origin.repositories[0]!.files,
+    head: last?.hash ?? null,
+    lineage: old.origin.lineage,
+    donor: old.id,
+    list: await originalList(store, base, plan),
+  };
+}

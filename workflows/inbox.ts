@@ -1,0 +1,47 @@
+import { log } from '@temporalio/workflow';
+import type { Answer } from '../activities/steps/feedback.ts';
+import { isObject } from '../common/json.ts';
+import type { FeedbackRequest } from '../store/runs.ts';
+
+/** Plain data, so that it carries across continue-as-new. */
+export interface Inbox {
+  /** Answers that came before their question. */
+  early: Answer[];
+  /** The steps that have had an answer. */
+  answeredSteps: string[];
+}
+
+const MAX_EARLY_ANSWERS = 100;
+
+/** Other languages' clients send null for a field that they leave out. */
+function asAnswer(signal: unknown): Answer | undefined {
+  if (!isObject(signal) || typeof signal.approved !== 'boolean') return undefined;
+  const text = (key: string): string | undefined => (typeof signal[key] === 'string' && signal[key]) || undefined;
+  return { approved: signal.approved, value: signal.value, stored: text('stored'), reason: text('reason'), step: text('step'), request: text('request') };
+}
+
+function fits(answer: Answer, { request, step }: FeedbackRequest): boolean {
+  return (answer.request ?? request) === request && (answer.step ?? step) === step;
+}
+
+/**
+ * Takes in a `feedback` signal. One that fits no open request is kept for a later one, unless it may be a repeat
+ * of an answer already given: a second click must not approve something that nobody has seen.
+ */
+export function receive(inbox: Inbox, signal: unknown, open: FeedbackRequest[]): void {
+  const answer = asAnswer(signal);
+  if (!answer) return log.warn('Ignored a feedback signal without "approved": true or false.');
+  const mayBeRepeat = !answer.request && inbox.answeredSteps.some((step) => (answer.step ?? step) === step);
+  if (mayBeRepeat && !open.some((request) => fits(answer, request))) return log.warn('Ignored a feedback signal: nothing waits for it.');
+  inbox.early = [...inbox.early, answer].slice(-MAX_EARLY_ANSWERS);
+}
+
+/** Pairs open requests, oldest first, with the answers that fit them. Those leave the inbox. */
+export function takeAnswers(inbox: Inbox, open: FeedbackRequest[]): [request: string, answer: Answer][] {
+  return open.flatMap((request) => {
+    const index = inbox.early.findIndex((answer) => fits(answer, request));
+    if (index < 0) return [];
+    if (!inbox.answeredSteps.includes(request.step)) inbox.answeredSteps.push(request.step);
+    return [[request.request, inbox.early.splice(index, 1)[0]!]];
+  });
+}

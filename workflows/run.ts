@@ -1,0 +1,128 @@
+import { CancellationScope, setCurrentDetails, setHandler, upsertMemo, workflowInfo } from '@temporalio/workflow';
+import type { RunRequest } from '../activities/run/request.ts';
+import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../store/runs.ts';
+import { Dispatcher, UNPLACED, type Placement } from './dispatcher.ts';
+import { receive, takeAnswers, type Inbox } from './inbox.ts';
+import { whileReporting } from './reporting.ts';
+import { EMPTY_DIGEST, noteResult, noteVisit, startDigest, summarize, type Digest, type WorkflowSummary } from './summary.ts';
+import { transition } from './transition.ts';
+import { feedbackSignal, Waits } from './waits.ts';
+import { startWalk, walkOn, type Walk, type WalkObserver } from './walk.ts';
+
+/** Plain data, so that it carries across continue-as-new. */
+export interface RunState {
+  /** Null until the run has been opened. */
+  walk: Walk | null;
+  digest: Digest;
+  inbox: Inbox;
+  placement: Placement;
+  /** That of the last record sent for publishing. */
+  version: number;
+}
+
+/** The name that failures before the first step go by. */
+const SETUP = 'setup';
+
+/** One run within one workflow execution: it opens, walks, keeps its record current, and closes. */
+export class Run {
+  readonly #id = workflowInfo().workflowId;
+  readonly #state: RunState;
+  readonly #dispatcher: Dispatcher;
+  readonly #waits = new Waits(() => this.#deliverAnswers());
+  #current: RunRecord['current'] = null;
+  #closed: (Pick<RunEnding, 'failure' | 'branch'> & { status: ClosedStatus }) | undefined;
+
+  constructor(carried?: RunState) {
+    this.#state = carried ?? { walk: null, digest: EMPTY_DIGEST, inbox: { early: [], answeredSteps: [] }, placement: UNPLACED, version: 0 };
+    this.#dispatcher = new Dispatcher(this.#state.placement);
+    setHandler(feedbackSignal, (signal) => {
+      receive(this.#state.inbox, signal, this.#waits.requests);
+      this.#deliverAnswers();
+    });
+  }
+
+  get state(): RunState {
+    return { ...this.#state, placement: this.#dispatcher.placement };
+  }
+
+  /** The step that a fault would be laid to. */
+  get step(): string {
+    return this.#current?.step ?? SETUP;
+  }
+
+  summary(): WorkflowSummary {
+    const standing = { status: this.#status, waiting: this.#waits.requests, failure: null, branch: null };
+    return summarize(this.#id, this.#state.digest, { ...standing, ...this.#closed });
+  }
+
+  /** False if the store already has another run under this id. */
+  async open(request: RunRequest): Promise<boolean> {
+    const input = { runId: this.#id, taskQueue: workflowInfo().taskQueue, request };
+    const opened = await this.#dispatcher.call('openRun', input, { summary: 'Check the manifest and prepare the workspace' });
+    if (!opened) return false;
+    const { graph, site, after, setupFailure } = opened;
+    const walk = startWalk(graph, site);
+    if (after) walk.position = transition(graph.steps.find(({ id }) => id === after.step)!, after, after.chosen);
+    if (setupFailure !== null) walk.position = { next: null, failure: { step: SETUP, message: setupFailure } };
+    this.#state.walk = walk;
+    this.#state.digest = startDigest(opened);
+    upsertMemo({ name: opened.name });
+    return true;
+  }
+
+  /** Gives undefined when it is time to continue as new. */
+  walk(): Promise<{ failure: Failure | null } | undefined> {
+    const { walk, digest } = this.#state;
+    const observer: WalkObserver = {
+      onVisit: (current) => {
+        this.#current = current;
+        if (walk!.position.next !== null) noteVisit(digest, current.step);
+        setCurrentDetails(`Running \`${current.step}\`.`);
+        return this.#nextRecord();
+      },
+      onResult: (step, result) => noteResult(digest, step, result),
+    };
+    const lane = { dispatcher: this.#dispatcher, waits: this.#waits };
+    return whileReporting({ fingerprint: () => this.#waits.fingerprint, report: () => this.#announceWaits() }, () => walkOn(walk!, lane, observer));
+  }
+
+  async close(status: ClosedStatus, failure: Failure | null): Promise<void> {
+    const input = { runId: this.#id, record: { ...this.#nextRecord(), status }, files: this.#state.walk?.site.files ?? null, failure };
+    const closed = await CancellationScope.nonCancellable(() => this.#dispatcher.call('closeRun', input, { summary: 'Commit the result to a branch' }));
+    this.#closed = { status: closed.status, failure: closed.failure, branch: closed.branch };
+    this.#state.digest = { ...this.#state.digest, usage: closed.usage };
+    setCurrentDetails(closed.branch ? `The result is on \`${closed.branch}\`.` : '');
+  }
+
+  get #status(): 'waiting' | 'running' {
+    return this.#waits.blocked ? 'waiting' : 'running';
+  }
+
+  #deliverAnswers(): void {
+    for (const [request, answer] of takeAnswers(this.#state.inbox, this.#waits.requests)) this.#waits.deliver(request, answer);
+  }
+
+  #nextRecord(): RunRecord {
+    const site = this.#state.walk?.site;
+    return {
+      format: 1,
+      version: ++this.#state.version,
+      status: this.#status,
+      origin: site?.run.origin ?? null,
+      head: site?.frame.head ?? null,
+      current: this.#current,
+      waiting: this.#waits.requests,
+      ending: null,
+    };
+  }
+
+  /** Details need a worker to be read, which a waiting local run has not; the memo needs none. */
+  #announceWaits(): Promise<void> {
+    const record = this.#nextRecord();
+    const requests = record.waiting.slice(0, 10).map(({ request }) => request).join(', ');
+    const summary = requests ? `Waiting for an answer to ${requests}` : 'Nothing waits for an answer';
+    upsertMemo({ waiting_for: requests || null });
+    if (requests) setCurrentDetails(`${summary}. Send the \`feedback\` signal, or run \`capstan approve ${this.#id}\`.`);
+    return new Dispatcher(this.#dispatcher.placement).call('publishRecord', { runId: this.#id, record }, { summary });
+  }
+}

@@ -1,0 +1,93 @@
+// The run as its query and its result show it, to clients that have Temporal and no store.
+import type { OpenedRun } from '../activities/run/open.ts';
+import type { StepResult } from '../activities/steps/types.ts';
+import type { Json } from '../common/json.ts';
+import type { Failure, FeedbackRequest, ResumePoint, RunRecord } from '../store/runs.ts';
+import type { Usage } from '../store/usage.ts';
+import type { Value } from '../store/values.ts';
+
+/** Plain data, so that it carries across continue-as-new. Lists stand in for maps, as a step may be named `__proto__`. */
+export interface Digest {
+  name: string;
+  inputs: Json;
+  resumedFrom: ResumePoint | null;
+  steps: { id: string; output?: Json; errors: Json[] }[];
+  /** Places in `steps`. */
+  path: number[];
+  usage: Usage;
+  /** The size of the values held whole. */
+  characters: number;
+}
+
+export interface Standing {
+  status: RunRecord['status'];
+  waiting: FeedbackRequest[];
+  failure: Failure | null;
+  branch: string | null;
+}
+
+export interface WorkflowSummary extends Omit<Standing, 'waiting'> {
+  id: string;
+  name: string;
+  path: string[];
+  inputs: Json;
+  outputs: Record<string, Json>;
+  errors: Record<string, Json[]>;
+  waiting: { request: string; step: string; message: string | null; value: Json; schema: Json }[];
+  resumed_from: ResumePoint | null;
+  usage: Usage;
+}
+
+/** Past this, even small values are references, so that the summary always fits a payload. */
+const WHOLE_VALUE_CHARACTERS = 200_000;
+
+const present = (value: Value): Json => ('inline' in value ? value.inline : { $blob: value.blob, bytes: value.bytes });
+
+export const EMPTY_DIGEST: Digest = {
+  name: '',
+  inputs: {},
+  resumedFrom: null,
+  steps: [],
+  path: [],
+  usage: { model_calls: 0, input_tokens: 0, output_tokens: 0 },
+  characters: 0,
+};
+
+export function startDigest({ name, inputs, resumedFrom, graph, inherited }: OpenedRun): Digest {
+  const steps = graph.steps.map(({ id }, place) => {
+    const { output, errors } = inherited[place] ?? {};
+    return { id, output: output ? present(output) : undefined, errors: errors ? [present(errors)].flat() : [] };
+  });
+  return { ...EMPTY_DIGEST, name, inputs: present(inputs), resumedFrom, steps, path: [] };
+}
+
+export function noteVisit(digest: Digest, id: string): void {
+  digest.path.push(digest.steps.findIndex((step) => step.id === id));
+}
+
+export function noteResult(digest: Digest, id: string, { output, errors, conclusion }: StepResult): void {
+  const step = digest.steps.find((candidate) => candidate.id === id)!;
+  const keep = (value: Value, field: string): Json => {
+    if ('inline' in value) digest.characters += JSON.stringify(value.inline).length;
+    return 'inline' in value && digest.characters > WHOLE_VALUE_CHARACTERS ? { $blob: conclusion!.snapshot, field } : present(value);
+  };
+  step.output = keep(conclusion!.output ?? output!, 'output');
+  if (errors) step.errors.push(...[keep(errors, 'errors')].flat());
+  digest.usage = conclusion!.usage ?? digest.usage;
+}
+
+export function summarize(id: string, digest: Digest, standing: Standing): WorkflowSummary {
+  const { name, inputs, steps, path, resumedFrom, usage } = digest;
+  return {
+    id,
+    name,
+    ...standing,
+    path: path.map((place) => steps[place]!.id),
+    inputs,
+    outputs: Object.fromEntries(steps.flatMap((step) => (step.output === undefined ? [] : [[step.id, step.output]]))),
+    errors: Object.fromEntries(steps.map((step) => [step.id, step.errors])),
+    waiting: standing.waiting.map(({ request, step, message, value, schema }) => ({ request, step, message, value: present(value), schema: present(schema) })),
+    resumed_from: resumedFrom,
+    usage,
+  };
+}

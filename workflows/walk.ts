@@ -1,0 +1,80 @@
+// Walks a graph: the run's own, or a task step's.
+import { workflowInfo } from '@temporalio/workflow';
+import type { GraphOutline, Site, StepResult } from '../activities/steps/types.ts';
+import type { Failure, RunRecord } from '../store/runs.ts';
+import type { Lane } from './child.ts';
+import { runStep } from './step.ts';
+import { transition, visitLimit, type Position } from './transition.ts';
+
+/** Plain data, so that it carries across continue-as-new. */
+export interface Walk {
+  graph: GraphOutline;
+  /** Its `key` is the prefix of every visit's. */
+  site: Site;
+  position: Position;
+  /** By the step's place in the graph. */
+  visits: number[];
+  /** Whether the failure ends the run, and not only this graph. */
+  fatal: boolean;
+}
+
+export interface WalkObserver {
+  /** May give the record to publish as the step starts. */
+  onVisit(current: NonNullable<RunRecord['current']>): RunRecord | undefined;
+  onResult(step: string, result: StepResult): void;
+}
+
+/** Far below the server's limit, and short enough to replay in a moment. */
+const LONG_HISTORY_EVENTS = 3000;
+/** Keys are folder names. */
+const ID_CHARACTERS_IN_KEY = 200;
+
+export const historyIsLong = (): boolean => workflowInfo().historyLength > LONG_HISTORY_EVENTS || workflowInfo().continueAsNewSuggested;
+
+export const stepKey = (prefix: string, number: number, id: string): string =>
+  `${prefix && `${prefix}/`}${number}-${id.replace(/[^\w-]/g, '_').slice(0, ID_CHARACTERS_IN_KEY)}`;
+
+export function startWalk(graph: GraphOutline, site: Site, position: Position = { next: graph.startsWith }): Walk {
+  return { graph, site, position, visits: graph.steps.map(() => 0), fatal: false };
+}
+
+async function visit(walk: Walk, lane: Lane, id: string, observer?: WalkObserver): Promise<Position> {
+  const { graph, site, visits } = walk;
+  const place = graph.steps.findIndex((step) => step.id === id);
+  const step = graph.steps[place]!;
+  const failure = visitLimit(step, visits[place]!);
+  if (failure) return { next: null, failure };
+
+  visits[place]!++;
+  const number = visits.reduce((sum, count) => sum + count);
+  const key = stepKey(site.key, number, id);
+  const startedAt = new Date().toISOString();
+  const record = observer?.onVisit({ step: id, key, since: startedAt });
+  const address = [...(site.frame.task?.address ?? []), id];
+  const result = await runStep(lane, step, { ...site, key, address, visit: { number, startedAt }, record });
+
+  const { snapshot, chosen } = result.conclusion!;
+  walk.site = { ...site, files: result.files, frame: { ...site.frame, head: snapshot } };
+  walk.fatal = result.fatal ?? false;
+  observer?.onResult(id, result);
+  return transition(step, result, chosen);
+}
+
+async function checkCommands({ graph, site }: Walk, { dispatcher }: Lane, observer?: WalkObserver): Promise<Failure | null> {
+  for (const [index, name] of graph.commands.entries()) {
+    const key = stepKey(`${site.key && `${site.key}/`}checks`, index + 1, name);
+    const record = observer?.onVisit({ step: name, key, since: new Date().toISOString() });
+    const reason = await dispatcher.call('checkCommand', { site: { ...site, key }, name, record }, { summary: `Locked command: ${name}` });
+    if (reason !== null) return { step: name, message: `The locked command "${name}" failed. ${reason}` };
+  }
+  return null;
+}
+
+/** Walks until the graph ends, or gives undefined when it is time to continue as new. */
+export async function walkOn(walk: Walk, lane: Lane, observer?: WalkObserver): Promise<{ failure: Failure | null } | undefined> {
+  while (walk.position.next !== null) {
+    if (historyIsLong()) return undefined;
+    walk.position = await visit(walk, lane, walk.position.next, observer);
+  }
+  return { failure: walk.position.failure ?? (await checkCommands(walk, lane, observer)) };
+}
