@@ -1,0 +1,69 @@
+import { InvalidArgumentError, Option } from 'commander';
+import type { Capstan } from '../../client/index.ts';
+import { CapstanError, messageOf } from '../../common/errors.ts';
+import type { Json } from '../../common/json.ts';
+import type { Definition } from '../definition.ts';
+import { Draft } from '../draft.ts';
+import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
+import { requestOption, runArgument } from '../options.ts';
+import { screen } from '../terminal/screen.ts';
+import { shellWord } from '../terminal/text.ts';
+
+interface Flags extends FollowFlags {
+  request?: string;
+  /** Boxed, since commander would turn a bare null into an empty string. */
+  value?: { json: Json };
+  file?: string;
+  edit?: boolean;
+}
+
+function parseValue(text: string): { json: Json } {
+  try {
+    return { json: JSON.parse(text) as Json };
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not JSON (${messageOf(error)}). Text needs quotes of its own: '"text"'.`);
+  }
+}
+
+async function approveEdited(capstan: Capstan, run: string, which: string | undefined): Promise<void> {
+  const { request, value } = await capstan.request(run, which);
+  const draft = await Draft.of(value);
+  try {
+    await screen.lend(async () => capstan.approve(run, { request, value: await draft.edit() }));
+  } catch (error) {
+    const again = ['capstan', 'approve', run, '--request', request, '--file', draft.file].map(shellWord).join(' ');
+    throw new CapstanError(`${messageOf(error)}\nYour edit is kept. Mend the file, then: ${again}`);
+  }
+  await draft.discard();
+}
+
+async function givenValue({ file, value }: Flags): Promise<Json | undefined> {
+  if (file === undefined) return value?.json;
+  const { readDataFile } = await import('../../client/manifests.ts');
+  return readDataFile(file);
+}
+
+function approve(name: string, flags: Flags): Promise<void> {
+  return followRun(flags, async (capstan) => {
+    const run = await capstan.resolve(name);
+    if (flags.edit) await approveEdited(capstan, run, flags.request);
+    else await capstan.approve(run, { request: flags.request, value: await givenValue(flags) });
+    return run;
+  });
+}
+
+export const definition: Definition = {
+  summary: 'Approve what a run waits for, then follow it',
+  details: 'With no value, the one that the step proposed is approved. A value that breaks the schema is not sent.',
+  examples: ['approve last', 'approve last --edit', `approve last --value '{"version": "2.0.0"}'`],
+  define(command) {
+    const value = new Option('--value <json>', 'approve this value instead').argParser(parseValue);
+    command
+      .addArgument(runArgument())
+      .addOption(requestOption())
+      .addOption(value.conflicts(['file', 'edit']))
+      .addOption(new Option('--file <file>', 'approve the value in this JSON or YAML file').conflicts('edit'))
+      .option('--edit', 'change the value in $EDITOR first');
+    addFollowOptions(command).action(approve);
+  },
+};

@@ -1,0 +1,34 @@
+import type { Capstan } from '../../client/index.ts';
+import { withClient } from '../client.ts';
+import type { Definition } from '../definition.ts';
+import { EXIT } from '../exit.ts';
+import { jsonOption, type JsonFlag } from '../options.ts';
+import { report } from '../terminal/output.ts';
+import type { Style } from '../terminal/style.ts';
+import { table } from '../terminal/table.ts';
+
+type Checks = Awaited<ReturnType<Capstan['doctor']>>;
+
+function checksView(checks: Checks, style: Style): string[] {
+  const paints = { ok: style.green, warning: style.yellow, failed: style.red };
+  const rows = checks.flatMap(({ name, status, detail, fix }) => [
+    [{ text: status, paint: paints[status] }, name, detail],
+    ...(fix ? [['', '', { text: `Fix: ${fix}`, paint: style.cyan }]] : []),
+  ]);
+  return table(style, rows, { whole: true });
+}
+
+async function doctor(flags: JsonFlag & { strict?: boolean }): Promise<void> {
+  const checks = await withClient((capstan) => capstan.doctor());
+  if (flags.strict && checks.some(({ status }) => status === 'failed')) process.exitCode = EXIT.refused;
+  await report(flags, checks, checksView);
+}
+
+export const definition: Definition = {
+  summary: 'Check the set-up',
+  details: 'It looks at git, Temporal, the model, GitHub and each sandbox, and says how to fix what is amiss.',
+  examples: ['doctor'],
+  define(command) {
+    command.option('--strict', 'exit 2 if a check fails').addOption(jsonOption()).action(doctor);
+  },
+};

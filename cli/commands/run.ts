@@ -1,0 +1,35 @@
+import type { Definition } from '../definition.ts';
+import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
+import { followMany, readRepositoryList } from '../follow/many.ts';
+import { integerFrom, repeated } from '../options.ts';
+import { addStartOptions, startOptionsOf, type StartFlags } from '../start-options.ts';
+
+interface Flags extends StartFlags, FollowFlags {
+  repo?: string[];
+  repos?: string;
+  concurrency?: number;
+}
+
+async function run(file: string, flags: Flags): Promise<void> {
+  const start = await startOptionsOf(file, flags);
+  const given = flags.repo ?? [];
+  if (flags.repos !== undefined)
+    return followMany(flags, [...given, ...(await readRepositoryList(flags.repos))], start);
+  if (given.length > 1) return followMany(flags, given, start);
+  return followRun(flags, (capstan) => capstan.start({ ...start, repo: given[0] }));
+}
+
+export const definition: Definition = {
+  summary: 'Start a run and follow it',
+  details:
+    'It works in a private checkout of the repository, and leaves what it changed on the branch capstan/RUN. ' +
+    'At a feedback step a terminal is asked; with none the command exits 3 and the run waits. Ctrl-C cancels it.',
+  examples: ['run fix.yaml -i test_command="npm test"', 'run upgrade.yaml --repos services.txt --concurrency 8'],
+  define(command) {
+    addStartOptions(command)
+      .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', repeated)
+      .option('--repos <file>', 'repositories, one a line')
+      .option('--concurrency <n>', 'how many repositories at once', integerFrom(1));
+    addFollowOptions(command).action(run);
+  },
+};

@@ -1,0 +1,105 @@
+import { Option } from 'commander';
+import type { Capstan } from '../../client/index.ts';
+import { CapstanError } from '../../common/errors.ts';
+import { withClient } from '../client.ts';
+import { install, type Definition } from '../definition.ts';
+import { duration, jsonOption, type JsonFlag } from '../options.ts';
+import { addStartOptions, startOptionsOf, type StartFlags } from '../start-options.ts';
+import { report } from '../terminal/output.ts';
+import type { Style } from '../terminal/style.ts';
+import { table } from '../terminal/table.ts';
+import { oneLine } from '../terminal/text.ts';
+import { offersView } from '../views/next.ts';
+
+interface AddFlags extends StartFlags, JsonFlag {
+  id?: string;
+  repo?: string;
+  cron?: string;
+  every?: number;
+  timezone?: string;
+}
+
+function schedulesView(schedules: Awaited<ReturnType<Capstan['schedules']>>, style: Style): string[] {
+  if (schedules.length === 0) return ['No schedules.'];
+  const rows = schedules.map(({ id, name, when, paused, next, last_run }) => [
+    id,
+    name,
+    when,
+    paused ? { text: 'paused', paint: style.yellow } : (next?.replace(/\.\d+Z$/, 'Z') ?? '-'),
+    last_run ?? '-',
+  ]);
+  return table(style, rows, { header: ['ID', 'NAME', 'WHEN', 'NEXT', 'LAST RUN'], whole: true });
+}
+
+async function addSchedule(file: string, flags: AddFlags): Promise<void> {
+  const { id, repo, cron, every, timezone } = flags;
+  if (cron === undefined && every === undefined) throw new CapstanError('Say when it runs, with --cron or --every.');
+  const options = { ...(await startOptionsOf(file, flags)), id, repo, cron, everyMs: every, timezone };
+  const schedule = await withClient((capstan) => capstan.addSchedule(options));
+  await report(flags, schedule, (_, style) => [
+    ...schedulesView([schedule], style),
+    ...offersView([['capstan worker', 'scheduled runs need one']], style),
+  ]);
+}
+
+const add: Definition = {
+  summary: 'Run a manifest on a schedule',
+  details: 'The manifest is read now: add the schedule again after you change it.',
+  examples: [
+    'schedule add upgrade.yaml --cron "0 6 * * MON" --timezone Europe/Oslo',
+    'schedule add lint.yaml --every 12h',
+  ],
+  define(command) {
+    addStartOptions(command)
+      .addOption(new Option('--cron <expression>', 'when, as five cron fields').conflicts('every'))
+      .option('--every <duration>', 'when, as an interval', duration)
+      .option('--timezone <name>', 'the time zone of --cron')
+      .option('--id <id>', 'a name for the schedule')
+      .option('--repo <path-or-url>', 'the repository, by default the one around here')
+      .addOption(jsonOption())
+      .action(addSchedule);
+  },
+};
+
+const list: Definition = {
+  summary: 'List schedules',
+  examples: ['schedule list'],
+  define(command) {
+    command
+      .addOption(jsonOption())
+      .action((flags: JsonFlag) =>
+        withClient(async (capstan) => report(flags, await capstan.schedules(), schedulesView)),
+      );
+  },
+};
+
+/** A verb that takes a schedule's id, and says what became of it. */
+function change(verb: string, summary: string, act: (capstan: Capstan, id: string) => Promise<unknown>): Definition {
+  const run = async (id: string, flags: JsonFlag): Promise<void> => {
+    await withClient((capstan) => act(capstan, id));
+    const state = verb === 'remove' ? { removed: true } : { paused: verb === 'pause' };
+    await report(flags, { id, ...state }, () => [`Schedule ${oneLine(id)} is ${verb}d.`]);
+  };
+  return {
+    summary,
+    examples: [`schedule ${verb} nightly`],
+    define: (command) => void command.argument('<id>', "the schedule's id").addOption(jsonOption()).action(run),
+  };
+}
+
+const VERBS: Record<string, Definition> = {
+  add,
+  list,
+  pause: change('pause', 'Start no runs for now', (capstan, id) => capstan.pauseSchedule(id, true)),
+  resume: change('resume', 'Start runs again after a pause', (capstan, id) => capstan.pauseSchedule(id, false)),
+  remove: change('remove', 'Delete a schedule, keeping its runs', (capstan, id) => capstan.removeSchedule(id)),
+};
+
+export const definition: Definition = {
+  summary: 'Run manifests on a schedule',
+  details: 'These are Temporal Schedules. Their runs go to the shared queue, which "capstan worker" serves.',
+  examples: ['schedule add upgrade.yaml --id nightly --cron "0 3 * * *"', 'schedule list'],
+  define(command) {
+    for (const [name, verb] of Object.entries(VERBS)) install(command.command(name), verb);
+  },
+};

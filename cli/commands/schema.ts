@@ -1,0 +1,12 @@
+import { manifestSchema } from '../../client/manifests.ts';
+import type { Definition } from '../definition.ts';
+import { jsonOption } from '../options.ts';
+import { printJson } from '../terminal/output.ts';
+
+export const definition: Definition = {
+  summary: "Print the manifest's JSON Schema, for editors",
+  examples: ['schema > capstan.schema.json'],
+  define(command) {
+    command.addOption(jsonOption()).action(() => printJson(manifestSchema()));
+  },
+};

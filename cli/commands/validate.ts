@@ -1,0 +1,42 @@
+import { formatProblem, validate } from '../../client/manifests.ts';
+import type { Definition } from '../definition.ts';
+import { EXIT } from '../exit.ts';
+import { jsonOption, type JsonFlag } from '../options.ts';
+import { report } from '../terminal/output.ts';
+import type { Style } from '../terminal/style.ts';
+import { visible } from '../terminal/text.ts';
+import { count } from '../views/format.ts';
+
+type Verdict = Awaited<ReturnType<typeof validate>>;
+
+function verdictView(file: string, { valid, problems }: Verdict, style: Style): string[] {
+  const tally = ['error', 'warning'].flatMap((kind) => {
+    const found = problems.filter(({ severity }) => severity === kind).length;
+    return found > 0 ? [count(found, kind)] : [];
+  });
+  const described = problems.flatMap((problem) => {
+    const [first = '', ...source] = visible(formatProblem(problem)).split('\n');
+    return [(problem.severity === 'error' ? style.red : style.yellow)(first), ...source, ''];
+  });
+  const word = valid ? style.green('valid') : style.red('not valid');
+  return [...described, `${visible(file)} is ${word}${tally.length > 0 ? ` (${tally.join(', ')})` : ''}`];
+}
+
+async function validateAll(files: string[], flags: JsonFlag): Promise<void> {
+  const verdicts: Verdict[] = [];
+  for (const file of files) verdicts.push(await validate(file));
+  const valid = verdicts.every((verdict) => verdict.valid);
+  if (!valid) process.exitCode = EXIT.refused;
+  await report(flags, { valid, problems: verdicts.flatMap(({ problems }) => problems) }, (_, style) =>
+    verdicts.flatMap((verdict, index) => verdictView(files[index]!, verdict, style)),
+  );
+}
+
+export const definition: Definition = {
+  summary: 'Check manifests',
+  details: 'It reports every problem at once, and needs no server. Errors make it exit 2; warnings do not.',
+  examples: ['validate tasks/*.yaml'],
+  define(command) {
+    command.argument('<file...>', 'the manifests').addOption(jsonOption()).action(validateAll);
+  },
+};

@@ -1,0 +1,65 @@
+import { Option } from 'commander';
+import { createWorker } from '../../client/index.ts';
+import type { Definition } from '../definition.ts';
+import { EXIT } from '../exit.ts';
+import { duration, integerFrom } from '../options.ts';
+import { firstSignal, whenAborted } from '../signals.ts';
+import { screen } from '../terminal/screen.ts';
+import { errorStyle } from '../terminal/style.ts';
+import { oneLine, visible } from '../terminal/text.ts';
+
+interface Flags {
+  concurrency?: number;
+  requireSandbox?: true | 'jail' | 'virtual';
+  jsonLogs?: boolean;
+  metrics?: string;
+  drain?: number;
+}
+
+interface Entry {
+  time: string;
+  level: string;
+  message: string;
+  [field: string]: unknown;
+}
+
+function asText({ time, level, message, ...fields }: Entry): string {
+  const known = Object.entries(fields).filter(([, value]) => value !== undefined && value !== null);
+  const pairs = known.map(([name, value]) => ` ${name}=${JSON.stringify(value)}`).join('');
+  return `${errorStyle.dim(time)} ${level.padEnd(5)} ${oneLine(message)}${errorStyle.dim(visible(pairs))}`;
+}
+
+async function serve({ concurrency, requireSandbox, jsonLogs, metrics, drain }: Flags): Promise<void> {
+  const onLog = (entry: Entry): void => screen.note(jsonLogs ? visible(JSON.stringify(entry)) : asText(entry));
+  const info = (message: string, fields = {}): void =>
+    onLog({ time: new Date().toISOString(), level: 'info', message, ...fields });
+  const stop = firstSignal('SIGTERM', 'SIGINT', 'SIGHUP');
+  const worker = await createWorker({ concurrency, requireSandbox, metrics, drainMs: drain, onLog });
+  const running = worker.run();
+  info('Worker ready', { address: worker.address, queue: worker.queue, temporal_ui: worker.uiUrl });
+  whenAborted(stop, () => {
+    if (stop.reason === 'SIGINT') process.exitCode = EXIT.ctrlC;
+    info('Draining; a second signal exits at once');
+    worker.drain();
+  });
+  await running;
+  info('Worker stopped');
+}
+
+export const definition: Definition = {
+  summary: 'Serve the shared task queue',
+  details:
+    'It runs what any Temporal client or schedule starts there, on the local server or at TEMPORAL_ADDRESS. ' +
+    'SIGTERM drains it. Its log goes to standard error.',
+  examples: ['worker', 'worker --require-sandbox jail --json-logs --metrics 127.0.0.1:9464'],
+  define(command) {
+    const sandbox = new Option('--require-sandbox [type]', 'run no step outside a sandbox, or outside this kind');
+    command
+      .option('--concurrency <n>', 'how many activities at once', integerFrom(1))
+      .addOption(sandbox.choices(['jail', 'virtual']))
+      .option('--json-logs', 'log one JSON object a line')
+      .option('--metrics <host:port>', 'serve Prometheus metrics here')
+      .option('--drain <duration>', 'how long steps in flight get to finish after SIGTERM', duration)
+      .action(serve);
+  },
+};

@@ -1,0 +1,90 @@
+import type { Capstan } from '../../client/index.ts';
+import type { RunProgress } from '../../client/types.ts';
+import { screen } from '../terminal/screen.ts';
+import { errorStyle as style } from '../terminal/style.ts';
+import { oneLine, shellWord } from '../terminal/text.ts';
+import { activeView, itemsDone, itemsText, visitLine } from '../views/steps.ts';
+import { latestOutput } from './latest-output.ts';
+
+const OUTPUT_POLL_MS = 250;
+
+/** Tells standard error how a run is going: live on a terminal, and as plain lines elsewhere. */
+export class Reporter {
+  readonly #since = Date.now();
+  /** What has been said, since progress repeats it. */
+  readonly #said = new Set<string>();
+  #visitsSaid = 0;
+  #progress: RunProgress | undefined;
+  #output: { key: string | undefined; lines: string[] } | undefined;
+  #poll: NodeJS.Timeout | undefined;
+
+  constructor(private readonly capstan: Capstan) {
+    screen.animate(() => this.#liveLines());
+    if (style.terminal) this.#poll = setTimeout(() => void this.#readOutput(), OUTPUT_POLL_MS);
+  }
+
+  update(progress: RunProgress): void {
+    this.#progress = progress;
+    this.#once('run', () => `${style.bold(oneLine(progress.name))} ${style.dim(`(run ${oneLine(progress.id)})`)}`);
+    for (const warning of progress.warnings) {
+      this.#once(`warning ${warning}`, () => `${style.yellow('warning:')} ${oneLine(warning)}`);
+    }
+    const ended = progress.visits.slice(this.#visitsSaid);
+    this.#visitsSaid += ended.length;
+    screen.note(...ended.map((visit) => visitLine(visit, style)));
+    if (!style.terminal) this.#sayCurrent(progress);
+  }
+
+  close(): void {
+    clearTimeout(this.#poll);
+    this.#poll = undefined;
+    screen.settle();
+  }
+
+  #once(topic: string, line: () => string): void {
+    if (this.#said.has(topic)) return;
+    this.#said.add(topic);
+    screen.note(line());
+  }
+
+  /** A `for_each` gets a line for each tenth of its items. */
+  #sayCurrent({ current, waiting }: RunProgress): void {
+    if (!current) return;
+    const { key, items } = current;
+    const step = oneLine(current.step);
+    this.#once(`start ${key}`, () => `${step}: started`);
+    if (items && items.total > 0) {
+      const tenth = Math.floor((itemsDone(items) / items.total) * 10);
+      this.#once(`items ${key} ${tenth}`, () => `${step}: ${itemsText(items, Date.now(), style)}`);
+    }
+    for (const request of waiting) {
+      this.#once(`request ${request}`, () => `${step}: waiting for feedback (request ${oneLine(request)})`);
+    }
+  }
+
+  #liveLines(): string[] {
+    const progress = this.#progress;
+    const current = progress?.current;
+    const output = this.#output && this.#output.key === current?.key ? this.#output.lines : [];
+    if (progress && current) {
+      const waits = progress.status === 'waiting';
+      const hint = [`waiting for feedback: capstan approve ${shellWord(progress.id)}`];
+      const active = { title: current.step, since: Date.parse(current.since), items: current.items };
+      return activeView({ ...active, output: waits ? hint : output }, Date.now(), style);
+    }
+    const last = progress?.visits.at(-1);
+    const title = last ? 'Finishing' : progress ? 'Preparing the workspace' : 'Starting';
+    const since = last ? Date.parse(last.time) : this.#since;
+    return activeView({ title, since, items: null, output: last ? [] : output }, Date.now(), style);
+  }
+
+  async #readOutput(): Promise<void> {
+    const progress = this.#progress;
+    if (progress?.status === 'running') {
+      // This is only a glimpse: a store that cannot be read is for the run itself to report.
+      const lines = await latestOutput(this.capstan, progress).catch(() => []);
+      this.#output = { key: progress.current?.key, lines };
+    }
+    this.#poll?.refresh();
+  }
+}

@@ -1,0 +1,40 @@
+// Arguments and options that several commands share, and the parsers of their values.
+import { Argument, InvalidArgumentError, Option } from 'commander';
+import { parseDuration } from '../common/duration.ts';
+
+export interface JsonFlag {
+  json?: boolean;
+}
+
+export const runArgument = (): Argument => new Argument('<run>', 'a run\'s id, a unique prefix of it, or "last"');
+
+export const jsonOption = (): Option => new Option('--json', 'print the result as one JSON value');
+
+export const inputOption = (description = 'give an input; repeat for more'): Option =>
+  new Option('-i, --input <name=value>', description).argParser(addInput);
+
+export const requestOption = (): Option => new Option('--request <id>', 'which request, when several wait');
+
+function addInput(text: string, earlier: Record<string, string> | undefined): Record<string, string> {
+  const at = text.indexOf('=');
+  if (at < 1) throw new InvalidArgumentError('Write it as NAME=VALUE.');
+  return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
+}
+
+export const repeated = (text: string, earlier: string[] | undefined): string[] => [...(earlier ?? []), text];
+
+export function integerFrom(least: number): (text: string) => number {
+  return (text) => {
+    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number, ${least} or more.`);
+  };
+}
+
+export function duration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new InvalidArgumentError('Give a duration such as 90s, 10m, 2h or 7d.');
+  return ms;
+}
+
+/** A step's id never starts with a digit, so digits are a snapshot's number. */
+export const snapshotName = (text: string): number | string => (/^\d+$/.test(text) ? Number(text) : text);

@@ -1,0 +1,50 @@
+import type { RunListing } from '../../client/types.ts';
+import type { Style } from '../terminal/style.ts';
+import { indent, shellWord, widthOf } from '../terminal/text.ts';
+
+export type Offer = [command: string, purpose: string];
+
+/** Commands to type next. What follows each is a comment, so a whole line can be pasted. */
+export function offersView(offers: Offer[], style: Style): string[] {
+  const width = Math.max(...offers.map(([command]) => widthOf(command)));
+  const lines = offers.map(([command, purpose]) => {
+    const comment = `${' '.repeat(width - widthOf(command))}  # ${purpose}`;
+    return style.cyan(command) + (width + purpose.length + 6 <= style.width() ? style.dim(comment) : '');
+  });
+  return ['', style.bold('Next'), ...indent(lines)];
+}
+
+export function offersFor(run: RunListing): Offer[] {
+  const on = (verb: string, ...rest: string[]): string =>
+    ['capstan', verb, ...[run.id, ...rest].map(shellWord)].join(' ');
+  switch (run.status) {
+    case 'running':
+      return [
+        [on('attach'), 'follow it'],
+        [on('cancel'), 'stop it'],
+      ];
+    case 'interrupted':
+      return [[on('attach'), 'carry on from where it stopped']];
+    case 'waiting': {
+      const which = run.waiting.length > 1 ? ['--request', run.waiting[0]!.request] : [];
+      return [
+        [on('diff'), 'see the changes so far'],
+        [on('approve', ...which), 'go on; --edit changes the value'],
+        [on('refuse', ...which), 'say no; --reason says why'],
+      ];
+    }
+    case 'failed':
+      return [
+        [run.failure && run.path.includes(run.failure.step) ? on('logs', run.failure.step) : on('logs'), 'see why'],
+        [on('resume'), 'try again from there'],
+      ];
+    case 'cancelled':
+      return [[on('resume'), 'carry on from where it stopped']];
+    case 'succeeded':
+      if (!run.branch) return [[on('logs'), "read each step's output"]];
+      return [
+        [on('diff'), 'see the changes'],
+        [`git merge ${shellWord(run.branch)}`, 'take them'],
+      ];
+  }
+}

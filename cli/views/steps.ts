@@ -1,0 +1,58 @@
+// A run's steps while it is followed.
+import type { ItemsProgress, RunProgress } from '../../client/types.ts';
+import type { Style } from '../terminal/style.ts';
+import { fit, oneLine } from '../terminal/text.ts';
+import { between, changes, clock, number } from './format.ts';
+
+const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
+const BAR_COLUMNS = 24;
+const REASON_COLUMNS = 200;
+
+export const spinner = (now: number): string => SPINNER[Math.floor(now / 100) % SPINNER.length]!;
+
+export function visitLine(visit: RunProgress['visits'][number], style: Style): string {
+  const step = oneLine(visit.step);
+  const facts = [between(visit.started_at, visit.time), changes(visit.shortstat)].filter(Boolean).join(', ');
+  const succeeded = visit.outcome === 'success';
+  const reason = succeeded ? '' : fit(oneLine(visit.reason ?? ''), REASON_COLUMNS);
+  if (!style.terminal) return `${step}: ${succeeded ? 'succeeded' : 'failed'} (${facts})${reason && `: ${reason}`}`;
+  const mark = succeeded ? style.green('✓') : style.red('✗');
+  return `${mark} ${step}  ${style.dim(facts)}${reason && `  ${style.red(reason)}`}`;
+}
+
+export const itemsDone = (items: ItemsProgress): number => items.succeeded + items.failed;
+
+/** `12/40 done, 1 failed, about 30s left`, going by the pace so far. */
+export function itemsText(items: ItemsProgress, now: number, style: Style): string {
+  const done = itemsDone(items);
+  const parts = [`${number(done)}/${number(items.total)} done`];
+  if (items.failed > 0) parts.push(style.red(`${number(items.failed)} failed`));
+  if (done > 0 && done < items.total) {
+    const left = ((now - Date.parse(items.since)) / done) * (items.total - done);
+    parts.push(`about ${clock(Math.max(1000, left))} left`);
+  }
+  return parts.join(', ');
+}
+
+export function itemsBar(items: ItemsProgress, style: Style): string {
+  const columns = Math.min(BAR_COLUMNS, Math.floor(style.width() / 4));
+  const share = (part: number): number => (part / Math.max(1, items.total)) * columns;
+  const failed = Math.ceil(share(items.failed));
+  const succeeded = Math.max(0, Math.floor(share(itemsDone(items))) - failed);
+  const rest = columns - succeeded - failed;
+  return style.green('█'.repeat(succeeded)) + style.red('▓'.repeat(failed)) + style.dim('░'.repeat(rest));
+}
+
+/** The step under way, with its latest output. */
+export function activeView(
+  active: { title: string; since: number; items: ItemsProgress | null; output: string[] },
+  now: number,
+  style: Style,
+): string[] {
+  const { title, since, items, output } = active;
+  return [
+    `${style.cyan(spinner(now))} ${style.bold(oneLine(title))}  ${style.dim(clock(now - since))}`,
+    ...(items ? [`  ${itemsBar(items, style)} ${itemsText(items, now, style)}`] : []),
+    ...output.map((line) => style.dim(`  │ ${fit(line, style.width() - 5)}`)),
+  ];
+}

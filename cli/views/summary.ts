@@ -1,0 +1,88 @@
+import type { RunListing, RunSummary, Usage } from '../../client/types.ts';
+import { own } from '../../common/json.ts';
+import type { Style } from '../terminal/style.ts';
+import { table, type Cell } from '../terminal/table.ts';
+import { fit, indent, oneLine, plain } from '../terminal/text.ts';
+import { ago, between, count, number, statusCell, textOf } from './format.ts';
+import { offersFor, offersView } from './next.ts';
+import { requestView } from './request.ts';
+
+const PATH_STEPS = 12;
+const OUTPUT_LINES = 12;
+const OUTPUT_COLUMNS = 400;
+
+function headline(run: RunSummary, style: Style): string {
+  const { text, paint } = statusCell(run.status, style);
+  const when = run.ended_at ? `after ${between(run.started_at, run.ended_at)}` : `(started ${ago(run.started_at)})`;
+  return `${style.bold(oneLine(run.name))} ${run.ended_at ? '' : 'is '}${paint(text)} ${when}`;
+}
+
+function pathOf(path: string[]): string {
+  const hidden = path.length - PATH_STEPS;
+  return (hidden > 1 ? [`(${count(hidden, 'step')})`, ...path.slice(hidden)] : path).join(' → ');
+}
+
+function facts(run: RunSummary, style: Style): string[] {
+  const rows: [string, string | null][] = [
+    ['Run', run.id],
+    ['Repository', run.repository],
+    ['Steps', pathOf(run.path)],
+    ['Branch', run.branch],
+    ['Resumes', run.resumed_from && `${run.resumed_from.run} after snapshot ${run.resumed_from.snapshot}`],
+    ['Resumed by', run.resumed_by.join(', ')],
+    ['Temporal', run.temporal_url],
+  ];
+  const known = rows.flatMap(([label, text]) => (text ? [[{ text: label, paint: style.dim }, text]] : []));
+  return indent(table(style, known, { whole: true }));
+}
+
+function usage(run: RunSummary, style: Style): string[] {
+  if (run.usage.model_calls === 0) return [];
+  const row = (step: Cell, used: Usage): Cell[] => [
+    step,
+    ...[used.model_calls, used.input_tokens, used.output_tokens].map(number),
+  ];
+  const rows = Object.entries(run.step_usage).map(([step, used]) => row(step, used));
+  if (rows.length !== 1) rows.push(row({ text: 'total', paint: style.bold }, run.usage));
+  const header = ['STEP', 'CALLS', 'TOKENS IN', 'TOKENS OUT'];
+  return ['', style.bold('Model use'), ...indent(table(style, rows, { header }))];
+}
+
+/** What the last step gave is most often what the run was for. */
+function lastOutput(run: RunSummary, style: Style): string[] {
+  const step = run.path.at(-1);
+  const output = run.status === 'succeeded' && step !== undefined ? own(run.outputs, step) : undefined;
+  if (output === undefined || output === null || output === '') return [];
+  const lines = plain(textOf(output)).split('\n');
+  const shown = lines.slice(0, OUTPUT_LINES).map((line) => fit(line, OUTPUT_COLUMNS));
+  const more = lines.length - shown.length;
+  if (more > 0)
+    shown.push(style.dim(`… and ${count(more, 'line')} more; "capstan status --json" has every output whole`));
+  return ['', style.bold(`Output of ${oneLine(step!)}`), ...indent(shown)];
+}
+
+function failure({ failure }: RunSummary, style: Style): string[] {
+  if (!failure) return [];
+  const title = failure.step ? `Failure in ${oneLine(failure.step)}` : 'Failure';
+  return ['', style.bold(style.red(title)), ...indent(plain(failure.message).trimEnd().split('\n'))];
+}
+
+export function summaryView(run: RunSummary, style: Style): string[] {
+  return [
+    headline(run, style),
+    ...facts(run, style),
+    ...indent(run.warnings.map((warning) => `${style.yellow('warning:')} ${oneLine(warning)}`)),
+    ...usage(run, style),
+    ...lastOutput(run, style),
+    ...failure(run, style),
+    ...run.waiting.flatMap((request) => ['', ...requestView(request, style)]),
+    ...offersView(offersFor(run), style),
+  ];
+}
+
+/** Where a run stands or what came of it, for a table's last column. */
+export function resultOf(run: RunListing): string {
+  if (run.status === 'waiting') return `at ${[...new Set(run.waiting.map(({ step }) => step))].join(', ')}`;
+  if (run.failure) return [run.failure.step, run.failure.message].filter(Boolean).join(': ');
+  return run.branch ?? (run.status === 'succeeded' ? 'no changes' : '');
+}
