@@ -1,0 +1,92 @@
+// A script is rendered as pieces, so that the author's code and the values in it never mix.
+import { checkLength } from '../limits.ts';
+import { print } from '../print.ts';
+import type { Call } from '../syntax/ast.ts';
+import { Annotated, plain, type Plain, type Value } from '../values.ts';
+
+export interface Piece {
+  role: 'code' | 'value' | 'word';
+  /** The piece as plain text. */
+  text: string;
+  /** For the result of `quote`: what was quoted. */
+  unquoted?: string;
+}
+
+/** A value that remembers its pieces as it passes through `set`, `~` and macros. */
+class Composed extends Annotated {
+  constructor(
+    value: Plain,
+    readonly pieces: readonly Piece[],
+  ) {
+    super(value);
+  }
+}
+
+/** Collects rendered text and, for a shell, its pieces. */
+export class Output {
+  text = '';
+  readonly pieces: Piece[] = [];
+
+  constructor(private readonly isShell: boolean) {}
+
+  addCode(text: string): void {
+    this.#add({ role: 'code', text });
+  }
+
+  /** Returns how many pieces that took. */
+  addValue(value: Value, isWord: boolean): number {
+    if (value instanceof Composed && !isWord) {
+      for (const piece of value.pieces) this.#add(piece);
+      return Math.max(1, value.pieces.length);
+    }
+    const quoted = value instanceof Composed && value.pieces.length === 1 ? value.pieces[0]!.unquoted : undefined;
+    this.#add({ role: isWord ? 'word' : 'value', text: quoted ?? print(value) });
+    return 1;
+  }
+
+  #add(piece: Piece): void {
+    checkLength(this.text.length + piece.text.length);
+    this.text += piece.text;
+    if (this.isShell) this.pieces.push(piece);
+  }
+
+  toValue(): Value {
+    return this.pieces.some(({ role }) => role !== 'value') ? new Composed(this.text, this.pieces) : this.text;
+  }
+}
+
+/**
+ * Carries pieces through a filter. Code stays code only where it provably comes from code alone:
+ * otherwise the whole result is a value.
+ */
+export function traceFilter(call: Call, input: Value, result: Value, apply: (text: string) => Value): Value {
+  if (call.name === 'safe') return new Composed(plain(input), [{ role: 'code', text: print(input) }]);
+  const text = plain(result);
+  if (typeof text !== 'string') return result;
+  if (call.name === 'quote') return new Composed(text, [{ role: 'word', text, unquoted: print(input) }]);
+  if (!(input instanceof Composed) || typeof input.value !== 'string') return result;
+  if (text === input.value) return input;
+  const hasFixedArguments = [...call.args.values()].every(({ typename }) => typename === 'Literal');
+  const start = call.name.startsWith('trim') ? input.value.indexOf(text) : -1;
+  if (start !== -1) return new Composed(text, slicePieces(input.pieces, start, start + text.length));
+  if (!hasFixedArguments || !PIECEWISE.includes(call.name)) return text;
+  const pieces = input.pieces.map((piece, index) => filterPiece(piece, call.name === 'indent' && index > 0, apply));
+  return pieces.map((piece) => piece.text).join('') === text ? new Composed(text, pieces) : text;
+}
+
+const PIECEWISE = ['upper', 'lower', 'replace', 'indent', 'striptags', 'spaceless'];
+
+function filterPiece(piece: Piece, _isContinuation: boolean, apply: (text: string) => Value): Piece {
+  const filtered = { role: piece.role, text: print(apply(piece.text)) };
+  return piece.unquoted === undefined ? filtered : { ...filtered, unquoted: print(apply(piece.unquoted)) };
+}
+
+function slicePieces(pieces: readonly Piece[], start: number, end: number): Piece[] {
+  let offset = 0;
+  return pieces.flatMap((piece) => {
+    const text = piece.text.slice(Math.max(0, start - offset), Math.max(0, end - offset));
+    offset += piece.text.length;
+    if (text === piece.text) return [piece];
+    return text === '' ? [] : [{ role: piece.role, text }];
+  });
+}
