@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { resolve } from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Analysis, Module } from './analysis.ts';
 import { tally, unique } from './collections.ts';
@@ -41,7 +42,7 @@ export async function readCodebase(folder: string, { cacheFolder, signal, git }:
     );
   }
   const pace = pacer(signal);
-  const listing = await listFiles(folder, git, signal);
+  const listing = await listFiles(resolve(folder), git, signal);
   const tree = new Tree(folder, ownFiles([...listing.keys()].sort()));
   const sources = await readSources(tree, listing, cacheFolder, pace);
   const graph = await ImportGraph.build(tree, sources, pace);

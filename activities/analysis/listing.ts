@@ -1,9 +1,7 @@
-import { execFile } from 'node:child_process';
 import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
-import { promisify } from 'node:util';
-import { CapstanError, codeOf } from '../../common/errors.ts';
+import { Git } from '../workspace/git.ts';
 
 /** Runs git in the analysed folder and gives its standard output. */
 export type GitCommand = (args: string[]) => Promise<Buffer>;
@@ -12,20 +10,6 @@ export type GitCommand = (args: string[]) => Promise<Buffer>;
 export type Listing = Map<string, string | null>;
 
 const UNTRACKED = ['ls-files', '-z', '--others', '--exclude-standard', '--exclude=node_modules/'];
-
-function plainGit(folder: string, signal?: AbortSignal): GitCommand {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('GIT_')));
-  const safely = ['--no-optional-locks', '-c', 'core.hooksPath=/dev/null', '-c', 'core.fsmonitor=false'];
-  return async (args) => {
-    const options = { cwd: folder, env, signal, encoding: 'buffer', maxBuffer: Infinity } as const;
-    try {
-      return (await promisify(execFile)('git', [...safely, ...args], options)).stdout;
-    } catch (error) {
-      if (codeOf(error) === 'ENOENT') throw new CapstanError('Analysis needs git. Install it and put it on PATH.');
-      throw error;
-    }
-  };
-}
 
 async function records(git: GitCommand, args: string[]): Promise<string[]> {
   return (await git(args)).toString().split('\0').slice(0, -1);
@@ -67,7 +51,8 @@ async function listPlainFolder(git: GitCommand): Promise<Listing> {
 /** The working tree's files, less the ignored ones. Writes nothing in the folder. */
 export async function listFiles(folder: string, git?: GitCommand, signal?: AbortSignal): Promise<Listing> {
   if (git) return listCheckout(git);
-  const own = plainGit(folder, signal);
+  const user = Git.forUser(process.env).in(folder);
+  const own: GitCommand = async (args) => (await user.run(args, { signal })).stdout;
   const listing = await listCheckout(own).catch(() => undefined);
   // Nothing is listed in a folder that an enclosing repository ignores.
   return listing?.size ? listing : listPlainFolder(own);

@@ -4,14 +4,13 @@ import path from 'node:path';
 import { mapLimited } from '../../common/concurrency.ts';
 import { codeOf, messageOf } from '../../common/errors.ts';
 import { DiskBackend } from '../../store/disk.ts';
-import { decodeSource } from './decode.ts';
 import type { Facts, Source } from './ecosystem.ts';
 import { languageOf, type Language } from './languages.ts';
 import type { Listing } from './listing.ts';
 import type { Pace } from './pace.ts';
 import { parseSource, type Skipped } from './parse.ts';
 import { roleOf } from './roles.ts';
-import type { Tree } from './tree.ts';
+import { decodeSource, type Tree } from './tree.ts';
 
 /** Raise this whenever the same text would give other facts. */
 const CACHE_VERSION = 1;

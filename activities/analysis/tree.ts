@@ -1,15 +1,20 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { parse as parseToml } from 'smol-toml';
+import { decodeText } from '../../common/decode.ts';
 import { messageOf } from '../../common/errors.ts';
 import { isObject, own, type Json, type JsonObject } from '../../common/json.ts';
 import type { Warning } from './analysis.ts';
 import { indexBy } from './collections.ts';
-import { decodeSource } from './decode.ts';
 
 export const { basename, dirname, extname, join, relative } = path.posix;
 
 const MAX_SETTINGS_BYTES = 4 * 1024 * 1024;
+
+/** A file's text with plain line ends. */
+export function decodeSource(bytes: Buffer): string {
+  return decodeText(bytes).replace(/\r\n?/g, '\n');
+}
 
 /** JSON as tsconfig.json has it, with comments and trailing commas. */
 function parseLooseJson(text: string): unknown {

@@ -1,0 +1,58 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { analyzeFolder, type Analysis } from '../activities/analysis/index.ts';
+import { Git } from '../activities/workspace/git.ts';
+import { Mirrors } from '../activities/workspace/mirrors.ts';
+import { isUrl, type TokenSource } from '../activities/workspace/remote.ts';
+import { homeFolder, type Environment } from '../system/paths.ts';
+
+export type * from '../activities/analysis/analysis.ts';
+
+export interface AnalyzeOptions {
+  env?: Environment;
+  cwd?: string;
+}
+
+/** Offers the GitHub token to GitHub alone. */
+function githubToken(env: Environment): TokenSource {
+  const hostOf = (url: string): string => (URL.canParse(url) ? new URL(url).host.replace(/^api\./, '') : '');
+  const github = hostOf(env.GITHUB_API_URL || 'https://api.github.com');
+  return (url) => Promise.resolve(hostOf(url) === github ? env.GITHUB_TOKEN || env.GH_TOKEN : undefined);
+}
+
+function isBareRepository(folder: string): boolean {
+  return ['HEAD', 'objects', 'refs'].every((name) => fs.existsSync(path.join(folder, name)));
+}
+
+async function analyzeRemote(url: string, env: Environment, cacheFolder: string): Promise<Analysis> {
+  const git = Git.forUser(env);
+  const mirrors = new Mirrors(git, path.join(cacheFolder, 'mirrors'), githubToken(env));
+  const checkout = await fs.promises.mkdtemp(path.join(os.tmpdir(), 'capstan-analyze-'));
+  try {
+    await mirrors.use(url, (mirror) => git.isolated().run(['clone', '--quiet', '--shared', '--', mirror, checkout]));
+    return await analyzeFolder(checkout, { cacheFolder });
+  } finally {
+    await fs.promises.rm(checkout, { recursive: true, force: true });
+  }
+}
+
+/** The top of the repository around a folder, or the folder itself outside any. */
+export async function projectRoot({ env = process.env, cwd = '.' }: AnalyzeOptions): Promise<string> {
+  const folder = path.resolve(cwd);
+  return (await Git.forUser(env).find(['rev-parse', '--show-toplevel'], { cwd: folder })) ?? folder;
+}
+
+/**
+ * What a codebase is and what could be done to it. Needs no model and no server.
+ * @param pathOrUrl A folder as it is now, or a repository's default branch. By default the repository around `cwd`.
+ */
+export async function analyze(pathOrUrl?: string, options: AnalyzeOptions = {}): Promise<Analysis> {
+  const { env = process.env, cwd = '.' } = options;
+  const cacheFolder = path.join(homeFolder(env), 'cache');
+  const folder = pathOrUrl === undefined ? await projectRoot(options) : path.resolve(cwd, pathOrUrl);
+  if (pathOrUrl !== undefined && isUrl(pathOrUrl) && !fs.existsSync(folder)) {
+    return analyzeRemote(pathOrUrl, env, cacheFolder);
+  }
+  return isBareRepository(folder) ? analyzeRemote(folder, env, cacheFolder) : analyzeFolder(folder, { cacheFolder });
+}
