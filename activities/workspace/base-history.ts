@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { Backend } from '../../store/backend.ts';
 import { blobKey, hashOf, type Hash } from '../../store/blobs.ts';
 import type { Archive } from './archive.ts';
-import { withScratch } from './disk.ts';
+import { namesIn, withScratch } from './disk.ts';
 import type { Inspection } from './inspect.ts';
 import type { Oid } from './objects.ts';
 import { writePack } from './packs.ts';
@@ -39,7 +39,9 @@ export async function storeHistory(
   identity: string,
   signal?: AbortSignal,
 ): Promise<StoredHistory> {
-  const key = `sources/${hashOf([identity, ...source.shallow].join('\n'))}.json`;
+  // In a shallow or partial clone, what lies below a commit can grow.
+  const filledIn = namesIn(path.join(source.commonDir, 'objects/pack')).filter((name) => name.endsWith('.promisor'));
+  const key = `sources/${hashOf([identity, ...source.shallow, ...filledIn.sort()].join('\n'))}.json`;
   const earlier = await recall(archive, backend, key);
   const tips = [...new Set([...source.refs.values(), ...(source.head ? [source.head] : [])])];
   const known = new Set(earlier.tips);

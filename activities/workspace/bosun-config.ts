@@ -1,3 +1,4 @@
+import { decodeText } from '../../common/decode.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { isObject } from '../../common/json.ts';
 
@@ -16,7 +17,7 @@ export async function parseBosunConfig(data: Buffer | undefined, repository: str
   const { parse } = await import('smol-toml');
   let config: Record<string, unknown>;
   try {
-    config = parse(new TextDecoder('utf-8', { fatal: true }).decode(data).replaceAll('\r\n', '\n'));
+    config = parse(decodeText(data).replaceAll('\r\n', '\n'));
   } catch (cause) {
     throw new CapstanError(`${file} cannot be read. Mend it and commit. ${messageOf(cause)}`, { cause });
   }

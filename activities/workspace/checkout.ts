@@ -56,7 +56,8 @@ export class Checkout {
         rulesMayDiffer ||= before?.control !== repository.control;
         await this.#restoreRepository(repository, before, written.length > 0);
       }
-      this.#scanner.checkedMs = Date.now();
+      // An untrusted folder may hold older stamps that the overlay did not check.
+      if (known || this.#scanner.checkedMs === 0) this.#scanner.checkedMs = Date.now();
       await this.#sweep(target, rulesMayDiffer);
       return target;
     });
@@ -103,7 +104,9 @@ export class Checkout {
       const strays = await findStrays(this.archive, this.#scanner.top, folderEntry(target.tree));
       const rules = strays.filter(({ node }) => isRuleFile(node.path) && !node.children);
       await removeStrays(rules.length > 0 ? rules : strays);
-      if (rules.length === 0) break;
+      if (rules.length > 0) continue;
+      if (strays.some(({ hasTwin }) => hasTwin)) await overlay(this.archive, this.#scanner, target.tree, false);
+      break;
     }
     await this.#scanner.record();
   }

@@ -58,6 +58,11 @@ export function makeFolders(root: string, folder: BytePath): void {
   names.forEach((_, depth) => makeFolder(onDisk(root, names.slice(0, depth + 1).join('/'))));
 }
 
+/** Gives the owner back rights over a folder that a step took away. */
+export function allow(folder: fs.PathLike, rights: number, { mode } = fs.lstatSync(folder)): void {
+  if ((mode & rights) !== rights) fs.chmodSync(folder, mode | rights);
+}
+
 /** Writes a file so that a reader sees all of it or none. */
 export function writeWhole(file: string, data: string | Uint8Array): void {
   fs.mkdirSync(path.dirname(file), { recursive: true });
@@ -74,7 +79,7 @@ export async function remove(file: string | Buffer): Promise<number> {
     fs.unlinkSync(file);
     return found.nlink === 1 ? found.size : 0;
   }
-  if ((found.mode & 0o700) !== 0o700) fs.chmodSync(file, 0o700);
+  allow(file, 0o700, found);
   let bytes = 0;
   for (const name of await fs.promises.readdir(file, 'buffer')) {
     bytes += await remove(Buffer.concat([Buffer.from(file), Buffer.from('/'), name]));

@@ -8,7 +8,7 @@ import { toBytes, unchanged, withScratch, type BytePath, type Stamp } from './di
 import { parseIndex, type IndexEntry } from './index-file.ts';
 import { initBare, type Oid } from './objects.ts';
 import { formatRefs, parseRefs, readRefs, type Refs, type RepositoryState } from './state.ts';
-import { EMPTY_TREE, fileMode, type Entry } from './trees.ts';
+import { EMPTY_TREE, fileMode, LINK, type Entry } from './trees.ts';
 
 /** Folders with content of their own, which a restore leaves alone. */
 export const STORES = /^(objects|lfs|modules)$/;
@@ -81,6 +81,7 @@ export class GitFolder {
       const stat = lstat(onDisk(this.#folder, file));
       if (stat?.isDirectory()) this.#list(file, found);
       else if (stat?.isFile()) found.set(file, { ...stampOf(stat), mode: fileMode(stat.mode) });
+      else if (stat?.isSymbolicLink() && folder === 'hooks') found.set(file, { ...stampOf(stat), mode: LINK });
     }
     return found;
   }
@@ -94,7 +95,7 @@ export class GitFolder {
     const named = new Set<Oid>();
     for (const [file, { mode }] of files) {
       if (['HEAD', 'index', 'packed-refs', 'shallow'].includes(file)) continue;
-      const text = read(file);
+      const text = mode === LINK ? fs.readlinkSync(onDisk(this.#folder, file), 'latin1') : read(file);
       if (file.startsWith('refs/') && /^[0-9a-f]{40}\s*$/.test(text)) refs.set(file, text.trim());
       else control.push([file, { mode, oid: objects.write('blob', Buffer.from(text, 'latin1')) }]);
       if (NAMES_OBJECTS.test(file)) for (const oid of text.match(OID) ?? []) named.add(oid);

@@ -41,6 +41,7 @@ const QUIET: Environment = {
   GCM_INTERACTIVE: 'never',
   GIT_OPTIONAL_LOCKS: '0',
   GIT_NO_REPLACE_OBJECTS: '1',
+  GIT_NO_LAZY_FETCH: '1',
   LC_ALL: 'C',
 };
 

@@ -3,9 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import zlib from 'node:zlib';
-import { CapstanError } from '../../common/errors.ts';
+import { CapstanError, codeOf } from '../../common/errors.ts';
 import { Lru } from '../../common/lru.ts';
-import { lstat, namesIn, writeWhole } from './disk.ts';
+import { lstat, namesIn, readRegular, writeWhole } from './disk.ts';
 import type { Git } from './git.ts';
 import { ObjectReader } from './object-reader.ts';
 
@@ -19,9 +19,19 @@ const FASTEST = { level: 1 };
 /** Makes an empty bare repository, or completes one. */
 export function initBare(folder: string): void {
   for (const name of ['objects/pack', 'refs']) fs.mkdirSync(path.join(folder, name), { recursive: true });
+  // A power cut can leave it empty.
+  if (lstat(path.join(folder, 'HEAD'))?.size === 0) fs.rmSync(path.join(folder, 'HEAD'));
   if (lstat(path.join(folder, 'HEAD'))) return;
   writeWhole(path.join(folder, 'config'), '[core]\n\trepositoryformatversion = 0\n\tbare = true\n');
-  writeWhole(path.join(folder, 'HEAD'), 'ref: refs/heads/main\n');
+  // HEAD names a branch that no other repository has. A link never replaces the HEAD of one that got there first.
+  const unique = randomUUID();
+  fs.writeFileSync(path.join(folder, unique), `ref: refs/heads/${unique}\n`);
+  try {
+    fs.linkSync(path.join(folder, unique), path.join(folder, 'HEAD'));
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') fs.renameSync(path.join(folder, unique), path.join(folder, 'HEAD'));
+  }
+  fs.rmSync(path.join(folder, unique), { force: true });
 }
 
 /** The git objects of one run, in a bare repository that no step can write. Checkouts borrow from it. */
@@ -119,8 +129,7 @@ export class Objects {
 
   /** Tells this repository from one made at the same path after it was deleted. */
   identity(): string | undefined {
-    const head = lstat(path.join(this.gitDir, 'HEAD'));
-    return head && `${head.ino}:${head.ctimeMs}`;
+    return readRegular(path.join(this.gitDir, 'HEAD'))?.toString().trim().split('/').at(-1);
   }
 
   #place(draft: string, file: string): void {

@@ -21,6 +21,8 @@ export class OpenWorkspace implements Workspace {
   readonly readable: string[];
   /** Whether the last thing done was a capture, so that the folder is known to hold `files`. */
   #captured = false;
+  /** The run has ignored files, but not in this checkout. That is no change of the step's. */
+  #ignoredAreMissing = false;
   #released = false;
   #pending = 0;
   #busy: Promise<unknown> = Promise.resolve();
@@ -39,7 +41,9 @@ export class OpenWorkspace implements Workspace {
   /** Makes the checkout hold a state, as the start of a step. */
   async restore(files: Hash): Promise<void> {
     const { checkout } = this.slot;
-    await checkout.restore(await checkout.archive.load(files));
+    const state = await checkout.archive.load(files);
+    await checkout.restore(state);
+    this.#ignoredAreMissing = state.hasIgnored && checkout.ignored.length === 0;
     [this.files, this.#captured] = [files, false];
   }
 
@@ -47,9 +51,10 @@ export class OpenWorkspace implements Workspace {
     return this.#inTurn(async ({ checkout }) => {
       const { archive } = checkout;
       const content = await checkout.read();
-      const before = await archive.load(this.files);
-      // Ignored files that are missing only on this machine are no change.
-      this.files = await archive.save({ ...content, hasIgnored: content.hasIgnored || before.hasIgnored }, this.files);
+      this.files = await archive.save(
+        { ...content, hasIgnored: content.hasIgnored || this.#ignoredAreMissing },
+        this.files,
+      );
       if (this.slot.notes) this.slot.saveNotes();
       this.#captured = true;
       return this.files;

@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import type { GitOptions, Setting } from './git.ts';
 
 /** Gives the token for a private remote, if there is one for its host. */
@@ -30,9 +31,10 @@ const HELPER = '!f() { printf "username=%s\\npassword=%s\\n" "$CAPSTAN_GIT_USER"
 export async function accessTo(url: string, token: TokenSource | undefined): Promise<GitOptions> {
   const web = webUrl(url);
   if (!web) return {};
-  const password = decodeURIComponent(web.password) || (await token?.(withoutCredentials(url)));
+  const confidential = web.protocol === 'https:' || ['127.0.0.1', 'localhost', '[::1]'].includes(web.hostname);
+  const password = unescape(web.password) || (confidential ? await token?.(withoutCredentials(url)) : undefined);
   if (!password && !web.username) return { config: PATIENCE };
-  const user = decodeURIComponent(web.username) || 'x-access-token';
+  const user = unescape(web.username) || 'x-access-token';
   const reset: Setting[] = password ? [['credential.helper', '']] : [];
   return {
     config: [...PATIENCE, ...reset, [`credential.${web.origin}.helper`, HELPER]],

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { mapLimited } from '../../common/concurrency.ts';
 import type { Archive } from './archive.ts';
-import { lstat, makeFolder, remove, stampOf, unchanged, type BytePath } from './disk.ts';
+import { allow, fromBytes, lstat, makeFolder, remove, stampOf, unchanged, type BytePath } from './disk.ts';
 import { breathe, childFile, childFolder, readNode, type FileNode, type FolderNode, type Node } from './nodes.ts';
 import type { Objects, Oid } from './objects.ts';
 import type { Scanner } from './scanner.ts';
@@ -43,9 +43,8 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
     [folder.kept, folder.included] = [true, true];
     if (trusted && !folder.stale && folder.oid === oid) return;
     makeFolder(folder.location);
-    const { mode } = fs.lstatSync(folder.location);
-    if ((mode & 0o700) !== 0o700) fs.chmodSync(folder.location, mode | 0o700);
-    folder.stale = true;
+    allow(folder.location, 0o700);
+    [folder.oid, folder.stale] = [oid, true];
     for (const [name, entry] of await archive.trees.read(oid)) {
       if (entry.mode === FOLDER) {
         await visit(childFolder(scanner.root, folder, name), entry.oid);
@@ -58,13 +57,19 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
     await breathe();
   };
 
-  await visit(scanner.top, tree);
-  await mapLimited(writes, WRITES_IN_FLIGHT, async ([node, entry]) => {
-    await remove(node.location);
+  const write = async ([node, entry]: [FileNode, Entry]): Promise<void> => {
+    if (lstat(node.location)) await remove(node.location);
     await writeEntry(archive.objects, node.location, entry);
     Object.assign(node, { mode: entry.mode, oid: entry.oid, stale: false, statData: undefined });
     node.stamp = stampOf(fs.lstatSync(node.location));
-  });
+  };
+
+  await visit(scanner.top, tree);
+  const files = writes.filter(([, { mode }]) => mode !== LINK);
+  await mapLimited(files, WRITES_IN_FLIGHT, write);
+  // Where letter case does not count, a link can take a folder's place. Deepest first, nothing is written through one.
+  const links = writes.filter(([, { mode }]) => mode === LINK);
+  for (const link of links.sort(([a], [b]) => b.path.split('/').length - a.path.split('/').length)) await write(link);
   return writes.map(([node]) => node.path);
 }
 
@@ -73,17 +78,24 @@ export interface Stray {
   parent: FolderNode;
   name: BytePath;
   node: Node;
+  /** The tree has a name that some file systems take for the same, so that removing this may remove that. */
+  hasTwin: boolean;
 }
+
+const folded = (name: BytePath): string => fromBytes(name).normalize().toLowerCase();
 
 /** The included nodes that are not in a tree, each folder after what is in it. */
 export async function findStrays(archive: Archive, folder: FolderNode, entry: Entry | undefined): Promise<Stray[]> {
   if (!folder.stale && folder.oid === entry?.oid) return [];
   const tree = await archive.trees.inside(entry);
   const strays: Stray[] = [];
+  let names: Set<string> | undefined;
   for (const [name, node] of folder.children) {
     if (!node.included) continue;
     if (node.children) for (const stray of await findStrays(archive, node, tree.get(name))) strays.push(stray);
-    if (!tree.has(name)) strays.push({ parent: folder, name, node });
+    if (tree.has(name)) continue;
+    names ??= new Set([...tree.keys()].map(folded));
+    strays.push({ parent: folder, name, node, hasTwin: names.has(folded(name)) });
   }
   return strays;
 }
@@ -96,6 +108,7 @@ export async function removeStrays(strays: Stray[]): Promise<void> {
       [node.kept, node.stale] = [false, true];
       continue;
     }
+    allow(parent.location, 0o700);
     await remove(node.location);
     parent.children.delete(name);
   }

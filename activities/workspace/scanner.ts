@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import type { Archive } from './archive.ts';
-import { joinBytes, lstat, onDisk, readRegular, stampOf, unchanged, type BytePath } from './disk.ts';
+import { allow, joinBytes, lstat, onDisk, readRegular, stampOf, unchanged, type BytePath } from './disk.ts';
 import { findGitDir, GitFolder, indexEntries } from './git-folder.ts';
 import { IgnoreRules } from './ignore-rules.ts';
 import { breathe, childFile, childFolder, folderNode, readNode, type FolderNode, type Node } from './nodes.ts';
@@ -84,7 +84,7 @@ export class Scanner {
       tree.set(name, { mode: node.mode, oid: node.oid! });
     }
     folder.kept ||= tree.size > 0 || folder.children.size === 0;
-    [folder.oid, folder.stale] = [this.archive.trees.write(tree), false];
+    [folder.oid, folder.stale] = [this.archive.trees.write(tree, folder.oid), false];
     return folder.oid;
   }
 
@@ -150,21 +150,23 @@ export class Scanner {
     const stat = fs.lstatSync(folder.location);
     if (unchanged(folder.stamp, stat, this.checkedMs)) return;
     const gone = new Set(folder.children.keys());
-    const names = fs.readdirSync(folder.location, 'latin1');
-    for (const name of names) {
-      const location = onDisk(this.root, joinBytes(folder.path, name));
-      const found = FORBIDDEN_NAME.test(name) ? undefined : lstat(location);
-      if (found?.isDirectory()) childFolder(this.root, folder, name);
-      else if (found?.isFile() || found?.isSymbolicLink()) childFile(this.root, folder, name);
+    allow(folder.location, 0o500, stat);
+    folder.hasDotGit = false;
+    for (const found of fs.readdirSync(folder.location, { encoding: 'buffer', withFileTypes: true })) {
+      const name = found.name.toString('latin1');
+      folder.hasDotGit ||= name === '.git';
+      if (FORBIDDEN_NAME.test(name)) continue;
+      if (found.isDirectory()) childFolder(this.root, folder, name);
+      else if (found.isFile() || found.isSymbolicLink()) childFile(this.root, folder, name);
       else {
         // Git would wait for ever on a pipe in place of a file that it reads.
-        if (found?.isFIFO() && name.startsWith('.git')) fs.unlinkSync(location);
+        if (found.isFIFO() && name.startsWith('.git')) fs.unlinkSync(onDisk(this.root, joinBytes(folder.path, name)));
         continue;
       }
       gone.delete(name);
     }
     for (const name of gone) folder.children.delete(name);
-    [folder.stamp, folder.stale, folder.hasDotGit] = [stampOf(stat), true, names.includes('.git')];
+    [folder.stamp, folder.stale] = [stampOf(stat), true];
   }
 
   /** Decides which of a folder's children are included. */

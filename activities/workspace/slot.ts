@@ -81,7 +81,8 @@ export class Slot {
   claim(archive: Archive, repository: string): Lock {
     const notes = slotNotes(this.layout, this.name);
     const first = generationOf(notes);
-    let [generation, lock] = [first, undefined as Lock | undefined];
+    let generation = first;
+    let lock: Lock | undefined;
     while (!(lock = tryLock(path.join(notes, String(generation), 'lock')))) generation++;
     try {
       if (generation !== first) writeWhole(path.join(notes, 'generation'), String(generation));

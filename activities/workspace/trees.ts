@@ -67,8 +67,8 @@ export class Trees {
     return this.read(entry?.mode === FOLDER ? entry.oid : EMPTY_TREE);
   }
 
-  write(tree: Tree): Oid {
-    const oid = this.objects.write('tree', serialize(tree));
+  write(tree: Tree, present?: Oid): Oid {
+    const oid = this.objects.write('tree', serialize(tree), present);
     this.#cache.set(oid, tree);
     return oid;
   }
@@ -115,6 +115,6 @@ export class Trees {
       if (oid !== EMPTY_TREE) tree.set(name, folderEntry(oid));
       else if (old?.mode === FOLDER) tree.delete(name);
     }
-    return this.write(tree);
+    return this.write(tree, root === EMPTY_TREE ? undefined : root);
   }
 }

@@ -5,6 +5,7 @@ import { joinBytes, makeFolder, makeFolders, onDisk, remove, type BytePath } fro
 import { indexEntries, STORES } from './git-folder.ts';
 import { formatIndex, type IndexEntry } from './index-file.ts';
 import { formatRefs, readRefs, type RepositoryState } from './state.ts';
+import { LINK } from './trees.ts';
 
 export type StatSource = (entry: IndexEntry) => Buffer | undefined;
 
@@ -37,7 +38,8 @@ export async function writeGitFolder(archive: Archive, root: string, state: Repo
   }
   await put('objects/info/alternates', `${objects.folder}\n`);
   for (const [file, { oid, mode }] of await trees.flatten(state.control)) {
-    await put(file, await objects.read(oid), mode & 0o777);
+    if (mode === LINK) fs.symlinkSync(await objects.read(oid), at(file));
+    else await put(file, await objects.read(oid), mode & 0o777);
   }
   const refs = await readRefs(objects, state);
   if (state.branch && state.head) refs.set(state.branch, state.head);

@@ -139,3 +139,13 @@ export const startRun = (
   files?: Parameters<typeof newRepository>[0],
   more?: Partial<RepositoryRequest>,
 ): Promise<Run> => new Machine().start(newRepository(files), more);
+
+/** An environment whose `git` notes each command. `calls` gives those since it was last asked. */
+export function countingGit(): { env: WorkspacesOptions['env']; calls: () => string[] } {
+  const folder = newFolder();
+  const log = path.join(folder, 'log');
+  const script = `#!/bin/sh\necho "$3" >> '${log}'\nexec '${sh(folder, 'command -v git')}' "$@"\n`;
+  fs.writeFileSync(path.join(folder, 'git'), script, { mode: 0o755 });
+  const calls = (): string[] => sh(folder, 'touch log; cat log; : > log').split('\n').filter(Boolean);
+  return { env: { ...PLAIN_GIT_ENV, PATH: `${folder}:${process.env.PATH}` }, calls };
+}
