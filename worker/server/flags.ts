@@ -2,27 +2,39 @@ import { LOOPBACK, PORT_NAMES, type Ports } from './ports.ts';
 
 const PORT_FLAGS: Record<keyof Ports, string> = { grpc: '--port', ui: '--ui-port', http: '--http-port' };
 
+const UNTHROTTLED = 100_000;
+
 const DYNAMIC_CONFIG = {
   // The stock 20 polls a second make every sequential activity cost 50 ms.
   'history.transferProcessorMaxPollRPS': 2000,
   // One process serves each queue, and a task in one partition would wait for a poll on another.
   'matching.numTaskqueueReadPartitions': 1,
   'matching.numTaskqueueWritePartitions': 1,
+  // Eager workflow start is on already.
   'system.enableActivityEagerExecution': true,
+  // The stock limits, from 1,200 calls a second, guard tenants from each other. Here they could only slow a fan-out.
+  'frontend.rps': UNTHROTTLED,
+  'frontend.namespaceRPS': UNTHROTTLED,
+  'history.rps': UNTHROTTLED,
+  'matching.rps': UNTHROTTLED,
+  'matching.persistenceMaxQPS': UNTHROTTLED,
+  // Keeps out a web page that points its own name at this machine.
+  'frontend.httpAllowedHosts': [`${LOOPBACK}:*`, 'localhost:*'],
   'frontend.enableServerVersionCheck': false,
 };
 
-export function serverArguments(database: string, ports: Ports): string[] {
+/** A run's expiry is fixed as it closes, from a cached namespace. At the stock 2 s, a home's first run would miss the raised retention. */
+const FIRST_START_CONFIG = { 'system.namespaceCacheRefreshInterval': '100ms' };
+
+export function serverArguments(database: string, ports: Ports, firstStart: boolean): string[] {
+  const config = { ...DYNAMIC_CONFIG, ...(firstStart && FIRST_START_CONFIG) };
   return [
     ...['server', 'start-dev', '--ip', LOOPBACK, '--ui-disable-news-fetch'],
     ...PORT_NAMES.flatMap((name) => [PORT_FLAGS[name], String(ports[name])]),
     ...['--db-filename', database],
     // Anything less than FULL can lose a finished step in a power cut.
     ...['--sqlite-pragma', 'journal_mode=WAL', '--sqlite-pragma', 'synchronous=FULL'],
-    ...Object.entries(DYNAMIC_CONFIG).flatMap(([key, value]) => [
-      '--dynamic-config-value',
-      `${key}=${JSON.stringify(value)}`,
-    ]),
+    ...Object.entries(config).flatMap(([key, value]) => ['--dynamic-config-value', `${key}=${JSON.stringify(value)}`]),
   ];
 }
 

@@ -24,7 +24,8 @@ export async function spawnServer(
 ): Promise<ServerState> {
   if (fs.existsSync(files.log)) fs.renameSync(files.log, `${files.log}.1`);
   const log = fs.openSync(files.log, 'a');
-  const child = spawn('/bin/sh', ['-c', GATE, 'sh', binary, ...serverArguments(files.database, ports)], {
+  const flags = serverArguments(files.database, ports, fs.existsSync(files.unfinished));
+  const child = spawn('/bin/sh', ['-c', GATE, 'sh', binary, ...flags], {
     cwd: files.folder,
     env: Object.fromEntries(INHERITED.map((name) => [name, env[name]])),
     detached: true,
