@@ -14,6 +14,8 @@ export interface Bucket {
   name: string;
   /** Empty, or ending in a slash. */
   prefix: string;
+  /** How long a connection may say nothing. */
+  silenceSeconds: number;
 }
 
 function endpointOf(env: Environment): string | undefined {
@@ -25,10 +27,9 @@ function endpointOf(env: Environment): string | undefined {
   );
 }
 
-/** How long a connection may say nothing, in milliseconds. */
 function silenceOf(env: Environment): number {
   const seconds = Number(env.CAPSTAN_STORE_TIMEOUT_SECONDS || DEFAULT_SILENCE_SECONDS);
-  if (seconds > 0) return seconds * 1000;
+  if (seconds > 0) return seconds;
   throw new StoreError(
     `CAPSTAN_STORE_TIMEOUT_SECONDS is "${env.CAPSTAN_STORE_TIMEOUT_SECONDS}". Set it to a number above 0.`,
     false,
@@ -52,6 +53,7 @@ export function openBucket(url: string, env: Environment): Bucket {
   const [, name, folder = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/.exec(url) ?? [];
   if (!name) throw new StoreError(`"${url}" does not name a bucket. Set CAPSTAN_STORE to s3://bucket/prefix.`, false);
   const endpoint = endpointOf(env);
+  const silenceSeconds = silenceOf(env);
   // The SDK's notice about its future releases means nothing to the user of a pinned one.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const client = new S3Client({
@@ -63,14 +65,14 @@ export function openBucket(url: string, env: Environment): Bucket {
     // Not every S3-compatible store knows the newer checksums, and blobs are checked against their own hashes.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
-    requestHandler: { connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout: silenceOf(env) },
+    requestHandler: { connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout: silenceSeconds * 1000 },
   });
   const prefix = folder
     .split('/')
     .filter(Boolean)
     .map((segment) => `${segment}/`)
     .join('');
-  return { client, name, prefix };
+  return { client, name, prefix, silenceSeconds };
 }
 
 export function statusOf(error: unknown): number | undefined {
@@ -105,15 +107,18 @@ function diagnose(error: unknown, bucket: Bucket): { fix: string; transient: boo
   return { fix: 'Check that it is up and that AWS_ENDPOINT_URL is right, then try again.', transient: true };
 }
 
+function describe(error: unknown, bucket: Bucket): string {
+  const said = (messageOf(error) || codeOf(error) || 'no answer').split('\n')[0]!.replace(/\.$/, '');
+  if (said.includes('of inactivity')) return `no answer for ${bucket.silenceSeconds} s`;
+  const status = statusOf(error);
+  return status ? `status ${status}: ${said}` : said;
+}
+
 /** Words any fault of the SDK or the network for the user. */
 export function storeFault(cause: unknown, bucket: Bucket, location: string): StoreError {
   if (cause instanceof StoreError) return cause;
   const { fix, transient } = diagnose(cause, bucket);
-  const status = statusOf(cause);
-  const said = (messageOf(cause) || codeOf(cause) || 'no answer').split('\n')[0]!.replace(/\.$/, '');
-  return new StoreError(
-    `The store at ${location} cannot be used (${status ? `status ${status}: ` : ''}${said}). ${fix}`,
-    transient,
-    { cause },
-  );
+  return new StoreError(`The store at ${location} cannot be used (${describe(cause, bucket)}). ${fix}`, transient, {
+    cause,
+  });
 }

@@ -15,6 +15,9 @@ const DELETES_AT_ONCE = 16;
 /** Only a missing key: a missing bucket is a fault. */
 const isMissing = (error: unknown): boolean => (error as Error).name === 'NoSuchKey';
 
+/** The SDK takes an empty string for a stream of unknown length. */
+const bytesOf = (data: Uint8Array | string): Uint8Array => (typeof data === 'string' ? Buffer.from(data) : data);
+
 /** The S3 calls that the store needs, on keys below the bucket's prefix. Faults are the SDK's own. */
 export class S3Objects {
   readonly #client: s3.S3Client;
@@ -41,7 +44,7 @@ export class S3Objects {
   }
 
   async put(key: string, data: Uint8Array | string): Promise<void> {
-    await this.#client.send(new s3.PutObjectCommand({ ...this.#at(key), Body: data }));
+    await this.#client.send(new s3.PutObjectCommand({ ...this.#at(key), Body: bytesOf(data) }));
   }
 
   /** False if the key was taken. A retry after a lost answer meets its own object, which it knows by a mark. */
@@ -49,7 +52,7 @@ export class S3Objects {
     const mark = randomUUID();
     try {
       await this.#client.send(
-        new s3.PutObjectCommand({ ...this.#at(key), Body: data, IfNoneMatch: '*', Metadata: { mark } }),
+        new s3.PutObjectCommand({ ...this.#at(key), Body: bytesOf(data), IfNoneMatch: '*', Metadata: { mark } }),
       );
       return true;
     } catch (error) {

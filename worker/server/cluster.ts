@@ -6,23 +6,30 @@ const REACH_TIMEOUT_MS = 5000;
 const GRPC = { notFound: '5', permissionDenied: '7', unauthenticated: '16' };
 
 async function readSettings(env: Environment): Promise<ServerAddress> {
-  const { loadClientConnectConfig } = await import('@temporalio/envconfig');
+  const { loadClientConfigProfile, toClientOptions } = await import('@temporalio/envconfig');
   // An empty variable counts as unset: compose files and CI templates produce them, and an empty API key would turn TLS on.
   const overrideEnvVars = Object.fromEntries(
     Object.entries(env).filter((entry): entry is [string, string] => Boolean(entry[1])),
   );
   try {
-    const { namespace = 'default', connectionOptions } = loadClientConnectConfig({ overrideEnvVars });
+    const profile = loadClientConfigProfile({ overrideEnvVars });
+    if (!profile.tls?.clientCert !== !profile.tls?.clientKey)
+      throw new Error('a TLS client needs both a certificate and its key');
+    const asUrl = /^(?:https?|grpcs?):\/\/([^/]*)/.exec(profile.address!);
+    if (asUrl) throw new Error(`TEMPORAL_ADDRESS is a URL. Write it as host:port, like ${asUrl[1]}`);
+    const { namespace = 'default', connectionOptions } = toClientOptions(profile);
     const connection = connectionOptions as ConnectionSettings;
     const uiUrl = env.CAPSTAN_TEMPORAL_UI?.replace(/\/+$/, '') || null;
     return { address: connection.address, namespace, uiUrl, local: false, connection };
   } catch (cause) {
-    throw new CapstanError(`The TEMPORAL_* settings cannot be used (${messageOf(cause)}). Correct them.`, { cause });
+    throw new CapstanError(`The TEMPORAL_* settings cannot be used: ${messageOf(cause)}.`, { cause });
   }
 }
 
 function explain({ address, namespace }: ServerAddress, error: unknown): string {
-  const said = messageOf(error).replace(/\.?\s*(Resolution note:\s*)?$/, '');
+  const said = messageOf(error)
+    .replace(/\s+/g, ' ')
+    .replace(/[. ]*(Resolution note: ?)?$/, '');
   switch (codeOf(error)) {
     case GRPC.notFound:
       return `The Temporal server at ${address} has no namespace "${namespace}". Create it, or set TEMPORAL_NAMESPACE to one that it has.`;

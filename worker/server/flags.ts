@@ -1,4 +1,6 @@
+import path from 'node:path';
 import { LOOPBACK, PORT_NAMES, type Ports } from './ports.ts';
+import type { ServerFiles } from './state.ts';
 
 const PORT_FLAGS: Record<keyof Ports, string> = { grpc: '--port', ui: '--ui-port', http: '--http-port' };
 
@@ -26,24 +28,27 @@ const DYNAMIC_CONFIG = {
 /** A run's expiry is fixed as it closes, from a cached namespace. At the stock 2 s, a home's first run would miss the raised retention. */
 const FIRST_START_CONFIG = { 'system.namespaceCacheRefreshInterval': '100ms' };
 
-export function serverArguments(database: string, ports: Ports, firstStart: boolean): string[] {
+/** Names a settings file that does not exist. That keeps the user's own out, and shows whose server a process is. */
+const homeMark = (files: ServerFiles): string[] => ['--env-file', path.join(files.folder, 'no-settings.yaml')];
+
+/** For a server that runs in `files.folder`. */
+export function serverArguments(files: ServerFiles, ports: Ports, firstStart: boolean): string[] {
   const config = { ...DYNAMIC_CONFIG, ...(firstStart && FIRST_START_CONFIG) };
   return [
     ...['server', 'start-dev', '--ip', LOOPBACK, '--ui-disable-news-fetch'],
     ...PORT_NAMES.flatMap((name) => [PORT_FLAGS[name], String(ports[name])]),
-    ...['--db-filename', database],
+    ...homeMark(files),
+    // Relative, because the name goes into a URI unescaped, where a ?, # or % in the home's path would lead elsewhere.
+    ...['--db-filename', path.basename(files.database)],
     // Anything less than FULL can lose a finished step in a power cut.
     ...['--sqlite-pragma', 'journal_mode=WAL', '--sqlite-pragma', 'synchronous=FULL'],
     ...Object.entries(config).flatMap(([key, value]) => ['--dynamic-config-value', `${key}=${JSON.stringify(value)}`]),
   ];
 }
 
-/** The ports in a command line made by `serverArguments` for this database; undefined for any other. */
-export function portsOfServer(commandLine: string, database: string): Ports | undefined {
-  const found =
-    / start-dev .* --port (\d+) --ui-port (\d+) --http-port (\d+) --db-filename (.*) --sqlite-pragma journal/s.exec(
-      commandLine,
-    );
-  if (found?.[4] !== database) return undefined;
-  return { grpc: Number(found[1]), ui: Number(found[2]), http: Number(found[3]) };
+/** The ports in a command line made by `serverArguments` for this home; undefined for any other. */
+export function portsOfServer(commandLine: string, files: ServerFiles): Ports | undefined {
+  if (!commandLine.includes(` ${homeMark(files).join(' ')} `)) return undefined;
+  const found = / --port (\d+) --ui-port (\d+) --http-port (\d+) /.exec(commandLine);
+  return found ? { grpc: Number(found[1]), ui: Number(found[2]), http: Number(found[3]) } : undefined;
 }

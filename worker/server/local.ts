@@ -58,7 +58,10 @@ export async function ensureLocalServer(env: Environment, onProgress?: Progress)
     const running = runningServer(files);
     if (running?.phase === 'ready') return addressOf(running);
     const adopted = running && (await adoptServer(files, running, env));
-    return addressOf(adopted ?? (await startServer(binary, files, (running ?? readState(files))?.ports, env)));
+    if (adopted) return addressOf(adopted);
+    const last = running ?? readState(files);
+    if (last) await endServer(last.process, 0);
+    return addressOf(await startServer(binary, files, last?.ports, env));
   });
 }
 

@@ -24,7 +24,7 @@ export async function spawnServer(
 ): Promise<ServerState> {
   if (fs.existsSync(files.log)) fs.renameSync(files.log, `${files.log}.1`);
   const log = fs.openSync(files.log, 'a');
-  const flags = serverArguments(files.database, ports, fs.existsSync(files.unfinished));
+  const flags = serverArguments(files, ports, fs.existsSync(files.unfinished));
   const child = spawn('/bin/sh', ['-c', GATE, 'sh', binary, ...flags], {
     cwd: files.folder,
     env: Object.fromEntries(INHERITED.map((name) => [name, env[name]])),
@@ -48,6 +48,15 @@ export async function spawnServer(
   }
 }
 
+/** On Linux a killed process counts as ended once its first thread has, while the others still hold its ports and files. */
+function isDying(pid: number): boolean {
+  try {
+    return !stampProcess(pid) && fs.readdirSync(`/proc/${pid}/task`).length > 1;
+  } catch {
+    return false;
+  }
+}
+
 /** Signals the server's whole group, since CAPSTAN_TEMPORAL_BIN may be a wrapper, and waits for its end. */
 export async function endServer(server: ProcessStamp, graceMs: number): Promise<void> {
   for (const [signal, patienceMs] of [
@@ -60,7 +69,7 @@ export async function endServer(server: ProcessStamp, graceMs: number): Promise<
       if (codeOf(error) !== 'ESRCH') throw error;
     }
     const deadline = performance.now() + patienceMs;
-    while (isAlive(server) && performance.now() < deadline) await sleep(5);
+    while ((isAlive(server) || isDying(server.pid)) && performance.now() < deadline) await sleep(5);
   }
   if (isAlive(server)) throw new Error(`process ${server.pid} does not end`);
 }
@@ -85,7 +94,7 @@ function commandLines(): [pid: number, commandLine: string][] {
 /** Finds a home's server when its state file is lost or wrong. The server takes no lock on its database, so this stands in for one. */
 export function findUnrecorded(files: ServerFiles): ServerState | undefined {
   for (const [pid, commandLine] of commandLines()) {
-    const ports = !commandLine.includes(GATE) && portsOfServer(commandLine, files.database);
+    const ports = !commandLine.includes(GATE) && portsOfServer(commandLine, files);
     const stamp = ports && stampProcess(pid);
     if (stamp) return { process: stamp, ports, phase: 'starting' };
   }

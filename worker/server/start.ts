@@ -7,8 +7,7 @@ import { readLog, waitUntilReady } from './readiness.ts';
 import { writeState, type ServerFiles, type ServerState } from './state.ts';
 
 const DEFAULT_START_SECONDS = 20;
-const PORT_ATTEMPTS = 4;
-const PORT_TAKEN = /address already in use/;
+const ATTEMPTS = 3;
 const DATABASE_DAMAGED = /not a database|malformed|no such table/;
 
 function startSeconds(env: Environment): number {
@@ -41,7 +40,9 @@ function markReady(files: ServerFiles, state: ServerState): ServerState {
 
 function startFailure(binary: string, files: ServerFiles, what: string): CapstanError {
   const log = readLog(files);
+  // A Go program's last words come before its stack trace.
   const lastWords = log
+    .split(/^goroutine \d+ /m)[0]!
     .split('\n')
     .filter((line) => line.trim())
     .slice(-5);
@@ -57,7 +58,7 @@ function startFailure(binary: string, files: ServerFiles, what: string): Capstan
   );
 }
 
-/** Sees a server through whose starter died. Undefined, with the process ended, if it does not come up. */
+/** Sees a server through whose starter died. Undefined if it does not come up. */
 export async function adoptServer(
   files: ServerFiles,
   state: ServerState,
@@ -66,7 +67,6 @@ export async function adoptServer(
   const usable = state.phase !== 'stopping' && fs.existsSync(files.log);
   if (usable && (await waitUntilReady(files, state, startSeconds(env) * 1000)) === 'ready')
     return markReady(files, state);
-  await endServer(state.process, 0);
   return undefined;
 }
 
@@ -78,10 +78,12 @@ export async function startServer(
   env: Environment,
 ): Promise<ServerState> {
   const seconds = startSeconds(env);
-  for (let attempt = 1; ; attempt++) {
+  const deadline = performance.now() + seconds * 1000;
+  // Another process can take a port between our look and the server's, and the server then ends in one of several ways.
+  for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     prepareDatabase(files);
-    const state = await spawnServer(binary, files, await choosePorts(earlier), env);
-    const outcome = await waitUntilReady(files, state, seconds * 1000);
+    const state = await spawnServer(binary, files, await choosePorts(attempt < ATTEMPTS ? earlier : undefined), env);
+    const outcome = await waitUntilReady(files, state, deadline - performance.now());
     if (outcome === 'ready') return markReady(files, state);
     await endServer(state.process, 0);
     if (outcome === 'silent') {
@@ -91,8 +93,6 @@ export async function startServer(
         `did not start within ${seconds} s (CAPSTAN_SERVER_START_SECONDS gives it longer)`,
       );
     }
-    // Another process can take a port between our look and the server's.
-    if (attempt === PORT_ATTEMPTS || !PORT_TAKEN.test(readLog(files)))
-      throw startFailure(binary, files, 'ended while starting');
   }
+  throw startFailure(binary, files, 'ended while starting');
 }
