@@ -21,7 +21,9 @@ const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-demo-'));
 const repo = path.join(folder, 'tides');
 
 // The demo stays off any cluster or shared store that this shell points at. With nobody watching it leaves nothing behind.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^TEMPORAL_|^CAPSTAN_STORE$/.test(name)));
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^TEMPORAL_|^CAPSTAN_STORE$/.test(name)),
+);
 if (!onTerminal) env.CAPSTAN_HOME = path.join(folder, 'home');
 
 function makeRepository() {

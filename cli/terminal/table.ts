@@ -27,3 +27,9 @@ export function table(style: Style, rows: Cell[][], options: { header?: string[]
       .trimEnd(),
   );
 }
+
+/** Facts beside their labels. Those with nothing to say are left out. */
+export function labelled(style: Style, facts: [label: string, text: string | null][]): string[] {
+  const known = facts.flatMap(([label, text]) => (text ? [[{ text: label, paint: style.dim }, text]] : []));
+  return table(style, known, { whole: true });
+}

@@ -1,7 +1,7 @@
 import type { RunListing, RunSummary, Usage } from '../../client/types.ts';
 import { own } from '../../common/json.ts';
 import type { Style } from '../terminal/style.ts';
-import { table, type Cell } from '../terminal/table.ts';
+import { labelled, table, type Cell } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
 import { ago, between, count, number, statusCell, textOf } from './format.ts';
 import { offersFor, offersView } from './next.ts';
@@ -23,7 +23,7 @@ function pathOf(path: string[]): string {
 }
 
 function facts(run: RunSummary, style: Style): string[] {
-  const rows: [string, string | null][] = [
+  return labelled(style, [
     ['Run', run.id],
     ['Repository', run.repository],
     ['Steps', pathOf(run.path)],
@@ -31,9 +31,7 @@ function facts(run: RunSummary, style: Style): string[] {
     ['Resumes', run.resumed_from && `${run.resumed_from.run} after snapshot ${run.resumed_from.snapshot}`],
     ['Resumed by', run.resumed_by.join(', ')],
     ['Temporal', run.temporal_url],
-  ];
-  const known = rows.flatMap(([label, text]) => (text ? [[{ text: label, paint: style.dim }, text]] : []));
-  return indent(table(style, known, { whole: true }));
+  ]);
 }
 
 function usage(run: RunSummary, style: Style): string[] {
@@ -70,7 +68,7 @@ function failure({ failure }: RunSummary, style: Style): string[] {
 export function summaryView(run: RunSummary, style: Style): string[] {
   return [
     headline(run, style),
-    ...facts(run, style),
+    ...indent(facts(run, style)),
     ...indent(run.warnings.map((warning) => `${style.yellow('warning:')} ${oneLine(warning)}`)),
     ...usage(run, style),
     ...lastOutput(run, style),

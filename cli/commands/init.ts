@@ -1,0 +1,37 @@
+import path from 'node:path';
+import { compileOrThrow, readManifest } from '../../client/manifests.ts';
+import { init } from '../../client/recipes.ts';
+import type { Definition } from '../definition.ts';
+import { jsonOption, type JsonFlag } from '../options.ts';
+import { report } from '../terminal/output.ts';
+import { shellWord } from '../terminal/text.ts';
+import { offersView } from '../views/next.ts';
+
+async function write(
+  recipe: string | undefined,
+  flags: JsonFlag & { output?: string; force?: boolean },
+): Promise<void> {
+  const written = await init(recipe, { output: flags.output, force: flags.force });
+  const { inputs } = compileOrThrow(await readManifest(written.file));
+  const open = inputs.filter((input) => input.required && input.value === undefined && input.default === undefined);
+  const file = shellWord(path.relative('.', written.file));
+  const run = ['capstan run', file, ...open.map(({ name }) => `-i ${name}=...`)].join(' ');
+  await report(flags, written, (_, style) => [
+    `Wrote ${file}.`,
+    ...offersView([[run, 'once you have read it']], style),
+  ]);
+}
+
+export const definition: Definition = {
+  summary: 'Write a manifest to start from',
+  details: "The repository's own install, test and lint commands are filled in.",
+  examples: ['init', 'init write-tests -o tasks/'],
+  define(command) {
+    command
+      .argument('[recipe]', 'one from "capstan recipes"; by default a starter that needs no model')
+      .option('-o, --output <file>', 'the file or folder to write to, instead of RECIPE.yaml here')
+      .option('--force', 'replace a file that is there')
+      .addOption(jsonOption())
+      .action(write);
+  },
+};
