@@ -5,7 +5,8 @@ import { readable } from '../../store/format.ts';
 import type { Git } from './git.ts';
 import { Objects, type Oid } from './objects.ts';
 import { Packs } from './packs.ts';
-import { readRefs, sameContent, type Content, type PackList, type State } from './state.ts';
+import { smallPack } from './small-pack.ts';
+import { readRefs, sameRepositories, type Content, type PackList, type State } from './state.ts';
 import { SUBMODULE, Trees } from './trees.ts';
 
 const PACKS_PER_LIST = 32;
@@ -85,7 +86,13 @@ export class Archive {
   /** Stores content as what it adds to an earlier state. Gives that state's hash if it is the same. */
   async save(content: Content, earlier: Hash): Promise<Hash> {
     const before = await this.load(earlier);
-    if (sameContent(before, content)) return earlier;
+    if (sameRepositories(before.repositories, content.repositories)) {
+      if (before.tree === content.tree) {
+        return before.hasIgnored === content.hasIgnored ? earlier : this.#write(content, before, undefined);
+      }
+      const pack = await smallPack(this.objects, this.trees, before.tree, content.tree);
+      if (pack) return this.#write(content, before, await this.packs.put(pack));
+    }
     // A history that was deepened has new objects below the old tips.
     const deepened = shallowOf(before).some((oid) => !shallowOf(content).includes(oid));
     return this.saveOn(content, before, deepened ? [] : await this.tips(before));
@@ -96,7 +103,10 @@ export class Archive {
     const known = new Set(stored);
     const wanted = (await this.tips(content)).filter((oid) => !known.has(oid));
     const revisions = [...shallowLines(content), ...wanted, ...stored.map((oid) => `^${oid}`)];
-    const pack = wanted.length > 0 ? await this.packs.store(revisions) : undefined;
+    return this.#write(content, list, wanted.length > 0 ? await this.packs.store(revisions) : undefined);
+  }
+
+  async #write(content: Content, list: Omit<PackList, 'format'>, pack: Hash | undefined): Promise<Hash> {
     let { packs, earlier } = list;
     if (packs.length >= PACKS_PER_LIST) {
       [packs, earlier] = [[], await this.blobs.putJson({ format: 1, packs, earlier } satisfies PackList)];

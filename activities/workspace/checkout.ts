@@ -8,7 +8,7 @@ import { findStrays, overlay, removeStrays } from './restore-files.ts';
 import { Scanner, type Survey } from './scanner.ts';
 import { repositoryAt, repositoryKey, rootOf, type Content, type RepositoryState } from './state.ts';
 import { folderEntry } from './trees.ts';
-import { writeGitFolder, writeIndex, type StatSource } from './write-git-folder.ts';
+import { refreshIndex, writeGitFolder, writeIndex, type StatSource } from './write-git-folder.ts';
 
 const isRuleFile = (file: BytePath): boolean => file === '.gitignore' || file.endsWith('/.gitignore');
 
@@ -54,7 +54,7 @@ export class Checkout {
       for (const repository of target.repositories) {
         const before = known && repositoryAt(known, repository.path);
         rulesMayDiffer ||= before?.control !== repository.control;
-        await this.#restoreRepository(repository, before, written.length > 0);
+        await this.#restoreRepository(repository, before, written);
       }
       // An untrusted folder may hold older stamps that the overlay did not check.
       if (known || this.#scanner.checkedMs === 0) this.#scanner.checkedMs = Date.now();
@@ -75,11 +75,13 @@ export class Checkout {
   async #restoreRepository(
     target: RepositoryState,
     before: RepositoryState | undefined,
-    wrote: boolean,
+    written: BytePath[],
   ): Promise<void> {
     if (repositoryKey(before) !== repositoryKey(target)) return this.#writeRepository(target, this.statSource(target));
-    if (!wrote) return;
-    await writeIndex(this.archive, this.root, target, this.statSource(target));
+    const prefix = target.path && `${target.path}/`;
+    const own = written.filter((file) => file.startsWith(prefix)).map((file) => file.slice(prefix.length));
+    if (own.length === 0) return;
+    await refreshIndex(this.archive, this.root, target, this.statSource(target), own);
     this.#scanner.gitFolder(target.path, target.gitDir).assume(target);
   }
 

@@ -10,6 +10,7 @@ export const ASSUME_UNCHANGED = 0x8000;
 const EXTENDED = 0x4000;
 const STAGE = 0x3000;
 const NAME_LENGTH = 0xfff;
+const STAT_BYTES = 40;
 const FIXED_BYTES = 62;
 const CHECKSUM_BYTES = 20;
 
@@ -51,9 +52,27 @@ export function parseIndex(data: Buffer): IndexEntry[] | undefined {
 export function statData(stat: fs.BigIntStats): Buffer {
   const split = (ns: bigint): bigint[] => [ns / 1_000_000_000n, ns % 1_000_000_000n];
   const words = [...split(stat.ctimeNs), ...split(stat.mtimeNs), stat.dev, stat.ino, 0n, stat.uid, stat.gid, stat.size];
-  const data = Buffer.allocUnsafe(40);
+  const data = Buffer.allocUnsafe(STAT_BYTES);
   words.forEach((word, position) => data.writeUInt32BE(Number(BigInt.asUintN(32, word)), position * 4));
   return data;
+}
+
+/**
+ * Gives a few entries of an index new `statData`, in place. False if one was not found, as in a compressed index.
+ */
+export function patchIndex(data: Buffer, stats: [IndexEntry, Buffer | undefined][]): boolean {
+  for (const [{ oid, path }, stat] of stats) {
+    const key = Buffer.concat([Buffer.from(oid, 'hex'), Buffer.from(`\0\0${path}\0`, 'latin1')]);
+    key.writeUInt16BE(Math.min(path.length, NAME_LENGTH), 20);
+    const at = data.indexOf(key) - STAT_BYTES;
+    if (at < 0) return false;
+    const mode = data.readUInt32BE(at + 24);
+    (stat ?? Buffer.alloc(STAT_BYTES)).copy(data, at);
+    data.writeUInt32BE(mode, at + 24);
+  }
+  const end = data.length - CHECKSUM_BYTES;
+  createHash('sha1').update(data.subarray(0, end)).digest().copy(data, end);
+  return true;
 }
 
 /** @param statOf The `statData` of an entry's file, if that file is known to match it. */

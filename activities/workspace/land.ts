@@ -1,15 +1,22 @@
 import type { Archive } from './archive.ts';
+import { breathe } from './breathe.ts';
 import { readCommit, treeOf, writeCommit, type Commit } from './commit.ts';
 import { fromBytes, joinBytes } from './disk.ts';
-import { TreeMerger, type Sides } from './merge-trees.ts';
+import { settle, TreeMerger, type Draft, type Sides } from './merge-trees.ts';
 import type { Oid } from './objects.ts';
-import { formatRefs, readRefs, repositoryAt, repositoryKey, sameContent } from './state.ts';
+import { formatRefs, readRefs, repositoryAt, repositoryKey } from './state.ts';
 import type { Content, RepositoryState } from './state.ts';
-import { EMPTY_TREE } from './trees.ts';
+import { EMPTY_TREE, folderEntry } from './trees.ts';
 import type { Landing, LandRequest } from './types.ts';
 
 /** How far back to look for an item's base before concluding that the item rewrote history. */
 const MOST_COMMITS = 5000;
+
+/** The state so far. */
+interface Landed {
+  tree: Draft | undefined;
+  repositories: RepositoryState[];
+}
 
 /** Lands one item ("theirs") on the state so far ("ours"). */
 class ItemLanding {
@@ -23,10 +30,9 @@ class ItemLanding {
     return [...this.#merger.clashes].map(fromBytes).sort();
   }
 
-  async land({ base, ours, theirs }: Sides<Content>, merge: boolean): Promise<Content> {
-    if (sameContent(base, ours)) return { ...theirs, hasIgnored: ours.hasIgnored };
-    const trees = { base: base.tree, ours: ours.tree, theirs: theirs.tree };
-    const tree = await this.#merger.merge(trees, merge ? 'merge' : 'clash');
+  async land(base: Content, ours: Landed, theirs: Content, merge: boolean): Promise<Landed> {
+    const trees = { base: folderEntry(base.tree), ours: ours.tree, theirs: folderEntry(theirs.tree) };
+    const tree = await this.#merger.draft(trees, merge ? 'merge' : 'clash', '');
     if (this.#merger.clashes.size > 0) return ours;
     const repositories: RepositoryState[] = [];
     for (const path of new Set([...ours.repositories, ...theirs.repositories].map(({ path }) => path).sort())) {
@@ -39,7 +45,7 @@ class ItemLanding {
       }
       if (landed) repositories.push(landed);
     }
-    return { tree, repositories, hasIgnored: ours.hasIgnored };
+    return { tree, repositories };
   }
 
   async #repository(sides: Sides<RepositoryState>, inherited: Oid): Promise<RepositoryState> {
@@ -107,21 +113,24 @@ class ItemLanding {
 }
 
 export async function land(archive: Archive, { onto, items, merge }: LandRequest): Promise<Landing> {
-  let content: Content = await archive.load(onto);
+  const start = await archive.load(onto);
+  let state: Landed = { tree: folderEntry(start.tree), repositories: start.repositories };
   let [landed, overlap] = [0, null as string[] | null];
   await archive.loadAll(items.flatMap(({ base, files }) => [base, files]));
   for (const item of items) {
     if (item.files !== item.base) {
       const landing = new ItemLanding(archive);
       const [base, theirs] = [await archive.load(item.base), await archive.load(item.files)];
-      const next = await landing.land({ base, ours: content, theirs }, merge);
+      const next = await landing.land(base, state, theirs, merge);
       if (landing.overlap.length > 0) {
         overlap = landing.overlap;
         break;
       }
-      content = next;
+      state = next;
     }
     landed++;
+    await breathe();
   }
+  const content = { ...start, tree: settle(archive.trees, state.tree), repositories: state.repositories };
   return { files: await archive.save(content, onto), landed, overlap };
 }

@@ -3,7 +3,7 @@ import path from 'node:path';
 import type { Archive } from './archive.ts';
 import { joinBytes, withScratch, type BytePath } from './disk.ts';
 import type { Oid } from './objects.ts';
-import { EMPTY_TREE, EXECUTABLE, FILE, FOLDER, folderEntry, sameEntry, type Entry } from './trees.ts';
+import { EMPTY_TREE, EXECUTABLE, FILE, FOLDER, folderEntry, sameEntry, type Entry, type Trees } from './trees.ts';
 
 export interface Sides<T> {
   base: T;
@@ -19,7 +19,22 @@ export interface Sides<T> {
 /** What to do about a file that both sides changed: call it a clash, merge its lines, or take theirs. */
 export type Policy = 'clash' | 'merge' | 'theirs';
 
-type Entries = Sides<Entry | undefined>;
+/** An entry that may be a merged folder not written yet. Landing hundreds of items then writes each folder once. */
+export interface Draft extends Entry {
+  readonly unwritten?: ReadonlyMap<BytePath, Draft>;
+}
+
+type Entries = Sides<Draft | undefined>;
+
+let drafts = 0;
+
+/** Writes a draft's folders, and gives its id. */
+export function settle(trees: Trees, draft: Draft | undefined): Oid {
+  if (!draft?.unwritten) return draft?.oid ?? EMPTY_TREE;
+  const tree = new Map(draft.unwritten);
+  for (const [name, entry] of tree) if (entry.unwritten) tree.set(name, folderEntry(settle(trees, entry)));
+  return trees.write(tree);
+}
 
 const isRegular = (entry: Entry | undefined): entry is Entry => entry?.mode === FILE || entry?.mode === EXECUTABLE;
 const isFolderOrAbsent = (entry: Entry | undefined): boolean => !entry || entry.mode === FOLDER;
@@ -34,10 +49,10 @@ export class TreeMerger {
   async merge({ base, ours, theirs, inherited }: Sides<Oid>, policy: Policy, at = ''): Promise<Oid> {
     const sides: Entries = { base: folderEntry(base), ours: folderEntry(ours), theirs: folderEntry(theirs) };
     if (inherited) sides.inherited = folderEntry(inherited);
-    return (await this.#entry(sides, policy, at))?.oid ?? EMPTY_TREE;
+    return settle(this.archive.trees, await this.draft(sides, policy, at));
   }
 
-  async #entry(sides: Entries, policy: Policy, at: BytePath): Promise<Entry | undefined> {
+  async draft(sides: Entries, policy: Policy, at: BytePath): Promise<Draft | undefined> {
     const { base, ours, theirs, inherited } = sides;
     if (sameEntry(base, theirs)) return ours;
     if (sameEntry(base, ours)) return theirs;
@@ -54,24 +69,24 @@ export class TreeMerger {
     return merged ?? ours;
   }
 
-  async #folder(sides: Entries, policy: Policy, at: BytePath): Promise<Entry | undefined> {
+  async #folder(sides: Entries, policy: Policy, at: BytePath): Promise<Draft | undefined> {
     const { trees } = this.archive;
     const base = await trees.inside(sides.base);
-    const ours = await trees.inside(sides.ours);
+    const ours = sides.ours?.unwritten ?? (await trees.inside(sides.ours));
     const theirs = await trees.inside(sides.theirs);
     const inherited = 'inherited' in sides ? await trees.inside(sides.inherited) : undefined;
     const changed = [...theirs.keys()].filter((name) => !sameEntry(base.get(name), theirs.get(name)));
-    const merged = new Map(ours);
+    const merged = new Map<BytePath, Draft>(ours);
     for (const name of [...changed, ...[...base.keys()].filter((name) => !theirs.has(name))]) {
       const inner: Entries = { base: base.get(name), ours: ours.get(name), theirs: theirs.get(name) };
       if (inherited) inner.inherited = inherited.get(name);
-      const entry = await this.#entry(inner, policy, joinBytes(at, name));
+      const entry = await this.draft(inner, policy, joinBytes(at, name));
       if (entry) merged.set(name, entry);
       else merged.delete(name);
     }
     // Only a working tree keeps an empty folder.
     const kept = merged.size > 0 || (!inherited && sides.ours && sides.theirs);
-    return kept ? folderEntry(trees.write(merged)) : undefined;
+    return kept ? { mode: FOLDER, oid: `draft ${drafts++}`, unwritten: merged } : undefined;
   }
 
   async #file(base?: Entry, ours?: Entry, theirs?: Entry): Promise<Entry | undefined> {

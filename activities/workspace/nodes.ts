@@ -1,6 +1,5 @@
 // What this process knows of a working tree, so that a capture reads only what changed and a restore writes only that.
 import fs from 'node:fs';
-import { setImmediate } from 'node:timers/promises';
 import { joinBytes, onDisk, stampOf, type BytePath, type Stamp } from './disk.ts';
 import type { Objects, Oid } from './objects.ts';
 import { fileMode, LINK } from './trees.ts';
@@ -71,13 +70,4 @@ export async function readNode(objects: Objects, node: FileNode, stat: fs.Stats,
     : await objects.writeFile(node.location, stat.size, present);
   node.mode = stat.isSymbolicLink() ? LINK : fileMode(stat.mode);
   [node.stamp, node.stale, node.statData] = [stampOf(stat), false, undefined];
-}
-
-let lastBreakMs = 0;
-
-/** Lets timers run now and then during a long walk: heartbeats depend on them. */
-export async function breathe(): Promise<void> {
-  if (Date.now() - lastBreakMs < 100) return;
-  await setImmediate();
-  lastBreakMs = Date.now();
 }

@@ -13,7 +13,7 @@ import { ObjectReader } from './object-reader.ts';
 export type Oid = string;
 
 const STREAM_ABOVE_BYTES = 1 << 20;
-const CACHE_BELOW_BYTES = 16 << 10;
+const CACHE_BELOW_BYTES = 32 << 10;
 const FASTEST = { level: 1 };
 
 /** Makes an empty bare repository, or completes one. */
@@ -39,7 +39,7 @@ export class Objects {
   readonly git: Git;
   readonly folder: string;
   readonly #reader: ObjectReader;
-  readonly #small = new Lru<Buffer>(512);
+  readonly #small = new Lru<Buffer>(256);
   readonly #written = new Lru<true>(20_000);
 
   constructor(
@@ -54,6 +54,11 @@ export class Objects {
 
   async has(oid: Oid): Promise<boolean> {
     return this.#small.get(oid) !== undefined || this.#reader.read(oid, () => {});
+  }
+
+  /** An object's content, if it is small and was read or written lately. */
+  cached(oid: Oid): Buffer | undefined {
+    return this.#small.get(oid);
   }
 
   async read(oid: Oid): Promise<Buffer> {

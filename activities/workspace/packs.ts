@@ -7,6 +7,7 @@ import type { Blobs, Hash } from '../../store/blobs.ts';
 import { lstat, withScratch } from './disk.ts';
 import { finished, type Git, type GitOptions } from './git.ts';
 import type { Objects } from './objects.ts';
+import { packHeader } from './small-pack.ts';
 
 const HEADER_BYTES = 12;
 const TRAILER_BYTES = 20;
@@ -41,10 +42,9 @@ export async function readPack(git: Git, file: string, command = ['index-pack', 
 
 /** Many packs as one. A delta names its base by distance, so entries can be moved as long as they stay together. */
 async function joinPacks(files: string[], joined: string): Promise<void> {
-  const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
   let count = 0;
   for (const file of files) count += (await fs.promises.readFile(file)).readUInt32BE(8);
-  header.writeUInt32BE(count, 8);
+  const header = packHeader(count);
   const checksum = createHash('sha1').update(header);
   await pipeline(async function* () {
     yield header;
@@ -79,6 +79,13 @@ export class Packs {
       this.#present.add(hash);
       return hash;
     });
+  }
+
+  /** Stores a pack of objects that are here. */
+  async put(pack: Buffer): Promise<Hash> {
+    const hash = await this.blobs.put(pack);
+    this.#present.add(hash);
+    return hash;
   }
 
   /** Stores a pack that was made elsewhere, and takes its objects in. */

@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import { mapLimited } from '../../common/concurrency.ts';
 import type { Archive } from './archive.ts';
+import { breathe } from './breathe.ts';
 import { allow, fromBytes, lstat, makeFolder, remove, stampOf, unchanged, type BytePath } from './disk.ts';
-import { breathe, childFile, childFolder, readNode, type FileNode, type FolderNode, type Node } from './nodes.ts';
+import { childFile, childFolder, readNode, type FileNode, type FolderNode, type Node } from './nodes.ts';
 import type { Objects, Oid } from './objects.ts';
 import type { Scanner } from './scanner.ts';
 import { EXECUTABLE, FOLDER, LINK, type Entry } from './trees.ts';

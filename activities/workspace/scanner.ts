@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import type { Archive } from './archive.ts';
+import { breathe } from './breathe.ts';
 import { allow, joinBytes, lstat, onDisk, readRegular, stampOf, unchanged, type BytePath } from './disk.ts';
 import { findGitDir, GitFolder, indexEntries } from './git-folder.ts';
 import { IgnoreRules } from './ignore-rules.ts';
-import { breathe, childFile, childFolder, folderNode, readNode, type FolderNode, type Node } from './nodes.ts';
+import { childFile, childFolder, folderNode, readNode, type FolderNode, type Node } from './nodes.ts';
 import type { Oid } from './objects.ts';
 import type { RepositoryState } from './state.ts';
 import { folderEntry, FORBIDDEN_NAME, type Entry } from './trees.ts';

@@ -69,7 +69,7 @@ export async function readRefs(objects: Objects, repository: RepositoryState): P
 
 export const rootOf = (content: Content): RepositoryState => content.repositories[0]!;
 
-export function repositoryAt(content: Content, path: BytePath): RepositoryState | undefined {
+export function repositoryAt(content: Pick<Content, 'repositories'>, path: BytePath): RepositoryState | undefined {
   return content.repositories.find((repository) => repository.path === path);
 }
 
@@ -78,7 +78,6 @@ export function repositoryKey(repository: RepositoryState | undefined): string {
   return JSON.stringify(Object.entries(repository ?? {}).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-export function sameContent(a: Content, b: Content): boolean {
-  const key = (content: Content): string => content.repositories.map(repositoryKey).join();
-  return a.tree === b.tree && a.hasIgnored === b.hasIgnored && key(a) === key(b);
+export function sameRepositories(a: RepositoryState[], b: RepositoryState[]): boolean {
+  return a.map(repositoryKey).join() === b.map(repositoryKey).join();
 }

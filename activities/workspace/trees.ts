@@ -1,5 +1,4 @@
 import { CapstanError } from '../../common/errors.ts';
-import { Lru } from '../../common/lru.ts';
 import { fromBytes, joinBytes, type BytePath } from './disk.ts';
 import type { Objects, Oid } from './objects.ts';
 
@@ -9,6 +8,8 @@ export const LINK = 0o120000;
 export const FOLDER = 0o40000;
 export const SUBMODULE = 0o160000;
 export const EMPTY_TREE = '4b825dc642cb6eb9a060e54bf8d69288fbee4904';
+
+const CACHED_ENTRIES = 50_000;
 
 export interface Entry {
   readonly mode: number;
@@ -40,7 +41,7 @@ function parse(data: Buffer): Tree {
   return tree;
 }
 
-function serialize(tree: Tree): Buffer {
+export function serializeTree(tree: Tree): Buffer {
   const rows = [...tree].map(([name, entry]) => ({ key: entry.mode === FOLDER ? `${name}/` : name, name, entry }));
   rows.sort((a, b) => (a.key < b.key ? -1 : 1));
   const data = Buffer.allocUnsafe(rows.reduce((size, { name }) => size + name.length + 28, 0));
@@ -54,12 +55,18 @@ function serialize(tree: Tree): Buffer {
 
 /** Reads and builds git trees in this process. Unlike git's own, they may hold empty folders. */
 export class Trees {
-  readonly #cache = new Lru<Tree>(2048);
+  /** Two generations of a cache that is bounded by entries, as one tree may have thousands. */
+  #recent = new Map<Oid, Tree>();
+  #older = new Map<Oid, Tree>();
+  #recentEntries = 0;
 
   constructor(private readonly objects: Objects) {}
 
-  read(oid: Oid): Promise<Tree> {
-    return this.#cache.load(oid, async () => (oid === EMPTY_TREE ? new Map() : parse(await this.objects.read(oid))));
+  async read(oid: Oid): Promise<Tree> {
+    if (oid === EMPTY_TREE) return new Map();
+    const tree = this.#recent.get(oid) ?? this.#older.get(oid) ?? parse(await this.objects.read(oid));
+    this.#remember(oid, tree);
+    return tree;
   }
 
   /** What is in an entry: nothing, unless it is a folder. */
@@ -68,8 +75,8 @@ export class Trees {
   }
 
   write(tree: Tree, present?: Oid): Oid {
-    const oid = this.objects.write('tree', serialize(tree), present);
-    this.#cache.set(oid, tree);
+    const oid = this.objects.write('tree', serializeTree(tree), present);
+    this.#remember(oid, tree);
     return oid;
   }
 
@@ -116,5 +123,13 @@ export class Trees {
       else if (old?.mode === FOLDER) tree.delete(name);
     }
     return this.write(tree, root === EMPTY_TREE ? undefined : root);
+  }
+
+  #remember(oid: Oid, tree: Tree): void {
+    if (this.#recent.has(oid)) return;
+    if (this.#recentEntries > CACHED_ENTRIES)
+      [this.#older, this.#recent, this.#recentEntries] = [this.#recent, new Map(), 0];
+    this.#recent.set(oid, tree);
+    this.#recentEntries += tree.size + 10;
   }
 }

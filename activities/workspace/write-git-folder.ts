@@ -1,11 +1,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Archive } from './archive.ts';
-import { joinBytes, makeFolder, makeFolders, onDisk, remove, type BytePath } from './disk.ts';
+import { joinBytes, makeFolder, makeFolders, onDisk, readRegular, remove, type BytePath } from './disk.ts';
 import { indexEntries, STORES } from './git-folder.ts';
-import { formatIndex, type IndexEntry } from './index-file.ts';
+import { formatIndex, patchIndex, type IndexEntry } from './index-file.ts';
 import { formatRefs, readRefs, type RepositoryState } from './state.ts';
 import { LINK } from './trees.ts';
+
+/** Each patch searches the index; past this many, writing it whole is quicker. */
+const MOST_PATCHES = 50;
 
 export type StatSource = (entry: IndexEntry) => Buffer | undefined;
 
@@ -21,6 +24,29 @@ export async function writeIndex(
   statOf: StatSource,
 ): Promise<void> {
   await replace(onDisk(root, `${state.gitDir}/index`), formatIndex(await indexEntries(archive, state), statOf));
+}
+
+/** Tells the index, which already holds `state`, that some files were written anew. Their paths are the repository's. */
+export async function refreshIndex(
+  archive: Archive,
+  root: string,
+  state: RepositoryState,
+  statOf: StatSource,
+  written: BytePath[],
+): Promise<void> {
+  const file = onDisk(root, `${state.gitDir}/index`);
+  const data = written.length <= MOST_PATCHES ? readRegular(file) : undefined;
+  const stats: [IndexEntry, Buffer | undefined][] = [];
+  for (const path of data ? written : []) {
+    const found = await archive.trees.find(state.index, path);
+    const entry = found && { ...found, path, flags: 0 };
+    if (entry) stats.push([entry, statOf(entry)]);
+  }
+  if (!data || !patchIndex(data, stats)) return writeIndex(archive, root, state, statOf);
+  // Git doubts entries that are as new as the index. A later date would end doubts that it is right to have.
+  const { atime, mtimeMs } = fs.lstatSync(file);
+  await replace(file, data);
+  fs.utimesSync(file, atime, Math.floor(mtimeMs / 1000));
 }
 
 /** Makes a git folder below `root` hold a state, but for its index. Whatever else was there goes, stale locks included. */

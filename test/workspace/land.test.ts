@@ -44,8 +44,10 @@ describe('landing', () => {
     ['one tag on two commits', ['git tag -a v -m X', 'git tag -a v -m Y'], ['refs/tags/v']],
   ])('stops before %s', async (_, scripts, overlap) => {
     const run = await startRun(FILES);
-    const landing = await fanOut(run, run.base, [...scripts, 'touch later']);
-    expect(landing).toEqual({ files: await run.step(run.base, scripts[0]!), landed: 1, overlap });
+    const { files, ...outcome } = await fanOut(run, run.base, [...scripts, 'touch later']);
+    expect(outcome).toEqual({ landed: 1, overlap });
+    const show = 'git status -s -uall; git diff; git log --format=%s; git tag -n';
+    expect(await run.look(files, show)).toBe(await run.look(run.base, `${scripts[0]}; ${show}`));
   });
 
   test('merges edits of different lines, committed or not, and stops at a conflict', async () => {
@@ -85,6 +87,17 @@ describe('landing', () => {
     const { files } = await run.history.land({ onto: first, items, merge: false });
     const output = await run.elsewhere().look(files, 'git log --format=%s | xargs; git status -s; tail -1 list.txt');
     expect(output).toBe('Late Nine Eight Start\n9');
+  });
+
+  test('gives what running the items one after another gives, for many items', async () => {
+    const run = await startRun(FILES);
+    const scripts = Array.from(
+      { length: 30 },
+      (_, item) => `mkdir -p out/${item % 4}; echo ${item} > out/${item % 4}/${item}`,
+    );
+    const { files, landed } = await fanOut(run, run.base, scripts);
+    expect(landed).toBe(30);
+    expect((await run.history.change(await run.step(run.base, scripts.join('\n')), files)).patch).toBeNull();
   });
 
   test('works in a repository that has no commit yet', async () => {

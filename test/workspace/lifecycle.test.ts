@@ -9,7 +9,7 @@ const FILES = { 'a.txt': 'a\n', '.gitignore': 'deps/\n*.log\n' };
 const INSTALL = 'mkdir -p deps/bin; echo tool > deps/bin/tool; ln -s bin/tool deps/link';
 
 describe('opening a workspace', () => {
-  test('starts no process when it is as it was captured, nor does a capture of no change', async () => {
+  test('starts no process when it is as it was captured, nor does a capture of a small change or none', async () => {
     const { env, calls } = countingGit();
     const run = (await startRun(FILES)).restarted({ env });
     const files = await run.step(run.base, `${INSTALL}; echo b > b.txt`);
@@ -17,8 +17,18 @@ describe('opening a workspace', () => {
     expect(await run.step(files, 'git status; touch a.txt deps/more')).toBe(files);
     expect(calls()).toEqual([]);
     await run.step(files, 'echo edit >> a.txt');
-    expect(calls()).toEqual(['pack-objects']);
+    expect(calls().filter((command) => command !== 'cat-file')).toEqual([]);
   });
+
+  test.each(['true', 'git update-index --index-version 4'])(
+    'leaves the index fresh after a reset (%s)',
+    async (script) => {
+      const run = await startRun(FILES);
+      const base = await run.step(run.base, `echo b > b.txt; git add b.txt; echo c > b.txt; ${script}`);
+      await run.step(base, 'echo 1 > a.txt; echo b > b.txt');
+      expect(await run.look(base, 'git diff-files --name-only; git fsck --no-dangling')).toBe('b.txt');
+    },
+  );
 
   test('notices an edit that keeps the size and the time of a file', async () => {
     const run = await startRun(FILES);
