@@ -26,6 +26,8 @@ export function totalOf(charges: readonly Charge[]): Usage {
   };
 }
 
+const placesFolder = (runId: string): string => `${runFolder(runId)}/budget`;
+
 /** Every model call of a run, in the store so that it holds across workers and crashes. */
 export class UsageLedger {
   readonly #cache = new Lru<Charge | undefined>(200_000);
@@ -36,6 +38,30 @@ export class UsageLedger {
   async charge(runId: string, callId: string, charge: Charge): Promise<void> {
     const key = `${runFolder(runId)}/usage/${hashOf(callId).slice(0, 24)}.json`;
     await this.backend.write(key, JSON.stringify({ format: 1, ...charge }), { ifAbsent: true });
+  }
+
+  /**
+   * Takes one of a run's `limit` places for a call that is about to be made. Undefined if all are taken.
+   * @param again Whether an earlier attempt at this call may hold a place already.
+   */
+  async reserve(runId: string, callId: string, limit: number, again: boolean): Promise<number | undefined> {
+    const folder = placesFolder(runId);
+    const names = await this.backend.names(folder);
+    const holderOf = async (name: string): Promise<string> => String(await this.backend.read(`${folder}/${name}`));
+    const held = again ? (await mapLimited(names, 16, holderOf)).indexOf(callId) : -1;
+    if (held >= 0) return Number(names[held]);
+
+    const taken = new Set(names.map(Number));
+    for (let place = 0; place < limit; place++) {
+      if (!taken.has(place) && (await this.backend.write(`${folder}/${place}`, callId, { ifAbsent: true })))
+        return place;
+    }
+    return undefined;
+  }
+
+  /** Frees the place of a call that the provider turned down. */
+  release(runId: string, place: number): Promise<void> {
+    return this.backend.remove(`${placesFolder(runId)}/${place}`);
   }
 
   async charges(runId: string): Promise<Charge[]> {

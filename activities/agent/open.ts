@@ -1,0 +1,36 @@
+import { resolveModel } from '../model/config.ts';
+import type { MoveWork } from '../model/advance.ts';
+import { Conversation } from '../model/conversation.ts';
+import { namedModel } from '../model/step-model.ts';
+import { logSection } from '../model/transcript.ts';
+import type { AgentStep } from '../../manifest/plan.ts';
+import { endingSpecs } from './endings.ts';
+import { systemPrompt, taskMessage } from './instructions.ts';
+import { Repositories } from './repositories.ts';
+import { firstState, type Briefing } from './state.ts';
+import { Toolset } from './toolset.ts';
+
+/** Renders and stores all that the agent starts with. */
+export const open: MoveWork<AgentStep> = async (session, _, signal) => {
+  const { step, store, masker, log } = session;
+  const model = await namedModel(session, step.model);
+  const { id } = resolveModel(model, session.services.env, { fast: false });
+  const repositories = await Repositories.of(session);
+  const tools = [...(await Toolset.use(session, signal, (toolset) => toolset.all())), ...endingSpecs(step)];
+  const briefing: Briefing = {
+    format: 1,
+    model: model && masker.text(model),
+    system: masker.text(await systemPrompt(session, repositories)),
+    task: masker.text(await taskMessage(session)),
+    tools: tools.map(({ name, description, schema }) => ({
+      name,
+      description: masker.text(description),
+      schema: masker.json(schema),
+    })),
+  };
+  const state = firstState(await store.blobs.putJson(briefing));
+  const { hash } = await Conversation.start(store.blobs, [{ role: 'user', text: briefing.task }], state);
+  log.line(`Model: ${id}\nTools: ${tools.map(({ name }) => name).join(', ')}\n`);
+  logSection(log, 'Task', briefing.task);
+  return { activity: 'askAgent', label: 'turn 1', conversation: hash, files: await session.captureFiles() };
+};

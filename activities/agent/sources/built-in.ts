@@ -1,0 +1,50 @@
+// The tools of an agent's toolboxes, and those that its `tools` key derives from built-in ones.
+import { CapstanError } from '../../../common/errors.ts';
+import { isObject, own, type JsonObject } from '../../../common/json.ts';
+import { checkValue } from '../../../manifest/check-value.ts';
+import type { AgentStep } from '../../../manifest/plan.ts';
+import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
+import type { AgentSession, Tool, ToolSource } from '../tool.ts';
+import { BUILT_IN_TOOLS } from '../tools/index.ts';
+
+function builtIn(name: string): Tool {
+  const definition = own(BUILT_IN_TOOLS, name);
+  if (!definition)
+    throw new CapstanError(`This worker has no tool "${name}". Upgrade it, or take the tool out of the step.`);
+  return { ...definition, name };
+}
+
+/** The fixed arguments are hidden from the model, and win over any that it sends all the same. */
+async function derive(session: AgentSession, entry: AgentStep['tools'][number]): Promise<Tool> {
+  const base = builtIn(entry.extends);
+  const fixed = (await session.renderValue(entry.with)) as JsonObject;
+  if (Object.keys(fixed).length === 0) return { ...base, name: entry.name };
+  const problems = checkValue({ ...base.schema, required: [], additionalProperties: false }, fixed);
+  if (problems.length > 0) {
+    throw new CapstanError(
+      `The "with" of the tool "${entry.name}" does not suit ${base.name}: ${problems.join('; ')}.`,
+    );
+  }
+  const isOpen = (name: string): boolean => !Object.hasOwn(fixed, name);
+  const { properties, required = [] } = base.schema;
+  return {
+    ...base,
+    name: entry.name,
+    description: `${base.description}\nThese arguments are already set: ${JSON.stringify(fixed)}`,
+    schema: {
+      ...base.schema,
+      properties: Object.fromEntries(
+        Object.entries(isObject(properties) ? properties : {}).filter(([name]) => isOpen(name)),
+      ),
+      required: (required as string[]).filter(isOpen),
+    },
+    run: (input, context) => base.run({ ...input, ...fixed }, context),
+  };
+}
+
+export const builtInTools: ToolSource = async (session) => {
+  const { toolboxes, tools } = session.step;
+  const derived = await Promise.all(tools.map((entry) => derive(session, entry)));
+  const names = toolboxes.flatMap((toolbox) => own<readonly string[]>(TOOLBOXES, toolbox) ?? []);
+  return [...derived, ...names.map(builtIn)];
+};

@@ -1,0 +1,81 @@
+// The `prompt` and `structured_prompt` steps.
+import { messageOf } from '../../common/errors.ts';
+import type { Json } from '../../common/json.ts';
+import type { PromptStep, StructuredPromptStep } from '../../manifest/plan.ts';
+import type { ActivityContext } from '../context.ts';
+import { failed, succeeded } from '../steps/outcome.ts';
+import type { StepSession } from '../steps/session.ts';
+import { advance } from './advance.ts';
+import { resolveModel } from './config.ts';
+import { Conversation } from './conversation.ts';
+import { meteredCall } from './metered.ts';
+import { MAX_CORRECTIONS, Payload, type Reading } from './payload.ts';
+import type { MoveInput, Progress } from './progress.ts';
+import { namedModel } from './step-model.ts';
+import { logHeading, logSection, logUsage } from './transcript.ts';
+import { textOf, type Message } from './types.ts';
+
+type Step = PromptStep | StructuredPromptStep;
+
+function readJson(payload: Payload, text: string): Reading {
+  // A server that cannot hold a model to a schema may leave its thoughts in front, or a code fence around.
+  const bare = text
+    .replace(/^\s*<think>[^]*?<\/think>/, '')
+    .trim()
+    .replace(/^```\w*\s*\n([^]*)```$/, '$1');
+  let sent: Json;
+  try {
+    sent = JSON.parse(bare) as Json;
+  } catch (error) {
+    return { problem: `it is not JSON (${messageOf(error)})` };
+  }
+  return payload.read(sent);
+}
+
+async function question(session: StepSession<Step>): Promise<string> {
+  return session.masker.text(await session.render(session.step.prompt));
+}
+
+/** Makes one model call. The conversation is stored only if a reply has to be sent back. */
+export function askPrompt(context: ActivityContext, input: MoveInput): Promise<Progress> {
+  return advance<Step>(context, input, async (session, move, signal) => {
+    const { step, store, log } = session;
+    const model = resolveModel(await namedModel(session), session.services.env, { fast: true });
+    const earlier = move.conversation ? await Conversation.load<object>(store.blobs, move.conversation) : undefined;
+    const text = earlier ? undefined : await question(session);
+    if (text?.trim() === '') return failed('The prompt is empty once rendered. Check the values that it uses.');
+    if (text && move.faults === 0) logSection(log, 'Prompt', text);
+    const messages: Message[] = earlier?.messages ?? [{ role: 'user', text: text! }];
+    const corrections = messages.filter(({ role }) => role === 'assistant').length;
+    const payload = step.kind === 'structured_prompt' ? new Payload(step.returns, 'value') : undefined;
+
+    logHeading(log, `Reply from ${model.id}`);
+    const request = { messages, returns: payload && session.masker.json(payload.asked) };
+    const reply = await meteredCall(session, { name: `reply ${corrections}`, model, request, signal });
+    logUsage(log, reply);
+    if (reply.ending === 'refused')
+      return failed(`The model ${model.id} refused to answer. ${textOf(reply.parts)}`.trim());
+    if (reply.ending === 'cut short') {
+      return failed(
+        `The reply was cut short at the length limit of ${model.id}; the log has what came. Ask for less at once.`,
+      );
+    }
+    if (!payload) return succeeded(textOf(reply.parts));
+
+    const reading = readJson(payload, textOf(reply.parts));
+    if ('value' in reading) return succeeded(reading.value);
+    if (corrections >= MAX_CORRECTIONS) {
+      return failed(
+        `The model's reply still broke the schema in "returns" after ${corrections} corrections: ${reading.problem}.`,
+      );
+    }
+    const correction = `That reply does not satisfy the schema: ${reading.problem}. Reply again, with the corrected JSON alone.`;
+    logSection(log, 'Sent back', correction);
+    const added: Message[] = [
+      { role: 'assistant', parts: reply.parts },
+      { role: 'user', text: correction },
+    ];
+    const { hash } = await (earlier?.add(added) ?? Conversation.start(store.blobs, [...messages, ...added], {}));
+    return { activity: 'askPrompt', label: `ask for correction ${corrections + 1}`, conversation: hash };
+  });
+}

@@ -1,0 +1,47 @@
+// From Capstan's messages to those of the provider libraries.
+import type { LanguageModelV3CallOptions, LanguageModelV3Message } from '@ai-sdk/provider';
+import type { Message, ModelRequest, ReplyPart } from './types.ts';
+
+type AssistantPart = Extract<LanguageModelV3Message, { role: 'assistant' }>['content'][number];
+
+function assistantParts(parts: ReplyPart[]): AssistantPart[] {
+  // Providers refuse a blank text, and a message that has nothing else.
+  const kept = parts.filter((part) => part.type !== 'text' || part.text.trim() !== '');
+  if (kept.every(({ type }) => type === 'reasoning')) return [{ type: 'text', text: '(no reply)' }];
+  return kept.map((part) =>
+    part.type === 'call'
+      ? {
+          type: 'tool-call',
+          toolCallId: part.id,
+          toolName: part.name,
+          input: part.input ?? {},
+          providerOptions: part.echo,
+        }
+      : { type: part.type, text: part.text, providerOptions: part.echo },
+  );
+}
+
+/** Half a surrogate pair, as cutting a text can leave, makes a whole request invalid to some providers. */
+const wellFormed = (text: string): string => text.replace(/\p{Surrogate}/gu, '\ufffd');
+
+function toWire(message: Message): LanguageModelV3Message {
+  if (message.role === 'assistant') return { role: 'assistant', content: assistantParts(message.parts) };
+  const text = wellFormed(message.text);
+  if (message.role === 'user') return { role: 'user', content: [{ type: 'text', text }] };
+  const output = { type: message.isError ? 'error-text' : 'text', value: text } as const;
+  return { role: 'tool', content: [{ type: 'tool-result', toolCallId: message.id, toolName: message.name, output }] };
+}
+
+export function optionsFor({ system, messages, tools, returns }: ModelRequest): LanguageModelV3CallOptions {
+  const opening: LanguageModelV3Message[] = system ? [{ role: 'system', content: wellFormed(system) }] : [];
+  return {
+    prompt: [...opening, ...messages.map(toWire)],
+    tools: tools?.map(({ name, description, schema }) => ({
+      type: 'function',
+      name,
+      description,
+      inputSchema: schema,
+    })),
+    responseFormat: returns && { type: 'json', name: 'response', schema: returns },
+  };
+}
