@@ -59,7 +59,11 @@ async function readManifestText(file: string): Promise<string> {
 }
 
 function readDataText(file: string): Promise<string> {
-  return readText(file, MAX_DATA_BYTES, `is larger than the limit of ${MAX_DATA_BYTES / 2 ** 20} MiB for a file of values.`);
+  return readText(
+    file,
+    MAX_DATA_BYTES,
+    `is larger than the limit of ${MAX_DATA_BYTES / 2 ** 20} MiB for a file of values.`,
+  );
 }
 
 /** A manifest with those that its `task` steps name. One of them that is missing is left for `compile` to point at. */

@@ -193,3 +193,21 @@ export interface PruneReport {
   blobs: number;
   bytes: number;
 }
+
+export interface ScheduleOptions extends Omit<StartOptions, 'shared'> {
+  /** Default: from the manifest's name. Each run's id is this with the time. */
+  id?: string;
+  cron?: string;
+  everyMs?: number;
+  /** For `cron`, as in `Europe/Lisbon`. Default: UTC. */
+  timezone?: string;
+}
+
+export interface ScheduleListing {
+  id: string;
+  name: string;
+  when: string;
+  paused: boolean;
+  next: string | null;
+  last_run: string | null;
+}

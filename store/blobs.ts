@@ -1,5 +1,7 @@
-import { createHash } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { StoreError, type Backend } from './backend.ts';
 
@@ -73,6 +75,16 @@ export class Blobs {
   async download(hash: Hash, file: string): Promise<void> {
     const found = await this.backend.download(blobKey(hash), file);
     if (!found || (await hashOfFile(file)) !== hash) throw await this.#fault(hash, found);
+  }
+
+  /** Throws if a blob, of any size, is missing or damaged. */
+  async verify(hash: Hash): Promise<void> {
+    const file = path.join(os.tmpdir(), `capstan-blob-${randomUUID()}`);
+    try {
+      await this.download(hash, file);
+    } finally {
+      await fs.promises.rm(file, { force: true });
+    }
   }
 
   /** Sets a damaged blob aside, so that the next `put` of its content stores a good copy rather than trusting this one. */

@@ -68,6 +68,8 @@ export interface RunEnding {
   /** Copied here so that a list of runs reads no snapshot. */
   path: string[];
   usage: Usage;
+  /** Its own, so that those before a lost one can still be found. */
+  snapshots: Hash[];
 }
 
 export const FIRST_RECORD: RunRecord = {

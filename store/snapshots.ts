@@ -1,7 +1,10 @@
+import { mapLimited } from '../common/concurrency.ts';
+import type { Json, JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
 import type { Blobs, Hash } from './blobs.ts';
 import { readable } from './format.ts';
-import type { Value } from './values.ts';
+import type { RunRecord } from './runs.ts';
+import { getValue, type Value } from './values.ts';
 
 export interface Shortstat {
   files: number;
@@ -56,6 +59,20 @@ export function contextOf(chain: readonly Snapshot[]): Context {
   return context;
 }
 
+/** Each step's whole output, by id. */
+export async function loadOutputs(blobs: Blobs, { outputs }: Context): Promise<JsonObject> {
+  return Object.fromEntries(
+    await mapLimited([...outputs], 8, async ([step, value]): Promise<[string, Json]> => [
+      step,
+      await getValue(blobs, value),
+    ]),
+  );
+}
+
+export async function loadErrors(blobs: Blobs, { errors }: Context, step: string): Promise<Json[]> {
+  return (await mapLimited(errors.get(step) ?? [], 8, (batch) => getValue<Json[]>(blobs, batch))).flat();
+}
+
 export class Snapshots {
   readonly #cache = new Lru<Snapshot>(20_000);
 
@@ -76,5 +93,10 @@ export class Snapshots {
     const chain: (Snapshot & { hash: Hash })[] = [];
     for (let hash = head; hash; hash = chain.at(-1)!.parent) chain.push({ ...(await this.get(hash)), hash });
     return chain.reverse();
+  }
+
+  /** The hashes of a run's own snapshots: that of snapshot 1 comes first. */
+  async ofRun(runId: string, { head, ending }: RunRecord): Promise<Hash[]> {
+    return ending?.snapshots ?? (await this.chain(head)).filter(({ run }) => run === runId).map(({ hash }) => hash);
   }
 }

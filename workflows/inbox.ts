@@ -17,7 +17,14 @@ const MAX_EARLY_ANSWERS = 100;
 function asAnswer(signal: unknown): Answer | undefined {
   if (!isObject(signal) || typeof signal.approved !== 'boolean') return undefined;
   const text = (key: string): string | undefined => (typeof signal[key] === 'string' && signal[key]) || undefined;
-  return { approved: signal.approved, value: signal.value, stored: text('stored'), reason: text('reason'), step: text('step'), request: text('request') };
+  return {
+    approved: signal.approved,
+    value: signal.value,
+    stored: text('stored'),
+    reason: text('reason'),
+    step: text('step'),
+    request: text('request'),
+  };
 }
 
 function fits(answer: Answer, { request, step }: FeedbackRequest): boolean {
@@ -32,7 +39,8 @@ export function receive(inbox: Inbox, signal: unknown, open: FeedbackRequest[]):
   const answer = asAnswer(signal);
   if (!answer) return log.warn('Ignored a feedback signal without "approved": true or false.');
   const mayBeRepeat = !answer.request && inbox.answeredSteps.some((step) => (answer.step ?? step) === step);
-  if (mayBeRepeat && !open.some((request) => fits(answer, request))) return log.warn('Ignored a feedback signal: nothing waits for it.');
+  if (mayBeRepeat && !open.some((request) => fits(answer, request)))
+    return log.warn('Ignored a feedback signal: nothing waits for it.');
   inbox.early = [...inbox.early, answer].slice(-MAX_EARLY_ANSWERS);
 }
 

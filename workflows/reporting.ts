@@ -9,7 +9,10 @@ export interface Reporter {
 }
 
 /** Does `work` with reports going out beside it, one at a time. If one fails, so does the work. */
-export async function whileReporting<T>({ fingerprint, report, pauseMs }: Reporter, work: () => Promise<T>): Promise<T> {
+export async function whileReporting<T>(
+  { fingerprint, report, pauseMs }: Reporter,
+  work: () => Promise<T>,
+): Promise<T> {
   const working = new CancellationScope();
   let isDone = false;
   let reported = fingerprint();

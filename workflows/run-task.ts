@@ -37,12 +37,20 @@ export async function runTask(request: RunRequest, carried?: RunState): Promise<
   const end = await runToEnd(run, request);
   if (end === 'continue as new') return continueAsNew<typeof runTask>({}, run.state);
   if (end === 'id is taken') {
-    throw ApplicationFailure.nonRetryable(`The store already has a run "${workflowInfo().workflowId}". Start this one under a new workflow id.`, 'RunFailed');
+    throw ApplicationFailure.nonRetryable(
+      `The store already has a run "${workflowInfo().workflowId}". Start this one under a new workflow id.`,
+      'RunFailed',
+    );
   }
   await run.close(end.status, end.failure);
 
   const summary = run.summary();
   if (summary.status === 'cancelled') throw new CancelledFailure('The run was cancelled.');
-  if (summary.failure) throw ApplicationFailure.nonRetryable(`Step "${summary.failure.step}" failed: ${summary.failure.message}`, 'RunFailed', summary);
+  if (summary.failure)
+    throw ApplicationFailure.nonRetryable(
+      `Step "${summary.failure.step}" failed: ${summary.failure.message}`,
+      'RunFailed',
+      summary,
+    );
   return summary;
 }

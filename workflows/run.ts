@@ -4,7 +4,15 @@ import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../store/runs.
 import { Dispatcher, UNPLACED, type Placement } from './dispatcher.ts';
 import { receive, takeAnswers, type Inbox } from './inbox.ts';
 import { whileReporting } from './reporting.ts';
-import { EMPTY_DIGEST, noteResult, noteVisit, startDigest, summarize, type Digest, type WorkflowSummary } from './summary.ts';
+import {
+  EMPTY_DIGEST,
+  noteResult,
+  noteVisit,
+  startDigest,
+  summarize,
+  type Digest,
+  type WorkflowSummary,
+} from './summary.ts';
 import { transition } from './transition.ts';
 import { feedbackSignal, Waits } from './waits.ts';
 import { startWalk, walkOn, type Walk, type WalkObserver } from './walk.ts';
@@ -33,7 +41,13 @@ export class Run {
   #closed: (Pick<RunEnding, 'failure' | 'branch'> & { status: ClosedStatus }) | undefined;
 
   constructor(carried?: RunState) {
-    this.#state = carried ?? { walk: null, digest: EMPTY_DIGEST, inbox: { early: [], answeredSteps: [] }, placement: UNPLACED, version: 0 };
+    this.#state = carried ?? {
+      walk: null,
+      digest: EMPTY_DIGEST,
+      inbox: { early: [], answeredSteps: [] },
+      placement: UNPLACED,
+      version: 0,
+    };
     this.#dispatcher = new Dispatcher(this.#state.placement);
     setHandler(feedbackSignal, (signal) => {
       receive(this.#state.inbox, signal, this.#waits.requests);
@@ -58,11 +72,18 @@ export class Run {
   /** False if the store already has another run under this id. */
   async open(request: RunRequest): Promise<boolean> {
     const input = { runId: this.#id, taskQueue: workflowInfo().taskQueue, request };
-    const opened = await this.#dispatcher.call('openRun', input, { summary: 'Check the manifest and prepare the workspace' });
+    const opened = await this.#dispatcher.call('openRun', input, {
+      summary: 'Check the manifest and prepare the workspace',
+    });
     if (!opened) return false;
     const { graph, site, after, setupFailure } = opened;
     const walk = startWalk(graph, site);
-    if (after) walk.position = transition(graph.steps.find(({ id }) => id === after.step)!, after, after.chosen);
+    if (after)
+      walk.position = transition(
+        graph.steps.find(({ id }) => id === after.step)!,
+        after,
+        after.chosen,
+      );
     if (setupFailure !== null) walk.position = { next: null, failure: { step: SETUP, message: setupFailure } };
     this.#state.walk = walk;
     this.#state.digest = startDigest(opened);
@@ -83,12 +104,21 @@ export class Run {
       onResult: (step, result) => noteResult(digest, step, result),
     };
     const lane = { dispatcher: this.#dispatcher, waits: this.#waits };
-    return whileReporting({ fingerprint: () => this.#waits.fingerprint, report: () => this.#announceWaits() }, () => walkOn(walk!, lane, observer));
+    return whileReporting({ fingerprint: () => this.#waits.fingerprint, report: () => this.#announceWaits() }, () =>
+      walkOn(walk!, lane, observer),
+    );
   }
 
   async close(status: ClosedStatus, failure: Failure | null): Promise<void> {
-    const input = { runId: this.#id, record: { ...this.#nextRecord(), status }, files: this.#state.walk?.site.files ?? null, failure };
-    const closed = await CancellationScope.nonCancellable(() => this.#dispatcher.call('closeRun', input, { summary: 'Commit the result to a branch' }));
+    const input = {
+      runId: this.#id,
+      record: { ...this.#nextRecord(), status },
+      files: this.#state.walk?.site.files ?? null,
+      failure,
+    };
+    const closed = await CancellationScope.nonCancellable(() =>
+      this.#dispatcher.call('closeRun', input, { summary: 'Commit the result to a branch' }),
+    );
     this.#closed = { status: closed.status, failure: closed.failure, branch: closed.branch };
     this.#state.digest = { ...this.#state.digest, usage: closed.usage };
     setCurrentDetails(closed.branch ? `The result is on \`${closed.branch}\`.` : '');
@@ -99,7 +129,8 @@ export class Run {
   }
 
   #deliverAnswers(): void {
-    for (const [request, answer] of takeAnswers(this.#state.inbox, this.#waits.requests)) this.#waits.deliver(request, answer);
+    for (const [request, answer] of takeAnswers(this.#state.inbox, this.#waits.requests))
+      this.#waits.deliver(request, answer);
   }
 
   #nextRecord(): RunRecord {
@@ -119,10 +150,14 @@ export class Run {
   /** Details need a worker to be read, which a waiting local run has not; the memo needs none. */
   #announceWaits(): Promise<void> {
     const record = this.#nextRecord();
-    const requests = record.waiting.slice(0, 10).map(({ request }) => request).join(', ');
+    const requests = record.waiting
+      .slice(0, 10)
+      .map(({ request }) => request)
+      .join(', ');
     const summary = requests ? `Waiting for an answer to ${requests}` : 'Nothing waits for an answer';
     upsertMemo({ waiting_for: requests || null });
-    if (requests) setCurrentDetails(`${summary}. Send the \`feedback\` signal, or run \`capstan approve ${this.#id}\`.`);
+    if (requests)
+      setCurrentDetails(`${summary}. Send the \`feedback\` signal, or run \`capstan approve ${this.#id}\`.`);
     return new Dispatcher(this.#dispatcher.placement).call('publishRecord', { runId: this.#id, record }, { summary });
   }
 }

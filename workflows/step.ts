@@ -29,7 +29,12 @@ const feedback: Runner = async ({ dispatcher, waits }, step, call) => {
 /** An agent keeps its own time, since only its working time counts. */
 function inChild(type: string, { keepsOwnTime = false } = {}): Runner {
   return async (lane, step, { record, ...call }) => {
-    if (record) await lane.dispatcher.call('publishRecord', { runId: call.run.id, record }, { summary: `Start: ${titleOf(step, call)}` });
+    if (record)
+      await lane.dispatcher.call(
+        'publishRecord',
+        { runId: call.run.id, record },
+        { summary: `Start: ${titleOf(step, call)}` },
+      );
     const result = await within(keepsOwnTime ? null : step.timeoutMs, () => runChild(type, lane, step, call));
     return result ?? failureOf(timeoutReason(step), call.files);
   };
@@ -64,7 +69,9 @@ export const newSlotPrefix = (): string => `pool-${uuid4().slice(0, 8)}`;
 
 export function removeSlots({ dispatcher }: Pick<Lane, 'dispatcher'>, call: StepCall, prefix: string): Promise<void> {
   const input = { runId: call.run.id, prefix };
-  return CancellationScope.nonCancellable(() => dispatcher.call('removeSlots', input, { summary: 'Remove spare checkouts' }));
+  return CancellationScope.nonCancellable(() =>
+    dispatcher.call('removeSlots', input, { summary: 'Remove spare checkouts' }),
+  );
 }
 
 /** The result has a conclusion if the call is a visit. */
@@ -81,5 +88,8 @@ export async function runStep(lane: Lane, step: StepOutline, first: Omit<StepCal
   // The work is done and paid for: a cancel at this point must not lose it.
   const input = { call: { ...call, record: undefined }, result };
   const summary = `Snapshot: ${titleOf(step, call)}`;
-  return { ...result, conclusion: await CancellationScope.nonCancellable(() => lane.dispatcher.call('concludeStep', input, { summary })) };
+  return {
+    ...result,
+    conclusion: await CancellationScope.nonCancellable(() => lane.dispatcher.call('concludeStep', input, { summary })),
+  };
 }

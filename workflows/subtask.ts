@@ -12,7 +12,14 @@ export async function runSubtask({ call, step, placement, walk }: ChildInput & {
     const opened = await dispatcher.call('openSubtask', call, { summary: `Inputs: ${title}` });
     if ('result' in opened) return { result: opened.result, placement: dispatcher.placement };
     const { run, slot, files, key, address } = call;
-    walk = startWalk(opened.graph, { run, slot, files, key, loop: null, frame: { head: null, task: { address, inputs: opened.inputs } } });
+    walk = startWalk(opened.graph, {
+      run,
+      slot,
+      files,
+      key,
+      loop: null,
+      frame: { head: null, task: { address, inputs: opened.inputs } },
+    });
   }
   const walking = walk;
   const end = await withParentTold((waits) => walkOn(walking, { dispatcher, waits }));
@@ -20,5 +27,8 @@ export async function runSubtask({ call, step, placement, walk }: ChildInput & {
 
   const { frame, files } = walk.site;
   const input = { call, head: frame.head, files, failure: end.failure, fatal: walk.fatal };
-  return { result: await dispatcher.call('closeSubtask', input, { summary: `Outputs: ${title}` }), placement: dispatcher.placement };
+  return {
+    result: await dispatcher.call('closeSubtask', input, { summary: `Outputs: ${title}` }),
+    placement: dispatcher.placement,
+  };
 }

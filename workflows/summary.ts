@@ -69,7 +69,9 @@ export function noteResult(digest: Digest, id: string, { output, errors, conclus
   const step = digest.steps.find((candidate) => candidate.id === id)!;
   const keep = (value: Value, field: string): Json => {
     if ('inline' in value) digest.characters += JSON.stringify(value.inline).length;
-    return 'inline' in value && digest.characters > WHOLE_VALUE_CHARACTERS ? { $blob: conclusion!.snapshot, field } : present(value);
+    return 'inline' in value && digest.characters > WHOLE_VALUE_CHARACTERS
+      ? { $blob: conclusion!.snapshot, field }
+      : present(value);
   };
   step.output = keep(conclusion!.output ?? output!, 'output');
   if (errors) step.errors.push(...[keep(errors, 'errors')].flat());
@@ -86,7 +88,13 @@ export function summarize(id: string, digest: Digest, standing: Standing): Workf
     inputs,
     outputs: Object.fromEntries(steps.flatMap((step) => (step.output === undefined ? [] : [[step.id, step.output]]))),
     errors: Object.fromEntries(steps.map((step) => [step.id, step.errors])),
-    waiting: standing.waiting.map(({ request, step, message, value, schema }) => ({ request, step, message, value: present(value), schema: present(schema) })),
+    waiting: standing.waiting.map(({ request, step, message, value, schema }) => ({
+      request,
+      step,
+      message,
+      value: present(value),
+      schema: present(schema),
+    })),
     resumed_from: resumedFrom,
     usage,
   };

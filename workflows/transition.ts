@@ -8,7 +8,11 @@ export type GraphStep = GraphOutline['steps'][number];
 export type Position = { next: string } | { next: null; failure: Failure | null };
 
 /** @param chosen Where the first true template edge leads, if there is one. */
-export function transition(step: GraphStep, { ok, reason, fatal }: Pick<StepResult, 'ok' | 'reason' | 'fatal'>, chosen: string | null): Position {
+export function transition(
+  step: GraphStep,
+  { ok, reason, fatal }: Pick<StepResult, 'ok' | 'reason' | 'fatal'>,
+  chosen: string | null,
+): Position {
   const failed: Position = { next: null, failure: { step: step.id, message: reason ?? 'The step failed.' } };
   if (fatal) return failed;
   if (chosen !== null) return { next: chosen };

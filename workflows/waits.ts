@@ -1,4 +1,11 @@
-import { CancellationScope, condition, defineSignal, getExternalWorkflowHandle, setHandler, workflowInfo } from '@temporalio/workflow';
+import {
+  CancellationScope,
+  condition,
+  defineSignal,
+  getExternalWorkflowHandle,
+  setHandler,
+  workflowInfo,
+} from '@temporalio/workflow';
 import type { Answer } from '../activities/steps/feedback.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
@@ -36,7 +43,9 @@ export class Waits {
   }
 
   get requests(): FeedbackRequest[] {
-    const below = [...this.#children.values()].flatMap(({ requests, answered }) => requests.filter(({ request }) => !answered.includes(request)));
+    const below = [...this.#children.values()].flatMap(({ requests, answered }) =>
+      requests.filter(({ request }) => !answered.includes(request)),
+    );
     return [...this.#unanswered, ...below];
   }
 
@@ -58,7 +67,9 @@ export class Waits {
     this.#own.set(request.request, entry);
     try {
       this.onAsked();
-      await (timeoutMs === null ? condition(isAnswered) : condition(isAnswered, timeoutMs, { summary: 'Time limit for an answer' }));
+      await (timeoutMs === null
+        ? condition(isAnswered)
+        : condition(isAnswered, timeoutMs, { summary: 'Time limit for an answer' }));
       return entry.answer;
     } finally {
       this.#own.delete(request.request);
@@ -72,7 +83,9 @@ export class Waits {
       if (!requests.some((open) => open.request === request)) continue;
       answered.push(request);
       // This fails only if the child has ended meanwhile, and then nothing waits for the answer.
-      CancellationScope.nonCancellable(() => getExternalWorkflowHandle(child).signal(feedbackSignal, { ...answer, request })).catch(() => {});
+      CancellationScope.nonCancellable(() =>
+        getExternalWorkflowHandle(child).signal(feedbackSignal, { ...answer, request }),
+      ).catch(() => {});
     }
   }
 
@@ -96,6 +109,10 @@ export function withParentTold<T>(work: (waits: Waits) => Promise<T>): Promise<T
   const waits = new Waits();
   setHandler(feedbackSignal, (answer) => waits.deliver(answer.request ?? '', answer));
   const report = (): Promise<void> =>
-    getExternalWorkflowHandle(parent!.workflowId).signal(reportSignal, { child: workflowId, requests: waits.requests, blocked: waits.blocked });
+    getExternalWorkflowHandle(parent!.workflowId).signal(reportSignal, {
+      child: workflowId,
+      requests: waits.requests,
+      blocked: waits.blocked,
+    });
   return whileReporting({ fingerprint: () => waits.fingerprint, report }, () => work(waits));
 }

@@ -29,7 +29,8 @@ const LONG_HISTORY_EVENTS = 3000;
 /** Keys are folder names. */
 const ID_CHARACTERS_IN_KEY = 200;
 
-export const historyIsLong = (): boolean => workflowInfo().historyLength > LONG_HISTORY_EVENTS || workflowInfo().continueAsNewSuggested;
+export const historyIsLong = (): boolean =>
+  workflowInfo().historyLength > LONG_HISTORY_EVENTS || workflowInfo().continueAsNewSuggested;
 
 export const stepKey = (prefix: string, number: number, id: string): string =>
   `${prefix && `${prefix}/`}${number}-${id.replace(/[^\w-]/g, '_').slice(0, ID_CHARACTERS_IN_KEY)}`;
@@ -60,18 +61,30 @@ async function visit(walk: Walk, lane: Lane, id: string, observer?: WalkObserver
   return transition(step, result, chosen);
 }
 
-async function checkCommands({ graph, site }: Walk, { dispatcher }: Lane, observer?: WalkObserver): Promise<Failure | null> {
+async function checkCommands(
+  { graph, site }: Walk,
+  { dispatcher }: Lane,
+  observer?: WalkObserver,
+): Promise<Failure | null> {
   for (const [index, name] of graph.commands.entries()) {
     const key = stepKey(`${site.key && `${site.key}/`}checks`, index + 1, name);
     const record = observer?.onVisit({ step: name, key, since: new Date().toISOString() });
-    const reason = await dispatcher.call('checkCommand', { site: { ...site, key }, name, record }, { summary: `Locked command: ${name}` });
+    const reason = await dispatcher.call(
+      'checkCommand',
+      { site: { ...site, key }, name, record },
+      { summary: `Locked command: ${name}` },
+    );
     if (reason !== null) return { step: name, message: `The locked command "${name}" failed. ${reason}` };
   }
   return null;
 }
 
 /** Walks until the graph ends, or gives undefined when it is time to continue as new. */
-export async function walkOn(walk: Walk, lane: Lane, observer?: WalkObserver): Promise<{ failure: Failure | null } | undefined> {
+export async function walkOn(
+  walk: Walk,
+  lane: Lane,
+  observer?: WalkObserver,
+): Promise<{ failure: Failure | null } | undefined> {
   while (walk.position.next !== null) {
     if (historyIsLong()) return undefined;
     walk.position = await visit(walk, lane, walk.position.next, observer);

@@ -2,38 +2,24 @@ import { CapstanError } from '../../common/errors.ts';
 import { SHARED_QUEUE } from '../../common/protocol.ts';
 import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
-import type { Store } from '../../store/index.ts';
-import { visitOfKey } from '../../store/keys.ts';
 import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../../store/runs.ts';
-import { totalOf } from '../../store/usage.ts';
-import { resultsFolder, type ActivityContext, type Services } from '../context.ts';
-import { registerRun } from './header.ts';
+import type { ActivityContext, Services } from '../context.ts';
 import { loadRun } from './origin.ts';
+import { endRecord, registerRun } from './record.ts';
 
-export function publishRecord({ services }: ActivityContext, input: { runId: string; record: RunRecord }): Promise<void> {
+export function publishRecord(
+  { services }: ActivityContext,
+  input: { runId: string; record: RunRecord },
+): Promise<void> {
   return services.store.runs.publish(input.runId, input.record);
-}
-
-/** The run's own visits, with the one under way. */
-export async function pathOf(store: Store, runId: string, { head, current }: RunRecord): Promise<string[]> {
-  const path = (await store.snapshots.chain(head)).filter(({ run }) => run === runId).map(({ step }) => step);
-  return current && visitOfKey(current.key) > path.length ? [...path, current.step] : path;
-}
-
-/** Publishes a run's last record. */
-export async function endRecord(store: Store, runId: string, record: RunRecord, end: Pick<RunEnding, 'failure' | 'branch'>): Promise<RunEnding> {
-  const [path, charges] = await Promise.all([pathOf(store, runId, record), store.usage.charges(runId)]);
-  const ending = { ...end, endedAt: new Date().toISOString(), path, usage: totalOf(charges) };
-  await store.runs.publish(runId, { ...record, waiting: [], ending });
-  await store.backend.removeFolder(resultsFolder(runId));
-  return ending;
 }
 
 async function publishBranch({ store, workspaces }: Services, origin: Hash, files: Hash): Promise<string | null> {
   const run = await loadRun(store, origin);
   const { repositories } = run.origin;
   const message = `${run.plan.name}\n\nWhat Capstan run ${run.id} left uncommitted.`;
-  return (await workspaces.history(run.id, repositories).publish({ files, branch: `capstan/${run.id}`, message })).branch;
+  return (await workspaces.history(run.id, repositories).publish({ files, branch: `capstan/${run.id}`, message }))
+    .branch;
 }
 
 export interface CloseRunInput {
@@ -44,13 +30,23 @@ export interface CloseRunInput {
   failure: Failure | null;
 }
 
-export async function closeRun({ services }: ActivityContext, input: CloseRunInput): Promise<Omit<RunEnding, 'path'> & { status: ClosedStatus }> {
+export async function closeRun(
+  { services }: ActivityContext,
+  input: CloseRunInput,
+): Promise<Omit<RunEnding, 'path' | 'snapshots'> & { status: ClosedStatus }> {
   const { store } = services;
   const { runId, record, files } = input;
   let [status, failure, branch]: [ClosedStatus, Failure | null, string | null] = [record.status, input.failure, null];
   if (!record.origin || !files) {
     const plan = { name: runId, description: null, steps: [] };
-    await registerRun(store, { id: runId, taskQueue: SHARED_QUEUE, repository: null, resumedFrom: null, plan, inputs: {} });
+    await registerRun(store, {
+      id: runId,
+      taskQueue: SHARED_QUEUE,
+      repository: null,
+      resumedFrom: null,
+      plan,
+      inputs: {},
+    });
   } else {
     try {
       branch = await publishBranch(services, record.origin, files);

@@ -17,7 +17,10 @@ function asStep({ commands, env, sandbox }: Plan, name: string): RunStep {
 }
 
 /** Runs a locked command, and gives why it failed or else null. It is a check: what it writes is not kept. */
-export async function checkCommand(context: ActivityContext, input: { site: Site; name: string; record?: RunRecord }): Promise<string | null> {
+export async function checkCommand(
+  context: ActivityContext,
+  input: { site: Site; name: string; record?: RunRecord },
+): Promise<string | null> {
   const { site, name, record } = input;
   const { store } = context.services;
   if (record) await store.runs.publish(site.run.id, record);
@@ -27,7 +30,11 @@ export async function checkCommand(context: ActivityContext, input: { site: Site
   const { reason } = await once(context, run.id, site.key, () =>
     closing(new StepSession(context, run, plan, asStep(plan, name), call), async (session) => {
       const outcome = await runScript(session).catch((error: unknown) => failureFrom(session, error));
-      return resultOf(session, outcome.ok ? { ok: true, output: null } : { ok: false, reason: outcome.reason }, site.files);
+      return resultOf(
+        session,
+        outcome.ok ? { ok: true, output: null } : { ok: false, reason: outcome.reason },
+        site.files,
+      );
     }),
   );
   return reason;

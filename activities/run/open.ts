@@ -6,19 +6,18 @@ import type { Plan } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Store } from '../../store/index.ts';
 import type { ResumePoint, RunHeader } from '../../store/runs.ts';
-import { contextOf } from '../../store/snapshots.ts';
+import { contextOf, loadErrors } from '../../store/snapshots.ts';
 import { putValue, type Value } from '../../store/values.ts';
 import { once, type ActivityContext } from '../context.ts';
 import { Masker } from '../secrets/index.ts';
 import { chooseEdge } from '../steps/conclude.ts';
 import { closing, failureFrom } from '../steps/lifecycle.ts';
 import { outlineGraph } from '../steps/outline.ts';
-import { loadErrors } from '../steps/scope.ts';
 import { StepSession } from '../steps/session.ts';
 import type { GraphOutline, Site } from '../steps/types.ts';
-import { registerRun } from './header.ts';
 import { loadRun, rememberRun, type LoadedRun, type RunOrigin } from './origin.ts';
 import { checkReadiness, reachableSteps } from './readiness.ts';
+import { registerRun } from './record.ts';
 import { repositoryRequests } from './repositories.ts';
 import { readRequest, type RunRequest } from './request.ts';
 import { incompatibility, inheritedOrigin, loadResumeBase, type ResumeBase } from './resume.ts';
@@ -46,7 +45,14 @@ export interface OpenRunInput {
 const WHOLE_INHERITED_STEPS = 50;
 
 /** Pins each repository to a commit. A resumed run keeps the old pins, and takes only `setup` from its manifest. */
-async function pinRepositories({ services, signal }: ActivityContext, header: RunHeader, plan: Plan, inputs: JsonObject, repo: string | null, base?: ResumeBase): Promise<RunOrigin['repositories']> {
+async function pinRepositories(
+  { services, signal }: ActivityContext,
+  header: RunHeader,
+  plan: Plan,
+  inputs: JsonObject,
+  repo: string | null,
+  base?: ResumeBase,
+): Promise<RunOrigin['repositories']> {
   const requests = repositoryRequests(plan, inputs, header.id, repo);
   const kept = (base?.old.origin.repositories ?? []).flatMap((old) => {
     const request = requests.find(({ name, primary }) => (old.primary ? primary : !primary && name === old.name));
@@ -59,12 +65,22 @@ async function pinRepositories({ services, signal }: ActivityContext, header: Ru
   return [...kept, ...repositories];
 }
 
-async function createOrigin(context: ActivityContext, { runId, taskQueue, request }: OpenRunInput): Promise<{ origin: Hash }> {
+async function createOrigin(
+  context: ActivityContext,
+  { runId, taskQueue, request }: OpenRunInput,
+): Promise<{ origin: Hash }> {
   const { store, env } = context.services;
   const { source, inputs: values, repo = null, resume } = await readRequest(store.blobs, request);
   const plan = compileOrThrow(source);
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
-  const header = await registerRun(store, { id: runId, taskQueue, repository: repo, resumedFrom: resume ?? null, plan, inputs });
+  const header = await registerRun(store, {
+    id: runId,
+    taskQueue,
+    repository: repo,
+    resumedFrom: resume ?? null,
+    plan,
+    inputs,
+  });
 
   const base = resume && (await loadResumeBase(store, resume));
   const refusal = base && incompatibility(base, plan);
@@ -75,9 +91,22 @@ async function createOrigin(context: ActivityContext, { runId, taskQueue, reques
     await store.runs.warn(runId, `The secret ${name} is not set where the run's worker runs.`);
   }
 
-  const [repositories, manifest] = await Promise.all([pinRepositories(context, header, plan, inputs, repo, base), store.blobs.putJson(source)]);
-  const start = base ? await inheritedOrigin(store, base, plan) : { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
-  const origin: RunOrigin = { format: 1, id: runId, startedAt: header.startedAt, manifest, inputs: await putValue(store.blobs, inputs), repositories, ...start };
+  const [repositories, manifest] = await Promise.all([
+    pinRepositories(context, header, plan, inputs, repo, base),
+    store.blobs.putJson(source),
+  ]);
+  const start = base
+    ? await inheritedOrigin(store, base, plan)
+    : { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
+  const origin: RunOrigin = {
+    format: 1,
+    id: runId,
+    startedAt: header.startedAt,
+    manifest,
+    inputs: await putValue(store.blobs, inputs),
+    repositories,
+    ...start,
+  };
   const hash = await store.blobs.putJson(origin);
   rememberRun(hash, { id: runId, origin, plan, inputs });
   return { origin: hash };
@@ -85,7 +114,8 @@ async function createOrigin(context: ActivityContext, { runId, taskQueue, reques
 
 async function inheritedValues(store: Store, { plan, origin }: LoadedRun): Promise<OpenedRun['inherited']> {
   if (!origin.head) return [];
-  const { outputs, errors } = contextOf(await store.snapshots.chain(origin.head));
+  const context = contextOf(await store.snapshots.chain(origin.head));
+  const { outputs } = context;
   const bounded = async (value: Value): Promise<Value> => {
     if (!('inline' in value) || outputs.size <= WHOLE_INHERITED_STEPS) return value;
     const text = JSON.stringify(value.inline);
@@ -94,14 +124,18 @@ async function inheritedValues(store: Store, { plan, origin }: LoadedRun): Promi
   const inherited: OpenedRun['inherited'] = [];
   for (const { id } of plan.steps) {
     const output = outputs.get(id);
-    const all = await putValue(store.blobs, await loadErrors(store, errors.get(id)));
+    const all = await putValue(store.blobs, await loadErrors(store.blobs, context, id));
     inherited.push(output ? { output: await bounded(output), errors: await bounded(all) } : null);
   }
   return inherited;
 }
 
 /** Makes the workspace, and for a resumed run tries the template edges out of the step that it goes on after. */
-async function prepare(context: ActivityContext, run: LoadedRun, site: Site): Promise<Pick<OpenedRun, 'after' | 'setupFailure'>> {
+async function prepare(
+  context: ActivityContext,
+  run: LoadedRun,
+  site: Site,
+): Promise<Pick<OpenedRun, 'after' | 'setupFailure'>> {
   const { head } = run.origin;
   const last = head ? await context.services.store.snapshots.get(head) : undefined;
   const step = run.plan.steps.find(({ id }) => id === (last?.step ?? run.plan.startsWith))!;
@@ -114,7 +148,12 @@ async function prepare(context: ActivityContext, run: LoadedRun, site: Site): Pr
       failureFrom(session, error);
       return { after: null, setupFailure: session.masker.text(messageOf(error)) };
     }
-    const after = last && { step: last.step, ok: last.outcome === 'success', reason: last.reason, chosen: await chooseEdge(session, head!) };
+    const after = last && {
+      step: last.step,
+      ok: last.outcome === 'success',
+      reason: last.reason,
+      chosen: await chooseEdge(session, head!),
+    };
     return { after: after ?? null, setupFailure: null };
   });
 }
@@ -128,7 +167,14 @@ export async function openRun(context: ActivityContext, input: OpenRunInput): Pr
   const { origin } = await once(context, runId, 'origin', () => createOrigin(context, input));
   const run = await loadRun(store, origin);
   const { files, head, inputs } = run.origin;
-  const site: Site = { run: { id: runId, origin }, frame: { head, task: null }, loop: null, slot: { name: 'main', donor: null }, files, key: '' };
+  const site: Site = {
+    run: { id: runId, origin },
+    frame: { head, task: null },
+    loop: null,
+    slot: { name: 'main', donor: null },
+    files,
+    key: '',
+  };
   return {
     ...(await prepare(context, run, site)),
     name: run.plan.name.slice(0, 200),

@@ -43,10 +43,14 @@ export async function checkReadiness(root: Plan, steps: Step[], inputs: JsonObje
     const known = plan === root ? inputs : null;
     if (step.kind === 'prompt' || step.kind === 'structured_prompt') checkStepModel(step, plan.model, known, env);
     if (step.kind === 'agent' && !step.command) checkStepModel(step, step.model ?? plan.model, known, env);
-    if ((step.kind === 'run' || step.kind === 'agent') && step.sandbox.type !== 'host') sandboxes.set(step.sandbox.type, step.id);
+    if ((step.kind === 'run' || step.kind === 'agent') && step.sandbox.type !== 'host')
+      sandboxes.set(step.sandbox.type, step.id);
   }
   for (const [type, id] of sandboxes) {
     const { ok, detail, fix } = await checkSandbox(type, env);
-    if (!ok) throw new CapstanError(`Step "${id}" asks for the ${type} sandbox, which cannot be provided here. ${detail} ${fix ?? ''}`.trimEnd());
+    if (!ok)
+      throw new CapstanError(
+        `Step "${id}" asks for the ${type} sandbox, which cannot be provided here. ${detail} ${fix ?? ''}`.trimEnd(),
+      );
   }
 }

@@ -4,9 +4,15 @@ import { render, renderScript } from '../../template/index.ts';
 import type { RepositoryRequest } from '../workspace/index.ts';
 
 /** The manifest's repositories with their templates rendered. A primary with no provider is `repo`. */
-export function repositoryRequests(plan: Plan, inputs: JsonObject, runId: string, repo: string | null): RepositoryRequest[] {
+export function repositoryRequests(
+  plan: Plan,
+  inputs: JsonObject,
+  runId: string,
+  repo: string | null,
+): RepositoryRequest[] {
   const scope = { inputs, session_id: runId };
-  const text = (template: Template | null | undefined): string | null => (template && render(template, scope).trim()) || null;
+  const text = (template: Template | null | undefined): string | null =>
+    (template && render(template, scope).trim()) || null;
   return plan.repositories.map(({ name, primary, provider, baseBranch, setup }) => {
     const url = text(provider?.url);
     const isOwnerAndName = provider?.type === 'github' && url !== null && /^\w[\w-]*\/[\w.-]+$/.test(url);

@@ -30,7 +30,10 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
   overrides: ['an object', isObject],
   files: ['an object of texts', (value) => isObject(value) && Object.values(value).every(isText)],
   fileName: ['text', isText],
-  resume: ['{run, snapshot}', (value) => isObject(value) && typeof value.run === 'string' && Number.isInteger(value.snapshot)],
+  resume: [
+    '{run, snapshot}',
+    (value) => isObject(value) && typeof value.run === 'string' && Number.isInteger(value.snapshot),
+  ],
   stored: ['a hash', isText],
 };
 
@@ -38,13 +41,17 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
 export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source: ManifestSource }> {
   const entries = isObject(argument) ? Object.entries(argument).filter(([, value]) => value !== null) : [];
   for (const [field, value] of entries) {
-    if (!Object.hasOwn(FIELDS, field)) throw new CapstanError(`The workflow's argument has an unknown field "${field}". ${suggest(field, Object.keys(FIELDS))}`);
+    if (!Object.hasOwn(FIELDS, field))
+      throw new CapstanError(
+        `The workflow's argument has an unknown field "${field}". ${suggest(field, Object.keys(FIELDS))}`,
+      );
     const [expected, fits] = FIELDS[field as keyof RunRequest];
     if (!fits(value)) throw new CapstanError(`"${field}" in the workflow's argument must be ${expected}.`);
   }
   const request = Object.fromEntries(entries) as RunRequest;
   if (request.stored) return readRequest(blobs, await blobs.getJson(request.stored));
   const { manifest, fileName, files, overrides } = request;
-  if (manifest === undefined) throw new CapstanError('The workflow\'s argument must be an object such as {"manifest": "YAML text"}.');
+  if (manifest === undefined)
+    throw new CapstanError('The workflow\'s argument must be an object such as {"manifest": "YAML text"}.');
   return { ...request, source: { text: manifest, fileName, files, overrides } };
 }

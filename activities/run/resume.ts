@@ -18,12 +18,17 @@ export interface ResumeBase {
 
 export async function loadResumeBase(store: Store, { run, snapshot }: ResumePoint): Promise<ResumeBase> {
   const record = await store.runs.record(run);
-  if (!record.origin) throw new CapstanError(`Run ${run} ended before it had a workspace, so there is nothing to resume. Start it again with "capstan run".`);
-  const [old, all] = await Promise.all([loadRun(store, record.origin), store.snapshots.chain(record.head)]);
-  const inherited = all.filter((visit) => visit.run !== run).length;
-  const own = all.length - inherited;
-  if (snapshot < 0 || snapshot > own) throw new CapstanError(`Run ${run} has no snapshot ${snapshot}. Choose from 0 (the start) to ${own}.`);
-  return { old, chain: all.slice(0, inherited + snapshot), following: all[inherited + snapshot] ?? record.current };
+  if (!record.origin)
+    throw new CapstanError(
+      `Run ${run} ended before it had a workspace, so there is nothing to resume. Start it again with "capstan run".`,
+    );
+  const [old, own] = await Promise.all([loadRun(store, record.origin), store.snapshots.ofRun(run, record)]);
+  if (snapshot < 0 || snapshot > own.length)
+    throw new CapstanError(`Run ${run} has no snapshot ${snapshot}. Choose from 0 (the start) to ${own.length}.`);
+  const chain = await store.snapshots.chain(own[snapshot - 1] ?? old.origin.head);
+  const next = own[snapshot];
+  // A later snapshot that is lost is no reason to refuse an earlier one.
+  return { old, chain, following: next ? await store.snapshots.get(next).catch(() => null) : record.current };
 }
 
 /** Why a manifest cannot go on from a snapshot, or null if it can. */
@@ -40,12 +45,21 @@ export function incompatibility({ old, chain }: ResumeBase, plan: Plan): string 
 async function originalList(store: Store, { old, following }: ResumeBase, plan: Plan): Promise<RunOrigin['list']> {
   if (!following) return null;
   const [before, now] = [old.plan, plan].map(({ steps }) => steps.find(({ id }) => id === following.step));
-  if (before?.kind !== 'for_each' || now?.kind !== 'for_each' || JSON.stringify(before.from) !== JSON.stringify(now.from)) return null;
+  if (
+    before?.kind !== 'for_each' ||
+    now?.kind !== 'for_each' ||
+    JSON.stringify(before.from) !== JSON.stringify(now.from)
+  )
+    return null;
   const progress = await store.items.progress(old.id, following.key);
   return progress ? { step: now.id, items: progress.list } : null;
 }
 
-export async function inheritedOrigin(store: Store, base: ResumeBase, plan: Plan): Promise<Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list'>> {
+export async function inheritedOrigin(
+  store: Store,
+  base: ResumeBase,
+  plan: Plan,
+): Promise<Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list'>> {
   const { old, chain } = base;
   const last = chain.at(-1);
   return {

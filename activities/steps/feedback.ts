@@ -24,13 +24,17 @@ export interface Answer {
 
 const MESSAGE_CHARACTERS = 2000;
 
-export function askFeedback(context: ActivityContext, call: StepCall): Promise<{ request: FeedbackRequest } | { result: StepResult }> {
+export function askFeedback(
+  context: ActivityContext,
+  call: StepCall,
+): Promise<{ request: FeedbackRequest } | { result: StepResult }> {
   return beginStep<FeedbackStep, { request: FeedbackRequest }>(context, call, async (session) => {
     const { step, masker, store, log } = session;
     const value = masker.json(await session.renderValue(step.value));
     const schema = step.schema ?? inferSchema(value);
     const faults = checkValue(schema, value);
-    if (faults.length > 0) throw new CapstanError(`The seeded value does not fit the step's schema: ${faults.join('; ')}`);
+    if (faults.length > 0)
+      throw new CapstanError(`The seeded value does not fit the step's schema: ${faults.join('; ')}`);
 
     const message = step.message === null ? null : masker.text(await session.render(step.message));
     log.note(`Waiting for an answer to ${call.key}.`);
@@ -39,7 +43,10 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<{
     const request: FeedbackRequest = {
       request: call.key,
       step: step.id,
-      message: message && message.length > MESSAGE_CHARACTERS ? `${message.slice(0, MESSAGE_CHARACTERS)}… (the log has the rest)` : message,
+      message:
+        message && message.length > MESSAGE_CHARACTERS
+          ? `${message.slice(0, MESSAGE_CHARACTERS)}… (the log has the rest)`
+          : message,
       value: await putValue(store.blobs, value),
       schema: await putValue(store.blobs, schema),
       files: call.files,
@@ -51,7 +58,10 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<{
 }
 
 /** @param input.answer Null on a time-out. */
-export function settleFeedback(context: ActivityContext, input: { call: StepCall; request: FeedbackRequest; answer: Answer | null }): Promise<StepResult> {
+export function settleFeedback(
+  context: ActivityContext,
+  input: { call: StepCall; request: FeedbackRequest; answer: Answer | null },
+): Promise<StepResult> {
   const { call, request, answer } = input;
   return finishStep<FeedbackStep>(context, call, async ({ step, store, log }) => {
     if (!answer) return failed(timeoutReason(step));

@@ -48,19 +48,37 @@ async function maySpread(session: StepSession): Promise<boolean> {
   return !hasIgnoredFiles || session.run.origin.repositories[0]!.setup !== null;
 }
 
-export function openForEach(context: ActivityContext, call: StepCall): Promise<{ outline: ForEachOutline } | { result: StepResult }> {
+export function openForEach(
+  context: ActivityContext,
+  call: StepCall,
+): Promise<{ outline: ForEachOutline } | { result: StepResult }> {
   return beginStep<ForEachStep, { outline: ForEachOutline }>(context, call, async (session) => {
     const { parallel, concurrency, onOverlap, continueOnError, body } = session.step;
     const list = await listOf(session);
     const total = (await loadList(session.store, list)).length;
     const lanes = parallel ? Math.max(1, Math.min(concurrency, total, MAX_LANES)) : 1;
-    if (lanes === MAX_LANES && concurrency > lanes) await session.warn(`At most ${MAX_LANES} items of one for_each run at once.`);
+    if (lanes === MAX_LANES && concurrency > lanes)
+      await session.warn(`At most ${MAX_LANES} items of one for_each run at once.`);
     const spread = parallel && total > 0 && (await maySpread(session));
-    return { outline: { list, total, body: body.map(outlineStep), parallel, lanes, onOverlap, keepGoing: continueOnError, spread } };
+    return {
+      outline: {
+        list,
+        total,
+        body: body.map(outlineStep),
+        parallel,
+        lanes,
+        onOverlap,
+        keepGoing: continueOnError,
+        spread,
+      },
+    };
   });
 }
 
-export function reportItems({ services }: ActivityContext, input: { runId: string; key: string; progress: ItemProgress }): Promise<void> {
+export function reportItems(
+  { services }: ActivityContext,
+  input: { runId: string; key: string; progress: ItemProgress },
+): Promise<void> {
   return services.store.items.report(input.runId, input.key, input.progress);
 }
 
@@ -73,7 +91,10 @@ export async function landItems(
   return { ...landing, overlap: landing.overlap?.slice(0, 20) ?? null };
 }
 
-export function recordItems({ services }: ActivityContext, input: { previous: Hash | null; items: ItemResult[] }): Promise<Hash> {
+export function recordItems(
+  { services }: ActivityContext,
+  input: { previous: Hash | null; items: ItemResult[] },
+): Promise<Hash> {
   return services.store.items.addPage(input.previous, input.items);
 }
 

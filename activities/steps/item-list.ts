@@ -9,7 +9,9 @@ function parse(text: string): Json {
     return JSON.parse(text) as Json;
   } catch {
     const start = text.length > 80 ? `${text.slice(0, 80)}…` : text;
-    throw new CapstanError(`for_each.from must give an array or its JSON text, but gave the text ${JSON.stringify(start)}. ${HINT}`);
+    throw new CapstanError(
+      `for_each.from must give an array or its JSON text, but gave the text ${JSON.stringify(start)}. ${HINT}`,
+    );
   }
 }
 
@@ -19,11 +21,23 @@ export function itemList(from: Json): { items: Json[]; warning: string | null } 
   const fields = isObject(value) ? Object.entries(value) : [];
   const [field, items] = fields.length === 1 ? fields[0]! : [null, value];
   if (!Array.isArray(items)) {
-    const kind = isObject(value) ? `an object with the fields ${fields.slice(0, 10).map(([name]) => name).join(', ') || '(none)'}` : JSON.stringify(value).slice(0, 80);
+    const kind = isObject(value)
+      ? `an object with the fields ${
+          fields
+            .slice(0, 10)
+            .map(([name]) => name)
+            .join(', ') || '(none)'
+        }`
+      : JSON.stringify(value).slice(0, 80);
     throw new CapstanError(`for_each.from must give an array, but gave ${kind}. Point it at the array.`);
   }
   if (items.length > MAX_ITEMS) {
-    throw new CapstanError(`for_each.from gave ${items.length.toLocaleString('en')} items, and the limit is 100,000. Split the list, or put several files in one item.`);
+    throw new CapstanError(
+      `for_each.from gave ${items.length.toLocaleString('en')} items, and the limit is 100,000. Split the list, or put several files in one item.`,
+    );
   }
-  return { items, warning: field === null ? null : `for_each.from gave an object, so its one field, "${field}", is used as the list.` };
+  return {
+    items,
+    warning: field === null ? null : `for_each.from gave an object, so its one field, "${field}", is used as the list.`,
+  };
 }

@@ -5,8 +5,8 @@ import { stepAt } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Store } from '../../store/index.ts';
-import { contextOf } from '../../store/snapshots.ts';
-import { getValue, type Value } from '../../store/values.ts';
+import { contextOf, loadErrors } from '../../store/snapshots.ts';
+import { getValue } from '../../store/values.ts';
 import { analyze, withAliases, type Scope, type ScopeValue } from '../../template/index.ts';
 import type { LoadedRun } from '../run/origin.ts';
 import type { Workspace } from '../workspace/index.ts';
@@ -58,10 +58,6 @@ async function bySteps(
   return withAliases(Object.fromEntries(byId), Object.fromEntries(byPosition));
 }
 
-export async function loadErrors(store: Store, batches: Value[] = []): Promise<Json[]> {
-  return (await Promise.all(batches.map((batch) => getValue<Json[]>(store.blobs, batch)))).flat();
-}
-
 async function loopGlobal({ store, run }: ScopeSource, loop: Loop, keys: Keys): Promise<ScopeValue> {
   const outputs: [string, ScopeValue][] = [];
   if (keys.includes('outputs') || keys.includes(undefined)) {
@@ -94,7 +90,7 @@ export async function buildScope(source: ScopeSource, templates: Template[], scr
       const output = context.outputs.get(step.id);
       return output && asTemplatesSeeIt(step, await getValue(store.blobs, output));
     });
-    scope.errors = await bySteps(plan, keysOf('errors'), ({ id }) => loadErrors(store, context.errors.get(id)));
+    scope.errors = await bySteps(plan, keysOf('errors'), ({ id }) => loadErrors(store.blobs, context, id));
     scope.step_statuses = await bySteps(plan, keysOf('step_statuses'), ({ id }) =>
       Promise.resolve(context.statuses.get(id) ?? null),
     );

@@ -1,11 +1,10 @@
-import type { Json, JsonObject } from '../../common/json.ts';
+import type { JsonObject } from '../../common/json.ts';
 import { resolveInputs } from '../../manifest/index.ts';
 import type { TaskStep } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
-import type { Store } from '../../store/index.ts';
 import type { Failure } from '../../store/runs.ts';
-import { contextOf } from '../../store/snapshots.ts';
-import { getValue, putValue, type Value } from '../../store/values.ts';
+import { contextOf, loadOutputs } from '../../store/snapshots.ts';
+import { putValue, type Value } from '../../store/values.ts';
 import type { ActivityContext } from '../context.ts';
 import { beginStep, resultOf, withSession } from './lifecycle.ts';
 import { succeeded, type Outcome } from './outcome.ts';
@@ -15,13 +14,6 @@ import type { GraphOutline, StepCall, StepResult } from './types.ts';
 interface OpenedSubtask {
   graph: GraphOutline;
   inputs: Value;
-}
-
-/** Each step's whole output at a snapshot, by id. */
-export async function outputsAt(store: Store, head: Hash | null): Promise<JsonObject> {
-  const outputs: [string, Json][] = [];
-  for (const [id, value] of contextOf(await store.snapshots.chain(head)).outputs) outputs.push([id, await getValue(store.blobs, value)]);
-  return Object.fromEntries(outputs);
 }
 
 export function openSubtask(context: ActivityContext, call: StepCall): Promise<OpenedSubtask | { result: StepResult }> {
@@ -41,7 +33,7 @@ export function closeSubtask(
   return withSession<TaskStep, StepResult>(context, call, async (session) => {
     const outcome: Outcome = failure
       ? { ok: false, fatal, reason: `Step "${failure.step}" of ${session.step.file} failed: ${failure.message}` }
-      : succeeded(await outputsAt(session.store, head));
+      : succeeded(await loadOutputs(session.store.blobs, contextOf(await session.store.snapshots.chain(head))));
     return resultOf(session, outcome, files);
   });
 }

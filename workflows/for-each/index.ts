@@ -13,7 +13,9 @@ const REPORT_PAUSE_MS = 1000;
 
 /** One for each item in flight. The first stays with the workspace; where they may spread, the others go to any worker. */
 function laneDispatchers({ outline, placements }: FanOut, home: Dispatcher): Dispatcher[] {
-  return Array.from({ length: outline.lanes }, (_, lane) => (lane > 0 && outline.spread ? new Dispatcher(placements[lane] ?? UNPLACED) : home));
+  return Array.from({ length: outline.lanes }, (_, lane) =>
+    lane > 0 && outline.spread ? new Dispatcher(placements[lane] ?? UNPLACED) : home,
+  );
 }
 
 function runAndLand(fanOut: FanOut, dispatchers: Dispatcher[]): Promise<ItemResult[]> {
@@ -22,7 +24,11 @@ function runAndLand(fanOut: FanOut, dispatchers: Dispatcher[]): Promise<ItemResu
   const report = (): Promise<void> => {
     progress.version++;
     const summary = `Progress: ${progress.succeeded + progress.failed} of ${progress.total}`;
-    return new Dispatcher(home.placement).call('reportItems', { runId: call.run.id, key: call.key, progress }, { summary });
+    return new Dispatcher(home.placement).call(
+      'reportItems',
+      { runId: call.run.id, key: call.key, progress },
+      { summary },
+    );
   };
   const fingerprint = (): string => [progress.started, progress.succeeded, progress.failed].join();
   return withParentTold((waits) =>
@@ -36,12 +42,21 @@ function runAndLand(fanOut: FanOut, dispatchers: Dispatcher[]): Promise<ItemResu
 
 async function removePool({ call, outline, pool }: FanOut, dispatchers: Dispatcher[]): Promise<void> {
   if (!outline.parallel || outline.total === 0) return;
-  const workers = new Map(dispatchers.flatMap((dispatcher) => (dispatcher.placement.worker ? [[dispatcher.placement.worker.queue, dispatcher]] : [])));
+  const workers = new Map(
+    dispatchers.flatMap((dispatcher) =>
+      dispatcher.placement.worker ? [[dispatcher.placement.worker.queue, dispatcher]] : [],
+    ),
+  );
   await Promise.all([...workers.values()].map((dispatcher) => removeSlots({ dispatcher }, call, pool)));
 }
 
 /** A `for_each` step. Each execution runs and lands one batch of items, which keeps every history short. */
-export async function runForEach({ call, step, placement, fanOut }: ChildInput & { fanOut?: FanOut }): Promise<ChildOutput> {
+export async function runForEach({
+  call,
+  step,
+  placement,
+  fanOut,
+}: ChildInput & { fanOut?: FanOut }): Promise<ChildOutput> {
   const home = new Dispatcher(placement);
   const title = titleOf(step, call);
   if (!fanOut) {
@@ -58,7 +73,11 @@ export async function runForEach({ call, step, placement, fanOut }: ChildInput &
     await removePool(fanOut, dispatchers);
     throw error;
   }
-  fanOut.pages = await home.call('recordItems', { previous: fanOut.pages, items }, { summary: `Store ${items.length} results` });
+  fanOut.pages = await home.call(
+    'recordItems',
+    { previous: fanOut.pages, items },
+    { summary: `Store ${items.length} results` },
+  );
 
   const { pages, files, progress, stopped } = fanOut;
   if (!stopped && progress.started < progress.total) {
@@ -67,6 +86,9 @@ export async function runForEach({ call, step, placement, fanOut }: ChildInput &
   }
   progress.version++;
   const input = { call, pages, files, progress, fatal: stopped?.fatal ?? false };
-  const [result] = await Promise.all([home.call('closeForEach', input, { summary: `Gather: ${title}` }), removePool(fanOut, dispatchers)]);
+  const [result] = await Promise.all([
+    home.call('closeForEach', input, { summary: `Gather: ${title}` }),
+    removePool(fanOut, dispatchers),
+  ]);
   return { result, placement: home.placement };
 }

@@ -20,7 +20,11 @@ export function itemResult(index: number, base: Hash, { ok, reason, output, erro
 }
 
 /** Runs the body's steps for one item, and counts it. */
-export async function runItem(fanOut: FanOut, lane: Lane, { index, base, laneNumber, isRerun }: ItemOrder): Promise<ItemResult> {
+export async function runItem(
+  fanOut: FanOut,
+  lane: Lane,
+  { index, base, laneNumber, isRerun }: ItemOrder,
+): Promise<ItemResult> {
   const { call, outline, progress } = fanOut;
   const slot = outline.parallel ? { name: `${fanOut.pool}-${laneNumber}`, donor: call.slot.name } : call.slot;
   const prefix = `${call.key}/${index}${isRerun ? 'r' : ''}`;
@@ -33,7 +37,14 @@ export async function runItem(fanOut: FanOut, lane: Lane, { index, base, laneNum
     for (const [position, step] of outline.body.entries()) {
       const address = [...call.address, step.id];
       const loop = { list: outline.list, index, outputs };
-      const site = { run: call.run, frame: call.frame, loop, slot, files: item?.files ?? base, key: stepKey(prefix, position + 1, step.id) };
+      const site = {
+        run: call.run,
+        frame: call.frame,
+        loop,
+        slot,
+        files: item?.files ?? base,
+        key: stepKey(prefix, position + 1, step.id),
+      };
       const result = await runStep(lane, step, { ...site, address, visit: null });
       fatal = result.fatal ?? false;
       item = itemResult(index, base, result);

@@ -14,7 +14,12 @@ function overlapReason(paths: string[]): string {
 }
 
 /** What becomes of an item that overlaps those before it; undefined if it is dropped, as nothing more may run. */
-async function settleOverlap(fanOut: FanOut, lane: Lane, item: ItemResult, paths: string[]): Promise<ItemResult | undefined> {
+async function settleOverlap(
+  fanOut: FanOut,
+  lane: Lane,
+  item: ItemResult,
+  paths: string[],
+): Promise<ItemResult | undefined> {
   const { index, base, files } = item;
   fanOut.progress.succeeded--;
   if (fanOut.stopped) return undefined;
@@ -29,7 +34,12 @@ async function settleOverlap(fanOut: FanOut, lane: Lane, item: ItemResult, paths
 }
 
 /** Lands the changes of parallel items in input order, and gives their results as they stand afterwards. */
-export async function landBatch(fanOut: FanOut, dispatcher: Dispatcher, rerunLane: Lane, batch: ItemResult[]): Promise<ItemResult[]> {
+export async function landBatch(
+  fanOut: FanOut,
+  dispatcher: Dispatcher,
+  rerunLane: Lane,
+  batch: ItemResult[],
+): Promise<ItemResult[]> {
   const results = new Map<number, ItemResult | undefined>(batch.map((item) => [item.index, item]));
   const pending = batch.filter(({ ok, base, files }) => ok && files !== base);
   let offerSize = pending.length;
@@ -37,7 +47,12 @@ export async function landBatch(fanOut: FanOut, dispatcher: Dispatcher, rerunLan
     const offer = pending.slice(0, offerSize);
     const { files, landed, overlap } = await dispatcher.call(
       'landItems',
-      { run: fanOut.call.run, onto: fanOut.files, items: offer.map(({ base, files }) => ({ base, files })), merge: fanOut.outline.onOverlap === 'merge' },
+      {
+        run: fanOut.call.run,
+        onto: fanOut.files,
+        items: offer.map(({ base, files }) => ({ base, files })),
+        merge: fanOut.outline.onOverlap === 'merge',
+      },
       { summary: `Land items ${offer[0]!.index} to ${offer.at(-1)!.index}` },
     );
     fanOut.files = files;

@@ -31,7 +31,17 @@ export function startFanOut(call: StepCall, outline: ForEachOutline): FanOut {
   const { list, total } = outline;
   const counts = { started: 0, running: [], succeeded: 0, failed: 0, failedItems: [] };
   const progress: ItemProgress = { format: 1, version: 0, list, total, ...counts, since: new Date().toISOString() };
-  return { call, outline, files: call.files, pages: null, progress, previousOutputs: {}, pool: newSlotPrefix(), placements: [], stopped: null };
+  return {
+    call,
+    outline,
+    files: call.files,
+    pages: null,
+    progress,
+    previousOutputs: {},
+    pool: newSlotPrefix(),
+    placements: [],
+    stopped: null,
+  };
 }
 
 /** Counts a finished item, and stops the fan-out if its failure calls for that. */

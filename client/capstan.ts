@@ -1,0 +1,229 @@
+import { loadRun } from '../activities/run/origin.ts';
+import type { Json } from '../common/json.ts';
+import type { Artifact } from '../store/artifacts.ts';
+import { openStore } from '../store/index.ts';
+import { stepsInKey } from '../store/keys.ts';
+import { takeServerDown } from '../worker/presence.ts';
+import { answer, pickRequest } from './answer.ts';
+import { cancel, checkCanHost, detach } from './control.ts';
+import type { Diagnosis } from './doctor.ts';
+import { Engine, type ClientOptions, type StoredRun } from './engine.ts';
+import { follow } from './follow.ts';
+import { graphOf } from './graph.ts';
+import { explainingDamage, originOf } from './integrity.ts';
+import { RunList } from './list.ts';
+import { listLogs, streamLogs, type LogFilter, type StreamOptions } from './logs.ts';
+import { runMany, type RunManyOptions } from './many.ts';
+import { prune } from './prune.ts';
+import { reconciled } from './reconcile.ts';
+import { checkResume, resume } from './resume.ts';
+import {
+  checkout,
+  contextAt,
+  diff,
+  listItems,
+  listSnapshots,
+  type DiffOptions,
+  type SnapshotName,
+} from './snapshots.ts';
+import { launch, prepareLaunch } from './start.ts';
+import type * as Types from './types.ts';
+import { progressOf, requestView, summaryOf } from './views.ts';
+import { wakeLocalRuns } from './wake.ts';
+
+function artifactView({ id, name, key, mediaType, bytes, savedAt }: Artifact): Types.ArtifactListing {
+  return { id, name, step: stepsInKey(key)[0] ?? key, media_type: mediaType, bytes, saved_at: savedAt };
+}
+
+/**
+ * Starts, follows, answers, inspects and resumes runs. Every `run` argument is an id, a unique prefix or `last`.
+ * What the user can mend is thrown as a `CapstanError`. Reading starts no server and needs no worker.
+ */
+export class Capstan {
+  readonly #engine: Engine;
+  readonly #list: RunList;
+
+  private constructor(engine: Engine) {
+    this.#engine = engine;
+    this.#list = new RunList(engine);
+  }
+
+  static async open(options: ClientOptions = {}): Promise<Capstan> {
+    const { env = process.env } = options;
+    return new Capstan(new Engine(env, await openStore(env), options));
+  }
+
+  /** The whole id. */
+  resolve(run: string): Promise<string> {
+    return this.#engine.resolve(run);
+  }
+
+  /** Checks everything that can be checked, starts a run and gives its id. A local run moves only while it is followed. */
+  async start(options: Types.StartOptions): Promise<string> {
+    return launch(this.#engine, await prepareLaunch(this.#engine, options));
+  }
+
+  /** Returns when the run ends or waits. A local run's worker lives in this process meanwhile, unless another has it. */
+  follow(run: string, options: Types.FollowOptions = {}): Promise<Types.RunSummary> {
+    return this.#with(run, async (engine, stored) => {
+      if (stored.record.status === 'running') await checkCanHost(engine, stored);
+      return summaryOf(engine, await follow(engine, stored, options));
+    });
+  }
+
+  /** Leaves a local run to a background process. */
+  async detach(run: string): Promise<Types.RunSummary> {
+    const id = await this.resolve(run);
+    await this.#with(id, detach);
+    return this.#with(id, summaryOf);
+  }
+
+  runMany(options: RunManyOptions): Promise<Types.RunSummary[]> {
+    return runMany(this.#engine, options);
+  }
+
+  /** The open request that an answer would go to. */
+  request(run: string, request?: string): Promise<Types.WaitingRequest> {
+    return this.#with(run, (engine, stored) => requestView(engine.store, pickRequest(engine, stored, request)));
+  }
+
+  /** Without a value, approves the seeded one. A value that breaks the schema is not sent. Follow the run afterwards. */
+  approve(run: string, { request, value }: { request?: string; value?: Json } = {}): Promise<void> {
+    return this.#with(run, (engine, stored) => answer(engine, stored, request, { approved: true, value }));
+  }
+
+  refuse(run: string, { request, reason }: { request?: string; reason?: string } = {}): Promise<void> {
+    return this.#with(run, (engine, stored) => answer(engine, stored, request, { approved: false, reason }));
+  }
+
+  /** Returns once the run and its processes have stopped. */
+  cancel(run: string): Promise<Types.RunSummary> {
+    return this.#with(run, async (engine, stored) => summaryOf(engine, await cancel(engine, stored)));
+  }
+
+  /** Until `signal` fires, hosts each waiting local run that an answer or a time-out reaches. */
+  wakeLocalRuns(signal: AbortSignal): Promise<void> {
+    return wakeLocalRuns(this.#engine, signal);
+  }
+
+  /** Newest first. */
+  runs(options: Types.ListOptions = {}): Promise<Types.RunListing[]> {
+    return this.#list.page(options);
+  }
+
+  status(run: string): Promise<Types.RunSummary> {
+    return this.#with(run, async (engine, stored) =>
+      summaryOf(engine, await reconciled(engine, stored, () => engine.temporalIfUp())),
+    );
+  }
+
+  progress(run: string): Promise<Types.RunProgress> {
+    return this.#with(run, progressOf);
+  }
+
+  /** The manifest that a run was started with, and its graph. */
+  manifest(run: string): Promise<{ source: Types.ManifestSource; graph: Types.Graph }> {
+    return this.#with(run, async (engine, stored) => {
+      const source = await engine.store.blobs.getJson<Types.ManifestSource>((await originOf(engine, stored)).manifest);
+      return { source, graph: graphOf((await loadRun(engine.store, stored.record.origin!)).plan) };
+    });
+  }
+
+  logs(run: string, filter: LogFilter = {}): Promise<Types.LogEntry[]> {
+    return this.#with(run, (engine, stored) => listLogs(engine, stored, filter));
+  }
+
+  /** A range of one log's bytes, and its size. A negative `offset` counts from the end. */
+  async readLog(run: string, log: string, offset: number, length: number): Promise<{ data: Buffer; size: number }> {
+    return this.#engine.store.logs.read(await this.resolve(run), log, offset, length);
+  }
+
+  async *streamLogs(run: string, options: StreamOptions = {}): AsyncIterable<{ log: Types.LogEntry; text: string }> {
+    yield* streamLogs(this.#engine, await this.resolve(run), options);
+  }
+
+  /** Checks every blob that each snapshot needs against its hash. */
+  snapshots(run: string): Promise<Types.SnapshotListing[]> {
+    return this.#with(run, listSnapshots);
+  }
+
+  context(run: string, snapshot: SnapshotName): Promise<Types.SnapshotContext> {
+    return this.#with(run, (engine, stored) => contextAt(engine, stored, snapshot));
+  }
+
+  items(
+    run: string,
+    key: string,
+    { offset, limit }: { offset?: number; limit?: number } = {},
+  ): Promise<Types.ItemListing[]> {
+    return this.#with(run, (engine, stored) => listItems(engine, stored, key, offset, limit));
+  }
+
+  /** A patch for `git apply`. */
+  diff(run: string, options: DiffOptions = {}): Promise<Buffer> {
+    return this.#with(run, (engine, stored) => diff(engine, stored, options));
+  }
+
+  checkout(run: string, snapshot: SnapshotName, folder: string): Promise<void> {
+    return this.#with(run, (engine, stored) => checkout(engine, stored, snapshot, folder));
+  }
+
+  checkResume(run: string, options: Types.ResumeOptions = {}): Promise<Types.ResumeVerdict> {
+    return this.#with(run, (engine, stored) => checkResume(engine, stored, options));
+  }
+
+  /** Starts a new run from one of this one's snapshots, and gives its id. */
+  resume(run: string, options: Types.ResumeOptions = {}): Promise<string> {
+    return this.#with(run, (engine, stored) => resume(engine, stored, options));
+  }
+
+  artifacts(run: string): Promise<Types.ArtifactListing[]> {
+    return this.#with(run, async ({ store }, { id }) => (await store.artifacts.list(id)).map(artifactView));
+  }
+
+  artifact(run: string, idOrName: string): Promise<Types.ArtifactListing & { content: Buffer }> {
+    return this.#with(run, async ({ store }, { id }) => {
+      const artifact = await store.artifacts.find(id, idOrName);
+      return { ...artifactView(artifact), content: await store.blobs.get(artifact.content) };
+    });
+  }
+
+  /** Scheduled runs go to the shared queue, which `capstan worker` serves. */
+  async addSchedule(options: Types.ScheduleOptions): Promise<Types.ScheduleListing> {
+    return (await import('./schedules.ts')).addSchedule(this.#engine, options);
+  }
+
+  async schedules(): Promise<Types.ScheduleListing[]> {
+    return (await import('./schedules.ts')).listSchedules(this.#engine);
+  }
+
+  async pauseSchedule(id: string, paused: boolean): Promise<void> {
+    return (await import('./schedules.ts')).pauseSchedule(this.#engine, id, paused);
+  }
+
+  async removeSchedule(id: string): Promise<void> {
+    return (await import('./schedules.ts')).removeSchedule(this.#engine, id);
+  }
+
+  prune(options: Types.PruneOptions = {}): Promise<Types.PruneReport> {
+    return prune(this.#engine, options);
+  }
+
+  async doctor(): Promise<Diagnosis[]> {
+    return (await import('./doctor.ts')).doctor(this.#engine);
+  }
+
+  /** Stops the home's local server. Its runs are kept. */
+  async down(): Promise<{ stopped: boolean }> {
+    return { stopped: await takeServerDown(this.#engine.env) };
+  }
+
+  close(): Promise<void> {
+    return this.#engine.close();
+  }
+
+  async #with<T>(run: string, verb: (engine: Engine, run: StoredRun) => Promise<T>): Promise<T> {
+    const stored = await this.#engine.load(run);
+    return explainingDamage(this.#engine, stored, () => verb(this.#engine, stored));
+  }
+}

@@ -1,0 +1,117 @@
+import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { promisify } from 'node:util';
+import { checkModel } from '../activities/model/config.ts';
+import { checkSandbox } from '../activities/shell/check.ts';
+import { messageOf } from '../common/errors.ts';
+import { SHARED_QUEUE } from '../common/protocol.ts';
+import { temporalBinary } from '../worker/server/index.ts';
+import type { Engine } from './engine.ts';
+
+export interface Diagnosis {
+  name: string;
+  /** `failed` stops every run; `warning` only those that need the part. */
+  status: 'ok' | 'warning' | 'failed';
+  detail: string;
+  fix: string | null;
+}
+
+type Finding = Omit<Diagnosis, 'name'>;
+
+/** For `git merge-tree --write-tree`, which merges parallel edits. */
+const OLDEST_GIT = [2, 38] as const;
+
+const ok = (detail: string): Finding => ({ status: 'ok', detail, fix: null });
+
+/** Capstan's messages give the cause in their first sentence and the fix after it. */
+function fromError(status: Finding['status'], error: unknown): Finding {
+  const [, detail, fix] = /^(.*?\.)\s+(.*)$/s.exec(messageOf(error)) ?? [];
+  return { status, detail: detail ?? messageOf(error), fix: fix ?? null };
+}
+
+async function git({ env }: Engine): Promise<Finding> {
+  const fix = `Install git ${OLDEST_GIT.join('.')} or later.`;
+  const version = await promisify(execFile)('git', ['--version'], { env }).then(
+    ({ stdout }) => stdout.trim(),
+    () => null,
+  );
+  if (!version) return { status: 'failed', detail: 'git is not on the PATH.', fix };
+  const [major = 0, minor = 0] = version.match(/\d+/g)?.map(Number) ?? [];
+  return major > OLDEST_GIT[0] || minor >= OLDEST_GIT[1]
+    ? ok(version)
+    : { status: 'failed', detail: `${version} is too old.`, fix };
+}
+
+async function temporal(engine: Engine): Promise<Finding> {
+  const connected = await engine.temporalIfUp();
+  if (!connected)
+    return ok(`The local server starts with the next run, from ${await temporalBinary(engine.env, engine.notice)}`);
+  const { address, local, uiUrl } = connected.server;
+  const isServed = await connected.isServed(SHARED_QUEUE);
+  if (local || isServed)
+    return ok(
+      `${local ? 'The local server' : 'The cluster'} answers at ${address}${uiUrl ? `, with its UI at ${uiUrl}` : ''}`,
+    );
+  return {
+    status: 'warning',
+    detail: `The cluster at ${address} answers, but no worker serves its "${SHARED_QUEUE}" queue.`,
+    fix: 'Start "capstan worker".',
+  };
+}
+
+async function store({ store: { backend } }: Engine): Promise<Finding> {
+  const key = `doctor/${randomUUID()}`;
+  await backend.write(key, '');
+  await backend.remove(key);
+  return ok(`${backend.location} can be written`);
+}
+
+function model({ env }: Engine): Promise<Finding> {
+  return Promise.resolve(
+    ok(
+      `${checkModel(null, env, { fast: false })}, and ${checkModel(null, env, { fast: true })} for prompts (not called)`,
+    ),
+  );
+}
+
+function github({ env }: Engine): Promise<Finding> {
+  const token = ['GITHUB_TOKEN', 'GH_TOKEN'].find((name) => env[name]);
+  if (token) return Promise.resolve(ok(`${token} is set (not tried)`));
+  if (env.GITHUB_APP_ID && env.GITHUB_APP_KEY)
+    return Promise.resolve(ok(`GitHub App ${env.GITHUB_APP_ID} is set (not tried)`));
+  const fix = 'Set GITHUB_TOKEN, or GITHUB_APP_ID with GITHUB_APP_KEY.';
+  return Promise.resolve({
+    status: 'warning',
+    detail: 'Pull requests and private GitHub repositories need access.',
+    fix,
+  });
+}
+
+const sandbox =
+  (type: 'jail' | 'virtual') =>
+  async ({ env }: Engine): Promise<Finding> => {
+    const { ok: isOk, detail, fix } = await checkSandbox(type, env);
+    return { status: isOk ? 'ok' : 'warning', detail, fix };
+  };
+
+const CHECKS: [name: string, check: (engine: Engine) => Promise<Finding>, onError: Finding['status']][] = [
+  ['git', git, 'failed'],
+  ['Temporal', temporal, 'failed'],
+  ['store', store, 'failed'],
+  ['model', model, 'warning'],
+  ['GitHub', github, 'warning'],
+  ['jail sandbox', sandbox('jail'), 'warning'],
+  ['virtual sandbox', sandbox('virtual'), 'warning'],
+];
+
+export function doctor(engine: Engine): Promise<Diagnosis[]> {
+  return Promise.all(
+    CHECKS.map(async ([name, check, onError]) => {
+      try {
+        return { name, ...(await check(engine)) };
+      } catch (error) {
+        return { name, ...fromError(onError, error) };
+      }
+    }),
+  );
+}

@@ -1,0 +1,93 @@
+import type { Workspaces } from '../activities/workspace/index.ts';
+import { CapstanError } from '../common/errors.ts';
+import type { Store } from '../store/index.ts';
+import type { RunHeader, RunRecord } from '../store/runs.ts';
+import type { Environment } from '../system/paths.ts';
+import { ensureServer, findServer } from '../worker/server/index.ts';
+import type { Extensions } from '../worker/services.ts';
+import type { Temporal } from '../worker/temporal.ts';
+
+export interface ClientOptions extends Extensions {
+  /** The settings, and what local runs' steps inherit. Default: this process's. */
+  env?: Environment;
+  cwd?: string;
+  /** Takes a line that the user should see: a download's progress, a warning before a run. */
+  onNotice?: (line: string) => void;
+}
+
+export interface StoredRun {
+  id: string;
+  header: RunHeader;
+  record: RunRecord;
+}
+
+/** What the client's verbs share: the settings, the store, and Temporal once one of them needs it. */
+export class Engine {
+  readonly cwd: string;
+  readonly notice: (line: string) => void;
+  /** Runs that this client has started and nobody has hosted yet. */
+  readonly newRuns = new Set<string>();
+  readonly #connections = new Map<string, Temporal>();
+  #workspaces: Promise<Workspaces> | undefined;
+
+  constructor(
+    readonly env: Environment,
+    readonly store: Store,
+    readonly options: ClientOptions,
+  ) {
+    this.cwd = options.cwd ?? process.cwd();
+    this.notice = options.onNotice ?? (() => {});
+  }
+
+  /** Starts the local server if that is what it takes. */
+  async temporal(): Promise<Temporal> {
+    const known = [...this.#connections.values()].find(({ server }) => !server.local);
+    if (known) return known;
+    const [server, { Temporal }] = await Promise.all([
+      ensureServer(this.env, this.notice),
+      import('../worker/temporal.ts'),
+    ]);
+    if (!this.#connections.has(server.address)) this.#connections.set(server.address, new Temporal(server));
+    return this.#connections.get(server.address)!;
+  }
+
+  async temporalIfUp(): Promise<Temporal | null> {
+    return (await findServer(this.env)) && this.temporal();
+  }
+
+  workspaces(): Promise<Workspaces> {
+    return (this.#workspaces ??= import('../activities/workspaces-for.ts').then(({ workspacesFor }) =>
+      workspacesFor(this.env, this.store),
+    ));
+  }
+
+  /** The id that an id, a unique prefix or `last` stands for. */
+  async resolve(run: string): Promise<string> {
+    if (run && run !== 'last' && run.length < 200 && (await this.store.runs.header(run))) return run;
+    const ids = await this.store.runs.ids();
+    const matches = run === 'last' ? ids.slice(0, 1) : ids.filter((id) => run !== '' && id.startsWith(run));
+    if (matches.length === 1) return matches[0]!;
+    if (matches.length > 1)
+      throw new CapstanError(
+        `"${run}" is the start of ${matches.length} runs' ids: ${matches.slice(0, 5).join(', ')}. Type more of it.`,
+      );
+    if (ids.length === 0)
+      throw new CapstanError(
+        `There are no runs yet in ${this.store.backend.location}. Start one with "capstan run FILE".`,
+      );
+    throw new CapstanError(`There is no run "${run}". "capstan runs" lists them.`);
+  }
+
+  async load(run: string): Promise<StoredRun> {
+    const id = await this.resolve(run);
+    const [header, record] = await Promise.all([this.store.runs.header(id), this.store.runs.record(id)]);
+    if (!header)
+      throw new CapstanError(`Run ${id} is listed, but its record is gone from ${this.store.backend.location}.`);
+    return { id, header, record };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#connections.values()].map((temporal) => temporal.close()));
+    this.#connections.clear();
+  }
+}

@@ -1,0 +1,140 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { WorkflowExecutionDescription } from '@temporalio/client';
+import { CapstanError } from '../common/errors.ts';
+import type { RunRecord } from '../store/runs.ts';
+import { tryLock, type Lock } from '../system/lock.ts';
+import type { Host } from '../worker/host.ts';
+import { hostLock, isLocalRun, reviveServer } from '../worker/presence.ts';
+import type { Temporal } from '../worker/temporal.ts';
+import type { Engine, StoredRun } from './engine.ts';
+import { historyIsGone, recordClosedWorkflow, storeIsNotShared } from './reconcile.ts';
+import type { FollowOptions } from './types.ts';
+import { progressOf } from './views.ts';
+
+const POLL_MS = 100;
+/** While the last activity or workflow task before a rest is all that is left. */
+const SETTLE_POLL_MS = 10;
+const CHECK_UP_MS = 2000;
+
+const isOverdue = ({ waiting }: RunRecord): boolean =>
+  waiting.some(({ deadline }) => deadline !== null && Date.parse(deadline) <= Date.now());
+const hasWork = ({ raw }: WorkflowExecutionDescription): boolean =>
+  Boolean(raw.pendingWorkflowTask) || Boolean(raw.pendingActivities?.length);
+const isOpen = ({ status }: WorkflowExecutionDescription): boolean =>
+  status.name === 'RUNNING' || status.name === 'CONTINUED_AS_NEW';
+
+/** Watches one run until it ends or waits. A local run is hosted here whenever no other process hosts it. */
+class Follower {
+  readonly #since = Date.now();
+  #hosting: { lock: Lock; host?: Host } | undefined;
+  #nudge = new AbortController();
+  #shown = '';
+  #checkedUp = Date.now();
+  #openedUnseen = false;
+  #workerFault: { error: unknown } | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly temporal: Temporal,
+    private run: StoredRun,
+    private readonly options: FollowOptions,
+  ) {}
+
+  async follow(): Promise<StoredRun> {
+    try {
+      for (;;) {
+        this.options.signal?.throwIfAborted();
+        this.#nudge = new AbortController();
+        const { record } = await this.#refresh();
+        const mayRest =
+          record.ending !== null || (record.status === 'waiting' && !this.options.wait && !isOverdue(record));
+        if ((mayRest || this.#isCheckUpDue()) && (await this.#consult(mayRest))) return this.run;
+        await this.#hostIfFree();
+        await this.#show();
+        await this.#pause(mayRest && this.#hosting ? SETTLE_POLL_MS : POLL_MS);
+      }
+    } finally {
+      await this.#hosting?.host?.stop();
+      this.#hosting?.lock.release();
+    }
+  }
+
+  async #refresh(): Promise<StoredRun> {
+    return (this.run = { ...this.run, record: await this.engine.store.runs.record(this.run.id) });
+  }
+
+  async #show(): Promise<void> {
+    if (!this.options.onProgress) return;
+    const progress = await progressOf(this.engine, this.run);
+    const text = JSON.stringify({ ...progress, visits: progress.visits.length });
+    if (text !== this.#shown) this.options.onProgress(progress);
+    this.#shown = text;
+  }
+
+  #isCheckUpDue(): boolean {
+    const isDue = Date.now() - this.#checkedUp >= CHECK_UP_MS;
+    if (isDue) this.#checkedUp = Date.now();
+    return isDue;
+  }
+
+  /** Asks Temporal what the record cannot tell: whether a signal is on its way, or the workflow is gone. True when following is over. */
+  async #consult(mayRest: boolean): Promise<boolean> {
+    const { engine, temporal } = this;
+    const { id, header, record } = this.run;
+    if (record.ending && !isLocalRun(header)) return true;
+    await reviveServer(engine.env, temporal.server, this.#since);
+    // An outage is waited out, as the workers wait it out.
+    const described = await temporal
+      .describe(id)
+      .catch((error: unknown) => (error instanceof CapstanError ? 'unreachable' : Promise.reject(error as Error)));
+    if (described === 'unreachable') return false;
+    if (!described && record.ending) return true;
+    if (!described) throw historyIsGone(id, temporal);
+    if (!isOpen(described)) {
+      await recordClosedWorkflow(engine, temporal, described);
+      await this.#refresh();
+      return true;
+    }
+    const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
+    if (isOpenedUnseen && this.#openedUnseen) throw storeIsNotShared(engine, id);
+    this.#openedUnseen = isOpenedUnseen;
+    return (
+      mayRest && !record.ending && !hasWork(described) && (await this.#refresh()).record.version === record.version
+    );
+  }
+
+  async #hostIfFree(): Promise<void> {
+    const { engine, temporal } = this;
+    const { id, header } = this.run;
+    const lock = !this.#hosting && isLocalRun(header) && tryLock(hostLock(engine.env, id));
+    if (!lock) return;
+    this.#hosting = { lock };
+    await this.#show();
+    const { hostRun } = await import('../worker/host.ts');
+    this.#hosting.host = await hostRun({
+      env: engine.env,
+      store: engine.store,
+      temporal,
+      extensions: engine.options,
+      runId: id,
+      isNew: engine.newRuns.delete(id),
+      onActivityDone: (name) => (name === 'closeRun' || name === 'publishRecord') && this.#nudge.abort(),
+    });
+    this.#hosting.host.running.catch((error: unknown) => (this.#workerFault = { error }));
+  }
+
+  async #pause(ms: number): Promise<void> {
+    await sleep(ms, undefined, { signal: this.#nudge.signal }).catch(() => {});
+    if (this.#workerFault) throw this.#workerFault.error;
+  }
+}
+
+export async function follow(engine: Engine, run: StoredRun, options: FollowOptions): Promise<StoredRun> {
+  // An ended run needs no server, but one that is up may still have its workflow to finish.
+  const temporal = run.record.ending
+    ? isLocalRun(run.header) && (await engine.temporalIfUp())
+    : await engine.temporal();
+  const rested = temporal ? await new Follower(engine, temporal, run, options).follow() : run;
+  if (options.onProgress) options.onProgress(await progressOf(engine, rested));
+  return rested;
+}

@@ -1,0 +1,64 @@
+import { StringDecoder } from 'node:string_decoder';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { loadRun } from '../activities/run/origin.ts';
+import { CapstanError } from '../common/errors.ts';
+import { suggest } from '../common/suggest.ts';
+import { allSteps } from '../manifest/index.ts';
+import type { LogEntry } from '../store/logs.ts';
+import type { Engine, StoredRun } from './engine.ts';
+import { statusOf } from './reconcile.ts';
+
+export interface LogFilter {
+  /** A step's id, at any depth. */
+  step?: string;
+  /** One visit, or one item: the logs at and below this key. */
+  key?: string;
+}
+
+export interface StreamOptions extends LogFilter {
+  /** Go on while the run is running. */
+  follow?: boolean;
+  signal?: AbortSignal;
+}
+
+const CHUNK_BYTES = 1 << 20;
+const POLL_MS = 200;
+
+async function checkStep({ store }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
+  if (!record.origin) return;
+  const { plan } = await loadRun(store, record.origin);
+  const known = [...allSteps(plan).map((candidate) => candidate.id), ...plan.commands.map(({ name }) => name), 'setup'];
+  if (!known.includes(step)) throw new CapstanError(`Run ${id} has no step "${step}". ${suggest(step, known)}`);
+}
+
+export async function listLogs(engine: Engine, run: StoredRun, { step, key }: LogFilter): Promise<LogEntry[]> {
+  const all = await engine.store.logs.list(run.id, key);
+  if (step === undefined) return all;
+  const logs = all.filter(({ steps }) => steps.includes(step.replace(/[^\w-]/g, '_')));
+  if (logs.length === 0) await checkStep(engine, run, step);
+  return logs;
+}
+
+export async function* streamLogs(
+  engine: Engine,
+  id: string,
+  options: StreamOptions,
+): AsyncGenerator<{ log: LogEntry; text: string }> {
+  const cursors = new Map<string, { offset: number; decoder: StringDecoder }>();
+  for (;;) {
+    // Read before the logs, so that the last pass misses nothing.
+    const run = await engine.load(id);
+    for (const log of await listLogs(engine, run, options)) {
+      const cursor = cursors.get(log.id) ?? { offset: 0, decoder: new StringDecoder() };
+      cursors.set(log.id, cursor);
+      while (cursor.offset < log.bytes) {
+        const { data } = await engine.store.logs.read(id, log.id, cursor.offset, CHUNK_BYTES);
+        if (data.length === 0) break;
+        cursor.offset += data.length;
+        yield { log, text: cursor.decoder.write(data) };
+      }
+    }
+    if (!options.follow || options.signal?.aborted || statusOf(engine, run) !== 'running') return;
+    await sleep(POLL_MS);
+  }
+}

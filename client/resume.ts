@@ -1,0 +1,122 @@
+import type { LoadedRun } from '../activities/run/origin.ts';
+import { checkReadiness, reachableSteps } from '../activities/run/readiness.ts';
+import { incompatibility, loadResumeBase, type ResumeBase } from '../activities/run/resume.ts';
+import { CapstanError } from '../common/errors.ts';
+import type { JsonObject } from '../common/json.ts';
+import { suggest } from '../common/suggest.ts';
+import type { ManifestSource, Plan, Step } from '../manifest/index.ts';
+import { isLocalRun } from '../worker/presence.ts';
+import { usesCluster } from '../worker/server/index.ts';
+import type { Engine, StoredRun } from './engine.ts';
+import { Inspector } from './integrity.ts';
+import { statusOf } from './reconcile.ts';
+import { headAt, snapshotNumber, visitedSteps } from './snapshots.ts';
+import { compileWithNotices, inputsOf, launch, newRunId, requestFor, sourceOf, type Launch } from './start.ts';
+import type { ResumeOptions, ResumeVerdict } from './types.ts';
+
+/** The snapshot before a step's last visit, finished or not. */
+function before({ id, header, record }: StoredRun, steps: string[], step: string): number {
+  const isUnfinished = record.current?.step === step && Number.parseInt(record.current.key, 10) > steps.length;
+  if (isUnfinished) return steps.length;
+  if (steps.includes(step)) return steps.lastIndexOf(step);
+  const elsewhere = header.resumedFrom ? ` For a step that it inherited, resume ${header.resumedFrom.run}.` : '';
+  throw new CapstanError(`Run ${id} has not visited a step "${step}". ${suggest(step, new Set(steps))}${elsewhere}`);
+}
+
+async function chooseSnapshot(engine: Engine, run: StoredRun, { after, from }: ResumeOptions): Promise<number> {
+  if (after !== undefined && from !== undefined) throw new CapstanError('Give --after or --from, not both.');
+  if (after !== undefined) return snapshotNumber(engine, run, after);
+  const steps = await visitedSteps(engine, run);
+  if (from !== undefined) return before(run, steps, from);
+
+  const status = statusOf(engine, run);
+  const choose = 'Say where to go on with --from STEP or --after SNAPSHOT';
+  if (status === 'succeeded')
+    throw new CapstanError(`Run ${run.id} succeeded, so no step is left to resume. ${choose}.`);
+  if (status === 'running') throw new CapstanError(`Run ${run.id} is still running. ${choose}, or cancel it first.`);
+  const { head, current, ending } = run.record;
+  const last = steps.length > 0 ? await engine.store.snapshots.get(head!) : null;
+  const endedAtLast =
+    last?.outcome === 'failure' &&
+    last.step === ending?.failure?.step &&
+    Number.parseInt(current?.key ?? '', 10) === last.number;
+  return endedAtLast ? steps.length - 1 : steps.length;
+}
+
+/** A changed manifest keeps the old run's locked commands, which win over any of the same name. */
+async function sourceFor(
+  engine: Engine,
+  { origin, plan }: LoadedRun,
+  manifest: ResumeOptions['manifest'],
+): Promise<ManifestSource> {
+  if (manifest === undefined) return engine.store.blobs.getJson<ManifestSource>(origin.manifest);
+  const commands = plan.commands.map(({ name, command }) => ({ name, command }));
+  return { ...(await sourceOf(engine, manifest)), overrides: commands.length > 0 ? { commands } : undefined };
+}
+
+/** The old run's inputs stand; only those that the manifest has gained can be given. */
+function carriedInputs({ inputs }: LoadedRun, plan: Plan, options: ResumeOptions): JsonObject {
+  const repeated = Object.keys({ ...options.inputs, ...options.textInputs }).find((name) =>
+    Object.hasOwn(inputs, name),
+  );
+  if (repeated !== undefined)
+    throw new CapstanError(
+      `A resumed run keeps its inputs, so "${repeated}" cannot be given again. Start a new run to change it.`,
+    );
+  const declared = Object.entries(inputs).filter(([name]) => plan.inputs.some((input) => input.name === name));
+  return { ...Object.fromEntries(declared), ...options.inputs };
+}
+
+function stepsAhead(plan: Plan, { chain }: ResumeBase): Step[] {
+  const routes = plan.routes[plan.steps.findIndex(({ id }) => id === chain.at(-1)?.step)];
+  const starts = routes
+    ? [...routes.conditions.map(({ to }) => to), routes.success, routes.failure]
+    : [plan.startsWith];
+  return starts.flatMap((start) => (start ? reachableSteps(plan, start) : []));
+}
+
+async function consider(
+  engine: Engine,
+  run: StoredRun,
+  options: ResumeOptions,
+): Promise<{ verdict: ResumeVerdict; next?: Launch; ahead?: Step[] }> {
+  const point = { run: run.id, snapshot: await chooseSnapshot(engine, run, options) };
+  const refuse = (reason: string): { verdict: ResumeVerdict } => ({ verdict: { ...point, compatible: false, reason } });
+  const inspector = new Inspector(engine, run);
+  const fault = run.record.origin && (await inspector.faultAt(await headAt(engine, run, point.snapshot)));
+  if (fault) return refuse(await inspector.explain(fault));
+
+  const base = await loadResumeBase(engine.store, point);
+  const source = await sourceFor(engine, base.old, options.manifest);
+  const plan = options.manifest === undefined ? base.old.plan : compileWithNotices(engine, source);
+  const difference = incompatibility(base, plan);
+  if (difference) return refuse(difference);
+
+  const id = newRunId();
+  const inputs = inputsOf(engine, plan, id, {
+    inputs: carriedInputs(base.old, plan, options),
+    textInputs: options.textInputs,
+  }).all;
+  const request = { ...requestFor(source), repo: run.header.repository ?? undefined, resume: point };
+  // On a local server, a run that came through the shared queue goes back to it only if a worker still serves it.
+  const shared =
+    usesCluster(engine.env) ||
+    (!isLocalRun(run.header) && Boolean(await (await engine.temporalIfUp())?.isServed(run.header.taskQueue)));
+  return {
+    verdict: { ...point, compatible: true, reason: null },
+    next: { id, plan, inputs, request, shared },
+    ahead: stepsAhead(plan, base),
+  };
+}
+
+export async function checkResume(engine: Engine, run: StoredRun, options: ResumeOptions): Promise<ResumeVerdict> {
+  return (await consider(engine, run, options)).verdict;
+}
+
+export async function resume(engine: Engine, run: StoredRun, options: ResumeOptions): Promise<string> {
+  const { verdict, next, ahead = [] } = await consider(engine, run, options);
+  if (!next)
+    throw new CapstanError(`Run ${run.id} cannot be resumed after snapshot ${verdict.snapshot}. ${verdict.reason}`);
+  if (!next.shared) await checkReadiness(next.plan, ahead, next.inputs, engine.env);
+  return launch(engine, next);
+}

@@ -1,0 +1,125 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ScheduleAlreadyRunning, type Client, type ScheduleSpec } from '@temporalio/client';
+import { clip } from '../common/clip.ts';
+import { formatDuration } from '../common/duration.ts';
+import { CapstanError, messageOf } from '../common/errors.ts';
+import { SHARED_QUEUE, WORKFLOW_TYPE } from '../common/protocol.ts';
+import { suggest } from '../common/suggest.ts';
+import type { Engine } from './engine.ts';
+import { NO_WORKER, prepareLaunch } from './start.ts';
+import type { ScheduleListing, ScheduleOptions } from './types.ts';
+
+const INVALID_ARGUMENT = 3;
+/** Temporal's list of schedules follows its changes by a moment. */
+const LIST_LAG_MS = 10_000;
+
+function timing({ cron, everyMs, timezone }: ScheduleOptions): { spec: ScheduleSpec; when: string } {
+  if ((cron === undefined) === (everyMs === undefined))
+    throw new CapstanError('Say when with either --cron "0 3 * * 1" or --every 6h.');
+  if (cron !== undefined)
+    return { spec: { cronExpressions: [cron], timezone }, when: `${cron} (${timezone ?? 'UTC'})` };
+  return { spec: { intervals: [{ every: everyMs! }] }, when: `every ${formatDuration(everyMs!)}` };
+}
+
+async function listedIds(client: Client): Promise<string[]> {
+  const ids: string[] = [];
+  for await (const { scheduleId, memo } of client.schedule.list()) if (memo?.capstan) ids.push(scheduleId);
+  return ids.sort();
+}
+
+async function untilListed(client: Client, id: string, isListed: boolean): Promise<void> {
+  const deadline = Date.now() + LIST_LAG_MS;
+  while ((await listedIds(client)).includes(id) !== isListed && Date.now() < deadline) await sleep(100);
+}
+
+async function describe(client: Client, id: string): Promise<ScheduleListing> {
+  const { memo, state, info } = await client.schedule.getHandle(id).describe();
+  const { name, when } = memo?.capstan as Pick<ScheduleListing, 'name' | 'when'>;
+  const next = state.paused ? null : (info.nextActionTimes[0]?.toISOString() ?? null);
+  return {
+    id,
+    name,
+    when,
+    paused: state.paused,
+    next,
+    last_run: info.recentActions.at(-1)?.action.workflow.workflowId ?? null,
+  };
+}
+
+/** Only Capstan's own schedules are touched: a namespace may hold others. */
+async function withSchedule(engine: Engine, id: string, act: (client: Client) => Promise<void>): Promise<void> {
+  await (
+    await engine.temporal()
+  ).ask(async (client) => {
+    const ids = await listedIds(client);
+    if (!ids.includes(id)) throw new CapstanError(`There is no schedule "${id}". ${suggest(id, ids)}`);
+    await act(client);
+  });
+}
+
+export async function addSchedule(engine: Engine, options: ScheduleOptions): Promise<ScheduleListing> {
+  const { spec, when } = timing(options);
+  const { plan, request } = await prepareLaunch(engine, { ...options, shared: true });
+  const id =
+    options.id ??
+    plan.name
+      .toLowerCase()
+      .match(/[a-z0-9]+/g)
+      ?.join('-')
+      .slice(0, 60) ??
+    'task';
+  if (!/^[\w][\w.-]{0,99}$/.test(id))
+    throw new CapstanError(
+      `"${id}" cannot be a schedule's id. Use up to 100 letters, digits, dots, hyphens and underscores.`,
+    );
+  const temporal = await engine.temporal();
+  const listing = await temporal.ask(async (client) => {
+    try {
+      await client.schedule.create({
+        scheduleId: id,
+        spec,
+        memo: { capstan: { name: plan.name, when } },
+        action: {
+          type: 'startWorkflow',
+          workflowType: WORKFLOW_TYPE,
+          workflowId: id,
+          taskQueue: SHARED_QUEUE,
+          args: [request],
+          staticSummary: clip(plan.name),
+        },
+        policies: { overlap: 'SKIP', catchupWindow: '1h' },
+      });
+    } catch (error) {
+      if (error instanceof ScheduleAlreadyRunning)
+        throw new CapstanError(`There is a schedule "${id}" already. Remove it, or give this one another --id.`);
+      const cause = ((error as Error).cause ?? error) as { code?: number; details?: string };
+      if (!(error instanceof TypeError) && cause.code !== INVALID_ARGUMENT) throw error;
+      throw new CapstanError(
+        `Temporal refused the schedule "${when}": ${cause.details ?? messageOf(error)}. A cron line has five fields, as in "0 3 * * 1".`,
+      );
+    }
+    await untilListed(client, id, true);
+    return describe(client, id);
+  });
+  if (!(await temporal.isServed(SHARED_QUEUE))) engine.notice(NO_WORKER);
+  return listing;
+}
+
+export async function listSchedules(engine: Engine): Promise<ScheduleListing[]> {
+  return (await engine.temporal()).ask(async (client) =>
+    Promise.all((await listedIds(client)).map((id) => describe(client, id))),
+  );
+}
+
+export function pauseSchedule(engine: Engine, id: string, paused: boolean): Promise<void> {
+  return withSchedule(engine, id, ({ schedule }) =>
+    paused ? schedule.getHandle(id).pause() : schedule.getHandle(id).unpause(),
+  );
+}
+
+export function removeSchedule(engine: Engine, id: string): Promise<void> {
+  return withSchedule(engine, id, async (client) => {
+    await client.schedule.getHandle(id).delete();
+    await untilListed(client, id, false);
+  });
+}

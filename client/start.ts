@@ -1,0 +1,125 @@
+import { randomInt } from 'node:crypto';
+import path from 'node:path';
+import { checkReadiness, reachableSteps } from '../activities/run/readiness.ts';
+import { registerRun } from '../activities/run/record.ts';
+import type { RunRequest } from '../activities/run/request.ts';
+import { Masker } from '../activities/secrets/index.ts';
+import { locateSource } from '../activities/workspace/source.ts';
+import { clip } from '../common/clip.ts';
+import type { JsonObject } from '../common/json.ts';
+import { localQueue, SHARED_QUEUE, WORKFLOW_TYPE } from '../common/protocol.ts';
+import {
+  compile,
+  formatProblem,
+  ManifestError,
+  resolveInputs,
+  type ManifestSource,
+  type Plan,
+} from '../manifest/index.ts';
+import { usesCluster } from '../worker/server/index.ts';
+import type { Engine } from './engine.ts';
+import { readManifest } from './manifests.ts';
+import type { StartOptions } from './types.ts';
+
+/** A run that has passed every check that can be made before it starts. */
+export interface Launch {
+  id: string;
+  plan: Plan;
+  /** All of them, defaults filled in. */
+  inputs: JsonObject;
+  /** Its `inputs` are only those that were given, so that it can serve for many runs. */
+  request: RunRequest;
+  shared: boolean;
+}
+
+/** No look-alikes, and no vowels to spell words with. */
+const ID_ALPHABET = '23456789bcdfghjkmnpqrstvwxz';
+/** A request above this goes to the store, as the server warns of large payloads well before it refuses them. */
+const INLINE_REQUEST_BYTES = 256 * 1024;
+
+export const NO_WORKER = `No worker serves the "${SHARED_QUEUE}" queue, so nothing happens until one does. Start one with "capstan worker".`;
+
+/** Starts with a letter, so that no program takes it for a number. */
+export function newRunId(): string {
+  return Array.from({ length: 10 }, (_, place) => ID_ALPHABET[randomInt(place === 0 ? 8 : 0, ID_ALPHABET.length)]).join(
+    '',
+  );
+}
+
+export async function sourceOf({ cwd }: Engine, manifest: string | ManifestSource): Promise<ManifestSource> {
+  if (typeof manifest !== 'string') return manifest;
+  return readManifest(cwd === process.cwd() ? manifest : path.resolve(cwd, manifest));
+}
+
+export function compileWithNotices(engine: Engine, source: ManifestSource): Plan {
+  const { plan, problems } = compile(source);
+  if (!plan) throw new ManifestError(problems);
+  for (const warning of problems) engine.notice(formatProblem(warning));
+  return plan;
+}
+
+/** Checks the inputs. A secret's value among them is masked, since inputs are stored and shown. */
+export function inputsOf(
+  engine: Engine,
+  plan: Plan,
+  id: string,
+  options: Pick<StartOptions, 'inputs' | 'textInputs'>,
+): { all: JsonObject; given: JsonObject } {
+  const resolved = resolveInputs(plan, { values: options.inputs, text: options.textInputs }, id);
+  const all = Masker.for(plan.secrets, engine.env).json(resolved);
+  if (JSON.stringify(all) !== JSON.stringify(resolved)) {
+    engine.notice('An input holds a secret, and steps will see it masked. Have them read its variable instead.');
+  }
+  const names = new Set(Object.keys({ ...options.inputs, ...options.textInputs }));
+  return { all, given: Object.fromEntries(Object.entries(all).filter(([name]) => names.has(name))) };
+}
+
+export const requestFor = ({ text, ...rest }: ManifestSource): RunRequest => ({ manifest: text, ...rest });
+
+export async function prepareLaunch(engine: Engine, options: StartOptions): Promise<Launch> {
+  const read = await sourceOf(engine, options.manifest);
+  const source = { ...read, overrides: options.overrides ?? read.overrides };
+  const plan = compileWithNotices(engine, source);
+  const id = newRunId();
+  const inputs = inputsOf(engine, plan, id, options);
+  const shared = (options.shared ?? false) || usesCluster(engine.env);
+  if (!shared) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs.all, engine.env);
+
+  const namesItsOwn = plan.repositories[0]!.provider !== null;
+  const { location, warnings } = await locateSource(options.repo, engine.cwd, engine.env);
+  if (!namesItsOwn) warnings.forEach((warning) => engine.notice(warning));
+  else if (options.repo)
+    engine.notice(`The manifest names its own primary repository, so ${options.repo} is not used.`);
+  const repo = (!namesItsOwn && location) || undefined;
+  return { id, plan, inputs: inputs.all, request: { ...requestFor(source), inputs: inputs.given, repo }, shared };
+}
+
+export async function launch(engine: Engine, { id, plan, inputs, request, shared }: Launch): Promise<string> {
+  const { store } = engine;
+  const taskQueue = shared ? SHARED_QUEUE : localQueue(id);
+  const temporal = await engine.temporal();
+  const whole = { ...request, inputs };
+  const text = JSON.stringify(whole);
+  const argument: RunRequest =
+    Buffer.byteLength(text) > INLINE_REQUEST_BYTES ? { stored: await store.blobs.put(text) } : whole;
+  const header = await registerRun(store, {
+    id,
+    taskQueue,
+    repository: request.repo ?? null,
+    resumedFrom: request.resume ?? null,
+    plan,
+    inputs,
+  });
+  try {
+    const about = { staticSummary: clip(plan.name), staticDetails: plan.description?.slice(0, 4000) };
+    await temporal.ask(({ workflow }) =>
+      workflow.start(WORKFLOW_TYPE, { workflowId: id, taskQueue, args: [argument], ...about }),
+    );
+  } catch (error) {
+    await store.runs.remove(header);
+    throw error;
+  }
+  engine.newRuns.add(id);
+  if (shared && !(await temporal.isServed(SHARED_QUEUE))) engine.notice(NO_WORKER);
+  return id;
+}

@@ -1,0 +1,78 @@
+// Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
+import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
+import type { ActivityContext, Delivery, Services } from '../activities/context.ts';
+import { ACTIVITIES, type ActivityName, type Reply, type WorkerAddress } from '../activities/index.ts';
+import { CapstanError, messageOf } from '../common/errors.ts';
+import { FAULT_TYPES } from '../common/protocol.ts';
+import { StoreError } from '../store/backend.ts';
+import type { WorkerLog } from './runtime.ts';
+import type { Slots } from './slots.ts';
+
+/** A cancel reaches an activity only in answer to a heartbeat. */
+export const HEARTBEAT_INTERVAL_MS = 500;
+
+/** These never wait for a slot, so that a busy worker still reports, asks and closes. */
+const BOOKKEEPING: ReadonlySet<string> = new Set<ActivityName>([
+  'publishRecord',
+  'reportItems',
+  'recordItems',
+  'askFeedback',
+  'settleFeedback',
+  'concludeStep',
+  'removeSlots',
+  'closeRun',
+]);
+
+/** A failure's message stands in the history. */
+const MESSAGE_CHARACTERS = 8000;
+
+export interface Binding {
+  services: Services;
+  address: WorkerAddress;
+  slots?: Slots;
+  log: WorkerLog;
+  onDone?: (name: ActivityName) => void;
+}
+
+function asFailure(error: unknown, { cancellationSignal, cancellationDetails }: Context): Error {
+  if (cancellationDetails?.cancelRequested) return new CancelledFailure('Cancelled.');
+  if (cancellationSignal.aborted) return ApplicationFailure.retryable('Its worker stopped.', FAULT_TYPES.interrupted);
+  const message = messageOf(error).slice(0, MESSAGE_CHARACTERS);
+  if (error instanceof StoreError && error.transient)
+    return ApplicationFailure.retryable(message, FAULT_TYPES.transient);
+  if (error instanceof CapstanError) return ApplicationFailure.nonRetryable(message, error.name);
+  const failure = ApplicationFailure.nonRetryable(`Capstan met an unexpected error: ${message}`, 'Unexpected');
+  if (error instanceof Error) failure.stack = error.stack;
+  return failure;
+}
+
+function bind(
+  name: ActivityName,
+  { services, address, slots, log, onDone }: Binding,
+): (input: never, delivery: Delivery) => Promise<Reply<unknown>> {
+  const activity: (context: ActivityContext, input: never) => Promise<unknown> = ACTIVITIES[name];
+  return async (input, delivery) => {
+    const temporal = Context.current();
+    const signal = temporal.cancellationSignal;
+    const heartbeats = setInterval(() => temporal.heartbeat(), HEARTBEAT_INTERVAL_MS);
+    const fields = { run: temporal.info.workflowExecution?.workflowId, activity: name };
+    const work = (): Promise<unknown> => activity({ ...delivery, services, signal }, input);
+    const started = performance.now();
+    try {
+      const result = await (slots && !BOOKKEEPING.has(name) ? slots.use(signal, work) : work());
+      log('info', 'Activity finished', { ...fields, ms: Math.round(performance.now() - started) });
+      return { result, worker: address };
+    } catch (error) {
+      const failure = asFailure(error, temporal);
+      log('warn', 'Activity stopped', { ...fields, error: failure.message });
+      throw failure;
+    } finally {
+      clearInterval(heartbeats);
+      onDone?.(name);
+    }
+  };
+}
+
+export function bindActivities(binding: Binding): object {
+  return Object.fromEntries((Object.keys(ACTIVITIES) as ActivityName[]).map((name) => [name, bind(name, binding)]));
+}

@@ -1,0 +1,47 @@
+import { NativeConnection, type WorkerOptions } from '@temporalio/worker';
+import { parseDuration } from '../common/duration.ts';
+import { CapstanError, messageOf } from '../common/errors.ts';
+import { DEFAULT_HEARTBEAT_MS } from '../common/protocol.ts';
+import { packageFile, type Environment } from '../system/paths.ts';
+import { HEARTBEAT_INTERVAL_MS } from './activities.ts';
+import type { ServerAddress } from './server/index.ts';
+
+export async function connectWorker(server: ServerAddress): Promise<NativeConnection> {
+  try {
+    return await NativeConnection.connect(server.connection);
+  } catch (error) {
+    throw new CapstanError(
+      `Temporal at ${server.address} cannot be reached (${messageOf(error)}). "capstan doctor" checks the set-up.`,
+    );
+  }
+}
+
+/** What all of Capstan's Temporal workers have in common. */
+export function activityOptions(connection: NativeConnection, server: ServerAddress, taskQueue: string): WorkerOptions {
+  return {
+    connection,
+    namespace: server.namespace,
+    taskQueue,
+    maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS,
+    // Manifests and `Slots` bound the real work. A queue that stalled for want of room would look like a dead worker.
+    maxConcurrentActivityTaskExecutions: 2000,
+  };
+}
+
+export function workflowOptions(): Partial<WorkerOptions> {
+  return {
+    workflowBundle: { codePath: packageFile('dist', 'workflows.js') },
+    // The default makes a dead worker's successor wait ten seconds.
+    stickyQueueScheduleToStartTimeout: '1s',
+  };
+}
+
+/** How long this worker may be silent before its work goes to another. */
+export function heartbeatTimeout(env: Environment): number {
+  if (!env.CAPSTAN_HEARTBEAT_TIMEOUT) return DEFAULT_HEARTBEAT_MS;
+  const ms = parseDuration(env.CAPSTAN_HEARTBEAT_TIMEOUT);
+  if (ms !== undefined && ms >= 4 * HEARTBEAT_INTERVAL_MS) return ms;
+  throw new CapstanError(
+    `CAPSTAN_HEARTBEAT_TIMEOUT is "${env.CAPSTAN_HEARTBEAT_TIMEOUT}". Set it to a duration of at least 2s, such as 30s.`,
+  );
+}

@@ -1,0 +1,79 @@
+import { randomUUID } from 'node:crypto';
+import os from 'node:os';
+import { Worker } from '@temporalio/worker';
+import { SHARED_QUEUE } from '../common/protocol.ts';
+import type { Store } from '../store/index.ts';
+import type { Environment } from '../system/paths.ts';
+import { bindActivities } from './activities.ts';
+import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions } from './options.ts';
+import { useRuntime, workerLog, type WorkerLogEntry } from './runtime.ts';
+import type { ServerAddress } from './server/index.ts';
+import { createServices, type Extensions } from './services.ts';
+import { Slots } from './slots.ts';
+
+export interface SharedWorkerOptions extends Extensions {
+  /** How many steps, model calls and tool batches may run at once. Default: 16. */
+  concurrency?: number;
+  /** How long a drain lets work in flight go on before handing it to another worker. Default: 30 s. */
+  drainMs?: number;
+  /** Where to serve Prometheus metrics, as `host:port`. */
+  metrics?: string;
+  onLog?: (entry: WorkerLogEntry) => void;
+}
+
+export interface SharedWorker {
+  /** Serves until drained. */
+  run(): Promise<void>;
+  drain(): void;
+}
+
+/** Past the drain, activities have this long to stop their processes. */
+const STOP_LIMIT_MS = 15_000;
+
+/** Serves the shared queue, and a queue of its own through which runs stay with their workspaces. */
+export async function createSharedWorker(
+  env: Environment,
+  store: Store,
+  server: ServerAddress,
+  options: SharedWorkerOptions,
+): Promise<SharedWorker> {
+  const { concurrency = 16, drainMs = 30_000, metrics } = options;
+  const log = workerLog(options.onLog);
+  const address = {
+    queue: `${SHARED_QUEUE}-${os.hostname()}-${randomUUID().slice(0, 8)}`,
+    heartbeatMs: heartbeatTimeout(env),
+  };
+  const services = createServices(env, store, server, options);
+  useRuntime({ metrics, log });
+  const connection = await connectWorker(server);
+  const common = {
+    activities: bindActivities({ services, address, slots: new Slots(concurrency), log }),
+    shutdownGraceTime: drainMs,
+    shutdownForceTime: drainMs + STOP_LIMIT_MS,
+  };
+  const workers = await Promise.all([
+    Worker.create({
+      ...activityOptions(connection, server, SHARED_QUEUE),
+      ...workflowOptions(),
+      ...common,
+      // Work that any worker may take goes round them in turn, rather than to whoever scheduled it.
+      maxEagerActivityReservationsPerWorkflowTask: 0,
+      maxConcurrentActivityTaskPolls: 1,
+    }),
+    Worker.create({ ...activityOptions(connection, server, address.queue), ...common }),
+  ]);
+
+  let isDraining = false;
+  const drain = (): void => {
+    isDraining = true;
+    for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
+  };
+  const run = async (): Promise<void> => {
+    const running = workers.map((worker) => worker.run().finally(drain));
+    if (isDraining) drain();
+    const failure = (await Promise.allSettled(running)).find((end) => end.status === 'rejected');
+    await Promise.allSettled([services.shells.close(), connection.close()]);
+    if (failure) throw failure.reason;
+  };
+  return { run, drain };
+}
