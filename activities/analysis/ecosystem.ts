@@ -24,7 +24,7 @@ export interface Import {
   as?: string;
   /** What this file reads from it, as in `money.add`. */
   members?: string[];
-  /** With `*`: the names become this file's public names too. */
+  /** Others can take it from this file in turn, though the file's exports do not list it. */
   reexported?: boolean;
   /** `relative` to this file, the declaration of a `child` module, or a `mention` with no import statement. */
   form?: 'relative' | 'child' | 'mention';
@@ -66,6 +66,8 @@ export interface Source extends Facts {
 export interface Target {
   path: string;
   names: string[];
+  /** Overrides the import's own, where the importer's path decides. */
+  reexported?: boolean;
 }
 
 export type Resolver = (source: Source, entry: Import) => Target[];

@@ -28,7 +28,9 @@ export class ImportGraph {
         await pace();
         const found = source.imports
           .filter(({ testOnly }) => !testOnly || source.role !== 'module')
-          .flatMap((entry) => resolve(source, entry).map((target) => ({ ...target, entry })));
+          .flatMap((entry) =>
+            resolve(source, entry).map((target) => ({ reexported: entry.reexported, ...target, entry })),
+          );
         links.set(
           source.path,
           found.filter(({ path }) => path !== source.path),
@@ -41,7 +43,7 @@ export class ImportGraph {
   /** The files that one imports, tests among them. */
   readonly importsOf = memoize((file) => unique(this.links.get(file)!.map(({ path }) => path)).sort());
 
-  /** A file's public names, with those that an `export *` brings. */
+  /** A file's public names, with those that it passes on. */
   readonly exportsOf = memoize((file) => {
     const names = new Set(this.sources.get(file)!.exports);
     const reached = new Set([file]);
@@ -49,7 +51,10 @@ export class ImportGraph {
       for (const name of this.sources.get(next)!.exports) {
         if (name !== 'default' || this.sources.get(file)!.commonJs) names.add(name);
       }
-      for (const { path, entry } of this.links.get(next)!) if (entry.reexported) reached.add(path);
+      for (const { path, entry } of this.links.get(next)!.filter(({ reexported }) => reexported)) {
+        if (entry.name === '*') reached.add(path);
+        else names.add(entry.as!);
+      }
     }
     return names;
   });

@@ -10,8 +10,7 @@ export interface Skipped {
   skipped: string;
 }
 
-const GENERATED =
-  /^\W*(@generated\b|(code |this file (is|was) )?(auto-?|automatically )?generated\b.*\bdo not (edit|modify))/im;
+const GENERATED = /^\s*(\/\/|\/?\*|#)(\W*@generated\b|(?=.*\bdo not (edit|modify)).*generated\b)/im;
 
 let loading: Promise<AstGrep> | undefined;
 
@@ -36,7 +35,8 @@ export async function parseSource(text: string, parser: NonNullable<Language['pa
   if (text.length > 5000 && text.length / lines > 500) return { skipped: 'it is minified' };
 
   const { parseAsync } = await (loading ??= loadParsers());
-  const root = (await parseAsync(parser.grammar, text)).root();
+  // The grammar for TypeScript predates `export type *`.
+  const root = (await parseAsync(parser.grammar, text.replace(/^export type \*/gm, 'export *'))).root();
   const error = root.find({ rule: { kind: 'ERROR' } });
   try {
     const outline = parser.ecosystem.outline(root, text);

@@ -1,17 +1,17 @@
 // What a path says about a file.
 import type { Source } from './ecosystem.ts';
-import { basename, extname } from './tree.ts';
+import { basename, dirname, extname, type Tree } from './tree.ts';
 
 const FOREIGN =
   /(^|\/)(node_modules|bower_components|_?vendor|third_party|\.?venv|site-packages|__pycache__|\.tox|\.yarn|testdata)\//;
 const BUILT = /^(|.*?\/)(?:dist|target|build\/lib)\//;
 const TEST_FOLDER = /(^|\/)(tests?|specs?|__tests__|__mocks__|e2e|cypress)\//;
 const TEST_NAME =
-  /^(?:test_(.+)\.(?:py|rb)|(.+)[._-](?:test|spec|cy|test-d)\.[cm]?[jt]sx?|(.+)_(?:tests?\.(?:py|rs)|test\.go|(?:test|spec)\.rb)|tests?\.(?:py|rs|[cm]?[jt]s))$/;
+  /^(?:test_(.+)\.(?:py|rb)|(.+)[._](?:test|spec|cy|test-d)\.[cm]?[jt]sx?|(.+)_(?:tests?\.(?:py|rs)|test\.go|(?:test|spec)\.rb)|tests\.py|tests?\.rs)$/;
 const SUPPORT =
-  /(^|\/)(_*(fixtures?|helpers?|support|mocks|factories|common)_*\/|((test|spec|rails)_helper|conftest|__init__|helpers?|setup)\.\w+$)/;
+  /(^|\/)(_*(fixtures?|helpers?|support|mocks|factories|common)_*\/|(\w+_helper|helpers?|utils?|setup|mod)\.\w+$)/;
 const AUXILIARY =
-  /(^|\/)((examples?|samples?|demos?|docs?|scripts|bench(es|marks?)?|migrations|db|fixtures|\.[^/]+)\/|(setup|noxfile|manage)\.py$|build\.rs$|[^/]*\.(config|conf|stories|d)\.[cm]?[jt]sx?$|\.[^/]+$)/;
+  /(^|\/)((_?examples?|samples?|demos?|docs?|scripts|bench(es|marks?)?|migrations|db|fixtures|\.[^/]+)\/|(setup|noxfile|manage)\.py$|build\.rs$|[^/]*\.(config|conf|stories|d)\.[cm]?[jt]sx?$|\.[^/]+$)/;
 
 /** Leaves out other people's code, and build output that lies beside its source. */
 export function ownFiles(files: readonly string[]): string[] {
@@ -23,16 +23,16 @@ export function ownFiles(files: readonly string[]): string[] {
   });
 }
 
-export function roleOf(file: string): Source['role'] {
+export function roleOf(file: string, tree: Tree): Source['role'] {
   const name = basename(file);
   if (extname(file) === '.go') return name.endsWith('_test.go') ? 'test' : 'module';
+  if (name === 'conftest.py' || name === 'test_helper.rb') return 'support';
+  if (TEST_NAME.test(name)) return 'test';
   const folder = TEST_FOLDER.exec(file);
-  if (folder) return SUPPORT.test(file.slice(folder.index)) && !isNamedTest(name) ? 'support' : 'test';
-  return name === 'conftest.py' ? 'support' : TEST_NAME.test(name) ? 'test' : 'module';
-}
-
-function isNamedTest(name: string): boolean {
-  return TEST_NAME.test(name) && name !== 'test_helper.rb';
+  // Python's runners collect by name. The others run whatever is in the folder.
+  if (folder) return /^(?!test).*\.py$/.test(name) || SUPPORT.test(file.slice(folder.index)) ? 'support' : 'test';
+  // Deeper down, a file of this name is more often a command called "test".
+  return /^tests?\.\w+$/.test(name) && (file === name || tree.has(dirname(file), 'package.json')) ? 'test' : 'module';
 }
 
 /** What a test file is named after: `cart` for `cart.test.ts` and `test_cart.py`. */

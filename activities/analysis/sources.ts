@@ -98,7 +98,7 @@ export async function readSources(
       return [];
     }
     if (reading.brokenAt) tree.warn(file, `Line ${reading.brokenAt} does not parse, so some names may be missing.`);
-    return [[file, { ...reading, path: file, language: language.name, role: roleOf(file) }]];
+    return [[file, { ...reading, path: file, language: language.name, role: roleOf(file, tree) }]];
   };
   return new Map((await mapLimited(tree.paths, PARSERS_AT_ONCE, read)).flat());
 }

@@ -3,6 +3,9 @@ import type { SgNode } from '@ast-grep/napi';
 import { indexBy, unique } from './collections.ts';
 import type { Definition } from './ecosystem.ts';
 
+/** A comment that speaks to a tool. */
+const DIRECTIVE = /^\W*(frozen_string_literal|rubocop:|eslint-|ts-|go:|nolint|(en)?coding:)/;
+
 export function kindOf(node: SgNode | null | undefined): string {
   return node ? String(node.kind()) : '';
 }
@@ -28,11 +31,16 @@ export function unquoted(literal: SgNode): string {
   return literal.text().slice(1, -1);
 }
 
-/** Whether a comment ends on the line above a node, with nothing between but attributes or decorators. */
+/** Whether a comment of its own stands above a node, with nothing between but attributes or decorators. */
 export function hasCommentAbove(node: SgNode): boolean {
   let [below, above] = [node, node.prev()];
   while (above && ['attribute_item', 'decorator'].includes(kindOf(above))) [below, above] = [above, above.prev()];
-  return above !== null && kindOf(above).endsWith('comment') && above.range().end.line >= lineOf(below) - 2;
+  if (!above || !kindOf(above).endsWith('comment') || DIRECTIVE.test(above.text())) return false;
+  const { start, end } = above.range();
+  const before = above.prev();
+  if (before?.isNamed() && !kindOf(before).endsWith('comment') && before.range().end.line === start.line) return false;
+  // JSDoc and RDoc reach across a blank line.
+  return end.line >= below.range().start.line - (/^(\/\*\*|#)/.test(above.text()) ? 2 : 1);
 }
 
 export function define(

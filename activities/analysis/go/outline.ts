@@ -48,26 +48,40 @@ function definitionsOf(node: SgNode, groupDocumented = false): Definition[] {
   }
 }
 
+/** The name that a file uses for an imported package. */
+function localName(spec: SgNode): string {
+  return fieldText(spec, 'name') ?? /(\w+)(\/v\d+)?"$/.exec(spec.text())?.[1] ?? '';
+}
+
+/** The names in a file that no import qualifies. A field or a method starts with a dot. */
+function mentionsIn(root: SgNode, packages: ReadonlySet<string>): string[] {
+  const names = findKinds(root, 'identifier', 'type_identifier', 'field_identifier').flatMap((name) => {
+    if (kindOf(name) === 'identifier') return name.text();
+    const parent = name.parent();
+    if (kindOf(parent) === 'qualified_type' || packages.has(fieldText(parent, 'operand') ?? '.')) return [];
+    return kindOf(name) === 'field_identifier' ? `.${name.text()}` : name.text();
+  });
+  return unique(names);
+}
+
 export function outline(root: SgNode, text: string): Outline {
   const declarations = root.namedChildren();
   const definitions = declarations.flatMap((node) => definitionsOf(node));
   const membersOf = memberReader(text);
-  const imports = declarations
+  const specs = declarations
     .filter((node) => kindOf(node) === 'import_declaration')
-    .flatMap((node) => findKinds(node, 'import_spec'))
-    .flatMap((spec): Import[] => {
-      const path = spec.field('path');
-      if (!path) return [];
-      const as = fieldText(spec, 'name') ?? /(\w+)(\/v\d+)?$/.exec(unquoted(path))?.[1] ?? '';
-      return [as === '.' ? { from: unquoted(path), name: '*' } : { from: unquoted(path), members: membersOf(as) }];
-    });
+    .flatMap((node) => findKinds(node, 'import_spec'));
+  const imports = specs.flatMap((spec): Import[] => {
+    const [path, name] = [spec.field('path'), localName(spec)];
+    if (!path) return [];
+    return [name === '.' ? { from: unquoted(path), name: '*' } : { from: unquoted(path), members: membersOf(name) }];
+  });
   const hasTests = definitions.some(({ name }) => /^(Test|Example|Benchmark|Fuzz)/.test(name));
-  const names = hasTests ? findKinds(root, 'identifier', 'type_identifier', 'field_identifier') : [];
   return {
     definitions,
     exports: publicNames(definitions),
     imports: hasTests ? [...imports, { from: '.', name: '*', form: 'mention' }] : imports,
-    mentions: unique(names.map((name) => name.text())),
+    mentions: hasTests ? mentionsIn(root, new Set(specs.map(localName))) : undefined,
     main: /^package main\b/m.test(text) && definitions.some(({ name, owner }) => name === 'main' && !owner),
   };
 }

@@ -32,10 +32,11 @@ export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Reso
       return (packages.get(folder) ?? []).filter(({ main }) => !main).map(({ path }) => ({ path, names: [] }));
     }
     const [definers, mentions = []] = [definersIn(folder), source.mentions];
-    const named = (entry.name === '*' ? mentions : (entry.members ?? [])).flatMap((name) => definers.get(name) ?? []);
-    // Without types, a method can be placed only if one file alone has a method of that name.
-    const called = mentions.map((name) => definers.get(`.${name}`) ?? []).filter((files) => files.length === 1);
-    const isOwnPackage = folder === dirname(source.path);
-    return unique([...named, ...(isOwnPackage ? called.flat() : [])]).map(({ path }) => ({ path, names: [] }));
+    const used = (entry.name === '*' ? mentions : (entry.members ?? [])).flatMap((name) => {
+      const files = definers.get(name) ?? [];
+      // Without types, a method can be placed only if one file alone has a method of that name.
+      return name.startsWith('.') && files.length > 1 ? [] : files;
+    });
+    return unique(used).map(({ path }) => ({ path, names: [] }));
   };
 }

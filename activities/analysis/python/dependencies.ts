@@ -2,8 +2,9 @@ import type { Json } from '../../../common/json.ts';
 import type { Dependency } from '../analysis.ts';
 import { basename, dig, entriesAt, join, stringsAt, textAt, type Tree } from '../tree.ts';
 
-/** Names of extras, groups and requirement files that serve development. */
-export const DEVELOPMENT = /dev|test|lint|typ(e|ing)|doc/i;
+/** Names of extras that serve development. */
+const DEVELOPMENT = /dev|test|lint|typ(e|ing)|doc/i;
+const RUNTIME_FILE = /^(requirements|(requirements[-_.])?(base|common|main|prod|production))\.txt$/;
 
 function requirements(lines: readonly string[], manifest: string, development: boolean): Dependency[] {
   return lines.flatMap((line) => {
@@ -61,7 +62,7 @@ export function dependenciesOf(tree: Tree, folder: string): Dependency[] {
     ...table(tree.settings(pipfile).packages, pipfile, false),
     ...table(tree.settings(pipfile)['dev-packages'], pipfile, true),
     ...requirementFiles(tree, folder).flatMap((file) =>
-      requirements(tree.text(file).split('\n'), file, DEVELOPMENT.test(basename(file))),
+      requirements(tree.text(file).split('\n'), file, !RUNTIME_FILE.test(basename(file))),
     ),
   ];
 }

@@ -69,18 +69,12 @@ function importsOf(statement: SgNode, membersOf: (owner: string) => string[]): I
   });
 }
 
-/** Imported names that are meant for others: each `a as a`, and all in a module that has nothing of its own. */
-function passedOnNames(statements: readonly SgNode[], definitions: readonly Definition[]): string[] {
-  const isFacade = definitions.every((entry) => !entry.public);
-  return statements
-    .filter((statement) => kindOf(statement) === 'import_from_statement')
-    .flatMap((statement) =>
-      statement.fieldChildren('name').flatMap((item) => {
-        const alias = fieldText(item, 'alias');
-        if (isFacade && kindOf(statement.field('module_name')) === 'relative_import') return alias ?? item.text();
-        return alias && alias === fieldText(item, 'name') ? alias : [];
-      }),
-    );
+/** `from a import b as b` is the convention for passing a name on. */
+function passedOnNames(statement: SgNode): string[] {
+  return statement.fieldChildren('name').flatMap((item) => {
+    const alias = fieldText(item, 'alias');
+    return alias && alias === fieldText(item, 'name') ? alias : [];
+  });
 }
 
 export function outline(root: SgNode, text: string): Outline {
@@ -89,14 +83,17 @@ export function outline(root: SgNode, text: string): Outline {
   const isPublic = (name: string): boolean => declared?.includes(name) ?? !name.startsWith('_');
   const definitions = statements.flatMap((statement) => definitionsOf(statement, isPublic));
   const membersOf = memberReader(text);
-  const imports = findKinds(root, 'import_statement', 'import_from_statement').flatMap((node) =>
-    importsOf(node, membersOf),
+  const outermost = statements.filter((statement) => kindOf(statement) === 'import_from_statement');
+  const visible = new Set(declared ? [] : outermost.map((statement) => statement.id()));
+  const imports = findKinds(root, 'import_statement', 'import_from_statement').flatMap((statement) =>
+    importsOf(statement, membersOf).map((entry) =>
+      visible.has(statement.id()) && isPublic(entry.as ?? '') ? { ...entry, reexported: true } : entry,
+    ),
   );
-  const passedOn = passedOnNames(statements, definitions).filter(isPublic);
   return {
     definitions,
-    exports: declared ?? unique([...passedOn, ...publicNames(definitions)]),
-    imports: imports.map((entry) => (entry.name === '*' && !declared ? { ...entry, reexported: true } : entry)),
+    exports: declared ?? unique([...outermost.flatMap(passedOnNames).filter(isPublic), ...publicNames(definitions)]),
+    imports,
     main: root.namedChildren().some(isMainGuard),
   };
 }

@@ -70,7 +70,7 @@ function pipInstall(survey: Survey, tools: readonly string[]): string | null {
     forTests(name) ? entriesAt(group).flatMap(([, item]) => textAt(item) ?? []) : [],
   );
   const files = requirementFiles(tree, folder).filter((file) =>
-    /^requirements\.txt$|base|dev|test/.test(basename(file)),
+    /^(base|dev|tests?|)$/.test(basename(file, '.txt').replace(/[-_.]?requirements[-_.]?/, '')),
   );
   const wanted = [
     ...(packaged ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : []),
@@ -108,11 +108,11 @@ function toolingOf(survey: Survey, framework: string | null): { manager: string;
   return { manager: manager?.name ?? 'pip', commands };
 }
 
-function kindOf(survey: Survey, hasScripts: boolean): ProjectKind {
+function kindOf(survey: Survey, isTool: boolean): ProjectKind {
   if (survey.tree.has(survey.folder, 'manage.py')) return 'web application';
   const needs = survey.dependencies.filter(({ development }) => !development).map(({ name }) => name.toLowerCase());
   if (WEB_FRAMEWORKS.some((name) => needs.includes(name))) return 'web service';
-  return hasScripts ? 'command-line tool' : survey.packaged ? 'library' : 'application';
+  return isTool ? 'command-line tool' : survey.packaged ? 'library' : 'application';
 }
 
 function projectAt(tree: Tree, folder: string, all: ReadonlyMap<string, Source>): DetectedProject {
@@ -142,20 +142,21 @@ function projectAt(tree: Tree, folder: string, all: ReadonlyMap<string, Source>)
       basename(path) === '__main__.py' ||
       (main && role === 'module' && roots.includes(dirname(path)) && !isAuxiliary(path)),
   );
+  const entries = declared.flatMap((dotted) =>
+    roots.flatMap((root) => findModule(root, dotted, all) ?? []).slice(0, 1),
+  );
+  // Many libraries ship a command on the side.
+  const offersApi = entries.some((file) => file.endsWith('__init__.py') && all.get(file)!.exports.length >= 10);
   const framework = testFramework(survey);
   const { manager, commands } = toolingOf(survey, framework);
   return {
     path: folder,
     name,
-    kind: kindOf(survey, scripts.length > 0),
+    kind: kindOf(survey, scripts.length > 0 && !offersApi),
     package_manager: commands.install ? manager : null,
     commands,
     test_framework: framework,
-    entry_points: unique([
-      ...declared.flatMap((dotted) => roots.flatMap((root) => findModule(root, dotted, all) ?? []).slice(0, 1)),
-      ...tree.filesIn(folder, /^manage\.py$/),
-      ...programs.map(({ path }) => path),
-    ]),
+    entry_points: unique([...entries, ...tree.filesIn(folder, /^manage\.py$/), ...programs.map(({ path }) => path)]),
     dependencies: survey.dependencies,
     leftovers: ['.venv/', '__pycache__/', '*.egg-info/'],
   };

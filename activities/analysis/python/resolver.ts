@@ -34,11 +34,13 @@ export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Reso
   return (source, entry) => {
     const dots = /^\.*/.exec(entry.from)![0].length;
     const [folder, dotted] = [dirname(source.path), entry.from.slice(dots)];
+    // Any module's imports can be imported from it, but only a package's are meant to be.
+    const reexported = entry.reexported === true && source.path.endsWith('__init__.py');
     for (const root of dots > 0 ? [join(folder, '../'.repeat(dots - 1), '.')] : rootsFor(folder)) {
       const submodule = entry.name && findModule(root, `${dotted}.${entry.name}`, sources);
-      if (submodule) return [{ path: submodule, names: entry.members ?? [] }];
+      if (submodule) return [{ path: submodule, names: entry.members ?? [], reexported }];
       const module = findModule(root, dotted, sources);
-      if (module) return [{ path: module, names: namesTaken(entry) }];
+      if (module) return [{ path: module, names: namesTaken(entry), reexported }];
     }
     return [];
   };

@@ -32,8 +32,10 @@ function constantDefinition(node: SgNode, written: string, kind: Definition['kin
 
 function classDefinitions(node: SgNode, owner?: string): Definition[] {
   const body = statementsOf(node.field('body')).filter((child) => kindOf(child) !== 'comment');
-  const onlyWraps = body.length > 0 && body.every((child) => /^(class|module)$/.test(kindOf(child)));
-  const kind = onlyWraps ? 'namespace' : kindOf(node) === 'class' ? 'class' : 'module';
+  const syntax = kindOf(node) === 'class' ? 'class' : 'module';
+  const wraps = body.some((child) => /^(class|module|assignment)$/.test(kindOf(child)));
+  const acts = body.some((child) => /method$|^singleton_class$/.test(kindOf(child)));
+  const kind = syntax === 'module' && wraps && !acts ? 'namespace' : syntax;
   const definition = constantDefinition(node, fieldText(node, 'name') ?? '', kind, owner);
   return definition.name ? [definition, ...definitionsIn(node.field('body'), qualified(definition))] : [];
 }

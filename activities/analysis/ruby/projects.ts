@@ -61,7 +61,7 @@ function projectAt(tree: Tree, folder: string, sources: readonly Source[]): Dete
     name,
     kind: rails
       ? 'web application'
-      : programs.length > 0
+      : programs.some((file) => !name || basename(file) === name)
         ? 'command-line tool'
         : gemspec
           ? 'library'
