@@ -49,14 +49,24 @@ export function leavesFirst(imports: Edges): Pick<Analysis, 'order' | 'layers' |
       .reverse(),
     imports,
   );
-  const depths = new Map<string, number>();
   const layers: string[][] = [];
-  const after = (depth: number, other: string): number => Math.max(depth, (depths.get(other) ?? -1) + 1);
-  for (const node of groups.flatMap((group) => untangle(group, imports))) {
-    // Within a cycle an importer may have its place already, and the two must not share a wave.
-    const depth = [...imports.get(node)!, ...importers.get(node)!].reduce(after, 0);
-    depths.set(node, depth);
-    (layers[depth] ??= []).push(node);
+  /** For each node, the first wave after the whole of its group. */
+  const ready = new Map<string, number>();
+  for (const group of groups) {
+    const outside = group.flatMap((node) => imports.get(node)!);
+    const first = outside.reduce((wave, target) => Math.max(wave, ready.get(target) ?? 0), 0);
+    const waves = new Map<string, number>();
+    for (const node of untangle(group, imports)) {
+      // Within a cycle an importer may have its place already, and the two must not share a wave.
+      const neighbours = [...imports.get(node)!, ...importers.get(node)!];
+      waves.set(
+        node,
+        neighbours.reduce((wave, other) => Math.max(wave, (waves.get(other) ?? -1) + 1), first),
+      );
+      (layers[waves.get(node)!] ??= []).push(node);
+    }
+    const next = [...waves.values()].reduce((a, b) => Math.max(a, b)) + 1;
+    for (const node of group) ready.set(node, next);
   }
   for (const layer of layers) layer.sort();
   return {
