@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { messageOf } from '../../common/errors.ts';
+import { DamagedBlobError, type Hash } from '../../store/blobs.ts';
 import { withLock } from '../../system/lock.ts';
 import { pathSegment } from '../../system/paths.ts';
 import type { Archive } from './archive.ts';
@@ -38,6 +39,18 @@ export async function prepareSecondary(
   if (!isReady()) await withLock(path.join(notes, 'lock'), prepare, request.signal);
 }
 
+/** Whether a checkout can serve for `files`. No record names what `setup` left, so that may have been pruned. */
+export async function canServe(archive: Archive, { prepared }: Notes, files: Hash): Promise<boolean> {
+  if (prepared?.from !== files) return true;
+  try {
+    await archive.load(prepared.to);
+    return true;
+  } catch (error) {
+    if (error instanceof DamagedBlobError) return false;
+    throw error;
+  }
+}
+
 async function copyFrom(donor: Notes, root: string, request: OpenRequest): Promise<boolean> {
   try {
     await copyIgnored(donor.root, root, donor.ignored, request.signal);
@@ -59,7 +72,10 @@ export async function preparePrimary(
 ): Promise<void> {
   const { checkout } = slot;
   const atStart = request.slot === 'main' && request.files === primary.files;
-  const copied = donor !== undefined && (await copyFrom(donor, checkout.root, request));
+  const copied =
+    donor !== undefined &&
+    (await canServe(checkout.archive, donor, request.files)) &&
+    (await copyFrom(donor, checkout.root, request));
   let prepared = copied && atStart && donor.prepared?.from === request.files ? donor.prepared : undefined;
   if (!copied && primary.setup) {
     await request.setup(primary, workspace);

@@ -67,7 +67,12 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
 
   await visit(scanner.top, tree);
   const files = writes.filter(([, { mode }]) => mode !== LINK);
-  await mapLimited(files, WRITES_IN_FLIGHT, write);
+  // A failure is held back until no write is in flight, as the next holder of the checkout may follow at once.
+  const failures: unknown[] = [];
+  await mapLimited(files, WRITES_IN_FLIGHT, async (file) => {
+    if (failures.length === 0) await write(file).catch((error: unknown) => failures.push(error));
+  });
+  if (failures.length > 0) throw failures[0];
   // Where letter case does not count, a link can take a folder's place. Deepest first, nothing is written through one.
   const links = writes.filter(([, { mode }]) => mode === LINK);
   for (const link of links.sort(([a], [b]) => b.path.split('/').length - a.path.split('/').length)) await write(link);

@@ -112,6 +112,12 @@ export class Slot {
     this.notes = notes;
   }
 
+  /** Makes the checkout count as new. */
+  startOver(): void {
+    fs.rmSync(path.join(this.#folder, 'ready.json'));
+    this.#takeOver(this.checkout.archive, this.checkout.root);
+  }
+
   #takeOver(archive: Archive, root: string): void {
     this.notes = readNotes(this.#folder);
     if (!this.notes) fs.rmSync(path.join(this.#folder, 'ready.json'), { force: true });

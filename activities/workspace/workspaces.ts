@@ -13,7 +13,7 @@ import { RunLayout } from './layout.ts';
 import { Mirrors } from './mirrors.ts';
 import { OpenWorkspace } from './open-workspace.ts';
 import { pinRepository } from './pin.ts';
-import { contextPath, preparePrimary, prepareSecondary } from './prepare.ts';
+import { canServe, contextPath, preparePrimary, prepareSecondary } from './prepare.ts';
 import type { TokenSource } from './remote.ts';
 import { findReady, Slot } from './slot.ts';
 import type { FileHistory, OpenRequest, PinnedRepository, RepositoryRequest, Workspace } from './types.ts';
@@ -143,6 +143,7 @@ export class Workspaces {
     });
     const remote = { git: this.#git, origin: primary.remoteUrl, token: this.options.token };
     const workspace = new OpenWorkspace(slot, places, request.files, remote, unlock);
+    if (slot.notes && !(await canServe(archive, slot.notes, request.files))) slot.startOver();
     const { prepared } = slot.notes ?? {};
     // What an interrupted copy or setup left behind cannot be told from the whole.
     if (!slot.notes) await remove(root);

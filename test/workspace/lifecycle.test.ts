@@ -137,6 +137,12 @@ describe('ignored files', () => {
     const files = await run.restarted().step(run.base, 'echo step >> a.txt');
     expect(await run.elsewhere().look(files, 'cat a.txt')).toBe('a\nsetup\nstep');
   });
+
+  test('setup runs again if what it left at the start has been pruned', async () => {
+    const run = await startRun(FILES, { setup: 'echo setup >> a.txt' });
+    await run.machine.backend.remove(blobKey(await run.step(run.base, 'true')));
+    expect(await run.restarted().look(run.base, 'cat a.txt')).toBe('a\nsetup');
+  });
 });
 
 describe('the store', () => {
