@@ -1,13 +1,13 @@
 // Tera's template language, on nunjucks. See docs/templates.md.
 import { isObject, type Json } from '../common/json.ts';
-import type { Analysis } from './analyzer.ts';
+import type { Analysis } from './analysis/analyzer.ts';
 import { scriptInterpreter, shellOf } from './shell/interpreter.ts';
 import { assembleScript } from './shell/script.ts';
 import { hasSyntax } from './syntax/lexer.ts';
 import { Template } from './template.ts';
 import type { Scope } from './values.ts';
 
-export type { Analysis, Reference } from './analyzer.ts';
+export type { Analysis, Reference } from './analysis/analyzer.ts';
 export { TemplateError, type TemplateProblem } from './errors.ts';
 export { GLOBALS } from './globals.ts';
 export { scriptInterpreter, type Interpreter } from './shell/interpreter.ts';

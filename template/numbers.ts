@@ -1,6 +1,6 @@
 // Tera has 64-bit integers and floats. A JavaScript number stands for either, annotated where it would lose something.
 import { TemplateError } from './errors.ts';
-import { Annotated, describe, plain, type Value } from './values.ts';
+import { Annotated, NOT_A_NUMBER, describe, plain, type Value } from './values.ts';
 
 export type Operator = '+' | '-' | '*' | '/' | '%';
 
@@ -24,6 +24,12 @@ export function fitsInteger(value: bigint): boolean {
 
 export function integer(value: bigint): Value {
   return Number.isSafeInteger(Number(value)) ? Number(value) : new LongInteger(value);
+}
+
+/** Drops the fraction, and stops at the ends of the 64-bit range. */
+export function truncated(value: number): Value {
+  if (Math.abs(value) < 2 ** 63) return integer(BigInt(Math.trunc(value)));
+  return integer(value > 0 ? 2n ** 63n - 1n : -(2n ** 63n));
 }
 
 /** The value if it is an integer, and undefined for a float or anything else. */
@@ -55,7 +61,8 @@ export function printNumber(subject: Value): string {
 export function encodeNumber(subject: Value): string {
   if (subject instanceof LongInteger) return String(subject.exact);
   const value = plain(subject) as number;
-  return subject instanceof WholeFloat && Math.abs(value) < 1e16 ? `${printNumber(subject)}.0` : JSON.stringify(value);
+  if (!(subject instanceof WholeFloat)) return JSON.stringify(value);
+  return Math.abs(value) < 1e16 ? `${printNumber(subject)}.0` : value.toExponential();
 }
 
 /** `toFixed` as Rust does it: an exact half goes to the even digit. */
@@ -82,13 +89,11 @@ const ON_INTEGERS: Record<Exclude<Operator, '/'>, (a: bigint, b: bigint) => bigi
   '%': (a, b) => a % b,
 };
 
-/** What a division by zero gives. It prints as text and spreads through arithmetic. */
-export const NOT_A_NUMBER = new Annotated('NaN');
-
 function apply(left: Value, operator: Operator, right: Value): Value {
   if (left === NOT_A_NUMBER || right === NOT_A_NUMBER) return NOT_A_NUMBER;
   const result = ON_FLOATS[operator](toNumber(left, `"${operator}"`), toNumber(right, `"${operator}"`));
-  if (operator === '/') return Number.isFinite(result) ? result + 0 : NOT_A_NUMBER;
+  if (operator === '/' && !Number.isFinite(result)) return NOT_A_NUMBER;
+  if (operator === '/') return Number.isInteger(result) ? truncated(result) : result;
   const [a, b] = [exactInteger(left), exactInteger(right)];
   if (a === undefined || b === undefined) return float(result) ?? NOT_A_NUMBER;
   if (operator === '%' && b === 0n) throw new TemplateError('There is no remainder of a division by zero.');

@@ -1,5 +1,5 @@
 import { Lru } from '../common/lru.ts';
-import { Analyzer, type Analysis } from './analyzer.ts';
+import { Analyzer, type Analysis } from './analysis/analyzer.ts';
 import { TemplateError, TemplateSyntaxError, excerpt, isOverflow, type Span } from './errors.ts';
 import { compile, type Program } from './run/compiler.ts';
 import { Runtime } from './run/runtime.ts';

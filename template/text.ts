@@ -51,15 +51,23 @@ export function* graphemes(text: string): Generator<string> {
   }
 }
 
-const CHUNK = 2 ** 20;
+/** Parts of about `length` that never cut a surrogate pair. */
+export function* chunks(text: string, length: number): Generator<string> {
+  for (let start = 0, end; start < text.length; start = end) {
+    end = start + length + ((text.codePointAt(start + length - 1) ?? 0) > 0xffff ? 1 : 0);
+    yield text.slice(start, end);
+  }
+}
 
-/** Replaces single characters by a table. It works in chunks, as V8 aborts on a replacement with very many matches. */
+/**
+ * Replaces characters by a table, one entry after another, so the escape character comes first.
+ * It works in chunks, as V8 aborts on a replacement with very many matches.
+ */
 export function translate(text: string, table: Readonly<Record<string, string>>): string {
-  const escaped = Object.keys(table).map((key) => `\\x${key.charCodeAt(0).toString(16).padStart(2, '0')}`);
-  const pattern = new RegExp(`[${escaped.join('')}]`, 'g');
   let result = '';
-  for (let start = 0; start < text.length; start += CHUNK) {
-    result += text.slice(start, start + CHUNK).replace(pattern, (character) => table[character]!);
+  for (let chunk of chunks(text, 2 ** 16)) {
+    for (const character in table) if (chunk.includes(character)) chunk = chunk.split(character).join(table[character]);
+    result += chunk;
   }
   return result;
 }

@@ -1,5 +1,6 @@
 import { own, type Json } from '../common/json.ts';
 import { TemplateError, excerpt } from './errors.ts';
+import { compareText } from './text.ts';
 
 export type Plain = null | boolean | number | string | Value[] | Fields;
 export type Value = Plain | Annotated;
@@ -22,6 +23,9 @@ class Aliased extends Annotated {
   }
 }
 
+/** What a division by zero gives. It prints as text, is false, and spreads through arithmetic. */
+export const NOT_A_NUMBER = new Annotated('NaN');
+
 /** JSON in which any node may come from `withAliases`. */
 export type ScopeValue = Value;
 export type Scope = Record<string, ScopeValue>;
@@ -37,6 +41,11 @@ export function plain(value: Value): Plain {
 
 export function isFields(value: Plain): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Tera keeps an object's keys in order. */
+export function sortedKeys(fields: Fields): string[] {
+  return Object.keys(fields).sort(compareText);
 }
 
 /** A field or an item. Nothing of JavaScript's, such as `length` or `constructor`, can be reached. */
@@ -61,7 +70,7 @@ export function follow(start: Value | undefined, keys: readonly (string | number
 export function isTruthy(subject: Value): boolean {
   const value = plain(subject);
   if (Array.isArray(value)) return value.length > 0;
-  return isFields(value) ? Object.keys(value).length > 0 : Boolean(value);
+  return isFields(value) ? Object.keys(value).length > 0 : Boolean(value) && subject !== NOT_A_NUMBER;
 }
 
 export function areEqual(left: Value, right: Value): boolean {

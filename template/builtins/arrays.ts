@@ -72,7 +72,7 @@ function groupBy(items: Value[], args: Arguments): Value {
     const name = typeof key === 'string' ? key : encodeJson(found);
     if (!groups.get(name)?.push(item)) groups.set(name, [item]);
   }
-  return Object.fromEntries([...groups].sort(([a], [b]) => compareText(a, b)));
+  return Object.fromEntries(groups);
 }
 
 function filter(items: Value[], args: Arguments): Value[] {

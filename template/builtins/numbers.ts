@@ -1,13 +1,12 @@
 import { own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import { TemplateError } from '../errors.ts';
-import { exactInteger, fitsInteger, fixed, float, integer, toNumber } from '../numbers.ts';
+import { exactInteger, fitsInteger, fixed, float, integer, toNumber, truncated } from '../numbers.ts';
 import { trim } from '../text.ts';
 import { describe, plain, type Value } from '../values.ts';
 import { filterOn, type Arguments, type Filter } from './arguments.ts';
 
 const PREFIXES: Record<number, RegExp> = { 2: /^(0b)+/, 8: /^(0o)+/, 16: /^(0x)+/ };
-const LARGEST = 2n ** 63n - 1n;
 
 export function parseFloatText(text: string): number | undefined {
   if (/^[+-]?(inf|infinity|nan)$/i.test(text)) return NaN;
@@ -24,12 +23,6 @@ function parseIntegerText(text: string, base: number): bigint | undefined {
     if (!fitsInteger(value)) return undefined;
   }
   return value;
-}
-
-/** Drops the fraction, and stops at the ends of the 64-bit range. */
-function truncated(value: number): Value {
-  if (Math.abs(value) < 2 ** 63) return integer(BigInt(Math.trunc(value)));
-  return integer(value > 0 ? LARGEST : -LARGEST - 1n);
 }
 
 function numberOrText(input: Value, args: Arguments): number | string {

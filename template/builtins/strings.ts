@@ -68,14 +68,15 @@ function indent(text: string, args: Arguments): string {
 let toAscii: ((text: string) => string) | undefined;
 
 /** The transliteration tables are large, so they load only for text that needs them. */
-function transliterate(text: string): string {
+function transliterate(character: string): string {
   toAscii ??= (createRequire(import.meta.url)('any-ascii') as { default: (text: string) => string }).default;
-  return toAscii(text);
+  const ascii = toAscii(character).replace(/^:(?=\w)/, '');
+  return /\p{Script=Han}/u.test(character) ? `${ascii} ` : ascii;
 }
 
 function slugify(text: string): string {
-  const ascii = /[^\0-\x7f]/.test(text) ? transliterate(text) : text;
-  return ascii
+  return text
+    .replace(/\P{ASCII}/gu, transliterate)
     .toLowerCase()
     .replace(/[^a-z0-9]+/g, '-')
     .replace(/^-|-$/g, '');

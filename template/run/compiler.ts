@@ -44,6 +44,12 @@ class TeraCompiler extends nunjucks.Compiler {
     return () => this.#write(this.#constant(call), ',', this.#list([...call.args.values()]));
   }
 
+  /** Code for whether `node` starts with a path that is undefined and has no default. */
+  #isMissing(node: Expression): string {
+    const path = defaultedPath(node) ? undefined : leadingPath(node);
+    return path ? `(run.find(${this.#constant(path)})===undefined)` : 'false';
+  }
+
   #truth(node: Expression): Part {
     return () => this._compileExpression(node);
   }
@@ -53,7 +59,8 @@ class TeraCompiler extends nunjucks.Compiler {
     if (node.typename === 'Located')
       return this.#write(`(run.at=${this.#constant(node)},`, this.#truth(node.value), ')');
     if (node.typename === 'Path') return this.#write(`run.isTrue(run.find(${this.#constant(node)}))`);
-    if (leadingPath(node.typename === 'Not' ? node.target : node)) return this.#write('run.holds(()=>', node, ')');
+    if (leadingPath(node.typename === 'Not' ? node.target : node))
+      return this.#write(`(!${this.#isMissing(node)}&&run.holds(()=>`, node, '))');
     this.#write('run.isTrue(', node, ')');
   }
 
@@ -134,9 +141,7 @@ class TeraCompiler extends nunjucks.Compiler {
   }
 
   compileNot({ target }: NodeOf<'Not'>): void {
-    const path = defaultedPath(target) ? undefined : leadingPath(target);
-    const isMissing = path ? `run.find(${this.#constant(path)})===undefined||` : '';
-    this.#write(`(${isMissing}!run.isTrue(`, target, '))');
+    this.#write(`(${this.#isMissing(target)}||!run.isTrue(`, target, '))');
   }
 
   compileFiltered(node: NodeOf<'Filtered'>): void {

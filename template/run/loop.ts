@@ -1,8 +1,8 @@
 import type { Frame } from 'nunjucks/src/runtime.js';
 import { TemplateError } from '../errors.ts';
 import type { NodeOf } from '../syntax/ast.ts';
-import { compareText, graphemes } from '../text.ts';
-import { describe, isFields, plain, type Value } from '../values.ts';
+import { graphemes } from '../text.ts';
+import { describe, isFields, plain, sortedKeys, type Value } from '../values.ts';
 import type { Budget } from './budget.ts';
 import type { Variables } from './variables.ts';
 
@@ -24,7 +24,7 @@ export class Loop {
     if (isFields(value)) {
       if (node.key === undefined)
         throw new TemplateError('A loop over an object needs two names: {% for key, value in … %}.');
-      this.#keys = Object.keys(value).sort(compareText);
+      this.#keys = sortedKeys(value);
       this.#items = this.#keys.map((key) => value[key]!);
       budget.step(this.#keys.length);
     } else if (node.key !== undefined) {

@@ -12,6 +12,9 @@ import { Budget } from './budget.ts';
 import { Loop } from './loop.ts';
 import { Variables } from './variables.ts';
 
+/** Steps that a thrown error is worth. */
+const ERROR_COST = 50;
+
 /** The state of one rendering, and everything that compiled code calls. */
 export class Runtime {
   /** The expression being worked out. */
@@ -175,6 +178,3 @@ export class Runtime {
     }
   }
 }
-
-/** Steps that a thrown error is worth. */
-const ERROR_COST = 20;

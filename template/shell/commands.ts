@@ -68,10 +68,7 @@ export class CommandScanner extends WordScanner {
     if (this.copy(/[ \t]+|\\\n/y)) return true;
     const comment = this.peek(/#[^\n]*/y);
     if (comment) {
-      this.replace(
-        comment.length,
-        comment.replaceAll(MARK, () => (this.slots.take(), '')),
-      );
+      this.replace(comment.length, this.dropValues(comment));
       return true;
     }
     if (!this.copy(/\n/y)) return false;
@@ -141,12 +138,11 @@ export class CommandScanner extends WordScanner {
     if (!body.includes(MARK)) {
       this.replace(length, body + terminator);
     } else if (document.isQuoted) {
-      // Variables do not expand in a quoted here-document, so it becomes an unquoted one with its text escaped.
+      // Nothing expands in a quoted here-document, so it becomes an unquoted one. Its special characters come from
+      // variables too, since the virtual shell knows no escapes there.
+      const literal = body.replace(/[\\$`]/g, (special) => this.slots.expansionOf(special));
       this.out[document.position] = `${PREFIX}end`;
-      this.replace(
-        length,
-        this.#expand(body.replace(/[\\$`]/g, '\\$&')) + (end < this.text.length ? `${PREFIX}end` : ''),
-      );
+      this.replace(length, this.#expand(literal) + (end < this.text.length ? `${PREFIX}end` : ''));
     } else {
       this.replace(length, this.#expand(body) + terminator);
     }

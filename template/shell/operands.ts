@@ -74,6 +74,13 @@ export class SimpleCommand {
     if (name === 'unset' || isReadInto || previous.text === NAME_OPTIONS.get(name)) {
       requireInert(word.values, `a variable's name for ${name}`);
     }
+    const mayBeOption =
+      name === 'printf' ? previous.text === name : /^(\[|test)$/.test(name) && !/["']/.test(word.text);
+    if (mayBeOption)
+      requireInert(
+        word.values.filter((text) => /(^|\s)-v\s*\w+\[/.test(text)),
+        `an option of ${name}`,
+      );
     if (DECLARATIONS.has(name)) this.#declaration(name, word);
   }
 

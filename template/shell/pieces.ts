@@ -70,14 +70,22 @@ export function traceFilter(call: Call, input: Value, result: Value, apply: (tex
   const start = call.name.startsWith('trim') ? input.value.indexOf(text) : -1;
   if (start !== -1) return new Composed(text, slicePieces(input.pieces, start, start + text.length));
   if (!hasFixedArguments || !PIECEWISE.includes(call.name)) return text;
-  const pieces = input.pieces.map((piece, index) => filterPiece(piece, call.name === 'indent' && index > 0, apply));
+  const pieces = input.pieces.map((piece, index) =>
+    filterPiece(piece, index === 0, index === input.pieces.length - 1, apply),
+  );
   return pieces.map((piece) => piece.text).join('') === text ? new Composed(text, pieces) : text;
 }
 
+/** Filters that usually give the same result a piece at a time. */
 const PIECEWISE = ['upper', 'lower', 'replace', 'indent', 'striptags', 'spaceless'];
 
-function filterPiece(piece: Piece, _isContinuation: boolean, apply: (text: string) => Value): Piece {
-  const filtered = { role: piece.role, text: print(apply(piece.text)) };
+/** A NUL stands in for each neighbour, so that the filter does not take the piece's ends for the text's. */
+function filterPiece(piece: Piece, isFirst: boolean, isLast: boolean, apply: (text: string) => Value): Piece {
+  const padded = print(apply((isFirst ? '' : '\0') + piece.text + (isLast ? '' : '\0')));
+  const filtered = {
+    role: piece.role,
+    text: padded.slice(isFirst ? 0 : padded.indexOf('\0') + 1, isLast ? undefined : -1),
+  };
   return piece.unquoted === undefined ? filtered : { ...filtered, unquoted: print(apply(piece.unquoted)) };
 }
 

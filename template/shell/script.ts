@@ -1,27 +1,9 @@
 import { TemplateError, isOverflow } from '../errors.ts';
-import { translate } from '../text.ts';
+
 import type { Piece } from './pieces.ts';
 import { CommandScanner } from './commands.ts';
-import { MARK, PREFIX, Slots } from './slots.ts';
-
-/** Shells without `$'…'`. */
-const POSIX_SHELLS = ['sh', 'dash', 'ash'];
-const NEWLINE = `${PREFIX}newline`;
-
-/** Octal escapes leave no quote or backslash that a multibyte locale could pair with the byte before it. */
-const ANSI_ESCAPES = { '\n': '\\n', '\r': '\\r', "'": '\\047', '\\': '\\134', '\x01': '\\001', '\x7f': '\\177' };
-const POSIX_ESCAPES = { '\n': `'"$${NEWLINE}"'`, "'": "'\\''" };
-
-/** Assigns the variables, all on one line. */
-function prelude(variables: ReadonlyMap<string, string>, shell: string): string {
-  const isPosix = POSIX_SHELLS.includes(shell);
-  const needsNewline = isPosix && [...variables.keys()].some((text) => text.includes('\n'));
-  let line = needsNewline ? `${NEWLINE}=$(printf '\\n.'); ${NEWLINE}=\${${NEWLINE}%.}; ` : '';
-  for (const [text, name] of variables) {
-    line += isPosix ? `${name}='${translate(text, POSIX_ESCAPES)}'; ` : `${name}=$'${translate(text, ANSI_ESCAPES)}'; `;
-  }
-  return line;
-}
+import { prelude } from './prelude.ts';
+import { MARK, Slots } from './slots.ts';
 
 /**
  * Puts each value in a variable and an expansion of it where the value stood. The code then holds no value's text,

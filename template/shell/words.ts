@@ -1,9 +1,10 @@
 import { matchAt } from '../text.ts';
 import { MARK, requireInert, requireNumbers, type Slots } from './slots.ts';
 
-/** `bare` is outside quotes; `pattern` is inside a `${…}` that is itself quoted. */
-type Quoting = 'bare' | 'double' | 'pattern' | 'arithmetic';
+/** `bare` is outside quotes, `default` is in `"${x:-…}"` and its kin, and `pattern` is in `"${x#…}"` and its kin. */
+type Quoting = 'bare' | 'double' | 'default' | 'pattern' | 'arithmetic';
 
+const REST_OF_WORD_TO_VALUE = /(?:[^\s;&|()<>'"\\\0]|\\.){0,256}(?:"[^"\0]*|'[^'\0]*)?\0/y;
 const ORDINARY = /[\w,%@+=:/]+|[^]/y;
 
 /** Copies a script word by word, writing for each mark the expansion that suits its quoting. */
@@ -52,13 +53,14 @@ export abstract class WordScanner {
   }
 
   /** Scans up to the end or to `stop`, which is left unread. */
-  protected scanUntil(stop: RegExp, quoting: Quoting, hasSingleQuotes = quoting !== 'double'): void {
+  protected scanUntil(stop: RegExp, quoting: Quoting): void {
+    const hasSingleQuotes = quoting !== 'double' && quoting !== 'default';
     while (this.at < this.text.length && this.peek(stop) === undefined) {
       if (this.next === MARK) this.#value(quoting);
       else if (this.next === '\\') this.#backslash(quoting);
       else if (this.next === '$') this.#dollar(quoting, hasSingleQuotes);
       else if (this.next === '`') this.#backquotes(quoting);
-      else if (this.next === "'" && hasSingleQuotes) this.#singleQuotes(/'/y, /[^'\0]+/y);
+      else if (this.next === "'" && hasSingleQuotes) this.#singleQuotes();
       else if (this.next === '"' && quoting !== 'double') this.#doubleQuotes();
       else this.copy(ORDINARY);
     }
@@ -73,6 +75,11 @@ export abstract class WordScanner {
     const text = isAmidText ? piece.text : (piece.unquoted ?? piece.text);
     this.values.push(text);
     return { text, isWord: piece.role === 'word' };
+  }
+
+  /** For text that the shell never reads as words. */
+  protected dropValues(text: string): string {
+    return text.replaceAll(MARK, () => (this.slots.take(), ''));
   }
 
   #isAloneIn(quote: string): boolean {
@@ -94,12 +101,28 @@ export abstract class WordScanner {
     else this.copy(/\\[^]?/y);
   }
 
-  #singleQuotes(opener: RegExp, content: RegExp): void {
-    const reopen = this.copy(opener)!;
+  /**
+   * Single quotes in a word with a value become double quotes. Closing and reopening them would do for bash,
+   * but the virtual shell expands nothing in a word that starts with one.
+   */
+  #singleQuotes(): void {
+    const quoted = this.peek(/'[^']*'?/y)!;
+    const isBeforeValue = matchAt(REST_OF_WORD_TO_VALUE, this.text, this.at + quoted.length) !== null;
+    if (!/^'[^]*'$/.test(quoted) || !(quoted.includes(MARK) || isBeforeValue)) {
+      return this.replace(quoted.length, this.dropValues(quoted));
+    }
+    const isAlone = quoted.length === 3;
+    const content = quoted.slice(1, -1).replace(/[\\"$`]/g, '\\$&');
+    const expand = (): string => this.slots.expansionOf(this.takeValue(!isAlone).text);
+    this.replace(quoted.length, `"${content.replaceAll(MARK, expand)}"`);
+  }
+
+  #ansiQuotes(): void {
+    this.copy(/\$'/y);
     while (this.at < this.text.length && this.next !== "'") {
       if (this.next === MARK) {
-        this.replace(1, `'"${this.slots.expansionOf(this.takeValue(!this.#isAloneIn("'")).text)}"${reopen}`);
-      } else if (this.copy(content) === undefined) {
+        this.replace(1, `'"${this.slots.expansionOf(this.takeValue(!this.#isAloneIn("'")).text)}"$'`);
+      } else if (this.copy(/[^'\\\0]+|\\[^\0]/y) === undefined) {
         this.replace(1, '\\\\');
       }
     }
@@ -118,7 +141,7 @@ export abstract class WordScanner {
     else if (this.copy(/\$\(/y)) this.scanSubshell();
     else if (this.copy(/\$(?=\[)/y)) requireNumbers(this.#bracketed('[', ']'), '$[ ]');
     else if (this.copy(/\$\{/y)) this.#parameter(quoting !== 'bare');
-    else if (hasSingleQuotes && this.peek(/\$'/y)) this.#singleQuotes(/\$'/y, /[^'\\\0]+|\\[^\0]/y);
+    else if (hasSingleQuotes && this.peek(/\$'/y)) this.#ansiQuotes();
     else this.copy(/\$\$?/y);
   }
 
@@ -152,9 +175,8 @@ export abstract class WordScanner {
       const bounds = this.collect(() => this.scanUntil(/\}/y, 'arithmetic'));
       requireNumbers(bounds, `the bounds of \${${name}:offset:length}`);
     } else {
-      // In "${x:-'a'}" the single quotes are ordinary characters; in "${x#'a'}" they quote.
       const isDefault = this.peek(/:?[-=?+]/y) !== undefined;
-      this.scanUntil(/\}/y, isQuoted ? 'pattern' : 'bare', !(isQuoted && isDefault));
+      this.scanUntil(/\}/y, isQuoted ? (isDefault ? 'default' : 'pattern') : 'bare');
     }
     this.copy(/\}/y);
   }

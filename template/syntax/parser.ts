@@ -12,6 +12,8 @@ const CLOSING_TAGS = ['elif', 'else', 'endif', 'endfor', 'endfilter', 'endmacro'
 export class TeraParser extends ExpressionParser {
   /** The tags that enclose the current place, outermost first. */
   readonly #open: Token[] = [];
+  /** Loops whose `else` has begun, which is outside the loop. */
+  readonly #finishedLoops = new Set<Token>();
 
   protected override parseStatement(): Statement | null {
     const tag = this.peekToken();
@@ -92,6 +94,8 @@ export class TeraParser extends ExpressionParser {
     const [key, name] = this.skipOperator(',') ? [first, this.#parseLocal()] : [undefined, first];
     if (!this.skipSymbol('in')) this.unexpected('"in"');
     const items = this.parseExpression();
+    if (items.value.typename === 'Literal')
+      this.refuse('A loop needs a variable, a function or an array, as in [1, 2].', items);
     this.advanceAfterBlockEnd('for');
     this.locals.add('loop');
     const body = this.parseUntilBlocks('else', 'endfor');
@@ -102,9 +106,6 @@ export class TeraParser extends ExpressionParser {
     this.#finishedLoops.add(this.#open.at(-1)!);
     return { typename: 'For', key, name, items, body, else_: this.#parseBody('for') };
   }
-
-  /** Loops whose `else` is being read, which is outside the loop. */
-  readonly #finishedLoops = new Set<Token>();
 
   #parseJump(tag: Token, keyword: 'break' | 'continue'): Statement {
     const owner = this.#open.findLast((open) => open !== tag && open.value !== 'if' && !this.#finishedLoops.has(open));

@@ -77,7 +77,7 @@ function subtrahend(
 ): Path | Literal | undefined {
   const text = source.slice(offset, end);
   if (/^-?(0|[1-9]\d{0,17})(\.\d+)?$/.test(text)) return numberLiteral(text, { offset, length: text.length });
-  const path = readPath(source, offset);
+  const path = readPath(source.slice(0, end), offset);
   if (path?.length !== text.length) return undefined;
   return locals.has(path.root) || (GLOBALS.includes(path.root) && path.keys.length > 0) ? path : undefined;
 }

@@ -1,14 +1,14 @@
-import { own } from '../common/json.ts';
-import { suggest } from '../common/suggest.ts';
-import type { Signature } from './builtins/arguments.ts';
-import { FILTERS } from './builtins/filters.ts';
-import { FUNCTIONS } from './builtins/functions.ts';
-import { TESTS } from './builtins/tests.ts';
-import { RAW_HINT, type Span, type TemplateProblem } from './errors.ts';
-import { CONTEXT_DUMP, GLOBALS } from './globals.ts';
-import { defaultedPath } from './syntax/ast.ts';
-import type { Body, Call, Expression, Macro, NodeOf, Path, Statement } from './syntax/ast.ts';
-import { TRUTHY_ITEMS } from './syntax/expressions.ts';
+import { own } from '../../common/json.ts';
+import { suggest } from '../../common/suggest.ts';
+import type { Signature } from '../builtins/arguments.ts';
+import { FILTERS } from '../builtins/filters.ts';
+import { FUNCTIONS } from '../builtins/functions.ts';
+import { TESTS } from '../builtins/tests.ts';
+import { RAW_HINT, type Span, type TemplateProblem } from '../errors.ts';
+import { CONTEXT_DUMP, GLOBALS } from '../globals.ts';
+import { defaultedPath } from '../syntax/ast.ts';
+import type { Body, Call, Expression, Macro, NodeOf, Path, Statement } from '../syntax/ast.ts';
+import { TRUTHY_ITEMS } from '../syntax/expressions.ts';
 import { Locals, provenPaths, staticPath } from './bindings.ts';
 
 /** A use of a name that is not a local. */
@@ -30,6 +30,7 @@ const LOOP_FIELDS = ['index', 'index0', 'first', 'last'];
 export class Analyzer {
   readonly #found: Analysis = { references: [], problems: [] };
   readonly #macros = new Map<string, Macro>();
+  #signatures: Record<string, Signature> | undefined;
   #locals = new Locals();
   /** Paths that an enclosing `is defined` vouches for. */
   #proven: Reference['path'][] = [];
@@ -181,8 +182,6 @@ export class Analyzer {
     );
     return this.#signatures;
   }
-
-  #signatures: Record<string, Signature> | undefined;
 
   #call(kind: string, call: Call, known: Readonly<Record<string, Signature>>): void {
     call.args.forEach((argument) => this.#expression(argument));

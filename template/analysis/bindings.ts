@@ -1,5 +1,5 @@
 // What is known about names at a place in a template, without running it.
-import type { Expression, NodeOf, Path, Statement } from './syntax/ast.ts';
+import type { Expression, NodeOf, Path, Statement } from '../syntax/ast.ts';
 
 /** `possible` is a name set in a branch, or on an earlier turn of a loop. `loop` is the loop's own variable. */
 type Binding = 'certain' | 'possible' | 'loop';
@@ -8,13 +8,12 @@ type Binding = 'certain' | 'possible' | 'loop';
 export class Locals {
   /** The outermost frame, then one for each enclosing loop. */
   readonly #frames: Map<string, Binding>[];
+  /** Names that the current branch made certain, which are only possible after it. */
+  #madeCertain: [Map<string, Binding>, string][] = [];
 
   constructor(parameters: Iterable<string> = []) {
     this.#frames = [new Map([...parameters].map((name) => [name, 'certain']))];
   }
-
-  /** Names that the current branch made certain, which are only possible after it. */
-  #madeCertain: [Map<string, Binding>, string][] = [];
 
   bindingOf(name: string): Binding | undefined {
     const bindings = this.#frames.map((frame) => frame.get(name));

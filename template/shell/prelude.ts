@@ -1,0 +1,32 @@
+import { chunks, translate } from '../text.ts';
+import { PREFIX } from './slots.ts';
+
+/** Shells without `$'…'`. */
+const POSIX_SHELLS = ['sh', 'dash', 'ash'];
+const NEWLINE = `${PREFIX}newline`;
+
+/** Octal escapes leave no quote or backslash that a multibyte locale could pair with the byte before it. */
+const ANSI_ESCAPES = { '\\': '\\134', "'": '\\047', '\n': '\\n', '\r': '\\r', '\x01': '\\001', '\x7f': '\\177' };
+const POSIX_ESCAPES = { "'": "'\\''", '\n': `'"$${NEWLINE}"'` };
+
+/** In a UTF-8 locale, bash takes quadratic time over one long quoted word. So a long value is joined from parts. */
+const PART_LENGTH = 16_384;
+
+function assign(name: string, text: string, quote: (text: string) => string): string {
+  if (text.length <= PART_LENGTH) return `${name}=${quote(text)}; `;
+  const parts = Array.from(chunks(text, PART_LENGTH), (part, index) => ({ name: `${name}_${index}`, part }));
+  const assignments = parts.map(({ name, part }) => `${name}=${quote(part)}; `).join('');
+  const names = parts.map((part) => part.name);
+  return `${assignments}${name}=$${names.join('$')}; unset ${names.join(' ')}; `;
+}
+
+/** Commands that assign the variables, given as text to name. They take no more than the start of one line. */
+export function prelude(variables: ReadonlyMap<string, string>, shell: string): string {
+  const isPosix = POSIX_SHELLS.includes(shell);
+  const quote = (text: string): string =>
+    isPosix ? `'${translate(text, POSIX_ESCAPES)}'` : `$'${translate(text, ANSI_ESCAPES)}'`;
+  const needsNewline = isPosix && [...variables.keys()].some((text) => text.includes('\n'));
+  let line = needsNewline ? `${NEWLINE}=$(printf '\\n.'); ${NEWLINE}=\${${NEWLINE}%.}; ` : '';
+  for (const [text, name] of variables) line += assign(name, text, quote);
+  return line;
+}
