@@ -1,21 +1,42 @@
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
-import { isFolder } from './files.ts';
+import { isFolder, isWithin, realPath } from './files.ts';
+import type { ScriptRequest } from './types.ts';
 
 /** A process to start. */
 export interface Launch {
   command: string[];
   cwd: string;
   env: Record<string, string>;
+  /** The command is a sandbox around the real one. */
+  wrapped?: boolean;
 }
 
-export function checkFolder(cwd: string): void {
-  if (isFolder(cwd)) return;
-  throw new CapstanError(
-    `The working directory ${cwd} does not exist or is not a folder. Correct working_directory, or create the folder in an earlier step.`,
-  );
+type Setting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace'>;
+
+const LINUX_VARIABLE_BYTES = 128 * 1024;
+const INSTEAD = 'Use the value in the script as {{ … }}, which has no size limit, or pass it in a file.';
+
+/** Any text as one shell word. */
+export function quote(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-export function checkVariables(env: Readonly<Record<string, string>>): void {
+function checkFolder({ cwd, sandbox, workspace }: Setting): void {
+  if (!isFolder(cwd)) {
+    throw new CapstanError(
+      `The working directory ${cwd} does not exist or is not a folder. Correct working_directory, or create the folder in an earlier step.`,
+    );
+  }
+  if (sandbox.type === 'host') return;
+  if (![workspace, ...workspace.repositories].some(({ path }) => isWithin(realPath(cwd), realPath(path)))) {
+    throw new CapstanError(
+      `The working directory ${cwd} is outside the repositories, where the ${sandbox.type} sandbox does not go. Correct working_directory.`,
+    );
+  }
+}
+
+function checkVariables({ env, sandbox }: Setting): void {
+  const limit = process.platform === 'linux' && sandbox.type !== 'virtual' ? LINUX_VARIABLE_BYTES : Infinity;
   for (const [name, value] of Object.entries(env)) {
     if (name === '' || name.includes('=') || name.includes('\0')) {
       throw new CapstanError(
@@ -27,19 +48,26 @@ export function checkVariables(env: Readonly<Record<string, string>>): void {
         `The environment variable ${name} holds a NUL character, which no variable can. Use a file.`,
       );
     }
+    const bytes = Buffer.byteLength(value);
+    if (name.length + 1 + bytes >= limit) {
+      throw new CapstanError(
+        `The environment variable ${name} has ${bytes} bytes, and Linux allows 128 KiB. ${INSTEAD}`,
+      );
+    }
   }
 }
 
+/** Refuses what the operating system would refuse less clearly. */
+export function checkRequest(setting: Setting): void {
+  checkFolder(setting);
+  checkVariables(setting);
+}
+
 /** Why the system refused to start a process, in the user's terms. */
-export function launchError(error: unknown, { command, env }: Launch): CapstanError {
-  if (codeOf(error) !== 'E2BIG') return new CapstanError(`Could not start ${command[0]}: ${messageOf(error)}`);
-  const sizes = [
-    ...Object.entries(env).map(([name, value]) => ({ what: `the variable ${name}`, bytes: Buffer.byteLength(value) })),
-    ...command.map((word) => ({ what: 'an argument', bytes: Buffer.byteLength(word) })),
-  ];
-  const { what, bytes } = sizes.reduce((largest, size) => (size.bytes > largest.bytes ? size : largest));
+export function launchError(error: unknown, { command }: Launch): CapstanError {
   return new CapstanError(
-    `The environment is too large for the operating system: ${what} has ${bytes} bytes (Linux allows 128 KiB each). ` +
-      'Use the value in the script as {{ … }}, which has no size limit, or pass it in a file.',
+    codeOf(error) === 'E2BIG'
+      ? `The environment variables and arguments of ${command[0]} are together too large for the operating system. ${INSTEAD}`
+      : `Could not start ${command[0]}: ${messageOf(error)}`,
   );
 }

@@ -14,6 +14,8 @@ export interface ShellsOptions {
   requireSandbox?: boolean | 'jail' | 'virtual';
   virtualCommands?: Record<string, VirtualCommand>;
   temporalAddress: string;
+  /** More `host:port` addresses that no sandboxed step may reach, such as that of Temporal's UI. */
+  closedAddresses?: string[];
 }
 
 export interface ShellWorkspace {
@@ -50,7 +52,7 @@ export interface ScriptResult {
   aborted: boolean;
   /** A sentence about a limit that was passed, a fatal signal or a missing interpreter. */
   problem: string | null;
-  /** It holds the values of the shell's variables: mask nothing in it, and show it to nobody. */
+  /** For the next call's `state`. It leaves out the environment, so the secrets that the script did not copy. */
   state?: Uint8Array;
 }
 

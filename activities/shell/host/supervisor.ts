@@ -3,19 +3,23 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
-import { CapstanError, messageOf } from '../../common/errors.ts';
-import type { Environment } from '../../system/paths.ts';
+import { CapstanError, messageOf } from '../../../common/errors.ts';
+import type { Environment } from '../../../system/paths.ts';
 import { Family, TAG_VARIABLE } from './family.ts';
-import { isFolder, isWithin, realPath } from './files.ts';
-import { launchError, type Launch } from './launch.ts';
+import { isFolder, isWithin, realPath } from '../files.ts';
+import { launchError, type Launch } from '../launch.ts';
 import { PipePool } from './pipes.ts';
 import { Program } from './program.ts';
 import { Reaper } from './reaper.ts';
 
+/** The path of a Unix socket below it must stay near 100 bytes. */
+const LONGEST_PARENT = 64;
+
 /** Scripts can hold secrets, so their folder is never inside the home, whose files are kept. */
 function makePrivateFolder(home: string, env: Environment): string {
   const preferred = realPath(env.TMPDIR || '/tmp');
-  const parent = isFolder(preferred) && !isWithin(preferred, realPath(home)) ? preferred : realPath('/tmp');
+  const fits = Buffer.byteLength(preferred) <= LONGEST_PARENT;
+  const parent = fits && isFolder(preferred) && !isWithin(preferred, realPath(home)) ? preferred : realPath('/tmp');
   try {
     return fs.mkdtempSync(path.join(parent, 'capstan-steps-'));
   } catch (error) {
@@ -30,6 +34,7 @@ export class Supervisor {
   readonly #tag = randomUUID();
   readonly #reaper: Reaper;
   readonly #pipes: PipePool;
+  readonly #programs = new Set<Program>();
   #serial = 0;
 
   constructor(home: string, env: Environment) {
@@ -38,10 +43,11 @@ export class Supervisor {
     this.#pipes = new PipePool(this.folder);
   }
 
-  /** An unused path in the private folder, which is made again if a cleaner of old files has removed it. */
-  temporaryPath(prefix: string): string {
-    fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-    return path.join(this.folder, `${prefix}-${++this.#serial}`);
+  /** A new folder in the private one, which is made again if a cleaner of old files has removed it. */
+  makeFolder(): string {
+    const folder = path.join(this.folder, String(++this.#serial));
+    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+    return folder;
   }
 
   /** Starts a process in a session of its own, so with no controlling terminal. */
@@ -59,10 +65,12 @@ export class Supervisor {
       });
       if (child.pid === undefined) throw (await once(child, 'error'))[0];
       const files = pipes.map((pipe) => pipe.file);
-      const family = new Family(child.pid, tag, files);
+      const family = new Family(child.pid, tag, files, launch.wrapped ?? false);
       this.#reaper.watch(family.leader);
       const program = new Program(child, stdout?.reader ?? child.stdout!, stderr?.reader ?? child.stderr!, family);
+      this.#programs.add(program);
       void program.exited.then(() => {
+        this.#programs.delete(program);
         this.#reaper.forget(family.leader);
         this.#pipes.giveBack(pipes);
       });
@@ -76,7 +84,8 @@ export class Supervisor {
     }
   }
 
-  close(): Promise<void> {
-    return this.#reaper.close();
+  async close(): Promise<void> {
+    await this.#reaper.close();
+    await Promise.all([...this.#programs].map((program) => program.exited));
   }
 }

@@ -44,13 +44,16 @@ export class Family {
     private readonly tag: string,
     /** The named pipes of its output, which nobody else writes to. */
     private readonly pipes: readonly string[],
+    /** The leader is a sandbox whose death kills the rest at once. */
+    private readonly wrapped: boolean,
   ) {}
 
-  signal(signal: NodeJS.Signals): void {
+  /** Asks each of them, once, to end. */
+  terminate(): void {
     // Look first: a child that has lost its parent is harder to trace.
     const members = this.#members();
-    send(-this.leader, signal);
-    for (const { pid, group } of members) if (group !== this.leader) send(pid, signal);
+    if (!this.wrapped) send(-this.leader, 'SIGTERM');
+    for (const { pid, group } of members) if ((this.wrapped ? pid : group) !== this.leader) send(pid, 'SIGTERM');
   }
 
   /** Kills them all, and gives how many there were. `thorough` allows a search that costs a process. */

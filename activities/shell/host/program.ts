@@ -3,7 +3,7 @@ import os from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Family } from './family.ts';
-import type { ProgramExit } from './types.ts';
+import type { ProgramExit } from '../types.ts';
 
 /** Between TERM and KILL. */
 const STOP_GRACE_MS = 2000;
@@ -56,7 +56,7 @@ export class Program {
   async stop(): Promise<void> {
     if (this.#running && !this.#stopping) {
       this.#stopping = true;
-      this.family.signal('SIGTERM');
+      this.family.terminate();
       if (!(await within(STOP_GRACE_MS, this.ended))) this.family.kill(true);
     }
     await this.exited;

@@ -1,7 +1,7 @@
 import { StringDecoder } from 'node:string_decoder';
-import type { Capture } from './output.ts';
+import type { Capture } from '../capture.ts';
 import type { Program } from './program.ts';
-import type { ScriptResult } from './types.ts';
+import type { ScriptResult } from '../types.ts';
 
 /** Stops a program when a signal fires, for as long as the program lives. */
 export function stopOn(signal: AbortSignal, program: Program): void {

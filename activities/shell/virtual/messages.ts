@@ -1,0 +1,57 @@
+import type { Job } from './protocol.ts';
+
+const MIB = 1024 * 1024;
+const USE_JAIL = 'For real programs use "sandbox: jail".';
+const MISSING_COMMAND = /bash: ([^\s:]+): command not found(\. [A-Z][^\n]*?sandbox\.)?/g;
+
+const size = (bytes: number): string => (bytes % MIB === 0 ? `${bytes / MIB} MiB` : `${bytes} bytes`);
+
+export function memoryProblem({ memoryBytes }: Job['limits']): string {
+  return `The script used more than ${size(memoryBytes)}, the virtual sandbox's memory limit. Raise sandbox.limits.memory.`;
+}
+
+export function outputProblem({ outputBytes }: Job['limits']): string {
+  return `The script printed more than ${size(outputBytes)}, the virtual sandbox's limit on output. Send it to a file, or use "sandbox: jail".`;
+}
+
+export function interpreterProblem(name: string): string {
+  return `The sandbox is virtual and runs only bash, so the script's interpreter, ${name}, is not there. ${USE_JAIL}`;
+}
+
+export const CRASH_PROBLEM = `The virtual shell crashed, as it does when a script nests too deeply. ${USE_JAIL}`;
+
+/** A sentence for the reason that Bashkit gives when it abandons a script. */
+export function abandonedProblem(error: string, limits: Job['limits']): string {
+  if (error.includes('command count')) {
+    return `The script ran more than ${limits.commands} commands, the virtual sandbox's command limit. Raise sandbox.limits.commands.`;
+  }
+  if (error.includes('loop iterations')) {
+    return `A loop ran more than ${limits.loopIterations} times, the virtual sandbox's limit on loop iterations. Raise sandbox.limits.loop_iterations.`;
+  }
+  return `The virtual shell stopped the script: ${error}.`;
+}
+
+/** Bashkit leaves the line break off this one message. */
+export function endLines(stderr: string): string {
+  return stderr.replace(new RegExp(`${MISSING_COMMAND.source}\\n?`, 'g'), 'bash: $1: command not found\n');
+}
+
+/** What to add to standard error when a script met one of the sandbox's walls. */
+export function advice(output: string, exitCode: number, customCommands: readonly string[]): string {
+  const missing = [...new Set([...output.matchAll(MISSING_COMMAND)].map((match) => match[1]))];
+  const lines: string[] = [];
+  if (missing.length > 0 || exitCode === 127) {
+    const examples = ['cat', 'grep', 'sed', 'awk', 'find', 'jq', 'diff', ...customCommands].join(', ');
+    lines.push(
+      `the sandbox is virtual and has no ${missing.join(', ') || 'such command'}. ` +
+        `Use its built-in commands (${examples}; "compgen -b" lists them all). ${USE_JAIL}`,
+    );
+  }
+  if (/^(curl|wget|http): network access not configured/m.test(output)) {
+    lines.push('the sandbox is virtual and has no network. List what the step needs under sandbox.network.');
+  }
+  if (/^(curl|wget|http): .*URL not in allowlist/m.test(output)) {
+    lines.push('in the virtual sandbox, call curl and wget directly, not through xargs, timeout or command.');
+  }
+  return lines.map((line) => `capstan: ${line}\n`).join('');
+}

@@ -1,0 +1,176 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { checkSandbox } from '../../activities/shell/index.ts';
+import { Machine, startSite } from './setup.ts';
+
+let machine: Machine;
+beforeEach(() => void (machine = new Machine('virtual')));
+
+describe('a virtual script', () => {
+  it('can run here', async () => {
+    expect(await checkSandbox('virtual', process.env)).toMatchObject({ ok: true, fix: null });
+  });
+
+  it('edits the workspace, sees its variables and stops at a failure', async () => {
+    machine.write('src/note', 'old\n');
+    const script = '# a comment\nsed -i "s/old/$WORD/" note; cat note; echo $CI >&2; false; echo never';
+    const result = await machine.run(script, { cwd: path.join(machine.workspace, 'src'), env: { WORD: 'né\u2028w' } });
+    expect(result).toEqual({ stdout: 'né\u2028w\n', stderr: 'true\n', exitCode: 1, aborted: false, problem: null });
+    expect(machine.read('src/note')).toBe('né\u2028w\n');
+  });
+
+  it('reads secondary repositories and cannot change them', async () => {
+    machine.write('../library/api', 'v1\n');
+    const result = await machine.run('cd ..; cat library/api; echo v2 > library/api');
+    expect([result.stdout, result.exitCode, machine.read('../library/api')]).toEqual(['v1\n', 1, 'v1\n']);
+  });
+
+  it('reaches no other file, even through a link', async () => {
+    const outside = machine.write(path.join(machine.home, 'private'), 'private');
+    fs.symlinkSync(outside, path.join(machine.workspace, 'link'));
+    const result = await machine.run(`#!/bin/bash\ncat ${outside} link; echo x > ${outside}; echo x > link; echo done`);
+    expect([result.stdout, machine.read(outside)]).toEqual(['done\n', 'private']);
+  });
+
+  it('gives only what it did not redirect, and what it wrote to /dev/stderr', async () => {
+    const result = await machine.run(
+      'f() { echo hidden; }; f > /tmp/f; x=$(echo a; echo b); echo shown; echo e > /dev/stderr',
+    );
+    expect(result).toMatchObject({ stdout: 'shown\n', stderr: 'e\n' });
+  });
+
+  it('is told what to use instead of a missing command or interpreter', async () => {
+    const result = await machine.run('npm test');
+    expect(result.exitCode).toBe(127);
+    expect(result.stderr).toMatch(/^bash: npm: command not found\ncapstan: the sandbox is virtual .*sandbox: jail/);
+    expect((await machine.run('#!/usr/bin/env python3\n')).problem).toMatch(/virtual.*python3.*sandbox: jail/);
+    await expect(machine.shells.start({ ...machine.request(), command: ['cat'] })).rejects.toThrow(/sandbox: jail/);
+  });
+
+  it.each(['sleep 50', 'while :; do sleep 1; done'])('shows output live and can be aborted in: %s', async (rest) => {
+    expect(await machine.interrupt(`echo started; ${rest}`)).toMatchObject({ stdout: 'started\n', aborted: true });
+    expect((await machine.run('echo next')).stdout).toBe('next\n');
+  });
+
+  it.each([
+    [{ commands: 5 }, 'echo a; :; :; :; :; :; :', /more than 5 commands/],
+    [{ loopIterations: 5 }, 'echo a; while :; do :; done', /more than 5 times/],
+    [{}, 'echo a; while :; do :; done', /more than 100000 times/],
+    [{ memoryBytes: 4096 }, 'echo a; x=a; for i in {1..14}; do x=$x$x; done', /4096 bytes.*memory limit/],
+    [{ memoryBytes: 2 ** 20 }, 'echo a; x=a; while :; do x=$x$x; done', /1 MiB.*memory limit/],
+    [{}, 'echo a; f() { f; }; f', /function depth/],
+    [{}, 'echo a; x=\'eval "$x"\'; eval "$x"', /virtual shell/],
+  ])('fails with the limit named: %j %s', async (limits, script, problem) => {
+    const result = await machine.run(script, { sandbox: { limits } });
+    expect(result).toMatchObject({
+      stdout: 'a\n',
+      exitCode: 1,
+      aborted: false,
+      problem: expect.stringMatching(problem),
+    });
+  });
+
+  it('fails at its time limit', async () => {
+    const result = await machine.run('sleep 50', { sandbox: { limits: { timeMs: 200 } } });
+    expect(result).toMatchObject({ aborted: false, problem: expect.stringContaining('0.2s') });
+  });
+
+  it("calls the worker's own commands, which see the shell's files", async () => {
+    const custom = new Machine('virtual', {
+      virtualCommands: {
+        async shout({ args, stdin, readFile, writeFile }) {
+          await writeFile('loud', (await readFile(args[0]!)).toUpperCase());
+          return stdin.toUpperCase();
+        },
+      },
+    });
+    const result = await custom.run('echo a > /tmp/q; echo b | shout /tmp/q; shout absent');
+    expect([result.stdout, result.exitCode, custom.read('loud')]).toEqual(['B\n', 1, 'A\n']);
+    expect(result.stderr).toContain('absent');
+  });
+});
+
+describe("a virtual shell's state", () => {
+  it('carries variables, functions, folder and scratch files to another worker', async () => {
+    const first = new Machine('virtual', { virtualCommands: { extra: () => '' } });
+    const script = 'mkdir sub; cd sub; n=1; export E=2; f() { echo "f$1"; }; echo kept > /tmp/s; exit 3';
+    const { state, exitCode } = await first.run(script, { state: null });
+    machine.write('sub/file', 'here\n');
+    const second = await machine.run('f $n$E; cat /tmp/s file; n=5', { state });
+    expect([exitCode, second.stdout]).toEqual([3, 'f12\nkept\nhere\n']);
+    expect((await machine.run('echo $n', { state: second.state })).stdout).toBe('5\n');
+  });
+
+  it('leaves out the environment, so that no secret is stored', async () => {
+    const { state } = await machine.run('MINE=changed; : $TOKEN', {
+      state: null,
+      env: { TOKEN: 'one', MINE: 'given' },
+    });
+    expect((await machine.run('echo "[$TOKEN] $_"', { state })).stdout).not.toContain('one');
+    const next = await machine.run('echo $TOKEN $MINE', { state, env: { TOKEN: 'two', MINE: 'given' } });
+    expect(next.stdout).toBe('two changed\n');
+  });
+
+  it('is as it was before a call that was aborted', async () => {
+    const { state } = await machine.run('n=1', { state: null });
+    const aborted = await machine.interrupt('n=2; echo started; sleep 50', { state });
+    expect((await machine.run('echo $n', { state: aborted.state })).stdout).toBe('1\n');
+  });
+
+  it('is not shared between scripts that pass none', async () => {
+    expect((await machine.run('n=1; echo x > /tmp/s')).state).toBeUndefined();
+    expect((await machine.run('echo "[$n]"; ls /tmp/s')).stdout).toBe('[]\n');
+  });
+});
+
+describe('the virtual network', () => {
+  it('is off by default', async () => {
+    const site = await startSite();
+    const result = await machine.run(`curl ${site.url}`);
+    expect([result.exitCode > 0, site.requests]).toEqual([true, []]);
+    expect(result.stderr).toContain('sandbox.network');
+  });
+
+  it('allows GET below a prefix, and nothing beside it', async () => {
+    const site = await startSite();
+    const sandbox = { network: [`${site.url}/api`] };
+    const allowed = await machine.run(`curl -s "${site.url}/api/a?b=c"; wget -q -O got ${site.url}/api`, { sandbox });
+    expect([allowed.stdout, machine.read('got')]).toEqual(['GET /api/a\n', 'GET /api\n']);
+    for (const rest of ['/apiary', '/api/../admin', '/api/..%2fadmin']) {
+      const refused = await machine.run(`curl ${site.url}${rest}`, { sandbox });
+      expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('does not allow')]);
+    }
+    expect((await machine.run(`command curl ${site.url}/api`, { sandbox })).stderr).toContain('directly');
+    expect(site.requests).toHaveLength(2);
+  });
+
+  it('allows other methods only when they are listed', async () => {
+    const site = await startSite();
+    const script = `curl -s -d ${site.url} ${site.url}/new`;
+    const refused = await machine.run(script, { sandbox: { network: [site.host] } });
+    expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('sandbox.methods')]);
+    await machine.run(script, { sandbox: { network: [site.host], methods: ['POST'] } });
+    expect(site.requests).toEqual([`POST /new ${site.url}`]);
+  });
+
+  it('checks each hop of a redirect, and takes no credentials to another site', async () => {
+    const [site, other] = [await startSite(), await startSite()];
+    const fetch = (to: string): string => `curl -sL -H 'Authorization: key' '${site.url}/?to=${to}'`;
+    expect((await machine.run(fetch('/b'), { sandbox: { network: [site.host] } })).stdout).toBe('GET /b key\n');
+    await machine.run(fetch(`${other.url}/refused`), { sandbox: { network: [site.host] } });
+    await machine.run(fetch(`${other.url}/allowed`), { sandbox: { network: [site.host, other.host] } });
+    expect(other.requests).toEqual(['GET /allowed']);
+  });
+
+  it('keeps Temporal and this machine closed unless it is named', async () => {
+    const [temporal, site] = [await startSite(), await startSite()];
+    const guarded = new Machine('virtual', { temporalAddress: temporal.host.replace('127.0.0.1', 'localhost') });
+    await guarded.run(`curl ${site.url}/wildcard`, { sandbox: { network: ['*'] } });
+    await guarded.run(`curl ${site.url}/named; curl ${temporal.url}`, { sandbox: { network: ['127.0.0.1'] } });
+    expect([site.requests, temporal.requests]).toEqual([['GET /named'], []]);
+  });
+
+  it('names an entry that is neither a host nor a URL', async () => {
+    await expect(machine.run('true', { sandbox: { network: ['two words'] } })).rejects.toThrow(/"two words"/);
+  });
+});
