@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { codeOf } from '../../common/errors.ts';
 
 /** Whether `file` is `folder` or lies below it, going by the names alone. */
 export function isWithin(file: string, folder: string): boolean {
@@ -39,13 +38,4 @@ function isProgram(file: string): boolean {
 export function findProgram(name: string, searchPath = '/usr/bin:/bin', cwd = '/'): string | undefined {
   const folders = name.includes('/') ? [''] : searchPath.split(path.delimiter);
   return folders.map((folder) => path.resolve(cwd, folder, name)).find(isProgram);
-}
-
-/** Removes a temporary folder if it can. What a step made read-only is left for the reaper. */
-export function removeFolder(folder: string): void {
-  try {
-    fs.rmSync(folder, { recursive: true, force: true });
-  } catch (error) {
-    if (codeOf(error) === undefined) throw error;
-  }
 }

@@ -1,13 +1,14 @@
 import path from 'node:path';
+import { scriptInterpreter } from '../../template/shell/interpreter.ts';
 
-/** The command that a script's `#!` line names, to be followed by the script's file. */
-export function interpreterOf(script: string): string[] | undefined {
-  const line = /^#!(.*)/.exec(script)?.[1]?.trim();
-  if (!line) return undefined;
-  const [program = '', ...words] = line.split(/\s+/);
-  if (path.basename(program) !== 'env' || words.length === 0) return [program, ...words];
+/** The command that runs a script, to be followed by the script's file. */
+export function interpreterOf(script: string): [program: string, ...args: string[]] {
+  const [program = 'bash', first, ...rest] = scriptInterpreter(script)?.command ?? ['bash', '-e'];
+  if (first === undefined) return [program];
+  const isEnv = path.basename(program) === 'env';
   // `env -S` does its own splitting, with quotes.
-  if (words[0]!.startsWith('-S')) return [program, line.slice(program.length).trim()];
+  if (isEnv && first.startsWith('-S') && /["'\\$]/.test(rest.join(''))) return [program, [first, ...rest].join(' ')];
   // A plain `env NAME` only looks NAME up on PATH. Doing that here lets a missing one be named.
-  return /^-|=/.test(words[0]!) ? [program, ...words] : words;
+  const [name, ...args] = first === '-S' ? rest : [first, ...rest];
+  return isEnv && name !== undefined && !/^-|=/.test(name) ? [name, ...args] : [program, first, ...rest];
 }

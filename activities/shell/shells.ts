@@ -4,7 +4,7 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Sandbox } from '../../manifest/plan.ts';
 import { Capture } from './capture.ts';
 import { requireWorking } from './check.ts';
-import { findProgram, removeFolder } from './files.ts';
+import { findProgram } from './files.ts';
 import type { Program } from './host/program.ts';
 import { followScript, stopOn } from './host/script.ts';
 import { Supervisor } from './host/supervisor.ts';
@@ -74,7 +74,7 @@ export class Shells {
   }
 
   async #runProcess(request: ScriptRequest, capture: Capture): Promise<ScriptResult> {
-    const [name = '', ...args] = interpreterOf(request.script) ?? ['bash', '-e'];
+    const [name, ...args] = interpreterOf(request.script);
     const interpreter = this.#find(name, request);
     if (!interpreter) {
       capture.fail(`The script's interpreter, ${name}, was not found. Install it, or correct the #! line.`);
@@ -102,7 +102,8 @@ export class Shells {
     let closeJail: (() => void) | undefined;
     const cleanUp = (): void => {
       closeJail?.();
-      removeFolder(folder);
+      // What a step made read-only is left for the reaper.
+      fs.rm(folder, { recursive: true, force: true }, () => {});
     };
     try {
       let launch = { command: command(folder), cwd, env };

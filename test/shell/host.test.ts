@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { Machine } from './setup.ts';
+import { Machine, until } from './setup.ts';
 
 let machine: Machine;
 beforeEach(() => void (machine = new Machine('host')));
@@ -50,7 +50,7 @@ describe('a script on the host', () => {
     const [length, file, listing] = result.stdout.split('\n');
     expect([length, listing!.slice(0, 10)]).toEqual(['3000000', 'drwx------']);
     expect(file!.startsWith(machine.home)).toBe(false);
-    expect(fs.existsSync(file!)).toBe(false);
+    await until(() => !fs.existsSync(file!));
   });
 
   it('keeps a character whole when its bytes come apart', async () => {
@@ -82,7 +82,7 @@ describe('a script on the host', () => {
 
   it('goes on working after its temporary folder was swept away', async () => {
     const { stdout } = await machine.run('echo "$0"');
-    fs.rmSync(path.join(stdout.trim(), '../..'), { recursive: true });
+    fs.rmSync(path.join(stdout.trim(), '../..'), { recursive: true, force: true });
     expect((await machine.run('echo again > /dev/stdout')).stdout).toBe('again\n');
   });
 

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { checkSandbox } from '../../activities/shell/index.ts';
+import { renderScript } from '../../template/index.ts';
 import { Machine, startSite } from './setup.ts';
 
 let machine: Machine;
@@ -17,6 +18,29 @@ describe('a virtual script', () => {
     const result = await machine.run(script, { cwd: path.join(machine.workspace, 'src'), env: { WORD: 'né\u2028w' } });
     expect(result).toEqual({ stdout: 'né\u2028w\n', stderr: 'true\n', exitCode: 1, aborted: false, problem: null });
     expect(machine.read('src/note')).toBe('né\u2028w\n');
+  });
+
+  it.each([
+    `printf '[%s]' "{{ inputs.x }}"`,
+    `printf '[%s]' 'a{{ inputs.x }}b'`,
+    `printf '[%s]' {{ inputs.x }}`,
+    `printf '[%s]' {{ inputs.x | quote }} %{ inputs.x }`,
+    `printf '[%s]' "$(printf %s "{{ inputs.x }}")" $(( {{ inputs.n }} + 1 ))`,
+    `y={{ inputs.x }}; printf '[%s]' "$y"`,
+    `cat <<END\n$CI {{ inputs.x }}\nEND`,
+    `cat <<'END'\n$CI \\ \`a\` {{ inputs.x }}\nEND`,
+    `#!/bin/sh\nprintf '[%s]' "{{ inputs.x }}"`,
+  ])('keeps values as data just as bash does: %j', async (source) => {
+    for (const x of ['plain', '', `it's "a" $(touch ran) \`touch ran\` $CI \\n é; \\\n\ttwo  lines`]) {
+      const script = renderScript(source, { inputs: { x, n: 2 } });
+      expect(await machine.run(script)).toEqual(await machine.run(script, { sandbox: { type: 'host' } }));
+    }
+    expect(machine.read('ran')).toBeNull();
+  });
+
+  it('takes a value of any size', async () => {
+    const script = renderScript('echo "{{ inputs.x }}" | wc -c', { inputs: { x: 'ab\n'.repeat(1_000_000) } });
+    expect(await machine.run(script)).toMatchObject({ stdout: '3000001\n', problem: null });
   });
 
   it('reads secondary repositories and cannot change them', async () => {
@@ -68,6 +92,11 @@ describe('a virtual script', () => {
       aborted: false,
       problem: expect.stringMatching(problem),
     });
+  });
+
+  it('fails, and is not cut short silently, past its limit on output', async () => {
+    machine.write('big', 'x'.repeat(12 * 2 ** 20));
+    expect((await machine.run('cat big; cat big; cat big')).problem).toContain('32 MiB');
   });
 
   it('fails at its time limit', async () => {
@@ -134,7 +163,7 @@ describe('the virtual network', () => {
   it('allows GET below a prefix, and nothing beside it', async () => {
     const site = await startSite();
     const sandbox = { network: [`${site.url}/api`] };
-    const allowed = await machine.run(`curl -s "${site.url}/api/a?b=c"; wget -q -O got ${site.url}/api`, { sandbox });
+    const allowed = await machine.run(`curl -s "${site.url}/api/a?b=c"; wget -qOgot ${site.url}/api`, { sandbox });
     expect([allowed.stdout, machine.read('got')]).toEqual(['GET /api/a\n', 'GET /api\n']);
     for (const rest of ['/apiary', '/api/../admin', '/api/..%2fadmin']) {
       const refused = await machine.run(`curl ${site.url}${rest}`, { sandbox });
@@ -146,7 +175,7 @@ describe('the virtual network', () => {
 
   it('allows other methods only when they are listed', async () => {
     const site = await startSite();
-    const script = `curl -s -d ${site.url} ${site.url}/new`;
+    const script = `curl -fsSXPOST -d ${site.url} ${site.url}/new`;
     const refused = await machine.run(script, { sandbox: { network: [site.host] } });
     expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('sandbox.methods')]);
     await machine.run(script, { sandbox: { network: [site.host], methods: ['POST'] } });

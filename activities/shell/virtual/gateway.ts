@@ -5,6 +5,7 @@ import type { Environment } from '../../../system/paths.ts';
 import { listen } from '../network/listen.ts';
 import { refusal, type NetworkPolicy } from '../network/policy.ts';
 import { startProxy } from '../network/proxy.ts';
+import { httpFunctions } from './http-functions.ts';
 
 export interface Gateway {
   /** The only URL prefix that the interpreter may reach. */
@@ -13,24 +14,6 @@ export interface Gateway {
   prelude: string;
   close(): void;
 }
-
-/** curl's options whose value can be a URL that is not the one to fetch. */
-const DATA_OPTIONS = '-d|--data|--data-*|--json|-e|--referer|-A|--user-agent|--post-data';
-
-const wrapper = (command: string, gateway: string): string => `${command}() {
-  local word previous=
-  local -a words=()
-  for word in "$@"; do
-    case "$previous" in
-      ${DATA_OPTIONS}) ;;
-      *) case "$word" in http://*|https://*) word="${gateway}$word" ;; esac ;;
-    esac
-    words+=("$word")
-    previous="$word"
-  done
-  command ${command} "\${words[@]}"
-}
-export -f ${command}`;
 
 /**
  * Bashkit's own allow-list knows nothing of methods or wildcards. So it may reach only this loopback server,
@@ -85,7 +68,7 @@ export async function openGateway(
   const url = `http://127.0.0.1:${listener.port}/${password}/`;
   return {
     url,
-    prelude: ['curl', 'wget', 'http'].map((command) => wrapper(command, url)).join('\n'),
+    prelude: httpFunctions(url),
     close() {
       listener.close();
       proxy.close();

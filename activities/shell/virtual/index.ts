@@ -58,7 +58,7 @@ export class VirtualShells {
   ) {}
 
   async run(request: ScriptRequest, policy: NetworkPolicy | null, capture: Capture): Promise<ScriptResult> {
-    const [name = '', ...flags] = interpreterOf(request.script) ?? ['bash', '-e'];
+    const [name, ...flags] = interpreterOf(request.script);
     if (!['bash', 'sh'].includes(path.basename(name))) {
       capture.fail(messages.interpreterProblem(name));
       return capture.result(127);
