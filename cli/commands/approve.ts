@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { Capstan } from '../../client/index.ts';
+import type { Capstan, WaitingRequest } from '../../client/index.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import type { Definition } from '../definition.ts';
@@ -25,8 +25,7 @@ function parseValue(text: string): { json: Json } {
   }
 }
 
-async function approveEdited(capstan: Capstan, run: string, which: string | undefined): Promise<void> {
-  const { request, value } = await capstan.request(run, which);
+async function approveEdited(capstan: Capstan, run: string, { request, value }: WaitingRequest): Promise<void> {
   const draft = await Draft.of(value);
   try {
     await screen.lend(async () => capstan.approve(run, { request, value: await draft.edit() }));
@@ -46,9 +45,10 @@ async function givenValue({ file, value }: Flags): Promise<Json | undefined> {
 function approve(name: string, flags: Flags): Promise<void> {
   return followRun(flags, async (capstan) => {
     const run = await capstan.resolve(name);
-    if (flags.edit) await approveEdited(capstan, run, flags.request);
-    else await capstan.approve(run, { request: flags.request, value: await givenValue(flags) });
-    return run;
+    const open = await capstan.request(run, flags.request);
+    if (flags.edit) await approveEdited(capstan, run, open);
+    else await capstan.approve(run, { request: open.request, value: await givenValue(flags) });
+    return { run, answered: open.request };
   });
 }
 

@@ -8,7 +8,7 @@ export const definition: Definition = {
   examples: ['attach last'],
   define(command) {
     addFollowOptions(command.addArgument(runArgument())).action((run: string, flags: FollowFlags) =>
-      followRun(flags, (capstan) => capstan.resolve(run)),
+      followRun(flags, async (capstan) => ({ run: await capstan.resolve(run) })),
     );
   },
 };

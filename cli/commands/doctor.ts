@@ -1,4 +1,4 @@
-import type { Capstan } from '../../client/index.ts';
+import type { Diagnosis } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
@@ -7,9 +7,7 @@ import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
 
-type Checks = Awaited<ReturnType<Capstan['doctor']>>;
-
-function checksView(checks: Checks, style: Style): string[] {
+function checksView(checks: Diagnosis[], style: Style): string[] {
   const paints = { ok: style.green, warning: style.yellow, failed: style.red };
   const rows = checks.flatMap(({ name, status, detail, fix }) => [
     [{ text: status, paint: paints[status] }, name, detail],

@@ -5,8 +5,9 @@ import { requestOption, runArgument } from '../options.ts';
 function refuse(name: string, flags: FollowFlags & { request?: string; reason?: string }): Promise<void> {
   return followRun(flags, async (capstan) => {
     const run = await capstan.resolve(name);
-    await capstan.refuse(run, { request: flags.request, reason: flags.reason });
-    return run;
+    const { request } = await capstan.request(run, flags.request);
+    await capstan.refuse(run, { request, reason: flags.reason });
+    return { run, answered: request };
   });
 }
 

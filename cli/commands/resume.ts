@@ -30,7 +30,8 @@ async function check(run: string, options: ResumeOptions, flags: Flags): Promise
 
 function resume(run: string, flags: Flags): Promise<void> {
   const options = { after: flags.after, from: flags.from, manifest: flags.manifest, textInputs: flags.input };
-  return flags.check ? check(run, options, flags) : followRun(flags, (capstan) => capstan.resume(run, options));
+  if (flags.check) return check(run, options, flags);
+  return followRun(flags, async (capstan) => ({ run: await capstan.resume(run, options) }));
 }
 
 export const definition: Definition = {

@@ -16,7 +16,7 @@ async function run(file: string, flags: Flags): Promise<void> {
   if (flags.repos !== undefined)
     return followMany(flags, [...given, ...(await readRepositoryList(flags.repos))], start);
   if (given.length > 1) return followMany(flags, given, start);
-  return followRun(flags, (capstan) => capstan.start({ ...start, repo: given[0] }));
+  return followRun(flags, async (capstan) => ({ run: await capstan.start({ ...start, repo: given[0] }) }));
 }
 
 export const definition: Definition = {

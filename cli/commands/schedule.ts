@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { Capstan } from '../../client/index.ts';
+import type { Capstan, ScheduleListing } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { install, type Definition } from '../definition.ts';
@@ -19,7 +19,7 @@ interface AddFlags extends StartFlags, JsonFlag {
   timezone?: string;
 }
 
-function schedulesView(schedules: Awaited<ReturnType<Capstan['schedules']>>, style: Style): string[] {
+function schedulesView(schedules: ScheduleListing[], style: Style): string[] {
   if (schedules.length === 0) return ['No schedules.'];
   const rows = schedules.map(({ id, name, when, paused, next, last_run }) => [
     id,

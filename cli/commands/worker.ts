@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { createWorker } from '../../client/index.ts';
+import { createWorker, type WorkerLogEntry } from '../../client/index.ts';
 import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
 import { duration, integerFrom } from '../options.ts';
@@ -16,21 +16,14 @@ interface Flags {
   drain?: number;
 }
 
-interface Entry {
-  time: string;
-  level: string;
-  message: string;
-  [field: string]: unknown;
-}
-
-function asText({ time, level, message, ...fields }: Entry): string {
+function asText({ time, level, message, ...fields }: WorkerLogEntry): string {
   const known = Object.entries(fields).filter(([, value]) => value !== undefined && value !== null);
   const pairs = known.map(([name, value]) => ` ${name}=${JSON.stringify(value)}`).join('');
   return `${errorStyle.dim(time)} ${level.padEnd(5)} ${oneLine(message)}${errorStyle.dim(visible(pairs))}`;
 }
 
 async function serve({ concurrency, requireSandbox, jsonLogs, metrics, drain }: Flags): Promise<void> {
-  const onLog = (entry: Entry): void => screen.note(jsonLogs ? visible(JSON.stringify(entry)) : asText(entry));
+  const onLog = (entry: WorkerLogEntry): void => screen.note(jsonLogs ? visible(JSON.stringify(entry)) : asText(entry));
   const info = (message: string, fields = {}): void =>
     onLog({ time: new Date().toISOString(), level: 'info', message, ...fields });
   const stop = firstSignal('SIGTERM', 'SIGINT', 'SIGHUP');

@@ -27,53 +27,66 @@ export function addFollowOptions(command: Command): Command {
     .addOption(jsonOption());
 }
 
+/** The run that a command has set going, and the request that it answered to do so. */
+export interface Begun {
+  run: string;
+  answered?: string;
+}
+
 interface Following {
   capstan: Capstan;
   run: string;
   wait: boolean;
+  /** The requests that this process has answered. The run lists them as open until it has heard. */
+  answered: Set<string>;
   reporter: Reporter;
   ctrlC: AbortSignal;
 }
 
 /** Follows until the run ends or waits. Gives nothing when this process is told to terminate. */
-async function watch({ capstan, run, wait, reporter, ctrlC }: Following): Promise<RunSummary | undefined> {
+async function watch({ capstan, run, wait, answered, reporter, ctrlC }: Following): Promise<RunSummary | undefined> {
   const terminated = leaveOnTermination();
   const cancelled = new AbortController();
-  const interview = canAsk() ? new Interview(capstan, run, wait) : undefined;
-  const signal = AbortSignal.any([terminated, cancelled.signal, ...(interview ? [interview.postponed] : [])]);
+  const interview = canAsk() ? new Interview(capstan, run, answered, wait) : undefined;
+  const stops = [terminated, cancelled.signal];
   const onProgress = (progress: RunProgress): void => {
     reporter.update(progress);
     interview?.update(progress);
   };
-  const following = capstan.follow(run, { wait: wait || interview !== undefined, onProgress, signal });
+  const followUntil = (signal: AbortSignal, wait: boolean): Promise<RunSummary | undefined> =>
+    capstan.follow(run, { wait, onProgress, signal }).catch((error: unknown) => {
+      if (!signal.aborted) throw error;
+      return undefined;
+    });
+
   let cancelling: Promise<RunSummary> | undefined;
   whenAborted(ctrlC, () => {
     interview?.stop();
     cancelling = capstan.cancel(run);
-    cancelling.catch(() => cancelled.abort());
+    void Promise.allSettled([cancelling]).then(() => cancelled.abort());
   });
-  const summary = await following
-    .catch((error: unknown) => {
-      if (!signal.aborted) throw error;
-    })
-    .finally(() => interview?.close());
-  if (terminated.aborted) return undefined;
-  return cancelling ?? summary ?? capstan.status(run);
+  // While a person is asked the run stays followed, so that a time-out or an answer from elsewhere is seen.
+  const asked = interview && followUntil(AbortSignal.any([...stops, interview.postponed]), true);
+  let summary = await asked?.finally(() => interview?.close());
+  if (!stops.some(({ aborted }) => aborted)) summary ??= await followUntil(AbortSignal.any(stops), wait);
+  return terminated.aborted ? undefined : (cancelling ?? summary);
 }
 
 /**
  * All that `run`, `approve`, `refuse`, `attach` and `resume` share: shows the run that `begin` sets going,
  * prints its summary and sets the exit status.
  */
-export async function followRun(flags: FollowFlags, begin: (capstan: Capstan) => Promise<string>): Promise<void> {
+export async function followRun(flags: FollowFlags, begin: (capstan: Capstan) => Promise<Begun>): Promise<void> {
   const ctrlC = cancelOnCtrlC();
   await withClient(async (capstan) => {
-    const reporter = new Reporter(capstan);
+    const answered = new Set<string>();
+    const reporter = new Reporter(capstan, answered);
     const proceed = async (): Promise<RunSummary | undefined> => {
-      const run = await begin(capstan);
+      const { run, answered: request } = await begin(capstan);
+      if (request !== undefined) answered.add(request);
       if (ctrlC.aborted) return capstan.cancel(run);
       if (flags.detach) return capstan.detach(run).then((summary) => (ctrlC.aborted ? capstan.cancel(run) : summary));
-      const summary = await watch({ capstan, run, wait: flags.wait === true, reporter, ctrlC });
+      const summary = await watch({ capstan, run, wait: flags.wait === true, answered, reporter, ctrlC });
       if (!summary) screen.note(`Stopped following. To carry on: capstan attach ${shellWord(run)}`);
       return summary;
     };

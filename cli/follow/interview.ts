@@ -3,11 +3,11 @@ import type { RunProgress } from '../../client/types.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { say } from '../terminal/ask.ts';
 import { screen } from '../terminal/screen.ts';
-import { Question, type Outcome } from './question.ts';
+import { Question } from './question.ts';
 
 /** Puts a run's feedback requests to the person at the terminal, one at a time, while the run is followed. */
 export class Interview {
-  readonly #outcomes = new Map<string, Outcome>();
+  readonly #asked = new Set<string>();
   readonly #postponed = new AbortController();
   #progress: RunProgress | undefined;
   #open: { request: string; withdraw: AbortController; done: Promise<void> } | undefined;
@@ -17,6 +17,7 @@ export class Interview {
   constructor(
     private readonly capstan: Capstan,
     private readonly run: string,
+    private readonly answered: Set<string>,
     /** Whether to go on following once every request has been put off. */
     private readonly wait: boolean,
   ) {}
@@ -48,22 +49,22 @@ export class Interview {
   #advance(): void {
     if (this.#open || this.#closed || this.#progress?.status !== 'waiting') return;
     const { waiting } = this.#progress;
-    const request = waiting.find((id) => !this.#outcomes.has(id));
+    const request = waiting.find((id) => !this.#asked.has(id) && !this.answered.has(id));
     if (request !== undefined) {
       const withdraw = new AbortController();
       this.#open = { request, withdraw, done: this.#ask(request, withdraw.signal) };
-    } else if (!this.wait && waiting.every((id) => this.#outcomes.get(id) !== 'answered')) {
+    } else if (!this.wait && !waiting.some((id) => this.answered.has(id))) {
       this.#postponed.abort();
     }
   }
 
   async #ask(id: string, signal: AbortSignal): Promise<void> {
-    this.#outcomes.set(id, 'withdrawn');
+    this.#asked.add(id);
     try {
       await screen.lend(async () => {
         const request = await this.capstan.request(this.run, id);
         const outcome = await new Question(this.capstan, this.run, request, signal).put();
-        this.#outcomes.set(id, outcome);
+        if (outcome === 'answered') this.answered.add(id);
         if (!this.#progress?.waiting.includes(id) && outcome === 'withdrawn') say(['  This was settled elsewhere.']);
       });
     } catch (error) {

@@ -58,12 +58,7 @@ class Board {
 }
 
 function resultsView(repos: string[], runs: RunSummary[], style: Style): string[] {
-  const rows = runs.map((run, index) => [
-    nameOf(runs.length === repos.length ? repos[index]! : (run.repository ?? '')),
-    run.id,
-    statusCell(run.status, style),
-    resultOf(run),
-  ]);
+  const rows = runs.map((run, index) => [nameOf(repos[index]!), run.id, statusCell(run.status, style), resultOf(run)]);
   return [
     ...table(style, rows, { header: ['REPOSITORY', 'RUN', 'STATUS', 'RESULT'] }),
     ...offersView([['capstan status RUN', 'one run, and what to do with it']], style),

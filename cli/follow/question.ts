@@ -13,7 +13,7 @@ const CHOICES = ['approve', 'edit', 'refuse', 'diff', 'later'] as const;
 type Choice = (typeof CHOICES)[number];
 
 /** `withdrawn` means that the question was aborted before the person had settled it. */
-export type Outcome = 'answered' | 'later' | 'withdrawn';
+type Outcome = 'answered' | 'later' | 'withdrawn';
 
 const MENU = `  ${CHOICES.map((choice) => `[${style.bold(choice[0]!)}]${choice.slice(1)}`).join(', ')} ${style.cyan('›')} `;
 

@@ -18,7 +18,10 @@ export class Reporter {
   #output: { key: string | undefined; lines: string[] } | undefined;
   #poll: NodeJS.Timeout | undefined;
 
-  constructor(private readonly capstan: Capstan) {
+  constructor(
+    private readonly capstan: Capstan,
+    private readonly answered: ReadonlySet<string>,
+  ) {
     screen.animate(() => this.#liveLines());
     if (style.terminal) this.#poll = setTimeout(() => void this.#readOutput(), OUTPUT_POLL_MS);
   }
@@ -41,6 +44,10 @@ export class Reporter {
     screen.settle();
   }
 
+  #unanswered({ waiting }: RunProgress): string[] {
+    return waiting.filter((request) => !this.answered.has(request));
+  }
+
   #once(topic: string, line: () => string): void {
     if (this.#said.has(topic)) return;
     this.#said.add(topic);
@@ -48,7 +55,8 @@ export class Reporter {
   }
 
   /** A `for_each` gets a line for each tenth of its items. */
-  #sayCurrent({ current, waiting }: RunProgress): void {
+  #sayCurrent(progress: RunProgress): void {
+    const { current } = progress;
     if (!current) return;
     const { key, items } = current;
     const step = oneLine(current.step);
@@ -57,7 +65,7 @@ export class Reporter {
       const tenth = Math.floor((itemsDone(items) / items.total) * 10);
       this.#once(`items ${key} ${tenth}`, () => `${step}: ${itemsText(items, Date.now(), style)}`);
     }
-    for (const request of waiting) {
+    for (const request of this.#unanswered(progress)) {
       this.#once(`request ${request}`, () => `${step}: waiting for feedback (request ${oneLine(request)})`);
     }
   }
@@ -67,7 +75,7 @@ export class Reporter {
     const current = progress?.current;
     const output = this.#output && this.#output.key === current?.key ? this.#output.lines : [];
     if (progress && current) {
-      const waits = progress.status === 'waiting';
+      const waits = progress.status === 'waiting' && this.#unanswered(progress).length > 0;
       const hint = [`waiting for feedback: capstan approve ${shellWord(progress.id)}`];
       const active = { title: current.step, since: Date.parse(current.since), items: current.items };
       return activeView({ ...active, output: waits ? hint : output }, Date.now(), style);

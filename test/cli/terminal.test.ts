@@ -57,6 +57,13 @@ describe('on a terminal', () => {
     expect((await lastRun()).outputs.review).toMatchObject({ reason: 'too small' });
   });
 
+  it('does not ask what the command line has answered', async () => {
+    const { id } = await shell.json<RunSummary>(3, 'run', review);
+    const { code, stdout } = await shell.onTerminal(['approve', id]).ended;
+    expect(stdout).not.toContain('›');
+    expect(code).toBe(0);
+  });
+
   it('ends the question when the answer comes from elsewhere', async () => {
     const job = shell.onTerminal(['run', review]);
     await job.sees('›');
