@@ -1,5 +1,4 @@
 // The tool calls of one turn.
-import { clip } from '../../common/clip.ts';
 import { own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import type { AgentStep } from '../../manifest/plan.ts';
@@ -11,8 +10,9 @@ import { MAX_CORRECTIONS } from '../model/payload.ts';
 import type { MoveInput, Progress } from '../model/progress.ts';
 import { callsOf, type Message, type ToolCall } from '../model/types.ts';
 import { failed, type Outcome } from '../steps/outcome.ts';
-import { headline, logCall, logResult } from './call-log.ts';
+import { logCall, logResult } from './call-log.ts';
 import { callTool, type ToolResult } from './call-tool.ts';
+import { commitTurn } from './commit.ts';
 import { endingsOf } from './endings.ts';
 import { nextTurn } from './next-turn.ts';
 import { Repositories } from './repositories.ts';
@@ -38,6 +38,8 @@ class Batch {
   readonly #calls: ToolCall[];
   readonly #answered: number;
   #repositories: Promise<Repositories> | undefined;
+  /** The files, if they were captured after the last call. */
+  #captured: Hash | undefined;
 
   /** @param input As the workflow sent it; the session and the conversation may be at a checkpoint past that. */
   constructor(
@@ -61,7 +63,10 @@ class Batch {
       for (const [index, call] of work.entries())
         if (index >= this.#answered) await this.#perform(call, index, toolset);
     });
-    const files = await this.#commit(work);
+    let files = this.#captured ?? (await session.captureFiles());
+    if (session.step.extends === 'coding' && files !== this.input.move.files) {
+      files = await commitTurn(session, this.conversation.state.turns, work);
+    }
 
     for (const call of this.#calls) {
       const ending = own(endings, call.name);
@@ -98,8 +103,9 @@ class Batch {
     const repositories = (): Promise<Repositories> => (this.#repositories ??= Repositories.of(session));
     const result = await callTool(tool, call.input, { session, callId, signal, repositories, memory });
     this.conversation = await this.conversation.add([answer(call, result)], { memory });
-    if (tool.readOnly) return;
-    const checkpoint: Checkpoint = { conversation: this.conversation.hash, files: await session.captureFiles() };
+    this.#captured = tool.readOnly ? undefined : await session.captureFiles();
+    if (!this.#captured) return;
+    const checkpoint: Checkpoint = { conversation: this.conversation.hash, files: this.#captured };
     await writeVersion(session.store.backend, checkpointFolder(this.input), index, checkpoint);
   }
 
@@ -127,17 +133,6 @@ class Batch {
       `The arguments do not satisfy the schema: ${problem}. Correct them and call ${call.name} again.`,
       corrections + 1,
     );
-  }
-
-  /** Gives the files as the turn leaves them. */
-  async #commit(work: ToolCall[]): Promise<Hash> {
-    const { session } = this;
-    const files = await session.captureFiles();
-    if (session.step.extends !== 'coding' || files === this.input.move.files) return files;
-    const subject = `${session.step.id}: turn ${this.conversation.state.turns}`;
-    const body = work.map((call) => `- ${clip(headline(call))}`).join('\n');
-    await (await session.workspace()).commitAll(`${subject}\n\n${body.replaceAll('\0', '')}`);
-    return session.captureFiles();
   }
 
   async #giveNotice(): Promise<void> {

@@ -15,7 +15,7 @@ export interface CustomToolContext {
 
 /** A tool that a worker gives to every agent that it runs. */
 export interface CustomTool {
-  /** Up to 64 letters, digits, `_` and `-`. It replaces a built-in tool of the same name. */
+  /** Up to 64 letters, digits, `_` and `-`. Choose one that no built-in tool has. */
   name: string;
   /** Tells the model what the tool does and when to use it. */
   description: string;

@@ -24,8 +24,9 @@ export async function runForAgent(
     ? `Stopped after ${formatDuration(timeoutMs ?? 0)}. Raise timeout_seconds if it needs longer.`
     : (result.problem ?? `Exit status ${result.exitCode}`);
   session.log.line(`[${status}]`);
-  // In the order printed, unless that would split a secret of one stream with a piece of the other.
-  const [mixed, apart] = [chunks.join(''), [result.stdout, result.stderr].join('\n')];
-  const output = (session.masker.text(apart) === apart ? mixed : apart).trimEnd();
+  const apart = [result.stdout.trimEnd(), result.stderr].filter(Boolean).join('\n');
+  // Mixing the streams could split a secret, and the virtual shell's live output is not exactly what was printed.
+  const canMix = request.sandbox.type !== 'virtual' && session.masker.text(apart) === apart;
+  const output = (canMix ? chunks.join('') : apart).trimEnd();
   return { text: `${output || '(no output)'}\n[${status}]`, state: result.state };
 }

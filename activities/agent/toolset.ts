@@ -5,7 +5,7 @@ import { lockedCommands } from './sources/locked-commands.ts';
 import type { AgentSession, Tool, ToolSource } from './tool.ts';
 
 /** Where two give the same name, the earlier one has it. Those that cost something to open come last. */
-const SOURCES: ToolSource[] = [customTools, builtInTools, lockedCommands];
+const SOURCES: ToolSource[] = [builtInTools, customTools, lockedCommands];
 
 /** What every provider accepts. */
 const TOOL_NAME = /^[\w-]{1,64}$/;

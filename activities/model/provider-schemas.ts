@@ -62,6 +62,22 @@ function canBeStrict(node: JsonSchema): boolean {
   return (required as string[]).every((name) => Object.hasOwn(properties, name));
 }
 
+function depthOf(value: Json): number {
+  if (value === null || typeof value !== 'object') return 0;
+  const inner = Object.values(value).reduce<number>((deepest, part) => Math.max(deepest, depthOf(part)), 0);
+  return inner + Number(isObject(value) && (hasType(value, 'object') || hasType(value, 'array')));
+}
+
+/** Ten levels and a thousand enum values. A schema of this length cannot pass the other limits on size. */
+function isWithinStrictLimits(schema: JsonSchema): boolean {
+  let choices = 0;
+  mapSchema(schema, (node) => {
+    if (Array.isArray(node.enum)) choices += node.enum.length;
+    return node;
+  });
+  return depthOf(schema) <= 10 && choices <= 1000 && JSON.stringify(schema).length <= 15_000;
+}
+
 function strictNode({ oneOf, ...node }: JsonSchema): JsonSchema {
   if (node.$ref) return { $ref: node.$ref };
   const strict = describing(oneOf ? { ...node, anyOf: oneOf } : node, (keyword) => STRICT_KEYWORDS.includes(keyword));
@@ -78,7 +94,7 @@ function strictNode({ oneOf, ...node }: JsonSchema): JsonSchema {
  * instead. Undefined if the schema cannot be put that way.
  */
 export function strictSchema(schema: JsonSchema): JsonSchema | undefined {
-  let isPossible = schema.type === 'object' && !schema.$ref;
+  let isPossible = schema.type === 'object' && !schema.$ref && isWithinStrictLimits(schema);
   const strict = mapSchema(schema, (node) => {
     isPossible &&= canBeStrict(node);
     return isPossible ? strictNode(node) : node;

@@ -1,4 +1,4 @@
-// The tools of an agent's toolboxes, and those that its `tools` key derives from built-in ones.
+// The tools of an agent's toolboxes, and those that its `tools` key derives from others.
 import { CapstanError } from '../../../common/errors.ts';
 import { isObject, own, type JsonObject } from '../../../common/json.ts';
 import { checkValue } from '../../../manifest/check-value.ts';
@@ -6,17 +6,18 @@ import type { AgentStep } from '../../../manifest/plan.ts';
 import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
 import type { AgentSession, Tool, ToolSource } from '../tool.ts';
 import { BUILT_IN_TOOLS } from '../tools/index.ts';
+import { customTools } from './custom.ts';
 
 function builtIn(name: string): Tool {
   const definition = own(BUILT_IN_TOOLS, name);
   if (!definition)
-    throw new CapstanError(`This worker has no tool "${name}". Upgrade it, or take the tool out of the step.`);
+    throw new CapstanError(`This worker has no tool "${name}". Run the step on a worker that adds it, or take it out of "tools".`);
   return { ...definition, name };
 }
 
 /** The fixed arguments are hidden from the model, and win over any that it sends all the same. */
 async function derive(session: AgentSession, entry: AgentStep['tools'][number]): Promise<Tool> {
-  const base = builtIn(entry.extends);
+  const base = customTools(session).find(({ name }) => name === entry.extends) ?? builtIn(entry.extends);
   const fixed = (await session.renderValue(entry.with)) as JsonObject;
   if (Object.keys(fixed).length === 0) return { ...base, name: entry.name };
   const problems = checkValue({ ...base.schema, required: [], additionalProperties: false }, fixed);

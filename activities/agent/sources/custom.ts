@@ -1,7 +1,7 @@
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
 import type { CustomTool } from '../custom-tool.ts';
-import type { Tool, ToolSource } from '../tool.ts';
+import type { AgentSession, Tool } from '../tool.ts';
 
 /** Settles when the signal fires, even if the tool pays it no heed. */
 function orStopped(work: () => unknown, signal: AbortSignal): Promise<unknown> {
@@ -36,4 +36,4 @@ function adapt(custom: CustomTool): Tool {
 }
 
 /** Those added through the worker factory. */
-export const customTools: ToolSource = ({ services }) => services.tools.map(adapt);
+export const customTools = ({ services }: AgentSession): Tool[] => services.tools.map(adapt);

@@ -1,4 +1,5 @@
 import { runForAgent } from '../scripts.ts';
+import { loadShellState, saveShellState } from '../shell-state.ts';
 import { defineTool, parameters } from '../tool.ts';
 
 const DEFAULT_TIMEOUT_SECONDS = 600;
@@ -14,18 +15,16 @@ export const shell = defineTool<{ command: string; timeout_seconds?: number }>({
   ),
   logsOutput: true,
   async run({ command, timeout_seconds: seconds = DEFAULT_TIMEOUT_SECONDS }, context) {
-    const { session, memory } = context;
-    const { blobs } = session.store;
+    const { session } = context;
     const setting = await session.shellSetting();
-    const saved = typeof memory.shell === 'string' ? await blobs.get(memory.shell) : null;
     const { text, state } = await runForAgent(context, {
       ...setting,
       // A model writes for a shell that goes on after a failed command, as one at a terminal does.
       script: command.startsWith('#!') ? command : `set +e; ${command}`,
-      state: setting.sandbox.type === 'virtual' ? saved : undefined,
+      state: setting.sandbox.type === 'virtual' ? await loadShellState(context) : undefined,
       timeoutMs: Math.ceil(seconds * 1000),
     });
-    if (state) memory.shell = await blobs.put(state);
+    if (state) await saveShellState(context, state);
     return text;
   },
 });

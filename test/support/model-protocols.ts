@@ -1,0 +1,177 @@
+// How each provider's streaming API reads and answers, and the commonest requests that it refuses.
+/* eslint-disable @typescript-eslint/no-explicit-any -- request bodies are whatever the product sent */
+import type { IncomingHttpHeaders } from 'node:http';
+
+export type ProtocolName = 'compatible' | 'anthropic' | 'openai';
+
+export interface SeenRequest {
+  body: any;
+  headers: IncomingHttpHeaders;
+  /** From 0. */
+  number: number;
+  /** How many replies the conversation holds already. */
+  turn: number;
+  /** The system prompt and every message, as JSON. */
+  text: string;
+  tools: string[];
+  /** Every tool result so far. */
+  results: string[];
+}
+
+export interface ModelAnswer {
+  say?: string;
+  /** Reasoning, which comes with a signature where the protocol has one. */
+  think?: string;
+  /** Names and arguments. A string is sent as it is, JSON or not. */
+  calls?: [string, unknown][];
+  /** Tokens in and out; 10 and 5 by default. */
+  usage?: [number, number];
+  cutShort?: boolean;
+  /** Ends the stream early, with `error` if there is one. */
+  breakOff?: boolean;
+  status?: number;
+  headers?: Record<string, string>;
+  error?: Record<string, unknown>;
+}
+
+interface Protocol {
+  path: string;
+  env(url: string): Record<string, string>;
+  read(body: any): Pick<SeenRequest, 'turn' | 'text' | 'tools' | 'results'>;
+  complaint(body: any): string | undefined;
+  write(answer: ModelAnswer, id: string): object[];
+}
+
+const argumentsOf = (input: unknown): string => (typeof input === 'string' ? input : JSON.stringify(input));
+const halves = (text: string): string[] => [text.slice(0, text.length >> 1), text.slice(text.length >> 1)];
+const where = (items: any[], key: string, value: string): any[] => items.filter((item) => item[key] === value);
+
+function unanswered(calls: string[], results: string[]): string | undefined {
+  return calls.toSorted().join() === results.toSorted().join() ? undefined : 'Each tool call must have one result.';
+}
+
+const compatible: Protocol = {
+  path: '/v1/chat/completions',
+  env: (url) => ({ CAPSTAN_MODEL: 'compatible/scripted', CAPSTAN_MODEL_URL: url }),
+  read: ({ messages, tools = [] }) => ({
+    turn: where(messages, 'role', 'assistant').length,
+    text: JSON.stringify(messages),
+    tools: tools.map((tool: any) => tool.function.name),
+    results: where(messages, 'role', 'tool').map(({ content }) => content),
+  }),
+  complaint: ({ messages }) =>
+    unanswered(
+      messages.flatMap((message: any) => message.tool_calls ?? []).map(({ id }: any) => id),
+      where(messages, 'role', 'tool').map((message) => message.tool_call_id),
+    ),
+  write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
+    const deltas = [
+      { role: 'assistant', reasoning_content: think },
+      ...(say ? halves(say).map((content) => ({ content })) : []),
+      ...calls.flatMap(([name, input], index) => [
+        { tool_calls: [{ index, id: `call_${id}_${index}`, type: 'function', function: { name, arguments: '' } }] },
+        ...halves(argumentsOf(input)).map((part) => ({ tool_calls: [{ index, function: { arguments: part } }] })),
+      ]),
+    ];
+    const reason = cutShort ? 'length' : calls.length > 0 ? 'tool_calls' : 'stop';
+    return [
+      ...deltas.map((delta) => ({ id, choices: [{ index: 0, delta }] })),
+      { id, choices: [{ index: 0, delta: {}, finish_reason: reason }] },
+      { id, choices: [], usage: { prompt_tokens: usage[0], completion_tokens: usage[1] } },
+    ];
+  },
+};
+
+const blocksOf = (body: any): any[] => body.messages.flatMap(({ content }: any) => content);
+
+const anthropic: Protocol = {
+  path: '/v1/messages',
+  env: (url) => ({ CAPSTAN_MODEL: 'anthropic/claude-sonnet-4-5', ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'key-for-anthropic' }),
+  read: (body) => ({
+    turn: where(body.messages, 'role', 'assistant').length,
+    text: JSON.stringify([body.system, body.messages]),
+    tools: (body.tools ?? []).map(({ name }: any) => name),
+    results: where(blocksOf(body), 'type', 'tool_result').map(({ content }) => content),
+  }),
+  complaint(body) {
+    const blocks = blocksOf(body);
+    if (where(blocks, 'type', 'text').some(({ text }) => !text.trim())) return 'Text blocks must not be blank.';
+    if (JSON.stringify(body).split('"cache_control"').length > 5) return 'At most 4 blocks may have cache_control.';
+    if (body.tools?.some(({ input_schema: top }: any) => top.type !== 'object' || top.oneOf || top.anyOf || top.allOf)) {
+      return 'input_schema must be a plain object at the top level.';
+    }
+    return unanswered(where(blocks, 'type', 'tool_use').map(({ id }) => id), where(blocks, 'type', 'tool_result').map((block) => block.tool_use_id));
+  },
+  write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
+    const blocks: [object, object[]][] = calls.map(([name, input], index) => [
+      { type: 'tool_use', id: `toolu_${id}_${index}`, name, input: {} },
+      halves(argumentsOf(input)).map((part) => ({ type: 'input_json_delta', partial_json: part })),
+    ]);
+    if (say) blocks.unshift([{ type: 'text', text: '' }, halves(say).map((text) => ({ type: 'text_delta', text }))]);
+    if (think) {
+      const deltas = [{ type: 'thinking_delta', thinking: think }, { type: 'signature_delta', signature: `signed-${id}` }];
+      blocks.unshift([{ type: 'thinking', thinking: '' }, deltas]);
+    }
+    const reason = cutShort ? 'max_tokens' : calls.length > 0 ? 'tool_use' : 'end_turn';
+    // Tokens read from the cache are counted apart.
+    const counts = { input_tokens: 1, cache_read_input_tokens: usage[0] - 1, output_tokens: 1 };
+    return [
+      { type: 'message_start', message: { id, type: 'message', role: 'assistant', content: [], usage: counts } },
+      ...blocks.flatMap(([block, deltas], index) => [
+        { type: 'content_block_start', index, content_block: block },
+        ...deltas.map((delta) => ({ type: 'content_block_delta', index, delta })),
+        { type: 'content_block_stop', index },
+      ]),
+      { type: 'message_delta', delta: { stop_reason: reason }, usage: { output_tokens: usage[1] } },
+      { type: 'message_stop' },
+    ];
+  },
+};
+
+const isReply = (item: any): boolean => item?.role === 'assistant' || ['function_call', 'reasoning'].includes(item?.type);
+
+function breaksStrictMode(schema: any): boolean {
+  if (typeof schema !== 'object' || schema === null) return false;
+  const isOpen = schema.additionalProperties !== false || Object.keys(schema.properties ?? {}).length !== schema.required?.length;
+  return (schema.type === 'object' && isOpen) || ['oneOf', 'allOf', 'uniqueItems'].some((key) => key in schema) || Object.values(schema).some(breaksStrictMode);
+}
+
+const openai: Protocol = {
+  path: '/v1/responses',
+  env: (url) => ({ CAPSTAN_MODEL: 'openai/gpt-5', OPENAI_BASE_URL: url, OPENAI_API_KEY: 'key-for-openai' }),
+  read: ({ input, tools = [] }) => ({
+    turn: input.filter((item: any, at: number) => isReply(item) && !isReply(input[at - 1])).length,
+    text: JSON.stringify(input),
+    tools: tools.map(({ name }: any) => name),
+    results: where(input, 'type', 'function_call_output').map(({ output }) => output),
+  }),
+  complaint({ input, text, store }) {
+    if (text?.format?.strict && breaksStrictMode(text.format.schema)) return 'Invalid schema for response_format.';
+    if (store === false && where(input, 'type', 'item_reference').length > 0) return 'Items are not kept when store is false.';
+    const [calls, results] = ['function_call', 'function_call_output'].map((type) => where(input, 'type', type).map((item) => item.call_id));
+    return unanswered(calls!, results!);
+  },
+  write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
+    const items: [object, object[]][] = calls.map(([name, input], index) => [
+      { type: 'function_call', id: `fc_${id}_${index}`, call_id: `call_${id}_${index}`, name, arguments: argumentsOf(input), status: 'completed' },
+      [],
+    ]);
+    if (say) {
+      const deltas = halves(say).map((delta) => ({ type: 'response.output_text.delta', item_id: `msg_${id}`, delta }));
+      items.unshift([{ type: 'message', id: `msg_${id}` }, deltas]);
+    }
+    if (think) items.unshift([{ type: 'reasoning', id: `rs_${id}`, encrypted_content: `signed-${id}` }, []]);
+    const response = { usage: { input_tokens: usage[0], output_tokens: usage[1] }, incomplete_details: cutShort ? { reason: 'max_output_tokens' } : null };
+    return [
+      { type: 'response.created', response: { id, created_at: 1, model: 'gpt-5' } },
+      ...items.flatMap(([item, deltas], index) => [
+        { type: 'response.output_item.added', output_index: index, item },
+        ...deltas.map((delta) => ({ ...delta, output_index: index })),
+        { type: 'response.output_item.done', output_index: index, item },
+      ]),
+      { type: cutShort ? 'response.incomplete' : 'response.completed', response },
+    ];
+  },
+};
+
+export const PROTOCOLS: Record<ProtocolName, Protocol> = { compatible, anthropic, openai };
