@@ -1,7 +1,6 @@
 import { resolveModel } from '../model/config.ts';
 import type { MoveWork } from '../model/advance.ts';
 import { Conversation } from '../model/conversation.ts';
-import { namedModel } from '../model/step-model.ts';
 import { logSection } from '../model/transcript.ts';
 import type { AgentStep } from '../../manifest/plan.ts';
 import { endingSpecs } from './endings.ts';
@@ -13,7 +12,8 @@ import { Toolset } from './toolset.ts';
 /** Renders and stores all that the agent starts with. */
 export const open: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, store, masker, log } = session;
-  const model = await namedModel(session, step.model);
+  const template = step.model ?? session.plan.model;
+  const model = template && (await session.render(template));
   const { id } = resolveModel(model, session.services.env, { fast: false });
   const repositories = await Repositories.of(session);
   const tools = [...(await Toolset.use(session, signal, (toolset) => toolset.all())), ...endingSpecs(step)];

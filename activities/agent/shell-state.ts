@@ -10,13 +10,17 @@ const TAG_BYTES = 16;
 
 function keyFor({ run, services }: AgentSession): Buffer {
   const secrets = run.plan.secrets.map((name) => own(services.env, name));
-  return createHash('sha256').update(JSON.stringify([run.id, secrets])).digest();
+  return createHash('sha256')
+    .update(JSON.stringify([run.id, secrets]))
+    .digest();
 }
 
 export async function saveShellState({ session, memory }: ToolContext, state: Uint8Array): Promise<void> {
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv(CIPHER, keyFor(session), nonce);
-  memory.shell = await session.store.blobs.put(Buffer.concat([nonce, cipher.update(state), cipher.final(), cipher.getAuthTag()]));
+  memory.shell = await session.store.blobs.put(
+    Buffer.concat([nonce, cipher.update(state), cipher.final(), cipher.getAuthTag()]),
+  );
 }
 
 /** Null for a new shell. */
@@ -28,7 +32,9 @@ export async function loadShellState({ session, memory }: ToolContext): Promise<
   try {
     return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
   } catch {
-    await session.warn(`The shell of "${session.step.id}" starts afresh, as this worker's secrets differ from those that it was saved with.`);
+    await session.warn(
+      `The shell of "${session.step.id}" starts afresh, as this worker's secrets differ from those that it was saved with.`,
+    );
     return null;
   }
 }

@@ -11,7 +11,6 @@ import { Conversation } from './conversation.ts';
 import { meteredCall } from './metered.ts';
 import { MAX_CORRECTIONS, Payload, type Reading } from './payload.ts';
 import type { MoveInput, Progress } from './progress.ts';
-import { namedModel } from './step-model.ts';
 import { logHeading, logSection, logUsage } from './transcript.ts';
 import { textOf, type Message } from './types.ts';
 
@@ -40,7 +39,8 @@ async function question(session: StepSession<Step>): Promise<string> {
 export function askPrompt(context: ActivityContext, input: MoveInput): Promise<Progress> {
   return advance<Step>(context, input, async (session, move, signal) => {
     const { step, store, log } = session;
-    const model = resolveModel(await namedModel(session), session.services.env, { fast: true });
+    const named = session.plan.model && (await session.render(session.plan.model));
+    const model = resolveModel(named, session.services.env, { fast: true });
     const earlier = move.conversation ? await Conversation.load<object>(store.blobs, move.conversation) : undefined;
     const text = earlier ? undefined : await question(session);
     if (text?.trim() === '') return failed('The prompt is empty once rendered. Check the values that it uses.');

@@ -86,7 +86,11 @@ const blocksOf = (body: any): any[] => body.messages.flatMap(({ content }: any) 
 
 const anthropic: Protocol = {
   path: '/v1/messages',
-  env: (url) => ({ CAPSTAN_MODEL: 'anthropic/claude-sonnet-4-5', ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'key-for-anthropic' }),
+  env: (url) => ({
+    CAPSTAN_MODEL: 'anthropic/claude-sonnet-4-5',
+    ANTHROPIC_BASE_URL: url,
+    ANTHROPIC_API_KEY: 'key-for-anthropic',
+  }),
   read: (body) => ({
     turn: where(body.messages, 'role', 'assistant').length,
     text: JSON.stringify([body.system, body.messages]),
@@ -97,10 +101,15 @@ const anthropic: Protocol = {
     const blocks = blocksOf(body);
     if (where(blocks, 'type', 'text').some(({ text }) => !text.trim())) return 'Text blocks must not be blank.';
     if (JSON.stringify(body).split('"cache_control"').length > 5) return 'At most 4 blocks may have cache_control.';
-    if (body.tools?.some(({ input_schema: top }: any) => top.type !== 'object' || top.oneOf || top.anyOf || top.allOf)) {
+    if (
+      body.tools?.some(({ input_schema: top }: any) => top.type !== 'object' || top.oneOf || top.anyOf || top.allOf)
+    ) {
       return 'input_schema must be a plain object at the top level.';
     }
-    return unanswered(where(blocks, 'type', 'tool_use').map(({ id }) => id), where(blocks, 'type', 'tool_result').map((block) => block.tool_use_id));
+    return unanswered(
+      where(blocks, 'type', 'tool_use').map(({ id }) => id),
+      where(blocks, 'type', 'tool_result').map((block) => block.tool_use_id),
+    );
   },
   write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
     const blocks: [object, object[]][] = calls.map(([name, input], index) => [
@@ -109,7 +118,10 @@ const anthropic: Protocol = {
     ]);
     if (say) blocks.unshift([{ type: 'text', text: '' }, halves(say).map((text) => ({ type: 'text_delta', text }))]);
     if (think) {
-      const deltas = [{ type: 'thinking_delta', thinking: think }, { type: 'signature_delta', signature: `signed-${id}` }];
+      const deltas = [
+        { type: 'thinking_delta', thinking: think },
+        { type: 'signature_delta', signature: `signed-${id}` },
+      ];
       blocks.unshift([{ type: 'thinking', thinking: '' }, deltas]);
     }
     const reason = cutShort ? 'max_tokens' : calls.length > 0 ? 'tool_use' : 'end_turn';
@@ -128,12 +140,18 @@ const anthropic: Protocol = {
   },
 };
 
-const isReply = (item: any): boolean => item?.role === 'assistant' || ['function_call', 'reasoning'].includes(item?.type);
+const isReply = (item: any): boolean =>
+  item?.role === 'assistant' || ['function_call', 'reasoning'].includes(item?.type);
 
 function breaksStrictMode(schema: any): boolean {
   if (typeof schema !== 'object' || schema === null) return false;
-  const isOpen = schema.additionalProperties !== false || Object.keys(schema.properties ?? {}).length !== schema.required?.length;
-  return (schema.type === 'object' && isOpen) || ['oneOf', 'allOf', 'uniqueItems'].some((key) => key in schema) || Object.values(schema).some(breaksStrictMode);
+  const isOpen =
+    schema.additionalProperties !== false || Object.keys(schema.properties ?? {}).length !== schema.required?.length;
+  return (
+    (schema.type === 'object' && isOpen) ||
+    ['oneOf', 'allOf', 'uniqueItems'].some((key) => key in schema) ||
+    Object.values(schema).some(breaksStrictMode)
+  );
 }
 
 const openai: Protocol = {
@@ -147,13 +165,23 @@ const openai: Protocol = {
   }),
   complaint({ input, text, store }) {
     if (text?.format?.strict && breaksStrictMode(text.format.schema)) return 'Invalid schema for response_format.';
-    if (store === false && where(input, 'type', 'item_reference').length > 0) return 'Items are not kept when store is false.';
-    const [calls, results] = ['function_call', 'function_call_output'].map((type) => where(input, 'type', type).map((item) => item.call_id));
+    if (store === false && where(input, 'type', 'item_reference').length > 0)
+      return 'Items are not kept when store is false.';
+    const [calls, results] = ['function_call', 'function_call_output'].map((type) =>
+      where(input, 'type', type).map((item) => item.call_id),
+    );
     return unanswered(calls!, results!);
   },
   write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
     const items: [object, object[]][] = calls.map(([name, input], index) => [
-      { type: 'function_call', id: `fc_${id}_${index}`, call_id: `call_${id}_${index}`, name, arguments: argumentsOf(input), status: 'completed' },
+      {
+        type: 'function_call',
+        id: `fc_${id}_${index}`,
+        call_id: `call_${id}_${index}`,
+        name,
+        arguments: argumentsOf(input),
+        status: 'completed',
+      },
       [],
     ]);
     if (say) {
@@ -161,7 +189,10 @@ const openai: Protocol = {
       items.unshift([{ type: 'message', id: `msg_${id}` }, deltas]);
     }
     if (think) items.unshift([{ type: 'reasoning', id: `rs_${id}`, encrypted_content: `signed-${id}` }, []]);
-    const response = { usage: { input_tokens: usage[0], output_tokens: usage[1] }, incomplete_details: cutShort ? { reason: 'max_output_tokens' } : null };
+    const response = {
+      usage: { input_tokens: usage[0], output_tokens: usage[1] },
+      incomplete_details: cutShort ? { reason: 'max_output_tokens' } : null,
+    };
     return [
       { type: 'response.created', response: { id, created_at: 1, model: 'gpt-5' } },
       ...items.flatMap(([item, deltas], index) => [

@@ -25,7 +25,10 @@ export function inTurns(...answers: ModelAnswer[]): ModelScript {
   return ({ turn }) => answers[turn] ?? stop();
 }
 
-export async function startModel(script: ModelScript = () => stop(), speaks: ProtocolName = 'compatible'): Promise<ScriptedModel> {
+export async function startModel(
+  script: ModelScript = () => stop(),
+  speaks: ProtocolName = 'compatible',
+): Promise<ScriptedModel> {
   const requests: SeenRequest[] = [];
   const server = http.createServer(async (request, response) => {
     const protocol = Object.values(PROTOCOLS).find(({ path }) => request.url === path);
@@ -37,10 +40,17 @@ export async function startModel(script: ModelScript = () => stop(), speaks: Pro
     const answer = complaint ? { status: 400, error: { message: complaint } } : await script(seen);
     if (answer.status) {
       response.writeHead(answer.status, { 'content-type': 'application/json', ...answer.headers });
-      return void response.end(JSON.stringify({ type: 'error', error: { type: 'error', message: `Scripted ${answer.status}`, ...answer.error } }));
+      return void response.end(
+        JSON.stringify({
+          type: 'error',
+          error: { type: 'error', message: `Scripted ${answer.status}`, ...answer.error },
+        }),
+      );
     }
     const events = protocol.write(answer, `${seen.number}`);
-    const sent = answer.breakOff ? [...events.slice(0, 2), ...(answer.error ? [{ type: 'error', error: answer.error }] : [])] : events;
+    const sent = answer.breakOff
+      ? [...events.slice(0, 2), ...(answer.error ? [{ type: 'error', error: answer.error }] : [])]
+      : events;
     response.writeHead(200, { 'content-type': 'text/event-stream' });
     response.end(sent.map((event) => `data: ${JSON.stringify(event)}\n\n`).join(''));
   });

@@ -11,7 +11,9 @@ import { customTools } from './custom.ts';
 function builtIn(name: string): Tool {
   const definition = own(BUILT_IN_TOOLS, name);
   if (!definition)
-    throw new CapstanError(`This worker has no tool "${name}". Run the step on a worker that adds it, or take it out of "tools".`);
+    throw new CapstanError(
+      `This worker has no tool "${name}". Run the step on a worker that adds it, or take it out of "tools".`,
+    );
   return { ...definition, name };
 }
 
