@@ -13,7 +13,7 @@ export interface CustomToolContext {
   signal: AbortSignal;
 }
 
-/** A tool that a worker gives to every agent that it runs. */
+/** A tool that a worker adds. An agent gets it by naming it under `tools`. */
 export interface CustomTool {
   /** Up to 64 letters, digits, `_` and `-`. Choose one that no built-in tool has. */
   name: string;

@@ -1,11 +1,10 @@
 import { CapstanError } from '../../common/errors.ts';
-import { builtInTools } from './sources/built-in.ts';
-import { customTools } from './sources/custom.ts';
+import { manifestTools } from './sources/manifest.ts';
 import { lockedCommands } from './sources/locked-commands.ts';
 import type { AgentSession, Tool, ToolSource } from './tool.ts';
 
 /** Where two give the same name, the earlier one has it. Those that cost something to open come last. */
-const SOURCES: ToolSource[] = [builtInTools, customTools, lockedCommands];
+const SOURCES: ToolSource[] = [manifestTools, lockedCommands];
 
 /** What every provider accepts. */
 const TOOL_NAME = /^[\w-]{1,64}$/;

@@ -1,7 +1,7 @@
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
 import type { CustomTool } from '../custom-tool.ts';
-import type { AgentSession, Tool } from '../tool.ts';
+import type { Tool } from '../tool.ts';
 
 /** Settles when the signal fires, even if the tool pays it no heed. */
 function orStopped(work: () => unknown, signal: AbortSignal): Promise<unknown> {
@@ -15,7 +15,8 @@ function orStopped(work: () => unknown, signal: AbortSignal): Promise<unknown> {
   });
 }
 
-function adapt(custom: CustomTool): Tool {
+/** A tool added through the worker factory, as the engine takes it. */
+export function adaptCustom(custom: CustomTool): Tool {
   return {
     name: custom.name,
     description: custom.description,
@@ -34,6 +35,3 @@ function adapt(custom: CustomTool): Tool {
     },
   };
 }
-
-/** Those added through the worker factory. */
-export const customTools = ({ services }: AgentSession): Tool[] => services.tools.map(adapt);

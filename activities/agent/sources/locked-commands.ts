@@ -22,14 +22,9 @@ async function scriptOf(session: AgentSession, locked: LockedCommand): Promise<s
 
 /** The checks that the run must pass, for a Coding agent to try. Each runs as it will at the end: at the top of the repository. */
 export const lockedCommands: ToolSource = (session) => {
-  const { step, plan, run, services } = session;
+  const { step, plan, run } = session;
   if (step.extends !== 'coding') return [];
-  const taken = new Set([
-    ...TOOL_NAMES,
-    'stop',
-    'task_failed',
-    ...[...step.tools, ...services.tools].map(({ name }) => name),
-  ]);
+  const taken = new Set([...TOOL_NAMES, 'stop', 'task_failed', ...step.tools.map(({ name }) => name)]);
   return [...new Set([...run.plan.commands, ...plan.commands])].map((locked): Tool => ({
     name: toolName(locked.name, taken),
     description: `Runs the check "${locked.name}", which must pass for the run to succeed. Call it before you stop. It runs:\n${locked.command}`,

@@ -1,4 +1,4 @@
-// The tools of an agent's toolboxes, and those that its `tools` key derives from others.
+// The tools of an agent's toolboxes, and those that its `tools` key names or derives, from built-in ones and the worker's own.
 import { CapstanError } from '../../../common/errors.ts';
 import { isObject, own, type JsonObject } from '../../../common/json.ts';
 import { checkValue } from '../../../manifest/check-value.ts';
@@ -6,7 +6,7 @@ import type { AgentStep } from '../../../manifest/plan.ts';
 import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
 import type { AgentSession, Tool, ToolSource } from '../tool.ts';
 import { BUILT_IN_TOOLS } from '../tools/index.ts';
-import { customTools } from './custom.ts';
+import { adaptCustom } from './custom.ts';
 
 function builtIn(name: string): Tool {
   const definition = own(BUILT_IN_TOOLS, name);
@@ -19,7 +19,8 @@ function builtIn(name: string): Tool {
 
 /** The fixed arguments are hidden from the model, and win over any that it sends all the same. */
 async function derive(session: AgentSession, entry: AgentStep['tools'][number]): Promise<Tool> {
-  const base = customTools(session).find(({ name }) => name === entry.extends) ?? builtIn(entry.extends);
+  const custom = session.services.tools.find(({ name }) => name === entry.extends);
+  const base = custom ? adaptCustom(custom) : builtIn(entry.extends);
   const fixed = (await session.renderValue(entry.with)) as JsonObject;
   if (Object.keys(fixed).length === 0) return { ...base, name: entry.name };
   const problems = checkValue({ ...base.schema, required: [], additionalProperties: false }, fixed);
@@ -45,7 +46,7 @@ async function derive(session: AgentSession, entry: AgentStep['tools'][number]):
   };
 }
 
-export const builtInTools: ToolSource = async (session) => {
+export const manifestTools: ToolSource = async (session) => {
   const { toolboxes, tools } = session.step;
   const derived = await Promise.all(tools.map((entry) => derive(session, entry)));
   const names = toolboxes.flatMap((toolbox) => own<readonly string[]>(TOOLBOXES, toolbox) ?? []);
