@@ -2,8 +2,8 @@ import { LimitError } from './errors.ts';
 
 export const MAX_NESTING = 64;
 export const MAX_MACRO_DEPTH = 256;
-/** Loop turns, macro calls and filter calls in one rendering. */
-export const MAX_STEPS = 5_000_000;
+/** Loop turns, calls and pieces of a script in one rendering. */
+export const MAX_STEPS = 2_500_000;
 const MAX_ITEMS = 20_000_000;
 /** Room for a step's largest output and the text around it, below the longest string that V8 allows. */
 const MAX_CHARACTERS = 384 * 2 ** 20;
@@ -17,7 +17,7 @@ export function checkLength(characters: number): void {
 
 export function checkItems(count: number): void {
   if (count <= MAX_ITEMS) return;
-  throw new LimitError(`The array is too large: the limit is ${MAX_ITEMS.toLocaleString('en')} items.`);
+  throw new LimitError(`The value is too large: the limit is ${MAX_ITEMS.toLocaleString('en')} items or matches.`);
 }
 
 /** `text.split(separator)`, refused before it can fill the memory. */

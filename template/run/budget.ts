@@ -4,6 +4,8 @@ import { plain, type Scope, type Value } from '../values.ts';
 
 /** Work is counted in characters, and an item counts as several. */
 const ITEM_COST = 4;
+/** About the memory that an item takes, beside its text. */
+const ITEM_WEIGHT = 64;
 const BASE_WORK = 2 ** 29;
 /** How many times over a template may read its data, beyond the base. */
 const PASSES = 32;
@@ -40,7 +42,7 @@ export class Budget {
     );
   }
 
-  /** Roughly a value's size when written out. It stays quick when `[a, a]` has been nested many times. */
+  /** Roughly a value's size if nothing in it were shared. It stays quick when `[a, a]` has been nested many times. */
   weigh(subject: Value): number {
     const value = plain(subject);
     if (typeof value === 'string') return value.length;
@@ -48,7 +50,7 @@ export class Budget {
     let weight = this.#weights.get(value);
     if (weight === undefined) {
       weight = 0;
-      for (const item of Array.isArray(value) ? value : Object.values(value)) weight += ITEM_COST + this.weigh(item);
+      for (const item of Array.isArray(value) ? value : Object.values(value)) weight += ITEM_WEIGHT + this.weigh(item);
       this.#weights.set(value, weight);
     }
     return weight;

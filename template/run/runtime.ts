@@ -36,11 +36,11 @@ export class Runtime {
   }
 
   text(code: string): void {
-    this.output.addCode(code);
+    this.#budget.step(this.output.addCode(code));
   }
 
   print(value: Value, isWord: boolean): void {
-    this.#budget.step(this.output.addValue(value, isWord) - 1);
+    this.#budget.step(this.output.addValue(value, isWord));
   }
 
   capture(body: () => void): Value {
@@ -98,7 +98,7 @@ export class Runtime {
         );
       }
       const write = nodes[index]!.typename === 'Literal' ? printNumber : encodeNumber;
-      this.#budget.step(joined.addValue(type === 'number' ? write(value) : value, false) - 1);
+      this.#budget.step(joined.addValue(type === 'number' ? write(value) : value, false));
     });
     return joined.toValue();
   }

@@ -29,25 +29,26 @@ export class Output {
 
   constructor(private readonly isShell: boolean) {}
 
-  addCode(text: string): void {
-    this.#add({ role: 'code', text });
+  /** This and `addValue` return how many pieces they kept. */
+  addCode(text: string): number {
+    return this.#add({ role: 'code', text });
   }
 
-  /** Returns how many pieces that took. */
   addValue(value: Value, isWord: boolean): number {
     if (value instanceof Composed && !isWord) {
       for (const piece of value.pieces) this.#add(piece);
-      return Math.max(1, value.pieces.length);
+      return value.pieces.length;
     }
     const quoted = value instanceof Composed && value.pieces.length === 1 ? value.pieces[0]!.unquoted : undefined;
-    this.#add({ role: isWord ? 'word' : 'value', text: quoted ?? print(value) });
-    return 1;
+    return this.#add({ role: isWord ? 'word' : 'value', text: quoted ?? print(value) });
   }
 
-  #add(piece: Piece): void {
+  #add(piece: Piece): number {
     checkLength(this.text.length + piece.text.length);
     this.text += piece.text;
-    if (this.isShell) this.pieces.push(piece);
+    if (!this.isShell) return 0;
+    this.pieces.push(piece);
+    return 1;
   }
 
   toValue(): Value {
