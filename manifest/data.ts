@@ -17,7 +17,8 @@ function parseWith<T>(text: string, fileName: string, convert: (root: Node, file
 
 export function parseData(text: string, fileName: string): Json {
   return parseWith(text, fileName, (root, file) => {
-    if (root.kind === 'scalar' && isNull(root) && root.text === '') file.error(root, 'The file is empty. Write a value in it.');
+    if (root.kind === 'scalar' && isNull(root) && root.text === '')
+      file.error(root, 'The file is empty. Write a value in it.');
     checkNumbers(root, file);
     return toJson(root);
   });
@@ -31,7 +32,8 @@ export function parseValues(text: string, fileName: string, plan: Plan): JsonObj
     const isWrapper = inner && (types.has('values') ? inner.kind === 'map' && types.get('values') !== 'Object' : true);
     const values = isWrapper ? inner : root;
     if (values.kind !== 'map') {
-      if (!isNull(values)) file.error(values, 'Values must be a map from input names to values. Write "name: value" lines.');
+      if (!isNull(values))
+        file.error(values, 'Values must be a map from input names to values. Write "name: value" lines.');
       return {};
     }
     const entries = [...values.entries].map(([name, { value }]): [string, Json] => {

@@ -28,7 +28,8 @@ function edges(plan: Plan, nodeOf: (id: string) => string): string[] {
 const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
 
 /** Words of Mermaid's own, which a node cannot be named. */
-const RESERVED = /^(end|graph|flowchart|subgraph|direction|style|linkStyle|class|classDef|click|call|href|default|interpolate|_self|_blank|_parent|_top|acc(Title|Descr).*|[ox])$/i;
+const RESERVED =
+  /^(end|graph|flowchart|subgraph|direction|style|linkStyle|class|classDef|click|call|href|default|interpolate|_self|_blank|_parent|_top|acc(Title|Descr).*|[ox])$/i;
 
 /** The graph as a Mermaid flowchart. Loop bodies and tasks are drawn inside their steps. */
 export function toMermaid(plan: Plan): string {

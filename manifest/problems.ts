@@ -9,7 +9,10 @@ export interface Problem {
   line: number;
   /** From 1. */
   column: number;
+  /** Of a very long line, the part around the column. */
   sourceLine: string;
+  /** The column within `sourceLine`, where that is only a part. */
+  sourceColumn?: number;
 }
 
 /** A place in a file's text. */
@@ -23,6 +26,17 @@ export interface Reporter {
 }
 
 export const SILENT: Reporter = { error: () => undefined, warn: () => undefined };
+
+const SHOWN_WIDTH = 160;
+
+/** A manifest in JSON may be one line of megabytes. */
+function excerpt(line: string, column: number): Pick<Problem, 'sourceLine' | 'sourceColumn'> {
+  if (line.length <= SHOWN_WIDTH) return { sourceLine: line };
+  const from = Math.max(0, column - 1 - SHOWN_WIDTH / 2);
+  const lead = from > 0 ? '…' : '';
+  const tail = line.length > from + SHOWN_WIDTH ? '…' : '';
+  return { sourceLine: lead + line.slice(from, from + SHOWN_WIDTH) + tail, sourceColumn: column - from + lead.length };
+}
 
 /** One file's text, without a byte-order mark and with plain line ends, and the problems found in it. */
 export class SourceFile implements Reporter {
@@ -56,32 +70,34 @@ export class SourceFile implements Reporter {
         lineStart += lines[index++]!.length + 1;
       }
       const column = start - lineStart + 1;
-      return { severity, message, file: this.name, line: index + 1, column, sourceLine: lines[index]! };
+      return { severity, message, file: this.name, line: index + 1, column, ...excerpt(lines[index]!, column) };
     });
   }
 }
 
 export const isError = (problem: Problem): boolean => problem.severity === 'error';
 
-const SHOWN_WIDTH = 120;
-
-/** The location and message, then the source line with a caret. A very long line is shown around the caret. */
-export function formatProblem({ severity, message, file, line, column, sourceLine }: Problem): string {
-  const heading = `${file}:${line}:${column}: ${severity}: ${message}`;
-  if (sourceLine.trim() === '') return heading;
-  const from = sourceLine.length > SHOWN_WIDTH ? Math.max(0, column - 1 - SHOWN_WIDTH / 2) : 0;
-  const lead = from > 0 ? '…' : '';
-  const tail = sourceLine.length > from + SHOWN_WIDTH ? '…' : '';
-  const shown = sourceLine.slice(from, from + SHOWN_WIDTH).replace(/[^\P{Cc}\t]/gu, '\uFFFD');
-  const indent = (lead + shown.slice(0, column - 1 - from)).replace(/[^\t]/gu, ' ');
-  return `${heading}\n  ${line} | ${lead}${shown}${tail}\n  ${' '.repeat(String(line).length)} | ${indent}^`;
+/** The location and message, then the source line with a caret. */
+export function formatProblem(problem: Problem): string {
+  const { severity, message, file, line, column, sourceLine, sourceColumn = column } = problem;
+  const rows = [`${file}:${line}:${column}: ${severity}: ${message}`];
+  if (sourceLine.trim() !== '') {
+    const indent = sourceLine.slice(0, sourceColumn - 1).replace(/[^\t]/gu, ' ');
+    rows.push(`  ${line} | ${sourceLine}`, `  ${' '.repeat(String(line).length)} | ${indent}^`);
+  }
+  // Control characters from the file must not reach a terminal.
+  return rows.map((row) => row.replace(/[^\P{Cc}\t\n]/gu, '\uFFFD')).join('\n');
 }
+
+const PROBLEMS_SHOWN = 100;
 
 /** A manifest, or a file of values, that has errors. */
 export class ManifestError extends CapstanError {
   override name = 'ManifestError';
 
   constructor(readonly problems: Problem[]) {
-    super(problems.map(formatProblem).join('\n'));
+    const rest = problems.length - PROBLEMS_SHOWN;
+    const more = rest > 0 ? [`… and ${rest} more, which "capstan validate" lists.`] : [];
+    super([...problems.slice(0, PROBLEMS_SHOWN).map(formatProblem), ...more].join('\n'));
   }
 }

@@ -25,7 +25,7 @@ function dependenciesOf(input: Input, inputs: Input[]): string[] {
     );
 }
 
-/** The inputs, each after those that its default uses, and those that a cycle of defaults leaves out. */
+/** The inputs, each after those that its default `needs`. One that is caught in a cycle is left out. */
 export function inOrderOfDefaults(inputs: Input[]): { ordered: Input[]; needs: Map<string, Set<string>> } {
   const names = new Set(inputs.map(({ name }) => name));
   const needs = new Map<string, Set<string>>();

@@ -32,7 +32,9 @@ function manifestDefinition({ steps, routes, startsWith, inputs, commands }: Pla
     steps: steps.map(stepDefinition),
     edges: routes.map(edgesDefinition),
     starts_with: startsWith,
-    inputs: Object.fromEntries(inputs.map((each) => [each.name, { type: each.type, default: each.default, value: each.value }])),
+    inputs: Object.fromEntries(
+      inputs.map((each) => [each.name, { type: each.type, default: each.default, value: each.value }]),
+    ),
     commands: commands.map(({ name, command }) => ({ name, command })),
   };
 }
@@ -128,7 +130,8 @@ function edgeDifference(before: Routes, after: Routes): string | undefined {
   }
   const index = before.conditions.findIndex((edge, at) => canonical(edge) !== canonical(after.conditions[at]));
   const changed = before.conditions[index];
-  if (changed) return `its conditional edge to "${changed.to}" (on: ${changed.on.trim()}) was changed, moved or removed`;
+  if (changed)
+    return `its conditional edge to "${changed.to}" (on: ${changed.on.trim()}) was changed, moved or removed`;
   const added = after.conditions[before.conditions.length];
   return added && `it has a new conditional edge, to "${added.to}"`;
 }

@@ -8,7 +8,9 @@ import { parseYaml } from './yaml/parse.ts';
 /** The key of the manifest that the one with the key `from` names. The first manifest's key is its bare name. */
 export function taskKey(from: string, written: string): string {
   const target = written.replaceAll('\\', '/');
-  return path.posix.normalize(path.posix.isAbsolute(target) ? target : path.posix.join(path.posix.dirname(from), target));
+  return path.posix.normalize(
+    path.posix.isAbsolute(target) ? target : path.posix.join(path.posix.dirname(from), target),
+  );
 }
 
 /** `node` is a manifest, a step or a `for_each` map: they hold steps in the same ways. */

@@ -4,8 +4,9 @@ import type { AGENT } from '../format/steps.ts';
 import type { AgentStep } from '../plan.ts';
 import { STARTING_TOOLBOXES, TOOL_NAMES, TOOLBOXES } from '../toolboxes.ts';
 import { type ScalarNode, toObject } from '../yaml/nodes.ts';
+import { commandWords } from './command-words.ts';
 import type { Context, Kind } from './context.ts';
-import { commandWords, modelOf } from './settings.ts';
+import { modelOf } from './settings.ts';
 
 type Agent = ValueOf<typeof AGENT>;
 
@@ -27,12 +28,25 @@ function toolboxOf(node: ScalarNode, { file, mcpServers }: Context): string {
   return name;
 }
 
+/** Whether two names differ in one spot of at most two letters, as `read_fiel` does and a worker's `read_wiki` does not. */
+function isSlipFor(name: string, known: string): boolean {
+  let [a, b] = [name.toLowerCase(), known];
+  while (a !== '' && a[0] === b[0]) [a, b] = [a.slice(1), b.slice(1)];
+  while (a !== '' && a.at(-1) === b.at(-1)) [a, b] = [a.slice(0, -1), b.slice(0, -1)];
+  return a.length <= 2 && b.length <= 2;
+}
+
 function checkOrigin(origin: ScalarNode, { file }: Context): void {
-  if (TOOL_NAMES.some((name) => name === origin.text)) return;
-  const near = nearest(origin.text, TOOL_NAMES);
-  if (Object.hasOwn(TOOLBOXES, origin.text)) file.error(origin, `"${origin.text}" is a toolbox. List it under "toolboxes".`);
-  else if (near) file.error(origin, `Unknown tool "${origin.text}". Did you mean "${near}"?`);
-  else file.warn(origin, `"${origin.text}" is not a built-in tool. Run this on a worker that adds it.`);
+  const name = origin.text;
+  if (TOOL_NAMES.some((known) => known === name)) return;
+  if (Object.hasOwn(TOOLBOXES, name)) return file.error(origin, `"${name}" is a toolbox. List it under "toolboxes".`);
+  const meant = TOOL_NAMES.find((known) => isSlipFor(name, known));
+  if (meant) return file.error(origin, `Unknown tool "${name}". Did you mean "${meant}"?`);
+  const near = nearest(name, TOOL_NAMES);
+  file.warn(
+    origin,
+    `"${name}" is not a built-in tool, so the worker must add it.${near ? ` Or did you mean "${near}"?` : ''}`,
+  );
 }
 
 function toolsOf({ tools = [] }: Agent, context: Context): AgentStep['tools'] {
@@ -57,7 +71,8 @@ export function compileAgent(agent: Agent, context: Context): Kind<AgentStep> {
     file.error(place, 'This agent has no "instructions". Say in text what it is to do.');
   }
   const command = agent.command && commandWords(agent.command, context);
-  if (command?.length === 0) file.error(agent.keys.get('command')!, '"command" is empty. Name a program, or remove it.');
+  if (command?.length === 0)
+    file.error(agent.keys.get('command')!, '"command" is empty. Name a program, or remove it.');
   const toolboxes = (agent.toolboxes ?? []).map((node) => toolboxOf(node, context));
   return {
     kind: 'agent',

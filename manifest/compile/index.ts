@@ -11,7 +11,7 @@ import { compileOverrides, mergeCommands } from './commands.ts';
 import type { Caller } from './context.ts';
 import { compileManifest } from './manifest.ts';
 
-const TOO_MANY_STEPS = `This is past the limit of ${String(MAX_STEPS).replace(/\d{3}$/, ',$&')} steps, with loop bodies and tasks. Use for_each to repeat a step.`;
+const TOO_MANY_STEPS = `This is past the limit of 2,000 steps, with loop bodies and tasks. Use for_each to repeat a step.`;
 
 class Compilation {
   /** By key, each parsed once however often it is called. */
@@ -49,7 +49,10 @@ class Compilation {
     }
     if (chain.length > MAX_DEPTH) return `Tasks are nested deeper than the limit of ${MAX_DEPTH}. Call fewer in a row.`;
     if (this.#texts.has(key)) return undefined;
-    const near = nearest(key, [...this.#texts.keys()].filter((other) => !chain.includes(other)));
+    const near = nearest(
+      key,
+      [...this.#texts.keys()].filter((other) => !chain.includes(other)),
+    );
     const fix = near ? `Did you mean "${near}"?` : `Write its path from this manifest's folder.`;
     return `The task's manifest "${written}" was not found. ${fix}`;
   }

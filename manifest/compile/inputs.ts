@@ -21,7 +21,10 @@ function impliedType({ default: fallback }: Declaration, value: Node | undefined
   }
   if (value) return typeOf(toJson(value));
   if (fallback?.kind === 'scalar' && fallback.value === false) {
-    report.warn(fallback, 'With no type this is the String "false", which is true in a condition. Add "type: Boolean".');
+    report.warn(
+      fallback,
+      'With no type this is the String "false", which is true in a condition. Add "type: Boolean".',
+    );
   }
   return fallback && fallback.kind !== 'scalar' ? typeOf(toJson(fallback)) : 'String';
 }
@@ -45,7 +48,8 @@ function compileInput(name: string, declared: Declaration, supplied: Node | unde
   };
   const literal = (node: Node): Json => (node.kind === 'scalar' ? convert(type, valueFor(type, node)) : toJson(node));
 
-  if (declared.options?.length === 0) file.error(declared.keys!.get('options')!, '"options" is empty. Add one, or remove it.');
+  if (declared.options?.length === 0)
+    file.error(declared.keys!.get('options')!, '"options" is empty. Add one, or remove it.');
   else input.options = declared.options?.map((node) => checked(node, 'An option', literal(node))) ?? null;
   if (declared.default) {
     references.within(declared.default, DEFAULT);
@@ -76,7 +80,9 @@ function checkCycles(inputs: Input[], declarations: Map<string, Declaration>, re
 
 export function compileInputs(manifest: ValueOf<typeof MANIFEST>, scope: Scope): Input[] {
   const declarations = new Map<string, Declaration>(manifest.inputs?.map(({ key, value }) => [key.text, value ?? {}]));
-  const values = new Map(manifest.values?.map(({ key, value }) => [key.text, value && !isNull(value) ? value : undefined]));
+  const values = new Map(
+    manifest.values?.map(({ key, value }) => [key.text, value && !isNull(value) ? value : undefined]),
+  );
   const inputs = [...new Set([...declarations.keys(), ...values.keys()])].map((name) =>
     compileInput(name, declarations.get(name) ?? { required: false }, values.get(name), scope),
   );

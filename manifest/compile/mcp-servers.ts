@@ -3,8 +3,9 @@ import type { ValueOf } from '../format/shapes.ts';
 import type { McpServer } from '../plan.ts';
 import { isTemplate } from '../templates.ts';
 import { TOOLBOXES } from '../toolboxes.ts';
+import { commandWords } from './command-words.ts';
 import type { Context } from './context.ts';
-import { commandWords, templateMap } from './settings.ts';
+import { templateMap } from './settings.ts';
 
 function compileServer(server: ValueOf<typeof MCP_SERVER>, context: Context): McpServer {
   const { file, references } = context;

@@ -4,7 +4,7 @@ import { analyze, GLOBALS, scriptInterpreter } from '../../template/index.ts';
 import type { Template } from '../plan.ts';
 import type { SourceFile } from '../problems.ts';
 import { isTemplate } from '../templates.ts';
-import { type Node, placeIn, type ScalarNode, scalarsIn } from '../yaml/nodes.ts';
+import { locator, type Node, type ScalarNode, scalarsIn } from '../yaml/nodes.ts';
 
 type Analysis = ReturnType<typeof analyze>;
 type Reference = Analysis['references'][number];
@@ -27,6 +27,7 @@ export interface Names {
   repositories: Set<string>;
 }
 
+const KNOWN_GLOBALS = new Set<string>(GLOBALS);
 const BY_STEP = ['outputs', 'errors', 'step_statuses'];
 const NOT_A_TEMPLATE = 'To keep "{{ }}" as text, wrap it in {% raw %} and {% endraw %}.';
 
@@ -36,9 +37,15 @@ function unknown(what: string, key: string | number | undefined, known: Iterable
   return `Unknown ${what} "${key}". ${suggest(String(key), names)}`;
 }
 
-function globalFault(name: string, { inputs, steps }: Names): string {
-  const home = inputs.has(name) ? `inputs.${name}` : steps.has(name) ? `outputs.${name}` : nearest(name, GLOBALS);
-  const fix = home ? `Did you mean "${home}"?` : `Templates can use ${[...GLOBALS].join(', ')}. ${NOT_A_TEMPLATE}`;
+/** What a name that is no global was probably meant to be. */
+function meaningOf(name: string, { inputs, steps }: Names): string | undefined {
+  if (inputs.has(name)) return `inputs.${name}`;
+  return steps.has(name) ? `outputs.${name}` : nearest(name, GLOBALS);
+}
+
+function globalFault(name: string, names: Names): string {
+  const meant = meaningOf(name, names);
+  const fix = meant ? `Did you mean "${meant}"?` : `Templates can use ${[...GLOBALS].join(', ')}. ${NOT_A_TEMPLATE}`;
   return `Unknown name "${name}" in a template. ${fix}`;
 }
 
@@ -67,7 +74,7 @@ function loopFault([, key, id]: Reference['path'], { bodies = [] }: Usage): stri
 function faultOf({ path }: Reference, usage: Usage, names: Names): string | undefined {
   const [root, key, field] = path;
   const global = String(root);
-  if (!([...GLOBALS] as string[]).includes(global)) return globalFault(global, names);
+  if (!KNOWN_GLOBALS.has(global)) return globalFault(global, names);
   if (usage.early && !usage.early.globals.includes(global)) {
     const { subject, globals } = usage.early;
     return `${subject} is rendered before any step runs, so it cannot use "${global}". Use only ${globals.join(', ')}.`;
@@ -82,12 +89,37 @@ function faultOf({ path }: Reference, usage: Usage, names: Names): string | unde
     case 'for_each':
       return loopFault(path, usage);
     case 'repositories':
-      return unknown('repository', key, names.repositories) ?? unknown('field of a repository', field, ['name', 'path']);
+      return (
+        unknown('repository', key, names.repositories) ?? unknown('field of a repository', field, ['name', 'path'])
+      );
     case 'task_run':
       return unknown('field of task_run', key, ['id', 'started_at']);
     default:
       return undefined;
   }
+}
+
+interface Finding {
+  level: 'error' | 'warn';
+  offset: number;
+  message: string;
+}
+
+function examine(source: Template, usage: Usage, names: Names): Finding[] {
+  const { problems, references } = analyze(source, { script: usage.script ?? false });
+  const findings = problems.map(({ offset, message }): Finding => ({ level: 'error', offset, message }));
+  for (const reference of references) {
+    const message = faultOf(reference, usage, names);
+    if (message === undefined) continue;
+    // Asking whether a name of one's own is defined is fair, as in Tera. A slip for a global is not.
+    const isAsking = reference.guarded && meaningOf(String(reference.path[0]), names) === undefined;
+    findings.push({ level: isAsking ? 'warn' : 'error', offset: reference.offset, message });
+  }
+  if (usage.script && references[0] && scriptInterpreter(source)?.isShell === false) {
+    const message = 'This script is not for a shell, so values are pasted into it as code. Pass them through "env".';
+    findings.push({ level: 'warn', offset: references[0].offset, message });
+  }
+  return findings.sort((a, b) => a.offset - b.offset);
 }
 
 /** Collects a file's templates while it is read, since they may name steps that come later. */
@@ -112,20 +144,9 @@ export class References {
 
   check(names: Names): void {
     for (const { node, usage } of this.#uses) {
-      const { problems, references } = analyze(node.text, { script: usage.script ?? false });
-      const at = (offset: number) => placeIn(node, offset, this.file.text);
-      for (const { message, offset } of problems) this.file.error(at(offset), message);
-      for (const reference of references) {
-        const fault = faultOf(reference, usage, names);
-        // Asking whether a name is defined is fair, as in Tera. It never is, which is worth a word.
-        const isAsking = reference.guarded && !([...GLOBALS] as string[]).includes(String(reference.path[0]));
-        if (fault) this.file[isAsking ? 'warn' : 'error'](at(reference.offset), fault);
-      }
-      const interpreter = usage.script && references[0] && scriptInterpreter(node.text);
-      if (interpreter && !interpreter.isShell) {
-        const cause = 'This script is not for a shell, so values are pasted into it as code.';
-        this.file.warn(at(references[0]!.offset), `${cause} Pass them through "env" and read the variables.`);
-      }
+      const placeOf = locator(node, this.file.text);
+      for (const { level, offset, message } of examine(node.text, usage, names))
+        this.file[level](placeOf(offset), message);
     }
   }
 }

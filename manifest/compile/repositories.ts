@@ -25,9 +25,15 @@ export function compileRepositories(entries: Written[], scope: Pick<Context, 'fi
   const repositories = entries.map((entry): Repository => {
     const name = entry.name?.text ?? 'primary';
     if (entry !== primary && entry.primary) {
-      file.error(entry.keys.get('primary')!, 'Only one repository can be the primary. Remove "primary" from the others.');
+      file.error(
+        entry.keys.get('primary')!,
+        'Only one repository can be the primary. Remove "primary" from the others.',
+      );
     } else if (entry !== primary && !entry.provider) {
-      file.error(entry.node, 'A secondary repository needs a "provider" with a "url". Add one, or mark it "primary: true".');
+      file.error(
+        entry.node,
+        'A secondary repository needs a "provider" with a "url". Add one, or mark it "primary: true".',
+      );
     } else if (entry !== primary && name === 'primary' && (entry.name ?? !entry.keys.has('name'))) {
       file.error(entry.name ?? entry.node, 'A secondary repository needs a "name" other than "primary". Give it one.');
     } else if (entry.name && taken.has(name.toLowerCase())) {

@@ -17,7 +17,10 @@ export const HOST: Sandbox = { type: 'host', network: [], methods: ['GET', 'HEAD
 const PROVIDERS = ['anthropic', 'openai', 'compatible'];
 
 /** A map of names to templates, such as `env`. */
-export function templateMap(entries: ValueOf<typeof ENV> = [], { references, bodies }: Scope): Record<string, Template> {
+export function templateMap(
+  entries: ValueOf<typeof ENV> = [],
+  { references, bodies }: Scope,
+): Record<string, Template> {
   return Object.fromEntries(entries.map(({ key, value }) => [key.text, references.template(value, { bodies }) ?? '']));
 }
 
@@ -36,7 +39,10 @@ export function modelOf(node: ScalarNode | undefined, { file, references, bodies
 function allowedAddress(node: ScalarNode, report: Reporter): string {
   if (isTemplate(node.text)) report.error(node, 'What a sandbox may reach cannot be a template. Write it out.');
   else if (node.text.includes('://') ? !URL.canParse(node.text) : !/^[^\s,]+$/.test(node.text)) {
-    report.error(node, `"${node.text}" is not one host or URL prefix. Write a list, as in [example.com, https://a.org/b/].`);
+    report.error(
+      node,
+      `"${node.text}" is not one host or URL prefix. Write a list, as in [example.com, https://a.org/b/].`,
+    );
   } else if (typeof node.value !== 'string') {
     report.error(node, `"network" lists what may be reached, as in [example.com]. Leave it out for no network.`);
   }
@@ -72,15 +78,4 @@ export function inherit(settings: Settings, context: Context): Inherited {
     sandbox: sandboxOf(settings.sandbox, inherited.sandbox, file),
     workingDirectory: references.template(settings.working_directory, FOLDER) ?? inherited.workingDirectory,
   };
-}
-
-const WORD = /(?:\{\{[^]*?\}\}|"(?:\{\{[^]*?\}\}|[^"])*"|'(?:\{\{[^]*?\}\}|[^'])*'|\S)+/g;
-const QUOTED = /(\{\{[^]*?\}\})|"((?:\{\{[^]*?\}\}|[^"])*)"|'((?:\{\{[^]*?\}\}|[^'])*)'/g;
-
-/** A program and its arguments. One string is split at spaces, outside quotes and `{{ }}`; no shell is involved. */
-export function commandWords(written: ScalarNode | ScalarNode[], { file, references, bodies }: Scope): Template[] {
-  if (Array.isArray(written)) return written.map((word) => references.template(word, { bodies }));
-  if (/\{[%#]/.test(written.text)) file.error(written, 'A command with "{% %}" cannot be split into words. Write it as a list.');
-  const words = references.template(written, { bodies }).match(WORD) ?? [];
-  return words.map((word) => word.replace(QUOTED, '$1$2$3'));
 }

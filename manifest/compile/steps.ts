@@ -51,7 +51,10 @@ function compileKind<K extends KindName>(name: K, written: Written, context: Con
   if (value !== undefined) return KINDS[name](value, context);
   const node = child(written.node, name);
   if (node?.kind === 'scalar' && node.value === null) {
-    context.file.error(written.keys.get(name)!, `"${name}" is empty. Write its contents after it, or indented below it.`);
+    context.file.error(
+      written.keys.get(name)!,
+      `"${name}" is empty. Write its contents after it, or indented below it.`,
+    );
   }
   return undefined;
 }

@@ -47,7 +47,10 @@ function inputsFor(plan: Plan, task: Task, { file }: Context): [string, Json][] 
   const supplied = new Set(given.filter(([, value]) => value !== null).map(([name]) => name));
   for (const { name, required, value } of plan.inputs) {
     if (!required || value !== undefined || supplied.has(name)) continue;
-    file.error(task.keys.get('inputs') ?? task.node, `${task.file!.text} requires the input "${name}". Add it under "inputs".`);
+    file.error(
+      task.keys.get('inputs') ?? task.node,
+      `${task.file!.text} requires the input "${name}". Add it under "inputs".`,
+    );
   }
   return given;
 }
@@ -57,15 +60,22 @@ export function compileTask(task: Task, context: Context): Kind<TaskStep> | unde
   if (task.inputs) references.within(task.inputs, { bodies });
   if (!task.file) return undefined;
   if (isTemplate(task.file.text)) {
-    file.error(task.file, 'A task\'s manifest is read before the run starts, so "file" cannot be a template. Write the path.');
+    file.error(
+      task.file,
+      'A task\'s manifest is read before the run starts, so "file" cannot be a template. Write the path.',
+    );
     return undefined;
   }
   const { caller, carried } = handOver(context);
   const plan = context.compileTask(task.file.text, task.file, caller);
   if (!plan) return undefined;
   const inputs = Object.fromEntries([...inputsFor(plan, task, context), ...carried]);
-  const extra = [...carried.keys()].map(
-    (name): Input => ({ name, type: 'String', required: true, description: null, options: null }),
-  );
+  const extra = [...carried.keys()].map((name): Input => ({
+    name,
+    type: 'String',
+    required: true,
+    description: null,
+    options: null,
+  }));
   return { kind: 'task', file: task.file.text, inputs, plan: { ...plan, inputs: [...plan.inputs, ...extra] } };
 }

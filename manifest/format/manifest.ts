@@ -1,7 +1,7 @@
 // The top level of a manifest.
 import { INPUT_TYPES } from '../input-types.ts';
 import type { JsonSchema } from '../plan.ts';
-import { key, orEmpty, record, required } from './record.ts';
+import { exactlyOne, key, orEmpty, record, required } from './record.ts';
 import { ENV, SANDBOX, variableName } from './settings.ts';
 import { anything, choice, count, deferred, dictionary, flag, list, matching, oneOrMore, text } from './shapes.ts';
 import { FOR_EACH, STEP } from './steps.ts';
@@ -70,7 +70,7 @@ export const MCP_SERVER = record(
     url: key(text, 'The address of a server that speaks HTTP.'),
     headers: key(dictionary(text), 'Headers sent with each request.'),
   },
-  { schema: { oneOf: [{ required: ['command'] }, { required: ['url'] }] } },
+  { schema: exactlyOne(['command', 'url']) },
 );
 
 export const MANIFEST = record('the manifest', {

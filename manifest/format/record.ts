@@ -39,6 +39,10 @@ export function required<T>(shape: Shape<T>, description: string, ...aliases: st
   return { shape, description, aliases, required: true };
 }
 
+export function exactlyOne(names: readonly string[]): JsonSchema {
+  return { oneOf: names.map((name) => ({ required: [name] })) };
+}
+
 function tableSchema(table: Table): JsonSchema {
   const properties: JsonSchema = {};
   const demands: JsonSchema[] = [];
@@ -86,18 +90,26 @@ export function record<T extends Table>(subject: string, table: T, options: Opti
       if (meant !== undefined && !keys.has(meant)) take(meant, key, value, SILENT);
     }
     for (const [name, { required, description }] of Object.entries(table)) {
-      if (required && !keys.has(name)) report.error(node, `Add the missing key "${name}" to ${subject}. ${description}`);
+      if (required && !keys.has(name))
+        report.error(node, `Add the missing key "${name}" to ${subject}. ${description}`);
     }
     return fields as Fields<T>;
   }
 
   return {
-    expects: short ? `${short.expects}, or a map` : `a map with keys such as ${[...Object.keys(table)].slice(0, 3).join(', ')}`,
+    expects: short
+      ? `${short.expects}, or a map`
+      : `a map with keys such as ${Object.keys(table).slice(0, 3).join(', ')}`,
     schema: short ? { anyOf: [short.schema, schema] } : schema,
     fits: (node) => node.kind === 'map' || short?.fits(node) === true,
     parse(node, label, report) {
       if (node.kind === 'map') return parseMap(node, report);
-      return { node, keys: new Map(), [shorthand!]: short!.parse(node, label, report) } as Fields<T>;
+      const fields: Record<string, unknown> = {
+        node,
+        keys: new Map(),
+        [shorthand!]: short!.parse(node, label, report),
+      };
+      return fields as Fields<T>;
     },
   };
 }

@@ -1,6 +1,6 @@
 // The kinds of step and their keys.
 import { TOOLBOXES } from '../toolboxes.ts';
-import { key, record, required } from './record.ts';
+import { exactlyOne, key, record, required } from './record.ts';
 import { STEP_SETTINGS } from './settings.ts';
 import { anyMap, anything, choice, count, deferred, either, flag, list, matching, oneOrMore, text } from './shapes.ts';
 import { userSchema } from './user-schema.ts';
@@ -76,8 +76,6 @@ export const STEP_KINDS = {
 };
 
 export const KIND_NAMES = Object.keys(STEP_KINDS) as (keyof typeof STEP_KINDS)[];
-
-const exactlyOne = (names: string[]) => ({ oneOf: names.map((name) => ({ required: [name] })) });
 
 const hint = (names: string[], advice: string) => Object.fromEntries(names.map((name) => [name, advice]));
 

@@ -59,7 +59,9 @@ const subschemasBy =
   (node, label, report) => {
     const entries = [...(read(anyMap, node, label, report)?.entries ?? [])];
     for (const [, { key }] of entries) read(keys, key, `A key of ${label}`, report);
-    return Object.fromEntries(entries.map(([name, { value }]) => [name, read(subschema, value, `"${name}"`, report) ?? {}]));
+    return Object.fromEntries(
+      entries.map(([name, { value }]) => [name, read(subschema, value, `"${name}"`, report) ?? {}]),
+    );
   };
 
 const typeName: Shape<string> = {
@@ -78,7 +80,8 @@ const unchecked: Keyword = toJson;
 const anyValue: Shape<Json> = { expects: 'a value', schema: {}, fits: () => true, parse: toJson };
 const anyKey: Shape<unknown> = anyValue;
 
-const all = (keywords: string, keyword: Keyword) => Object.fromEntries(keywords.split(' ').map((name) => [name, keyword]));
+const all = (keywords: string, keyword: Keyword) =>
+  Object.fromEntries(keywords.split(' ').map((name) => [name, keyword]));
 
 /** A schema with only these keywords is sure to compile once they pass. */
 const COMMON: Record<string, Keyword> = {
@@ -126,7 +129,8 @@ function readKeywords(node: MapNode, report: Reporter): JsonSchema {
 function hasRareKeyword(node: Node): boolean {
   if (node.kind !== 'map') return node.kind === 'list' && node.items.some(hasRareKeyword);
   return [...node.entries].some(
-    ([name, { value }]) => (name !== 'id' && Object.hasOwn(RARE, name)) || /^(\$r|format.)/.test(name) || hasRareKeyword(value),
+    ([name, { value }]) =>
+      (name !== 'id' && Object.hasOwn(RARE, name)) || /^(\$r|format.)/.test(name) || hasRareKeyword(value),
   );
 }
 

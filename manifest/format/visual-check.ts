@@ -1,5 +1,5 @@
 import { isTemplate } from '../templates.ts';
-import { key, record, required } from './record.ts';
+import { exactlyOne, key, record, required } from './record.ts';
 import { anyMap, count, either, list, scalar, type Shape, text } from './shapes.ts';
 
 /** A value that `test` accepts, or a template that gives one when the step runs. */
@@ -37,7 +37,7 @@ const PAGE = record(
     name: key(text, "The page's name in results and baselines."),
     ...LOOKS,
   },
-  { shorthand: 'url', schema: { oneOf: PAGE_SOURCES.map((name) => ({ required: [name] })) } },
+  { shorthand: 'url', schema: exactlyOne(PAGE_SOURCES) },
 );
 
 export const VISUAL_CHECK = record('"visual_check"', {

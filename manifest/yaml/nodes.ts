@@ -49,7 +49,10 @@ export function toJson(node: Node): Json {
 export function checkNumbers(node: Node, report: Reporter): void {
   for (const scalar of scalarsIn(node)) {
     if (typeof scalar.value === 'number' && /^[-+]?\d+$/.test(scalar.text) && !Number.isSafeInteger(scalar.value)) {
-      report.error(scalar, `${scalar.text} has more digits than a number can hold. Put it in quotes to keep it as text.`);
+      report.error(
+        scalar,
+        `${scalar.text} has more digits than a number can hold. Put it in quotes to keep it as text.`,
+      );
     }
   }
 }
@@ -68,19 +71,24 @@ function nextPiece(source: string, at: number, style: ScalarNode['style']): [len
 }
 
 /**
- * Where the character at `offset` of a scalar's text stands in the source.
+ * Gives, for rising offsets in a scalar's text, where each stands in the source.
  * Indentation and folding change only white space, so the two are lined up by counting everything else.
  */
-export function placeIn(node: ScalarNode, offset: number, source: string): Place {
-  const last = node.text.trimEnd().length - 1;
-  if (last < 0) return node;
-  let before = node.text.slice(0, Math.min(offset, last)).replace(/[ \t\n\r]/g, '').length;
-  let at = node.style === 'block' ? source.indexOf('\n', node.start) + 1 : node.start + (node.style === 'plain' ? 0 : 1);
-  while (at < source.length) {
-    const [length, piece] = nextPiece(source, at, node.style);
-    if (!isBlank(piece)) before -= piece.length;
-    if (before < 0) break;
-    at += length;
-  }
-  return { start: at };
+export function locator(node: ScalarNode, source: string): (offset: number) => Place {
+  const last = Math.max(0, node.text.trimEnd().length - 1);
+  let at =
+    node.style === 'block' ? source.indexOf('\n', node.start) + 1 : node.start + (node.style === 'plain' ? 0 : 1);
+  let reached = 0;
+  let toPass = 0;
+  return (offset) => {
+    for (; reached < Math.min(offset, last); reached++) if (!isBlank(node.text[reached]!)) toPass++;
+    while (at < source.length) {
+      const [length, piece] = nextPiece(source, at, node.style);
+      const count = isBlank(piece) ? 0 : piece.length;
+      if (count > toPass) break;
+      toPass -= count;
+      at += length;
+    }
+    return { start: at };
+  };
 }

@@ -128,7 +128,8 @@ function* tokens(text: string): Generator<CST.Token> {
   const parser = new Parser();
   for (const lexeme of new Lexer().lex(text)) {
     yield* parser.next(lexeme);
-    if (parser.stack.length > 2 * MAX_DEPTH) throw new Refusal({ start: parser.stack[MAX_DEPTH + 1]!.offset }, TOO_DEEP);
+    if (parser.stack.length > 2 * MAX_DEPTH)
+      throw new Refusal({ start: parser.stack[MAX_DEPTH + 1]!.offset }, TOO_DEEP);
   }
   yield* parser.end();
 }
