@@ -5,6 +5,8 @@ import type { Engine, StoredRun } from './engine.ts';
 import type { PruneOptions, PruneReport } from './types.ts';
 
 const WEEK_MS = 7 * 24 * 3_600_000;
+/** The store's clock may differ from a run's, and S3 dates have whole seconds. */
+const CLOCK_SLACK_MS = 60_000;
 const REMOVALS_BETWEEN_CHECKS = 200;
 
 const newestRun = async ({ store }: Engine): Promise<string | undefined> => (await store.runs.ids())[0];
@@ -22,7 +24,7 @@ async function sweepBlobs(
   const { backend } = engine.store;
   const known = new Set(kept.map(({ id }) => id));
   const open = kept.filter(({ record }) => !record.ending);
-  const cutoff = open.reduce((time, { header }) => Math.min(time, Date.parse(header.startedAt) - 1000), notAfter);
+  const cutoff = open.reduce((time, { header }) => Math.min(time, Date.parse(header.startedAt) - CLOCK_SLACK_MS), notAfter);
   const roots = [...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
   const garbage = (await unreferencedBlobs(backend, roots)).filter(({ modifiedMs }) => modifiedMs < cutoff);
 

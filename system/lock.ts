@@ -21,7 +21,8 @@ export function stampProcess(pid: number): ProcessStamp | undefined {
     if (process.platform === 'linux') {
       const stat = fs.readFileSync(`/proc/${pid}/stat`, 'latin1');
       const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      return fields[0] === 'Z' ? undefined : { pid, started: fields[19]! };
+      // A killed process is a zombie once its first thread has ended, while its others still hold its ports and files.
+      return fields[0] === 'Z' && fields[17] === '1' ? undefined : { pid, started: fields[19]! };
     }
     const options = { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' } } as const;
     const [state, ...started] = execFileSync('ps', ['-o', 'stat=,lstart=', '-p', String(pid)], options)
@@ -78,8 +79,11 @@ export function tryLock(lock: string): Lock | undefined {
   return {
     release() {
       fs.rmSync(path.join(lock, name), { force: true });
-      // Fails, rightly, when the next holder has already moved in.
-      fs.rmdir(lock, () => {});
+      try {
+        fs.rmdirSync(lock);
+      } catch {
+        // The next holder has already moved in.
+      }
     },
   };
 }

@@ -48,15 +48,6 @@ export async function spawnServer(
   }
 }
 
-/** On Linux a killed process counts as ended once its first thread has, while the others still hold its ports and files. */
-function isDying(pid: number): boolean {
-  try {
-    return !stampProcess(pid) && fs.readdirSync(`/proc/${pid}/task`).length > 1;
-  } catch {
-    return false;
-  }
-}
-
 /** Signals the server's whole group, since CAPSTAN_TEMPORAL_BIN may be a wrapper, and waits for its end. */
 export async function endServer(server: ProcessStamp, graceMs: number): Promise<void> {
   for (const [signal, patienceMs] of [
@@ -69,7 +60,7 @@ export async function endServer(server: ProcessStamp, graceMs: number): Promise<
       if (codeOf(error) !== 'ESRCH') throw error;
     }
     const deadline = performance.now() + patienceMs;
-    while ((isAlive(server) || isDying(server.pid)) && performance.now() < deadline) await sleep(5);
+    while (isAlive(server) && performance.now() < deadline) await sleep(5);
   }
   if (isAlive(server)) throw new Error(`process ${server.pid} does not end`);
 }
