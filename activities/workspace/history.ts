@@ -15,6 +15,7 @@ export interface HistoryContext {
   backend: Backend;
   blobs: Blobs;
   git: Git;
+  runId: string;
 }
 
 async function change(context: HistoryContext, before: Hash, after: Hash): Promise<Change> {

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Backend } from '../../store/backend.ts';
-import { hashOf } from '../../store/blobs.ts';
+import { runFolder } from '../../store/documents.ts';
 import { shallowLines, type Archive } from './archive.ts';
 import { commitEverything } from './commit.ts';
 import { fromBytes, withScratch } from './disk.ts';
@@ -79,14 +79,15 @@ async function firstTriedAt(backend: Backend, key: string): Promise<string> {
 }
 
 export async function publish(
-  { archive, backend, git: user }: { archive: Archive; backend: Backend; git: Git },
+  { archive, backend, git: user, runId }: { archive: Archive; backend: Backend; git: Git; runId: string },
   { location, files: baseFiles }: PinnedRepository,
   request: PublishRequest,
 ): Promise<Publication> {
   const [base, state] = [await archive.load(baseFiles), await archive.load(request.files)];
   const local = location !== null && !isUrl(location) && fs.existsSync(location);
   const wanted = validBranchName(request.branch);
-  const date = (): Promise<string> => firstTriedAt(backend, `sources/published/${hashOf(request.files + wanted)}`);
+  const date = (): Promise<string> =>
+    firstTriedAt(backend, `${runFolder(runId)}/publish/${request.files.slice(0, 16)}`);
   const content = await commitEverything(archive, state, { message: request.message, date });
   const commit = rootOf(content).head;
   if (commit === null || commit === rootOf(base).head) return { branch: null, commit: null, files: request.files };

@@ -128,7 +128,7 @@ export class Trees {
   #remember(oid: Oid, tree: Tree): void {
     if (this.#recent.has(oid)) return;
     if (this.#recentEntries > CACHED_ENTRIES)
-      [this.#older, this.#recent, this.#recentEntries] = [this.#recent, new Map(), 0];
+      [this.#older, this.#recent, this.#recentEntries] = [this.#recent, new Map<Oid, Tree>(), 0];
     this.#recent.set(oid, tree);
     this.#recentEntries += tree.size + 10;
   }

@@ -92,7 +92,7 @@ export class Workspaces {
   history(runId: string, repositories: PinnedRepository[]): FileHistory {
     const { backend, blobs } = this.options;
     return fileHistory(
-      { archive: () => this.#archive(runId), backend, blobs, git: this.#git },
+      { archive: () => this.#archive(runId), backend, blobs, git: this.#git, runId },
       primaryOf(repositories),
     );
   }
