@@ -1,6 +1,7 @@
 import { errorStyle } from './style.ts';
 
 const FRAME_MS = 100;
+const UP = '\x1b[A';
 const ERASE_LINE_END = '\x1b[K';
 const ERASE_BELOW = '\x1b[J';
 const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
@@ -47,8 +48,9 @@ class Screen {
   #draw(notes: string[]): void {
     const live = this.#held ? [] : (this.#render?.() ?? []).slice(0, (process.stderr.rows || 24) - 1);
     if (notes.length === 0 && live.join('\n') === this.#drawn.join('\n')) return;
-    let text = this.#drawn.length > 0 ? `\r\x1b[${this.#drawn.length}A` : '';
-    if (text && (notes.length > 0 || live.length === 0)) text += ERASE_BELOW;
+    // Lines are overwritten where they can be, since erasing them first flickers.
+    const up = notes.length > 0 || live.length === 0 ? UP + ERASE_LINE_END : UP;
+    let text = this.#drawn.length > 0 ? `\r${ERASE_LINE_END}${up.repeat(this.#drawn.length)}` : '';
     text += notes.map((line) => `${line}\n`).join('');
     if (live.length > 0) {
       text += WRAP_OFF + live.map((line) => `${line}${ERASE_LINE_END}\n`).join('') + WRAP_ON + ERASE_BELOW;

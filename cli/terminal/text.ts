@@ -52,6 +52,17 @@ export function fit(text: string, width: number): string {
   return text;
 }
 
+/** One line of plain text as several, broken between words. A longer word, such as a URL, stays whole. */
+export function wrap(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of width === Infinity ? [text] : text.split(' ')) {
+    const last = lines.at(-1);
+    if (last !== undefined && widthOf(`${last} ${word}`) <= width) lines[lines.length - 1] = `${last} ${word}`;
+    else lines.push(word);
+  }
+  return lines;
+}
+
 export const indent = (lines: string[], by = 2): string[] => lines.map((line) => line && ' '.repeat(by) + line);
 
 /** A word as it must be typed in a shell, for the commands that are offered. */

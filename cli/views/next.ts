@@ -14,6 +14,12 @@ export function offersView(offers: Offer[], style: Style): string[] {
   return ['', style.bold('Next'), ...indent(lines)];
 }
 
+function gitIn(repository: string | null): string {
+  return repository === null || `${process.cwd()}/`.startsWith(`${repository}/`)
+    ? 'git'
+    : `git -C ${shellWord(repository)}`;
+}
+
 export function offersFor(run: RunListing): Offer[] {
   const on = (verb: string, ...rest: string[]): string =>
     ['capstan', verb, ...[run.id, ...rest].map(shellWord)].join(' ');
@@ -44,7 +50,7 @@ export function offersFor(run: RunListing): Offer[] {
       if (!run.branch) return [[on('logs'), "read each step's output"]];
       return [
         [on('diff'), 'see the changes'],
-        [`git merge ${shellWord(run.branch)}`, 'take them'],
+        [`${gitIn(run.repository)} merge ${shellWord(run.branch)}`, 'take them'],
       ];
   }
 }

@@ -1,5 +1,5 @@
 import type { RunListing, RunSummary, Usage } from '../../client/types.ts';
-import { own } from '../../common/json.ts';
+import { isObject, own, type Json } from '../../common/json.ts';
 import type { Style } from '../terminal/style.ts';
 import { labelled, table, type Cell } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
@@ -8,6 +8,7 @@ import { offersFor, offersView } from './next.ts';
 import { requestView } from './request.ts';
 
 const PATH_STEPS = 12;
+const REQUESTS = 5;
 const OUTPUT_LINES = 12;
 const OUTPUT_COLUMNS = 400;
 
@@ -59,10 +60,29 @@ function lastOutput(run: RunSummary, style: Style): string[] {
   return ['', style.bold(`Output of ${oneLine(step!)}`), ...indent(shown)];
 }
 
-function failure({ failure }: RunSummary, style: Style): string[] {
+/** The end of what a failed script wrote, which is where test runners and compilers sum up. */
+function scriptEnding(output: Json | undefined, style: Style): string[] {
+  if (!isObject(output)) return [];
+  return [output.stdout, output.stderr].flatMap((text) => {
+    const lines = typeof text === 'string' ? plain(text.slice(-OUTPUT_LINES * OUTPUT_COLUMNS)).split('\n') : [];
+    const shown = lines.filter((line) => line.trim()).slice(-OUTPUT_LINES);
+    return shown.map((line) => `${style.dim('│')} ${fit(line, OUTPUT_COLUMNS)}`);
+  });
+}
+
+function failure({ failure, outputs }: RunSummary, style: Style): string[] {
   if (!failure) return [];
   const title = failure.step ? `Failure in ${oneLine(failure.step)}` : 'Failure';
-  return ['', style.bold(style.red(title)), ...indent(plain(failure.message).trimEnd().split('\n'))];
+  const lines = [...plain(failure.message).trimEnd().split('\n'), ...scriptEnding(own(outputs, failure.step), style)];
+  return ['', style.bold(style.red(title)), ...indent(lines)];
+}
+
+function requests({ waiting }: RunSummary, style: Style): string[] {
+  const others = waiting.slice(REQUESTS).map(({ request }) => oneLine(request));
+  return [
+    ...waiting.slice(0, REQUESTS).flatMap((request) => ['', ...requestView(request, style)]),
+    ...(others.length > 0 ? ['', `Also waiting: ${others.join(', ')}`] : []),
+  ];
 }
 
 export function summaryView(run: RunSummary, style: Style): string[] {
@@ -73,7 +93,7 @@ export function summaryView(run: RunSummary, style: Style): string[] {
     ...usage(run, style),
     ...lastOutput(run, style),
     ...failure(run, style),
-    ...run.waiting.flatMap((request) => ['', ...requestView(request, style)]),
+    ...requests(run, style),
     ...offersView(offersFor(run), style),
   ];
 }

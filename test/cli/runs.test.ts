@@ -25,6 +25,7 @@ describe('a run in a pipe', () => {
     expect(job.code).toBe(1);
     expect(job.stderr).toMatch(/^write: succeeded \(.*1 file \+1 -0\)$[^]*^check: failed/m);
     expect(job.stdout).toMatch(/^Notes failed after /);
+    expect(job.stdout).toMatch(/^Failure in check\n.*status 4.*\n {2}│ broken$/m);
     expect(job.stdout).toContain(`capstan resume ${id}`);
     expect(job.stdout + job.stderr).not.toContain('\x1b');
   });

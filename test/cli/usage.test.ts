@@ -37,7 +37,7 @@ describe('bad usage exits 2 with a message and nothing else', () => {
     [['approve', 'last', '--value', 'yes'], 'It is not JSON'],
     [['prune', '--older-than', 'a while'], 'Give a duration'],
     [['schedule', 'add', good], '--cron or --every'],
-    [['status', 'no-such-run'], 'no-such-run'],
+    [['status', 'last'], 'no runs yet'],
   ])('%j', async (args, message) => {
     const { code, stdout, stderr } = await shell.run(...args, '--json');
     expect(stderr).toContain(message);

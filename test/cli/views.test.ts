@@ -49,7 +49,15 @@ describe('a table', () => {
 
   it('fits a terminal, and is whole in a pipe', () => {
     const rows = [['id', 'w'.repeat(100)]];
-    expect([narrow, piped].map((style) => table(style, rows)[0]!.length)).toEqual([40, 104]);
+    expect([narrow, piped].map((style) => table(style, rows)[0]!.length)).toEqual([38, 104]);
+  });
+
+  it('wraps what must be read whole', () => {
+    const rows = [['fix', 'Set the variable to the address of your own server.']];
+    expect(table(narrow, rows, { whole: true })).toEqual([
+      'fix  Set the variable to the address',
+      '     of your own server.',
+    ]);
   });
 });
 
