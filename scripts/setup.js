@@ -8,7 +8,9 @@ process.chdir(path.join(import.meta.dirname, '..'));
 const run = (command, ...args) => execFileSync(command, args, { stdio: ['ignore', 2, 2] });
 
 const { dependencies, devDependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
-const isInstalled = Object.keys({ ...dependencies, ...devDependencies }).every((name) => fs.existsSync(`node_modules/${name}`));
+const isInstalled = Object.keys({ ...dependencies, ...devDependencies }).every((name) =>
+  fs.existsSync(`node_modules/${name}`),
+);
 
 if (!isInstalled) {
   console.error('Installing the dependencies…');

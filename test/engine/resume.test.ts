@@ -1,0 +1,174 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import type { ResumeOptions } from '../../client/index.ts';
+import { blobKey, hashOf } from '../../store/blobs.ts';
+import { git } from '../support/git.ts';
+import { useHarness } from '../support/harness.ts';
+
+const harness = useHarness();
+
+const resume = async (id: string, options?: ResumeOptions) =>
+  harness.capstan.follow(await harness.capstan.resume(id, options));
+const inHome = (...segments: string[]) => path.join(harness.env.CAPSTAN_HOME!, ...segments);
+
+const prepare = { id: 'prepare', run: 'echo draft > notes; git add notes; echo loose > loose; echo token' };
+const save = { id: 'save', save_artifact: { name: 'Notes', content: '# {{ outputs.prepare }}' } };
+const broken = { id: 'verify', run: 'echo wreck > notes; exit 1' };
+
+describe('resume', () => {
+  let failed: string;
+  beforeAll(async () => {
+    const overrides = { commands: [{ name: 'locked', command: 'echo checked >> "$OUT/locked"' }] };
+    failed = (await harness.task({ steps: [prepare, save, broken] }, { overrides })).id;
+  });
+
+  it('has a snapshot of every visit, with its patch and context', async () => {
+    const snapshots = await harness.capstan.snapshots(failed);
+    expect(
+      snapshots.map(({ number, step, outcome, resumable, shortstat }) => [
+        number,
+        step,
+        outcome,
+        resumable,
+        shortstat.files,
+      ]),
+    ).toEqual([
+      [1, 'prepare', 'success', true, 2],
+      [2, 'save', 'success', true, 0],
+      [3, 'verify', 'failure', true, 1],
+    ]);
+    expect(String(await harness.capstan.diff(failed, { snapshot: 'verify' }))).toMatch(/^-draft\n\+wreck$/m);
+    expect(await harness.capstan.context(failed, 1)).toMatchObject({
+      outputs: { prepare: 'token' },
+      step_statuses: { prepare: true, save: null },
+    });
+  });
+
+  it('goes on at the failed step from the store alone, with outputs, staging, artifacts and locked commands', async () => {
+    fs.rmSync(inHome('workspaces'), { recursive: true });
+    const mended = { id: 'verify', run: 'echo {{ outputs.prepare }} $(cat notes) $(git status --short)' };
+    const run = await resume(failed, { manifest: harness.file({ steps: [prepare, save, mended] }) });
+    expect(run).toMatchObject({
+      status: 'succeeded',
+      path: ['verify'],
+      resumed_from: { run: failed, snapshot: 2 },
+      errors: { verify: [] },
+    });
+    expect([run.outputs.verify, run.outputs.prepare, harness.out('locked')]).toEqual([
+      'token draft A notes ?? loose',
+      'token',
+      'checked\n',
+    ]);
+    expect(String((await harness.capstan.artifact(run.id, 'Notes')).content)).toBe('# token');
+    expect((await harness.capstan.status(failed)).resumed_by).toEqual([run.id]);
+    await expect(harness.capstan.resume(run.id)).rejects.toThrow('succeeded, so no step is left');
+  });
+
+  it('goes on after a failure by the edges for that outcome', async () => {
+    const edges = [
+      { from: 'prepare', to: 'save' },
+      { from: 'save', to: 'verify' },
+      { from: 'verify', to: 'rescue', on: 'failure' },
+    ];
+    const manifest = harness.file({
+      steps: [prepare, save, broken, { id: 'rescue', run: 'echo $(cat notes) {{ errors.verify | length }}' }],
+      edges,
+    });
+    expect(await resume(failed, { after: 3, manifest })).toMatchObject({
+      path: ['rescue'],
+      outputs: { rescue: 'wreck 1' },
+    });
+  });
+
+  it('from the first step starts afresh, with no artifact of a later one', async () => {
+    const run = await resume(failed, {
+      from: 'prepare',
+      manifest: harness.file({ steps: [{ id: 'other', run: 'ls' }] }),
+    });
+    expect([run.outputs, run.resumed_from?.snapshot, await harness.capstan.artifacts(run.id)]).toEqual([
+      { other: 'README.md' },
+      0,
+      [],
+    ]);
+  });
+
+  it('of a resumed run checks the inherited steps too', async () => {
+    const second = await resume(failed);
+    const manifest = harness.file({ steps: [{ ...prepare, run: 'true' }, save, broken] });
+    expect(await harness.capstan.checkResume(second.id, { manifest })).toMatchObject({
+      compatible: false,
+      snapshot: 0,
+      reason: expect.stringContaining('prepare'),
+    });
+  });
+
+  it('refuses a changed edge out of an earlier step, and a snapshot that is not there', async () => {
+    const manifest = harness.file({ steps: [prepare, { id: 'new', run: 'true' }, save, broken] });
+    await expect(harness.capstan.resume(failed, { manifest })).rejects.toThrow(/prepare/);
+    await expect(harness.capstan.resume(failed, { after: 9 })).rejects.toThrow('Choose from 0 (the start) to 3');
+    await expect(harness.capstan.resume(failed, { from: 'verfy' })).rejects.toThrow('Did you mean "verify"?');
+  });
+
+  it('restarts a for_each with its original list', async () => {
+    const each = (run: string) => ({
+      steps: [{ id: 'each', for_each: { from: '[{{ get_random(end=1000000000) }}]', run } }],
+    });
+    const first = await harness.task(each('exit 1'));
+    const second = await resume(first.id, { manifest: harness.file(each('echo {{ for_each.value }}')) });
+    expect(second.outputs.each).toEqual([String((first.errors.each?.[0] as { input: number }).input)]);
+  });
+
+  it('copies ignored files from the old workspace', async () => {
+    const steps = [
+      { run: 'echo built > deps' },
+      { id: 'use', run: '[ $CAPSTAN_RUN_ID != {{ outputs.id }} ]; cat deps' },
+    ];
+    const repo = harness.repository({ '.gitignore': 'deps\n' });
+    const first = await harness.task({ steps: [{ id: 'id', run: 'echo $CAPSTAN_RUN_ID' }, ...steps] }, { repo });
+    expect((await resume(first.id)).outputs.use).toBe('built');
+  });
+});
+
+describe('a damaged blob', () => {
+  it('is named with the snapshots that it affects, and earlier ones still resume', async () => {
+    const { id } = await harness.task({
+      steps: [{ run: 'true' }, { id: 'large', run: 'printf "%05000d" 7' }, { run: 'false' }],
+    });
+    const hash = hashOf(JSON.stringify('7'.padStart(5000, '0')));
+    fs.writeFileSync(inHome('store', blobKey(hash)), 'rot');
+    expect((await harness.capstan.snapshots(id)).map(({ resumable }) => resumable)).toEqual([true, false, false]);
+    await expect(harness.capstan.resume(id)).rejects.toThrow(
+      new RegExp(`${hash}.* is damaged.*affects snapshots 2, 3`),
+    );
+    expect((await resume(id, { from: 'large' })).path).toEqual(['large', 'step-3']);
+    expect((await harness.capstan.snapshots(id)).map(({ resumable }) => resumable)).toEqual([true, true, true]);
+  });
+});
+
+describe('prune', () => {
+  it('frees closed runs, and keeps all that a waiting run has inherited from them', async () => {
+    const unrelated = await harness.task({ steps: [{ run: 'printf "%06000d" 1' }] });
+    const old = await harness.task({ steps: [prepare, broken] });
+    const manifest = harness.file({
+      steps: [prepare, { id: 'ask', feedback: { value: 1 } }, { id: 'read', run: 'cat notes loose' }],
+    });
+    const waiting = await resume(old.id, { manifest });
+    const longAgo = new Date(Date.now() - 3_600_000);
+    for (const name of fs.readdirSync(inHome('store', 'blobs'), { recursive: true }))
+      fs.utimesSync(inHome('store', 'blobs', String(name)), longAgo, longAgo);
+
+    expect((await harness.capstan.prune()).workspaces).toEqual([]);
+    const report = await harness.capstan.prune({ olderThanMs: 0, runs: true });
+    expect([report.runs.includes(unrelated.id), report.runs.includes(waiting.id), report.blobs > 0]).toEqual([
+      true,
+      false,
+      true,
+    ]);
+    expect(fs.existsSync(inHome('store', blobKey(hashOf(JSON.stringify('1'.padStart(6000, '0'))))))).toBe(false);
+
+    fs.rmSync(inHome('workspaces'), { recursive: true });
+    await harness.capstan.approve(waiting.id);
+    const done = await harness.capstan.follow(waiting.id);
+    expect([done.outputs.read, git(harness.repo, 'show', `${done.branch}:notes`)]).toEqual(['draft\nloose', 'draft']);
+  });
+});
