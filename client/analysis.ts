@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { analyzeFolder, type Analysis } from '../activities/analysis/index.ts';
+import type { Analysis } from '../activities/analysis/index.ts';
 import { Git } from '../activities/workspace/git.ts';
 import { Mirrors } from '../activities/workspace/mirrors.ts';
 import { isUrl, type TokenSource } from '../activities/workspace/remote.ts';
@@ -21,6 +21,11 @@ function githubToken(env: Environment): TokenSource {
   return (url) => Promise.resolve(hostOf(url) === github ? env.GITHUB_TOKEN || env.GH_TOKEN : undefined);
 }
 
+async function analyzeLocal(folder: string, cacheFolder: string): Promise<Analysis> {
+  const { analyzeFolder } = await import('../activities/analysis/index.ts');
+  return analyzeFolder(folder, { cacheFolder });
+}
+
 function isBareRepository(folder: string): boolean {
   return ['HEAD', 'objects', 'refs'].every((name) => fs.existsSync(path.join(folder, name)));
 }
@@ -31,7 +36,7 @@ async function analyzeRemote(url: string, env: Environment, cacheFolder: string)
   const checkout = await fs.promises.mkdtemp(path.join(os.tmpdir(), 'capstan-analyze-'));
   try {
     await mirrors.use(url, (mirror) => git.isolated().run(['clone', '--quiet', '--shared', '--', mirror, checkout]));
-    return await analyzeFolder(checkout, { cacheFolder });
+    return await analyzeLocal(checkout, cacheFolder);
   } finally {
     await fs.promises.rm(checkout, { recursive: true, force: true });
   }
@@ -54,5 +59,5 @@ export async function analyze(pathOrUrl?: string, options: AnalyzeOptions = {}):
   if (pathOrUrl !== undefined && isUrl(pathOrUrl) && !fs.existsSync(folder)) {
     return analyzeRemote(pathOrUrl, env, cacheFolder);
   }
-  return isBareRepository(folder) ? analyzeRemote(folder, env, cacheFolder) : analyzeFolder(folder, { cacheFolder });
+  return isBareRepository(folder) ? analyzeRemote(folder, env, cacheFolder) : analyzeLocal(folder, cacheFolder);
 }

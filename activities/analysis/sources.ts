@@ -14,7 +14,7 @@ import { decodeSource, type Tree } from './tree.ts';
 
 /** Raise this whenever the same text would give other facts. */
 const CACHE_VERSION = 1;
-const MAX_SOURCE_BYTES = 1024 * 1024;
+const MAX_SOURCE_BYTES = 512 * 1024;
 /** Leaves one of Node's four pool threads to the rest of the process. */
 const PARSERS_AT_ONCE = 3;
 
@@ -51,7 +51,7 @@ function readBytes(file: string): Buffer | Skipped | undefined {
   try {
     const stat = fs.lstatSync(file);
     if (!stat.isFile()) return undefined;
-    return stat.size > MAX_SOURCE_BYTES ? { skipped: 'it is larger than 1 MiB' } : fs.readFileSync(file);
+    return stat.size > MAX_SOURCE_BYTES ? { skipped: 'it is larger than 512 KiB' } : fs.readFileSync(file);
   } catch (error) {
     return codeOf(error) === 'ENOENT' ? undefined : { skipped: `it cannot be read (${messageOf(error)})` };
   }

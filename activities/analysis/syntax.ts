@@ -31,16 +31,38 @@ export function unquoted(literal: SgNode): string {
   return literal.text().slice(1, -1);
 }
 
+export interface Located {
+  node: SgNode;
+  kind: string;
+  end: number;
+}
+
+/**
+ * The nodes of some kinds, in order, each with those among them that enclose it. A node knows its parent only by
+ * a search from the root, so this is far cheaper than asking. `around` holds only until the next is taken.
+ */
+export function* findNested(root: SgNode, ...kinds: string[]): Generator<Located & { around: readonly Located[] }> {
+  const around: Located[] = [];
+  for (const node of findKinds(root, ...kinds)) {
+    const { start, end } = node.range();
+    while (around.length > 0 && around.at(-1)!.end <= start.index) around.pop();
+    const located = { node, kind: kindOf(node), end: end.index };
+    yield { ...located, around };
+    around.push(located);
+  }
+}
+
 /** Whether a comment of its own stands above a node, with nothing between but attributes or decorators. */
 export function hasCommentAbove(node: SgNode): boolean {
-  let [below, above] = [node, node.prev()];
-  while (above && ['attribute_item', 'decorator'].includes(kindOf(above))) [below, above] = [above, above.prev()];
-  if (!above || !kindOf(above).endsWith('comment') || DIRECTIVE.test(above.text())) return false;
-  const { start, end } = above.range();
-  const before = above.prev();
-  if (before?.isNamed() && !kindOf(before).endsWith('comment') && before.range().end.line === start.line) return false;
+  const above = node.prev();
+  const kind = kindOf(above);
+  if (kind === 'attribute_item' || kind === 'decorator') return hasCommentAbove(above!);
+  if (!above || !kind.endsWith('comment')) return false;
+  const [text, comment, { start }] = [above.text(), above.range(), node.range()];
+  const trailsOtherCode = comment.start.column > start.column;
   // JSDoc and RDoc reach across a blank line.
-  return end.line >= below.range().start.line - (/^(\/\*\*|#)/.test(above.text()) ? 2 : 1);
+  const reach = /^(\/\*\*|#)/.test(text) ? 2 : 1;
+  return !trailsOtherCode && !DIRECTIVE.test(text) && comment.end.line >= start.line - reach;
 }
 
 export function define(

@@ -1,4 +1,6 @@
 import fs from 'node:fs';
+import http from 'node:http';
+import type { AddressInfo } from 'node:net';
 import path from 'node:path';
 import fc from 'fast-check';
 import { analyzeFolder } from '../../activities/analysis/index.ts';
@@ -72,7 +74,7 @@ describe('which files are read', () => {
     expect(analysis.warnings.map((warning) => `${warning.path} ${warning.message}`)).toEqual([
       'broken.ts Line 2 does not parse, so some names may be missing.',
       'bundle.js Left out: it is minified.',
-      'huge.py Left out: it is larger than 1 MiB.',
+      'huge.py Left out: it is larger than 512 KiB.',
       'proto.go Left out: it is generated.',
       'video.ts Left out: it is not text.',
     ]);
@@ -168,6 +170,26 @@ describe('analyze', () => {
     git(bare, 'clone', '-q', '--bare', folder, '.');
     expect((await analyze(`file://${folder}`, { env })).order).toEqual(['committed.js']);
     expect((await analyze(bare, { env })).order).toEqual(['committed.js']);
+  });
+
+  test('offers the GitHub token to GitHub and to no other host', async () => {
+    const offered: string[] = [];
+    const server = http.createServer(({ headers: { authorization } }, response) => {
+      if (authorization) offered.push(atob(authorization.slice('Basic '.length)));
+      response.writeHead(401, { 'www-authenticate': 'Basic realm="private"' }).end();
+    });
+    await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+    try {
+      const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+      const attempt = (more: Record<string, string>): Promise<unknown> =>
+        analyze(`${origin}/acme/shop.git`, { env: { ...env, GITHUB_TOKEN: 'token-1', ...more } });
+      await expect(attempt({})).rejects.toThrow('Cannot fetch');
+      expect(offered).toEqual([]);
+      await expect(attempt({ GITHUB_API_URL: `${origin}/api/v3` })).rejects.toThrow('Cannot fetch');
+      expect(offered).toEqual(['x-access-token:token-1']);
+    } finally {
+      server.close();
+    }
   });
 
   test('says what is wrong with a path or a URL', async () => {

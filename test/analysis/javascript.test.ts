@@ -99,9 +99,11 @@ describe('TypeScript and JavaScript', () => {
 
   test('a name is documented by a comment of its own above it', async () => {
     const analysis = await analyzed({
-      'a.ts': `/** Yes. */\n\nexport function spaced() {}
-        // Yes.\nexport const arrow = () => 1; // About arrow.\nexport function trailing() {}
-        // eslint-disable-next-line\nexport class Silenced {}`,
+      'a.ts': [
+        '/** Yes. */\n\nexport function spaced() {}',
+        '// Yes.\nexport const arrow = () => 1; // About arrow.\nexport function trailing() {}',
+        '// eslint-disable-next-line\nexport class Silenced {}',
+      ].join('\n'),
     });
     expect(each(analysis, 'undocumented')).toEqual({ 'a.ts': ['trailing', 'Silenced'] });
   });

@@ -29,13 +29,16 @@ const COMMON_JS = {
 function moduleExports(statement: SgNode, defined: readonly Definition[]): Export[] {
   if (kindOf(statement) !== 'export_statement') return [];
   const names = defined.filter(({ owner }) => !owner).map(({ name }) => name);
-  if (childOfKind(statement, 'default') ?? childOfKind(statement, '=')) {
+  // A decorator may stand before the keyword.
+  const second = kindOf(statement.child(0)) === 'decorator' ? childOfKind(statement, 'default') : statement.child(1);
+  if (kindOf(second) === 'default' || kindOf(second) === '=') {
     return [{ as: 'default', name: names[0] ?? childOfKind(statement, 'identifier')?.text() }];
   }
+  if (names.length > 0) return names.map((name) => ({ as: name, name }));
   const clause = childOfKind(statement, 'export_clause');
   if (clause) return specifiers(clause);
   const namespace = childOfKind(statement, 'namespace_export')?.namedChildren()[0];
-  return namespace ? [{ as: namespace.text() }] : names.map((name) => ({ as: name, name }));
+  return namespace ? [{ as: namespace.text() }] : [];
 }
 
 function exportOf(as: string, value: SgNode | null, place: SgNode): Export {

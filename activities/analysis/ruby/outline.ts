@@ -1,13 +1,10 @@
 import type { SgNode } from '@ast-grep/napi';
 import { unique } from '../collections.ts';
 import type { Definition, Import, Outline } from '../ecosystem.ts';
-import { childOfKind, define, fieldText, findKinds, hasCommentAbove, kindOf, unquoted } from '../syntax.ts';
+import { childOfKind, define, fieldText, findKinds, findNested, hasCommentAbove, kindOf, unquoted } from '../syntax.ts';
 
 const BRANCHES = /^(ERROR|if|unless|else|elsif|then|begin|rescue|if_modifier|unless_modifier)$/;
-const LOADS = { rule: { kind: 'call', has: { field: 'method', regex: '^(require|require_relative|autoload)$' } } };
-const CONSTANTS = {
-  rule: { any: [{ kind: 'constant' }, { kind: 'scope_resolution' }], not: { inside: { kind: 'scope_resolution' } } },
-};
+const LOADS = /^(require|require_relative|autoload)$/;
 
 export function qualified({ owner, name }: Pick<Definition, 'owner' | 'name'>): string {
   return owner ? `${owner}::${name}` : name;
@@ -82,22 +79,14 @@ function definitionsIn(body: SgNode | null, owner?: string): Definition[] {
   );
 }
 
-/** The classes and modules around a node, outermost first. */
-function scopeOf(node: SgNode): string[] {
-  return node
-    .ancestors()
-    .flatMap((outer) => (/^(class|module)$/.test(kindOf(outer)) ? (fieldText(outer, 'name') ?? []) : []))
-    .reverse();
-}
-
-function loaded(call: SgNode): Import[] {
+function loaded(call: SgNode, scope: string[]): Import[] {
   const [method, list] = [fieldText(call, 'method'), call.field('arguments')];
   if (!list) return [];
   const parts = findKinds(list, 'string').map(unquoted);
   if (parts.length === 0) {
     // Active Support works the path out from the name.
     const name = method === 'autoload' ? childOfKind(list, 'simple_symbol')?.text().slice(1) : undefined;
-    return name ? [{ from: name, form: 'child', scope: scopeOf(call) }] : [];
+    return name ? [{ from: name, form: 'child', scope }] : [];
   }
   const written = parts.join('/').replace(/^#\{(__dir__|File\.dirname\(__FILE__\))\}/, '.');
   if (written.includes('#{')) return [];
@@ -106,15 +95,25 @@ function loaded(call: SgNode): Import[] {
   return [isRelative ? { from: written, form: 'relative' } : { from: written }];
 }
 
-function mentioned(root: SgNode): Import[] {
-  const mentions = new Map<string, Import>();
-  for (const node of root.findAll(CONSTANTS)) {
-    const parent = node.parent();
-    if (/^(class|module)$/.test(kindOf(parent))) continue;
-    const [from, scope] = [node.text(), scopeOf(node)];
-    if (/^[\w:]+$/.test(from)) mentions.set(`${scope.join()} ${from}`, { from, form: 'mention', scope });
+/** What a file loads, and each constant that it names, with the classes and modules around it. */
+function importsOf(root: SgNode): Import[] {
+  const imports = new Map<string, Import>();
+  const declaredNames = new Set<number | undefined>();
+  for (const { node, kind, around } of findNested(root, 'class', 'module', 'constant', 'scope_resolution', 'call')) {
+    if (kind === 'class' || kind === 'module') {
+      declaredNames.add(node.field('name')?.id());
+      continue;
+    }
+    const isLoad = kind === 'call' && LOADS.test(fieldText(node, 'method') ?? '');
+    const isMention = kind !== 'call' && around.at(-1)?.kind !== 'scope_resolution' && !declaredNames.has(node.id());
+    if (!isLoad && !isMention) continue;
+    const scope = around.flatMap(
+      (outer) => (/^(class|module)$/.test(outer.kind) && fieldText(outer.node, 'name')) || [],
+    );
+    const found: Import[] = isLoad ? loaded(node, scope) : [{ from: node.text(), form: 'mention', scope }];
+    for (const entry of found) imports.set(JSON.stringify(entry), entry);
   }
-  return [...mentions.values()];
+  return [...imports.values()];
 }
 
 export function outline(root: SgNode, text: string): Outline {
@@ -122,7 +121,7 @@ export function outline(root: SgNode, text: string): Outline {
   return {
     definitions,
     exports: unique(definitions.filter((entry) => entry.public && entry.kind !== 'method').map(qualified)),
-    imports: [...root.findAll(LOADS).flatMap(loaded), ...mentioned(root)],
+    imports: importsOf(root),
     main: text.startsWith('#!') || /^if (__FILE__ == \$|\$\w+ == __FILE__)/m.test(text),
   };
 }

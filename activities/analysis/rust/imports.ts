@@ -1,14 +1,8 @@
 import type { SgNode } from '@ast-grep/napi';
 import type { Import } from '../ecosystem.ts';
-import { fieldText, findKinds, kindOf } from '../syntax.ts';
+import { fieldText, findNested, kindOf } from '../syntax.ts';
 
-const PATHS = ['scoped_identifier', 'scoped_type_identifier'].map((kind) => ({ kind }));
-const OUTERMOST_PATHS = {
-  rule: {
-    any: [...PATHS, { kind: 'token_tree' }],
-    not: { inside: { any: [...PATHS, { kind: 'token_tree' }, { kind: 'use_declaration' }], stopBy: 'end' as const } },
-  },
-};
+const PATHS = ['scoped_identifier', 'scoped_type_identifier', 'token_tree'];
 
 /** The attributes above an item, as one text. */
 export function attributesOf(item: SgNode): string {
@@ -35,9 +29,9 @@ export function usedPaths(tree: SgNode | null, prefix: string[] = []): Import[] 
   return [{ from: path.join('::'), as: fieldText(tree, 'alias') ?? path.at(-1) }];
 }
 
-function declared(item: SgNode): Import[] {
+function declared(item: SgNode, isOutermost: boolean): Import[] {
   if (kindOf(item) === 'use_declaration') {
-    const reexported = item.text().startsWith('pub ') && kindOf(item.parent()) === 'source_file';
+    const reexported = item.text().startsWith('pub ') && isOutermost;
     return usedPaths(item.field('argument')).map((entry) => (entry.name === '*' ? { ...entry, reexported } : entry));
   }
   const name = fieldText(item, 'name');
@@ -55,27 +49,20 @@ function mentioned(node: SgNode): Import[] {
   ];
 }
 
-export function importsOf(root: SgNode): Import[] {
-  const span = (node: SgNode): [number, number] => [node.range().start.index, node.range().end.index];
-  const items = findKinds(root, 'use_declaration', 'mod_item', 'function_item');
-  const regions = items
-    .map((item) => ({
-      item,
-      module: kindOf(item) === 'mod_item' && item.field('body') ? fieldText(item, 'name') : undefined,
-      testOnly: isForTests(item),
-    }))
-    .filter(({ module, testOnly }) => module ?? testOnly)
-    .map((region) => ({ ...region, span: span(region.item) }));
-  const placed = (node: SgNode, entries: Import[]): Import[] => {
-    if (entries.length === 0) return [];
-    const [start] = span(node);
-    const around = regions.filter(({ span: [from, to] }) => from <= start && start < to);
-    const [scope, testOnly] = [around.flatMap(({ module }) => module ?? []), around.some((region) => region.testOnly)];
-    return entries.map((entry) => ({ ...entry, ...(scope.length > 0 && { scope }), ...(testOnly && { testOnly }) }));
-  };
-  const imports = [
-    ...items.filter((item) => kindOf(item) !== 'function_item').flatMap((item) => placed(item, declared(item))),
-    ...root.findAll(OUTERMOST_PATHS).flatMap((node) => placed(node, mentioned(node))),
-  ];
-  return [...new Map(imports.map((entry) => [JSON.stringify(entry), entry])).values()];
+export function importsOf(root: SgNode, mayHaveTests: boolean): Import[] {
+  const imports = new Map<string, Import>();
+  const kinds = ['use_declaration', 'mod_item', ...PATHS, ...(mayHaveTests ? ['function_item'] : [])];
+  let testsEnd = 0;
+  for (const { node, kind, end, around } of findNested(root, ...kinds)) {
+    const outer = around.at(-1)?.kind ?? '';
+    if (outer === 'use_declaration' || PATHS.includes(outer)) continue;
+    if (mayHaveTests && end > testsEnd && !PATHS.includes(kind) && isForTests(node)) testsEnd = end;
+    if (kind === 'function_item') continue;
+    for (const entry of PATHS.includes(kind) ? mentioned(node) : declared(node, outer === '')) {
+      const scope = around.flatMap((item) => (item.kind === 'mod_item' && fieldText(item.node, 'name')) || []);
+      const placed = { ...entry, ...(scope.length > 0 && { scope }), ...(end <= testsEnd && { testOnly: true }) };
+      imports.set(JSON.stringify(placed), placed);
+    }
+  }
+  return [...imports.values()];
 }

@@ -1,7 +1,7 @@
 import type { SgNode } from '@ast-grep/napi';
 import { unique } from '../collections.ts';
 import type { Definition, Outline } from '../ecosystem.ts';
-import { childOfKind, define, fieldText, findKinds, hasCommentAbove, kindOf } from '../syntax.ts';
+import { define, fieldText, hasCommentAbove, kindOf, publicNames } from '../syntax.ts';
 import { attributesOf, importsOf, isForTests, usedPaths } from './imports.ts';
 
 const KINDS = new Map<string, Definition['kind']>([
@@ -21,11 +21,11 @@ const KINDS = new Map<string, Definition['kind']>([
 /** Plain `pub`: `pub(crate)` shows nothing to the crate's users. */
 function isPublic(item: SgNode): boolean {
   if (kindOf(item) === 'macro_definition') return attributesOf(item).includes('macro_export');
-  return childOfKind(item, 'visibility_modifier')?.text() === 'pub';
+  return item.child(0)?.text() === 'pub';
 }
 
 function definitionsOf(item: SgNode, parent?: { name: string; kind: string; public: boolean }): Definition[] {
-  const [syntax, name] = [kindOf(item), fieldText(item, 'name')];
+  const syntax = kindOf(item);
   const kind = KINDS.get(syntax);
   if ((!kind && syntax !== 'impl_item') || isForTests(item)) return [];
   const members = (owner: string, isOpen: boolean): Definition[] =>
@@ -33,6 +33,7 @@ function definitionsOf(item: SgNode, parent?: { name: string; kind: string; publ
       definitionsOf(member, { name: owner, kind: syntax, public: isOpen }),
     );
   if (syntax === 'impl_item') return members(/(\w+)\s*(<[^]*)?$/.exec(fieldText(item, 'type') ?? '')?.[1] ?? '_', true);
+  const name = fieldText(item, 'name');
   if (!kind || !name) return [];
   const visible = (parent?.public ?? true) && (parent?.kind === 'trait_item' || isPublic(item));
   const isMethod = kind === 'function' && parent !== undefined && parent.kind !== 'mod_item';
@@ -43,24 +44,21 @@ function definitionsOf(item: SgNode, parent?: { name: string; kind: string; publ
   ];
 }
 
-function exportedNames(item: SgNode): string[] {
-  if (!(KINDS.has(kindOf(item)) || kindOf(item) === 'use_declaration') || !isPublic(item) || isForTests(item))
-    return [];
-  const names =
-    kindOf(item) === 'use_declaration'
-      ? usedPaths(item.field('argument')).map(({ as }) => as)
-      : [fieldText(item, 'name')];
-  return names.flatMap((name) => (name && name !== '_' ? [name] : []));
+function reexportedNames(item: SgNode): string[] {
+  if (kindOf(item) !== 'use_declaration' || !isPublic(item) || isForTests(item)) return [];
+  return usedPaths(item.field('argument')).flatMap(({ as }) => (as && as !== '_' ? [as] : []));
 }
 
-export function outline(root: SgNode): Outline {
-  const items = root.namedChildren();
-  const definitions = items.flatMap((item) => definitionsOf(item));
+export function outline(root: SgNode, text: string): Outline {
+  const items = root.namedChildren().map((item) => ({ item, defined: definitionsOf(item) }));
+  const definitions = items.flatMap(({ defined }) => defined);
   return {
     definitions,
-    exports: unique(items.flatMap(exportedNames)),
-    imports: importsOf(root),
+    exports: unique(
+      items.flatMap(({ item, defined }) => (defined.length > 0 ? publicNames(defined) : reexportedNames(item))),
+    ),
+    imports: importsOf(root, /test\b/.test(text)),
     main: definitions.some(({ name, owner }) => name === 'main' && !owner),
-    inlineTests: findKinds(root, 'attribute_item').some((node) => /^#\[(\w+::)?(rs)?test\b/.test(node.text())),
+    inlineTests: /^[^/\n]*#\[(\w+::)?(rs)?test\b/m.test(text),
   };
 }
