@@ -31,7 +31,7 @@ const OPTIONS: Options = {
 const validators = new Lru<ValidateFunction>(200);
 
 /** Each schema gets a compiler of its own, so that two may use the same `$id`. */
-export function compileSchema(schema: JsonSchema): ValidateFunction {
+function compileSchema(schema: JsonSchema): ValidateFunction {
   const text = JSON.stringify(schema);
   const cached = validators.get(text);
   if (cached) return cached;
@@ -80,7 +80,12 @@ const MAX_REASONS = 20;
 /** Why the value breaks the schema; empty if it does not. */
 export function checkValue(schema: JsonSchema, value: unknown): string[] {
   const validate = compileSchema(schema);
-  if (validate(value)) return [];
+  try {
+    if (validate(value)) return [];
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    throw new CapstanError('The schema refers to itself without end. Put the "$ref" under "properties" or "items".');
+  }
   const errors = validate.errors ?? [];
   const reasons = [...new Set(errors.slice(0, MAX_REASONS).map(explain))];
   return errors.length > MAX_REASONS ? [...reasons, `and ${errors.length - MAX_REASONS} more`] : reasons;

@@ -54,9 +54,12 @@ export function sandboxOf(written: ValueOf<typeof SANDBOX> | undefined, inherite
   if (!written) return inherited;
   const base = written.type ? { ...HOST, type: written.type } : inherited;
   const isHost = base.type === 'host' && (written.type !== undefined || !written.keys.has('type'));
-  for (const name of isHost ? ['network', 'methods', 'limits'] : []) {
-    const key = written.keys.get(name);
-    if (key) report.error(key, `"${name}" cannot be enforced on the host. Set "type" to jail or virtual.`);
+  const limitKeys = [...(written.limits?.keys ?? [])].filter(([name]) => name !== 'time').map(([, key]) => key);
+  for (const key of isHost ? [written.keys.get('network'), written.keys.get('methods'), ...limitKeys] : []) {
+    if (key) report.error(key, `"${key.text}" cannot be enforced on the host. Set "type" to jail or virtual.`);
+  }
+  for (const key of base.type === 'jail' ? [written.keys.get('methods'), ...limitKeys] : []) {
+    if (key) report.warn(key, `A jail does not enforce "${key.text}". Set "type" to virtual, or remove it.`);
   }
   const { commands, loop_iterations: loopIterations, memory: memoryBytes, time: timeMs } = written.limits ?? {};
   const limits = Object.entries({ commands, loopIterations, memoryBytes, timeMs }).filter(([, limit]) => limit);

@@ -4,6 +4,7 @@ import { nearest, suggest } from '../../common/suggest.ts';
 import type { JsonSchema } from '../plan.ts';
 import { type Reporter, SILENT } from '../problems.ts';
 import { isNull, type MapNode, type Node, type ScalarNode } from '../yaml/nodes.ts';
+import { ODD_SPACE } from '../yaml/syntax-errors.ts';
 import { read, type Shape, type ValueOf } from './shapes.ts';
 
 export interface Key<T> {
@@ -83,7 +84,7 @@ export function record<T extends Table>(subject: string, table: T, options: Opti
       else take(name, key, value, report);
     }
     for (const { key, value } of entries.filter(({ key }) => !names.has(key.text))) {
-      const hint = own(hints, key.text);
+      const hint = /^\s/.test(key.text) ? ODD_SPACE : own(hints, key.text);
       report.error(key, `Unknown key "${key.text}" in ${subject}. ${hint ?? suggest(key.text, names.keys())}`);
       // Reading a slip as what was meant keeps one typo from causing a row of errors.
       const meant = hint === undefined ? names.get(nearest(key.text, names.keys()) ?? '') : undefined;

@@ -33,7 +33,7 @@ export const SANDBOX = record(
       oneOrMore(choice(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'])),
       'HTTP methods that a virtual sandbox allows besides GET and HEAD.',
     ),
-    limits: key(LIMITS, 'Bounds on a script in a virtual sandbox.'),
+    limits: key(LIMITS, 'Bounds on a script. All but time need a virtual sandbox.'),
     read_only: key(flag, 'The step may write, and its changes are dropped.'),
   },
   { shorthand: 'type' },

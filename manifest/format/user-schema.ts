@@ -3,7 +3,7 @@
 import { messageOf } from '../../common/errors.ts';
 import { type Json, own } from '../../common/json.ts';
 import { nearest, suggest } from '../../common/suggest.ts';
-import { compileSchema, toRegExp } from '../check-value.ts';
+import { checkValue, toRegExp } from '../check-value.ts';
 import type { JsonSchema } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
 import { isNull, type MapNode, type Node, toJson } from '../yaml/nodes.ts';
@@ -148,7 +148,8 @@ export const userSchema: Shape<JsonSchema> = {
     }
     const schema = readKeywords(node, report);
     try {
-      if (hasRareKeyword(node)) compileSchema(schema);
+      // Trying a value also finds a schema that only refers to itself.
+      if (hasRareKeyword(node)) checkValue(schema, {});
     } catch (error) {
       report.error(node, `${label}: ${messageOf(error)}`);
     }

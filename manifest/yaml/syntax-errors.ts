@@ -3,12 +3,13 @@ import type { YAMLError } from 'yaml';
 import type { SourceFile } from '../problems.ts';
 
 export const QUOTE_IT = 'Put the whole value in quotes, or write it as a block after "|".';
+export const ODD_SPACE = 'This line is indented with a non-breaking or wide space. Use plain spaces.';
 export const BARE_TEMPLATE = `YAML reads a value that starts with "{" as a map, not as a template. Put it in quotes, as in '{{ inputs.name }}'.`;
 
 /** Tried in order on the line that holds the error. */
 const SLIPS: [line: RegExp, message: string][] = [
   [/^[ -]*\t/, 'YAML does not allow tabs for indentation. Replace each tab with spaces.'],
-  [/^ *[\u00a0\u2000-\u200b\u3000]/, 'This line is indented with a non-breaking or wide space. Use plain spaces.'],
+  [/^ *[\u00a0\u2000-\u200b\u3000]/, ODD_SPACE],
   [/^(<{7}|={7}|>{7})( |$)/, 'This is a conflict marker from a merge. Resolve the conflict.'],
   [/^[ -]*(- |[\w-]+: ) *\{[{%#]/, BARE_TEMPLATE],
   [/^[ -]*[\w-]+: +\[ .* \] *[&|;]/, `YAML reads a value that starts with "[" as a list. ${QUOTE_IT}`],
