@@ -22,9 +22,17 @@ function manifestsOn(page: string): [string, ManifestSource][] {
   const blocks = [...read(page).matchAll(/^( *)```ya?ml\n([^]*?)^\1```/gm)].map(([, indent, block]) =>
     block!.replace(new RegExp(`^${indent}`, 'gm'), ''),
   );
-  const named = blocks.flatMap((text) => /^# (\S+\.ya?ml)\b/.exec(text)?.slice(1).map((name) => [name, text]) ?? []);
+  const named = blocks.flatMap(
+    (text) =>
+      /^# (\S+\.ya?ml)\b/
+        .exec(text)
+        ?.slice(1)
+        .map((name) => [name, text]) ?? [],
+  );
   const files = Object.fromEntries(named) as Record<string, string>;
-  return blocks.filter((text) => HAS_STEPS.test(text)).map((text, at) => [`${page}, manifest ${at + 1},`, { text, files }]);
+  return blocks
+    .filter((text) => HAS_STEPS.test(text))
+    .map((text, at) => [`${page}, manifest ${at + 1},`, { text, files }]);
 }
 
 test.each<[string, string | ManifestSource]>([

@@ -35,7 +35,9 @@ test.each([
 test("the manifests of tasks are gathered at any depth, by their path from the first one's folder", async () => {
   save('jobs/lib/a.yaml', 'steps: [{task: ../../b.yaml}]');
   save('b.yaml', 'steps: [{run: x}]');
-  const source = await readManifest(save('jobs/main.yaml', 'steps: [{for_each: {from: [], task: {file: ./lib/a.yaml}}}]'));
+  const source = await readManifest(
+    save('jobs/main.yaml', 'steps: [{for_each: {from: [], task: {file: ./lib/a.yaml}}}]'),
+  );
   expect(Object.keys(source.files!)).toEqual(['lib/a.yaml', '../b.yaml']);
   expect(await validate(source)).toEqual({ valid: true, problems: [] });
 });
@@ -48,11 +50,15 @@ test.each([
   ['a task that calls itself', () => save('self.yaml', 'steps: [{task: self.yaml}]'), /cycle/],
 ])('%s is a problem', async (_what, make, message) => {
   const file = make();
-  expect(await validate(file)).toMatchObject({ valid: false, problems: [{ file, line: 1, message: expect.stringMatching(message) }] });
+  expect(await validate(file)).toMatchObject({
+    valid: false,
+    problems: [{ file, line: 1, message: expect.stringMatching(message) }],
+  });
 });
 
 describe('a file of values', () => {
-  const valuesOf = (inputs: string, text: string) => readValues(save('values.yaml', text), planOf(`inputs: ${inputs}\nsteps: [{run: x}]`));
+  const valuesOf = (inputs: string, text: string) =>
+    readValues(save('values.yaml', text), planOf(`inputs: ${inputs}\nsteps: [{run: x}]`));
 
   test.each(['version: 1.10\nn: 1.10', 'values: {version: 1.10, n: 1.10}', '\uFEFF{"version": 1.10,\r\n"n": 1.10}'])(
     'keeps the spelling of a String: %j',

@@ -1,7 +1,8 @@
 import { type GivenInputs, resolveInputs } from '../../manifest/index.ts';
 import { planOf } from './support.ts';
 
-const resolve = (top: string, given: GivenInputs = {}) => resolveInputs(planOf(`${top}\nsteps: [{run: x}]`), given, 'run-1');
+const resolve = (top: string, given: GivenInputs = {}) =>
+  resolveInputs(planOf(`${top}\nsteps: [{run: x}]`), given, 'run-1');
 
 test.each([
   ['String', '007', '007'],
@@ -39,7 +40,7 @@ test('text beats given values, which beat `values`, which beat the default', () 
   });
 });
 
-test("a value declares its input with its own type, unless `inputs` gives one", () => {
+test('a value declares its input with its own type, unless `inputs` gives one', () => {
   const top = 'inputs: {version: String, n: {description: x}}\nvalues: {version: 1.10, n: 1, on: true, raw: "{{ x }}"}';
   expect(resolve(top, { text: { n: '2', on: 'false' } })).toEqual({ version: '1.10', n: 2, on: false, raw: '{{ x }}' });
 });
@@ -57,14 +58,16 @@ inputs:
 });
 
 test('resolving a result again gives the same, with null for what is absent', () => {
-  const top = 'inputs: {a: {required: false}, b: {type: Number, default: "{{ inputs.a }}"}, c: {default: "{{ session_id }}"}}';
+  const top =
+    'inputs: {a: {required: false}, b: {type: Number, default: "{{ inputs.a }}"}, c: {default: "{{ session_id }}"}}';
   const values = resolve(top);
   expect(values).toEqual({ a: null, b: null, c: 'run-1' });
   expect(resolve(top, { values })).toEqual(values);
 });
 
 test('one error lists every missing, unknown and mistyped input', () => {
-  const top = 'inputs: {name: {description: Who}, n: Number, mode: {options: [a, b]}, greeting: {default: "{{ inputs.name }}"}}';
+  const top =
+    'inputs: {name: {description: Who}, n: Number, mode: {options: [a, b]}, greeting: {default: "{{ inputs.name }}"}}';
   expect(() => resolve(top, { text: { nmae: 'x', mode: 'c' }, values: { n: '3' } })).toThrow(
     new Error(
       [
@@ -78,11 +81,16 @@ test('one error lists every missing, unknown and mistyped input', () => {
 });
 
 test('a default that cannot be rendered names its input', () => {
-  expect(() => resolve('inputs: {a: {default: "{{ session_id.part }}"}}')).toThrow('The default of the input "a" cannot');
+  expect(() => resolve('inputs: {a: {default: "{{ session_id.part }}"}}')).toThrow(
+    'The default of the input "a" cannot',
+  );
 });
 
 test('lenient values are converted both ways', () => {
-  expect(resolve('inputs: {n: Number, s: String}', { values: { n: '3', s: [1] }, lenient: true })).toEqual({ n: 3, s: '[1]' });
+  expect(resolve('inputs: {n: Number, s: String}', { values: { n: '3', s: [1] }, lenient: true })).toEqual({
+    n: 3,
+    s: '[1]',
+  });
 });
 
 test("an input may be named like a property of JavaScript's objects", () => {

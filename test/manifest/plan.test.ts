@@ -57,7 +57,11 @@ describe('a manifest with every key', () => {
         wiki: { url: 'https://example.com/mcp', headers: { 'x-key': 'k' } },
       },
     });
-    expect(plan.routes[0]).toEqual({ conditions: [{ on: '{{ inputs.dry }}', to: 'pick' }], success: 'ask', failure: 'work' });
+    expect(plan.routes[0]).toEqual({
+      conditions: [{ on: '{{ inputs.dry }}', to: 'pick' }],
+      success: 'ask',
+      failure: 'work',
+    });
   });
 
   test("gives a step its own settings over the manifest's", () => {
@@ -77,7 +81,11 @@ describe('a manifest with every key', () => {
   });
 
   test('sets no time-out on the steps that wait for others', () => {
-    expect(plan.steps.filter(({ timeoutMs }) => timeoutMs === null).map(({ id }) => id)).toEqual(['each', 'review', 'sub']);
+    expect(plan.steps.filter(({ timeoutMs }) => timeoutMs === null).map(({ id }) => id)).toEqual([
+      'each',
+      'review',
+      'sub',
+    ]);
   });
 
   test('expands schema shortcuts and the toolboxes of `extends`', () => {
@@ -91,11 +99,17 @@ describe('a manifest with every key', () => {
 
   test('passes the options of a visual check on as written', () => {
     const page = { template: 'product', name: '404', viewport: { width: 320, height: 640 }, layout: false };
-    expect(step('look')).toMatchObject({ options: { pages: ['index.html', page], threshold: 0.1, data: { shop: 'x' } } });
+    expect(step('look')).toMatchObject({
+      options: { pages: ['index.html', page], threshold: 0.1, data: { shop: 'x' } },
+    });
   });
 
   test('can be walked to any depth', () => {
-    expect(allSteps(plan).map(({ id }) => id).join(' ')).toBe('build ask pick work each step-1 review keep sub say look');
+    expect(
+      allSteps(plan)
+        .map(({ id }) => id)
+        .join(' '),
+    ).toBe('build ask pick work each step-1 review keep sub say look');
     expect(stepAt(plan, ['each', 'step-1']).plan.name).toBe('Everything');
     expect(stepAt(plan, ['sub', 'say']).plan.name).toBe('sub');
     expect(() => stepAt(plan, ['each', 'say'])).toThrow('no step "each/say"');
@@ -118,7 +132,11 @@ test.each<[string, object, object]>([
     { agent: { instructions: 'a', tools: ['shell'] } },
     { tools: [{ name: 'shell', extends: 'shell', with: {} }] },
   ],
-  ['"schema" for "returns"', { structured_prompt: { prompt: 'a', schema: 'integer' } }, { returns: { type: 'integer' } }],
+  [
+    '"schema" for "returns"',
+    { structured_prompt: { prompt: 'a', schema: 'integer' } },
+    { returns: { type: 'integer' } },
+  ],
   ['no "returns"', { structured_prompt: { prompt: 'a' } }, { returns: { type: 'string' } }],
   ['"initial" for "value"', { feedback: { initial: null } }, { value: null, schema: null }],
   ['a list to loop over', { for_each: { from: [1, '{{ 2 }}'], run: 'a' } }, { from: [1, '{{ 2 }}'] }],
@@ -132,7 +150,10 @@ test('an empty list of edges means no edges', () => {
 });
 
 test('a sandbox with no type adjusts the inherited one, and one with a type replaces it', () => {
-  const steps = [{ run: 'a', sandbox: { read_only: true } }, { run: 'a', sandbox: 'virtual' }];
+  const steps = [
+    { run: 'a', sandbox: { read_only: true } },
+    { run: 'a', sandbox: 'virtual' },
+  ];
   expect(planOf({ sandbox: { type: 'jail', network: 'a.org' }, steps }).steps.map(({ sandbox }) => sandbox)).toEqual([
     { ...HOST, type: 'jail', network: ['a.org'], readOnly: true },
     { ...HOST, type: 'virtual' },
@@ -141,7 +162,15 @@ test('a sandbox with no type adjusts the inherited one, and one with a type repl
 
 describe('for_each', () => {
   test('gives the settings in its map to the body, and continue_on_error to the loop', () => {
-    const loop = { from: [], id: 'one', run: 'a', timeout: '1s', retry: 2, env: { B: '{{ for_each.idx }}' }, continue_on_error: true };
+    const loop = {
+      from: [],
+      id: 'one',
+      run: 'a',
+      timeout: '1s',
+      retry: 2,
+      env: { B: '{{ for_each.idx }}' },
+      continue_on_error: true,
+    };
     expect(first({ env: { A: 'a' }, working_directory: 'src', sandbox: 'jail', for_each: loop })).toMatchObject({
       continueOnError: true,
       timeoutMs: null,
@@ -163,7 +192,8 @@ describe('for_each', () => {
   });
 
   test('merges overlaps when an agent is in the body at any depth, and reruns them otherwise', () => {
-    const around = (body: object) => first({ for_each: { from: [], for_each: { from: '{{ for_each.value }}', ...body } } });
+    const around = (body: object) =>
+      first({ for_each: { from: [], for_each: { from: '{{ for_each.value }}', ...body } } });
     expect(around({ agent: { instructions: 'a' } })).toMatchObject({ onOverlap: 'merge' });
     expect(around({ prompt: 'a' })).toMatchObject({ onOverlap: 'rerun' });
   });
@@ -171,20 +201,30 @@ describe('for_each', () => {
 
 describe('commands given at the start', () => {
   const manifest = { config_overrides: { commands: [{ name: 'a', command: 'old' }] }, steps: [{ run: 'x' }] };
-  const commands = [{ name: 'b', command: 'more' }, { name: 'a', command: 'new' }];
+  const commands = [
+    { name: 'b', command: 'more' },
+    { name: 'a', command: 'new' },
+  ];
 
-  test.each([[{ commands }], [{ config_overrides: { commands } }]])("join the manifest's, and win by name", (overrides) => {
-    expect(planOf(manifest, { overrides }).commands).toEqual(commands.toReversed());
-  });
+  test.each([[{ commands }], [{ config_overrides: { commands } }]])(
+    "join the manifest's, and win by name",
+    (overrides) => {
+      expect(planOf(manifest, { overrides }).commands).toEqual(commands.toReversed());
+    },
+  );
 
   test('are checked against the manifest', () => {
     const overrides = { commands: [{ name: 'a', command: '{{ inputs.gone }}' }] };
-    expect(problemsOf(manifest, { overrides })).toMatchObject([{ file: 'overrides', message: expect.stringContaining('"gone"') }]);
+    expect(problemsOf(manifest, { overrides })).toMatchObject([
+      { file: 'overrides', message: expect.stringContaining('"gone"') },
+    ]);
   });
 });
 
 test("names that JavaScript's objects have are just names", () => {
-  const plan = planOf('env: {__proto__: a}\nsteps: [{id: constructor, run: "{{ outputs.__proto__ }}"}, {id: __proto__, run: b}]');
+  const plan = planOf(
+    'env: {__proto__: a}\nsteps: [{id: constructor, run: "{{ outputs.__proto__ }}"}, {id: __proto__, run: b}]',
+  );
   expect(Object.entries(plan.steps[0]!.env)).toEqual([['__proto__', 'a']]);
   expect(plan.routes[0]!.success).toBe('__proto__');
 });

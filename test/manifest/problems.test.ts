@@ -20,7 +20,9 @@ steps:
 edges:
   - { from: a, to: z }
 `;
-  const places = problemsOf(manifest, { fileName: 'm.yaml' }).map(({ file, line, column }) => `${file}:${line}:${column}`);
+  const places = problemsOf(manifest, { fileName: 'm.yaml' }).map(
+    ({ file, line, column }) => `${file}:${line}:${column}`,
+  );
   expect(places).toEqual(['m.yaml:3:18', 'm.yaml:4:14', 'm.yaml:6:5', 'm.yaml:8:20']);
   expect(() => planOf(manifest)).toThrow(ManifestError);
 });
@@ -41,7 +43,10 @@ test('of a very long line only the part around the caret is shown', () => {
 });
 
 test('a warning leaves the manifest usable', () => {
-  expect(compile({ text: edges('') })).toMatchObject({ plan: { startsWith: 'one' }, problems: [{ severity: 'warning' }] });
+  expect(compile({ text: edges('') })).toMatchObject({
+    plan: { startsWith: 'one' },
+    problems: [{ severity: 'warning' }],
+  });
 });
 
 test.each<Case>([

@@ -40,7 +40,8 @@ test.each([
 });
 
 test('all that exists may be named, later steps too', () => {
-  const names = 'outputs.step-3 errors.2 step_statuses.build outputs[inputs.size] task_run.id repositories.primary.name';
+  const names =
+    'outputs.step-3 errors.2 step_statuses.build outputs[inputs.size] task_run.id repositories.primary.name';
   const body = [...names.split(' '), 'for_each.value.any', 'for_each.idx', 'for_each.outputs.step-2', 'session_id'];
   expect(problemsOf(inBody(body.map((name) => `{{ ${name} }}`).join(' ')))).toEqual([]);
 });
@@ -77,12 +78,19 @@ test.each<[string, string, object, object?]>([
 });
 
 test("a loop's own list cannot use its item", () => {
-  expectOnly('error', withStep({ for_each: { from: '{{ for_each.value }}', run: 'x' } }), 'for_each.value', /only in the body/);
+  expectOnly(
+    'error',
+    withStep({ for_each: { from: '{{ for_each.value }}', run: 'x' } }),
+    'for_each.value',
+    /only in the body/,
+  );
 });
 
 test('faults of syntax and unknown filters are problems too', () => {
   expectOnly('error', withStep({ run: 'echo {{ inputs.size | uper }}' }), 'uper', /upper/);
-  expect(problemsOf(withStep({ run: "docker ps --format '{{.Id}}'" }))).toMatchObject([{ message: expect.stringContaining('raw') }]);
+  expect(problemsOf(withStep({ run: "docker ps --format '{{.Id}}'" }))).toMatchObject([
+    { message: expect.stringContaining('raw') },
+  ]);
 });
 
 test('asking for an undefined name of your own is only a warning', () => {
@@ -90,7 +98,12 @@ test('asking for an undefined name of your own is only a warning', () => {
 });
 
 test('a script for another interpreter is told to use env', () => {
-  expectOnly('warning', withStep({ run: '#!/usr/bin/env python3\nprint("{{ inputs.size }}")' }), 'inputs.size', /"env"/);
+  expectOnly(
+    'warning',
+    withStep({ run: '#!/usr/bin/env python3\nprint("{{ inputs.size }}")' }),
+    'inputs.size',
+    /"env"/,
+  );
 });
 
 test('the caret is on the expression however the text is quoted, folded or escaped', () => {

@@ -53,16 +53,23 @@ describe('an inferred schema', () => {
 });
 
 test('any schema that passes validation can be used', () => {
-  const keywords = `type enum required pattern multipleOf properties patternProperties items minimum minLength not if then
+  const keywords =
+    `type enum required pattern multipleOf properties patternProperties items minimum minLength not if then
     allOf uniqueItems format const $ref $id $anchor $defs $async $recursiveRef $recursiveAnchor formatMinimum nullable
     dependencies prefixItems minContains contains discriminator id examples other`.split(/\s+/);
   const { schema } = fc.letrec((tie) => ({
-    value: fc.oneof({ maxDepth: 2 }, fc.constantFrom('string', '#', '(', 1, -1, true, null, [], ['a']), tie('schema'), fc.tuple(tie('schema'))),
+    value: fc.oneof(
+      { maxDepth: 2 },
+      fc.constantFrom('string', '#', '(', 1, -1, true, null, [], ['a']),
+      tie('schema'),
+      fc.tuple(tie('schema')),
+    ),
     schema: fc.dictionary(fc.constantFrom(...keywords), tie('value'), { minKeys: 1, maxKeys: 2 }),
   }));
   let passed = 0;
   const property = fc.property(schema, (written) => {
-    const step = compile({ text: JSON.stringify({ steps: [{ feedback: { value: 1, schema: written } }] }) }).plan?.steps[0];
+    const step = compile({ text: JSON.stringify({ steps: [{ feedback: { value: 1, schema: written } }] }) }).plan
+      ?.steps[0];
     if (step?.kind !== 'feedback') return;
     passed++;
     checkValue(step.schema!, { a: [1] });

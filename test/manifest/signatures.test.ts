@@ -9,7 +9,11 @@ const changed = (from: string, to: string) => {
 const allSignatures = (each: typeof plan) => each.steps.map(({ id }) => signatures(each, id));
 
 test('signatures stay as they are from release to release, since stored runs hold them', () => {
-  expect(allSignatures(plan).map(({ step }) => step.slice(0, 8)).join(' ')).toBe('258440c5 8792859a 95739d2f ba12e42e 72ff9bc0 2121046b fadcdf17 64cd36ec 186b23d9');
+  expect(
+    allSignatures(plan)
+      .map(({ step }) => step.slice(0, 8))
+      .join(' '),
+  ).toBe('258440c5 8792859a 95739d2f ba12e42e 72ff9bc0 2121046b fadcdf17 64cd36ec 186b23d9');
   expect(signatures(plan, 'build').edges.slice(0, 8)).toBe('38eacbed');
 });
 

@@ -7,7 +7,8 @@ type Rest = Omit<ManifestSource, 'text'>;
 export const textOf = (manifest: Manifest): string =>
   typeof manifest === 'string' ? manifest.replace(/^\n/, '') : JSON.stringify(manifest, null, 2);
 
-export const planOf = (manifest: Manifest, rest: Rest = {}): Plan => compileOrThrow({ text: textOf(manifest), ...rest });
+export const planOf = (manifest: Manifest, rest: Rest = {}): Plan =>
+  compileOrThrow({ text: textOf(manifest), ...rest });
 
 export const problemsOf = (manifest: Manifest, rest: Rest = {}): Problem[] =>
   compile({ text: textOf(manifest), ...rest }).problems;

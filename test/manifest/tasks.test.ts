@@ -3,9 +3,12 @@ import { resolveInputs, stepAt, type TaskStep } from '../../manifest/index.ts';
 import { render, renderValue } from '../../template/index.ts';
 import { planOf, problemsOf } from './support.ts';
 
-const calling = (file: string, inputs = '{}'): string => `steps: [{id: sub, task: {file: "${file}", inputs: ${inputs}}}]`;
+const calling = (file: string, inputs = '{}'): string =>
+  `steps: [{id: sub, task: {file: "${file}", inputs: ${inputs}}}]`;
 const messages = (text: string, files: Record<string, string>): string[] =>
-  problemsOf(text, { fileName: 'jobs/main.yaml', files }).map(({ file, line, message }) => `${file}:${line} ${message}`);
+  problemsOf(text, { fileName: 'jobs/main.yaml', files }).map(
+    ({ file, line, message }) => `${file}:${line} ${message}`,
+  );
 
 test("a task's manifest is found from its caller's folder, and its problems name its own file", () => {
   const files = { './lib/a.yaml': calling('../b.yaml'), 'b.yaml': 'steps:\n  - run: "{{ outputs.sub }}"' };
@@ -35,7 +38,9 @@ test("a task's inputs are checked against its manifest", () => {
 test('tasks that multiply reach the limit on steps', () => {
   const twice = (file: string): string => `steps: [{task: ${file}}, {task: ${file}}]`;
   const files = Object.fromEntries(Array.from({ length: 40 }, (_, at) => [`${at}.yaml`, twice(`${at + 1}.yaml`)]));
-  expect(messages(twice('0.yaml'), { ...files, '40.yaml': 'steps: [{run: x}]' })).toEqual([expect.stringContaining('2,000 steps')]);
+  expect(messages(twice('0.yaml'), { ...files, '40.yaml': 'steps: [{run: x}]' })).toEqual([
+    expect.stringContaining('2,000 steps'),
+  ]);
 });
 
 test("a task inherits its caller's settings, rendered with the caller's inputs", () => {

@@ -5,7 +5,11 @@ import { EVERYTHING, expectOnly, FILES, planOf, problemsOf } from './support.ts'
 
 test('numbers and booleans keep their spelling where text is wanted', () => {
   const plan = planOf('name: 2.10\nenv: {A: 007, B: True, C: 1e3, D: , E: .inf}\nsteps: [{run: true}]');
-  expect(plan).toMatchObject({ name: '2.10', env: { A: '007', B: 'True', C: '1e3', D: '', E: '.inf' }, steps: [{ script: 'true' }] });
+  expect(plan).toMatchObject({
+    name: '2.10',
+    env: { A: '007', B: 'True', C: '1e3', D: '', E: '.inf' },
+    steps: [{ script: 'true' }],
+  });
 });
 
 test("a map's own keys beat merged ones, and earlier merges beat later ones", () => {
@@ -47,7 +51,9 @@ test.each([
   ['steps:\n<<<<<<< ours\n  - run: a\n=======\n  - run: b\n>>>>>>> theirs', /conflict/],
   ['PK\u0003\u0004\0\0', /not a text file/],
 ])('%j gets its cause and its fix', (text, message) => {
-  expect(problemsOf(text)).toContainEqual(expect.objectContaining({ severity: 'error', message: expect.stringMatching(message) }));
+  expect(problemsOf(text)).toContainEqual(
+    expect.objectContaining({ severity: 'error', message: expect.stringMatching(message) }),
+  );
 });
 
 describe('limits', () => {
