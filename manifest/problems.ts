@@ -1,4 +1,5 @@
 import { CapstanError } from '../common/errors.ts';
+import { suggest } from '../common/suggest.ts';
 
 export interface Problem {
   severity: 'error' | 'warning';
@@ -38,11 +39,15 @@ function excerpt(line: string, column: number): Pick<Problem, 'sourceLine' | 'so
   return { sourceLine: lead + line.slice(from, from + SHOWN_WIDTH) + tail, sourceColumn: column - from + lead.length };
 }
 
+/** How many names one file's suggestions may be compared with. Thousands of slips among thousands of ids take long. */
+const COMPARISONS = 100_000;
+
 /** One file's text, without a byte-order mark and with plain line ends, and the problems found in it. */
 export class SourceFile implements Reporter {
   readonly text: string;
   /** Keyed so that what an alias repeats is reported once. */
   readonly #found = new Map<string, Place & Pick<Problem, 'severity' | 'message'>>();
+  #comparisons = 0;
 
   constructor(
     readonly name: string,
@@ -57,6 +62,12 @@ export class SourceFile implements Reporter {
 
   warn({ start }: Place, message: string): void {
     this.#found.set(`${start} ${message}`, { severity: 'warning', start, message });
+  }
+
+  /** For names that the file itself declares, of which there may be very many. */
+  suggest(word: string, known: ReadonlySet<string> | ReadonlyMap<string, unknown>): string {
+    this.#comparisons += known.size;
+    return this.#comparisons > COMPARISONS ? 'Check its spelling.' : suggest(word, known.keys());
   }
 
   /** In the order of the text. */

@@ -1,4 +1,4 @@
-import { nearest, suggest } from '../../common/suggest.ts';
+import { nearest } from '../../common/suggest.ts';
 import type { EDGE, MANIFEST } from '../format/manifest.ts';
 import type { ValueOf } from '../format/shapes.ts';
 import type { Plan, Routes } from '../plan.ts';
@@ -53,7 +53,7 @@ export function compileGraph(
     if (!node || routes.has(node.text)) return;
     isSound = false;
     const isNested = references.nested.has(node.text);
-    const fix = isNested ? 'It is inside a for_each: name that step.' : suggest(node.text, routes.keys());
+    const fix = isNested ? 'It is inside a for_each: name that step.' : file.suggest(node.text, routes);
     file.error(node, `Unknown step "${node.text}" in "${key}". ${fix}`);
   };
 

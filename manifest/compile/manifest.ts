@@ -67,6 +67,7 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
     mcpServers: compileMcpServers(manifest, context),
   };
   const names: Names = {
+    file,
     inputs: new Set(plan.inputs.map(({ name }) => name)),
     steps: new Set(ids),
     stepCount: ids.length,

@@ -19,6 +19,8 @@ export interface Usage {
 
 /** Known only once the whole manifest is read. */
 export interface Names {
+  /** Where they are declared. */
+  file: SourceFile;
   inputs: Set<string>;
   steps: Set<string>;
   stepCount: number;
@@ -55,7 +57,7 @@ function stepFault(global: string, key: string | number | undefined, names: Name
     if (Number(key) >= 0 && Number(key) < names.stepCount) return undefined;
     return `There is no step at position ${key}: positions go from 0 to ${names.stepCount - 1}. Use the step's id.`;
   }
-  if (!names.nested.has(String(key))) return unknown('step', key, names.steps);
+  if (!names.nested.has(String(key))) return `Unknown step "${key}". ${names.file.suggest(String(key), names.steps)}`;
   const isInside = global === 'outputs' && usage.bodies?.some((ids) => ids.has(String(key)));
   const fix = isInside ? `Use "for_each.outputs.${key}".` : `Use the id of the for_each step itself.`;
   return `"${key}" is a step in a for_each body, so "${global}" does not have it. ${fix}`;
@@ -83,7 +85,7 @@ function faultOf({ path }: Reference, usage: Usage, names: Names): string | unde
   switch (global) {
     case 'inputs': {
       if (key === undefined || names.inputs.has(String(key))) return undefined;
-      const choices = names.inputs.size > 0 ? ` ${suggest(String(key), names.inputs)}` : '';
+      const choices = names.inputs.size > 0 ? ` ${names.file.suggest(String(key), names.inputs)}` : '';
       return `Unknown input "${key}".${choices} A new one must be declared under "inputs".`;
     }
     case 'for_each':

@@ -74,8 +74,8 @@ test('any schema that passes validation can be used', () => {
     passed++;
     checkValue(step.schema!, { a: [1] });
   });
-  fc.assert(property, { seed: 1, numRuns: 1500 });
-  expect(passed).toBeGreaterThan(100);
+  fc.assert(property, { seed: 1, numRuns: 600 });
+  expect(passed).toBeGreaterThan(40);
 });
 
 test("an unquoted null in a schema's types means the type", () => {

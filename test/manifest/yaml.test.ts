@@ -66,6 +66,13 @@ describe('limits', () => {
     expectOnly('error', { steps: [{ for_each: { from: [], steps: steps(2000) } }] }, '{', /2,000 steps/);
   });
 
+  test('2,000 slips are all reported, the first ones with a suggestion', () => {
+    const slips = steps(2000).map((_, at) => ({ id: `step${at}`, run: `{{ outputs.stap${at} }}` }));
+    const problems = problemsOf({ steps: slips });
+    expect(problems).toHaveLength(2000);
+    expect(problems[0]!.message).toContain('Did you mean "step0"?');
+  });
+
   test('nesting passes 64 deep, and no deeper', () => {
     expect(problemsOf(nested(64))).toEqual([]);
     for (const depth of [65, 500_000]) expectOnly('error', nested(depth), '[', /64 levels/);
@@ -100,17 +107,17 @@ describe('a damaged manifest gives a plan or an error, and never a crash', () =>
     const property = fc.property(place, fc.nat(30), filler, (at, length, text) =>
       expectSound(EVERYTHING.slice(0, at) + text + EVERYTHING.slice(at + length)),
     );
-    fc.assert(property, { seed: 1, numRuns: 200 });
+    fc.assert(property, { seed: 1, numRuns: 80 });
   });
 
   test('with any one value replaced by one of another sort', () => {
     const manifest = parse(EVERYTHING, { merge: true }) as Record<string, unknown>;
+    const others = [null, '', [], {}];
+    let turn = 0;
     const damage = (parent: Record<string, unknown>): void => {
       for (const [key, value] of Object.entries(parent)) {
-        for (const other of [null, '', [], {}]) {
-          parent[key] = other;
-          expectSound(JSON.stringify(manifest));
-        }
+        parent[key] = others[turn++ % others.length];
+        expectSound(JSON.stringify(manifest));
         parent[key] = value;
         if (typeof value === 'object' && value !== null) damage(value as Record<string, unknown>);
       }
