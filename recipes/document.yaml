@@ -61,8 +61,17 @@ steps:
         Find the cause with git log and git show. Mend the comment, and undo any change to code.
         Confirm with run_tests. Fail the task if the tests failed before the comments too.
 
+  - id: give-up
+    name: Report that every item failed
+    run: |
+      echo 'No module was documented: {{ errors.write | last | get(key="reason") }}' >&2
+      exit 1
+
 edges:
   - { from: analyze, to: write }
+  - from: write
+    to: give-up
+    on: '{{ errors.write and errors.write | length == outputs.write | length }}'
   - { from: write, to: verify }
   - { from: verify, to: repair, on: failure }
   - { from: repair, to: verify }

@@ -92,9 +92,18 @@ steps:
       <<: *check
       accept: true
 
+  - id: give-up
+    name: Report that every item failed
+    run: |
+      echo 'No task was carried out: {{ errors.refactor | last | get(key="reason") }}' >&2
+      exit 1
+
 edges:
   - { from: baseline, to: plan }
   - { from: plan, to: refactor }
+  - from: refactor
+    to: give-up
+    on: '{{ errors.refactor and errors.refactor | length == outputs.refactor | length }}'
   - { from: refactor, to: compare }
   - { from: compare, to: repair, on: failure }
   - { from: repair, to: compare }

@@ -75,9 +75,18 @@ steps:
         - Change only the new tests.
         - Do not skip a test or loosen an assertion to make it pass.
 
+  - id: give-up
+    name: Report that every item failed
+    run: |
+      echo 'No module got tests: {{ errors.write | last | get(key="reason") }}' >&2
+      exit 1
+
 edges:
   - { from: analyze, to: baseline }
   - { from: baseline, to: write }
+  - from: write
+    to: give-up
+    on: '{{ errors.write and errors.write | length == outputs.write | length }}'
   - { from: write, to: verify }
   - { from: verify, to: repair, on: failure }
   - { from: repair, to: verify }

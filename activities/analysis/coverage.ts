@@ -1,3 +1,4 @@
+import { basename, dirname, extname } from 'node:path/posix';
 import type { TestLayout } from './analysis.ts';
 import { indexBy, tally, unique } from './collections.ts';
 import type { Source } from './ecosystem.ts';
@@ -5,7 +6,6 @@ import type { ImportGraph } from './graph.ts';
 import { languageOf } from './languages.ts';
 import type { Pace } from './pace.ts';
 import { subjectOf, testFolderOf } from './roles.ts';
-import { basename, dirname, extname } from './tree.ts';
 
 const stemOf = (file: string): string => basename(file, extname(file));
 

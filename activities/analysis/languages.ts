@@ -1,10 +1,10 @@
+import { extname } from 'node:path/posix';
 import type { Ecosystem } from './ecosystem.ts';
 import { go } from './go/index.ts';
 import { javascript } from './javascript/index.ts';
 import { python } from './python/index.ts';
 import { ruby } from './ruby/index.ts';
 import { rust } from './rust/index.ts';
-import { extname } from './tree.ts';
 
 export interface Language {
   name: string;

@@ -1,4 +1,5 @@
 // What an agent can ask about the code. Each answer is short enough to go into a prompt whole.
+import { basename } from 'node:path/posix';
 import { CapstanError } from '../../common/errors.ts';
 import { nearest } from '../../common/suggest.ts';
 import type { Codebase } from './codebase.ts';
@@ -7,7 +8,6 @@ import type { Definition, Source } from './ecosystem.ts';
 import { reversed } from './order.ts';
 import { queryTerms, rank, type Document } from './ranking.ts';
 import { countIn, termsOf } from './terms.ts';
-import { basename } from './tree.ts';
 import { abridged, clipped } from './wording.ts';
 
 const MAX_LINES = 40;

@@ -1,6 +1,7 @@
 // What a path says about a file.
+import { basename, dirname, extname } from 'node:path/posix';
 import type { Source } from './ecosystem.ts';
-import { basename, dirname, extname, type Tree } from './tree.ts';
+import type { Tree } from './tree.ts';
 
 const FOREIGN =
   /(^|\/)(node_modules|bower_components|_?vendor|third_party|\.?venv|site-packages|__pycache__|\.tox|\.yarn|testdata)\//;

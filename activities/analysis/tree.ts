@@ -1,13 +1,11 @@
 import fs from 'node:fs';
-import path from 'node:path';
+import { basename, dirname, join } from 'node:path/posix';
 import { parse as parseToml } from 'smol-toml';
 import { decodeText } from '../../common/decode.ts';
 import { messageOf } from '../../common/errors.ts';
 import { isObject, own, type Json, type JsonObject } from '../../common/json.ts';
 import type { Warning } from './analysis.ts';
 import { indexBy } from './collections.ts';
-
-export const { basename, dirname, extname, join, relative } = path.posix;
 
 const MAX_SETTINGS_BYTES = 4 * 1024 * 1024;
 
@@ -65,7 +63,7 @@ export class Tree {
   text(...segments: string[]): string {
     if (!this.has(...segments)) return '';
     try {
-      const file = path.join(this.folder, ...segments);
+      const file = join(this.folder, ...segments);
       const stat = fs.lstatSync(file);
       if (stat.size > MAX_SETTINGS_BYTES) throw new Error('it is larger than 4 MiB');
       return stat.isFile() ? decodeSource(fs.readFileSync(file)) : '';

@@ -1,7 +1,8 @@
+import { dirname, relative } from 'node:path/posix';
 import type { Dependency } from '../analysis.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
 import { isAuxiliary } from '../roles.ts';
-import { dirname, relative, type Tree } from '../tree.ts';
+import type { Tree } from '../tree.ts';
 
 export function modulePath(tree: Tree, file: string): string | null {
   return /^\s*module\s+"?([^\s"]+)/m.exec(tree.text(file))?.[1] ?? null;

@@ -1,6 +1,7 @@
+import { dirname, join } from 'node:path/posix';
 import { indexBy, memoize, unique } from '../collections.ts';
 import type { Resolver, Source } from '../ecosystem.ts';
-import { dirname, join, type Tree } from '../tree.ts';
+import type { Tree } from '../tree.ts';
 import { modulePath } from './projects.ts';
 
 /** An import leads to every file of a package. A test leads only to those whose names it uses. */

@@ -1,6 +1,7 @@
 // From the paths that imports and package.json give to the source files that they mean.
+import { join } from 'node:path/posix';
 import { isObject, type Json } from '../../../common/json.ts';
-import { dig, entriesAt, join, stringsAt, type Tree } from '../tree.ts';
+import { dig, entriesAt, stringsAt, type Tree } from '../tree.ts';
 
 export type Exists = (file: string) => boolean;
 

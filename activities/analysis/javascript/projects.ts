@@ -1,8 +1,9 @@
+import { dirname, join } from 'node:path/posix';
 import type { JsonObject } from '../../../common/json.ts';
 import { unique } from '../collections.ts';
 import type { Commands, Dependency, ProjectKind } from '../analysis.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
-import { dirname, entriesAt, isInside, join, stringsAt, textAt, upwards, type Tree } from '../tree.ts';
+import { entriesAt, isInside, stringsAt, textAt, upwards, type Tree } from '../tree.ts';
 import { findFile, findInPackage, findTarget } from './files.ts';
 import { workspacePackages } from './resolver.ts';
 

@@ -1,7 +1,8 @@
+import { dirname, join } from 'node:path/posix';
 import type { Json } from '../../../common/json.ts';
 import { memoize } from '../collections.ts';
 import { namesTaken, type Resolver, type Source } from '../ecosystem.ts';
-import { dig, dirname, entriesAt, join, stringsAt, textAt, upwards, type Tree } from '../tree.ts';
+import { dig, entriesAt, stringsAt, textAt, upwards, type Tree } from '../tree.ts';
 import { findFile, findInPackage, findTarget, matchPattern } from './files.ts';
 
 interface Aliases {

@@ -1,6 +1,7 @@
+import { basename, join } from 'node:path/posix';
 import type { Json } from '../../../common/json.ts';
 import type { Dependency } from '../analysis.ts';
-import { basename, dig, entriesAt, join, stringsAt, textAt, type Tree } from '../tree.ts';
+import { dig, entriesAt, stringsAt, textAt, type Tree } from '../tree.ts';
 
 /** Names of extras that serve development. */
 const DEVELOPMENT = /dev|test|lint|typ(e|ing)|doc/i;

@@ -1,8 +1,9 @@
+import { basename, dirname, join, relative } from 'node:path/posix';
 import type { Commands, Dependency, ProjectKind } from '../analysis.ts';
 import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
 import { isAuxiliary } from '../roles.ts';
-import { basename, dig, dirname, entriesAt, isInside, join, relative, stringsAt, textAt, type Tree } from '../tree.ts';
+import { dig, entriesAt, isInside, stringsAt, textAt, type Tree } from '../tree.ts';
 import { shellWord } from '../wording.ts';
 import { dependenciesOf, requirementFiles } from './dependencies.ts';
 import { findModule, searchPath } from './resolver.ts';
@@ -94,14 +95,10 @@ function toolingOf(survey: Survey, framework: string | null): { manager: string;
   const python = manager ? `${manager.name} run python` : install ? '.venv/bin/python' : 'python3';
   // An editable install points at one checkout, and parallel work has several.
   const prefix = survey.sources.some(({ path }) => isInside(path, join(folder, 'src'))) ? 'PYTHONPATH=src ' : '';
+  const build = manager ? `${manager.name} build` : `${python} -m pip wheel --no-deps -w dist .`;
   const commands = {
     install,
-    build:
-      survey.packaged && manager?.name !== 'pipenv'
-        ? manager
-          ? `${manager.name} build`
-          : `${python} -m pip wheel --no-deps -w dist .`
-        : null,
+    build: survey.packaged && manager?.name !== 'pipenv' ? build : null,
     test: framework && `${prefix}${python} ${testArguments(survey, framework)}`,
     lint: linter ? `${python} -m ${linter.command}` : null,
   };

@@ -1,6 +1,7 @@
+import { dirname, join } from 'node:path/posix';
 import { memoize, unique } from '../collections.ts';
 import { namesTaken, type Resolver, type Source } from '../ecosystem.ts';
-import { dirname, entriesAt, join, stringsAt, upwards, type Tree } from '../tree.ts';
+import { entriesAt, stringsAt, upwards, type Tree } from '../tree.ts';
 
 /** The folders that a project puts on the module search path. */
 export function searchPath(tree: Tree, folder: string): string[] {

@@ -1,7 +1,9 @@
-import type { Dependency } from '../analysis.ts';
+import { basename, dirname, join } from 'node:path/posix';
+import type { Dependency, ProjectKind } from '../analysis.ts';
 import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
-import { basename, dirname, isInside, join, type Tree } from '../tree.ts';
+import { isInside, type Tree } from '../tree.ts';
+import { shellWord } from '../wording.ts';
 
 const REQUIREMENT = /(?:['"]|%q<)([\w.-]+)['">](?:\.freeze)?((?:\s*,\s*\[?\s*['"][^'"]*['"](?:\.freeze)?)*)/.source;
 
@@ -32,58 +34,70 @@ function fromGemfile(tree: Tree, file: string): Dependency[] {
   });
 }
 
+const EVERY_TEST = `ruby -Ilib -Itest -e 'Dir["{test,spec}/**/{test_*,*_test,spec_*,*_spec}.rb"].each { |file| require "./#{file}" }'`;
+
+function uses(dependencies: readonly Dependency[], gem: string): boolean {
+  return dependencies.some(({ name }) => name === gem || name.startsWith(`${gem}-`));
+}
+
+/** How the tests run, or else null for both. */
+function testing(
+  tree: Tree,
+  folder: string,
+  tests: readonly Source[],
+  dependencies: readonly Dependency[],
+): { framework: string | null; command: string | null } {
+  const requires = (library: string): boolean =>
+    tests.some(({ imports }) => imports.some(({ from }) => from.startsWith(library)));
+  const hasSpecs = tests.some(({ path }) => path.endsWith('_spec.rb')) && !requires('minitest');
+  if (uses(dependencies, 'rspec') || hasSpecs) return { framework: 'rspec', command: 'rspec' };
+  const framework = requires('test/unit') ? 'test-unit' : 'minitest';
+  if (tree.has(folder, 'config/application.rb')) return { framework, command: 'rails test' };
+  if (/TestTask|task\W+test\b/.test(tree.text(folder, 'Rakefile'))) return { framework, command: 'rake test' };
+  return tests.length > 0 ? { framework, command: EVERY_TEST } : { framework: null, command: null };
+}
+
+function linter(tree: Tree, folder: string, dependencies: readonly Dependency[]): string | null {
+  if (uses(dependencies, 'standard')) return 'standardrb';
+  return uses(dependencies, 'rubocop') || tree.has(folder, '.rubocop.yml') ? 'rubocop' : null;
+}
+
+function kindOf(tree: Tree, folder: string, gem: string | null, programs: readonly string[]): ProjectKind {
+  if (tree.has(folder, 'config/application.rb')) return 'web application';
+  if (programs.some((file) => !gem || basename(file) === gem)) return 'command-line tool';
+  if (gem) return 'library';
+  return tree.has(folder, 'config.ru') ? 'web service' : 'application';
+}
+
 function projectAt(tree: Tree, folder: string, sources: readonly Source[]): DetectedProject {
   const [gemspec] = tree.filesIn(folder, /\.gemspec$/);
   const name = gemspec
     ? (/\.name\s*=\s*['"]([^'"]+)/.exec(tree.text(gemspec))?.[1] ?? basename(gemspec, '.gemspec'))
     : null;
   const dependencies = [...(gemspec ? fromGemspec(tree, gemspec) : []), ...fromGemfile(tree, join(folder, 'Gemfile'))];
-  const uses = (gem: string): boolean =>
-    dependencies.some((entry) => entry.name === gem || entry.name.startsWith(`${gem}-`));
   const tests = sources.filter(({ path, role }) => role !== 'module' && isInside(path, folder));
-  const requires = (library: string): boolean =>
-    tests.some(({ imports }) => imports.some(({ from }) => from.startsWith(library)));
+  const { framework, command } = testing(tree, folder, tests, dependencies);
   const bundled = tree.has(folder, 'Gemfile');
-  const exec = bundled ? 'bundle exec ' : '';
-  const rails = tree.has(folder, 'config/application.rb');
-  const rspec = uses('rspec') || (tests.some(({ path }) => path.endsWith('_spec.rb')) && !requires('minitest'));
-  const rake = /TestTask|task\W+test\b/.test(tree.text(folder, 'Rakefile'));
-  const everyTest = `ruby -Ilib -Itest -e 'Dir["{test,spec}/**/{test_*,*_test,spec_*,*_spec}.rb"].each { |file| require "./#{file}" }'`;
-  const otherTests = rails ? 'bin/rails test' : rake ? `${exec}rake test` : tests.length > 0 ? exec + everyTest : null;
+  const inBundle = (tool: string | null): string | null => (tool && bundled ? `bundle exec ${tool}` : tool);
   const programs = [
     ...tree.filesIn(join(folder, 'exe')),
     ...(gemspec ? tree.filesIn(join(folder, 'bin'), /^(?!console|setup|test|rake)/) : []),
   ];
   const libraries = name ? [`lib/${name}.rb`, `lib/${name.replaceAll('-', '/')}.rb`] : [];
-  const rack = tree.has(folder, 'config.ru');
+  const loaded = [...libraries, 'config.ru'].map((file) => join(folder, file)).filter((file) => tree.has(file));
   return {
     path: folder,
     name,
-    kind: rails
-      ? 'web application'
-      : programs.some((file) => !name || basename(file) === name)
-        ? 'command-line tool'
-        : gemspec
-          ? 'library'
-          : rack
-            ? 'web service'
-            : 'application',
-    package_manager: bundled ? 'bundler' : gemspec ? 'gem' : null,
+    kind: kindOf(tree, folder, name, programs),
+    package_manager: bundled ? 'bundler' : name && 'gem',
     commands: {
       install: bundled ? 'bundle install' : null,
-      build: gemspec && /^[\w.-]+$/.test(basename(gemspec)) ? `gem build ${basename(gemspec)}` : null,
-      test: rspec ? `${exec}rspec` : otherTests,
-      lint: uses('standard')
-        ? `${exec}standardrb`
-        : uses('rubocop') || tree.has(folder, '.rubocop.yml')
-          ? `${exec}rubocop`
-          : null,
+      build: gemspec ? `gem build ${shellWord(basename(gemspec))}` : null,
+      test: inBundle(command),
+      lint: inBundle(linter(tree, folder, dependencies)),
     },
-    test_framework: rspec ? 'rspec' : requires('test/unit') ? 'test-unit' : otherTests && 'minitest',
-    entry_points: unique([
-      ...[...libraries, 'config.ru'].map((file) => join(folder, file)).filter((file) => tree.has(file)),
-      ...programs,
-    ]),
+    test_framework: framework,
+    entry_points: unique([...loaded, ...programs]),
     dependencies,
     leftovers: tree.has(folder, 'Gemfile.lock') ? [] : ['Gemfile.lock'],
   };

@@ -1,6 +1,7 @@
+import { basename, dirname, join } from 'node:path/posix';
 import { indexBy, memoize, unique } from '../collections.ts';
 import type { Import, Resolver, Source } from '../ecosystem.ts';
-import { basename, dirname, join, upwards, type Tree } from '../tree.ts';
+import { upwards, type Tree } from '../tree.ts';
 import { qualified } from './outline.ts';
 import { projectFolders } from './projects.ts';
 

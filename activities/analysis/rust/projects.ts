@@ -1,7 +1,8 @@
-import type { Dependency } from '../analysis.ts';
+import { dirname, join } from 'node:path/posix';
+import type { Dependency, ProjectKind } from '../analysis.ts';
 import { unique } from '../collections.ts';
 import type { DetectedProject } from '../ecosystem.ts';
-import { dig, dirname, entriesAt, join, stringsAt, textAt, type Tree } from '../tree.ts';
+import { dig, entriesAt, stringsAt, textAt, type Tree } from '../tree.ts';
 
 const WEB_FRAMEWORKS = ['axum', 'actix-web', 'rocket', 'warp', 'tonic'];
 
@@ -25,6 +26,12 @@ function dependenciesOf(tree: Tree, manifest: string): Dependency[] {
   );
 }
 
+function kindOf(programs: readonly string[], dependencies: readonly Dependency[]): ProjectKind {
+  if (programs.length === 0) return 'library';
+  const serves = dependencies.some(({ name, development }) => !development && WEB_FRAMEWORKS.includes(name));
+  return serves ? 'web service' : 'command-line tool';
+}
+
 export function projects(tree: Tree): DetectedProject[] {
   return tree.named('Cargo.toml').map((file) => {
     const [settings, folder] = [tree.settings(file), dirname(file)];
@@ -34,19 +41,12 @@ export function projects(tree: Tree): DetectedProject[] {
       ...tree.filesIn(join(folder, 'src/bin'), /\.rs$/),
     ].filter((program) => tree.has(program));
     const dependencies = dependenciesOf(tree, file);
-    const serves = dependencies.some(({ name, development }) => !development && WEB_FRAMEWORKS.includes(name));
+
     const scope = stringsAt(settings, 'workspace', 'members').length > 0 ? ' --workspace' : '';
     return {
       path: folder,
       name: textAt(settings, 'package', 'name'),
-      kind:
-        !settings.package && settings.workspace
-          ? 'monorepo'
-          : programs.length === 0
-            ? 'library'
-            : serves
-              ? 'web service'
-              : 'command-line tool',
+      kind: !settings.package && settings.workspace ? 'monorepo' : kindOf(programs, dependencies),
       package_manager: 'cargo',
       commands: {
         install: 'cargo fetch',

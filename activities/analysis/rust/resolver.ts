@@ -1,6 +1,7 @@
+import { basename, dirname, join } from 'node:path/posix';
 import { memoize } from '../collections.ts';
 import type { Import, Resolver, Source } from '../ecosystem.ts';
-import { basename, dirname, join, textAt, type Tree } from '../tree.ts';
+import { textAt, type Tree } from '../tree.ts';
 import { libraryRoot } from './projects.ts';
 
 /** The file of a `mod name;`. It lies beside a crate root or a mod.rs, and below any other file. */
