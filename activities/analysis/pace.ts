@@ -1,20 +1,11 @@
-import { setImmediate } from 'node:timers/promises';
+import { breathe } from '../workspace/breathe.ts';
 
-const SLICE_MS = 20;
-
-/** Await it between pieces of a long computation: it lets timers run, a worker's heartbeats among them. */
+/** Await it between pieces of a long computation: it lets timers run, and throws once the work is aborted. */
 export type Pace = () => Promise<void>;
 
 export function pacer(signal?: AbortSignal): Pace {
-  let since = performance.now();
-  let pause: Promise<void> | undefined;
   return async () => {
-    if (performance.now() - since > SLICE_MS) {
-      pause ??= setImmediate().then(() => {
-        [since, pause] = [performance.now(), undefined];
-      });
-      await pause;
-    }
+    await breathe();
     signal?.throwIfAborted();
   };
 }
