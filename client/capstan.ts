@@ -2,7 +2,7 @@ import { loadRun } from '../activities/run/origin.ts';
 import type { Json } from '../common/json.ts';
 import type { Artifact } from '../store/artifacts.ts';
 import { openStore } from '../store/index.ts';
-import { stepsInKey } from '../store/keys.ts';
+import { stepsInKey } from '../common/keys.ts';
 import { takeServerDown } from '../worker/presence.ts';
 import { answer, pickRequest } from './answer.ts';
 import { cancel, checkCanHost, detach } from './control.ts';

@@ -2,6 +2,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { loadRun } from '../activities/run/origin.ts';
 import { CapstanError } from '../common/errors.ts';
+import { idInKey } from '../common/keys.ts';
 import { suggest } from '../common/suggest.ts';
 import { allSteps } from '../manifest/index.ts';
 import type { LogEntry } from '../store/logs.ts';
@@ -34,7 +35,7 @@ async function checkStep({ store }: Engine, { id, record }: StoredRun, step: str
 export async function listLogs(engine: Engine, run: StoredRun, { step, key }: LogFilter): Promise<LogEntry[]> {
   const all = await engine.store.logs.list(run.id, key);
   if (step === undefined) return all;
-  const logs = all.filter(({ steps }) => steps.includes(step.replace(/[^\w-]/g, '_')));
+  const logs = all.filter(({ steps }) => steps.includes(idInKey(step)));
   if (logs.length === 0) await checkStep(engine, run, step);
   return logs;
 }

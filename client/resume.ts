@@ -3,6 +3,7 @@ import { checkReadiness, reachableSteps } from '../activities/run/readiness.ts';
 import { incompatibility, loadResumeBase, type ResumeBase } from '../activities/run/resume.ts';
 import { CapstanError } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
+import { visitOfKey } from '../common/keys.ts';
 import { suggest } from '../common/suggest.ts';
 import type { ManifestSource, Plan, Step } from '../manifest/index.ts';
 import { isLocalRun } from '../worker/presence.ts';
@@ -16,7 +17,7 @@ import type { ResumeOptions, ResumeVerdict } from './types.ts';
 
 /** The snapshot before a step's last visit, finished or not. */
 function before({ id, header, record }: StoredRun, steps: string[], step: string): number {
-  const isUnfinished = record.current?.step === step && Number.parseInt(record.current.key, 10) > steps.length;
+  const isUnfinished = record.current?.step === step && visitOfKey(record.current.key) > steps.length;
   if (isUnfinished) return steps.length;
   if (steps.includes(step)) return steps.lastIndexOf(step);
   const elsewhere = header.resumedFrom ? ` For a step that it inherited, resume ${header.resumedFrom.run}.` : '';
@@ -39,7 +40,7 @@ async function chooseSnapshot(engine: Engine, run: StoredRun, { after, from }: R
   const endedAtLast =
     last?.outcome === 'failure' &&
     last.step === ending?.failure?.step &&
-    Number.parseInt(current?.key ?? '', 10) === last.number;
+    visitOfKey(current?.key ?? '') === last.number;
   return endedAtLast ? steps.length - 1 : steps.length;
 }
 

@@ -3,7 +3,7 @@ import { pathOf } from '../activities/run/record.ts';
 import type { Json, JsonObject } from '../common/json.ts';
 import type { Hash } from '../store/blobs.ts';
 import type { Store } from '../store/index.ts';
-import { stepsInKey } from '../store/keys.ts';
+import { stepsInKey } from '../common/keys.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 import { contextOf, loadErrors, loadOutputs, type Snapshot } from '../store/snapshots.ts';
 import { totalOf, type Usage } from '../store/usage.ts';

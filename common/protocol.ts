@@ -17,4 +17,6 @@ export const FAULT_TYPES = {
   interrupted: 'Interrupted',
   /** Something that it needs was down. */
   transient: 'Transient',
+  /** Its workspace was deleted under it. */
+  workspaceLost: 'WorkspaceLost',
 } as const;

@@ -5,7 +5,7 @@ import type { Backend } from './backend.ts';
 import { hashOf, type Blobs, type Hash } from './blobs.ts';
 import { readDocument, runFolder } from './documents.ts';
 import { readable } from './format.ts';
-import { compareKeys, visitOfKey } from './keys.ts';
+import { compareKeys, visitOfKey } from '../common/keys.ts';
 
 export interface Artifact {
   format: 1;

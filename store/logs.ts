@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Backend } from './backend.ts';
 import { runFolder } from './documents.ts';
-import { compareKeys, stepsInKey } from './keys.ts';
+import { compareKeys, stepsInKey } from '../common/keys.ts';
 
 const FLUSH_INTERVAL_MS = 200;
 

@@ -2,6 +2,7 @@
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
 import type { ActivityContext, Delivery, Services } from '../activities/context.ts';
 import { ACTIVITIES, type ActivityName, type Reply, type WorkerAddress } from '../activities/index.ts';
+import { WorkspaceLostError } from '../activities/workspace/index.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { FAULT_TYPES } from '../common/protocol.ts';
 import { StoreError } from '../store/backend.ts';
@@ -40,6 +41,7 @@ function asFailure(error: unknown, { cancellationSignal, cancellationDetails }: 
   const message = messageOf(error).slice(0, MESSAGE_CHARACTERS);
   if (error instanceof StoreError && error.transient)
     return ApplicationFailure.retryable(message, FAULT_TYPES.transient);
+  if (error instanceof WorkspaceLostError) return ApplicationFailure.retryable(message, FAULT_TYPES.workspaceLost);
   if (error instanceof CapstanError) return ApplicationFailure.nonRetryable(message, error.name);
   const failure = ApplicationFailure.nonRetryable(`Capstan met an unexpected error: ${message}`, 'Unexpected');
   if (error instanceof Error) failure.stack = error.stack;

@@ -30,6 +30,7 @@ export function createServices(
     requireSandbox,
     virtualCommands,
     temporalAddress: server.address,
+    closedAddresses: server.otherAddresses,
   });
   return { env, home, store, workspaces: workspacesFor(env, store), shells, tools };
 }

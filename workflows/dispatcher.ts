@@ -31,10 +31,24 @@ export const UNPLACED: Placement = { worker: null, epoch: 0 };
 
 /** Beyond its own limit an activity may have to wait its turn, rebuild a workspace and run `setup`. */
 const OVERHEAD_MS = 12 * 3_600_000;
-/** How often one call may be lost with its worker. More suggests that it is the call that kills workers. */
-const MAX_LOSSES = 20;
-/** With the delays below, a store may be down for about five minutes. */
-const MAX_TRANSIENT_FAULTS = 16;
+
+type Fault = 'silent worker' | (typeof FAULT_TYPES)[keyof typeof FAULT_TYPES];
+
+/** How often one call may meet each fault, and whether it then goes to any worker or waits for the same one. */
+const PATIENCE: Record<Fault, { times: number; moves: boolean }> = {
+  [FAULT_TYPES.interrupted]: { times: Infinity, moves: true },
+  // More would suggest that it is the call that kills its workers.
+  'silent worker': { times: 20, moves: true },
+  // With the delays below, a store may be down for about five minutes.
+  [FAULT_TYPES.transient]: { times: 16, moves: false },
+  // More would suggest that it is the step that deletes it.
+  [FAULT_TYPES.workspaceLost]: { times: 3, moves: false },
+};
+
+function faultOf({ cause }: ActivityFailure): Fault | undefined {
+  if (cause instanceof TimeoutFailure) return 'silent worker';
+  return Object.values(FAULT_TYPES).find((type) => cause instanceof ApplicationFailure && cause.type === type);
+}
 
 /**
  * Sends activities to the worker that holds the workspace, and to any other once that one goes quiet.
@@ -48,7 +62,7 @@ export class Dispatcher {
     input: ActivityInput<Name>,
     options: CallOptions,
   ): Promise<ActivityOutput<Name>> {
-    let [losses, transientFaults] = [0, 0];
+    const met = new Map<Fault, number>();
     for (let again = false; ; again = true) {
       try {
         const { result, worker } = await this.#send(name, input, { epoch: this.placement.epoch, again }, options);
@@ -56,18 +70,17 @@ export class Dispatcher {
         return result;
       } catch (error) {
         if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
-        const { cause } = error;
-        const type = cause instanceof ApplicationFailure ? cause.type : undefined;
-        const isLost = cause instanceof TimeoutFailure || type === FAULT_TYPES.interrupted;
-        this.placement = { worker: isLost ? null : this.placement.worker, epoch: this.placement.epoch + 1 };
-        if (cause instanceof TimeoutFailure && ++losses > MAX_LOSSES) {
-          throw ApplicationFailure.nonRetryable(
-            `Its worker was lost ${losses} times in a row. Check that it has enough memory.`,
-          );
+        const fault = faultOf(error);
+        if (!fault) throw error.cause ?? error;
+        const count = (met.get(fault) ?? 0) + 1;
+        const { times, moves } = PATIENCE[fault];
+        met.set(fault, count);
+        this.placement = { worker: moves ? null : this.placement.worker, epoch: this.placement.epoch + 1 };
+        if (count > times) {
+          const silent = `Its worker was lost ${count} times in a row. Check that it has enough memory.`;
+          throw fault === 'silent worker' ? ApplicationFailure.nonRetryable(silent) : error.cause!;
         }
-        if (isLost) continue;
-        if (type !== FAULT_TYPES.transient || ++transientFaults > MAX_TRANSIENT_FAULTS) throw cause ?? error;
-        await sleep(Math.min(250 * 2 ** transientFaults, 30_000));
+        if (!moves) await sleep(Math.min(125 * 2 ** count, 30_000), { summary: 'Pause before another try' });
       }
     }
   }

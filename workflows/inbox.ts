@@ -1,6 +1,7 @@
 import { log } from '@temporalio/workflow';
 import type { Answer } from '../activities/steps/feedback.ts';
 import { isObject } from '../common/json.ts';
+import { stepsInKey } from '../common/keys.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 
 /** Plain data, so that it carries across continue-as-new. */
@@ -27,8 +28,13 @@ function asAnswer(signal: unknown): Answer | undefined {
   };
 }
 
+/** A request's own step, and the `for_each` and `task` steps around it. */
+function stepsOf({ request, step }: Pick<FeedbackRequest, 'request' | 'step'>): string[] {
+  return [step, ...stepsInKey(request)];
+}
+
 function fits(answer: Answer, { request, step }: FeedbackRequest): boolean {
-  return (answer.request ?? request) === request && (answer.step ?? step) === step;
+  return (answer.request ?? request) === request && (!answer.step || stepsOf({ request, step }).includes(answer.step));
 }
 
 /**
@@ -49,7 +55,7 @@ export function takeAnswers(inbox: Inbox, open: FeedbackRequest[]): [request: st
   return open.flatMap((request) => {
     const index = inbox.early.findIndex((answer) => fits(answer, request));
     if (index < 0) return [];
-    if (!inbox.answeredSteps.includes(request.step)) inbox.answeredSteps.push(request.step);
+    inbox.answeredSteps = [...new Set([...inbox.answeredSteps, ...stepsOf(request)])];
     return [[request.request, inbox.early.splice(index, 1)[0]!]];
   });
 }

@@ -1,6 +1,7 @@
 // Walks a graph: the run's own, or a task step's.
 import { workflowInfo } from '@temporalio/workflow';
 import type { GraphOutline, Site, StepResult } from '../activities/steps/types.ts';
+import { stepKey } from '../common/keys.ts';
 import type { Failure, RunRecord } from '../store/runs.ts';
 import type { Lane } from './child.ts';
 import { runStep } from './step.ts';
@@ -26,14 +27,9 @@ export interface WalkObserver {
 
 /** Far below the server's limit, and short enough to replay in a moment. */
 const LONG_HISTORY_EVENTS = 3000;
-/** Keys are folder names. */
-const ID_CHARACTERS_IN_KEY = 200;
 
 export const historyIsLong = (): boolean =>
   workflowInfo().historyLength > LONG_HISTORY_EVENTS || workflowInfo().continueAsNewSuggested;
-
-export const stepKey = (prefix: string, number: number, id: string): string =>
-  `${prefix && `${prefix}/`}${number}-${id.replace(/[^\w-]/g, '_').slice(0, ID_CHARACTERS_IN_KEY)}`;
 
 export function startWalk(graph: GraphOutline, site: Site, position: Position = { next: graph.startsWith }): Walk {
   return { graph, site, position, visits: graph.steps.map(() => 0), fatal: false };

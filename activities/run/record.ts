@@ -2,7 +2,7 @@
 import type { JsonObject } from '../../common/json.ts';
 import type { Plan } from '../../manifest/plan.ts';
 import type { Store } from '../../store/index.ts';
-import { visitOfKey } from '../../store/keys.ts';
+import { visitOfKey } from '../../common/keys.ts';
 import type { RunEnding, RunHeader, RunRecord } from '../../store/runs.ts';
 import { totalOf } from '../../store/usage.ts';
 import { putValue } from '../../store/values.ts';

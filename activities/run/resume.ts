@@ -66,7 +66,8 @@ export async function inheritedOrigin(
     files: last?.files ?? old.origin.repositories[0]!.files,
     head: last?.hash ?? null,
     lineage: old.origin.lineage,
-    donor: old.id,
+    // At the very start `setup` runs again, since what it wrote outside the ignored files is in no snapshot.
+    donor: !last && old.origin.repositories[0]!.setup !== null ? null : old.id,
     list: await originalList(store, base, plan),
   };
 }

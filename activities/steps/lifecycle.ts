@@ -7,6 +7,7 @@ import type { Hash } from '../../store/blobs.ts';
 import { putValue } from '../../store/values.ts';
 import type { ActivityContext } from '../context.ts';
 import { loadRun } from '../run/origin.ts';
+import { WorkspaceLostError } from '../workspace/index.ts';
 import { failed, type Outcome } from './outcome.ts';
 import { StepSession } from './session.ts';
 import type { StepCall, StepResult } from './types.ts';
@@ -42,11 +43,12 @@ export async function closing<S extends Step, T>(
 
 /**
  * Turns an error into the step's own failure, if that is what it is. The rest are thrown on:
- * a stopped activity, a store that is down and a bug are not results.
+ * a stopped activity, a store that is down, a deleted workspace and a bug are not results.
  */
 export function failureFrom(session: StepSession, error: unknown): Outcome {
   session.context.signal.throwIfAborted();
-  if (!(error instanceof CapstanError) || error instanceof StoreError) throw error;
+  if (!(error instanceof CapstanError) || error instanceof StoreError || error instanceof WorkspaceLostError)
+    throw error;
   return failed(error.message);
 }
 

@@ -40,7 +40,7 @@ export interface Site {
   slot: Slot;
   /** The files to start from. */
   files: Hash;
-  /** Unique in the run; see store/keys.ts. */
+  /** Unique in the run; see common/keys.ts. */
   key: string;
 }
 

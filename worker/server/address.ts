@@ -21,6 +21,8 @@ export interface ServerAddress {
   /** Whether this is the home's own server rather than a cluster. */
   local: boolean;
   connection: ConnectionSettings;
+  /** The local server's other ports, which lead to it just as well. */
+  otherAddresses?: string[];
 }
 
 /** Takes one line for the user about something slow. */

@@ -21,6 +21,7 @@ function addressOf({ ports }: ServerState): ServerAddress {
     uiUrl: `http://${LOOPBACK}:${ports.ui}`,
     local: true,
     connection: { address },
+    otherAddresses: [ports.ui, ports.http].map((port) => `${LOOPBACK}:${port}`),
   };
 }
 

@@ -1,9 +1,9 @@
 import type { StepResult } from '../../activities/steps/types.ts';
+import { stepKey } from '../../common/keys.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ItemResult } from '../../store/items.ts';
 import type { Lane } from '../child.ts';
 import { runStep } from '../step.ts';
-import { stepKey } from '../walk.ts';
 import { tally, type FanOut } from './state.ts';
 
 export interface ItemOrder {

@@ -1,6 +1,13 @@
 // A key names one try at one step within a run: `3-lint`, `3-lint+2` for its second attempt,
 // `4-each/17/1-fix` in item 17 of a for_each, and `4-each/17r/1-fix` when that item is run again.
 
+/** An id, or a locked command's name, as it stands in keys, which are folder names too. */
+export const idInKey = (id: string): string => id.replace(/[^\w-]/g, '_').slice(0, 200);
+
+export function stepKey(prefix: string, number: number, id: string): string {
+  return `${prefix && `${prefix}/`}${number}-${idInKey(id)}`;
+}
+
 /** The step ids in a key, outermost first. */
 export function stepsInKey(key: string): string[] {
   return key.split('/').flatMap((segment) => /^\d+-(.*?)(?:\+\d+)?$/.exec(segment)?.[1] ?? []);
