@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
+import { checkGitHub } from '../activities/github/check.ts';
 import { checkModel } from '../activities/model/config.ts';
 import { checkSandbox } from '../activities/shell/check.ts';
 import { messageOf } from '../common/errors.ts';
@@ -74,17 +75,8 @@ function model({ env }: Engine): Promise<Finding> {
   );
 }
 
-function github({ env }: Engine): Promise<Finding> {
-  const token = ['GITHUB_TOKEN', 'GH_TOKEN'].find((name) => env[name]);
-  if (token) return Promise.resolve(ok(`${token} is set (not tried)`));
-  if (env.GITHUB_APP_ID && env.GITHUB_APP_KEY)
-    return Promise.resolve(ok(`GitHub App ${env.GITHUB_APP_ID} is set (not tried)`));
-  const fix = 'Set GITHUB_TOKEN, or GITHUB_APP_ID with GITHUB_APP_KEY.';
-  return Promise.resolve({
-    status: 'warning',
-    detail: 'Pull requests and private GitHub repositories need access.',
-    fix,
-  });
+async function github({ env }: Engine): Promise<Finding> {
+  return ok(await checkGitHub(env));
 }
 
 const sandbox =

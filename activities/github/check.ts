@@ -1,0 +1,42 @@
+// What `capstan doctor` finds out about GitHub.
+import type { Environment } from '../../system/paths.ts';
+import { configuredApi, fullName, parseName, PUBLIC_API } from './address.ts';
+import { asApp } from './app.ts';
+import { bearerFor, connect, tokenBearer } from './connect.ts';
+import { credentialFor } from './credentials.ts';
+import { hasStatus, unreachable } from './faults.ts';
+import type { Connection } from './requests.ts';
+
+const CHECK_LIMIT_MS = 10_000;
+
+async function identity(connection: Connection): Promise<string> {
+  const { credential } = connection;
+  if (credential.kind === 'app') {
+    const { data } = await (await asApp({ ...connection, credential })).rest.apps.getAuthenticated();
+    return data?.name ?? 'an App';
+  }
+  const { users } = (await connect(connection, tokenBearer(credential))).rest;
+  try {
+    return (await users.getAuthenticated()).data.login;
+  } catch (error) {
+    // The token of a GitHub Actions job is sound, and belongs to no user.
+    if (hasStatus(error, 403) && error.message.includes('by integration')) return 'an installation';
+    throw error;
+  }
+}
+
+/** Tries the credentials, on GITHUB_REPOSITORY too if that is set. Says what worked, or throws what did not. */
+export async function checkGitHub(env: Environment, limitMs = CHECK_LIMIT_MS): Promise<string> {
+  const api = configuredApi(env) ?? PUBLIC_API;
+  const credential = credentialFor(env, api);
+  const connection = { api, credential, signal: AbortSignal.timeout(limitMs), longestWaitMs: 0, note() {} };
+  try {
+    const works = `${credential.name} works at ${api}, as ${await identity(connection)}`;
+    if (!env.GITHUB_REPOSITORY?.trim()) return works;
+    const name = parseName(env.GITHUB_REPOSITORY, 'GITHUB_REPOSITORY');
+    await (await connect(connection, bearerFor(connection, { api, ...name }))).rest.repos.get({ ...name });
+    return `${works}, and can see ${fullName(name)}`;
+  } catch (error) {
+    throw error === connection.signal.reason ? unreachable(api, 'timed out') : error;
+  }
+}
