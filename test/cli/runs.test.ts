@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { RunListing, RunSummary } from '../../client/types.ts';
@@ -108,6 +109,21 @@ describe('signals', () => {
     job.child.kill('SIGINT');
     expect((await job.ended).code).toBe(130);
     expect(JSON.parse(job.stdout)).toMatchObject({ status: 'cancelled' });
+  });
+
+  it('Ctrl-C during start-up lets no step run', async () => {
+    // The command is held at reading its manifest, from a pipe, until the signal has been heard.
+    const pipe = path.join(shell.folder, 'manifest.yaml');
+    execFileSync('mkfifo', [pipe]);
+    const job = shell.start(['run', pipe, '--json']);
+    const writer = await fs.promises.open(pipe, 'w');
+    job.child.kill('SIGINT');
+    await until(() => job.stderr.includes('Cancelling'));
+    await writer.writeFile('steps: [{run: touch "$OUT/early"}]');
+    await writer.close();
+    expect((await job.ended).code).toBe(130);
+    expect(JSON.parse(job.stdout)).toMatchObject({ status: 'cancelled' });
+    expect(fs.readdirSync(shell.folder)).not.toContain('early');
   });
 
   it('SIGTERM leaves it interrupted, for attach to finish', async () => {
