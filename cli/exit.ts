@@ -26,7 +26,7 @@ export function reportError(error: unknown): void {
 export function watchStreams(): void {
   process.stderr.on('error', () => {});
   process.stdout.on('error', (error) => {
-    if (codeOf(error) !== 'EPIPE') reportError(new CapstanError(`Cannot write the result: ${error.message}`));
+    if (codeOf(error) !== 'EPIPE') reportError(new CapstanError(`Cannot write the result: ${messageOf(error)}`));
     process.exit();
   });
 }

@@ -66,8 +66,11 @@ async function watch({ capstan, run, wait, answered, reporter, ctrlC }: Followin
     void Promise.allSettled([cancelling]).then(() => cancelled.abort());
   });
   // While a person is asked the run stays followed, so that a time-out or an answer from elsewhere is seen.
-  const asked = interview && followUntil(AbortSignal.any([...stops, interview.postponed]), true);
-  let summary = await asked?.finally(() => interview?.close());
+  let summary: RunSummary | undefined;
+  if (interview) {
+    const signal = AbortSignal.any([...stops, interview.postponed]);
+    summary = await followUntil(signal, true).finally(() => interview.close());
+  }
   if (!stops.some(({ aborted }) => aborted)) summary ??= await followUntil(AbortSignal.any(stops), wait);
   return terminated.aborted ? undefined : (cancelling ?? summary);
 }
