@@ -80,6 +80,7 @@ export async function callModel(model: Model, request: ModelRequest, options: Ca
   const dialect = DIALECTS[model.provider];
   const connection = await dialect.connect(model);
   const wire = { ...dialect.options(request, model), abortSignal: options.signal };
+  if (model.replyTokens) wire.maxOutputTokens = model.replyTokens;
   try {
     const { parts, finish } = await collect((await connection.doStream(wire)).stream, options);
     return {

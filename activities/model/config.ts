@@ -14,6 +14,8 @@ export interface Model {
   key: string | undefined;
   /** How much the model is taken to hold, until it says otherwise. */
   contextTokens: number;
+  /** The most that one reply may take, if the user has limited it. */
+  replyTokens: number | undefined;
 }
 
 interface Settings {
@@ -77,11 +79,11 @@ function urlFor(id: string, provider: Provider, env: Environment): string {
   return url.href.replace(/\/$/, '');
 }
 
-function contextTokensFor(provider: Provider, env: Environment): number {
-  const text = setting(env, 'CAPSTAN_MODEL_CONTEXT');
-  if (text === undefined) return PROVIDERS[provider].contextTokens;
+function tokensIn(env: Environment, name: string): number | undefined {
+  const text = setting(env, name);
+  if (text === undefined) return undefined;
   if (/^[1-9]\d*$/.test(text)) return Number(text);
-  throw new CapstanError(`CAPSTAN_MODEL_CONTEXT is "${text}". Set it to a number of tokens, as in 32768.`);
+  throw new CapstanError(`${name} is "${text}". Set it to a number of tokens, as in 32768.`);
 }
 
 /** @param model What the step or its manifest names, if anything. */
@@ -102,7 +104,15 @@ export function resolveModel(model: string | null, env: Environment, { fast }: {
       `${keyVariable} holds a line break or another character that no key has. Copy the key again.`,
     );
   }
-  return { id, provider, name, key, url: urlFor(id, provider, env), contextTokens: contextTokensFor(provider, env) };
+  return {
+    id,
+    provider,
+    name,
+    key,
+    url: urlFor(id, provider, env),
+    contextTokens: tokensIn(env, 'CAPSTAN_MODEL_CONTEXT') ?? PROVIDERS[provider].contextTokens,
+    replyTokens: tokensIn(env, 'CAPSTAN_MODEL_MAX_OUTPUT'),
+  };
 }
 
 /** The `provider/name` that would be used. Throws a `CapstanError` that says what to set if it could not be. */

@@ -1,5 +1,5 @@
 // The `prompt` and `structured_prompt` steps.
-import { messageOf } from '../../common/errors.ts';
+import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import type { PromptStep, StructuredPromptStep } from '../../manifest/plan.ts';
 import type { ActivityContext } from '../context.ts';
@@ -8,6 +8,7 @@ import type { StepSession } from '../steps/session.ts';
 import { advance } from './advance.ts';
 import { resolveModel } from './config.ts';
 import { Conversation } from './conversation.ts';
+import { isOverflow } from './faults.ts';
 import { meteredCall } from './metered.ts';
 import { MAX_CORRECTIONS, Payload, type Reading } from './payload.ts';
 import type { MoveInput, Progress } from './progress.ts';
@@ -51,13 +52,19 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
 
     logHeading(log, `Reply from ${model.id}`);
     const request = { messages, returns: payload && session.masker.json(payload.asked) };
-    const reply = await meteredCall(session, { name: `reply ${corrections}`, model, request, signal });
+    const reply = await meteredCall(session, { name: `reply ${corrections}`, model, request, signal }).catch(
+      (error: unknown) => {
+        throw isOverflow(error)
+          ? new CapstanError(`${error.message} Shorten the prompt, or use a model that holds more.`)
+          : error;
+      },
+    );
     logUsage(log, reply);
     if (reply.ending === 'refused')
       return failed(`The model ${model.id} refused to answer. ${textOf(reply.parts)}`.trim());
     if (reply.ending === 'cut short') {
       return failed(
-        `The reply was cut short at the length limit of ${model.id}; the log has what came. Ask for less at once.`,
+        `The reply was cut short at the length limit of ${model.id}; the log has what came. Ask for less at once, or raise CAPSTAN_MODEL_MAX_OUTPUT.`,
       );
     }
     if (!payload) return succeeded(textOf(reply.parts));
