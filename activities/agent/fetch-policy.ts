@@ -3,6 +3,7 @@ import net from 'node:net';
 import { CapstanError } from '../../common/errors.ts';
 import type { Sandbox } from '../../manifest/plan.ts';
 import type { Environment } from '../../system/paths.ts';
+import { NetworkPolicy } from '../shell/network/policy.ts';
 
 function ranges(family: 'ipv4' | 'ipv6', subnets: string[]): net.BlockList {
   const list = new net.BlockList();
@@ -36,37 +37,31 @@ export function isPublicAddress(address: string): boolean {
   return GLOBAL_V6.check(address, 'ipv6') && !TUNNELS.check(address, 'ipv6');
 }
 
-/** An entry is a URL prefix, or a host with an optional port. `*.example.com` stands for its subdomains. */
-function covers(entry: string, url: URL): boolean {
-  const isPrefix = entry.includes('://');
-  const text = isPrefix ? entry : `${url.protocol}//${net.isIPv6(entry) ? `[${entry}]` : entry}`;
-  if (!URL.canParse(text)) return false;
-  const allowed = new URL(text);
-  const { hostname } = allowed;
-  if (hostname.startsWith('*.') ? !url.hostname.endsWith(hostname.slice(1)) : url.hostname !== hostname) return false;
-  const namesPort = isPrefix || (!net.isIPv6(entry) && /:\d+(\/|$)/.test(entry));
-  if (allowed.protocol !== url.protocol || (namesPort && allowed.port !== url.port)) return false;
-  if (allowed.pathname === '/') return true;
-  // A server may decode an escaped slash, and so climb out of the prefix.
-  return `${url.pathname}/`.startsWith(allowed.pathname.replace(/\/?$/, '/')) && !/(\.|%2e){2}/i.test(url.pathname);
-}
+const hasWildHost = (entry: string): boolean => /^(\w+:\/\/)?\*/.test(entry);
 
 export class FetchPolicy {
-  readonly #allowed: string[];
+  readonly #listed: NetworkPolicy;
+  /** A wildcard covers names that anyone may point at any address, so it opens no private one. */
+  readonly #named: NetworkPolicy;
 
   constructor(
     private readonly sandbox: Pick<Sandbox, 'type' | 'network'>,
     env: Environment,
   ) {
-    this.#allowed = [...sandbox.network, ...(env.CAPSTAN_FETCH_ALLOW ?? '').split(/[\s,]+/).filter(Boolean)];
+    const entries = [...sandbox.network, ...(env.CAPSTAN_FETCH_ALLOW ?? '').split(/[\s,]+/).filter(Boolean)];
+    this.#listed = new NetworkPolicy(entries, []);
+    this.#named = new NetworkPolicy(
+      entries.filter((entry) => !hasWildHost(entry)),
+      [],
+    );
   }
 
   /** Throws if the URL may not be fetched. Otherwise says which addresses it may lead to. */
   admit(url: URL): 'any' | 'public' {
     if (!/^https?:$/.test(url.protocol))
       throw new CapstanError(`Only http and https URLs can be fetched, not ${url.href}.`);
-    if (this.#allowed.some((entry) => covers(entry, url))) return 'any';
-    if (this.sandbox.type === 'host') return 'public';
+    if (this.#named.allowsUrl(url)) return 'any';
+    if (this.sandbox.type === 'host' || this.#listed.allowsUrl(url)) return 'public';
     throw new CapstanError(
       `${url.href} is not allowed: in the ${this.sandbox.type} sandbox only what sandbox.network lists can be fetched.`,
     );
