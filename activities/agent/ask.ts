@@ -46,6 +46,7 @@ export const ask: MoveWork<AgentStep> = async (session, move, signal) => {
   const counts = {
     turns: turn,
     overflows: 0,
+    openingTokens: conversation.state.openingTokens || reply.inputTokens,
     tokens: reply.inputTokens + reply.outputTokens,
     cutShort: reply.ending === 'cut short',
   };

@@ -33,7 +33,7 @@ async function get(url: URL, policy: FetchPolicy, signal: AbortSignal): Promise<
   const addresses = await dns.lookup(url.hostname.replace(/^\[|\]$/g, ''), { all: true });
   if (reach === 'public' && !addresses.every(({ address }) => isPublicAddress(address))) {
     throw new CapstanError(
-      `${url.href} is not allowed: it is at a loopback, private or link-local address. Only sandbox.network on the step, or CAPSTAN_FETCH_ALLOW on the worker, can allow it.`,
+      `${url.href} is not allowed: it is at a loopback, private or link-local address. Only CAPSTAN_FETCH_ALLOW on the worker, or a sandboxed step's network list, can allow it.`,
     );
   }
   // The connection goes to the addresses that were checked: a second look-up could give others.

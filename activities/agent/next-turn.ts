@@ -11,6 +11,8 @@ import type { AgentSession } from './tool.ts';
 const FULL_SHARE = 0.8;
 /** A conversation that is little longer than its opening gains nothing from a summary. */
 const LEAST_WORTH_SUMMARIZING = 2000;
+/** With less room than this beside the opening, no summary is of use. */
+const LEAST_USEFUL_SUMMARY = 200;
 const MAX_OVERFLOWS = 4;
 
 export const modelOf = (session: AgentSession, briefing: Briefing): Model =>
@@ -19,8 +21,6 @@ export const modelOf = (session: AgentSession, briefing: Briefing): Model =>
 export function requestOf({ system, tools }: Briefing, { messages }: AgentConversation): ModelRequest {
   return { system, tools, messages };
 }
-
-export const openingTokens = ({ system, tools, task }: Briefing): number => estimateTokens([system, tools, task]);
 
 /** The provider's count where there is one, and an estimate for what has been added since. */
 function tokensIn(briefing: Briefing, conversation: AgentConversation): number {
@@ -53,7 +53,8 @@ export function nextTurn(session: AgentSession, briefing: Briefing, conversation
     );
   }
   const full = FULL_SHARE * contextTokensOf(modelOf(session, briefing), conversation);
-  const isLong = tokensIn(briefing, conversation) > Math.max(full, openingTokens(briefing) + LEAST_WORTH_SUMMARIZING);
+  const opening = estimateTokens([briefing.system, briefing.tools, briefing.task]);
+  const isLong = tokensIn(briefing, conversation) > Math.max(full, opening + LEAST_WORTH_SUMMARIZING);
   return isLong ? summaryOf(conversation) : turnAfter(conversation);
 }
 
@@ -64,17 +65,18 @@ export async function afterOverflow(
   request: ModelRequest,
   fault: ModelFault,
 ): Promise<Next | Outcome> {
-  const { turns, overflows, tokens, contextTokens } = conversation.state;
-  if (turns === 0 || overflows >= MAX_OVERFLOWS) {
-    const what = turns === 0 ? "The agent's instructions and tools alone do" : 'Even summarised, the conversation does';
-    return failed(
-      `${fault.message} ${what} not fit the model's context. Shorten the task, or use a model that holds more.`,
-    );
+  const { turns, overflows, tokens, openingTokens, contextTokens } = conversation.state;
+  const stated = fault.hints.contextTokens;
+  const hasNoRoom = turns === 0 || (stated ?? Infinity) < openingTokens + LEAST_USEFUL_SUMMARY;
+  if (hasNoRoom || overflows >= MAX_OVERFLOWS) {
+    const what = hasNoRoom
+      ? "The agent's instructions and tools alone fill"
+      : 'Even summarised, the conversation overflows';
+    return failed(`${fault.message} ${what} the model's context. Shorten the task, or use a model that holds more.`);
   }
   session.log.note(`${fault.message} The conversation will be summarised.`);
-  const bound = Math.min(
-    fault.hints.contextTokens ?? Math.max(tokens, estimateTokens(request)),
-    contextTokens ?? Infinity,
+  const bound = stated ?? Math.max(tokens, estimateTokens(request), openingTokens + LEAST_WORTH_SUMMARIZING);
+  return summaryOf(
+    await conversation.add([], { overflows: overflows + 1, contextTokens: Math.min(bound, contextTokens ?? bound) }),
   );
-  return summaryOf(await conversation.add([], { overflows: overflows + 1, contextTokens: bound }));
 }

@@ -7,6 +7,14 @@ const MAX_LINKS = 40;
 
 const isWithin = (folder: string, file: string): boolean => file === folder || file.startsWith(folder + path.sep);
 
+function isLink(file: string): boolean {
+  // The slash leaves out a path below a regular file, which lstat throws for.
+  return (
+    fs.existsSync(`${path.dirname(file)}/`) &&
+    (fs.lstatSync(file, { throwIfNoEntry: false })?.isSymbolicLink() ?? false)
+  );
+}
+
 /** Where a path leads once every link is followed, whether or not anything is there. */
 function follow(file: string, links = 0): string {
   try {
@@ -15,11 +23,7 @@ function follow(file: string, links = 0): string {
     if (!['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '') || links > MAX_LINKS) throw error;
   }
   const here = path.join(follow(path.dirname(file), links), path.basename(file));
-  const isLink =
-    fs.existsSync(path.dirname(here)) &&
-    fs.statSync(path.dirname(here)).isDirectory() &&
-    fs.lstatSync(here, { throwIfNoEntry: false })?.isSymbolicLink();
-  return isLink ? follow(path.resolve(path.dirname(here), fs.readlinkSync(here)), links + 1) : here;
+  return isLink(here) ? follow(path.resolve(path.dirname(here), fs.readlinkSync(here)), links + 1) : here;
 }
 
 /** The folders that an agent's file tools may touch. Every path that it gives out is real: no link is left in it. */
@@ -80,8 +84,8 @@ export class Repositories {
 
   #inside(name: string, file: string): string {
     if (isWithin(this.primary, file) || this.secondary.some(({ path }) => isWithin(path, file))) return file;
-    throw new CapstanError(
-      `${name} leads outside the repositories, where file tools cannot go. Give a path from the current folder.`,
-    );
+    // They are named in full, since they move when another worker takes the run over.
+    const roots = [this.primary, ...this.secondary.map(({ path }) => path)].join(', ');
+    throw new CapstanError(`${name} leads outside the repositories, where file tools cannot go. They are at: ${roots}`);
   }
 }

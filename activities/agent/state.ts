@@ -29,6 +29,8 @@ export interface AgentState {
   overflows: number;
   /** What the model holds, once an overflow has shown that. */
   contextTokens: number | null;
+  /** The provider's count for the first request: what a summary cannot shorten. */
+  openingTokens: number;
   /** The provider's count for the conversation up to the last reply. */
   tokens: number;
   /** Whether the last reply hit the model's length limit. */
@@ -47,6 +49,7 @@ export function firstState(briefing: Hash): AgentState {
     corrections: 0,
     overflows: 0,
     contextTokens: null,
+    openingTokens: 0,
     tokens: 0,
     cutShort: false,
     memory: {},

@@ -6,7 +6,7 @@ import { isOverflow } from '../model/faults.ts';
 import { meteredCall } from '../model/metered.ts';
 import { logHeading, logUsage } from '../model/transcript.ts';
 import { callsOf, textOf, type Message, type ModelReply, type ModelRequest } from '../model/types.ts';
-import { afterOverflow, contextTokensOf, modelOf, openingTokens, turnAfter } from './next-turn.ts';
+import { afterOverflow, contextTokensOf, modelOf, turnAfter } from './next-turn.ts';
 import { shortened } from './output.ts';
 import { loadAgent } from './state.ts';
 
@@ -16,7 +16,7 @@ Give: what it has done, with the files changed; what it has learned that still m
 /** Lower than for prose, since a summary that overflows in its turn costs another request. */
 const CHARACTERS_PER_TOKEN = 3;
 const SHORTEST_ENTRY = 300;
-const LEAST_ROOM = 2000;
+const LEAST_ROOM = 200;
 const LONGEST_LAST_TURN = 40_000;
 
 function entriesOf(message: Message): string[] {
@@ -64,7 +64,7 @@ export const summarize: MoveWork<AgentStep> = async (session, move, signal) => {
   logUsage(log, reply);
   log.line('');
 
-  const share = roomFor((holds - openingTokens(briefing)) / 4);
+  const share = roomFor((holds - state.openingTokens) / 4);
   const lastReply = messages.findLastIndex(({ role }) => role === 'assistant');
   const lastTurn =
     lastReply < 0 ? '' : fitted(messages.slice(lastReply).flatMap(entriesOf), Math.min(share, LONGEST_LAST_TURN));

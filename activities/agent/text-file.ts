@@ -57,14 +57,11 @@ function utf32le(text: string): Buffer {
   return bytes;
 }
 
-const WINDOWS_1252 = decodeText(Buffer.from(Array.from({ length: 128 }, (_, at) => 128 + at)));
+/** The character of each byte. */
+const WINDOWS_1252 = decodeText(Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)));
 
 const windows1252: Encoder = (text) => {
-  const codes = [...text].map((character) =>
-    character < '\x80'
-      ? character.charCodeAt(0)
-      : WINDOWS_1252.indexOf(character) + 128 * Number(WINDOWS_1252.includes(character)),
-  );
+  const codes = [...text].map((character) => WINDOWS_1252.indexOf(character));
   return codes.includes(-1) ? undefined : Buffer.from(codes);
 };
 

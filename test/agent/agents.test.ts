@@ -254,6 +254,13 @@ describe('a long conversation', () => {
     ]);
   });
 
+  it('pays for no summary where the stated context leaves no room for one', async () => {
+    const error = { type: 'exceed_context_size_error', n_ctx: 512 };
+    agents.model.follow(({ turn }) => (turn ? { status: 400, error } : { ...call('list_files'), usage: [440, 50] }));
+    const run = await harness.task(agentTask());
+    expect([run.failure!.message, agents.model.requests.length]).toEqual([expect.stringContaining('alone fill'), 2]);
+  });
+
   it('fails the step when no summary makes it fit', async () => {
     agents.model.follow((request) =>
       isSummaryRequest(request) ? { say: 'Little.' } : request.number ? { status: 413 } : call('list_files'),

@@ -49,9 +49,12 @@ export async function callTools(
   return { results: model.requests[1]!.results, run };
 }
 
+/** All that the store holds, apart from the notes that a closing run may be deleting. */
 export function storedFiles({ folder }: Harness): Buffer[] {
-  const entries = fs.readdirSync(path.join(folder, 'home/store'), { recursive: true, withFileTypes: true });
-  return entries
-    .filter((entry) => entry.isFile())
-    .map((entry) => fs.readFileSync(path.join(entry.parentPath, entry.name)));
+  const read = (at: string): Buffer[] =>
+    fs.readdirSync(at, { withFileTypes: true }).flatMap((entry) => {
+      if (entry.name === 'results' || entry.name === 'open') return [];
+      return entry.isDirectory() ? read(path.join(at, entry.name)) : [fs.readFileSync(path.join(at, entry.name))];
+    });
+  return read(path.join(folder, 'home/store'));
 }

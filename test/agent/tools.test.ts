@@ -255,7 +255,16 @@ describe('fetch_url', () => {
     expect(visited).toEqual([]);
   });
 
-  it.each(['host', 'virtual'])('fetches what the step allows as text, and checks each redirect (%s)', async (type) => {
+  it('fetches what the worker allows, and checks each redirect', async () => {
+    agents.model.follow(
+      inTurns({ calls: ['page', 'out'].map((name) => ['fetch_url', { url: `${site}/open/${name}` }]) }),
+    );
+    await harness.start(['run', harness.file(agentTask(CODING))], { CAPSTAN_FETCH_ALLOW: `${site}/open/` }).ended;
+    expect(agents.model.requests[1]!.results).toEqual([containing('Guide'), containing('loopback')]);
+    expect(visited).toEqual(['/open/page', '/open/out']);
+  });
+
+  it('fetches what a sandbox allows, as text', async () => {
     const text = `Guide\n\nSee more [${site}/open/more] cafés.`;
     const cases: [string, unknown][] = [
       [`${site}/open/page`, text],
@@ -266,7 +275,7 @@ describe('fetch_url', () => {
       [`${site}/open/huge`, containing('larger than 10 MiB')],
       [`file://${harness.repo}/README.md`, containing('Only http and https')],
     ];
-    const manifest = agentTask(CODING, { sandbox: { type, network: [`${site}/open/`] } });
+    const manifest = agentTask(CODING, { sandbox: { type: 'virtual', network: [`${site}/open/`] } });
     await check(
       {},
       cases.map(([url, result]) => ['fetch_url', { url }, result]),
