@@ -25,6 +25,7 @@ steps:
       from: |
         {% set facts = outputs.analyze | json_decode -%}
         {% if inputs.modules %}{{ inputs.modules }}{% else %}{{ facts.undocumented | slice(end=inputs.limit) }}{% endif %}
+      id: document-module
       agent:
         extends: Coding
         max_turns: 25
@@ -65,6 +66,7 @@ steps:
     name: Report that every item failed
     run: |
       echo 'No module was documented: {{ errors.write | last | get(key="reason") }}' >&2
+      echo 'To try again: capstan resume {{ session_id }} --from write' >&2
       exit 1
 
 edges:

@@ -44,6 +44,7 @@ steps:
     continue_on_error: true
     for_each:
       from: '{{ outputs.diagnose.causes }}'
+      id: fix-cause
       agent:
         extends: Coding
         max_turns: 50

@@ -92,6 +92,7 @@ steps:
       from: |
         {% set number = outputs.wave | int -%}
         {{ outputs.approve.waves | nth(n=number - 1) }}
+      id: migrate-module
       agent:
         extends: Coding
         max_turns: 50

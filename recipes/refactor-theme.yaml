@@ -43,6 +43,7 @@ steps:
     continue_on_error: true
     for_each:
       from: '{{ outputs.plan.tasks }}'
+      id: refactor-part
       agent:
         extends: Coding
         max_turns: 40
@@ -96,6 +97,7 @@ steps:
     name: Report that every item failed
     run: |
       echo 'No task was carried out: {{ errors.refactor | last | get(key="reason") }}' >&2
+      echo 'To try again: capstan resume {{ session_id }} --from refactor' >&2
       exit 1
 
 edges:

@@ -33,6 +33,7 @@ steps:
       from: |
         {% set facts = outputs.analyze | json_decode -%}
         {% if inputs.modules %}{{ inputs.modules }}{% else %}{{ facts.untested | slice(end=inputs.limit) }}{% endif %}
+      id: test-module
       agent:
         extends: Coding
         max_turns: 40
@@ -79,6 +80,7 @@ steps:
     name: Report that every item failed
     run: |
       echo 'No module got tests: {{ errors.write | last | get(key="reason") }}' >&2
+      echo 'To try again: capstan resume {{ session_id }} --from write' >&2
       exit 1
 
 edges:
