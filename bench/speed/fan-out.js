@@ -1,0 +1,55 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { Client, Connection } from '@temporalio/client';
+import { inRounds, whole } from './measure.js';
+
+const each = (lab, count, run) =>
+  lab.chain(1, { for_each: { from: `{{ range(end=${count}) }}`, concurrency: 4, run } });
+
+export async function parallel(lab, rounds) {
+  const cwd = path.join(lab.folder, 'xargs');
+  fs.mkdirSync(cwd);
+  const { ours, theirs } = await inRounds(Math.min(rounds, 3), {
+    ours: whole(() => lab.capstan(['run', each(lab, 200, 'sleep 0.5; echo done > item{{ for_each.value }}')])),
+    theirs: whole(() =>
+      lab.timed('sh', ['-c', `seq 200 | xargs -P4 -I{} bash -ec 'sleep 0.5; echo done > item{}'`], { cwd }),
+    ),
+  });
+  return [{ work: '200 items of 0.5 s that each edit a file', ours, beside: '`xargs -P4`', theirs, target: 1.3 }];
+}
+
+/** The most events in any one history of a run. */
+async function longestHistory(lab, runId) {
+  const connection = await Connection.connect({ address: lab.tuned });
+  let longest = 0;
+  for await (const { historyLength } of new Client({ connection }).workflow.list({
+    query: `WorkflowId STARTS_WITH '${runId}'`,
+  })) {
+    longest = Math.max(longest, historyLength);
+  }
+  await connection.close();
+  return longest;
+}
+
+export async function scale(lab, rounds) {
+  const run = (count) => () => lab.capstanWithMemory(['run', each(lab, count, 'true'), '--json']);
+  const { many, few } = await inRounds(Math.min(rounds, 2), { many: run(10_000), few: run(1000) });
+  const compare = (field) => ({
+    ours: many.map((sample) => sample[field]),
+    beside: '1,000 items',
+    theirs: few.map((sample) => sample[field]),
+  });
+  const events = await longestHistory(lab, JSON.parse(many[0].stdout).id);
+  return [
+    { work: '10,000 trivial items', ...compare('ms'), target: 11 },
+    { work: 'Their peak memory', ...compare('mebibytes'), unit: 'MiB', target: 1.3 },
+    {
+      work: 'Their longest history',
+      ours: [events],
+      beside: 'The limit set for it',
+      theirs: [10_000],
+      unit: 'events',
+      target: 1,
+    },
+  ];
+}

@@ -1,0 +1,35 @@
+// Measures Capstan beside its yardsticks, and prints a table: npm run bench -- [--rounds N] [GROUP…]
+import os from 'node:os';
+import { parseArgs } from 'node:util';
+import { commands, validation } from './commands.js';
+import { parallel, scale } from './fan-out.js';
+import { Lab } from './lab.js';
+import { HEADING, row } from './measure.js';
+import { peers } from './peers.js';
+import { edits, sandboxes, steps, turns } from './steps.js';
+
+const GROUPS = { validation, commands, steps, edits, turns, sandboxes, parallel, scale, peers };
+
+const { values, positionals } = parseArgs({
+  options: { rounds: { type: 'string', default: '5' } },
+  allowPositionals: true,
+});
+const chosen = positionals.length > 0 ? positionals : Object.keys(GROUPS);
+if (!chosen.every((name) => Object.hasOwn(GROUPS, name)) || !(Number(values.rounds) >= 1)) {
+  console.error(`Usage: npm run bench -- [--rounds N] [${Object.keys(GROUPS).join(' | ')}]…`);
+  process.exit(2);
+}
+
+const lab = new Lab();
+try {
+  await lab.open();
+  console.log(
+    `${os.availableParallelism()} cores of ${os.cpus()[0].model}, Node.js ${process.versions.node}. Medians, with the range.\n`,
+  );
+  console.log(HEADING);
+  for (const name of chosen) {
+    for (const comparison of await GROUPS[name](lab, Number(values.rounds))) console.log(row(comparison));
+  }
+} finally {
+  await lab.close();
+}
