@@ -2,9 +2,10 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Analysis } from '../activities/analysis/index.ts';
+import { gitTokens } from '../activities/github/connect.ts';
 import { Git } from '../activities/workspace/git.ts';
 import { Mirrors } from '../activities/workspace/mirrors.ts';
-import { isUrl, type TokenSource } from '../activities/workspace/remote.ts';
+import { isUrl } from '../activities/workspace/remote.ts';
 import { homeFolder, type Environment } from '../system/paths.ts';
 
 export type * from '../activities/analysis/analysis.ts';
@@ -12,13 +13,6 @@ export type * from '../activities/analysis/analysis.ts';
 export interface AnalyzeOptions {
   env?: Environment;
   cwd?: string;
-}
-
-/** Offers the GitHub token to GitHub alone. */
-function githubToken(env: Environment): TokenSource {
-  const hostOf = (url: string): string => (URL.canParse(url) ? new URL(url).host.replace(/^api\./, '') : '');
-  const github = hostOf(env.GITHUB_API_URL || 'https://api.github.com');
-  return (url) => Promise.resolve(hostOf(url) === github ? env.GITHUB_TOKEN || env.GH_TOKEN : undefined);
 }
 
 async function analyzeLocal(folder: string, cacheFolder: string): Promise<Analysis> {
@@ -32,7 +26,7 @@ function isBareRepository(folder: string): boolean {
 
 async function analyzeRemote(url: string, env: Environment, cacheFolder: string): Promise<Analysis> {
   const git = Git.forUser(env);
-  const mirrors = new Mirrors(git, path.join(cacheFolder, 'mirrors'), githubToken(env));
+  const mirrors = new Mirrors(git, path.join(cacheFolder, 'mirrors'), gitTokens(env));
   const checkout = await fs.promises.mkdtemp(path.join(os.tmpdir(), 'capstan-analyze-'));
   try {
     await mirrors.use(url, (mirror) => git.isolated().run(['clone', '--quiet', '--shared', '--', mirror, checkout]));
