@@ -32,7 +32,11 @@ export function logCall(log: StepLog, call: ToolCall): void {
   for (const { key, text } of entries.filter(({ text }) => !isShort(text))) log.line(`  ${key}:\n${indented(text)}`);
 }
 
-export function logResult(log: StepLog, text: string, { isError = false, preview = false }): void {
+export function logResult(
+  log: StepLog,
+  text: string,
+  { isError, preview }: { isError: boolean; preview?: boolean },
+): void {
   const lines = linesOf(text);
   const more = preview && !isError ? lines.length - PREVIEW_LINES : 0;
   const shown = more > 1 ? [...lines.slice(0, PREVIEW_LINES), `… and ${more} more lines`] : lines;

@@ -1,7 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, Connection } from '@temporalio/client';
+import { AGENT_ACTIVITIES } from '../../activities/agent/index.ts';
+import type { ActivityContext } from '../../activities/context.ts';
+import type { MoveInput } from '../../activities/model/progress.ts';
 import { Capstan, type CustomTool, type RunSummary } from '../../client/index.ts';
+import { openStore } from '../../store/index.ts';
 import { findServer } from '../../worker/server/index.ts';
+import { createServices } from '../../worker/services.ts';
 import { git } from '../support/git.ts';
 import { gate, until } from '../support/harness.ts';
 import { call, inTurns, stop } from '../support/model.ts';
@@ -9,6 +13,16 @@ import { agentTask, CODING, storedFiles, useAgents } from './fixture.ts';
 
 const agents = useAgents();
 const { harness } = agents;
+
+async function historyOf(workflowId: string, runId?: string) {
+  const { connection, namespace } = (await findServer(harness.env))!;
+  const client = new Client({ connection: Connection.lazy(connection), namespace });
+  try {
+    return (await client.workflow.getHandle(workflowId, runId).fetchHistory()).events!;
+  } finally {
+    await client.connection.close();
+  }
+}
 
 /** Follows a run from a command of its own, kills that once `isDue`, and gives the run's id. */
 async function crash(manifest: object, isDue: () => boolean): Promise<string> {
@@ -37,18 +51,50 @@ it('repeats no finished call of a batch after a crash in a later one, and keeps 
   ]);
 });
 
-it('asks again only for the reply in flight, within the same budget, and does not count the time in between', async () => {
+it('asks again only for the reply in flight, within the same budget', async () => {
   agents.model.follow(({ number }) =>
     number === 0 ? call('read_artifact') : number === 1 ? new Promise(() => {}) : stop(),
   );
-  const startedAt = Date.now();
-  const id = await crash(
-    agentTask({}, { timeout: '8s' }, { budget: { model_calls: 2 } }),
-    () => agents.model.requests.length === 2,
-  );
-  await sleep(Math.max(0, startedAt + 10_000 - Date.now()));
+  const id = await crash(agentTask({}, {}, { budget: { model_calls: 2 } }), () => agents.model.requests.length === 2);
   const run = await attach(id);
   expect([run.usage.model_calls, agents.model.requests.map(({ turn }) => turn)]).toEqual([2, [0, 1, 1]]);
+});
+
+describe('an activity whose end Temporal never heard of', () => {
+  let context: ActivityContext;
+  let input: MoveInput;
+  beforeAll(async () => {
+    agents.model.follow(() => ({ say: 'Paid for.' }));
+    const { id } = await harness.task({
+      steps: [{ prompt: 'Hello.', timeout: '10m' }, { feedback: { value: 'Go on?' } }],
+    });
+    const scheduled = (await historyOf(id)).map((event) => event.activityTaskScheduledEventAttributes);
+    const [payload] = scheduled.find((activity) => activity?.activityType!.name === 'askPrompt')!.input!.payloads!;
+    input = JSON.parse(Buffer.from(payload!.data!).toString()) as MoveInput;
+    const services = createServices(harness.env, await openStore(harness.env), (await findServer(harness.env))!, {});
+    context = { services, signal: new AbortController().signal, epoch: 1, again: true };
+  });
+
+  it('gives the stored reply when another worker is sent it again, and is charged once', async () => {
+    expect(await AGENT_ACTIVITIES.askPrompt(context, input)).toMatchObject({
+      result: { output: { inline: 'Paid for.' } },
+    });
+    expect([agents.model.requests.length, (await harness.capstan.status(input.call.run.id)).usage.model_calls]).toEqual(
+      [1, 1],
+    );
+  });
+
+  it("is given what is left of the step's working time, however long ago the step began", async () => {
+    const visit = { number: 1, startedAt: '2020-01-01T00:00:00.000Z' };
+    const after = (spentMs: number): Promise<unknown> =>
+      AGENT_ACTIVITIES.askPrompt(context, {
+        call: { ...input.call, visit, key: `1-spent${spentMs}` },
+        move: { ...input.move, spentMs },
+      });
+    expect(await after(60_000)).toMatchObject({ result: { ok: true } });
+    agents.model.follow(() => new Promise(() => {}));
+    expect(await after(599_999)).toMatchObject({ result: { reason: expect.stringContaining('Timed out after 10m') } });
+  });
 });
 
 it('stops a model call on a cancel', async () => {
@@ -94,24 +140,63 @@ it('keeps the history of 300 turns small, and both it and the store linear', asy
   expect([run.status, run.usage.model_calls]).toEqual(['succeeded', 300]);
   expect((storedBytes() - before) / 300).toBeLessThan(5 * SAID.length);
 
-  const server = (await findServer(harness.env))!;
-  const client = new Client({ connection: Connection.lazy(server.connection), namespace: server.namespace });
-  const parent = await client.workflow.getHandle(run.id).fetchHistory();
-  const child = parent
-    .events!.map((event) => event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
+  const child = (await historyOf(run.id))
+    .map((event) => event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
     .find(Boolean)!;
   const inputSizes: number[] = [];
   const lengths: number[] = [];
   for (let runId = child.runId; runId;) {
-    const events = (await client.workflow.getHandle(child.workflowId!, runId).fetchHistory()).events!;
+    const events = await historyOf(child.workflowId!, runId);
     lengths.push(events.length);
     inputSizes.push(
       ...events.flatMap((event) => event.activityTaskScheduledEventAttributes?.input!.payloads![0]!.data!.length ?? []),
     );
     runId = events.at(-1)!.workflowExecutionContinuedAsNewEventAttributes?.newExecutionRunId;
   }
-  await client.connection.close();
   expect(inputSizes).toHaveLength(1 + 2 * 300);
   expect(Math.max(...inputSizes)).toBeLessThan(1000);
   expect([lengths.length, Math.max(...lengths) < 2100]).toEqual([2, true]);
 }, 300_000);
+
+describe('a budget', () => {
+  const fanOut = (items: number, budget: object): object => ({
+    budget,
+    steps: [
+      {
+        id: 'each',
+        continue_on_error: true,
+        for_each: { from: `{{ range(end=${items}) }}`, concurrency: 6, prompt: 'Hello.' },
+      },
+      { id: 'after', run: 'true' },
+    ],
+  });
+
+  it('lets a run make exactly its calls, not counting those that were turned down', async () => {
+    agents.model.follow(({ number }) =>
+      number < 2 ? { status: 429, headers: { 'retry-after': '0' } } : { say: 'Hi.' },
+    );
+    const run = await harness.task(fanOut(6, { model_calls: 6 }));
+    expect([run.outputs.each, run.usage.model_calls]).toEqual([Array(6).fill('Hi.'), 6]);
+  });
+
+  it('holds across parallel items, and ends the run whatever continue_on_error says', async () => {
+    agents.model.follow(() => ({ say: 'Hi.' }));
+    const run = await harness.task(fanOut(12, { model_calls: 4 }));
+    expect([run.status, run.path, run.failure!.message]).toEqual([
+      'failed',
+      ['each'],
+      expect.stringContaining('budget.model_calls'),
+    ]);
+    expect(agents.model.requests.length).toBeLessThanOrEqual(4);
+  });
+
+  it('stops an agent that has spent its tokens, in a run that resumes with more', async () => {
+    agents.model.follow(inTurns(call('list_files'), call('list_files')));
+    const spent = await harness.task(agentTask({}, { retry: { attempts: 3 } }, { budget: { tokens: 30 } }));
+    expect([spent.failure!.message, agents.model.requests.length]).toEqual([expect.stringContaining('30 tokens'), 2]);
+    const manifest = harness.file(agentTask({}, { retry: { attempts: 3 } }, { budget: { tokens: 45 } }));
+    expect((await harness.capstan.follow(await harness.capstan.resume(spent.id, { manifest }))).status).toBe(
+      'succeeded',
+    );
+  });
+});

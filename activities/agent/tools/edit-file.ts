@@ -101,7 +101,9 @@ export const editFile = defineTool<{ path: string; old_string: string; new_strin
 
     const newLines = replacement.split(/\r?\n/);
     const pieces = matches.map(
-      ({ start }, at) => text.slice(matches[at - 1]?.end ?? 0, start) + newLines.join(lineBreakAt(text, start)),
+      ({ start }, at) =>
+        text.slice(matches[at - 1]?.end ?? 0, start) +
+        (newLines.length > 1 ? newLines.join(lineBreakAt(text, start)) : replacement),
     );
     const edited = pieces.join('') + text.slice(matches.at(-1)!.end);
     await fs.writeFile(file, encodeLike(original, edited, path));
