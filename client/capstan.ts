@@ -27,6 +27,7 @@ import {
   type SnapshotName,
 } from './snapshots.ts';
 import { launch, prepareLaunch } from './start.ts';
+import type { Triggers } from './triggers.ts';
 import type * as Types from './types.ts';
 import { progressOf, requestView, summaryOf } from './views.ts';
 import { wakeLocalRuns } from './wake.ts';
@@ -203,6 +204,11 @@ export class Capstan {
 
   async removeSchedule(id: string): Promise<void> {
     return (await import('./schedules.ts')).removeSchedule(this.#engine, id);
+  }
+
+  /** Reads and checks a file of webhook triggers, ready to be given deliveries. */
+  async triggers(file: string): Promise<Triggers> {
+    return (await import('./triggers.ts')).Triggers.open(this.#engine, file);
   }
 
   prune(options: Types.PruneOptions = {}): Promise<Types.PruneReport> {

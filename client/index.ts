@@ -14,5 +14,6 @@ export { ManifestError, manifestSchema, readManifest, validate, type Problem } f
 export type { RunManyOptions } from './many.ts';
 export { init, recipes } from './recipes.ts';
 export type { DiffOptions, SnapshotName } from './snapshots.ts';
+export type { Delivery, Receipt, Triggers } from './triggers.ts';
 export type * from './types.ts';
 export { createWorker, type CapstanWorker, type WorkerOptions } from './worker.ts';

@@ -58,7 +58,7 @@ async function readManifestText(file: string): Promise<string> {
   return text;
 }
 
-function readDataText(file: string): Promise<string> {
+export function readDataText(file: string): Promise<string> {
   return readText(
     file,
     MAX_DATA_BYTES,

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ScheduleAlreadyRunning, type Client, type ScheduleSpec } from '@temporalio/client';
+import { ScheduleAlreadyRunning, ScheduleNotFoundError, type Client, type ScheduleSpec } from '@temporalio/client';
 import { clip } from '../common/clip.ts';
+import { mapLimited } from '../common/concurrency.ts';
 import { formatDuration } from '../common/duration.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { SHARED_QUEUE, WORKFLOW_TYPE } from '../common/protocol.ts';
-import { suggest } from '../common/suggest.ts';
+import { nearest, suggest } from '../common/suggest.ts';
 import type { Engine } from './engine.ts';
 import { NO_WORKER, prepareLaunch } from './start.ts';
 import type { ScheduleListing, ScheduleOptions } from './types.ts';
@@ -13,11 +14,32 @@ const INVALID_ARGUMENT = 3;
 /** Temporal's list of schedules follows its changes by a moment. */
 const LIST_LAG_MS = 10_000;
 
+const CRON_FORM = 'A cron line has five fields, as in "0 3 * * 1".';
+
+/** Temporal takes a zone's name only in its proper letter case. */
+function zoneOf(name: string): string {
+  try {
+    return new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions().timeZone;
+  } catch {
+    const near = nearest(name, Intl.supportedValuesOf('timeZone'));
+    const fix = near ? `Did you mean "${near}"?` : 'Give one such as Europe/Oslo.';
+    throw new CapstanError(`There is no time zone "${name}". ${fix}`);
+  }
+}
+
 function timing({ cron, everyMs, timezone }: ScheduleOptions): { spec: ScheduleSpec; when: string } {
   if ((cron === undefined) === (everyMs === undefined))
     throw new CapstanError('Say when with either --cron "0 3 * * 1" or --every 6h.');
-  if (cron !== undefined)
-    return { spec: { cronExpressions: [cron], timezone }, when: `${cron} (${timezone ?? 'UTC'})` };
+  if (cron !== undefined) {
+    if (cron.trim() === '') throw new CapstanError(`--cron is empty. ${CRON_FORM}`);
+    return {
+      spec: { cronExpressions: [cron], timezone: timezone && zoneOf(timezone) },
+      when: `${cron} (${timezone || 'UTC'})`,
+    };
+  }
+  if (timezone !== undefined)
+    throw new CapstanError('--timezone goes with --cron. An interval is the same everywhere.');
+  if (!(everyMs! >= 1000)) throw new CapstanError('That interval is too short. Give --every a second or more.');
   return { spec: { intervals: [{ every: everyMs! }] }, when: `every ${formatDuration(everyMs!)}` };
 }
 
@@ -95,20 +117,30 @@ export async function addSchedule(engine: Engine, options: ScheduleOptions): Pro
       const cause = ((error as Error).cause ?? error) as { code?: number; details?: string };
       if (!(error instanceof TypeError) && cause.code !== INVALID_ARGUMENT) throw error;
       throw new CapstanError(
-        `Temporal refused the schedule "${when}": ${cause.details ?? messageOf(error)}. A cron line has five fields, as in "0 3 * * 1".`,
+        `Temporal refused the schedule "${when}": ${cause.details ?? messageOf(error)}. ${CRON_FORM}`,
       );
     }
-    await untilListed(client, id, true);
-    return describe(client, id);
+    const added = await describe(client, id);
+    if (added.next === null) await client.schedule.getHandle(id).delete();
+    await untilListed(client, id, added.next !== null);
+    if (added.next === null) throw new CapstanError(`The time "${when}" never comes. Check its day and month.`);
+    return added;
   });
   if (!(await temporal.isServed(SHARED_QUEUE))) engine.notice(NO_WORKER);
   return listing;
 }
 
 export async function listSchedules(engine: Engine): Promise<ScheduleListing[]> {
-  return (await engine.temporal()).ask(async (client) =>
-    Promise.all((await listedIds(client)).map((id) => describe(client, id))),
-  );
+  return (await engine.temporal()).ask(async (client) => {
+    // One that was just removed may still be listed.
+    const listings = await mapLimited(await listedIds(client), 8, (id) =>
+      describe(client, id).catch((error: unknown) => {
+        if (error instanceof ScheduleNotFoundError) return [];
+        throw error;
+      }),
+    );
+    return listings.flat();
+  });
 }
 
 export function pauseSchedule(engine: Engine, id: string, paused: boolean): Promise<void> {

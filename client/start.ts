@@ -6,6 +6,7 @@ import type { RunRequest } from '../activities/run/request.ts';
 import { Masker } from '../activities/secrets/index.ts';
 import { locateSource } from '../activities/workspace/source.ts';
 import { clip } from '../common/clip.ts';
+import { CapstanError } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
 import { localQueue, SHARED_QUEUE, WORKFLOW_TYPE } from '../common/protocol.ts';
 import {
@@ -16,7 +17,9 @@ import {
   type ManifestSource,
   type Plan,
 } from '../manifest/index.ts';
+import type { RunHeader } from '../store/runs.ts';
 import { usesCluster } from '../worker/server/index.ts';
+import type { Temporal } from '../worker/temporal.ts';
 import type { Engine } from './engine.ts';
 import { readManifest } from './manifests.ts';
 import type { StartOptions } from './types.ts';
@@ -76,11 +79,10 @@ export function inputsOf(
 
 export const requestFor = ({ text, ...rest }: ManifestSource): RunRequest => ({ manifest: text, ...rest });
 
-export async function prepareLaunch(engine: Engine, options: StartOptions): Promise<Launch> {
+export async function prepareLaunch(engine: Engine, options: StartOptions, id = newRunId()): Promise<Launch> {
   const read = await sourceOf(engine, options.manifest);
   const source = { ...read, overrides: options.overrides ?? read.overrides };
   const plan = compileWithNotices(engine, source);
-  const id = newRunId();
   const inputs = inputsOf(engine, plan, id, options);
   const shared = (options.shared ?? false) || usesCluster(engine.env);
   if (!shared) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs.all, engine.env);
@@ -94,32 +96,62 @@ export async function prepareLaunch(engine: Engine, options: StartOptions): Prom
   return { id, plan, inputs: inputs.all, request: { ...requestFor(source), inputs: inputs.given, repo }, shared };
 }
 
-export async function launch(engine: Engine, { id, plan, inputs, request, shared }: Launch): Promise<string> {
-  const { store } = engine;
-  const taskQueue = shared ? SHARED_QUEUE : localQueue(id);
-  const temporal = await engine.temporal();
+const queueOf = ({ id, shared }: Launch): string => (shared ? SHARED_QUEUE : localQueue(id));
+
+function register({ store }: Engine, prepared: Launch): Promise<RunHeader> {
+  const { id, plan, inputs, request } = prepared;
+  const [repository, resumedFrom] = [request.repo ?? null, request.resume ?? null];
+  return registerRun(store, { id, taskQueue: queueOf(prepared), repository, resumedFrom, plan, inputs });
+}
+
+/** Gives false if Temporal has, or has had, a workflow with this id. */
+async function startWorkflow({ store }: Engine, temporal: Temporal, prepared: Launch): Promise<boolean> {
+  const { id, plan, inputs, request } = prepared;
   const whole = { ...request, inputs };
   const text = JSON.stringify(whole);
   const argument: RunRequest =
     Buffer.byteLength(text) > INLINE_REQUEST_BYTES ? { stored: await store.blobs.put(text) } : whole;
-  const header = await registerRun(store, {
-    id,
-    taskQueue,
-    repository: request.repo ?? null,
-    resumedFrom: request.resume ?? null,
-    plan,
-    inputs,
+  return temporal.ask(async ({ workflow }) => {
+    try {
+      await workflow.start(WORKFLOW_TYPE, {
+        workflowId: id,
+        workflowIdReusePolicy: 'REJECT_DUPLICATE',
+        taskQueue: queueOf(prepared),
+        args: [argument],
+        staticSummary: clip(plan.name),
+        staticDetails: plan.description?.slice(0, 4000),
+      });
+      return true;
+    } catch (error) {
+      // By name, so that Temporal's client stays unloaded until it is needed.
+      if ((error as Error).name === 'WorkflowExecutionAlreadyStartedError') return false;
+      throw error;
+    }
   });
+}
+
+export async function launch(engine: Engine, prepared: Launch): Promise<string> {
+  const { id, shared } = prepared;
+  const temporal = await engine.temporal();
+  const header = await register(engine, prepared);
   try {
-    const about = { staticSummary: clip(plan.name), staticDetails: plan.description?.slice(0, 4000) };
-    await temporal.ask(({ workflow }) =>
-      workflow.start(WORKFLOW_TYPE, { workflowId: id, taskQueue, args: [argument], ...about }),
-    );
+    if (!(await startWorkflow(engine, temporal, prepared)))
+      throw new CapstanError(`Temporal already has a workflow "${id}". Start the run again.`);
   } catch (error) {
-    await store.runs.remove(header);
+    await engine.store.runs.remove(header);
     throw error;
   }
   engine.newRuns.add(id);
   if (shared && !(await temporal.isServed(SHARED_QUEUE))) engine.notice(NO_WORKER);
   return id;
+}
+
+/**
+ * Starts a shared run under an id that others may be starting too, and says whether this call did.
+ * Temporal decides first, so that one who fails has no record to take away from one who succeeds.
+ */
+export async function launchOnce(engine: Engine, prepared: Launch): Promise<boolean> {
+  const isFirst = await startWorkflow(engine, await engine.temporal(), prepared);
+  if (isFirst && !(await engine.store.runs.header(prepared.id))) await register(engine, prepared);
+  return isFirst;
 }

@@ -31,6 +31,7 @@ export const COMMANDS: Entry[] = [
   { name: 'schema', group: 'Write manifests', load: () => import('./schema.ts') },
   { name: 'worker', group: 'Operate', load: () => import('./worker.ts') },
   { name: 'schedule', group: 'Operate', load: () => import('./schedule.ts') },
+  { name: 'webhooks', group: 'Operate', load: () => import('./webhooks.ts') },
   { name: 'doctor', group: 'Operate', load: () => import('./doctor.ts') },
   { name: 'prune', group: 'Operate', load: () => import('./prune.ts') },
   { name: 'down', group: 'Operate', load: () => import('./down.ts') },

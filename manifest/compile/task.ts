@@ -33,7 +33,8 @@ function handOver({ inherited, model, repositories }: Context): { caller: Caller
   return { caller, carried };
 }
 
-function inputsFor(plan: Plan, task: Task, { file }: Context): [string, Json][] {
+/** The inputs as written, checked against those that `plan` declares. */
+export function inputsFor(plan: Plan, task: Task, { file }: Pick<Context, 'file'>): [string, Json][] {
   const declared = new Map(plan.inputs.map((input) => [input.name, input]));
   const given = [...(task.inputs?.entries ?? [])].map(([name, { key, value: node }]): [string, Json] => {
     const input = declared.get(name);
