@@ -6,6 +6,7 @@ import type { Environment } from '../../system/paths.ts';
 import { analyze, render } from '../../template/index.ts';
 import { checkModel } from '../model/config.ts';
 import { checkSandbox } from '../shell/check.ts';
+import { checkVisualNeeds, programKey } from '../visual/needs.ts';
 
 /** A step and those inside it, each with the manifest that holds it. */
 function* withInner(steps: Step[], plan: Plan): Generator<{ step: Step; plan: Plan }> {
@@ -45,6 +46,10 @@ export async function checkReadiness(root: Plan, steps: Step[], inputs: JsonObje
     if (step.kind === 'agent' && !step.command) checkStepModel(step, step.model ?? plan.model, known, env);
     if ((step.kind === 'run' || step.kind === 'agent') && step.sandbox.type !== 'host')
       sandboxes.set(step.sandbox.type, step.id);
+    if (step.kind === 'visual_check') {
+      checkVisualNeeds(step, env);
+      if (step.sandbox.type === 'jail' && programKey(step)) sandboxes.set('jail', step.id);
+    }
   }
   for (const [type, id] of sandboxes) {
     const { ok, detail, fix } = await checkSandbox(type, env);

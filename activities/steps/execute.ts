@@ -14,6 +14,7 @@ type Work<S extends Step> = (session: StepSession<S>) => Promise<Outcome>;
 const KINDS: { [Kind in Step['kind']]?: Work<Extract<Step, { kind: Kind }>> } = {
   run,
   save_artifact: saveArtifact,
+  visual_check: async (session) => (await import('../visual/index.ts')).visualCheck(session),
 };
 
 /** Does a step's last piece of work, stores the result, and concludes the visit if it is one. */
