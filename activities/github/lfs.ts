@@ -4,11 +4,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { AgentSession } from '../agent/tool.ts';
 import { withScratch } from '../workspace/disk.ts';
-import { Git, type Setting } from '../workspace/git.ts';
+import type { Setting } from '../workspace/git.ts';
 import { initBare } from '../workspace/objects.ts';
 import { accessTo } from '../workspace/remote.ts';
 import { gitTokens } from './connect.ts';
-import { leak, type Inspection, type LfsPointer } from './outgoing.ts';
+import { leak, runGitDir, type Inspection, type LfsPointer } from './outgoing.ts';
 
 const CHUNK_BYTES = 8 * 1024 * 1024;
 /** Longer than any secret, so that one which spans two chunks is seen. */
@@ -58,15 +58,15 @@ export async function uploadLfs(
   pointers: LfsPointer[],
 ): Promise<void> {
   if (pointers.length === 0) return;
-  const { workspace, signal } = inspection;
-  const { env } = session.services;
+  const { workspace, git, signal } = inspection;
   const { location, baseCommit } = session.run.origin.repositories[0]!;
-  const user = Git.forUser(env);
-  if ((await user.find(['lfs', 'version'])) === null) {
+  if ((await git.find(['lfs', 'version'])) === null) {
     return session.warn(`The LFS content of ${pointers[0]!.path} was not uploaded. Install git-lfs on the worker.`);
   }
-  const runGitDir = path.dirname(workspace.readable[0]!);
-  const gitDirs = [runGitDir, path.join(workspace.path, '.git'), ...(location ? [path.join(location, '.git')] : [])];
+  const gitDirs = [
+    runGitDir(workspace),
+    ...[workspace.path, location ?? []].flat().map((root) => path.join(root, '.git')),
+  ];
   // As the run began: a step does not get to choose where content goes.
   const server = await workspace.git(['config', '--blob', `${baseCommit}:.lfsconfig`, 'lfs.url'], {
     allowFailure: true,
@@ -74,7 +74,7 @@ export async function uploadLfs(
   const config: Setting[] = [['remote.origin.url', url]];
   if (server.code === 0) config.push(['lfs.url', server.stdout.trim()]);
 
-  await withScratch(runGitDir, async (scratch) => {
+  await withScratch(runGitDir(workspace), async (scratch) => {
     const gitDir = path.join(scratch, 'upload.git');
     initBare(gitDir);
     const oids = new Set<string>();
@@ -89,10 +89,12 @@ export async function uploadLfs(
       await fs.promises.cp(content, storedAt(gitDir, pointer.oid), { dereference: true });
       oids.add(pointer.oid);
     }
-    const access = await accessTo(url, gitTokens(env));
-    const options = { ...access, config: [...(access.config ?? []), ...config], cwd: gitDir, signal };
+    const access = await accessTo(url, gitTokens(session.services.env));
+    const options = { ...access, config: [...(access.config ?? []), ...config], signal };
     for (const left = [...oids]; left.length > 0;) {
-      await user.run(['lfs', 'push', '--object-id', 'origin', ...left.splice(0, OIDS_PER_CALL)], options);
+      await git
+        .with({ GIT_DIR: gitDir }, gitDir)
+        .run(['lfs', 'push', '--object-id', 'origin', ...left.splice(0, OIDS_PER_CALL)], options);
     }
   });
 }

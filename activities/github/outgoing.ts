@@ -1,6 +1,8 @@
 // Reads all that a push would send, before it is sent.
+import { dirname } from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Masker } from '../secrets/index.ts';
+import type { Git } from '../workspace/git.ts';
 import type { Workspace } from '../workspace/index.ts';
 
 interface GitObject {
@@ -18,15 +20,20 @@ export interface LfsPointer {
 
 export interface Inspection {
   workspace: Workspace;
+  /** With the user's configuration. */
+  git: Git;
   masker: Masker;
   signal: AbortSignal;
 }
 
 const BATCH_BYTES = 32 * 1024 * 1024;
-/** More would not fit in a string, and GitHub takes less than half of this. */
+/** An object is read whole. GitHub takes less than half of this. */
 const LARGEST_OBJECT_BYTES = 256 * 1024 * 1024;
-const LFS_POINTER =
-  /^(\w{40}) blob \d{2,3}\nversion https:\/\/git-lfs\S+\n(?:ext-.*\n)*oid sha256:([0-9a-f]{64})\nsize (\d+)$/gm;
+const LARGEST_POINTER_BYTES = 1024;
+const LFS_POINTER = /^version https:\/\/git-lfs\S+\n(?:ext-.*\n)*oid sha256:([0-9a-f]{64})\nsize (\d+)\n/;
+
+/** The bare repository that holds the run's objects, out of every step's reach. */
+export const runGitDir = ({ readable }: Workspace): string => dirname(readable[0]!);
 
 export function leak(place: string, secret: string): CapstanError {
   return new CapstanError(
@@ -68,18 +75,24 @@ function placeOf({ oid, type, path }: GitObject): string {
   return type === 'tree' ? `a file's name in ${path || 'the top folder'}` : `a version of ${path}`;
 }
 
-/** The objects' contents. Throws if one holds a secret, which halving the batch then finds. */
-async function readClean(inspection: Inspection, objects: GitObject[]): Promise<string> {
-  const { workspace, masker, signal } = inspection;
-  const input = objects.map(({ oid }) => `${oid}\n`).join('');
-  const { stdout } = await workspace.git(['cat-file', '--batch'], { input, signal });
-  // As bytes, so that UTF-16 is looked for too.
-  const secret = masker.finds(Buffer.from(stdout));
-  if (secret === null) return stdout;
-  if (objects.length === 1) throw leak(placeOf(objects[0]!), secret);
-  const middle = objects.length >> 1;
-  for (const half of [objects.slice(0, middle), objects.slice(middle)]) await readClean(inspection, half);
-  throw leak('a commit', secret);
+/** Not through the workspace's git, which gives text: a secret in UTF-16 would not survive that. */
+async function* contents(
+  { workspace, git, signal }: Inspection,
+  objects: GitObject[],
+): AsyncGenerator<[GitObject, Buffer]> {
+  const reader = git.isolated().with({ GIT_DIR: runGitDir(workspace) });
+  for (const batch of inBatches(objects)) {
+    const input = batch.map(({ oid }) => `${oid}\n`).join('');
+    const { stdout } = await reader.run(['cat-file', '--batch'], { input, signal });
+    let at = 0;
+    for (const object of batch) {
+      const header = `${object.oid} ${object.type} ${object.bytes}\n`;
+      const start = at + header.length;
+      if (stdout.toString('latin1', at, start) !== header) throw new Error(`Git could not read ${object.oid}.`);
+      yield [object, stdout.subarray(start, start + object.bytes)];
+      at = start + object.bytes + 1;
+    }
+  }
 }
 
 /**
@@ -89,12 +102,11 @@ async function readClean(inspection: Inspection, objects: GitObject[]): Promise<
  */
 export async function inspectOutgoing(inspection: Inspection, head: string, known: string[]): Promise<LfsPointer[]> {
   const pointers: LfsPointer[] = [];
-  for (const batch of inBatches(await listObjects(inspection, head, known))) {
-    const paths = new Map(batch.map(({ oid, path }) => [oid, path]));
-    for (const [, blob, oid, bytes] of (await readClean(inspection, batch)).matchAll(LFS_POINTER)) {
-      const path = paths.get(blob!);
-      if (path) pointers.push({ oid: oid!, bytes: Number(bytes), path });
-    }
+  for await (const [object, content] of contents(inspection, await listObjects(inspection, head, known))) {
+    const secret = inspection.masker.finds(content);
+    if (secret !== null) throw leak(placeOf(object), secret);
+    const [, oid, bytes] = LFS_POINTER.exec(content.toString('latin1', 0, LARGEST_POINTER_BYTES)) ?? [];
+    if (oid) pointers.push({ oid, bytes: Number(bytes), path: object.path });
   }
   return pointers;
 }

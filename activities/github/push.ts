@@ -1,7 +1,7 @@
 // Puts a commit on the run's branch at the remote, and never over anyone else's.
 import { CapstanError } from '../../common/errors.ts';
 import type { AgentSession } from '../agent/tool.ts';
-import { GitError } from '../workspace/git.ts';
+import { Git, GitError } from '../workspace/git.ts';
 import type { Workspace } from '../workspace/index.ts';
 import { parseRefs } from '../workspace/state.ts';
 import { siteOf, fullName } from './address.ts';
@@ -55,7 +55,7 @@ export class RemoteBranch {
     let tip = heads.get(this.#ref);
     if (tip === commit) return;
     let foreign = await this.#mustKeep(tip, commit);
-    const inspection = { workspace, masker: github.masker(), signal };
+    const inspection = { workspace, git: Git.forUser(session.services.env), masker: github.masker(), signal };
     await uploadLfs(session, inspection, this.#url, await inspectOutgoing(inspection, commit, [...heads.values()]));
 
     for (let tries = 1; ; tries++) {
