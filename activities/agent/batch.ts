@@ -5,6 +5,7 @@ import type { AgentStep } from '../../manifest/plan.ts';
 import { hashOf, type Hash } from '../../store/blobs.ts';
 import { readLatestVersion, writeVersion } from '../../store/documents.ts';
 import { resultsFolder, type ActivityContext } from '../context.ts';
+import { pullRequestOutcome } from '../github/index.ts';
 import { advance, type Next } from '../model/advance.ts';
 import { MAX_CORRECTIONS } from '../model/payload.ts';
 import type { MoveInput, Progress } from '../model/progress.ts';
@@ -73,6 +74,13 @@ class Batch {
       if (!ending) continue;
       logCall(session.log, call);
       const reading = call.input ? ending.payload.read(call.input) : { problem: this.#unreadable() };
+      if ('value' in reading && call.name === 'stop' && session.step.extends === 'pull_request') {
+        const { state } = this.conversation;
+        const outcome = await pullRequestOutcome(session, state, reading.value);
+        if (typeof outcome !== 'string') return outcome;
+        await this.#refuse(call, outcome, state.corrections + 1);
+        continue;
+      }
       if ('value' in reading) return ending.outcome(reading.value);
       const outcome = await this.#sendBack(call, reading.problem);
       if (outcome) return outcome;

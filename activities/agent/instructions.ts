@@ -4,6 +4,7 @@ import path from 'node:path';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { AgentStep } from '../../manifest/plan.ts';
 import { analyzeFolder, summarize } from '../analysis/index.ts';
+import { pullRequestBriefing } from '../github/index.ts';
 import type { Repositories } from './repositories.ts';
 import { readTextFile } from './text-file.ts';
 import type { AgentSession } from './tool.ts';
@@ -98,5 +99,6 @@ export async function taskMessage(session: AgentSession): Promise<string> {
     instructions,
     section('constraints', constraints.flatMap((text) => (text.trim() ? `- ${text.trim()}` : [])).join('\n')),
     step.extends === 'coding' && section('repository_overview', await overview(session)),
+    ...(step.extends === 'pull_request' ? await pullRequestBriefing(session) : []).map((part) => section(...part)),
   ]);
 }

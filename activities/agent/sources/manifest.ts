@@ -50,5 +50,6 @@ export const manifestTools: ToolSource = async (session) => {
   const { toolboxes, tools } = session.step;
   const derived = await Promise.all(tools.map((entry) => derive(session, entry)));
   const names = toolboxes.flatMap((toolbox) => own<readonly string[]>(TOOLBOXES, toolbox) ?? []);
+  if (session.step.extends === 'pull_request') names.push('create_or_update_pull_request');
   return [...derived, ...names.map(builtIn)];
 };

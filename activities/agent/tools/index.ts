@@ -1,3 +1,4 @@
+import { GITHUB_TOOLS } from '../../github/index.ts';
 import type { ToolDefinition } from '../tool.ts';
 import { codeFacts } from './code-facts.ts';
 import { deleteFile } from './delete-file.ts';
@@ -22,4 +23,5 @@ export const BUILT_IN_TOOLS: Record<string, ToolDefinition> = {
   delete_file: deleteFile,
   shell,
   fetch_url: fetchUrl,
+  ...GITHUB_TOOLS,
 };
