@@ -41,7 +41,8 @@ test('the command opens a pull request with a token, where origin is a path and 
   const repository = github.host();
   git(repository.clone, 'remote', 'set-url', 'origin', repository.bare);
   const env = { ...github.tokenEnv, GITHUB_APP_ID: '', GITHUB_APP_KEY: '', GITHUB_REPOSITORY: repository.name };
-  const job = await harness.start(['run', harness.file(manifest()), '--repo', repository.clone, '--json'], env).ended;
+  const file = harness.file(manifest(`${EDIT}; head -c 99 /dev/zero | tee a.png > z.png`));
+  const job = await harness.start(['run', file, '--repo', repository.clone, '--json'], env).ended;
 
   const run = JSON.parse(job.stdout) as RunSummary;
   expect(run.outputs.propose).toEqual({ url: repository.pulls[0]?.html_url, number: 1, summary: 'Adds notes.' });
@@ -52,6 +53,7 @@ test('the command opens a pull request with a token, where origin is a path and 
   expect(tipOf(repository, branchOf(run))).toBe(git(repository.clone, 'rev-parse', run.branch!));
   const { text } = world.model.requests[0]!;
   expect(text).toContain(`+${run.id}`);
+  expect(text.match(/\(binary\)|literal \d+/g)).toEqual(['(binary)', '(binary)']);
   expect(text).toContain('edit: success\\nedited-the-notes');
 });
 
