@@ -20,7 +20,9 @@ const HOUR = 3_600_000;
 const UNTIMED: KindName[] = ['feedback', 'for_each', 'task'];
 
 /** Each gives undefined only where an error has been reported. */
-const KINDS: { [K in KindName]: (written: NonNullable<Written[K]>, context: Context) => Compiled | undefined } = {
+const KINDS: {
+  [K in KindName]: (written: NonNullable<Written[K]>, context: Context, id: string) => Compiled | undefined;
+} = {
   run: (script, { references, bodies }) => ({
     kind: 'run',
     script: references.template(script, { bodies, script: true }),
@@ -46,9 +48,14 @@ const KINDS: { [K in KindName]: (written: NonNullable<Written[K]>, context: Cont
   visual_check: compileVisualCheck,
 };
 
-function compileKind<K extends KindName>(name: K, written: Written, context: Context): Compiled | undefined {
+function compileKind<K extends KindName>(
+  name: K,
+  written: Written,
+  context: Context,
+  id: string,
+): Compiled | undefined {
   const value = written[name];
-  if (value !== undefined) return KINDS[name](value, context);
+  if (value !== undefined) return KINDS[name](value, context, id);
   const node = child(written.node, name);
   if (node?.kind === 'scalar' && node.value === null) {
     context.file.error(
@@ -68,7 +75,7 @@ function compileStep(written: Written, id: string, context: Context): Step | und
     const message = `Step "${id}" has both "${kinds[0]}" and "${kinds[1]}". Keep one, or make them two steps.`;
     context.file.error(written.keys.get(kinds[1]!)!, message);
   }
-  const [kind] = kinds.map((name) => compileKind(name, written, { ...context, inherited }));
+  const [kind] = kinds.map((name) => compileKind(name, written, { ...context, inherited }, id));
   return (
     kind && {
       id,
@@ -84,9 +91,9 @@ function compileStep(written: Written, id: string, context: Context): Step | und
 }
 
 /** A step whose id is faulty still answers to it, so that the one fault gets one message. */
-function idOf(written: Written | undefined, index: number): string {
+function idOf(written: Written | undefined, fallback: string): string {
   const id = written?.id ?? child(written?.node, 'id');
-  return id?.kind === 'scalar' && id.value !== null ? id.text : `step-${index + 1}`;
+  return id?.kind === 'scalar' && id.value !== null ? id.text : fallback;
 }
 
 export interface StepList {
@@ -103,7 +110,7 @@ export function compileSteps(nodes: Node[], context: Context): StepList {
   for (const [index, node] of nodes.entries()) {
     if (!context.admitStep(node)) break;
     const written = read(STEP, node, 'A step', file);
-    const id = idOf(written, index);
+    const id = idOf(written, `step-${index + 1}`);
     if (seen.has(id)) file.error(written?.id ?? node, `Duplicate step id "${id}". Give each step an id of its own.`);
     seen.add(id);
     bodies.at(-1)?.add(id);
@@ -116,10 +123,11 @@ export function compileSteps(nodes: Node[], context: Context): StepList {
 
 const OF_ONE_STEP = ['id', 'name', 'timeout', 'retry', 'max_visits'];
 
-function compileBody(loop: ValueOf<typeof FOR_EACH>, context: Context): Step[] {
+/** A body written directly in the map goes by the loop's id, unless it has one of its own. */
+function compileBody(loop: ValueOf<typeof FOR_EACH>, loopId: string, context: Context): Step[] {
   const { file, bodies } = context;
   if (!loop.keys.has('steps')) {
-    const id = idOf(loop, 0);
+    const id = idOf(loop, loopId);
     bodies.at(-1)!.add(id);
     if (!KIND_NAMES.some((name) => loop.keys.has(name))) {
       file.error(loop.node, `This for_each has no body. Give it "steps", or one of ${KIND_NAMES.join(', ')}.`);
@@ -140,7 +148,7 @@ export function isEmptyList(node: Node | undefined): boolean {
   return node?.kind === 'list' ? node.items.length === 0 : node?.kind === 'scalar' && node.value === null;
 }
 
-function compileForEach(node: Node, context: Context): (Kind<ForEachStep> & Compiled) | undefined {
+function compileForEach(node: Node, context: Context, loopId: string): (Kind<ForEachStep> & Compiled) | undefined {
   const { file, references, bodies } = context;
   const loop = read(FOR_EACH, node, '"for_each"', file);
   if (!loop) return undefined;
@@ -150,7 +158,7 @@ function compileForEach(node: Node, context: Context): (Kind<ForEachStep> & Comp
     checkNumbers(from, file);
   }
   const ids = new Set<string>();
-  const body = compileBody(loop, { ...context, bodies: [...bodies, ids] });
+  const body = compileBody(loop, loopId, { ...context, bodies: [...bodies, ids] });
   for (const id of ids) references.nested.add(id);
   const hasAgent = allSteps({ steps: body }).some(({ kind }) => kind === 'agent');
   return {

@@ -232,3 +232,9 @@ test("names that JavaScript's objects have are just names", () => {
 test('the templates of a value are its strings at any depth', () => {
   expect(templatesIn({ key: ['a', 1, { deep: 'b' }], none: null })).toEqual(['a', 'b']);
 });
+
+test("a body written directly in a for_each goes by the loop's id unless it has its own", () => {
+  const loop = (id: string, body: object) => ({ id, for_each: { from: [], ...body } });
+  const plan = planOf({ steps: [loop('lint', { run: 'x' }), loop('ask', { id: 'one', run: 'x' })] });
+  expect(allSteps(plan).map(({ id }) => id)).toEqual(['lint', 'lint', 'ask', 'one']);
+});
