@@ -16,7 +16,9 @@ export function exitStatusOf(runs: readonly { status: RunStatus }[]): number {
 /** Says what went wrong. The exit status becomes 2, unless a signal has decided it. */
 export function reportError(error: unknown): void {
   process.exitCode ||= EXIT.refused;
-  screen.note(`${errorStyle.red('error:')} ${visible(messageOf(error))}`);
+  // A manifest's problems each carry their place and severity, as a compiler's do, and editors link to them.
+  const isLabelled = error instanceof CapstanError && error.name === 'ManifestError';
+  screen.note(`${isLabelled ? '' : `${errorStyle.red('error:')} `}${visible(messageOf(error))}`);
   if (error instanceof CapstanError || !(error instanceof Error)) return;
   const trace = process.env.CAPSTAN_DEBUG ? visible(error.stack ?? '') : 'Set CAPSTAN_DEBUG=1 to see where it arose.';
   screen.note(errorStyle.dim(trace));

@@ -20,12 +20,11 @@ export function addStartOptions(command: Command): Command {
 export async function startOptionsOf(file: string, flags: StartFlags): Promise<StartOptions> {
   const options: StartOptions = { manifest: file, textInputs: flags.input };
   if (flags.values === undefined && flags.overrides === undefined) return options;
-  const { compileOrThrow, readDataFile, readManifest, readValues } = await import('../client/manifests.ts');
-  if (flags.overrides !== undefined) options.overrides = await readDataFile(flags.overrides);
-  if (flags.values !== undefined) {
-    // Read here once, since the file may be a pipe.
-    options.manifest = await readManifest(file);
-    options.inputs = await readValues(flags.values, compileOrThrow(options.manifest));
-  }
-  return options;
+  const { compileOrThrow, readManifest, readOverrides, readValues } = await import('../client/manifests.ts');
+  // Read here once, since the file may be a pipe.
+  const manifest = await readManifest(file);
+  const plan = compileOrThrow(manifest);
+  if (flags.values !== undefined) options.inputs = await readValues(flags.values, plan);
+  if (flags.overrides !== undefined) options.overrides = await readOverrides(flags.overrides, manifest);
+  return { ...options, manifest };
 }

@@ -1,10 +1,19 @@
 // Manifests and the files that go with them, from disk. `validate` starts from here alone: import nothing heavy.
+import { isUtf8 } from 'node:buffer';
 import { open } from 'node:fs/promises';
 import path from 'node:path';
 import { decodeText } from '../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
 import type { Json, JsonObject } from '../common/json.ts';
-import { compile, type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../manifest/index.ts';
+import {
+  compile,
+  type ManifestSource,
+  parseData,
+  parseOverrides,
+  parseValues,
+  type Plan,
+  type Problem,
+} from '../manifest/index.ts';
 import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../manifest/limits.ts';
 import { taskKeysIn } from '../manifest/task-files.ts';
 
@@ -29,6 +38,17 @@ class UnreadableFile extends CapstanError {
   }
 }
 
+/** Accents and punctuation whose bytes in UTF-8 make no sense as Windows-1252. */
+const SURELY_UTF8 = /[\u00a0-\u00ff\u2000-\u27ff]/;
+
+/** A file in UTF-8 with a stray byte would be taken for Windows-1252, and every accent in it garbled. */
+function decodeFile(file: string, bytes: Buffer): string {
+  const asUtf8 = isUtf8(bytes) || bytes.includes(0) ? '' : bytes.toString();
+  if (!SURELY_UTF8.test(asUtf8)) return decodeText(bytes);
+  const line = asUtf8.slice(0, asUtf8.indexOf('\uFFFD')).split('\n').length;
+  throw new UnreadableFile(file, `is UTF-8, but line ${line} has a byte in another encoding. Retype it there.`);
+}
+
 /** Reads no further than the limit, so that a pipe works and an endless one ends. */
 async function readText(file: string, limit: number, tooLarge: string): Promise<string> {
   const chunks: Buffer[] = [];
@@ -38,7 +58,7 @@ async function readText(file: string, limit: number, tooLarge: string): Promise<
     try {
       while (size <= limit) {
         const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(256 * 1024));
-        if (bytesRead === 0) return decodeText(Buffer.concat(chunks));
+        if (bytesRead === 0) break;
         chunks.push(Buffer.from(buffer.subarray(0, bytesRead)));
         size += bytesRead;
       }
@@ -48,7 +68,8 @@ async function readText(file: string, limit: number, tooLarge: string): Promise<
   } catch (error) {
     throw new UnreadableFile(file, REASONS[codeOf(error) ?? ''] ?? `cannot be read: ${messageOf(error)}`);
   }
-  throw new UnreadableFile(file, tooLarge);
+  if (size > limit) throw new UnreadableFile(file, tooLarge);
+  return decodeFile(file, Buffer.concat(chunks));
 }
 
 /** The limit is on the text, which UTF-16 spells in twice the bytes. */
@@ -99,6 +120,11 @@ export async function validate(manifest: string | ManifestSource): Promise<{ val
 /** Values for a plan's inputs, from YAML or JSON, with or without a `values` key around them. */
 export async function readValues(file: string, plan: Plan): Promise<JsonObject> {
   return parseValues(await readDataText(file), file, plan);
+}
+
+/** Commands to lock to a run of this manifest, from YAML or JSON. */
+export async function readOverrides(file: string, manifest: ManifestSource): Promise<Json> {
+  return parseOverrides(await readDataText(file), file, manifest);
 }
 
 /** Any value, from YAML or JSON. */

@@ -1,5 +1,5 @@
 export { checkValue, inferSchema } from './check-value.ts';
-export { compile, compileOrThrow } from './compile/index.ts';
+export { compile, compileOrThrow, parseOverrides } from './compile/index.ts';
 export { parseData, parseValues } from './data.ts';
 export { manifestSchema } from './format/manifest.ts';
 export { toMermaid } from './mermaid.ts';

@@ -1,10 +1,9 @@
 // Commands locked to a run: the manifest's own, and those given at the start.
-import type { Json } from '../../common/json.ts';
 import { OVERRIDES } from '../format/manifest.ts';
 import { key, record } from '../format/record.ts';
 import { read, type ValueOf } from '../format/shapes.ts';
 import type { LockedCommand } from '../plan.ts';
-import { SourceFile } from '../problems.ts';
+import type { SourceFile } from '../problems.ts';
 import { child } from '../yaml/nodes.ts';
 import { parseYaml } from '../yaml/parse.ts';
 import type { Context } from './context.ts';
@@ -26,9 +25,8 @@ export function compileCommands(
   });
 }
 
-/** The commands given at the start, and their JSON as a file for problems to point into. */
-export function compileOverrides(overrides: Json, names: Names): { file: SourceFile; commands: LockedCommand[] } {
-  const file = new SourceFile('overrides', JSON.stringify(overrides, null, 2));
+/** The commands given at the start. */
+export function compileOverrides(file: SourceFile, names: Names): LockedCommand[] {
   const references = new References(file);
   const root = parseYaml(file);
   const written = child(root, 'config_overrides')
@@ -36,7 +34,7 @@ export function compileOverrides(overrides: Json, names: Names): { file: SourceF
     : root && read(OVERRIDES, root, 'The overrides', file);
   const commands = compileCommands(written, { file, references });
   references.check(names);
-  return { file, commands };
+  return commands;
 }
 
 /** Of two with one name the later wins, in the earlier one's place. */

@@ -8,11 +8,14 @@ import type { Context } from './context.ts';
 
 const OUTCOMES = ['success', 'failure'] as const;
 
+/** What other tools call the outcomes. As plain text each would be true after either. */
+const SYNONYMS = { success: /^(succeed(ed|s)?|successful|ok|pass(ed)?)$/i, failure: /^(fail(ed|s)?|error)$/i };
+
 /** Text with no `{{ }}` is a template too, but one that is seldom meant. */
 function checkCondition(on: ScalarNode, { file }: Context): void {
   const text = on.text.trim();
   if (isTemplate(text) || ['', 'true', 'false', '0', '1'].includes(text)) return;
-  const near = nearest(text, OUTCOMES);
+  const near = nearest(text, OUTCOMES) ?? OUTCOMES.find((outcome) => SYNONYMS[outcome].test(text));
   if (near) return file.error(on, `Unknown condition "${text}". Did you mean "${near}"?`);
   const fix = `Write success, failure, or an expression in braces: '{{ outputs.ID == "yes" }}'.`;
   file.warn(on, `The condition "${text}" is plain text, so it is always true, after a failure too. ${fix}`);

@@ -1,5 +1,6 @@
 // A manifest and all that it calls, to a plan and a list of problems.
 import path from 'node:path';
+import type { Json } from '../../common/json.ts';
 import { nearest } from '../../common/suggest.ts';
 import { MAX_DEPTH, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../limits.ts';
 import type { ManifestSource, Plan } from '../plan.ts';
@@ -85,8 +86,8 @@ export function compile(source: ManifestSource): { plan: Plan | null; problems: 
   const result = compilation.compile();
   const files = [...compilation.opened.values()].map(({ file }) => file);
   if (result && source.overrides !== undefined && source.overrides !== null) {
-    const { file, commands } = compileOverrides(source.overrides, result.names);
-    result.plan.commands = mergeCommands([...result.plan.commands, ...commands]);
+    const file = new SourceFile('overrides', JSON.stringify(source.overrides, null, 2));
+    result.plan.commands = mergeCommands([...result.plan.commands, ...compileOverrides(file, result.names)]);
     files.push(file);
   }
   const problems = files.flatMap((file) => file.problems());
@@ -97,4 +98,15 @@ export function compileOrThrow(source: ManifestSource): Plan {
   const { plan, problems } = compile(source);
   if (!plan) throw new ManifestError(problems);
   return plan;
+}
+
+/** A file of commands to lock to a run of this manifest, as `overrides`. Its problems point into that file. */
+export function parseOverrides(text: string, fileName: string, source: ManifestSource): Json {
+  const names = new Compilation(source).compile()?.names;
+  if (!names) throw new ManifestError(compile(source).problems);
+  const file = new SourceFile(fileName, text);
+  const commands = compileOverrides(file, names);
+  const problems = file.problems();
+  if (problems.some(isError)) throw new ManifestError(problems);
+  return { commands: commands.map(({ name, command }) => ({ name, command })) };
 }

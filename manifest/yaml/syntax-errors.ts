@@ -6,12 +6,17 @@ export const QUOTE_IT = 'Put the whole value in quotes, or write it as a block a
 export const ODD_SPACE = 'This line is indented with a non-breaking or wide space. Use plain spaces.';
 export const BARE_TEMPLATE = `YAML reads a value that starts with "{" as a map, not as a template. Put it in quotes, as in '{{ inputs.name }}'.`;
 
+const STARTS_WITH_TEMPLATE = /^[ -]*(- |[\w-]+: ) *\{[{%#]/;
+
 /** Tried in order on the line that holds the error. */
 const SLIPS: [line: RegExp, message: string][] = [
   [/^[ -]*\t/, 'YAML does not allow tabs for indentation. Replace each tab with spaces.'],
   [/^ *[\u00a0\u2000-\u200b\u3000]/, ODD_SPACE],
   [/^(<{7}|={7}|>{7})( |$)/, 'This is a conflict marker from a merge. Resolve the conflict.'],
-  [/^[ -]*(- |[\w-]+: ) *\{[{%#]/, BARE_TEMPLATE],
+  [/^[ -]*[\w-]+:[\u00a0\u2000-\u200b\u3000]/, 'A non-breaking or wide space follows this key. Use a plain space.'],
+  [/^ *```/, 'This is a code fence from Markdown. Remove the lines that start with "```".'],
+  [/^ *\/[/*]/, 'YAML and JSON have no such comment. Remove it, or start it with "#".'],
+  [STARTS_WITH_TEMPLATE, BARE_TEMPLATE],
   [/^[ -]*[\w-]+: +\[ .* \] *[&|;]/, `YAML reads a value that starts with "[" as a list. ${QUOTE_IT}`],
 ];
 
@@ -26,11 +31,27 @@ const MESSAGES: Partial<Record<YAMLError['code'], (original: string) => string>>
 /** What follows a syntax error is often misread, so only the first few are worth showing. */
 const SHOWN = 10;
 
+/** A quote in a bare template opens a string that runs on, so the error shows lines below its cause. */
+function bareTemplateAbove(text: string, end: number): number | undefined {
+  let lineStart = 0;
+  let blockIndent = Infinity;
+  for (const line of text.slice(0, end).split('\n')) {
+    const indent = line.search(/[^ ]/);
+    if (indent >= 0 && indent <= blockIndent) {
+      if (STARTS_WITH_TEMPLATE.test(line)) return lineStart + line.indexOf('{');
+      blockIndent = /[:-] +[|>][-+\d]* *(#.*)?$/.test(line) ? line.search(/[^ -]/) : Infinity;
+    }
+    lineStart += line.length + 1;
+  }
+  return undefined;
+}
+
 export function reportSyntaxErrors(errors: YAMLError[], file: SourceFile): void {
   const { text } = file;
   const lines = new Set<number>();
-  for (const { code, message, pos } of errors) {
-    const start = Math.min(pos[0], Math.max(0, text.trimEnd().length - 1));
+  const last = Math.max(0, text.trimEnd().length - 1);
+  for (const [index, { code, message, pos }] of errors.entries()) {
+    const start = (index === 0 ? bareTemplateAbove(text, pos[0]) : undefined) ?? Math.min(pos[0], last);
     const lineStart = start === 0 ? 0 : text.lastIndexOf('\n', start - 1) + 1;
     if (lines.has(lineStart)) continue;
     if (lines.add(lineStart).size > SHOWN) return;

@@ -90,11 +90,15 @@ export class Variables {
   }
 }
 
+const USE_DEFAULT = 'If that can happen, add "| default(value=…)".';
+
 function whatIsThere(name: string, subject: Value, key: string): string {
+  // A step is given only the outputs that it names, so the others are no guide.
+  if (name === 'outputs' || name === 'for_each.outputs') return `That step has not run yet. ${USE_DEFAULT}`;
   const value = plain(subject);
   if (isFields(value)) {
     const keys = Object.keys(value);
-    return keys.length > 0 ? suggest(key, keys) : `"${name}" is empty. If that can happen, add "| default(value=…)".`;
+    return keys.length > 0 ? suggest(key, keys) : `"${name}" is empty. ${USE_DEFAULT}`;
   }
   if (key === 'length') return `Write "${name} | length".`;
   if (Array.isArray(value)) return `"${name}" is an array of length ${value.length}, counted from 0.`;

@@ -1,7 +1,14 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { compileOrThrow, readDataFile, readManifest, readValues, validate } from '../../client/manifests.ts';
+import {
+  compileOrThrow,
+  readDataFile,
+  readManifest,
+  readOverrides,
+  readValues,
+  validate,
+} from '../../client/manifests.ts';
 import { planOf } from './support.ts';
 
 const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-manifests-'));
@@ -76,6 +83,33 @@ describe('a file of values', () => {
     expect(await valuesOf('{}', '# nothing')).toEqual({});
     await expect(valuesOf('{}', 'a=1')).rejects.toThrow(/values.yaml:1:1.*must be a map/);
     await expect(valuesOf('{}', 'a: 1\na: 2')).rejects.toThrow(/values.yaml:2:1.*Duplicate key/);
+  });
+});
+
+test('UTF-8 with one stray byte is refused by its line, and Windows-1252 that looks a little like it is read', async () => {
+  const stray = Buffer.concat([Buffer.from('who: Renée\nprice: '), Buffer.from([0xa3, 0x35])]);
+  await expect(readDataFile(save('stray.yaml', stray))).rejects.toThrow('line 2 has a byte in another encoding');
+  const french = '«\u00a0café\u00a0»';
+  expect(await readDataFile(save('french.yaml', Buffer.from(french, 'latin1')))).toBe(french);
+});
+
+describe('a file of overrides', () => {
+  const overridesOf = (text: string) => readOverrides(save('locked.yaml', text), { text: 'steps: [{run: x}]' });
+
+  test.each(['commands: [{name: 1.10, command: true}]', 'config_overrides: {commands: [{name: 1.10, command: true}]}'])(
+    'keeps its spelling: %j',
+    async (text) => {
+      expect(await overridesOf(text)).toEqual({ commands: [{ name: '1.10', command: 'true' }] });
+    },
+  );
+
+  test('has its problems shown at its own lines', async () => {
+    const text = '# checks\ncommands:\n  - {name: a, command: "{{ inputs.gone }}"}';
+    await expect(overridesOf(text)).rejects.toThrow(/locked.yaml:3:28: error: Unknown input "gone"/);
+  });
+
+  test('is not taken for no commands when it is empty', async () => {
+    await expect(overridesOf('')).rejects.toThrow(/locked.yaml:1:1.*empty/);
   });
 });
 

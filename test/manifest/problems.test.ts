@@ -112,6 +112,8 @@ test.each<Case>([
   [edges('{from: one}'), '{from', /missing key "to"/],
   [edges('{from: one, to: two}, {from: one, to: one}'), '{from: one, to: one', /already has a success edge/],
   [edges('{from: one, to: two, on: sucess}'), 'sucess', /Did you mean "success"/],
+  [edges('{from: one, to: two, on: succeeded}'), 'succeeded', /Did you mean "success"/],
+  [edges('{from: one, to: two, on: error}'), 'error', /Did you mean "failure"/],
   [top('inputs: {v: {type: Text}}'), 'Text', /String, Number/],
   [top('inputs: {v: {type: Integer, default: 1.5}}'), '1.5', /must be an Integer/],
   [top('inputs: {v: {options: [a], default: b}}'), 'b', /one of "a"/],

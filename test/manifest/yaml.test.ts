@@ -49,11 +49,26 @@ test.each([
   ['steps: &a [*a]', /no anchor/],
   ['steps: [{run: a}]\n---\nsteps: [{run: b}]', /second YAML document/],
   ['steps:\n<<<<<<< ours\n  - run: a\n=======\n  - run: b\n>>>>>>> theirs', /conflict/],
+  ['```yaml\nsteps: [{run: a}]\n```', /code fence/],
+  ['// saved by hand\n{"steps": [{"run": "a"}]}', /no such comment/],
+  ['name:\u00a0tides\nsteps: [{run: a}]', /non-breaking/],
   ['PK\u0003\u0004\0\0', /not a text file/],
 ])('%j gets its cause and its fix', (text, message) => {
   expect(problemsOf(text)).toContainEqual(
     expect.objectContaining({ severity: 'error', message: expect.stringMatching(message) }),
   );
+});
+
+test('a bare template whose quotes derail the lines below it is itself pointed at', () => {
+  const manifest = `
+steps:
+  - run: |
+      - {{ session_id }}
+  - for_each:
+      from: {{ outputs.0 | split(pat=",") }}
+      run: x
+`;
+  expect(problemsOf(manifest)[0]).toMatchObject({ line: 5, column: 13, message: expect.stringContaining('as a map') });
 });
 
 describe('limits', () => {

@@ -61,6 +61,7 @@ describe('an error names the expression and the fix', () => {
       'x {{ inputs.wrod | upper }}',
       'Cannot render `inputs.wrod | upper`: "inputs.wrod" is undefined. Did you mean "word"?',
     ],
+    ['{{ outputs.later }}', '"outputs.later" is undefined. That step has not run yet.'],
     ['{{ input.n }}', 'Did you mean "inputs"?'],
     ['{{ inputs.tags.length }}', 'Write "inputs.tags | length"'],
     ['{{ inputs.tags[2] }}', 'an array of length 2'],
