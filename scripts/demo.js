@@ -7,6 +7,8 @@ import path from 'node:path';
 const ROOT = path.join(import.meta.dirname, '..');
 const EXAMPLE = 'examples/license-headers.yaml';
 const [FAILED, WAITING] = [1, 3];
+/** Not `npx capstan`: outside this folder that would fetch whatever has that name on the registry. */
+const COMMAND = 'node dist/capstan.js';
 
 const FILES = {
   'README.md': '# Tide tables\n',
@@ -59,14 +61,14 @@ function withPerson() {
   if (run.failure && run.failure.step !== 'review') throw new Error('the run failed.');
   show(['diff', run.id]);
   console.log(`
-Things to try (after "npm link", leave out "npx"):
-  npx capstan snapshots ${run.id}
-  npx capstan resume ${run.id} --from review
-  npx capstan analyze PATH_TO_YOUR_REPOSITORY
+Things to try in this folder (after "npm link", type "capstan" anywhere):
+  ${COMMAND} snapshots ${run.id}
+  ${COMMAND} resume ${run.id} --from review
+  ${COMMAND} analyze PATH_TO_YOUR_REPOSITORY
 
 The repository is in ${repo}.
 The run in Temporal's UI: ${run.temporal_url}
-The local Temporal server is still up. To stop it: npx capstan down`);
+The local Temporal server is still up. To stop it: ${COMMAND} down`);
 }
 
 function unattended() {
@@ -77,10 +79,10 @@ function unattended() {
   console.log(`\nThe run ${run.status}, and its result is on the branch ${run.branch}.`);
   show(['diff', id]);
   console.log(`
-Things to try:
-  npm start                  on a terminal, to watch it live and answer it yourself
-  npx capstan analyze PATH   what could be done to a repository of yours
-  npx capstan --help`);
+Things to try in this folder:
+  npm start                          # on a terminal, to watch it live and answer it yourself
+  ${COMMAND} analyze PATH  # what could be done to a repository of yours
+  ${COMMAND} --help`);
 }
 
 // Ctrl-C reaches the command too, which cancels its run. This script outlives it in order to tidy up.
@@ -94,7 +96,7 @@ ${EXAMPLE} finds them, adds the headers, checks again, and asks before it commit
 } catch (error) {
   const noGit = error.code === 'ENOENT' && error.path === 'git';
   console.error(`The demo stopped: ${noGit ? 'it needs git. Install it and try again.' : error.message}`);
-  if (onTerminal) console.error('If the local Temporal server was started, "npx capstan down" stops it.');
+  if (onTerminal) console.error(`If the local Temporal server was started, "${COMMAND} down" stops it.`);
   process.exitCode = error.status || FAILED;
 } finally {
   if (!onTerminal) {
