@@ -21,6 +21,14 @@ export interface WaitingRequest {
   deadline: string | null;
 }
 
+export interface CurrentStep {
+  step: string;
+  key: string;
+  since: string;
+  /** Null unless the step is a `for_each`. */
+  items: ItemsProgress | null;
+}
+
 /** A run as lists show it. */
 export interface RunListing {
   id: string;
@@ -29,6 +37,8 @@ export interface RunListing {
   status: RunStatus;
   repository: string | null;
   path: string[];
+  /** The top-level step under way, or the one that was interrupted. Null before the first, and at the end. */
+  current: CurrentStep | null;
   inputs: JsonObject;
   waiting: WaitingRequest[];
   failure: Failure | null;
@@ -104,7 +114,7 @@ export interface RunProgress {
   /** The visits that have ended. */
   visits: Omit<SnapshotListing, 'resumable' | 'problem'>[];
   /** The step under way. Null while the workspace is being made (its log has key `0-setup`), and at the end. */
-  current: { step: string; key: string; since: string; items: ItemsProgress | null } | null;
+  current: CurrentStep | null;
   /** The ids of the open feedback requests. */
   waiting: string[];
   warnings: string[];

@@ -11,7 +11,15 @@ import { getValue } from '../store/values.ts';
 import { findServer, workflowUrl } from '../worker/server/index.ts';
 import type { Engine, StoredRun } from './engine.ts';
 import { statusOf } from './reconcile.ts';
-import type { ItemsProgress, RunListing, RunProgress, RunSummary, SnapshotContext, WaitingRequest } from './types.ts';
+import type {
+  CurrentStep,
+  ItemsProgress,
+  RunListing,
+  RunProgress,
+  RunSummary,
+  SnapshotContext,
+  WaitingRequest,
+} from './types.ts';
 
 export async function requestView(
   { blobs }: Store,
@@ -39,6 +47,7 @@ export async function listingOf(engine: Engine, run: StoredRun): Promise<RunList
     status: statusOf(engine, run),
     repository: header.repository,
     path: ending?.path ?? (await pathOf(store, id, record)),
+    current: await currentView(store, run),
     inputs: await getValue<JsonObject>(store.blobs, header.inputs),
     waiting: await Promise.all(record.waiting.map((request) => requestView(store, request))),
     failure: ending?.failure ?? null,
@@ -120,13 +129,17 @@ async function itemsView(store: Store, id: string, key: string): Promise<ItemsPr
   return { total, started, running, succeeded, failed, failed_items: failedItems, since };
 }
 
+async function currentView(store: Store, { id, record }: StoredRun): Promise<CurrentStep | null> {
+  if (record.ending || !record.current) return null;
+  return { ...record.current, items: await itemsView(store, id, record.current.key) };
+}
+
 export async function progressOf(engine: Engine, run: StoredRun): Promise<RunProgress> {
   const { store } = engine;
   const { id, header, record } = run;
-  const current = record.ending ? null : record.current;
-  const [chain, items, warnings] = await Promise.all([
+  const [chain, current, warnings] = await Promise.all([
     store.snapshots.chain(record.head),
-    current && itemsView(store, id, current.key),
+    currentView(store, run),
     store.runs.warnings(id),
   ]);
   return {
@@ -134,7 +147,7 @@ export async function progressOf(engine: Engine, run: StoredRun): Promise<RunPro
     name: header.name,
     status: statusOf(engine, run),
     visits: chain.filter((snapshot) => snapshot.run === id).map(visitView),
-    current: current && { ...current, items },
+    current,
     waiting: record.waiting.map(({ request }) => request),
     warnings,
   };

@@ -2,12 +2,12 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { Capstan, WaitingRequest } from '../../client/index.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import type { Definition } from '../definition.ts';
 import { Draft } from '../draft.ts';
 import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
 import { requestOption, runArgument } from '../options.ts';
 import { screen } from '../terminal/screen.ts';
-import { shellWord } from '../terminal/text.ts';
 
 interface Flags extends FollowFlags {
   request?: string;

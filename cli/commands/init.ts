@@ -1,10 +1,11 @@
 import path from 'node:path';
 import { compileOrThrow, readManifest } from '../../client/manifests.ts';
 import { init } from '../../client/recipes.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';
-import { shellWord } from '../terminal/text.ts';
+import { visible } from '../terminal/text.ts';
 import { offersView } from '../views/next.ts';
 
 async function write(
@@ -17,7 +18,7 @@ async function write(
   const file = shellWord(path.relative('.', written.file));
   const run = ['capstan run', file, ...open.map(({ name }) => `-i ${name}=...`)].join(' ');
   await report(flags, written, (_, style) => [
-    `Wrote ${file}.`,
+    `Wrote ${visible(file)}.`,
     ...offersView([[run, 'once you have read it']], style),
   ]);
 }

@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import type { Capstan } from '../../client/index.ts';
 import type { RunProgress, RunSummary } from '../../client/types.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';
@@ -9,7 +10,7 @@ import { canAsk } from '../terminal/ask.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle } from '../terminal/style.ts';
-import { shellWord } from '../terminal/text.ts';
+import { visible } from '../terminal/text.ts';
 import { summaryView } from '../views/summary.ts';
 import { Interview } from './interview.ts';
 import { Reporter } from './reporter.ts';
@@ -90,7 +91,7 @@ export async function followRun(flags: FollowFlags, begin: (capstan: Capstan) =>
       if (ctrlC.aborted) return capstan.cancel(run);
       if (flags.detach) return capstan.detach(run).then((summary) => (ctrlC.aborted ? capstan.cancel(run) : summary));
       const summary = await watch({ capstan, run, wait: flags.wait === true, answered, reporter, ctrlC });
-      if (!summary) screen.note(`Stopped following. To carry on: capstan attach ${shellWord(run)}`);
+      if (!summary) screen.note(`Stopped following. To carry on: capstan attach ${visible(shellWord(run))}`);
       return summary;
     };
     const summary = await proceed().finally(() => reporter.close());

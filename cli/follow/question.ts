@@ -1,10 +1,11 @@
 import type { Capstan } from '../../client/index.ts';
 import type { WaitingRequest } from '../../client/types.ts';
 import { CapstanError } from '../../common/errors.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { Draft } from '../draft.ts';
 import { ask, say } from '../terminal/ask.ts';
 import { errorStyle as style } from '../terminal/style.ts';
-import { indent, shellWord, visible } from '../terminal/text.ts';
+import { indent, visible } from '../terminal/text.ts';
 import { patchView } from '../views/patch.ts';
 import { requestView } from '../views/request.ts';
 
@@ -32,7 +33,7 @@ export class Question {
     say(requestView(this.request, style));
     const outcome = await this.#askUntilSettled();
     if (outcome === 'answered') await this.#draft?.discard();
-    else if (this.#draft) say([`  Your edit is kept in ${shellWord(this.#draft.file)}.`]);
+    else if (this.#draft) say([`  Your edit is kept in ${visible(shellWord(this.#draft.file))}.`]);
     return outcome;
   }
 

@@ -1,8 +1,9 @@
 import type { Capstan } from '../../client/index.ts';
 import type { RunProgress } from '../../client/types.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';
-import { oneLine, shellWord } from '../terminal/text.ts';
+import { oneLine, visible } from '../terminal/text.ts';
 import { activeView, itemsDone, itemsText, visitLine } from '../views/steps.ts';
 import { latestOutput } from './latest-output.ts';
 
@@ -76,7 +77,7 @@ export class Reporter {
     const output = this.#output && this.#output.key === current?.key ? this.#output.lines : [];
     if (progress && current) {
       const waits = progress.status === 'waiting' && this.#unanswered(progress).length > 0;
-      const hint = [`waiting for feedback: capstan approve ${shellWord(progress.id)}`];
+      const hint = [`waiting for feedback: capstan approve ${visible(shellWord(progress.id))}`];
       const active = { title: current.step, since: Date.parse(current.since), items: current.items };
       return activeView({ ...active, output: waits ? hint : output }, Date.now(), style);
     }

@@ -64,8 +64,3 @@ export function wrap(text: string, width: number): string[] {
 }
 
 export const indent = (lines: string[], by = 2): string[] => lines.map((line) => line && ' '.repeat(by) + line);
-
-/** A word as it must be typed in a shell, for the commands that are offered. */
-export function shellWord(text: string): string {
-  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${visible(text).replaceAll("'", "'\\''")}'`;
-}

@@ -1,7 +1,8 @@
 import type { Analysis } from '../../client/analysis.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
 import { labelled, table } from '../terminal/table.ts';
-import { indent, oneLine, shellWord } from '../terminal/text.ts';
+import { indent, oneLine } from '../terminal/text.ts';
 import { count, number } from './format.ts';
 
 const LISTED = 5;

@@ -1,6 +1,7 @@
 import type { RunListing } from '../../client/types.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
-import { indent, shellWord, widthOf } from '../terminal/text.ts';
+import { indent, visible, widthOf } from '../terminal/text.ts';
 
 export type Offer = [command: string, purpose: string];
 
@@ -9,7 +10,7 @@ export function offersView(offers: Offer[], style: Style): string[] {
   const width = Math.max(...offers.map(([command]) => widthOf(command)));
   const lines = offers.map(([command, purpose]) => {
     const comment = `${' '.repeat(width - widthOf(command))}  # ${purpose}`;
-    return style.cyan(command) + (width + purpose.length + 6 <= style.width() ? style.dim(comment) : '');
+    return style.cyan(visible(command)) + (width + purpose.length + 6 <= style.width() ? style.dim(comment) : '');
   });
   return ['', style.bold('Next'), ...indent(lines)];
 }

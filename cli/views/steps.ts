@@ -22,16 +22,18 @@ export function visitLine(visit: RunProgress['visits'][number], style: Style): s
 
 export const itemsDone = (items: ItemsProgress): number => items.succeeded + items.failed;
 
-/** `12/40 done, 1 failed, about 30s left`, going by the pace so far. */
+/** `12/40 done, 1 failed`. */
+export function itemsCount(items: ItemsProgress, style: Style): string {
+  const done = `${number(itemsDone(items))}/${number(items.total)} done`;
+  return items.failed > 0 ? `${done}, ${style.red(`${number(items.failed)} failed`)}` : done;
+}
+
+/** The count, and `about 30s left` going by the pace so far. */
 export function itemsText(items: ItemsProgress, now: number, style: Style): string {
   const done = itemsDone(items);
-  const parts = [`${number(done)}/${number(items.total)} done`];
-  if (items.failed > 0) parts.push(style.red(`${number(items.failed)} failed`));
-  if (done > 0 && done < items.total) {
-    const left = ((now - Date.parse(items.since)) / done) * (items.total - done);
-    parts.push(`about ${clock(Math.max(1000, left))} left`);
-  }
-  return parts.join(', ');
+  if (done === 0 || done >= items.total) return itemsCount(items, style);
+  const left = ((now - Date.parse(items.since)) / done) * (items.total - done);
+  return `${itemsCount(items, style)}, about ${clock(Math.max(1000, left))} left`;
 }
 
 export function itemsBar(items: ItemsProgress, style: Style): string {

@@ -3,9 +3,10 @@ import { isObject, own, type Json } from '../../common/json.ts';
 import type { Style } from '../terminal/style.ts';
 import { labelled, table, type Cell } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
-import { ago, between, count, number, statusCell, textOf } from './format.ts';
+import { ago, between, clock, count, number, statusCell, textOf } from './format.ts';
 import { offersFor, offersView } from './next.ts';
 import { requestView } from './request.ts';
+import { itemsCount, itemsText } from './steps.ts';
 
 const PATH_STEPS = 12;
 const REQUESTS = 5;
@@ -23,11 +24,21 @@ function pathOf(path: string[]): string {
   return (hidden > 1 ? [`(${count(hidden, 'step')})`, ...path.slice(hidden)] : path).join(' → ');
 }
 
+/** A step's time and the time left mean something only while the run is at work. */
+function currentOf({ current, status }: RunListing, style: Style): string | null {
+  if (!current) return null;
+  const { step, since, items } = current;
+  if (status !== 'running') return items ? `${step}, ${itemsCount(items, style)}` : step;
+  const now = Date.now();
+  return `${step} for ${clock(now - Date.parse(since))}${items ? `, ${itemsText(items, now, style)}` : ''}`;
+}
+
 function facts(run: RunSummary, style: Style): string[] {
   return labelled(style, [
     ['Run', run.id],
     ['Repository', run.repository],
     ['Steps', pathOf(run.path)],
+    ['At', currentOf(run, style)],
     ['Branch', run.branch],
     ['Resumes', run.resumed_from && `${run.resumed_from.run} after snapshot ${run.resumed_from.snapshot}`],
     ['Resumed by', run.resumed_by.join(', ')],
@@ -101,6 +112,7 @@ export function summaryView(run: RunSummary, style: Style): string[] {
 /** Where a run stands or what came of it, for a table's last column. */
 export function resultOf(run: RunListing): string {
   if (run.status === 'waiting') return `at ${[...new Set(run.waiting.map(({ step }) => step))].join(', ')}`;
+  if (run.current) return `at ${run.current.step}`;
   if (run.failure) return [run.failure.step, run.failure.message].filter(Boolean).join(': ');
   return run.branch ?? (run.status === 'succeeded' ? 'no changes' : '');
 }

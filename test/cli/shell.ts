@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { shellWord } from '../../cli/terminal/text.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { packageFile } from '../../system/paths.ts';
 import { createRepository } from '../support/git.ts';
 
