@@ -23,6 +23,17 @@ function firstDifference(before: string, after: string): string {
   return `line ${lines.length}: ${excerpt(before)} is now ${excerpt(after)}`;
 }
 
+/** A baseline that git ignores never reaches the branch, so every run would make it anew and none could fail. */
+export async function warnIfIgnored(session: StepSession, { baselines, pages }: Check): Promise<void> {
+  const input = pages.map(({ slug }) => `./${baselines.shown(`${slug}.png`)}\0`).join('');
+  const workspace = await session.workspace();
+  const { stdout } = await workspace.git(['check-ignore', '-z', '--stdin'], { input, allowFailure: true });
+  if (!stdout) return;
+  await session.warn(
+    `Git ignores baselines in ${baselines.shown()}/, so later runs will not have them. Change .gitignore, or set "baselines".`,
+  );
+}
+
 /** Holds a page to its baseline. Writes the baseline if there is none, or if the check accepts changes. */
 export async function judge(session: StepSession, check: Check, page: Page, shot: Shot): Promise<Verdict> {
   const { baselines, accept } = check;

@@ -17,7 +17,13 @@ export interface Capture extends Shot {
   missing: string[];
 }
 
-const FLAGS = ['--disable-gpu', '--disable-quic', '--disable-lcd-text', '--font-render-hinting=none'];
+const FLAGS = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--disable-lcd-text',
+  '--disable-partial-raster',
+  '--font-render-hinting=none',
+];
 /** The browser runs other people's pages, so it gets none of the worker's secrets. */
 const NEEDED_VARIABLES = /^(PATH|HOME|TMPDIR|LD_LIBRARY_PATH|(XDG|FONTCONFIG)_\w+|(https?|all|no)_proxy)$/i;
 
@@ -50,13 +56,14 @@ async function answerFrom(site: Site, context: BrowserContext, missing: Set<stri
 export class Browsers {
   readonly #launched = new Map<string, Promise<Browser>>();
   readonly #executablePath: string;
+  readonly #onAbort = (): void => void this.close();
 
   constructor(
     private readonly env: Environment,
     private readonly signal: AbortSignal,
   ) {
     this.#executablePath = requireChromium(env);
-    signal.addEventListener('abort', this.close);
+    signal.addEventListener('abort', this.#onAbort);
   }
 
   async capture({ name, viewport, styles }: Page, access: Access): Promise<Capture> {
@@ -70,7 +77,7 @@ export class Browsers {
       context.setDefaultTimeout(0);
       if (isSite) await answerFrom(access, context, missing);
       const shot = await photograph(await context.newPage(), access.url, styles);
-      return { ...shot, missing: [...missing].sort() };
+      return { ...shot, html: (isSite && access.html) || shot.html, missing: [...missing].sort() };
     } catch (error) {
       this.signal.throwIfAborted();
       if (error instanceof CapstanError) throw error;
@@ -79,10 +86,10 @@ export class Browsers {
     }
   }
 
-  readonly close = async (): Promise<void> => {
-    this.signal.removeEventListener('abort', this.close);
+  async close(): Promise<void> {
+    this.signal.removeEventListener('abort', this.#onAbort);
     await Promise.allSettled([...this.#launched.values()].map(async (browser) => (await browser).close()));
-  };
+  }
 
   #browser(flags: string[]): Promise<Browser> {
     this.signal.throwIfAborted();

@@ -44,7 +44,7 @@ export async function compareImages(before: PNG, after: PNG, threshold: number):
     const rows = Math.min(STRIP_ROWS, height - top);
     const strip = new PNG({ width, height: rows });
     const [old, fresh] = [crop(before, top, width, rows), crop(after, top, width, rows)];
-    count += pixelmatch(old, fresh, strip.data, width, rows, { threshold: COLOUR_TOLERANCE });
+    count += pixelmatch(old, fresh, strip.data, width, rows, { threshold: COLOUR_TOLERANCE, includeAA: true });
     strip.bitblt(canvas, 0, 0, width, rows, 0, top);
     await nextTurn();
   }
@@ -55,5 +55,5 @@ export async function compareImages(before: PNG, after: PNG, threshold: number):
   const summary = resized
     ? `its size went from ${before.width}x${before.height} to ${after.width}x${after.height}`
     : `${count} ${count === 1 ? 'pixel differs' : 'pixels differ'}, ${Number((share * 100).toPrecision(2))}%`;
-  return { image: PNG.sync.write(canvas, { filterType: 0 }), summary };
+  return { image: PNG.sync.write(canvas, { filterType: 1 }), summary };
 }

@@ -3,7 +3,7 @@ import type { JsonObject } from '../../common/json.ts';
 import type { VisualCheckStep } from '../../manifest/plan.ts';
 import { failed, failedWith, succeeded, timeoutReason, type Outcome } from '../steps/outcome.ts';
 import type { ShellSetting, StepSession } from '../steps/session.ts';
-import { judge, type Verdict } from './baselines.ts';
+import { judge, warnIfIgnored, type Verdict } from './baselines.ts';
 import { Browsers, type Access, type Capture } from './browser.ts';
 import { Folder } from './folder.ts';
 import { checkVisualNeeds } from './needs.ts';
@@ -105,6 +105,7 @@ async function checkPages(session: Session, setting: ShellSetting, signal: Abort
     session.log.line(`${page.name}: ${verdict.result}${verdict.summary ? ` (${verdict.summary})` : ''}`);
     verdicts.push(verdict);
   }
+  if (verdicts.some(({ result }) => result === 'created')) await warnIfIgnored(session, check);
   return outcomeOf(verdicts, check.accept);
 }
 

@@ -22,6 +22,8 @@ export type Reply = { body: string; contentType: string } | { path: string };
 
 export interface Site {
   url: string;
+  /** The page's source, where that says more than the document that its scripts leave. */
+  html?: string;
   answer(url: URL, isImage: boolean): Reply | null;
 }
 
@@ -66,6 +68,7 @@ export function fileSite(workspace: string, file: string): Site {
 export function themeSite(theme: Folder, { html, assets }: Rendered): Site {
   return {
     url: `${ORIGIN}/`,
+    html,
     answer(url, isImage) {
       const name = pathOf(url);
       if (url.origin !== ORIGIN ? isImage : name.startsWith(PLACEHOLDER_PATH)) {

@@ -1,4 +1,5 @@
 // An empty shop, seen by a visitor who has not logged in. A page's `data` fills it.
+import { Drop } from 'liquidjs';
 import { isObject, own } from '../../../common/json.ts';
 import { parseObject } from '../folder.ts';
 import { resolveSettings } from './settings.ts';
@@ -55,6 +56,14 @@ function emptyShop(template: string, language: string): Fields {
   };
 }
 
+/** Themes ask `cart == empty`, which holds for a cart without items. */
+function comparableCart(cart: Fields): Fields {
+  const isEmpty = !cart.item_count && listOf(cart.items).length === 0;
+  const equals = (other: unknown): boolean => isEmpty && other instanceof Drop && other.valueOf() === '';
+  const never = (): boolean => false;
+  return { ...cart, equals, gt: never, geq: never, lt: never, leq: never };
+}
+
 function merge(base: unknown, over: unknown): unknown {
   if (!isObject(base) || !isObject(over)) return over;
   const merged = Object.entries(over).map(([key, value]) => [key, merge(own(base, key), value)]);
@@ -76,6 +85,7 @@ function settingsSchema({ folder }: Theme): unknown[] {
 
 export async function globalsFor(theme: Theme, template: string, data: Fields): Promise<Fields> {
   const globals = fieldsOf(merge(emptyShop(template, theme.locale.code), data));
+  globals.cart = comparableCart(fieldsOf(globals.cart));
   theme.saved = fieldsOf(merge(savedSettings(theme), fieldsOf(data.settings)));
   const schema = settingsSchema(theme);
   // Settings that pick a colour scheme need the schemes first.

@@ -18,7 +18,7 @@ function shown(saved: unknown, order: unknown): Entry[] {
   const ids = Array.isArray(order) ? order.map(textOf) : Object.keys(byId);
   return ids
     .map((id): Entry => {
-      const entry = own(byId, id);
+      const entry = own<unknown>(byId, id);
       if (!entry) throw new CapstanError(`"${id}" is listed in an order, and is not defined. Define it, or remove it.`);
       return [id, fieldsOf(entry)];
     })

@@ -1,11 +1,11 @@
-import * as liquidjs from 'liquidjs';
 import { evalToken, Tag, toPromise, TypeGuards } from 'liquidjs';
 import type { Context, Emitter, Liquid, Parser, TagToken, Template, TopLevelToken, ValueToken } from 'liquidjs';
 import { own } from '../../../common/json.ts';
 import { firstPage, formHtml } from './forms.ts';
 import { CHILDREN, renderBlock, renderChildren, renderSections, renderStaticSection, type Scope } from './sections.ts';
+import { standardTags } from './standard-tags.ts';
 import type { Theme } from './theme.ts';
-import { fieldsOf, globalsOf, listOf, numberOf, textOf, type Fields } from './values.ts';
+import { fieldsOf, globalsOf, listOf, numberOf, textOf, type Fields, type TagClass } from './values.ts';
 
 interface TagCall {
   /** The arguments without names, as written and as values. */
@@ -16,8 +16,6 @@ interface TagCall {
   /** Renders what the tag encloses, with more variables. */
   body: (variables?: Fields) => Promise<string>;
 }
-
-type TagClass = Parameters<Liquid['registerTag']>[1];
 
 const OPTION_NAME = /[\w.-]+(?=\s*:)/y;
 
@@ -96,18 +94,9 @@ function contentFor(theme: Theme, { values: [kind], options, context }: TagCall)
   return saved.disabled ? Promise.resolve('') : renderBlock(theme, [textOf(id), { ...saved, type }], scope, variables);
 }
 
-/** In `render 'card' for products`, Shopify names each product after the snippet. */
-class RenderTag extends liquidjs.RenderTag {
-  constructor(...args: ConstructorParameters<typeof liquidjs.RenderTag>) {
-    super(...args);
-    const { forBinding, file } = this as unknown as { forBinding?: { alias?: string }; file: unknown };
-    if (forBinding) forBinding.alias ??= textOf(file);
-  }
-}
-
 export function registerTags(theme: Theme): void {
   const tags: Record<string, TagClass> = {
-    render: RenderTag,
+    ...standardTags(theme),
     layout: defineTag('single', ({ words, values }) => {
       theme.layout = words[0] === 'none' ? false : textOf(values[0]);
       return '';

@@ -13,12 +13,17 @@ interface Source {
   javascript: string;
 }
 
-const VERBATIM = /\{%-?\s*(raw|comment|doc|schema|stylesheet|javascript)\b[^%]*%\}([^]*?)\{%-?\s*end\1\s*-?%\}/g;
+const DEEPEST = 100;
+const VERBATIM =
+  /\{%-?\s*(raw|comment|doc|schema|stylesheet|javascript)\b[^%]*%\}([^]*?)\{%-?\s*end\1\s*-?%\}|\{\{-?\s*-?\}\}/g;
 
 function parseSource(text: string, file: string): Source {
   const source: Source = { liquid: '', schema: {}, stylesheet: '', javascript: '' };
-  source.liquid = text.replace(VERBATIM, (whole, tag: string, body: string) => {
-    if (tag === 'raw' || tag === 'comment') return whole;
+  source.liquid = text.replace(VERBATIM, (whole, tag: string | undefined, body: string) => {
+    // Shopify puts up with an empty `{{ }}`, and with an unclosed one in a comment.
+    if (!tag) return whole.replace(/^\{\{-?/, '$& nil ');
+    if (tag === 'comment') return whole.replaceAll('{{', '  ');
+    if (tag === 'raw') return whole;
     if (tag === 'schema' && body.trim()) source.schema = parseObject(body, `The schema of ${file}`);
     if (tag === 'stylesheet' || tag === 'javascript') source[tag] += body;
     // The same number of lines, so that errors further down have the right place.
@@ -40,6 +45,7 @@ export class Theme {
   layout: string | false | null = null;
   /** The contents of config/settings_data.json that are in force. */
   saved: Fields = {};
+  #depth = 0;
   readonly #templates = new Map<string, Template[]>();
 
   constructor(
@@ -53,6 +59,7 @@ export class Theme {
       partials: 'snippets',
       extname: '.liquid',
       cache: true,
+      groupedExpressions: true,
       timezoneOffset: 0,
       locale: 'en-US',
     });
@@ -66,7 +73,19 @@ export class Theme {
   /** Snippets see `globals` too, and nothing else of their caller's. */
   async render(file: string, globals: Fields, variables: Fields = {}): Promise<string> {
     if (!this.#templates.has(file)) this.#templates.set(file, this.liquid.parse(this.source(file).liquid, file));
-    return (await this.liquid.render(this.#templates.get(file)!, variables, { globals })) as string;
+    this.enter();
+    const html = (await this.liquid.render(this.#templates.get(file)!, variables, { globals })) as string;
+    this.leave();
+    return html;
+  }
+
+  /** Counts one file inside another, so that one which renders itself fails before memory runs out. */
+  enter(): void {
+    if (++this.#depth > DEEPEST) throw new Error(`files are nested more than ${DEEPEST} deep`);
+  }
+
+  leave(): void {
+    this.#depth--;
   }
 
   #files(): FS {

@@ -6,11 +6,12 @@ export type Fields = Record<string, unknown>;
 export type FilterCall = ThisParameterType<
   Extract<Parameters<Liquid['registerFilter']>[1], (...args: never[]) => unknown>
 >;
+export type TagClass = Parameters<Liquid['registerTag']>[1];
 export type Filters = Record<string, (this: FilterCall, input: unknown, ...args: unknown[]) => unknown>;
 
 export const fieldsOf = (value: unknown): Fields => (isObject(value) ? value : {});
 export const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
-export const globalsOf = (context: Context): Fields => context.globals as Fields;
+export const globalsOf = (context: Context): Fields => fieldsOf(context.globals);
 
 export function textOf(value: unknown): string {
   const plain: unknown = toValue(value);
