@@ -42,6 +42,17 @@ const PARTS = {
     fs.writeFileSync('dist/workflows.js', code);
   },
 
+  async web() {
+    const vite = await import('vite');
+    await vite.build({
+      root: 'web/app',
+      configFile: false,
+      logLevel: 'warn',
+      // The content security policy allows no data: URL, so nothing is inlined.
+      build: { outDir: '../../dist/web', emptyOutDir: true, assetsInlineLimit: 0, reportCompressedSize: false },
+    });
+  },
+
   schema() {
     fs.writeFileSync('dist/schema.json', node('dist/capstan.js', 'schema'));
   },

@@ -30,6 +30,7 @@ export const COMMANDS: Entry[] = [
   { name: 'graph', group: 'Write manifests', load: () => import('./graph.ts') },
   { name: 'schema', group: 'Write manifests', load: () => import('./schema.ts') },
   { name: 'worker', group: 'Operate', load: () => import('./worker.ts') },
+  { name: 'ui', group: 'Operate', load: () => import('./ui.ts') },
   { name: 'schedule', group: 'Operate', load: () => import('./schedule.ts') },
   { name: 'webhooks', group: 'Operate', load: () => import('./webhooks.ts') },
   { name: 'doctor', group: 'Operate', load: () => import('./doctor.ts') },

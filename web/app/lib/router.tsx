@@ -1,0 +1,50 @@
+// The address is the page's state, so that every view can be linked to and Back works.
+import { useEffect, useMemo, useSyncExternalStore, type ComponentProps, type MouseEvent, type ReactNode } from 'react';
+import { withParams, type Params } from './api.ts';
+
+function onAddress(listener: () => void): () => void {
+  addEventListener('popstate', listener);
+  return () => removeEventListener('popstate', listener);
+}
+
+export function useAddress(): URL {
+  const href = useSyncExternalStore(onAddress, () => location.href);
+  return useMemo(() => new URL(href), [href]);
+}
+
+export const useParam = (name: string): string | null => useAddress().searchParams.get(name);
+
+/** This page's address with some parameters changed. Null removes one. */
+export function changedAddress(params: Params): string {
+  return withParams(location.pathname, { ...Object.fromEntries(new URLSearchParams(location.search)), ...params });
+}
+
+export function navigate(to: string, { replace = false } = {}): void {
+  const before = location.pathname;
+  history[replace ? 'replaceState' : 'pushState'](null, '', to);
+  dispatchEvent(new PopStateEvent('popstate'));
+  if (location.pathname === before) return;
+  scrollTo(0, 0);
+  // The link that had the focus may be gone with its page.
+  requestAnimationFrame(() => {
+    if (document.activeElement === document.body) document.getElementById('main')?.focus({ preventScroll: true });
+  });
+}
+
+export function Link({ to, current, ...rest }: ComponentProps<'a'> & { to: string; current?: boolean }): ReactNode {
+  function onClick(event: MouseEvent): void {
+    if (event.button !== 0 || event.metaKey || event.ctrlKey || event.shiftKey || event.altKey) return;
+    event.preventDefault();
+    navigate(to);
+  }
+  return <a href={to} aria-current={current ? 'page' : undefined} onClick={onClick} {...rest} />;
+}
+
+export function useTitle(...parts: (string | null | undefined)[]): void {
+  const title = [...parts.filter(Boolean), 'Capstan'].join(' · ');
+  useEffect(() => {
+    document.title = title;
+  }, [title]);
+}
+
+export const runAddress = (id: string): string => `/runs/${encodeURIComponent(id)}`;

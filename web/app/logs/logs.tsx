@@ -1,0 +1,55 @@
+import { useState, type ReactNode } from 'react';
+import type { LogEntry } from '../../api.ts';
+import { withParams } from '../lib/api.ts';
+import { size } from '../lib/format.ts';
+import { useGet } from '../lib/load.ts';
+import { Await } from '../parts/states.tsx';
+import { LogViewer } from './viewer.tsx';
+
+function nameOf({ id, key, steps }: LogEntry, all: LogEntry[]): string {
+  const attempt = /\+(\d+)[^+]*$/.exec(key)?.[1];
+  const isRestart = all.find((other) => other.key === key)!.id !== id;
+  const notes = [
+    attempt && `attempt ${attempt}`,
+    /\/\d+r(\/|$)/.test(key) && 'run again',
+    isRestart && 'taken up again',
+  ];
+  return [steps.join(' › ') || key, ...notes].filter(Boolean).join(', ');
+}
+
+/** The logs of one visit or one item. There is one for each step inside it, and for each attempt. */
+export function Logs({
+  run,
+  visit,
+  item,
+  isLive,
+}: {
+  run: string;
+  visit: string;
+  item?: number;
+  isLive: boolean;
+}): ReactNode {
+  const loaded = useGet<LogEntry[]>(withParams(`${run}/logs`, { key: visit, item }), { everyMs: isLive && 700 });
+  const [chosen, setChosen] = useState<string>();
+  return (
+    <Await loaded={loaded}>
+      {(logs) => {
+        const log = logs.find(({ id }) => id === chosen) ?? logs.at(-1);
+        if (!log) return <p className="blank">{isLive ? 'Nothing has been logged yet.' : 'Nothing was logged.'}</p>;
+        const picker =
+          logs.length === 1 ? (
+            <span className="muted figure">{size(log.bytes)}</span>
+          ) : (
+            <select aria-label="Which log" value={log.id} onChange={({ target }) => setChosen(target.value)}>
+              {logs.map((each) => (
+                <option key={each.id} value={each.id}>
+                  {nameOf(each, logs)}
+                </option>
+              ))}
+            </select>
+          );
+        return <LogViewer key={log.id} run={run} log={log} isLive={isLive} picker={picker} />;
+      }}
+    </Await>
+  );
+}

@@ -1,0 +1,49 @@
+import type { ReactNode } from 'react';
+import type { RunStatus, Shortstat } from '../../api.ts';
+import { count } from '../lib/format.ts';
+import { Icon } from './icon.tsx';
+
+/** Of a run, a step or an item. */
+export type State = RunStatus | 'pending' | 'inherited';
+
+export const STATE_NAMES: Record<State, string> = {
+  waiting: 'Waiting',
+  running: 'Running',
+  interrupted: 'Interrupted',
+  succeeded: 'Succeeded',
+  failed: 'Failed',
+  cancelled: 'Cancelled',
+  pending: 'Not run',
+  inherited: 'Inherited',
+};
+
+export function StateIcon({ state }: { state: State }): ReactNode {
+  return (
+    <span className="state" data-state={state} title={STATE_NAMES[state]}>
+      <Icon name={state} label={STATE_NAMES[state]} />
+    </span>
+  );
+}
+
+export function StateBadge({ state }: { state: State }): ReactNode {
+  return (
+    <span className="badge" data-state={state} role="status">
+      <Icon name={state} />
+      {STATE_NAMES[state]}
+    </span>
+  );
+}
+
+export function ChangeCounts({
+  files,
+  insertions,
+  deletions,
+}: Omit<Shortstat, 'files'> & { files?: number }): ReactNode {
+  return (
+    <span className="counts">
+      {files !== undefined && <span>{count(files, 'file')}</span>}
+      <span className="added">+{insertions.toLocaleString('en')}</span>
+      <span className="removed">−{deletions.toLocaleString('en')}</span>
+    </span>
+  );
+}

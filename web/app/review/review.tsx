@@ -1,0 +1,142 @@
+import { useState, type ReactNode } from 'react';
+import type { Json, WaitingRequest } from '../../api.ts';
+import { Diff } from '../diff/diff.tsx';
+import { post } from '../lib/api.ts';
+import { useAction, useCheck } from '../lib/load.ts';
+import { changedAddress, Link, navigate, useParam } from '../lib/router.tsx';
+import { Dialog, Field, Segments } from '../parts/controls.tsx';
+import { Markdown } from '../parts/lazy.ts';
+import { Empty, Failure } from '../parts/states.tsx';
+import { StateIcon } from '../parts/status.tsx';
+import { Ago } from '../parts/time.tsx';
+import type { Run } from '../run/run.ts';
+import { SchemaField } from './schema-field.tsx';
+
+interface Props {
+  run: Run;
+  request: WaitingRequest;
+}
+
+async function answer({ run, request }: Props, verb: 'approve' | 'refuse', fields: object): Promise<void> {
+  await post(`${run.address}/${verb}`, { request: request.request, ...fields });
+  run.refresh();
+  const next = run.details.waiting.find((other) => other.request !== request.request);
+  navigate(next ? changedAddress({ request: next.request }) : run.address);
+}
+
+function RefuseDialog({ onClose, ...props }: Props & { onClose: () => void }): ReactNode {
+  const [reason, setReason] = useState('');
+  const action = useAction();
+  const refuse = (): Promise<void> => answer(props, 'refuse', reason.trim() ? { reason } : {});
+  return (
+    <Dialog title={`Refuse ${props.request.step}?`} onClose={onClose}>
+      <Field label="Reason" tag="optional" hint="The step fails. Steps on its failure edge can read the reason.">
+        {(control) => (
+          <textarea {...control} className="tall" value={reason} onChange={({ target }) => setReason(target.value)} />
+        )}
+      </Field>
+      <Failure error={action.error} />
+      <footer className="actions">
+        <button onClick={onClose}>Back</button>
+        <button className="danger" disabled={action.isBusy} onClick={() => action.run(refuse)}>
+          Refuse
+        </button>
+      </footer>
+    </Dialog>
+  );
+}
+
+function AnswerForm(props: Props): ReactNode {
+  const { run, request } = props;
+  const [edited, setEdited] = useState<{ value: Json }>();
+  const [mode, setMode] = useState<'form' | 'json'>('form');
+  const [isRefusing, setRefusing] = useState(false);
+  const { value } = edited ?? request;
+  const faults = useCheck<string[]>(edited ? `${run.address}/check-answer` : null, { request: request.request, value });
+  const action = useAction();
+  return (
+    <section className="card answer" aria-label="Your answer">
+      <header className="step-head ruled">
+        <StateIcon state="waiting" />
+        <h2 className="grow">{request.step}</h2>
+        <Segments
+          label="Edit as"
+          options={[
+            ['form', 'Form'],
+            ['json', 'JSON'],
+          ]}
+          value={mode}
+          onChange={setMode}
+        />
+      </header>
+      <form
+        onSubmit={(event) => {
+          event.preventDefault();
+          action.run(() => answer(props, 'approve', edited ?? {}));
+        }}
+      >
+        <div className="answer-fields">
+          {request.message && <Markdown text={request.message} />}
+          <SchemaField
+            key={mode}
+            schema={mode === 'form' ? request.schema : {}}
+            label="Value"
+            subject="value"
+            faults={faults.data ?? []}
+            value={value}
+            onChange={(next = null) => setEdited({ value: next })}
+          />
+          <Failure error={action.error} />
+        </div>
+        <footer className="actions">
+          <span className="muted grow">
+            Asked <Ago time={request.since} />
+            {request.deadline && `. Times out ${new Date(request.deadline).toLocaleString()}`}
+          </span>
+          <button type="button" disabled={action.isBusy} onClick={() => setRefusing(true)}>
+            Refuse…
+          </button>
+          <button className="primary" disabled={action.isBusy}>
+            {action.isBusy ? 'Approving…' : 'Approve'}
+          </button>
+        </footer>
+      </form>
+      {isRefusing && <RefuseDialog {...props} onClose={() => setRefusing(false)} />}
+    </section>
+  );
+}
+
+/** An open request's form, beside all that the run had changed when it asked. */
+export function Review({ run }: { run: Run }): ReactNode {
+  const { waiting } = run.details;
+  const wanted = useParam('request');
+  const request = waiting.find((each) => each.request === wanted) ?? waiting[0];
+  if (!request) {
+    return (
+      <Empty icon="succeeded" title="Nothing waits for an answer">
+        <Link to={run.address}>See how the run stands</Link>
+      </Empty>
+    );
+  }
+  return (
+    <div className="review">
+      <div className="stack review-side">
+        {waiting.length > 1 && (
+          <select
+            aria-label="Request"
+            value={request.request}
+            onChange={({ target }) => navigate(changedAddress({ request: target.value }))}
+          >
+            {waiting.map((each) => (
+              <option key={each.request}>{each.request}</option>
+            ))}
+          </select>
+        )}
+        <AnswerForm key={request.request} run={run} request={request} />
+      </div>
+      <Diff run={run.address} which={{ request: request.request }}>
+        <h2>Changes so far</h2>
+      </Diff>
+    </div>
+  );
+}

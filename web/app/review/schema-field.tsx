@@ -1,0 +1,171 @@
+// A form for a JSON Schema. What a form cannot express, or a value of another type than declared, is edited as JSON.
+import type { ReactNode } from 'react';
+import { isObject, own } from '../../../common/json.ts';
+import type { Json, JsonObject } from '../../api.ts';
+import { Field, FieldErrors } from '../parts/controls.tsx';
+import { Icon } from '../parts/icon.tsx';
+import { JsonInput, NumberInput, type InputProps } from './inputs.tsx';
+
+interface Props {
+  schema: JsonObject;
+  label: string;
+  /** How faults name this value, as in `value.files[0]`. */
+  subject: string;
+  faults: string[];
+  isOptional?: boolean;
+  value: Json | undefined;
+  onChange: (value: Json | undefined) => void;
+}
+
+const EMPTY: Record<string, Json> = { string: '', number: 0, integer: 0, boolean: false, array: [], object: {} };
+
+const textOf = (value: Json | undefined): string | undefined => (typeof value === 'string' ? value : undefined);
+const schemaOf = (value: Json | undefined): JsonObject => (isObject(value) ? value : {});
+
+function blankFor(schema: JsonObject): Json {
+  return (
+    schema.default ?? (Array.isArray(schema.enum) ? schema.enum[0] : own(EMPTY, textOf(schema.type) ?? '')) ?? null
+  );
+}
+
+/** The faults of this very value. With `inside`, also those of its parts, which then keep their names. */
+function faultsOf({ faults, subject }: Props, inside: boolean): string[] {
+  return faults.flatMap((fault) => {
+    if (fault.startsWith(`${subject} must `)) return [`M${fault.slice(subject.length + 2)}.`];
+    return inside && (fault.startsWith(`${subject}.`) || fault.startsWith(`${subject}[`)) ? [`${fault}.`] : [];
+  });
+}
+
+function Group({ children, ...props }: Props & { children: ReactNode }): ReactNode {
+  const { schema, label, subject } = props;
+  return (
+    <fieldset className={subject === 'value' ? 'bare' : undefined}>
+      {subject !== 'value' && <legend>{textOf(schema.title) ?? label}</legend>}
+      {textOf(schema.description) && <p className="muted">{textOf(schema.description)}</p>}
+      {children}
+      <FieldErrors errors={faultsOf(props, false)} />
+    </fieldset>
+  );
+}
+
+function ObjectField({ value, ...props }: Props & { value: JsonObject }): ReactNode {
+  const { schema, subject, faults, onChange } = props;
+  const properties = schemaOf(schema.properties);
+  function set(name: string, part: Json | undefined): void {
+    const entries = new Map(Object.entries(value));
+    if (part === undefined) entries.delete(name);
+    else entries.set(name, part);
+    onChange(Object.fromEntries(entries));
+  }
+  return (
+    <Group {...props} value={value}>
+      {Object.keys({ ...properties, ...value }).map((name) => (
+        <SchemaField
+          key={name}
+          schema={schemaOf(own(properties, name))}
+          label={name}
+          subject={`${subject}.${name}`}
+          faults={faults}
+          isOptional={!(Array.isArray(schema.required) && schema.required.includes(name))}
+          value={own(value, name)}
+          onChange={(part) => set(name, part)}
+        />
+      ))}
+    </Group>
+  );
+}
+
+function ArrayField({ value, ...props }: Props & { value: Json[] }): ReactNode {
+  const { label, subject, faults, onChange } = props;
+  const schema = schemaOf(props.schema.items);
+  return (
+    <Group {...props} value={value}>
+      {value.map((item, at) => (
+        <div key={at} className="list-item">
+          <SchemaField
+            schema={schema}
+            label={`${label} ${at + 1}`}
+            subject={`${subject}[${at}]`}
+            faults={faults}
+            value={item}
+            onChange={(part) => onChange(value.with(at, part === undefined ? '' : part))}
+          />
+          <button
+            type="button"
+            className="quiet square"
+            aria-label={`Remove ${label} ${at + 1}`}
+            onClick={() => onChange(value.toSpliced(at, 1))}
+          >
+            <Icon name="close" />
+          </button>
+        </div>
+      ))}
+      <button
+        type="button"
+        className="small"
+        aria-label={`Add to ${label}`}
+        onClick={() => onChange([...value, blankFor(schema)])}
+      >
+        <Icon name="plus" />
+        Add
+      </button>
+    </Group>
+  );
+}
+
+function Choice({
+  options,
+  canBeLeftOut,
+  control,
+  value,
+  onChange,
+}: InputProps & { options: Json[]; canBeLeftOut: boolean }): ReactNode {
+  const chosen = options.findIndex((option) => JSON.stringify(option) === JSON.stringify(value));
+  return (
+    <select {...control} value={chosen} onChange={({ target }) => onChange(options[Number(target.value)])}>
+      {(canBeLeftOut || chosen < 0) && <option value={-1}>Not set</option>}
+      {options.map((option, at) => (
+        <option key={at} value={at}>
+          {textOf(option) ?? JSON.stringify(option)}
+        </option>
+      ))}
+    </select>
+  );
+}
+
+function controlFor({ schema, isOptional = false }: Props, input: InputProps): ReactNode {
+  const { control, value, onChange } = input;
+  const is = (type: string): boolean => schema.type === type && (value === undefined || typeof value === type);
+  if (Array.isArray(schema.enum)) return <Choice {...input} options={schema.enum} canBeLeftOut={isOptional} />;
+  if (is('boolean'))
+    return (
+      <input
+        {...control}
+        type="checkbox"
+        checked={value === true}
+        onChange={({ target }) => onChange(target.checked)}
+      />
+    );
+  if (schema.type === 'number' || schema.type === 'integer') return <NumberInput {...input} />;
+  if (!is('string')) return <JsonInput {...input} />;
+  const change = (text: string): void => onChange(text === '' && isOptional ? undefined : text);
+  return <textarea {...control} rows={1} value={textOf(value) ?? ''} onChange={({ target }) => change(target.value)} />;
+}
+
+export function SchemaField(props: Props): ReactNode {
+  const { schema, label, isOptional, value, onChange } = props;
+  const { type, properties, items } = schema;
+  const [object, list] = value === undefined ? [{}, []] : [value, value];
+  if (type === 'object' && isObject(properties) && isObject(object)) return <ObjectField {...props} value={object} />;
+  if (type === 'array' && isObject(items) && Array.isArray(list)) return <ArrayField {...props} value={list} />;
+  return (
+    <Field
+      label={textOf(schema.title) ?? label}
+      tag={isOptional ? 'optional' : undefined}
+      hint={textOf(schema.description)}
+      errors={faultsOf(props, true)}
+    >
+      {(control) => controlFor(props, { control, value, onChange })}
+    </Field>
+  );
+}

@@ -1,0 +1,122 @@
+import { useState, type ReactNode } from 'react';
+import { post } from '../lib/api.ts';
+import { repositoryName, tokens } from '../lib/format.ts';
+import { useAction } from '../lib/load.ts';
+import { changedAddress, Link, runAddress } from '../lib/router.tsx';
+import { Dialog } from '../parts/controls.tsx';
+import { Icon, type IconName } from '../parts/icon.tsx';
+import { Failure } from '../parts/states.tsx';
+import { StateBadge } from '../parts/status.tsx';
+import { Ago, Elapsed } from '../parts/time.tsx';
+import type { Run } from './run.ts';
+
+function CancelDialog({ run, onClose }: { run: Run; onClose: () => void }): ReactNode {
+  const action = useAction();
+  async function cancel(): Promise<void> {
+    await post(`${run.address}/cancel`);
+    run.refresh();
+    onClose();
+  }
+  return (
+    <Dialog title="Cancel this run?" onClose={onClose}>
+      <p className="muted">Its processes are stopped. Finished steps are kept, and you can resume from any of them.</p>
+      <Failure error={action.error} />
+      <footer className="actions">
+        <button onClick={onClose}>Keep it</button>
+        <button className="danger" disabled={action.isBusy} onClick={() => action.run(cancel)}>
+          {action.isBusy ? 'Cancelling…' : 'Cancel run'}
+        </button>
+      </footer>
+    </Dialog>
+  );
+}
+
+function Fact({ icon, title, children }: { icon: IconName; title?: string; children: ReactNode }): ReactNode {
+  return (
+    <li title={title}>
+      <Icon name={icon} />
+      <span>{children}</span>
+    </li>
+  );
+}
+
+function Facts({ run: { details, live } }: { run: Run }): ReactNode {
+  const { repository, branch, usage, resumed_from } = details;
+  return (
+    <ul className="facts">
+      <Fact icon="clock">
+        <Ago time={details.started_at} />
+        {live.status !== 'interrupted' && (
+          <>
+            {' · '}
+            <Elapsed from={details.started_at} to={details.ended_at} />
+          </>
+        )}
+      </Fact>
+      {repository && (
+        <Fact icon="folder" title={repository}>
+          {repositoryName(repository)}
+        </Fact>
+      )}
+      {branch && <Fact icon="branch">{branch}</Fact>}
+      {usage.model_calls > 0 && <Fact icon="spark">{tokens(usage)}</Fact>}
+      {resumed_from && (
+        <Fact icon="resume">
+          Resumed from <Link to={runAddress(resumed_from.run)}>{resumed_from.run}</Link>{' '}
+          {resumed_from.snapshot === 0 ? 'at its start' : `after snapshot ${resumed_from.snapshot}`}
+        </Fact>
+      )}
+      {details.resumed_by.map((id) => (
+        <Fact key={id} icon="resume">
+          Resumed as <Link to={runAddress(id)}>{id}</Link>
+        </Fact>
+      ))}
+    </ul>
+  );
+}
+
+export function RunHeader({ run }: { run: Run }): ReactNode {
+  const { details, live, isOpen } = run;
+  const [isCancelling, setCancelling] = useState(false);
+  return (
+    <header className="page-head">
+      <div className="page-title">
+        <p className="crumbs">
+          <Link to="/">Runs</Link> / <span className="mono">{details.id}</span>
+        </p>
+        <div className="title-line">
+          <h1>{details.name}</h1>
+          <StateBadge state={live.status} />
+        </div>
+        {details.description && <p className="muted description">{details.description}</p>}
+        <Facts run={run} />
+      </div>
+      <div className="actions">
+        {details.pull_requests.map(({ url, number }) => (
+          <a key={url} className="button" href={url} target="_blank" rel="noreferrer">
+            <Icon name="pull" />
+            Pull request #{number}
+          </a>
+        ))}
+        {details.temporal_url && (
+          <a className="button" href={details.temporal_url} target="_blank" rel="noreferrer">
+            Temporal
+            <Icon name="external" />
+          </a>
+        )}
+        {isOpen ? (
+          <button onClick={() => setCancelling(true)}>Cancel</button>
+        ) : (
+          <Link
+            className={live.status === 'succeeded' ? 'button' : 'button primary'}
+            to={changedAddress({ resume: 'default' })}
+          >
+            <Icon name="resume" />
+            Resume
+          </Link>
+        )}
+      </div>
+      {isCancelling && <CancelDialog run={run} onClose={() => setCancelling(false)} />}
+    </header>
+  );
+}

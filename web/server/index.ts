@@ -1,0 +1,69 @@
+// Serves the web app until it is closed.
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import http from 'node:http';
+import { isIPv6, type AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import { Catalog, CapstanError, type Capstan } from '../../client/index.ts';
+import { codeOf, messageOf } from '../../common/errors.ts';
+import { createApp } from './app.ts';
+import { isLoopback, isWildcard } from './guard.ts';
+import { Hosting } from './hosting.ts';
+import { loadPage } from './page.ts';
+
+export interface UiOptions {
+  port?: number;
+  host?: string;
+  repo?: string;
+  /** By default, a new random one. */
+  token?: string;
+  onNotice: (line: string) => void;
+}
+
+export interface Ui {
+  /** With the token. */
+  url: string;
+  /** Runs that it was hosting are left interrupted. */
+  close(): Promise<void>;
+}
+
+const USUAL_PORT = 4747;
+
+async function listen(server: http.Server, host: string, port: number | undefined): Promise<number> {
+  try {
+    await once(server.listen(port ?? USUAL_PORT, host), 'listening');
+    return (server.address() as AddressInfo).port;
+  } catch (error) {
+    if (codeOf(error) !== 'EADDRINUSE')
+      throw new CapstanError(`Cannot listen on ${host}: ${messageOf(error)}. Check --host and --port.`);
+    if (port === undefined) return listen(server, host, 0);
+    throw new CapstanError(`Port ${port} on ${host} is in use. Choose another with --port.`);
+  }
+}
+
+export async function startUi(capstan: Capstan, options: UiOptions): Promise<Ui> {
+  const { token = randomBytes(24).toString('base64url'), onNotice } = options;
+  const host = options.host || '127.0.0.1';
+  if (!/^[\x21-\x7e]+$/.test(token))
+    throw new CapstanError('CAPSTAN_UI_TOKEN may hold only ASCII letters, digits and punctuation. Choose another.');
+  const [catalog, page] = await Promise.all([Catalog.open(options.repo), loadPage()]);
+  const hosting = new Hosting(capstan, onNotice);
+  const app = createApp({ capstan, catalog, hosting, onNotice }, page, { token, host });
+  // Steps that run in this process must keep Node's own Request and Response.
+  const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
+  const server = http.createServer((request, response) => void listener(request, response));
+  const port = await listen(server, host, options.port);
+  hosting.wakeRuns();
+  if (!isLoopback(host))
+    onNotice(`Listening on ${host} without TLS. Anyone who sees the token can run commands on this machine.`);
+
+  const name = isWildcard(host) ? '127.0.0.1' : isIPv6(host) ? `[${host}]` : host;
+  return {
+    url: `http://${name}:${port}/?token=${encodeURIComponent(token)}`,
+    async close() {
+      server.close();
+      server.closeAllConnections();
+      await hosting.stop();
+    },
+  };
+}

@@ -1,0 +1,90 @@
+// A git patch as a list of files, whose lines are read only when they are asked for.
+import { createHash } from 'node:crypto';
+import { decodeText } from '../../common/decode.ts';
+import type { DiffFile, DiffIndex, DiffLine } from '../api.ts';
+
+const LONGEST_LINE = 2000;
+const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
+
+/** The patch is held a byte to a character, since its files need not share an encoding. */
+const decoded = (bytes: string): string => decodeText(Buffer.from(bytes, 'latin1'));
+
+/** Git quotes an unusual path as C does. */
+function unquoted(name: string): string {
+  if (!name.startsWith('"')) return decoded(name);
+  const unescape = (_: string, code: string): string =>
+    code.length === 3 ? String.fromCharCode(Number.parseInt(code, 8)) : (ESCAPES[code] ?? code);
+  return decoded(name.slice(1, -1).replace(/\\([0-7]{3}|.)/g, unescape));
+}
+
+function countOf(text: string, part: string): number {
+  let count = 0;
+  for (let at = text.indexOf(part); at >= 0; at = text.indexOf(part, at + 1)) count++;
+  return count;
+}
+
+function split(section: string): { header: string; body: string } {
+  const at = section.search(/\n(@@ |GIT binary patch\n)/);
+  return at < 0
+    ? { header: section, body: '' }
+    : { header: section.slice(0, at), body: section.slice(at).replace(/\n$/, '') };
+}
+
+function describe(section: string): DiffFile {
+  const { header, body } = split(section);
+  const field = (name: string): string | undefined => new RegExp(`^${name} (.*)$`, 'm').exec(header)?.[1];
+  const [from, to, oldMode] = [field('rename from'), field('rename to'), field('old mode')];
+  // Short of a rename, the line names the same path twice.
+  const names = field('diff --git')!;
+  const binary = body.startsWith('\nGIT') || /^Binary files /m.test(header);
+  const hunks = binary ? '' : body;
+  return {
+    path: to ? unquoted(to) : unquoted(names.slice(0, names.length >> 1)).slice('a/'.length),
+    from: from ? unquoted(from) : null,
+    change: to ? 'renamed' : field('new file mode') ? 'added' : field('deleted file mode') ? 'deleted' : 'modified',
+    mode: oldMode ? `${oldMode} → ${field('new mode')}` : null,
+    binary,
+    insertions: countOf(hunks, '\n+'),
+    deletions: countOf(hunks, '\n-'),
+    lines: countOf(hunks, '\n'),
+  };
+}
+
+const KINDS: Record<string, DiffLine['kind']> = { '@': 'hunk', '+': 'added', '-': 'removed', '\\': 'note' };
+
+export class Patch {
+  readonly index: DiffIndex;
+  readonly #sections: string[];
+
+  constructor(bytes: Buffer) {
+    // Not `^`, which also matches after a carriage return inside a line.
+    this.#sections = bytes.length === 0 ? [] : bytes.toString('latin1').split(/(?<=\n)(?=diff --git )/);
+    this.index = { digest: createHash('sha256').update(bytes).digest('hex'), files: this.#sections.map(describe) };
+  }
+
+  lines(file: number, offset: number, limit: number): DiffLine[] {
+    if (!this.index.files[file]?.lines) return [];
+    const rows = split(this.#sections[file]!)
+      .body.slice(1)
+      .split('\n', offset + limit);
+    const lines: DiffLine[] = [];
+    let [before, after] = [0, 0];
+    for (const [place, row] of rows.entries()) {
+      const kind = KINDS[row[0]!] ?? 'context';
+      if (kind === 'hunk') [before, after] = /-(\d+)\S* \+(\d+)/.exec(row)!.slice(1).map(Number) as [number, number];
+      const numbers = {
+        before: kind === 'removed' || kind === 'context' ? before++ : null,
+        after: kind === 'added' || kind === 'context' ? after++ : null,
+      };
+      if (place < offset) continue;
+      const text = decoded(kind === 'hunk' ? row : row.slice(1));
+      lines.push({
+        kind,
+        ...numbers,
+        text: text.slice(0, LONGEST_LINE),
+        omitted: Math.max(0, text.length - LONGEST_LINE),
+      });
+    }
+    return lines;
+  }
+}

@@ -1,0 +1,64 @@
+// Starting, answering, stopping and resuming runs. Each run that is set going is then hosted here.
+import { Hono, type Context } from 'hono';
+import { checkValue, type Json, type ResumeOptions } from '../../../client/index.ts';
+import type { ResumeRequest } from '../../api.ts';
+import { bodyOf, TEXT, TEXT_BY_NAME } from '../requests.ts';
+import type { Services } from '../services.ts';
+
+const RESUME_FIELDS = {
+  after: { type: 'integer' },
+  manifest: { type: 'object', properties: { text: TEXT, path: TEXT } },
+  inputs: TEXT_BY_NAME,
+};
+
+export function actionRoutes({ capstan, catalog, hosting }: Services): Hono {
+  /** The action has been done whether or not the run can be hosted, so a fault in that is left for its page to show. */
+  async function hosted(c: Context, run: string): Promise<Response> {
+    const id = await capstan.resolve(run);
+    await hosting.follow(id);
+    return c.json({ id });
+  }
+
+  async function resumeOptions(c: Context, run: string): Promise<ResumeOptions> {
+    const { after, manifest: { text, path } = {}, inputs } = await bodyOf<ResumeRequest>(c, RESUME_FIELDS);
+    const options = { after, textInputs: inputs };
+    if (path !== undefined) return { ...options, manifest: await catalog.source(path, text) };
+    return text === undefined ? options : { ...options, manifest: { ...(await capstan.manifest(run)).source, text } };
+  }
+
+  return new Hono()
+    .post('/', async (c) => {
+      const fields = { path: TEXT, inputs: TEXT_BY_NAME };
+      const { path, inputs } = await bodyOf<{ path: string; inputs?: Record<string, string> }>(c, fields, ['path']);
+      const manifest = await catalog.source(path);
+      return hosted(c, await capstan.start({ manifest, repo: catalog.repository ?? undefined, textInputs: inputs }));
+    })
+    .post('/:run/check-answer', async (c) => {
+      const fields = { request: TEXT, value: {} };
+      const { request, value } = await bodyOf<{ request: string; value: Json }>(c, fields, ['request', 'value']);
+      return c.json(checkValue((await capstan.request(c.req.param('run'), request)).schema, value));
+    })
+    .post('/:run/approve', async (c) => {
+      await capstan.approve(c.req.param('run'), await bodyOf(c, { request: TEXT, value: {} }, ['request']));
+      return hosted(c, c.req.param('run'));
+    })
+    .post('/:run/refuse', async (c) => {
+      await capstan.refuse(c.req.param('run'), await bodyOf(c, { request: TEXT, reason: TEXT }, ['request']));
+      return hosted(c, c.req.param('run'));
+    })
+    .post('/:run/take-over', async (c) => {
+      const id = await capstan.resolve(c.req.param('run'));
+      const fault = await hosting.follow(id);
+      if (fault) throw fault;
+      return c.json({ id });
+    })
+    .post('/:run/cancel', async (c) => c.json({ id: (await capstan.cancel(c.req.param('run'))).id }))
+    .post('/:run/check-resume', async (c) => {
+      const run = c.req.param('run');
+      return c.json(await capstan.checkResume(run, await resumeOptions(c, run)));
+    })
+    .post('/:run/resume', async (c) => {
+      const run = c.req.param('run');
+      return hosted(c, await capstan.resume(run, await resumeOptions(c, run)));
+    });
+}
