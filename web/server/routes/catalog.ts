@@ -1,5 +1,5 @@
 import { Hono } from 'hono';
-import { editManifest, type GraphEdit } from '../../../client/index.ts';
+import { editManifest, type GraphEdit, type JsonObject } from '../../../client/index.ts';
 import { bodyOf, requiredText, TEXT } from '../requests.ts';
 import type { Services } from '../services.ts';
 
@@ -9,7 +9,7 @@ interface Draft {
 }
 
 const DRAFT = { path: TEXT, text: TEXT };
-const EDIT = {
+const EDIT: JsonObject = {
   type: 'object',
   properties: { kind: { enum: ['rename', 'add_edge', 'remove_edge'] }, from: TEXT, to: TEXT, on: TEXT },
   required: ['kind', 'from', 'to'],
