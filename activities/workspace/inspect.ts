@@ -94,7 +94,7 @@ export function asClone(mirror: Inspection, url: string): Inspection {
 }
 
 /** The source with `base_branch` checked out: a local branch, else a remote-tracking one, else a tag. */
-export function atBranch(source: Inspection, wanted: string, location: string): Inspection {
+export async function atBranch(source: Inspection, wanted: string, location: string): Promise<Inspection> {
   const name = toBytes(wanted).replace(/^refs\/(heads|remotes)\//, '');
   const refs = new Map(source.refs);
   if (source.branch && source.head) refs.set(source.branch, source.head);
@@ -107,7 +107,11 @@ export function atBranch(source: Inspection, wanted: string, location: string): 
     [`refs/tags/${name}`, null],
   ];
   const found = candidates.find(([ref]) => ref !== undefined && refs.has(ref));
-  if (found) return { ...source, head: refs.get(found[0]!)!, branch: found[1] };
+  if (found) {
+    const [target, branch] = [refs.get(found[0]!)!, found[1]];
+    // An annotated tag is an object of its own.
+    return { ...source, branch, head: branch ? target : await source.git.text(['rev-parse', `${target}^{commit}`]) };
+  }
   if (source.branch === HEADS + name) return source;
   const branches = [...refs.keys()].flatMap((ref) => /^refs\/(?:heads|remotes\/[^/]+)\/(.+)/.exec(ref)?.[1] ?? []);
   const hint = suggest(wanted, new Set(branches.map(fromBytes)));

@@ -85,8 +85,10 @@ class ItemLanding {
     }
     let [head, tree, parentTree] = [ours.head, await treeOf(objects, ours.head), await treeOf(objects, base.head)];
     for (const commit of commits.reverse()) {
-      const trees = { base: parentTree, ours: tree, theirs: commit.tree, inherited };
-      tree = await this.#merger.merge(trees, 'merge', ours.path);
+      const change = { base: parentTree, theirs: commit.tree };
+      tree = await this.#merger.merge({ ...change, ours: tree, inherited }, 'merge', ours.path);
+      // The next commit's edits to these files are measured from this one.
+      inherited = await this.#merger.merge({ ...change, ours: inherited }, 'theirs');
       head = writeCommit(objects, { ...commit, tree, parents: [...(head ? [head] : []), ...commit.parents.slice(1)] });
       parentTree = commit.tree;
     }

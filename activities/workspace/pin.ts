@@ -37,6 +37,9 @@ interface Taken extends Inspection {
   location: string | null;
 }
 
+/** Picks the commit of a source to start from. */
+type Choice = (found: Inspection) => Inspection | Promise<Inspection>;
+
 const shortName = (branch: string): string => fromBytes(branch.replace(/^refs\/heads\//, ''));
 
 /** Where `origin` is somebody's checkout, pushing to it is turned off. */
@@ -65,8 +68,7 @@ class Pinning {
   async pin({ name, primary, location, baseBranch, setup }: RepositoryRequest): Promise<PinnedRepository> {
     const { archive, git, warnings } = this.context;
     const root = location === null || isUrl(location) ? location : await repositoryRoot(git, path.resolve(location));
-    const choose = (found: Inspection): Inspection =>
-      baseBranch ? atBranch(found, baseBranch, withoutCredentials(root!)) : found;
+    const choose: Choice = (found) => (baseBranch ? atBranch(found, baseBranch, withoutCredentials(root!)) : found);
     const source = root === null ? await this.#empty(baseBranch) : await this.#take(root, choose);
     const tree = await this.#add(source, '');
     const config = await parseBosunConfig(await archive.trees.content(tree, BOSUN_CONFIG), name);
@@ -97,11 +99,11 @@ class Pinning {
   }
 
   /** Stores the history of a path or URL, at the commit that `choose` picks. */
-  #take(location: string, choose: (found: Inspection) => Inspection, commit?: Oid): Promise<Taken> {
+  #take(location: string, choose: Choice, commit?: Oid): Promise<Taken> {
     const { archive, backend, git, env, mirrors, signal } = this.context;
     const take = async (folder: string): Promise<Taken> => {
       const found = await inspect(git, folder, env);
-      const source = choose(isUrl(location) ? asClone(found, location) : found);
+      const source = await choose(isUrl(location) ? asClone(found, location) : found);
       const identity = isUrl(location) ? withoutCredentials(location) : source.commonDir;
       const { tips, packs } = await storeHistory(archive, backend, source, identity, signal);
       for (const oid of tips) this.#tips.push(oid);

@@ -20,6 +20,16 @@ describe('landing', () => {
     expect(await run.look(landing.files, 'git status -s')).toBe(' D lib/a.txt\nA  lib/y\n M list.txt\n?? lib/x');
   });
 
+  test('merges an item that edits a line twice, or takes an edit back, commit by commit', async () => {
+    const run = await startRun(FILES);
+    const edits = (line: number, ...texts: string[]): string =>
+      texts.map((text) => `sed -i.old '${line}s/.*/${text}/' list.txt; rm *.old; git commit -qam ${text}`).join('; ');
+    const landing = await fanOut(run, run.base, [edits(1, 'a'), edits(4, 'b', 'c'), edits(7, 'd', '7')], true);
+    expect(landing).toMatchObject({ landed: 3, overlap: null });
+    const script = 'git status -s; for back in 3 2 1 0; do git show HEAD~$back:list.txt | xargs; done';
+    expect(await run.look(landing.files, script)).toBe('a 2 3 b 5 6 7\na 2 3 c 5 6 7\na 2 3 c 5 6 d\na 2 3 c 5 6 7');
+  });
+
   test('replays commits in order with their authors, and keeps tags', async () => {
     const run = await startRun(FILES);
     const commit = (name: string): string =>

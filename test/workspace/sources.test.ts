@@ -107,6 +107,16 @@ describe('a source', () => {
     await expect(new Machine().start(source, { baseBranch: 'relaese' })).rejects.toThrow('Did you mean "release"?');
   });
 
+  test('may start at a tag, annotated or not', async () => {
+    const source = newRepository();
+    sh(source, 'git tag plain; git tag -a annotated -m Release; git commit -q --allow-empty -m Later');
+    for (const baseBranch of ['plain', 'annotated']) {
+      const run = await new Machine().start(source, { baseBranch });
+      expect(run.pinned.baseCommit).toBe(git(source, 'rev-parse', 'HEAD~'));
+      expect(await run.look(run.base, 'git status -s; git log --format=%s')).toBe('Start');
+    }
+  });
+
   test('may be secondary: set up once, shared by all slots and in no snapshot', async () => {
     const docs = {
       name: 'docs',
