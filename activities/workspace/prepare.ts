@@ -11,6 +11,7 @@ import { lstat, remove, writeWhole } from './disk.ts';
 import { copyIgnored } from './ignored-files.ts';
 import type { RunLayout } from './layout.ts';
 import type { OpenWorkspace } from './open-workspace.ts';
+import { relocate } from './relocate.ts';
 import type { Notes, Slot } from './slot.ts';
 import type { OpenRequest, PinnedRepository, Workspace } from './types.ts';
 
@@ -54,6 +55,7 @@ export async function canServe(archive: Archive, { prepared }: Notes, files: Has
 async function copyFrom(donor: Notes, root: string, request: OpenRequest): Promise<boolean> {
   try {
     await copyIgnored(donor.root, root, donor.ignored, request.signal);
+    await relocate(donor.root, root, donor.ignored, request.signal);
     return true;
   } catch (error) {
     request.signal?.throwIfAborted();

@@ -121,6 +121,24 @@ describe('ignored files', () => {
     expect(await run.look(files, 'cat deps/link')).toBe('tool');
   });
 
+  test("that name the donor's folder, as links and Python's editable installs do, name the copy's", async () => {
+    const run = await startRun(FILES);
+    const install = `mkdir -p deps/env/bin deps/env/lib/python3.12/site-packages; ln -s "$PWD/a.txt" deps/link
+      ln -s "$PWD-other" other.log; cd deps/env; touch pyvenv.cfg; echo "#!$PWD/bin/python" > bin/tool
+      echo "$OLDPWD/src" | tee lib/python3.12/site-packages/app.pth > ../build.txt`;
+    const files = await run.step(run.base, install);
+    const [main, pool] = [await run.look(files, 'pwd'), { slot: 'pool-1', donor: { runId: run.id, slot: 'main' } }];
+    const script = 'pwd; readlink deps/link other.log; cat deps/env/bin/tool deps/env/lib/*/*/app.pth deps/build.txt';
+    const [copy, ...seen] = (await run.look(files, script, pool)).split('\n');
+    expect(seen).toEqual([
+      `${copy}/a.txt`,
+      `${main}-other`,
+      `#!${copy}/deps/env/bin/python`,
+      `${copy}/src`,
+      `${main}/src`,
+    ]);
+  });
+
   test('are made by setup once, and again if it was interrupted', async () => {
     const run = await startRun(FILES, { setup: 'echo ran >> setup.log' });
     const interrupted = run.open(run.base, {
