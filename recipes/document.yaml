@@ -3,7 +3,7 @@ description: Write doc comments for the public names that have none.
 
 inputs:
   test_command:
-    description: The command that runs the tests.
+    description: The command that runs the tests, or `true` if there are none.
   limit:
     type: Integer
     default: 20
@@ -14,6 +14,11 @@ inputs:
     description: The paths to document, in place of the undocumented ones.
 
 steps:
+  # With failing tests the run could not end well, so it stops before anything is spent.
+  - id: baseline
+    name: Check that the tests pass before any change
+    run: '{{ inputs.test_command | safe }}'
+
   - id: analyze
     name: Find undocumented modules
     run: capstan analyze --json
@@ -60,7 +65,7 @@ steps:
         {{ outputs.verify.stderr | split(pat="\n") | slice(start=-60) | join(sep="\n") | truncate(length=8000) }}
 
         Find the cause with git log and git show. Mend the comment, and undo any change to code.
-        Confirm with run_tests. Fail the task if the tests failed before the comments too.
+        Confirm with run_tests.
 
   - id: give-up
     name: Report that every item failed
@@ -70,6 +75,7 @@ steps:
       exit 1
 
 edges:
+  - { from: baseline, to: analyze }
   - { from: analyze, to: write }
   - from: write
     to: give-up

@@ -5,7 +5,7 @@ inputs:
   lint_command:
     description: The command that runs the linter. It must fail on errors, and name files from the repository's top.
   test_command:
-    description: The command that runs the tests.
+    description: The command that runs the tests, or `true` if there are none.
   limit:
     type: Integer
     default: 50

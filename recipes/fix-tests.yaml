@@ -61,7 +61,7 @@ steps:
           - Do not delete or skip a test, special-case its input, or add a retry or a sleep.
 
   - id: edited-tests
-    name: List the tests that lost lines or gained a skip
+    name: List the tests that lost lines or gained a skip, and changes to how they run
     run: |
       git -c core.quotePath=false diff --name-only --no-renames --diff-filter=MD {{ outputs.start | quote }} |
         grep -E '(^|[/_.-])(tests?|specs?)[/_.-]' |
@@ -70,11 +70,15 @@ steps:
             echo "$file"
           fi
         done
+      # The command is locked, but not the script or the settings that it reads.
+      git -c core.quotePath=false diff --name-only -G '"(pre|post)?test[^"]*" *:' {{ outputs.start | quote }} -- '*package.json'
+      git -c core.quotePath=false diff --name-only {{ outputs.start | quote }} -- \
+        '*jest.config.*' '*vitest.config.*' '*.mocharc*' '*pytest.ini' '*.rspec'
 
   - id: review
     name: Approve the changes to tests
     feedback:
-      message: The suite passes, but these tests were changed on the way. See them with `capstan diff {{ session_id }}`.
+      message: The suite passes, but these tests or their settings were changed on the way. See them with `capstan diff {{ session_id }}`.
       value:
         changed_tests: '{{ outputs.edited-tests | split(pat="\n") }}'
 

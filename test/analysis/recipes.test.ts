@@ -155,4 +155,13 @@ describe("the recipes' scripts", () => {
     fs.rmSync(path.join(cwd, 'c.test.js'));
     expect((await runStep('fix-tests', 'edited-tests', scope, cwd)).stdout).toBe('a.test.js\nc.test.js\ntests/d.py\n');
   });
+
+  test('fix-tests notices a changed test script or settings file, and not a new dependency', async () => {
+    const manifest = (test: string, left: string): string => JSON.stringify({ scripts: { test }, left }, null, 2);
+    const cwd = repositoryWith({ 'package.json': manifest('jest', '1'), 'lib/package.json': manifest('jest', '1') });
+    const scope = { outputs: { start: git(cwd, 'rev-parse', 'HEAD') } };
+    const changes = { 'package.json': manifest('true', '1'), 'lib/package.json': manifest('jest', '2') };
+    commitFiles(cwd, { ...changes, 'jest.config.js': 'module.exports = {};\n' });
+    expect((await runStep('fix-tests', 'edited-tests', scope, cwd)).stdout).toBe('package.json\njest.config.js\n');
+  });
 });
