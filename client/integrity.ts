@@ -8,6 +8,12 @@ import type { Engine, StoredRun } from './engine.ts';
 
 const blobIn = (value: Value | null): Hash[] => (value && 'blob' in value ? [value.blob] : []);
 
+/** For a `catch`: gives a lost blob's error as a value, and throws any other. */
+export function damageIn(error: unknown): DamagedBlobError {
+  if (error instanceof DamagedBlobError) return error;
+  throw error;
+}
+
 export async function originOf({ store }: Engine, { id, record }: StoredRun): Promise<RunOrigin> {
   if (record.origin) return readOrigin(store, record.origin);
   throw new CapstanError(
@@ -39,8 +45,20 @@ export class Inspector {
       await mapLimited([origin.manifest, ...values, ...files.flat()], 8, (hash) => this.#verify(hash));
       return null;
     } catch (error) {
-      if (error instanceof DamagedBlobError) return error;
-      throw error;
+      return damageIn(error);
+    }
+  }
+
+  /** The first lost blob of those that only reading a snapshot needs: its patch and its items' results. */
+  async faultInRecordOf(hash: Hash): Promise<DamagedBlobError | null> {
+    const { store } = this.engine;
+    try {
+      const { patch, items } = await store.snapshots.get(hash);
+      if (patch) await this.#verify(patch);
+      if (items) await store.items.results(items);
+      return null;
+    } catch (error) {
+      return damageIn(error);
     }
   }
 
@@ -50,8 +68,8 @@ export class Inspector {
     const { id, record } = this.run;
     const affected: number[] = [];
     for (const [place, hash] of (await store.snapshots.ofRun(id, record).catch(() => [])).entries()) {
-      const patch = (await store.snapshots.get(hash).catch(() => null))?.patch;
-      if (patch === fault.hash || (await this.faultAt(hash))?.hash === fault.hash) affected.push(place + 1);
+      const faults = [await this.faultAt(hash), await this.faultInRecordOf(hash)];
+      if (faults.some((found) => found?.hash === fault.hash)) affected.push(place + 1);
     }
     return affected.length === 0
       ? fault.message

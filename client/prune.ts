@@ -1,6 +1,9 @@
+import path from 'node:path';
+import { pruneFacts } from '../activities/analysis/cache.ts';
 import { mapLimited } from '../common/concurrency.ts';
 import { runFolder } from '../store/documents.ts';
 import { unreferencedBlobs } from '../store/sweep.ts';
+import { homeFolder } from '../system/paths.ts';
 import type { Engine, StoredRun } from './engine.ts';
 import type { PruneOptions, PruneReport } from './types.ts';
 
@@ -24,7 +27,10 @@ async function sweepBlobs(
   const { backend } = engine.store;
   const known = new Set(kept.map(({ id }) => id));
   const open = kept.filter(({ record }) => !record.ending);
-  const cutoff = open.reduce((time, { header }) => Math.min(time, Date.parse(header.startedAt) - CLOCK_SLACK_MS), notAfter);
+  const cutoff = open.reduce(
+    (time, { header }) => Math.min(time, Date.parse(header.startedAt) - CLOCK_SLACK_MS),
+    notAfter,
+  );
   const roots = [...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
   const garbage = (await unreferencedBlobs(backend, roots)).filter(({ modifiedMs }) => modifiedMs < cutoff);
 
@@ -62,9 +68,12 @@ export async function prune(
   };
 
   let bytes = 0;
-  if (!dryRun) {
+  if (dryRun) {
+    for (const id of report.workspaces) bytes += await workspaces.sizeOfRun(id);
+  } else {
     for (const id of report.workspaces) bytes += await workspaces.removeRun(id);
     bytes += await workspaces.pruneCaches(olderThanMs);
+    bytes += await pruneFacts(path.join(homeFolder(engine.env), 'cache'), now - olderThanMs);
     if (runs) await mapLimited(old, 16, ({ header }) => store.runs.remove(header));
   }
   const swept = await sweepBlobs(engine, runs ? all.filter((run) => !isOld(run)) : all, now, dryRun);

@@ -9,7 +9,7 @@ import type { ManifestSource, Plan, Step } from '../manifest/index.ts';
 import { isLocalRun } from '../worker/presence.ts';
 import { usesCluster } from '../worker/server/index.ts';
 import type { Engine, StoredRun } from './engine.ts';
-import { Inspector } from './integrity.ts';
+import { damageIn, Inspector } from './integrity.ts';
 import { statusOf } from './reconcile.ts';
 import { headAt, snapshotNumber, visitedSteps } from './snapshots.ts';
 import { compileWithNotices, inputsOf, launch, newRunId, requestFor, sourceOf, type Launch } from './start.ts';
@@ -36,12 +36,12 @@ async function chooseSnapshot(engine: Engine, run: StoredRun, { after, from }: R
     throw new CapstanError(`Run ${run.id} succeeded, so no step is left to resume. ${choose}.`);
   if (status === 'running') throw new CapstanError(`Run ${run.id} is still running. ${choose}, or cancel it first.`);
   const { head, current, ending } = run.record;
-  const last = steps.length > 0 ? await engine.store.snapshots.get(head!) : null;
   const endedAtLast =
-    last?.outcome === 'failure' &&
-    last.step === ending?.failure?.step &&
-    visitOfKey(current?.key ?? '') === last.number;
-  return endedAtLast ? steps.length - 1 : steps.length;
+    steps.length > 0 && steps.at(-1) === ending?.failure?.step && visitOfKey(current?.key ?? '') === steps.length;
+  if (!endedAtLast) return steps.length;
+  // If that snapshot is lost, its step has to run again anyway.
+  const last = await engine.store.snapshots.get(head!).catch(damageIn);
+  return 'outcome' in last && last.outcome === 'success' ? steps.length : steps.length - 1;
 }
 
 /** A changed manifest keeps the old run's locked commands, which win over any of the same name. */

@@ -81,7 +81,8 @@ export async function listSnapshots(engine: Engine, run: StoredRun): Promise<Sna
       throw error;
     });
     const fault = await inspector.faultAt(hash);
-    listings.push({ ...visit, resumable: !fault, problem: fault?.message ?? null });
+    const problem = fault ?? (await inspector.faultInRecordOf(hash));
+    listings.push({ ...visit, resumable: !fault, problem: problem?.message ?? null });
   }
   return listings;
 }

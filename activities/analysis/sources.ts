@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { mapLimited } from '../../common/concurrency.ts';
 import { codeOf, messageOf } from '../../common/errors.ts';
-import { DiskBackend } from '../../store/disk.ts';
-import type { Facts, Source } from './ecosystem.ts';
+import { FactsCache, type Reading } from './cache.ts';
+import type { Source } from './ecosystem.ts';
 import { languageOf, type Language } from './languages.ts';
 import type { Listing } from './listing.ts';
 import type { Pace } from './pace.ts';
@@ -12,39 +12,9 @@ import { parseSource, type Skipped } from './parse.ts';
 import { roleOf } from './roles.ts';
 import { decodeSource, type Tree } from './tree.ts';
 
-/** Raise this whenever the same text would give other facts. */
-const CACHE_VERSION = 1;
 const MAX_SOURCE_BYTES = 512 * 1024;
 /** Leaves one of Node's four pool threads to the rest of the process. */
 const PARSERS_AT_ONCE = 3;
-
-type Reading = Facts | Skipped;
-
-/** Facts by blob id. It only saves time, so an entry that cannot be read or written is a miss. */
-class FactsCache {
-  readonly #disk: DiskBackend;
-
-  constructor(folder: string) {
-    this.#disk = new DiskBackend(path.join(folder, 'analysis', `v${CACHE_VERSION}`));
-  }
-
-  async get(blob: string, grammar: string): Promise<Reading | undefined> {
-    try {
-      const stored = await this.#disk.read(this.#key(blob, grammar));
-      return stored && (JSON.parse(stored.toString()) as Reading);
-    } catch {
-      return undefined;
-    }
-  }
-
-  async set(blob: string, grammar: string, reading: Reading): Promise<void> {
-    await this.#disk.write(this.#key(blob, grammar), JSON.stringify(reading)).catch(() => {});
-  }
-
-  #key(blob: string, grammar: string): string {
-    return `${blob.slice(0, 2)}/${blob.slice(2)}.${grammar}.json`;
-  }
-}
 
 /** Undefined for what is gone or is no plain file: a link may lead out of the folder. */
 function readBytes(file: string): Buffer | Skipped | undefined {

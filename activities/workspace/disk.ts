@@ -88,6 +88,15 @@ export async function remove(file: string | Buffer): Promise<number> {
   return bytes;
 }
 
+/** The bytes in a file or folder that no other name shares. What cannot be read is not counted. */
+export async function sizeOf(file: string): Promise<number> {
+  const found = await fs.promises.lstat(file).catch(() => undefined);
+  if (!found?.isDirectory()) return found?.nlink === 1 ? found.size : 0;
+  const names = await fs.promises.readdir(file).catch(() => []);
+  const sizes = await Promise.all(names.map((name) => sizeOf(path.join(file, name))));
+  return sizes.reduce((sum, size) => sum + size, 0);
+}
+
 /** Lends a new folder inside `parent`. */
 export async function withScratch<T>(parent: string, work: (folder: string) => Promise<T>): Promise<T> {
   const folder = path.join(parent, `scratch-${randomUUID()}`);

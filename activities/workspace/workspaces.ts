@@ -6,7 +6,7 @@ import type { Blobs } from '../../store/blobs.ts';
 import type { Lock } from '../../system/lock.ts';
 import { pathSegment, type Environment } from '../../system/paths.ts';
 import { Archive } from './archive.ts';
-import { explainingFullDisk, lstat, namesIn, remove } from './disk.ts';
+import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './disk.ts';
 import { Git } from './git.ts';
 import { fileHistory } from './history.ts';
 import { RunLayout } from './layout.ts';
@@ -117,6 +117,11 @@ export class Workspaces {
   /** Gives the bytes freed. */
   removeRun(runId: string): Promise<number> {
     return remove(this.#layout(runId).folder);
+  }
+
+  /** About what `removeRun` would free. */
+  sizeOfRun(runId: string): Promise<number> {
+    return sizeOf(this.#layout(runId).folder);
   }
 
   /** The runs that have a folder on this machine. */

@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { ResumeOptions } from '../../client/index.ts';
+import { analyze } from '../../client/analysis.ts';
+import { openStore } from '../../store/index.ts';
 import { blobKey, hashOf } from '../../store/blobs.ts';
 import { git } from '../support/git.ts';
 import { useHarness } from '../support/harness.ts';
@@ -143,9 +145,41 @@ describe('a damaged blob', () => {
     expect((await resume(id, { from: 'large' })).path).toEqual(['large', 'step-3']);
     expect((await harness.capstan.snapshots(id)).map(({ resumable }) => resumable)).toEqual([true, true, true]);
   });
+
+  it('that is only a patch, or the failed step’s own snapshot, is reported and stops no resume', async () => {
+    const { id } = await harness.task({ steps: [{ run: 'echo $CAPSTAN_RUN_ID > id' }, { run: 'false' }] });
+    const patch = hashOf(await harness.capstan.diff(id, { snapshot: 1 }));
+    const { head } = await (await openStore(harness.env)).runs.record(id);
+    for (const hash of [patch, head!]) fs.rmSync(inHome('store', blobKey(hash)));
+    expect(await harness.capstan.snapshots(id)).toMatchObject([
+      { resumable: true, problem: expect.stringContaining(patch) },
+      { resumable: false, problem: expect.stringContaining(head!) },
+    ]);
+    expect(await harness.capstan.checkResume(id)).toMatchObject({ compatible: true, snapshot: 1 });
+  });
 });
 
 describe('prune', () => {
+  it('clears the facts that no analysis has used lately', async () => {
+    const analyse = (text: string): Promise<unknown> =>
+      analyze(harness.repository({ 'a.js': text }), { env: harness.env });
+    const cached = (): string[] =>
+      fs
+        .readdirSync(inHome('cache', 'analysis'), { recursive: true })
+        .map((name) => inHome('cache', 'analysis', String(name)))
+        .filter((file) => file.endsWith('.json'));
+    await Promise.all([analyse('export const used = 1;'), analyse('export const unused = 1;')]);
+    for (const file of cached()) fs.utimesSync(file, 0, 0);
+    await analyse('export const used = 1;');
+    await harness.capstan.prune();
+    expect(cached().map((file) => fs.readFileSync(file, 'utf8'))).toEqual([expect.stringContaining('"used"')]);
+  });
+
+  it('counts the workspaces in what a dry run would free', async () => {
+    await harness.task({ steps: [{ run: 'echo large >> .git/info/exclude; head -c 5000000 /dev/zero > large' }] });
+    expect((await harness.capstan.prune({ olderThanMs: 0, dryRun: true })).bytes).toBeGreaterThan(5_000_000);
+  });
+
   it('frees closed runs, and keeps all that a waiting run has inherited from them', async () => {
     const unrelated = await harness.task({ steps: [{ run: 'printf "%06000d" 1' }] });
     const old = await harness.task({ steps: [prepare, broken] });
