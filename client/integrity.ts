@@ -42,7 +42,9 @@ export class Inspector {
         [chain.at(-1)?.files ?? primary!, ...secondary].map((state) => history.blobsOf(state)),
       );
       const values = [origin.inputs, ...chain.flatMap(({ output, errors }) => [output, errors])].flatMap(blobIn);
-      await mapLimited([origin.manifest, ...values, ...files.flat()], 8, (hash) => this.#verify(hash));
+      // Snapshots may have come from this process's memory, which a worker does not share.
+      const needed = [origin.manifest, ...chain.map(({ hash }) => hash), ...values, ...files.flat()];
+      await mapLimited(needed, 8, (hash) => this.#verify(hash));
       return null;
     } catch (error) {
       return damageIn(error);

@@ -46,20 +46,20 @@ describe('upgrade-dependency', () => {
       [`vendor/sum-${major}/package.json`]: JSON.stringify({ name: 'sum', version: `${major}.0.0` }),
       [`vendor/sum-${major}/index.js`]: `exports.${name} = (a, b) => a + b;\n`,
     });
-    const using = (name: string): string => `exports.add = (a, b) => require('sum').${name}(a, b);\n`;
+    const calling = (name: string): string => `exports.add = (a, b) => require('sum').${name}(a, b);\n`;
     cast({
       'We mean to upgrade sum': [
         call('stop', { current: '1.0.0', target: '2.0.0', breaking_changes: ['plus is gone'] }),
       ],
       'Upgrade sum from 1.0.0 to 2.0.0': [call('shell', { command: 'npm install ./vendor/sum-2' })],
-      'The tests passed until sum': [write('src/money.js', using('sum'))],
+      'The tests passed until sum': [write('src/money.js', calling('sum'))],
     });
     const files = {
       ...SHOP,
       ...release(1, 'plus'),
       ...release(2, 'sum'),
       'package.json': packageJson({ dependencies: { sum: 'file:vendor/sum-1' } }),
-      'src/money.js': using('plus'),
+      'src/money.js': calling('plus'),
     };
     const { run, changes } = await tryRecipe('upgrade-dependency', files, { dependency: 'sum' });
     expect(run).toMatchObject({ status: 'waiting', path: ['baseline', 'research', 'approve'] });
@@ -68,7 +68,7 @@ describe('upgrade-dependency', () => {
     expect(briefOf('Upgrade sum from')).toContain('- plus is gone');
     expect(changes(done)).toMatchObject({
       'package.json': expect.stringContaining('file:vendor/sum-2'),
-      'src/money.js': using('sum'),
+      'src/money.js': calling('sum'),
     });
   });
 });
