@@ -1,5 +1,6 @@
 import { Worker } from '@temporalio/worker';
 import type { ActivityName } from '../activities/index.ts';
+import { closeServers } from '../activities/mcp/pool.ts';
 import { localQueue } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
@@ -58,7 +59,7 @@ export async function hostRun({
     async stop() {
       if (worker.getState() === 'RUNNING') worker.shutdown();
       await Promise.allSettled([running]);
-      await Promise.allSettled([services.shells.close(), connection.close()]);
+      await Promise.allSettled([closeServers(services), services.shells.close(), connection.close()]);
     },
   };
 }

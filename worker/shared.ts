@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import os from 'node:os';
 import { Worker } from '@temporalio/worker';
+import { closeServers } from '../activities/mcp/pool.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
@@ -72,7 +73,7 @@ export async function createSharedWorker(
     const running = workers.map((worker) => worker.run().finally(drain));
     if (isDraining) drain();
     const failure = (await Promise.allSettled(running)).find((end) => end.status === 'rejected');
-    await Promise.allSettled([services.shells.close(), connection.close()]);
+    await Promise.allSettled([closeServers(services), services.shells.close(), connection.close()]);
     if (failure) throw failure.reason;
   };
   return { run, drain };

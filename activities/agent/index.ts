@@ -11,6 +11,7 @@ export const AGENT_ACTIVITIES: Record<MoveName, Activity> = {
   openAgent: async (context, input) => advance<AgentStep>(context, input, (await import('./open.ts')).open),
   askAgent: async (context, input) => advance<AgentStep>(context, input, (await import('./ask.ts')).ask),
   runTools: async (context, input) => (await import('./batch.ts')).runTools(context, input),
+  runOutsideAgent: async (context, input) => (await import('../acp/index.ts')).runOutsideAgent(context, input),
   summarizeAgent: async (context, input) =>
     advance<AgentStep>(context, input, (await import('./summarize.ts')).summarize),
 };

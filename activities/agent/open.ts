@@ -12,6 +12,7 @@ import { Toolset } from './toolset.ts';
 /** Renders and stores all that the agent starts with. */
 export const open: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, store, masker, log } = session;
+  if (step.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
   const template = step.model ?? session.plan.model;
   const model = template && (await session.render(template));
   const { id } = resolveModel(model, session.services.env, { fast: false });

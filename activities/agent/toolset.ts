@@ -1,10 +1,11 @@
 import { CapstanError } from '../../common/errors.ts';
+import { mcpTools } from '../mcp/source.ts';
 import { manifestTools } from './sources/manifest.ts';
 import { lockedCommands } from './sources/locked-commands.ts';
 import type { AgentSession, Tool, ToolSource } from './tool.ts';
 
 /** Where two give the same name, the earlier one has it. Those that cost something to open come last. */
-const SOURCES: ToolSource[] = [manifestTools, lockedCommands];
+const SOURCES: ToolSource[] = [manifestTools, lockedCommands, mcpTools];
 
 /** What every provider accepts. */
 const TOOL_NAME = /^[\w-]{1,64}$/;

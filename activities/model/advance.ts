@@ -3,6 +3,7 @@ import { formatDuration } from '../../common/duration.ts';
 import type { Step } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../context.ts';
+import { holdingServers } from '../mcp/pool.ts';
 import { failureFrom, resultOf, withSession } from '../steps/lifecycle.ts';
 import { failed, timeoutReason, type Outcome } from '../steps/outcome.ts';
 import type { StepSession } from '../steps/session.ts';
@@ -73,7 +74,9 @@ export function advance<S extends Step>(
       };
     };
 
-    const sequel = await work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover);
+    const sequel = await holdingServers(session, () =>
+      work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
+    );
     return 'ok' in sequel ? { result: await resultOf(session, sequel) } : { next: sequel };
   });
 }

@@ -43,7 +43,7 @@ async function tokensUsed({ store, run }: StepSession): Promise<number> {
 }
 
 /** Gives a way to hand back what was taken from the budget. */
-async function admit(session: StepSession, callId: string): Promise<() => Promise<void>> {
+export async function admit(session: StepSession, callId: string): Promise<() => Promise<void>> {
   const { store, run, context } = session;
   const { tokens, modelCalls } = run.plan.budget;
   if (tokens !== null) {

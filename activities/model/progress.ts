@@ -2,7 +2,7 @@
 import type { Hash } from '../../store/blobs.ts';
 import type { StepCall, StepResult } from '../steps/types.ts';
 
-export type MoveName = 'askPrompt' | 'openAgent' | 'askAgent' | 'runTools' | 'summarizeAgent';
+export type MoveName = 'askPrompt' | 'openAgent' | 'askAgent' | 'runTools' | 'summarizeAgent' | 'runOutsideAgent';
 
 /** One activity that is still to be done, and where the step stands before it. */
 export interface Move {

@@ -4,6 +4,7 @@ import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../../store/runs.ts';
 import type { ActivityContext, Services } from '../context.ts';
+import { closeServers } from '../mcp/pool.ts';
 import { loadRun } from './origin.ts';
 import { endRecord, registerRun } from './record.ts';
 
@@ -36,6 +37,7 @@ export async function closeRun(
 ): Promise<Omit<RunEnding, 'path' | 'snapshots'> & { status: ClosedStatus }> {
   const { store } = services;
   const { runId, record, files } = input;
+  await closeServers(services, runId);
   let [status, failure, branch]: [ClosedStatus, Failure | null, string | null] = [record.status, input.failure, null];
   if (!record.origin || !files) {
     const plan = { name: runId, description: null, steps: [] };

@@ -1,4 +1,5 @@
 // Programs that tests use and that are too large, or in the wrong language, to be dependencies.
+import { spawnSync } from 'node:child_process';
 import path from 'node:path';
 import { cacheFolder } from '../../system/paths.ts';
 
@@ -11,4 +12,9 @@ export function testWith(isInstalled: boolean, install: string, name: string, bo
   if (process.env.CI) return test(name, () => Promise.reject(new Error(missing)));
   process.stderr.write(`Skipped "${name}": ${missing}\n`);
   test.skip(name, body);
+}
+
+export function isAlive(pid: string): boolean {
+  const { status, stdout } = spawnSync('ps', ['-o', 'stat=', '-p', pid], { encoding: 'utf8' });
+  return status === 0 && !stdout.trim().startsWith('Z');
 }

@@ -13,7 +13,7 @@ function toolName(name: string, taken: Set<string>): string {
   return free;
 }
 
-async function scriptOf(session: AgentSession, locked: LockedCommand): Promise<string> {
+export async function scriptOf(session: AgentSession, locked: LockedCommand): Promise<string> {
   if (session.plan.commands.includes(locked)) return session.renderScript(locked.command);
   // It is the run's, and sees the run's inputs rather than those of the `task` that this agent is in.
   const frame = { head: null, task: null };

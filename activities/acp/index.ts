@@ -1,0 +1,113 @@
+// An `agent` step that has a `command`. Its conversation lives in that program, so all of it is one activity.
+import type { StopReason } from '@agentclientprotocol/sdk';
+import { CapstanError } from '../../common/errors.ts';
+import { isObject } from '../../common/json.ts';
+import type { AgentStep } from '../../manifest/plan.ts';
+import { TOOLBOXES } from '../../manifest/toolboxes.ts';
+import { commitTurn } from '../agent/commit.ts';
+import { systemPrompt, taskMessage } from '../agent/instructions.ts';
+import { Repositories } from '../agent/repositories.ts';
+import { scriptOf } from '../agent/sources/locked-commands.ts';
+import type { AgentSession } from '../agent/tool.ts';
+import { once, type ActivityContext } from '../context.ts';
+import { advance, type MoveWork } from '../model/advance.ts';
+import { admit } from '../model/metered.ts';
+import { MAX_CORRECTIONS } from '../model/payload.ts';
+import type { MoveInput, Progress } from '../model/progress.ts';
+import { logSection } from '../model/transcript.ts';
+import type { ToolCall } from '../model/types.ts';
+import { failed, type Outcome } from '../steps/outcome.ts';
+import { endingRule, readEnding } from './ending.ts';
+import { OutsideAgent } from './outside-agent.ts';
+
+const EARLY_ENDS: Partial<Record<StopReason, string>> = {
+  max_tokens: "The outside agent reached its model's length limit. Give it a smaller task.",
+  max_turn_requests: 'The outside agent reached its own limit on turns. Raise that, or give it a smaller task.',
+  refusal: 'The outside agent refused to go on.',
+  cancelled: 'The outside agent cancelled its own work. The log shows any permission that it was refused.',
+};
+
+/** These are tools that run in the worker, and the protocol has no way to lend them. */
+function checkTools({ step }: AgentSession): void {
+  const wanted = [
+    ...(step.extends === 'pull_request' ? ['"extends: pull_request"'] : []),
+    ...step.toolboxes
+      .filter((name) => name.startsWith('github_') && Object.hasOwn(TOOLBOXES, name))
+      .map((name) => `the toolbox ${name}`),
+    ...step.tools.map(({ name }) => `the tool ${name}`),
+  ];
+  if (wanted.length === 0) return;
+  throw new CapstanError(
+    `An outside agent brings its own tools, and cannot be given ${wanted.join(' or ')}. Use an MCP server, or a step without "command".`,
+  );
+}
+
+/** A built-in agent has these as tools. */
+async function checksOf(session: AgentSession): Promise<string> {
+  if (session.step.extends !== 'coding') return '';
+  const commands = [...new Set([...session.run.plan.commands, ...session.plan.commands])];
+  const scripts = await Promise.all(
+    commands.map(async (locked) => `# ${locked.name}\n${await scriptOf(session, locked)}`),
+  );
+  const lead = 'These must pass for the run to succeed. Run them from the top of the repository before you end.';
+  return scripts.length > 0 ? `<checks>\n${lead}\n${scripts.join('\n')}\n</checks>` : '';
+}
+
+/** One prompt and its answer, which count as one model call with the tokens that the agent reports. */
+async function exchange(session: AgentSession, agent: OutsideAgent, text: string, turn: number): Promise<StopReason> {
+  const { store, run, call, context } = session;
+  const callId = `${call.key} outside ${context.epoch}.${turn}`;
+  await admit(session, callId);
+  const response: { stopReason: StopReason; usage?: unknown } = await agent.prompt(session.masker.text(text));
+  const usage = isObject(response.usage) ? response.usage : {};
+  const total = (...names: string[]): number => names.reduce((sum, name) => sum + (Number(usage[name]) || 0), 0);
+  await store.usage.charge(run.id, callId, {
+    key: call.key,
+    inputTokens: total('inputTokens', 'cachedReadTokens', 'cachedWriteTokens'),
+    outputTokens: total('outputTokens'),
+  });
+  return response.stopReason;
+}
+
+async function converse(session: AgentSession, agent: OutsideAgent, opening: string): Promise<Outcome> {
+  const { step, log } = session;
+  for (let [text, corrections] = [opening, 0]; ; corrections++) {
+    const stopReason = await exchange(session, agent, text, corrections + 1);
+    if (stopReason !== 'end_turn')
+      return failed(EARLY_ENDS[stopReason] ?? `The outside agent ended with "${stopReason}".`);
+    const ending = readEnding(step, agent.transcript.message);
+    if ('ok' in ending) return ending;
+    if (corrections === MAX_CORRECTIONS)
+      return failed(`The agent's result still broke its schema after ${corrections} corrections: ${ending.problem}.`);
+    log.note(`The result goes back to the agent: ${ending.problem}.`);
+    text = `That cannot be taken as your result: ${ending.problem}. Finish what is left of the task, and end again.\n${endingRule(step)}`;
+  }
+}
+
+const work: MoveWork<AgentStep> = async (session, move, signal) => {
+  const { step, log, context } = session;
+  checkTools(session);
+  if (context.again)
+    log.note('The outside agent was interrupted, and starts again from the files as they were before it.');
+  const repositories = await Repositories.of(session);
+  const task = await taskMessage(session);
+  const parts = [await systemPrompt(session, repositories, endingRule(step)), await checksOf(session), task];
+  logSection(log, 'Task', task);
+
+  let calls: ToolCall[] = [];
+  try {
+    return await OutsideAgent.use(session, repositories, signal, (agent) => {
+      calls = agent.transcript.calls;
+      return converse(session, agent, parts.filter(Boolean).join('\n\n'));
+    });
+  } finally {
+    // Only now, so that the commit meets neither a half-written file nor the agent's own use of git.
+    const isKept = step.extends === 'coding' && !context.signal.aborted;
+    if (isKept && (await session.captureFiles()) !== move.files) await commitTurn(session, 1, calls);
+  }
+};
+
+/** The result is stored before Temporal hears of it, so an agent that has finished is never run again. */
+export function runOutsideAgent(context: ActivityContext, input: MoveInput): Promise<Progress> {
+  return once(context, input.call.run.id, `${input.call.key} outside`, () => advance(context, input, work));
+}
