@@ -2,6 +2,7 @@ import { mapLimited } from '../../common/concurrency.ts';
 import { Lru } from '../../common/lru.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { readable } from '../../store/format.ts';
+import { Differ } from './differ.ts';
 import type { Git } from './git.ts';
 import { Objects, type Oid } from './objects.ts';
 import { Packs } from './packs.ts';
@@ -38,6 +39,7 @@ export class Archive {
   readonly objects: Objects;
   readonly trees: Trees;
   readonly packs: Packs;
+  readonly differ: Differ;
   readonly #identity: string | undefined;
   readonly #loaded = new Lru<State>(1024);
   readonly #fetchedLists = new Set<Hash>();
@@ -50,6 +52,7 @@ export class Archive {
     this.objects = new Objects(git, folders.gitDir);
     this.trees = new Trees(this.objects);
     this.packs = new Packs(this.objects, blobs, folders.packCache);
+    this.differ = new Differ(this.objects.git);
     this.#identity = this.objects.identity();
   }
 

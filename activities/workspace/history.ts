@@ -26,8 +26,7 @@ async function change(context: HistoryContext, before: Hash, after: Hash): Promi
   if (from.tree === to.tree) return nothing;
   const archive = context.archive();
   await archive.loadAll([before, after]);
-  const args = ['diff-tree', '-r', '--find-renames', '--shortstat', '--patch', '--binary', from.tree, to.tree];
-  const { stdout } = await archive.objects.git.run(args);
+  const stdout = await archive.differ.compare(from.tree, to.tree);
   const start = stdout.indexOf('diff --git ');
   if (start < 0) return nothing;
   const summary = stdout.toString('latin1', 0, start);

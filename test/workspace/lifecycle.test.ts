@@ -20,6 +20,27 @@ describe('opening a workspace', () => {
     expect(calls().filter((command) => command !== 'cat-file')).toEqual([]);
   });
 
+  test('gives each of several patches asked for at once whole, whatever is in them', async () => {
+    const run = await startRun(FILES);
+    const scripts = ["echo '#end' > a.txt", 'seq 100000 > long', 'mkdir empty', 'mv a.txt b.txt'];
+    const states = [];
+    for (const script of scripts) states.push(await run.step(run.base, script));
+    const changes = await Promise.all(states.map((files) => run.history.change(run.base, files)));
+    expect(changes.map(({ shortstat }) => Object.values(shortstat).join())).toEqual([
+      '1,1,1',
+      '1,100000,0',
+      '0,0,0',
+      '1,0,0',
+    ]);
+    const patches = await Promise.all(changes.map(async ({ patch }) => patch && run.machine.blobs.getText(patch)));
+    expect(patches.map((patch) => patch?.split('\n').slice(-2))).toEqual([
+      ['+#end', ''],
+      ['+100000', ''],
+      undefined,
+      ['rename to b.txt', ''],
+    ]);
+  });
+
   test.each(['true', 'git update-index --index-version 4'])(
     'leaves the index fresh after a reset (%s)',
     async (script) => {
