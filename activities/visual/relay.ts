@@ -1,8 +1,7 @@
 // A jail has a loopback of its own, which the browser cannot reach. A relay in the jail starts the `serve` script
-// and carries the browser's connections to it, each as an HTTP/2 stream over the relay's standard input and output.
-import http2 from 'node:http2';
+// and carries the browser's connections to it, as lines of JSON over the relay's standard input and output.
 import net from 'node:net';
-import { Duplex, pipeline } from 'node:stream';
+import { createInterface } from 'node:readline';
 import { finished } from 'node:stream/promises';
 import { interpreterOf } from '../shell/interpreter.ts';
 import { listen } from '../shell/network/listen.ts';
@@ -19,20 +18,32 @@ export interface Server {
 
 const KEPT_CHARACTERS = 4000;
 
+/** Both ways, a line is a connection's number and its next bytes in base 64, or no bytes once it has closed. */
 const RELAY = `
-const [{ spawn }, fs, http2, net, os, { Duplex, pipeline }] = ['child_process', 'fs', 'http2', 'net', 'os', 'stream'].map(require);
+const [{ spawn }, fs, net, os, readline] = ['child_process', 'fs', 'net', 'os', 'readline'].map(require);
 const [interpreter, ...options] = process.argv.slice(1);
-const script = os.tmpdir() + '/serve';
-const start = () =>
-  spawn(interpreter, [...options, script], { stdio: ['ignore', 2, 2] })
+const sockets = new Map();
+function start(script) {
+  const file = os.tmpdir() + '/serve';
+  fs.writeFileSync(file, script);
+  spawn(interpreter, [...options, file], { stdio: ['ignore', 2, 2] })
     .on('error', (error) => (console.error(error.message), process.exit(127)))
     .on('exit', (code, signal) => process.exit(code ?? 128 + os.constants.signals[signal]));
-http2.createServer().on('stream', (stream, { address, port }) => {
-  stream.respond();
-  if (port) pipeline(stream, net.connect({ host: address, port }), stream, () => {});
-  else pipeline(stream, fs.createWriteStream(script), start);
-}).emit('connection', Duplex.from({ readable: process.stdin, writable: process.stdout }));
+}
+function connect(id, target) {
+  const send = (data) => console.log(JSON.stringify({ id, data }));
+  const socket = net.connect(target).on('data', (bytes) => send(bytes.toString('base64')));
+  sockets.set(id, socket.on('error', () => {}).on('close', () => (sockets.delete(id), send())));
+}
+readline.createInterface({ input: process.stdin }).on('line', (line) => {
+  const { script, id, target, data } = JSON.parse(line);
+  if (script) start(script);
+  else if (target) connect(id, target);
+  else if (data) sockets.get(id)?.write(data, 'base64');
+  else sockets.get(id)?.end();
+});
 `;
+const FROM_RELAY = /^\{"id":(\d+)(?:,"data":"([^"]+)")?\}$/;
 
 export function hostAndPort({ hostname, port, protocol }: URL): string {
   return `${hostname}:${port || (protocol === 'https:' ? 443 : 80)}`;
@@ -60,17 +71,30 @@ export async function serveInJail(
 
   // A broken connection shows as the relay's exit, or as a page that does not load.
   const ignore = (): void => {};
-  const pipes = Duplex.from({ readable: program.stdout, writable: program.stdin }).on('error', ignore);
-  const link = http2.connect('http://relay', { createConnection: () => pipes }).on('error', ignore);
-  const open = (headers: http2.OutgoingHttpHeaders): Duplex => link.request({ ':method': 'POST', ...headers });
-  open({}).on('error', ignore).end(script);
+  const send = (message: object): void => void program.stdin.write(`${JSON.stringify(message)}\n`);
+  const sockets = new Map<number, net.Socket>();
+  let connections = 0;
+  createInterface({ input: program.stdout })
+    .on('error', ignore)
+    .on('line', (line: string) => {
+      const [, id, data] = FROM_RELAY.exec(line) ?? [];
+      if (data) sockets.get(Number(id))?.write(data, 'base64');
+      else sockets.get(Number(id))?.end();
+    });
+  send({ script });
 
   const forwards: Forwards = new Map();
   for (const target of new Set(urls.map((url) => hostAndPort(new URL(url))))) {
-    const [, address, port] = /^\[?(.*?)\]?:(\d+)$/.exec(target)!;
+    const [, host, port] = /^\[?(.*?)\]?:(\d+)$/.exec(target)!;
     const entrance = net.createServer((socket) => {
-      if (link.destroyed || link.closed) socket.destroy();
-      else pipeline(socket, open({ address, port }), socket, ignore);
+      const id = ++connections;
+      sockets.set(id, socket.on('error', ignore));
+      send({ id, target: { host, port } });
+      socket.on('data', (bytes) => send({ id, data: bytes.toString('base64') }));
+      socket.on('close', () => {
+        sockets.delete(id);
+        send({ id });
+      });
     });
     const listener = await listen(entrance as Parameters<typeof listen>[0]);
     void program.exited.then(() => listener.close());
@@ -80,7 +104,6 @@ export async function serveInJail(
   const ended = program.exited.then(async ({ exitCode }) => {
     const stopped = signal.aborted;
     await finished(program.stderr).catch(ignore);
-    link.destroy();
     return { exitCode: stopped ? null : exitCode, output };
   });
   return { forwards, ended };
