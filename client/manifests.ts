@@ -131,3 +131,22 @@ export async function readOverrides(file: string, manifest: ManifestSource): Pro
 export async function readDataFile(file: string): Promise<Json> {
   return parseData(await readDataText(file), file);
 }
+
+/**
+ * An answer to a request with this schema. Where text is wanted, a file that is neither named as data nor a JSON
+ * string is that text: read as YAML, prose would lose its line breaks and its "#" headings.
+ */
+export async function readAnswer(file: string, schema: JsonObject): Promise<Json> {
+  if (schema.type !== 'string' || /\.(json|ya?ml)$/i.test(file)) return readDataFile(file);
+  const text = await readDataText(file);
+  if (isJsonString(text) || text.trim() === '') return parseData(text, file);
+  return text.replaceAll('\r\n', '\n').replace(/\n$/, '');
+}
+
+function isJsonString(text: string): boolean {
+  try {
+    return typeof JSON.parse(text) === 'string';
+  } catch {
+    return false;
+  }
+}

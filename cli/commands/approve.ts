@@ -36,10 +36,10 @@ async function approveEdited(capstan: Capstan, run: string, { request, value }: 
   await draft.discard();
 }
 
-async function givenValue({ file, value }: Flags): Promise<Json | undefined> {
+async function givenValue({ file, value }: Flags, { schema }: WaitingRequest): Promise<Json | undefined> {
   if (file === undefined) return value?.json;
-  const { readDataFile } = await import('../../client/manifests.ts');
-  return readDataFile(file);
+  const { readAnswer } = await import('../../client/manifests.ts');
+  return readAnswer(file, schema);
 }
 
 function approve(name: string, flags: Flags): Promise<void> {
@@ -47,7 +47,7 @@ function approve(name: string, flags: Flags): Promise<void> {
     const run = await capstan.resolve(name);
     const open = await capstan.request(run, flags.request);
     if (flags.edit) await approveEdited(capstan, run, open);
-    else await capstan.approve(run, { request: open.request, value: await givenValue(flags) });
+    else await capstan.approve(run, { request: open.request, value: await givenValue(flags, open) });
     return { run, answered: open.request };
   });
 }
@@ -62,7 +62,7 @@ export const definition: Definition = {
       .addArgument(runArgument())
       .addOption(requestOption())
       .addOption(value.conflicts(['file', 'edit']))
-      .addOption(new Option('--file <file>', 'approve the value in this JSON or YAML file').conflicts('edit'))
+      .addOption(new Option('--file <file>', 'approve the value in this JSON, YAML or text file').conflicts('edit'))
       .option('--edit', 'change the value in $EDITOR first');
     addFollowOptions(command).action(approve);
   },

@@ -3,6 +3,7 @@ import os from 'node:os';
 import path from 'node:path';
 import {
   compileOrThrow,
+  readAnswer,
   readDataFile,
   readManifest,
   readOverrides,
@@ -117,4 +118,13 @@ test('a data file holds any value, and an empty one is not taken for null', asyn
   expect(await readDataFile(save('data.json', '[1, "a", {"b": null}]'))).toEqual([1, 'a', { b: null }]);
   expect(await readDataFile(save('data.json', 'null'))).toBeNull();
   await expect(readDataFile(save('data.json', '\n'))).rejects.toThrow('empty');
+});
+
+test.each([
+  ['notes.md', 'string', '# Notes\r\n\r\nOne\r\nTwo: three\r\n', '# Notes\n\nOne\nTwo: three'],
+  ['answer', 'string', '"a\\nb"\n', 'a\nb'],
+  ['answer.yaml', 'string', '# why\nyes please\n', 'yes please'],
+  ['answer.txt', 'array', '- a\n', ['a']],
+])('%s as an answer of type %s keeps all that it says', async (name, type, text, value) => {
+  expect(await readAnswer(save(name, text), { type })).toEqual(value);
 });
