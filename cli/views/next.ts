@@ -1,3 +1,4 @@
+import path from 'node:path';
 import type { RunListing } from '../../client/types.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
@@ -20,6 +21,9 @@ function gitIn(repository: string | null): string {
     ? 'git'
     : `git -C ${shellWord(repository)}`;
 }
+
+/** Only a local source is given a branch, so elsewhere having none does not mean that nothing changed. */
+export const getsBranch = ({ repository }: RunListing): boolean => repository !== null && path.isAbsolute(repository);
 
 export function offersFor(run: RunListing): Offer[] {
   const on = (verb: string, ...rest: string[]): string =>
@@ -48,7 +52,10 @@ export function offersFor(run: RunListing): Offer[] {
     case 'cancelled':
       return [[on('resume'), 'carry on from where it stopped']];
     case 'succeeded':
-      if (!run.branch) return [[on('logs'), "read each step's output"]];
+      if (!run.branch) {
+        const logs: Offer = [on('logs'), "read each step's output"];
+        return getsBranch(run) ? [logs] : [[on('diff'), 'see any changes'], logs];
+      }
       return [
         [on('diff'), 'see the changes'],
         [`${gitIn(run.repository)} merge ${shellWord(run.branch)}`, 'take them'],

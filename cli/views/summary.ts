@@ -4,7 +4,7 @@ import type { Style } from '../terminal/style.ts';
 import { labelled, table, type Cell } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
 import { ago, between, clock, count, number, statusCell, textOf } from './format.ts';
-import { offersFor, offersView } from './next.ts';
+import { getsBranch, offersFor, offersView } from './next.ts';
 import { requestView } from './request.ts';
 import { itemsCount, itemsText } from './steps.ts';
 
@@ -28,6 +28,7 @@ function pathOf(path: string[]): string {
 function currentOf({ current, status }: RunListing, style: Style): string | null {
   if (!current) return null;
   const { step, since, items } = current;
+  if (status === 'waiting' && !items) return null;
   if (status !== 'running') return items ? `${step}, ${itemsCount(items, style)}` : step;
   const now = Date.now();
   return `${step} for ${clock(now - Date.parse(since))}${items ? `, ${itemsText(items, now, style)}` : ''}`;
@@ -114,5 +115,5 @@ export function resultOf(run: RunListing): string {
   if (run.status === 'waiting') return `at ${[...new Set(run.waiting.map(({ step }) => step))].join(', ')}`;
   if (run.current) return `at ${run.current.step}`;
   if (run.failure) return [run.failure.step, run.failure.message].filter(Boolean).join(': ');
-  return run.branch ?? (run.status === 'succeeded' ? 'no changes' : '');
+  return run.branch ?? (run.status === 'succeeded' && getsBranch(run) ? 'no changes' : '');
 }

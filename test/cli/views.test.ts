@@ -2,8 +2,11 @@ import fc from 'fast-check';
 import { styleFor } from '../../cli/terminal/style.ts';
 import { table } from '../../cli/terminal/table.ts';
 import { fit, oneLine, plain, visible, widthOf } from '../../cli/terminal/text.ts';
+import { offersFor } from '../../cli/views/next.ts';
 import { patchView } from '../../cli/views/patch.ts';
 import { itemsBar, itemsText } from '../../cli/views/steps.ts';
+import { resultOf } from '../../cli/views/summary.ts';
+import type { RunListing } from '../../client/types.ts';
 
 const piped = styleFor({}, {});
 const narrow = styleFor({ isTTY: true, columns: 40 }, { NO_COLOR: '1' });
@@ -93,5 +96,16 @@ describe('a patch', () => {
       '@@ -0,0 +1 @@',
       '+\\u001b[8mhidden',
     ]);
+  });
+});
+
+describe('a run that succeeded with no branch', () => {
+  it.each([
+    ['/code/tides', 'no changes', ['capstan logs r']],
+    ['https://example.com/tides.git', '', ['capstan diff r', 'capstan logs r']],
+    [null, '', ['capstan diff r', 'capstan logs r']],
+  ])('is said to have changed nothing only if %s would have been given one', (repository, result, commands) => {
+    const run = { id: 'r', status: 'succeeded', repository, branch: null, current: null, failure: null } as RunListing;
+    expect([resultOf(run), offersFor(run).map(([command]) => command)]).toEqual([result, commands]);
   });
 });
