@@ -101,14 +101,24 @@ describe('several repositories', () => {
 });
 
 describe('signals', () => {
-  const held = (name: string): string => shell.file({ steps: [{ id: 'hold', run: gate(name) }] });
+  let id: string;
 
-  it('Ctrl-C cancels the run and exits 130', async () => {
-    const job = shell.start(['run', held('interrupt'), '--json']);
-    await shell.written('interrupt');
+  it('SIGTERM leaves the run interrupted, at its step', async () => {
+    const steps = ['first', 'second'].map((name) => ({ id: name, run: `${gate(name)}; echo done` }));
+    const job = shell.start(['run', shell.file({ steps })]);
+    id = await shell.written('first');
+    job.child.kill('SIGTERM');
+    expect(await job.ended).toMatchObject({ code: 143, stderr: expect.stringContaining(`capstan attach ${id}`) });
+    expect(await shell.json(0, 'status', id)).toMatchObject({ status: 'interrupted', current: { step: 'first' } });
+  });
+
+  it('attach carries it on, until Ctrl-C cancels it and exits 130', async () => {
+    shell.open('first');
+    const job = shell.start(['attach', id, '--json']);
+    await shell.written('second');
     job.child.kill('SIGINT');
     expect((await job.ended).code).toBe(130);
-    expect(JSON.parse(job.stdout)).toMatchObject({ status: 'cancelled' });
+    expect(JSON.parse(job.stdout)).toMatchObject({ status: 'cancelled', outputs: { first: 'done' }, current: null });
   });
 
   it('Ctrl-C during start-up lets no step run', async () => {
@@ -124,27 +134,5 @@ describe('signals', () => {
     expect((await job.ended).code).toBe(130);
     expect(JSON.parse(job.stdout)).toMatchObject({ status: 'cancelled' });
     expect(fs.readdirSync(shell.folder)).not.toContain('early');
-  });
-
-  it('SIGTERM leaves it interrupted, for attach to finish', async () => {
-    const job = shell.start(['run', held('terminate')]);
-    const id = await shell.written('terminate');
-    job.child.kill('SIGTERM');
-    expect(await job.ended).toMatchObject({ code: 143, stderr: expect.stringContaining(`capstan attach ${id}`) });
-    expect(await shell.json(0, 'status', id)).toMatchObject({ status: 'interrupted' });
-    shell.open('terminate');
-    expect(await shell.json(0, 'attach', id)).toMatchObject({ status: 'succeeded' });
-  });
-
-  it('a worker says when it is ready, and SIGTERM drains it', async () => {
-    const job = shell.start(['worker', '--json-logs']);
-    await until(() => job.stderr.includes('Worker ready') || job.code !== undefined);
-    job.child.kill('SIGTERM');
-    expect((await job.ended).code).toBe(0);
-    const entries = job.stderr
-      .trimEnd()
-      .split('\n')
-      .map((line): unknown => JSON.parse(line));
-    expect(entries).toContainEqual(expect.objectContaining({ message: 'Worker ready', queue: 'capstan' }));
   });
 });

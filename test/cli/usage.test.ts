@@ -63,6 +63,12 @@ describe('manifests', () => {
     expect(stdout).toContain(`${bad} is not valid (1 error)`);
   });
 
+  it("stops a run with the same lines, for the overrides' own file too", async () => {
+    const overrides = shell.file('commands:\n  - {name: a, comand: b}\n');
+    const { code, stderr } = await shell.run('run', good, '--overrides', overrides);
+    expect([code, stderr.split(' Unknown key')[0]]).toEqual([2, `${overrides}:2:15: error:`]);
+  });
+
   it('finds no problem in the examples', async () => {
     const examples = fs.readdirSync(packageFile('examples')).filter((name) => name.endsWith('.yaml'));
     const verdict = await shell.json(0, 'validate', ...examples.map((name) => packageFile('examples', name)));
