@@ -78,6 +78,8 @@ async function prepareAll(engine: Engine, options: RunManyOptions): Promise<Laun
 export async function runMany(engine: Engine, options: RunManyOptions): Promise<RunSummary[]> {
   const { repos, concurrency = 4, signal } = options;
   if (!(concurrency >= 1)) throw new CapstanError('The concurrency must be 1 or more.');
+  if (options.detach && options.concurrency !== undefined)
+    engine.notice('Detached runs all start at once, so --concurrency has no effect.');
   const faults: unknown[] = [];
   const runs = await mapLimited(await prepareAll(engine, options), concurrency, async (prepared, place) => {
     if (signal?.aborted || faults.length > 0) return null;

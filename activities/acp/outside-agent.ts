@@ -1,6 +1,6 @@
 // A program that speaks the Agent Client Protocol, for the length of one step.
 import { once } from 'node:events';
-import { Readable, Writable } from 'node:stream';
+import { ReadableStream as NodeStream } from 'node:stream/web';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { ndJsonStream, RequestError, type ClientConnection, type PromptResponse } from '@agentclientprotocol/sdk';
 import { CapstanError, messageOf } from '../../common/errors.ts';
@@ -49,10 +49,9 @@ export class OutsideAgent {
     });
     this.#words = new LastWords(program, session.masker);
     program.stderr.on('data', (text: string) => session.log.write(text, 'stderr'));
-    const stream = ndJsonStream(
-      Writable.toWeb(program.stdin),
-      Readable.toWeb(program.stdout) as ReadableStream<Uint8Array>,
-    );
+    // These read and write only when asked, so a connection that closes itself leaves no event handler to throw.
+    const input = new WritableStream<Uint8Array>({ write: (chunk) => void program.stdin.write(chunk) });
+    const stream = ndJsonStream(input, NodeStream.from(program.stdout) as ReadableStream<Uint8Array>);
     this.#connection = clientFor(session, repositories, this.transcript, this.#signal).connect(stream);
   }
 

@@ -56,14 +56,17 @@ describe('a real server', () => {
     );
   });
 
-  test('is reached over the older transport too, and a broken connection is an error for the model', async () => {
-    const { job, origin } = await serveEverything('sse');
+  test.each([
+    ['streamableHttp', '/mcp', 'Received MCP POST'],
+    ['sse', '/sse', 'Client Message'],
+  ])('that dies in a call over %s gives the model an error', async (transport, page, received) => {
+    const { job, origin } = await serveEverything(transport);
     model.follow(inTurns(call('echo', { message: 'old' }), call('trigger-long-running-operation', { duration: 600 })));
-    const id = await h.begin(withServer({ url: `${origin}/sse` }));
+    const id = await h.begin(withServer({ url: origin + page }));
     // The handshake has two messages, and the list of tools and each call one more.
     await until(
-      () => job.stderr.split('Client Message').length > 5,
-      () => job.stderr,
+      () => (job.stdout + job.stderr).split(received).length > 5,
+      () => job.stdout + job.stderr,
     );
     job.child.kill('SIGKILL');
     expect((await h.capstan.follow(id)).status).toBe('succeeded');
