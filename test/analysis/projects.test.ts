@@ -51,6 +51,15 @@ describe('what a project is', () => {
     ]);
   });
 
+  test('pip installs a package after its requirement files, which may pin a release of it', async () => {
+    const files = { 'setup.py': 'setup(name="tally")\n', 'requirements/dev.txt': 'tally==1.0\n', 'tally.py': '' };
+    expect((await analyzed(files)).commands.install?.split(' && ')).toEqual([
+      'python3 -m venv .venv',
+      '.venv/bin/python -m pip install -r requirements/dev.txt',
+      '.venv/bin/python -m pip install -e .',
+    ]);
+  });
+
   test('pip installs into a virtual environment, with the extras for tests', async () => {
     const analysis = await analyzed({
       'pyproject.toml': `[project]\nname = "tally"\ndependencies = ["click[x]>=8; os_name == 'posix'"]

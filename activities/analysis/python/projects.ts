@@ -73,13 +73,15 @@ function pipInstall(survey: Survey, tools: readonly string[]): string | null {
   const files = requirementFiles(tree, folder).filter((file) =>
     /^(base|dev|tests?|)$/.test(basename(file, '.txt').replace(/[-_.]?requirements[-_.]?/, '')),
   );
-  const wanted = [
-    ...(packaged ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : []),
-    ...files.flatMap((file) => ['-r', relative(folder, file)]),
-    ...grouped,
-  ];
-  if (wanted.length === 0) return null;
-  return `python3 -m venv .venv && .venv/bin/python -m pip install ${[...wanted, ...tools].map(shellWord).join(' ')}`;
+  const own = packaged ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : [];
+  const listed = files.flatMap((file) => ['-r', relative(folder, file)]);
+  if (own.length + listed.length + grouped.length === 0) return null;
+  // A list can pin a release of the project itself, for a tool that needs it. Asked for both at once, pip refuses.
+  const calls = packaged ? [listed, [...own, ...grouped, ...tools]] : [[...listed, ...grouped, ...tools]];
+  const installs = calls
+    .filter((words) => words.length > 0)
+    .map((words) => `.venv/bin/python -m pip install ${words.map(shellWord).join(' ')}`);
+  return ['python3 -m venv .venv', ...installs].join(' && ');
 }
 
 function toolingOf(survey: Survey, framework: string | null): { manager: string; commands: Commands } {
