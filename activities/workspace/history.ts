@@ -1,7 +1,6 @@
 import type { Backend } from '../../store/backend.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { blobsOf, readState, type Archive } from './archive.ts';
-import { explainingFullDisk } from './disk.ts';
 import type { Git } from './git.ts';
 import { land } from './land.ts';
 import { publish } from './publish.ts';
@@ -10,8 +9,8 @@ import { rootOf } from './state.ts';
 import type { Change, FileHistory, PinnedRepository } from './types.ts';
 
 export interface HistoryContext {
-  /** Asked for at each use, as its folder may have been deleted in between. */
-  archive(): Archive;
+  /** Lends the archive anew for each use, as its folder may have been deleted in between. */
+  using<T>(work: (archive: Archive) => Promise<T>): Promise<T>;
   backend: Backend;
   blobs: Blobs;
   git: Git;
@@ -24,9 +23,10 @@ async function change(context: HistoryContext, before: Hash, after: Hash): Promi
   const commits = { sourceCommit: rootOf(from).head, targetCommit: rootOf(to).head };
   const nothing = { ...commits, patch: null, shortstat: { files: 0, insertions: 0, deletions: 0 } };
   if (from.tree === to.tree) return nothing;
-  const archive = context.archive();
-  await archive.loadAll([before, after]);
-  const stdout = await archive.differ.compare(from.tree, to.tree);
+  const stdout = await context.using(async (archive) => {
+    await archive.loadAll([before, after]);
+    return archive.differ.compare(from.tree, to.tree);
+  });
   const start = stdout.indexOf('diff --git ');
   if (start < 0) return nothing;
   const summary = stdout.toString('latin1', 0, start);
@@ -37,11 +37,10 @@ async function change(context: HistoryContext, before: Hash, after: Hash): Promi
 
 export function fileHistory(context: HistoryContext, primary: PinnedRepository): FileHistory {
   return {
-    change: (before, after) => explainingFullDisk(() => change(context, before, after)),
-    land: (request) => explainingFullDisk(() => land(context.archive(), request)),
-    publish: (request) =>
-      explainingFullDisk(() => publish({ ...context, archive: context.archive() }, primary, request)),
-    checkout: (files, folder) => explainingFullDisk(() => checkoutStandalone(context.archive(), files, folder)),
+    change: (before, after) => change(context, before, after),
+    land: (request) => context.using((archive) => land(archive, request)),
+    publish: (request) => context.using((archive) => publish({ ...context, archive }, primary, request)),
+    checkout: (files, folder) => context.using((archive) => checkoutStandalone(archive, files, folder)),
     blobsOf: (files) => blobsOf(context.blobs, files),
   };
 }

@@ -1,5 +1,7 @@
+import path from 'node:path';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Hash } from '../../store/blobs.ts';
+import type { Archive } from './archive.ts';
 import { commitEverything } from './commit.ts';
 import { explainingFullDisk } from './disk.ts';
 import { runSafeGit, type RemoteAccess } from './safe-git.ts';
@@ -13,6 +15,17 @@ export class WorkspaceLostError extends CapstanError {
   constructor(folder: string, options?: ErrorOptions) {
     super(`The workspace ${folder} was deleted while the step ran. Resume the run to rebuild it.`, options);
   }
+}
+
+/** Does work in a run's archive. What comes of it counts for nothing if the folder was deleted meanwhile. */
+export async function usingArchive<T>(archive: Archive, work: (archive: Archive) => Promise<T>): Promise<T> {
+  try {
+    const result = await work(archive);
+    if (archive.intact) return result;
+  } catch (error) {
+    if (archive.intact) throw error;
+  }
+  throw new WorkspaceLostError(path.dirname(archive.objects.gitDir));
 }
 
 /** A slot's checkout, from `open` to `release`. */
@@ -51,11 +64,12 @@ export class OpenWorkspace implements Workspace {
     return this.#inTurn(async ({ checkout }) => {
       const { archive } = checkout;
       const content = await checkout.read();
+      this.check();
       this.files = await archive.save(
         { ...content, hasIgnored: content.hasIgnored || this.#ignoredAreMissing },
         this.files,
       );
-      if (this.slot.notes) this.slot.saveNotes();
+      if (this.slot.notes && !this.slot.lost) this.slot.saveNotes();
       this.#captured = true;
       return this.files;
     });
@@ -81,6 +95,10 @@ export class OpenWorkspace implements Workspace {
     });
   }
 
+  check(): void {
+    if (this.slot.lost) throw new WorkspaceLostError(this.path);
+  }
+
   release(): void {
     if (this.#released) return;
     this.#released = true;
@@ -98,8 +116,10 @@ export class OpenWorkspace implements Workspace {
     const turn = this.#busy.then(async () => {
       this.#captured = false;
       try {
-        if (this.slot.lost) throw new WorkspaceLostError(this.path);
-        return await explainingFullDisk(() => work(this.slot));
+        this.check();
+        const result = await explainingFullDisk(() => work(this.slot));
+        this.check();
+        return result;
       } catch (cause) {
         if (this.slot.lost) throw new WorkspaceLostError(this.path, { cause });
         if (codeOf(cause) !== 'EACCES') throw cause;

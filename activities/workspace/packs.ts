@@ -36,7 +36,8 @@ export async function writePack(
 export async function readPack(git: Git, file: string, command = ['index-pack', '--stdin']): Promise<void> {
   const child = git.start(command);
   child.stdout.resume();
-  fs.createReadStream(file).pipe(child.stdin);
+  // Whichever end breaks, git fails: on a pack that it refuses, or on one that stops short.
+  pipeline(fs.createReadStream(file), child.stdin).catch(() => {});
   await finished(child);
 }
 

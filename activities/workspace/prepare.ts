@@ -91,5 +91,6 @@ export async function preparePrimary(
   }
   if (donor || primary.setup) checkout.distrust();
   await workspace.restore(prepared?.to ?? request.files);
+  workspace.check();
   slot.saveNotes(prepared);
 }

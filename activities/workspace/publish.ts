@@ -67,7 +67,12 @@ async function createBranch(
   const { name, existing } = await chooseBranch(source, branch, commit);
   if (existing) return name;
   await send(archive, content, source, commit, base);
-  await source.run(['update-ref', '-m', 'capstan: result of a run', `refs/heads/${name}`, commit, '']);
+  try {
+    await source.run(['update-ref', '-m', 'capstan: result of a run', `refs/heads/${name}`, commit, '']);
+  } catch (error) {
+    // Another try may have made the very same branch meanwhile.
+    if (!(await chooseBranch(source, branch, commit)).existing) throw error;
+  }
   return name;
 }
 

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
@@ -23,7 +24,9 @@ async function rootAround(git: Git, folder: string): Promise<string | null> {
 /** The root of the repository that the user named by a path. */
 export async function repositoryRoot(git: Git, folder: string): Promise<string> {
   if (!fs.existsSync(folder)) {
-    throw new CapstanError(`The repository ${folder} does not exist. Give the path or URL of a git repository.`);
+    throw new CapstanError(
+      `The repository ${folder} does not exist on ${os.hostname()}. Give the URL of a git repository, or a path that every worker can see.`,
+    );
   }
   const root = fs.statSync(folder).isDirectory() ? await rootAround(git, folder) : null;
   if (root !== null) return root;

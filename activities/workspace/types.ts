@@ -66,6 +66,8 @@ export interface Workspace {
    * configuration, and the token for the URL among the arguments or else for `origin`.
    */
   git(args: string[], options?: WorkspaceGitOptions): Promise<{ code: number; stdout: string; stderr: string }>;
+  /** Throws a `WorkspaceLostError` if the checkout has been deleted. */
+  check(): void;
   release(): void;
 }
 

@@ -11,7 +11,7 @@ import { Git } from './git.ts';
 import { fileHistory } from './history.ts';
 import { RunLayout } from './layout.ts';
 import { Mirrors } from './mirrors.ts';
-import { OpenWorkspace } from './open-workspace.ts';
+import { OpenWorkspace, usingArchive } from './open-workspace.ts';
 import { pinRepository } from './pin.ts';
 import { canServe, contextPath, preparePrimary, prepareSecondary } from './prepare.ts';
 import type { TokenSource } from './remote.ts';
@@ -59,10 +59,9 @@ export class Workspaces {
     requests: RepositoryRequest[],
     signal?: AbortSignal,
   ): Promise<{ repositories: PinnedRepository[]; warnings: string[] }> {
-    return explainingFullDisk(async () => {
+    return this.#using(runId, async (archive) => {
       const { backend, env } = this.options;
       const [repositories, warnings] = [[] as PinnedRepository[], [] as string[]];
-      const archive = this.#archive(runId);
       const context = { archive, backend, env, git: this.#git, mirrors: this.#mirrors, warnings, signal };
       for (const request of requests) repositories.push(await pinRepository(context, request));
       return { repositories, warnings };
@@ -78,8 +77,8 @@ export class Workspaces {
       leave();
     };
     try {
-      return await explainingFullDisk(() => {
-        lock = slot.claim(this.#archive(request.runId), primaryOf(request.repositories).name);
+      return await this.#using(request.runId, (archive) => {
+        lock = slot.claim(archive, primaryOf(request.repositories).name);
         return this.#fill(slot, request, unlock);
       });
     } catch (error) {
@@ -92,7 +91,7 @@ export class Workspaces {
   history(runId: string, repositories: PinnedRepository[]): FileHistory {
     const { backend, blobs } = this.options;
     return fileHistory(
-      { archive: () => this.#archive(runId), backend, blobs, git: this.#git, runId },
+      { using: (work) => this.#using(runId, work), backend, blobs, git: this.#git, runId },
       primaryOf(repositories),
     );
   }
@@ -186,6 +185,10 @@ export class Workspaces {
       done();
     };
     return { slot: use.slot, leave };
+  }
+
+  #using<T>(runId: string, work: (archive: Archive) => Promise<T>): Promise<T> {
+    return explainingFullDisk(() => usingArchive(this.#archive(runId), work));
   }
 
   #archive(runId: string): Archive {
