@@ -6,6 +6,9 @@ import type { CustomTool } from './agent/custom-tool.ts';
 import type { Shells } from './shell/index.ts';
 import type { Workspaces } from './workspace/index.ts';
 
+export type CounterName = 'steps' | 'model_calls' | 'model_tokens' | 'moves' | 'store_waits';
+export type Count = (name: CounterName, labels?: Record<string, string>, amount?: number) => void;
+
 /** What a worker lends to every activity. */
 export interface Services {
   env: Environment;
@@ -15,6 +18,7 @@ export interface Services {
   shells: Shells;
   /** Agent tools added through the worker factory. */
   tools: CustomTool[];
+  count: Count;
 }
 
 /** How the workflow sent an activity. */
@@ -23,12 +27,16 @@ export interface Delivery {
   epoch: number;
   /** Whether this very call was sent before. */
   again: boolean;
+  /** The queue of the worker that the work has just been taken from. */
+  takenFrom?: string;
 }
 
 export interface ActivityContext extends Delivery {
   services: Services;
   /** Fires on a cancel, when the attempt was given up, and when the worker stops. */
   signal: AbortSignal;
+  /** Throws if the attempt was given up. Call it just before starting anything that costs money or has outside effects. */
+  confirm(): Promise<void>;
 }
 
 export const resultsFolder = (runId: string): string => `${runFolder(runId)}/results`;
@@ -47,8 +55,9 @@ export async function once<T extends object>(
   const key = `${resultsFolder(runId)}/${hashOf(name).slice(0, 24)}.json`;
   const earlier = context.again ? await readDocument<T>(backend, key) : undefined;
   if (earlier) return earlier;
+  await context.confirm();
   const result = await work();
   // Temporal is about to record the result too, so failing to note it here is no reason to drop it.
-  await backend.write(key, JSON.stringify(result), { ifAbsent: true }).catch(() => {});
+  await backend.write(key, JSON.stringify(result), { ifAbsent: true }).catch(() => context.signal.throwIfAborted());
   return result;
 }

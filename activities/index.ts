@@ -44,4 +44,6 @@ export interface WorkerAddress {
 export interface Reply<T> {
   result: T;
   worker: WorkerAddress;
+  /** Set by a worker that is draining, and so will take nothing more. */
+  leaving?: boolean;
 }

@@ -18,6 +18,8 @@ async function flush(file: string): Promise<void> {
 
 /** Most objects are a few hundred bytes, where a trip through the thread pool costs more than the call it saves. */
 export class DiskBackend implements Backend {
+  #wasThere = false;
+
   constructor(readonly location: string) {}
 
   read(key: string): Promise<Buffer | undefined> {
@@ -29,6 +31,8 @@ export class DiskBackend implements Backend {
   }
 
   async upload(key: string, file: string): Promise<void> {
+    // Outside the guard: a file that is gone is no outage of the store, and waiting would not bring it back.
+    fs.accessSync(file);
     await this.#place(key, { durable: true }, (draft) =>
       fs.promises.copyFile(file, draft, fs.constants.COPYFILE_FICLONE),
     );
@@ -98,6 +102,12 @@ export class DiskBackend implements Backend {
     });
   }
 
+  /** A folder that has gone, as a network share does, is an outage: it is neither read as empty nor made anew. */
+  #checkFolder(): void {
+    if (fs.existsSync(this.location)) this.#wasThere = true;
+    else if (this.#wasThere) throw new Error('the folder is no longer there');
+  }
+
   #file(key: string): string {
     return path.join(this.location, key);
   }
@@ -137,14 +147,16 @@ export class DiskBackend implements Backend {
       try {
         return await action();
       } catch (error) {
-        if (codeOf(error) === 'ENOENT') return fallback;
-        throw error;
+        if (codeOf(error) !== 'ENOENT') throw error;
+        this.#checkFolder();
+        return fallback;
       }
     });
   }
 
   async #guard<T>(action: () => T | Promise<T>): Promise<T> {
     try {
+      this.#checkFolder();
       return await action();
     } catch (cause) {
       if (codeOf(cause) === 'ENOSPC' || codeOf(cause) === 'EDQUOT') {

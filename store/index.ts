@@ -9,7 +9,7 @@ import { Items } from './items.ts';
 import { Logs } from './logs.ts';
 import { Runs } from './runs.ts';
 import { Snapshots } from './snapshots.ts';
-import { UsageLedger } from './usage.ts';
+import { UsageLedger, type Charge } from './usage.ts';
 
 /** All that runs leave behind, apart from their workflow histories. */
 export class Store {
@@ -21,14 +21,17 @@ export class Store {
   readonly logs: Logs;
   readonly usage: UsageLedger;
 
-  constructor(readonly backend: Backend) {
+  constructor(
+    readonly backend: Backend,
+    onCharge?: (charge: Charge) => void,
+  ) {
     this.blobs = new Blobs(backend);
     this.runs = new Runs(backend);
     this.snapshots = new Snapshots(this.blobs);
     this.items = new Items(backend, this.blobs);
     this.artifacts = new Artifacts(backend, this.blobs);
     this.logs = new Logs(backend);
-    this.usage = new UsageLedger(backend);
+    this.usage = new UsageLedger(backend, onCharge);
   }
 }
 

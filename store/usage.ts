@@ -32,12 +32,17 @@ const placesFolder = (runId: string): string => `${runFolder(runId)}/budget`;
 export class UsageLedger {
   readonly #cache = new Lru<Charge | undefined>(200_000);
 
-  constructor(private readonly backend: Backend) {}
+  /** @param onCharge Hears of each call once. */
+  constructor(
+    private readonly backend: Backend,
+    private readonly onCharge?: (charge: Charge) => void,
+  ) {}
 
   /** Charging the same `callId` again changes nothing. */
   async charge(runId: string, callId: string, charge: Charge): Promise<void> {
     const key = `${runFolder(runId)}/usage/${hashOf(callId).slice(0, 24)}.json`;
-    await this.backend.write(key, JSON.stringify({ format: 1, ...charge }), { ifAbsent: true });
+    const isNew = await this.backend.write(key, JSON.stringify({ format: 1, ...charge }), { ifAbsent: true });
+    if (isNew) this.onCharge?.(charge);
   }
 
   /**

@@ -6,8 +6,9 @@ import { WorkspaceLostError } from '../activities/workspace/index.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { FAULT_TYPES } from '../common/protocol.ts';
 import { StoreError } from '../store/backend.ts';
+import { Lease } from './lease.ts';
 import type { WorkerLog } from './runtime.ts';
-import type { Slots } from './slots.ts';
+import { Draining } from './slots.ts';
 
 /** A cancel reaches an activity only in answer to a heartbeat. */
 export const HEARTBEAT_INTERVAL_MS = 500;
@@ -30,14 +31,17 @@ const MESSAGE_CHARACTERS = 8000;
 export interface Binding {
   services: Services;
   address: WorkerAddress;
-  slots?: Slots;
+  /** Runs real work when there is room for it. */
+  admit?: <T>(signal: AbortSignal, work: () => Promise<T>) => Promise<T>;
+  draining?: AbortSignal;
   log: WorkerLog;
   onDone?: (name: ActivityName) => void;
 }
 
-function asFailure(error: unknown, { cancellationSignal, cancellationDetails }: Context): Error {
+function asFailure(error: unknown, { cancellationDetails }: Context, signal: AbortSignal): Error {
   if (cancellationDetails?.cancelRequested) return new CancelledFailure('Cancelled.');
-  if (cancellationSignal.aborted) return ApplicationFailure.retryable('Its worker stopped.', FAULT_TYPES.interrupted);
+  if (signal.aborted || error instanceof Draining)
+    return ApplicationFailure.retryable('Its worker stopped, or was given up on.', FAULT_TYPES.interrupted);
   const message = messageOf(error).slice(0, MESSAGE_CHARACTERS);
   if (error instanceof StoreError && error.transient)
     return ApplicationFailure.retryable(message, FAULT_TYPES.transient);
@@ -48,24 +52,35 @@ function asFailure(error: unknown, { cancellationSignal, cancellationDetails }: 
   return failure;
 }
 
+/** The try at a step that an activity's input is about, if it is about one. */
+function keyOf(input: { key?: string; call?: { key: string }; site?: { key: string } }): string | undefined {
+  return (input.call ?? input.site ?? input).key;
+}
+
 function bind(
   name: ActivityName,
-  { services, address, slots, log, onDone }: Binding,
+  { services, address, admit, draining, log, onDone }: Binding,
 ): (input: never, delivery: Delivery) => Promise<Reply<unknown>> {
   const activity: (context: ActivityContext, input: never) => Promise<unknown> = ACTIVITIES[name];
   return async (input, delivery) => {
     const temporal = Context.current();
-    const signal = temporal.cancellationSignal;
+    const lease = new Lease(temporal);
+    const { signal } = lease;
     const heartbeats = setInterval(() => temporal.heartbeat(), HEARTBEAT_INTERVAL_MS);
-    const fields = { run: temporal.info.workflowExecution?.workflowId, activity: name };
-    const work = (): Promise<unknown> => activity({ ...delivery, services, signal }, input);
+    const { workflowExecution, activityId } = temporal.info;
+    const fields = { run: workflowExecution?.workflowId, activity: name, id: activityId, step: keyOf(input) };
+    const context: ActivityContext = { ...delivery, services, signal, confirm: () => lease.confirm() };
+    const work = (): Promise<unknown> => lease.confirm().then(() => activity(context, input));
     const started = performance.now();
+    const movedFrom = delivery.takenFrom === address.queue ? undefined : delivery.takenFrom;
+    if (movedFrom) services.count('moves');
+    log('info', 'Activity started', { ...fields, moved_from: movedFrom });
     try {
-      const result = await (slots && !BOOKKEEPING.has(name) ? slots.use(signal, work) : work());
+      const result = await (admit && !BOOKKEEPING.has(name) ? admit(signal, work) : work());
       log('info', 'Activity finished', { ...fields, ms: Math.round(performance.now() - started) });
-      return { result, worker: address };
+      return { result, worker: address, leaving: draining?.aborted || undefined };
     } catch (error) {
-      const failure = asFailure(error, temporal);
+      const failure = asFailure(error, temporal, signal);
       log('warn', 'Activity stopped', { ...fields, error: failure.message });
       throw failure;
     } finally {

@@ -18,8 +18,8 @@ export function workerLog(onLog?: (entry: WorkerLogEntry) => void): WorkerLog {
 const listeners = new Set<WorkerLog>();
 let isInstalled = false;
 
-/** A failed activity or workflow is an ordinary event here, which Capstan reports in its own words. */
-const ROUTINE = /^(Activity|Workflow) failed$/;
+/** A failed activity or workflow is an ordinary event here, which Capstan reports in its own words. So is a queue with no workflows. */
+const ROUTINE = /^(Activity|Workflow) failed$|^No workflows registered/;
 
 function forward({ level, message, meta }: LogEntry): void {
   if (ROUTINE.test(message)) return;

@@ -1,9 +1,13 @@
+import { asyncLocalStorage as activities } from '@temporalio/activity';
 import type { CustomTool } from '../activities/agent/custom-tool.ts';
 import type { Services } from '../activities/context.ts';
 import { Shells, type VirtualCommand } from '../activities/shell/index.ts';
 import { workspacesFor } from '../activities/workspaces-for.ts';
-import type { Store } from '../store/index.ts';
+import { Store } from '../store/index.ts';
+import { PatientBackend } from '../store/patient.ts';
 import { homeFolder, type Environment } from '../system/paths.ts';
+import { count, countCharge } from './metrics.ts';
+import type { WorkerLog } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
 
 /** What a program can add to, or demand of, the steps that it runs. */
@@ -16,12 +20,28 @@ export interface Extensions {
   requireSandbox?: boolean | 'jail' | 'virtual';
 }
 
+/** Activities wait for a store that is down, until they are stopped. */
+function patientStore({ backend }: Store, log?: WorkerLog): Store {
+  return new Store(
+    new PatientBackend(backend, {
+      signal: () => activities.getStore()?.cancellationSignal,
+      onOutage({ message }) {
+        count('store_waits');
+        log?.('warn', 'Waiting for the store', { error: message });
+      },
+    }),
+    countCharge,
+  );
+}
+
 export function createServices(
   env: Environment,
-  store: Store,
+  plainStore: Store,
   server: ServerAddress,
   { tools = [], virtualCommands, requireSandbox }: Extensions,
+  log?: WorkerLog,
 ): Services {
+  const store = patientStore(plainStore, log);
   const home = homeFolder(env);
   const shells = new Shells({
     home,
@@ -32,5 +52,5 @@ export function createServices(
     temporalAddress: server.address,
     closedAddresses: server.otherAddresses,
   });
-  return { env, home, store, workspaces: workspacesFor(env, store), shells, tools };
+  return { env, home, store, workspaces: workspacesFor(env, store), shells, tools, count };
 }

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import os from 'node:os';
-import { Worker } from '@temporalio/worker';
+import { Worker, type WorkerOptions } from '@temporalio/worker';
 import { closeServers } from '../activities/mcp/pool.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
-import { bindActivities } from './activities.ts';
+import { bindActivities, type Binding } from './activities.ts';
+import { Intake } from './intake.ts';
 import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions } from './options.ts';
 import { useRuntime, workerLog, type WorkerLogEntry } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
@@ -31,6 +32,13 @@ export interface SharedWorker {
 /** Past the drain, activities have this long to stop their processes. */
 const STOP_LIMIT_MS = 15_000;
 
+/** The SDK's own defaults, which have to be spelt out beside a supplier of ours. */
+const OTHER_SLOTS = {
+  workflowTaskSlotSupplier: { type: 'fixed-size', numSlots: 40 },
+  localActivityTaskSlotSupplier: { type: 'fixed-size', numSlots: 100 },
+  nexusTaskSlotSupplier: { type: 'fixed-size', numSlots: 100 },
+} as const;
+
 /** Serves the shared queue, and a queue of its own through which runs stay with their workspaces. */
 export async function createSharedWorker(
   env: Environment,
@@ -44,34 +52,37 @@ export async function createSharedWorker(
     queue: `${SHARED_QUEUE}-${os.hostname()}-${randomUUID().slice(0, 8)}`,
     heartbeatMs: heartbeatTimeout(env),
   };
-  const services = createServices(env, store, server, options);
+  const services = createServices(env, store, server, options, log);
   useRuntime({ metrics, log });
   const connection = await connectWorker(server);
-  const common = {
-    activities: bindActivities({ services, address, slots: new Slots(concurrency), log }),
+  const draining = new AbortController();
+  const [slots, intake] = [new Slots(concurrency, draining.signal), new Intake(concurrency)];
+  const serving = (queue: string, admit: Binding['admit']): WorkerOptions => ({
+    ...activityOptions(connection, server, queue),
+    activities: bindActivities({ services, address, admit, draining: draining.signal, log }),
     shutdownGraceTime: drainMs,
     shutdownForceTime: drainMs + STOP_LIMIT_MS,
-  };
+  });
   const workers = await Promise.all([
     Worker.create({
-      ...activityOptions(connection, server, SHARED_QUEUE),
+      ...serving(SHARED_QUEUE, (signal, work) => slots.use(signal, work)),
       ...workflowOptions(),
-      ...common,
+      maxConcurrentActivityTaskExecutions: undefined,
+      tuner: { ...OTHER_SLOTS, activityTaskSlotSupplier: intake },
       // Work that any worker may take goes round them in turn, rather than to whoever scheduled it.
       maxEagerActivityReservationsPerWorkflowTask: 0,
       maxConcurrentActivityTaskPolls: 1,
     }),
-    Worker.create({ ...activityOptions(connection, server, address.queue), ...common }),
+    Worker.create(serving(address.queue, (signal, work) => intake.counting(() => slots.use(signal, work)))),
   ]);
 
-  let isDraining = false;
   const drain = (): void => {
-    isDraining = true;
+    draining.abort();
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
   };
   const run = async (): Promise<void> => {
     const running = workers.map((worker) => worker.run().finally(drain));
-    if (isDraining) drain();
+    if (draining.signal.aborted) drain();
     const failure = (await Promise.allSettled(running)).find((end) => end.status === 'rejected');
     await Promise.allSettled([closeServers(services), services.shells.close(), connection.close()]);
     if (failure) throw failure.reason;

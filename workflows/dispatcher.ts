@@ -18,6 +18,9 @@ export interface Placement {
   /** Null when any worker will do. */
   worker: WorkerAddress | null;
   epoch: number;
+  /** While it is with no worker: the queue of the one that it left, and how long the next may be silent. */
+  left?: string;
+  heartbeatMs?: number;
 }
 
 export interface CallOptions {
@@ -39,8 +42,8 @@ const PATIENCE: Record<Fault, { times: number; moves: boolean }> = {
   [FAULT_TYPES.interrupted]: { times: Infinity, moves: true },
   // More would suggest that it is the call that kills its workers.
   'silent worker': { times: 20, moves: true },
-  // With the delays below, a store may be down for about five minutes.
-  [FAULT_TYPES.transient]: { times: 16, moves: false },
+  // The activity has waited for the store already, so it may be this worker's way to it that is broken.
+  [FAULT_TYPES.transient]: { times: 2, moves: true },
   // More would suggest that it is the step that deletes it.
   [FAULT_TYPES.workspaceLost]: { times: 3, moves: false },
 };
@@ -64,9 +67,12 @@ export class Dispatcher {
   ): Promise<ActivityOutput<Name>> {
     const met = new Map<Fault, number>();
     for (let again = false; ; again = true) {
+      const { worker: sentTo, epoch, left } = this.placement;
       try {
-        const { result, worker } = await this.#send(name, input, { epoch: this.placement.epoch, again }, options);
-        this.placement = { ...this.placement, worker };
+        const delivery = { epoch, again, takenFrom: left };
+        const { result, worker, leaving } = await this.#send(name, input, delivery, options);
+        if (leaving) this.#leave(worker);
+        else if (!sentTo && !this.placement.worker) this.placement = { worker, epoch: this.placement.epoch };
         return result;
       } catch (error) {
         if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
@@ -75,14 +81,22 @@ export class Dispatcher {
         const count = (met.get(fault) ?? 0) + 1;
         const { times, moves } = PATIENCE[fault];
         met.set(fault, count);
-        this.placement = { worker: moves ? null : this.placement.worker, epoch: this.placement.epoch + 1 };
+        this.placement = { ...this.placement, epoch: this.placement.epoch + 1 };
+        if (moves && sentTo) this.#leave(sentTo);
         if (count > times) {
           const silent = `Its worker was lost ${count} times in a row. Check that it has enough memory.`;
           throw fault === 'silent worker' ? ApplicationFailure.nonRetryable(silent) : error.cause!;
         }
-        if (!moves) await sleep(Math.min(125 * 2 ** count, 30_000), { summary: 'Pause before another try' });
+        if (!moves) await sleep(125 * 2 ** count, { summary: 'Pause before another try' });
       }
     }
+  }
+
+  /** Calls in flight side by side each learn that their worker is gone. The later ones follow the first to its new one. */
+  #leave(gone: WorkerAddress): void {
+    const { worker, epoch } = this.placement;
+    if (worker && worker.queue !== gone.queue) return;
+    this.placement = { worker: null, epoch, left: gone.queue, heartbeatMs: gone.heartbeatMs };
   }
 
   #send<Name extends ActivityName>(
@@ -92,7 +106,9 @@ export class Dispatcher {
     options: CallOptions,
   ): Promise<Reply<ActivityOutput<Name>>> {
     const { taskQueue } = workflowInfo();
-    const { queue, heartbeatMs } = this.placement.worker ?? { queue: taskQueue, heartbeatMs: DEFAULT_HEARTBEAT_MS };
+    const { worker } = this.placement;
+    const queue = worker?.queue ?? taskQueue;
+    const heartbeatMs = (worker ?? this.placement).heartbeatMs ?? DEFAULT_HEARTBEAT_MS;
     return scheduleActivity(name, [input, delivery], {
       taskQueue: queue,
       // The workflow's own queue may go unserved for any time. A worker's own queue going quiet means that it is gone.

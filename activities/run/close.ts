@@ -1,3 +1,4 @@
+import os from 'node:os';
 import { CapstanError } from '../../common/errors.ts';
 import { SHARED_QUEUE } from '../../common/protocol.ts';
 import { StoreError } from '../../store/backend.ts';
@@ -5,6 +6,8 @@ import type { Hash } from '../../store/blobs.ts';
 import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../../store/runs.ts';
 import type { ActivityContext, Services } from '../context.ts';
 import { closeServers } from '../mcp/pool.ts';
+import { WorkspaceLostError } from '../workspace/index.ts';
+import { isUrl } from '../workspace/remote.ts';
 import { loadRun } from './origin.ts';
 import { endRecord, registerRun } from './record.ts';
 
@@ -15,12 +18,23 @@ export function publishRecord(
   return services.store.runs.publish(input.runId, input.record);
 }
 
+const keptFiles = (runId: string): string =>
+  `Its files are kept: see "capstan snapshots ${runId}" and "capstan checkout".`;
+
 async function publishBranch({ store, workspaces }: Services, origin: Hash, files: Hash): Promise<string | null> {
   const run = await loadRun(store, origin);
   const { repositories } = run.origin;
   const message = `${run.plan.name}\n\nWhat Capstan run ${run.id} left uncommitted.`;
-  return (await workspaces.history(run.id, repositories).publish({ files, branch: `capstan/${run.id}`, message }))
-    .branch;
+  const history = workspaces.history(run.id, repositories);
+  const { branch, commit } = await history.publish({ files, branch: `capstan/${run.id}`, message });
+  const { location } = repositories[0]!;
+  if (commit && !branch && location && !isUrl(location)) {
+    await store.runs.warn(
+      run.id,
+      `No branch was made, as the worker on ${os.hostname()} that closed the run cannot see ${location}. ${keptFiles(run.id)}`,
+    );
+  }
+  return branch;
 }
 
 export interface CloseRunInput {
@@ -31,13 +45,21 @@ export interface CloseRunInput {
   failure: Failure | null;
 }
 
-export async function closeRun(
-  { services }: ActivityContext,
-  input: CloseRunInput,
-): Promise<Omit<RunEnding, 'path' | 'snapshots'> & { status: ClosedStatus }> {
+type Closing = Omit<RunEnding, 'path' | 'snapshots'> & { status: ClosedStatus };
+
+function closing(status: ClosedStatus, { failure, branch, endedAt, usage }: RunEnding): Closing {
+  return { status, failure, branch, endedAt, usage };
+}
+
+export async function closeRun(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
+  const { services } = context;
   const { store } = services;
   const { runId, record, files } = input;
   await closeServers(services, runId);
+  const earlier = context.again ? await store.runs.record(runId) : undefined;
+  // People may have seen that ending and acted on its branch, so it stands.
+  if (earlier?.ending)
+    return closing(earlier.status as ClosedStatus, await endRecord(store, runId, earlier, earlier.ending));
   let [status, failure, branch]: [ClosedStatus, Failure | null, string | null] = [record.status, input.failure, null];
   if (!record.origin || !files) {
     const plan = { name: runId, description: null, steps: [] };
@@ -53,12 +75,12 @@ export async function closeRun(
     try {
       branch = await publishBranch(services, record.origin, files);
     } catch (error) {
-      if (!(error instanceof CapstanError) || (error instanceof StoreError && error.transient)) throw error;
-      const message = `The result could not be put on a branch. ${error.message} Its files are kept: see "capstan snapshots ${runId}" and "capstan checkout".`;
+      const mayPass = error instanceof WorkspaceLostError || (error instanceof StoreError && error.transient);
+      if (mayPass || !(error instanceof CapstanError)) throw error;
+      const message = `The result could not be put on a branch. ${error.message} ${keptFiles(runId)}`;
       if (status === 'succeeded') [status, failure] = ['failed', { step: 'branch', message }];
       else await store.runs.warn(runId, message);
     }
   }
-  const { endedAt, usage } = await endRecord(store, runId, { ...record, status }, { failure, branch });
-  return { status, failure, branch, endedAt, usage };
+  return closing(status, await endRecord(store, runId, { ...record, status }, { failure, branch }));
 }

@@ -32,8 +32,11 @@ export async function closing<S extends Step, T>(
   work: (session: StepSession<S>) => Promise<T>,
 ): Promise<T> {
   try {
-    return await work(session);
+    const result = await work(session);
+    await session.checkWorkspace();
+    return result;
   } catch (error) {
+    await session.checkWorkspace();
     if (error instanceof Error && !session.context.signal.aborted) error.message = session.masker.text(error.message);
     throw error;
   } finally {
@@ -55,11 +58,13 @@ export function failureFrom(session: StepSession, error: unknown): Outcome {
 /** Masks and stores an outcome. The files are captured unless they are given. */
 export async function resultOf(session: StepSession, outcome: Outcome, files?: Hash): Promise<StepResult> {
   const { masker, store } = session;
+  await session.checkWorkspace();
   try {
     files ??= await session.captureFiles();
   } catch (error) {
     [outcome, files] = [failureFrom(session, error), session.call.files];
   }
+  session.services.count('steps', { kind: session.step.kind, outcome: outcome.ok ? 'success' : 'failure' });
   if (outcome.ok)
     return {
       ok: true,

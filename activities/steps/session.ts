@@ -91,6 +91,11 @@ export class StepSession<S extends Step = Step> {
     return workspace ? workspace.capture() : this.call.files;
   }
 
+  /** Throws if the checkout was deleted while it was open, since that explains whatever else went wrong. */
+  async checkWorkspace(): Promise<void> {
+    (await this.#workspace?.catch(() => undefined))?.check();
+  }
+
   /** The step's folder, environment and sandbox. */
   async shellSetting(options: ShellOptions = this.step): Promise<ShellSetting> {
     const workspace = await this.workspace();
@@ -109,6 +114,7 @@ export class StepSession<S extends Step = Step> {
   /** Runs a rendered script with its output going to the log. Throws if the activity itself is stopped. */
   async runScript(script: string, setting: ShellSetting, signal: AbortSignal): Promise<ScriptResult> {
     const onOutput = (text: string, stream: string): void => this.log.write(text, stream);
+    await this.context.confirm();
     const result = await this.services.shells.run({ ...setting, script, signal, onOutput });
     if (result.aborted) this.context.signal.throwIfAborted();
     return result;

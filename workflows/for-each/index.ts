@@ -13,8 +13,9 @@ const REPORT_PAUSE_MS = 1000;
 
 /** One for each item in flight. The first stays with the workspace; where they may spread, the others go to any worker. */
 function laneDispatchers({ outline, placements }: FanOut, home: Dispatcher): Dispatcher[] {
+  const anywhere = { ...UNPLACED, heartbeatMs: home.placement.worker?.heartbeatMs };
   return Array.from({ length: outline.lanes }, (_, lane) =>
-    lane > 0 && outline.spread ? new Dispatcher(placements[lane] ?? UNPLACED) : home,
+    lane > 0 && outline.spread ? new Dispatcher(placements[lane] ?? anywhere) : home,
   );
 }
 

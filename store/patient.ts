@@ -1,0 +1,87 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { StoreError, type Backend, type Entry, type WriteOptions } from './backend.ts';
+
+const PATIENCE_MS = 5 * 60_000;
+const LONGEST_PAUSE_MS = 5000;
+
+export interface PatienceOptions {
+  /** What ends the caller's waiting. A caller with none does not wait. */
+  signal(): AbortSignal | undefined;
+  /** Called once for each call that has to wait. */
+  onOutage(error: StoreError): void;
+}
+
+/** Waits out a store that is down, so that work which is done need not be done again for want of a place to put it. */
+export class PatientBackend implements Backend {
+  readonly location: string;
+
+  constructor(
+    private readonly backend: Backend,
+    private readonly options: PatienceOptions,
+  ) {
+    this.location = backend.location;
+  }
+
+  read(key: string): Promise<Buffer | undefined> {
+    return this.#persist(() => this.backend.read(key));
+  }
+
+  write(key: string, data: Uint8Array | string, options?: WriteOptions): Promise<boolean> {
+    return this.#persist(async (again) => {
+      if (await this.backend.write(key, data, options)) return true;
+      // The try that seemed to fail may be the one that wrote it.
+      return again && Buffer.from(data).equals((await this.backend.read(key)) ?? Buffer.alloc(0));
+    });
+  }
+
+  upload(key: string, file: string): Promise<void> {
+    return this.#persist(() => this.backend.upload(key, file));
+  }
+
+  download(key: string, file: string): Promise<boolean> {
+    return this.#persist(() => this.backend.download(key, file));
+  }
+
+  touch(key: string): Promise<boolean> {
+    return this.#persist(() => this.backend.touch(key));
+  }
+
+  names(folder: string): Promise<string[]> {
+    return this.#persist(() => this.backend.names(folder));
+  }
+
+  entries(folder: string): Promise<Entry[]> {
+    return this.#persist(() => this.backend.entries(folder));
+  }
+
+  remove(key: string): Promise<void> {
+    return this.#persist(() => this.backend.remove(key));
+  }
+
+  removeFolder(folder: string): Promise<void> {
+    return this.#persist(() => this.backend.removeFolder(folder));
+  }
+
+  append(key: string, data: Uint8Array): Promise<void> {
+    return this.#persist(() => this.backend.append(key, data));
+  }
+
+  readStream(key: string, offset: number, length: number): Promise<{ data: Buffer; size: number }> {
+    return this.#persist(() => this.backend.readStream(key, offset, length));
+  }
+
+  async #persist<T>(action: (again: boolean) => Promise<T>): Promise<T> {
+    const deadline = Date.now() + PATIENCE_MS;
+    for (let tries = 0; ; tries++) {
+      try {
+        return await action(tries > 0);
+      } catch (error) {
+        if (!(error instanceof StoreError && error.transient)) throw error;
+        const signal = this.options.signal();
+        if (!signal || signal.aborted || Date.now() > deadline) throw error;
+        if (tries === 0) this.options.onOutage(error);
+        await sleep(Math.min(100 * 2 ** tries, LONGEST_PAUSE_MS), undefined, { signal }).catch(() => {});
+      }
+    }
+  }
+}
