@@ -1,0 +1,61 @@
+// A short run of the fault benchmark, and proof that its checks can fail.
+import { runTrial } from '../../bench/faults/trial.js';
+import { judge } from '../../bench/faults/verdict.js';
+
+interface Run {
+  id: string;
+  result: { outputs: Record<string, unknown>; files: string[] };
+}
+
+interface Evidence {
+  faults: { kind: string }[];
+  runs: Run[];
+  attempts: Record<string, unknown>[];
+  sightings: Record<string, unknown>[];
+  processes: string[];
+}
+
+type Tamper = (copy: Evidence, run: Run) => unknown;
+
+let evidence: Evidence;
+
+beforeAll(async () => {
+  evidence = await runTrial({ faults: 5, seed: 7, workers: 2, inFlight: 2, browser: false });
+}, 400_000);
+
+function problemsAfter(tamper: Tamper): string[] {
+  const copy = JSON.parse(JSON.stringify(evidence));
+  tamper(copy, copy.runs[0]);
+  return judge(copy).problems;
+}
+
+it('runs under one fault of each kind end as an undisturbed one does, and repeat no finished work', () => {
+  expect(new Set(evidence.faults.map(({ kind }) => kind)).size).toBe(5);
+  expect(evidence.runs.length).toBeGreaterThanOrEqual(2);
+  expect(judge(evidence).problems).toEqual([]);
+});
+
+describe('the verdict', () => {
+  it.each([
+    ['first', 'executeStep', 'script of 1-first'],
+    ['title', 'askPrompt', 'model call 1 of 2-title'],
+  ])('finds "%s" done again after it had finished', (place, activity, piece) => {
+    const problems = problemsAfter(({ attempts, sightings }, { id }) => {
+      const [at, worker] = [Date.now(), 'late'];
+      const attempt = attempts.find((attempt) => attempt.run === id && attempt.activity === activity);
+      const seen = sightings.find((seen) => seen.run === id && seen.place === place);
+      attempts.push({ ...attempt, worker, startedAt: at, finishedAt: undefined });
+      sightings.push({ ...seen, worker, at });
+    });
+    expect(problems).toEqual([expect.stringContaining(`${piece} was repeated after it had finished`)]);
+  });
+
+  it.each<[string, Tamper]>([
+    ['outputs is', (_, run) => (run.result.outputs.flaky = 'attempt 3')],
+    ['files is', (_, run) => run.result.files.pop()],
+    ['never happened', (copy, { id }) => (copy.sightings = copy.sightings.filter(({ run }) => run !== id))],
+    ['A process was left', (copy) => copy.processes.push('1 tail')],
+  ])('reports "%s"', (words, tamper) => {
+    expect(problemsAfter(tamper)).toContainEqual(expect.stringContaining(words));
+  });
+});
