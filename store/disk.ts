@@ -115,6 +115,7 @@ export class DiskBackend implements Backend {
   #makeFolderFor(key: string): string {
     const folder = path.dirname(this.#file(key));
     fs.mkdirSync(folder, { recursive: true });
+    this.#wasThere = true;
     return folder;
   }
 
