@@ -27,7 +27,11 @@ const stop = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort(new Error(`Stopped by ${signal}.`)));
 
 const started = Date.now();
-const evidence = await runTrial({ ...options, signal: stop.signal, say: console.error });
+const evidence = await runTrial({ ...options, signal: stop.signal, say: console.error }).catch((error) => {
+  if (!stop.signal.aborted) throw error;
+  console.error(stop.signal.reason.message);
+  process.exit(130);
+});
 const { problems, pieces, redone } = judge(evidence);
 
 const count = (list, test) => list.filter(test).length;

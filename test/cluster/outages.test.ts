@@ -19,6 +19,13 @@ async function endDuringOutage(fleet: Fleet, setDown: (isDown: boolean) => void)
 describe('a store on disk', () => {
   const fleet = useFleet();
 
+  it('that is not mounted stops a worker from starting, rather than passing for an empty one', async () => {
+    const mount = `${fleet.folder}/mount`;
+    fs.symlinkSync('nowhere', mount);
+    const { code, stderr } = await fleet.start(['worker'], { CAPSTAN_STORE: mount }).ended;
+    expect([code, stderr]).toEqual([2, expect.stringContaining(`The store at ${mount} cannot be used`)]);
+  });
+
   it('whose folder goes away is waited for, not made anew, and the step that ended meanwhile counts', async () => {
     await fleet.hire('a');
     const id = await fleet.begin({ steps: [COUNTED] });
