@@ -43,10 +43,10 @@ export class Engine {
   async temporal(): Promise<Temporal> {
     const known = [...this.#connections.values()].find(({ server }) => !server.local);
     if (known) return known;
-    const [server, { Temporal }] = await Promise.all([
-      ensureServer(this.env, this.notice),
-      import('../worker/temporal.ts'),
-    ]);
+    // Loading blocks this thread about as long as the server takes to start, and whoever starts it is about to host a run.
+    const preload = (): void => void import('../worker/host.ts').catch(() => {});
+    const server = await ensureServer(this.env, this.notice, preload);
+    const { Temporal } = await import('../worker/temporal.ts');
     if (!this.#connections.has(server.address)) this.#connections.set(server.address, new Temporal(server));
     return this.#connections.get(server.address)!;
   }

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { NativeConnection, type WorkerOptions } from '@temporalio/worker';
 import { parseDuration } from '../common/duration.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
@@ -29,8 +30,11 @@ export function activityOptions(connection: NativeConnection, server: ServerAddr
 }
 
 export function workflowOptions(): Partial<WorkerOptions> {
+  const codePath = packageFile('dist', 'workflows.js');
+  if (!fs.existsSync(codePath))
+    throw new CapstanError(`${codePath} is missing. Run "npm run build", or install Capstan again.`);
   return {
-    workflowBundle: { codePath: packageFile('dist', 'workflows.js') },
+    workflowBundle: { codePath },
     // The default makes a dead worker's successor wait ten seconds.
     stickyQueueScheduleToStartTimeout: '1s',
   };

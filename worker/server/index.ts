@@ -12,9 +12,12 @@ export function usesCluster(env: Environment): boolean {
   return Boolean(env.TEMPORAL_ADDRESS);
 }
 
-/** The cluster that the environment names, once it has answered; else the home's server, installed and started if need be. */
-export function ensureServer(env: Environment, onProgress?: Progress): Promise<ServerAddress> {
-  return usesCluster(env) ? reachCluster(env) : ensureLocalServer(env, onProgress);
+/**
+ * The cluster that the environment names, once it has answered; else the home's server, installed and started if need be.
+ * @param onSpawned Called once a new server is on its way up: the moment for the caller's own slow work.
+ */
+export function ensureServer(env: Environment, onProgress?: Progress, onSpawned?: () => void): Promise<ServerAddress> {
+  return usesCluster(env) ? reachCluster(env) : ensureLocalServer(env, onProgress, onSpawned);
 }
 
 /** Like `ensureServer`, but starts nothing: null if the home's server is down. */

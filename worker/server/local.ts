@@ -51,7 +51,11 @@ export function findLocalServer(env: Environment): ServerAddress | null {
   return state?.phase === 'ready' && isAlive(state.process) ? addressOf(state) : null;
 }
 
-export async function ensureLocalServer(env: Environment, onProgress?: Progress): Promise<ServerAddress> {
+export async function ensureLocalServer(
+  env: Environment,
+  onProgress?: Progress,
+  onSpawned?: () => void,
+): Promise<ServerAddress> {
   const found = findLocalServer(env);
   if (found) return found;
   const binary = await temporalBinary(env, onProgress);
@@ -62,7 +66,7 @@ export async function ensureLocalServer(env: Environment, onProgress?: Progress)
     if (adopted) return addressOf(adopted);
     const last = running ?? readState(files);
     if (last) await endServer(last.process, 0);
-    return addressOf(await startServer(binary, files, last?.ports, env));
+    return addressOf(await startServer(binary, files, last?.ports, env, onSpawned));
   });
 }
 

@@ -76,6 +76,7 @@ export async function startServer(
   files: ServerFiles,
   earlier: Ports | undefined,
   env: Environment,
+  onSpawned?: () => void,
 ): Promise<ServerState> {
   const seconds = startSeconds(env);
   const deadline = performance.now() + seconds * 1000;
@@ -83,6 +84,7 @@ export async function startServer(
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     prepareDatabase(files);
     const state = await spawnServer(binary, files, await choosePorts(attempt < ATTEMPTS ? earlier : undefined), env);
+    onSpawned?.();
     const outcome = await waitUntilReady(files, state, deadline - performance.now());
     if (outcome === 'ready') return markReady(files, state);
     await endServer(state.process, 0);
