@@ -27,7 +27,7 @@ function curveThrough(points: Point[]): string {
     const end = at + 3 === points.length ? next : { x: (point.x + next.x) / 2, y: (point.y + next.y) / 2 };
     return `Q${point.x},${point.y} ${end.x},${end.y}`;
   });
-  return `M${points[0]!.x},${points[0]!.y}${bends.join('')}L${points.at(-1)!.x},${points.at(-1)!.y}`;
+  return `M${points[0]!.x},${points[0]!.y}${bends.join('') || `L${points[1]!.x},${points[1]!.y}`}`;
 }
 
 export function draw({ steps, edges, starts_with }: Graph, direction: Direction): Drawing {

@@ -5,7 +5,7 @@ import { Ansi } from './ansi.tsx';
 
 type Block =
   | { kind: 'heading'; title: string; usage?: string }
-  | { kind: 'text'; lines: string[] }
+  | { kind: 'text'; lines: string[]; isBriefing: boolean }
   | { kind: 'call'; tool: string; subject: string; isError: boolean; lines: string[] };
 
 export const isTranscript = (text: string): boolean => /^── (Task|Prompt|Turn \d+|Reply from .+) ──$/m.test(text);
@@ -24,7 +24,7 @@ function blocksOf(text: string): Block[] {
       last.isError ||= line.startsWith('✗');
       last.lines.push(line.replace(/^[←✗ ] {3}/, ''));
     } else if (last?.kind === 'text') last.lines.push(line);
-    else if (line) blocks.push({ kind: 'text', lines: [line] });
+    else if (line) blocks.push({ kind: 'text', lines: [line], isBriefing: last?.title === 'Task' });
   }
   return blocks;
 }
@@ -39,7 +39,23 @@ function BlockView({ block }: { block: Block }): ReactNode {
     );
   }
   const text = block.lines.join('\n').trimEnd();
-  if (block.kind === 'text') return <p>{text}</p>;
+  if (block.kind === 'text') {
+    // An agent's task runs on into pages of context, which would bury its turns.
+    const cut = block.isBriefing ? text.indexOf('\n\n') : -1;
+    if (cut < 0) return <p>{text}</p>;
+    return (
+      <>
+        <p>{text.slice(0, cut)}</p>
+        <details className="rest">
+          <summary>
+            <Icon name="chevron" />
+            The rest of the task
+          </summary>
+          <p>{text.slice(cut).trim()}</p>
+        </details>
+      </>
+    );
+  }
   return (
     <details className="call" open={block.isError}>
       <summary>

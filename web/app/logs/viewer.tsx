@@ -47,18 +47,21 @@ function Lines({
   isLive: boolean;
 }): ReactNode {
   const box = useRef<HTMLDivElement>(null);
-  const isShaped = !highlight && isTranscript(page.text);
+  /** The page that the reader scrolled back in. It is not pulled away as the log's end moves on. */
+  const [held, setHeld] = useState<LogPage>();
+  const { text } = held && held.start !== page.start ? held : page;
+  const isShaped = !highlight && isTranscript(text);
   const staysAtEnd = useRef(place.from === undefined && (isLive || !isShaped));
   const content = useMemo(
     () =>
       isShaped ? (
-        <Transcript text={page.text} />
+        <Transcript text={text} />
       ) : (
         <pre>
-          <Ansi text={page.text} highlight={highlight} />
+          <Ansi text={text} highlight={highlight} />
         </pre>
       ),
-    [page.text, isShaped, highlight],
+    [text, isShaped, highlight],
   );
   useLayoutEffect(() => {
     if (staysAtEnd.current) box.current!.scrollTop = box.current!.scrollHeight;
@@ -66,6 +69,7 @@ function Lines({
   function onScroll(): void {
     const { scrollTop, clientHeight, scrollHeight } = box.current!;
     staysAtEnd.current = place.from === undefined && scrollHeight - scrollTop - clientHeight < 24;
+    setHeld(staysAtEnd.current ? undefined : (held ?? page));
   }
   return (
     <div ref={box} className="log-lines" role="region" aria-label="Log" tabIndex={0} onScroll={onScroll}>

@@ -68,7 +68,7 @@ export default function CodeEditor({ text, label, onChange, problems, ref }: Pro
       basicSetup,
       yaml(),
       syntaxHighlighting(HIGHLIGHTS),
-      EditorView.lineWrapping,
+
       isEditable ? [lintGutter(), keymap.of([indentWithTab])] : EditorState.readOnly.of(true),
       EditorView.contentAttributes.of({ 'aria-label': label }),
       EditorView.cspNonce.of(document.querySelector<HTMLMetaElement>('meta[name=style-nonce]')!.nonce),

@@ -29,6 +29,7 @@ export function NumberInput({ control, value, onChange }: InputProps): ReactNode
 export function JsonInput({ control, value, onChange }: InputProps): ReactNode {
   const [typed, setTyped] = useState<{ text: string; value: Json | undefined; error?: string }>();
   const draft = typed?.value === value ? typed : undefined;
+  const text = draft?.text ?? JSON.stringify(value, null, 2) ?? '';
   function change(text: string): void {
     try {
       const next = JSON.parse(text) as Json;
@@ -46,7 +47,8 @@ export function JsonInput({ control, value, onChange }: InputProps): ReactNode {
         className="mono"
         spellCheck={false}
         aria-invalid={control['aria-invalid'] || draft?.error !== undefined}
-        value={draft?.text ?? JSON.stringify(value, null, 2) ?? ''}
+        rows={text.split('\n').length}
+        value={text}
         onChange={({ target }) => change(target.value)}
       />
       <FieldErrors errors={draft?.error ? [draft.error] : []} />

@@ -39,7 +39,7 @@ function faultsOf({ faults, subject }: Props, inside: boolean): string[] {
 function Group({ children, ...props }: Props & { children: ReactNode }): ReactNode {
   const { schema, label, subject } = props;
   return (
-    <fieldset className={subject === 'value' ? 'bare' : undefined}>
+    <fieldset className={subject === 'value' ? 'bare' : Array.isArray(props.value) ? 'list' : undefined}>
       {subject !== 'value' && <legend>{textOf(schema.title) ?? label}</legend>}
       {textOf(schema.description) && <p className="muted">{textOf(schema.description)}</p>}
       {children}
@@ -59,7 +59,7 @@ function ObjectField({ value, ...props }: Props & { value: JsonObject }): ReactN
   }
   return (
     <Group {...props} value={value}>
-      {Object.keys({ ...properties, ...value }).map((name) => (
+      {[...new Set([...Object.keys(properties), ...Object.keys(value)])].map((name) => (
         <SchemaField
           key={name}
           schema={schemaOf(own(properties, name))}
@@ -149,7 +149,14 @@ function controlFor({ schema, isOptional = false }: Props, input: InputProps): R
   if (schema.type === 'number' || schema.type === 'integer') return <NumberInput {...input} />;
   if (!is('string')) return <JsonInput {...input} />;
   const change = (text: string): void => onChange(text === '' && isOptional ? undefined : text);
-  return <textarea {...control} rows={1} value={textOf(value) ?? ''} onChange={({ target }) => change(target.value)} />;
+  return (
+    <textarea
+      {...control}
+      rows={textOf(value)?.split('\n').length ?? 1}
+      value={textOf(value) ?? ''}
+      onChange={({ target }) => change(target.value)}
+    />
+  );
 }
 
 export function SchemaField(props: Props): ReactNode {

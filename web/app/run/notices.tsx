@@ -32,7 +32,7 @@ export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {
         </Notice>
       )}
       <Failure error={hostError} />
-      {request && live.waiting.length > 0 && tab !== 'review' && (
+      {request && live.waiting.length > 0 && tab === '' && (
         <Notice
           tone="waiting"
           title={
@@ -45,9 +45,7 @@ export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {
               Review and answer
             </Link>
           }
-        >
-          {details.waiting.length === 1 && request.message}
-        </Notice>
+        />
       )}
       {tab === '' && details.failure && (
         <Notice tone="failed" title={`Failed at ${details.failure.step}`}>

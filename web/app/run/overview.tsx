@@ -1,4 +1,4 @@
-import type { ReactNode } from 'react';
+import { useEffect, useRef, type ReactNode } from 'react';
 import type { ContextPreview } from '../../api.ts';
 import { GraphView } from '../graph/graph.tsx';
 import { withParams } from '../lib/api.ts';
@@ -37,6 +37,12 @@ export function Overview({ run }: { run: Run }): ReactNode {
   const visits = useVisits(run);
   const wanted = useParam('visit');
   const shown = visits.find(({ id }) => id === wanted) ?? visits.at(-1)!;
+  const path = useRef<HTMLElement>(null);
+  useEffect(() => {
+    const { offsetLeft, offsetTop } = path.current!.querySelector<HTMLElement>('[aria-current]')!;
+    const { clientWidth, clientHeight } = path.current!;
+    path.current!.scrollTo(offsetLeft - clientWidth / 3, offsetTop - clientHeight / 2);
+  }, [shown.id]);
   const graph = run.manifest?.graph;
   const taken = graph && edgesTaken(graph, visits);
   const visitsTo = (step: string): Visit[] => visits.filter((visit) => isOfGraph(visit) && visit.step === step);
@@ -56,7 +62,7 @@ export function Overview({ run }: { run: Run }): ReactNode {
         </div>
       )}
       <div className="with-side">
-        <nav className="side" aria-label="Path taken">
+        <nav ref={path} className="side" aria-label="Path taken">
           <h2>Path taken</h2>
           {visits.map((visit) => (
             <Link key={visit.id} to={addressOf(visit)} current={visit === shown}>

@@ -17,6 +17,7 @@ export interface Run {
 }
 
 const POLL_MS = 700;
+const TOKENS_POLL_MS = 5000;
 
 /** Polls the run's progress, which is cheap, and reads the rest again only when that has changed. */
 export function useRun(address: string): Loaded<Run> {
@@ -28,11 +29,13 @@ export function useRun(address: string): Loaded<Run> {
   if (!isOpen && !hasEnded) setHasEnded(true);
 
   const revision = JSON.stringify([live?.status, live?.visits.length, live?.current?.key, live?.waiting]);
-  // Tokens are spent in the middle of a step, and an interrupted run may turn out to have been ended elsewhere.
-  const everyMs = isOpen && live?.status !== 'waiting' && 5000;
-  const details = useGet<RunDetails>(live ? address : null, { revision, everyMs });
+
   const hasBegun = Boolean(live && (live.current || live.visits.length > 0 || !isOpen));
   const manifest = useGet<Run['manifest']>(hasBegun ? `${address}/manifest` : null).data;
+  // Only the tokens change in the middle of a step, and a script spends none.
+  const kind = manifest?.graph.steps.find(({ id }) => id === live?.current?.step)?.kind;
+  const everyMs = live?.status === 'running' && kind !== 'run' && TOKENS_POLL_MS;
+  const details = useGet<RunDetails>(live ? address : null, { revision: `${revision} ${refreshes}`, everyMs });
   const refresh = (): void => setRefreshes((earlier) => earlier + 1);
   return {
     data: live && details.data && { address, live, details: details.data, manifest, revision, isOpen, refresh },
