@@ -208,7 +208,13 @@ describeWithChromium('the web app in a browser', (executablePath) => {
         'image/png',
       );
     await visit(`/runs/${id}/artifacts`);
-    await page.waitForFunction('[...document.images].filter((image) => image.naturalWidth === 40).length === 3');
+    await page.locator('figure img[src]').nth(2).waitFor();
+    const widths = await page
+      .locator('figure img')
+      .evaluateAll((images: HTMLImageElement[]) =>
+        Promise.all(images.map((image) => image.decode().then(() => image.naturalWidth))),
+      );
+    expect(widths).toEqual([40, 40, 40]);
     const boxes = await Promise.all(
       ['before', 'after', 'difference'].map((side) => page.getByAltText(`home: ${side}`).boundingBox()),
     );
@@ -240,5 +246,7 @@ describeWithChromium('the web app in a browser', (executablePath) => {
     await retype(page.getByRole('textbox', { name: 'Manifest' }), 'steps:\n  - run: ls\n    timeot: 1s');
     await page.getByRole('list', { name: 'Problems' }).getByText('Did you mean "timeout"').waitFor();
     await page.locator('.cm-lintRange-error').waitFor();
+    await retype(page.getByRole('textbox', { name: 'Manifest' }), `steps: [${'{run: ls}, '.repeat(2000)}]`);
+    await sees('is not drawn');
   });
 });

@@ -18,7 +18,10 @@ interface Props {
 /** Below this the text is too small, and the graph scrolls instead. */
 const SMALLEST_SCALE = 0.8;
 
-export function GraphView({ graph, direction, selected, onSelect, stateOf, isTaken }: Props): ReactNode {
+/** Past this a drawing helps nobody, and laying it out would hold the page up. */
+const MOST_STEPS = 300;
+
+function Drawn({ graph, direction, selected, onSelect, stateOf, isTaken }: Props): ReactNode {
   const drawing = useMemo(() => draw(graph, direction), [graph, direction]);
   const [frame, id] = [useRef<HTMLDivElement>(null), useId()];
   const [room, setRoom] = useState(Infinity);
@@ -104,4 +107,9 @@ export function GraphView({ graph, direction, selected, onSelect, stateOf, isTak
       </div>
     </div>
   );
+}
+
+export function GraphView(props: Props): ReactNode {
+  if (props.graph.steps.length <= MOST_STEPS) return <Drawn {...props} />;
+  return <p className="blank grow">A graph of more than {MOST_STEPS} steps is not drawn.</p>;
 }

@@ -15,8 +15,8 @@ export interface Drawing {
   edges: { path: string; label: (Point & { text: string }) | null }[];
 }
 
-function labelOf(on: string): string {
-  const text = on === 'success' ? '' : on.replace(/^\s*\{\{|\}\}\s*$/g, '').trim();
+function labelOf({ from, to, on }: Graph['edges'][number]): string {
+  const text = on === 'success' && from !== to ? '' : on.replace(/^\s*\{\{|\}\}\s*$/g, '').trim();
   return text.length > LABEL.characters ? `${text.slice(0, LABEL.characters - 1)}…` : text;
 }
 
@@ -30,13 +30,26 @@ function curveThrough(points: Point[]): string {
   return `M${points[0]!.x},${points[0]!.y}${bends.join('') || `L${points[1]!.x},${points[1]!.y}`}`;
 }
 
+/** From a step to itself, through its label. Dagre makes room for such an edge, but routes it wrongly. */
+function loopThrough({ x, y }: Point, label: Point, direction: Direction): string {
+  const beyond = (side: number, apex: number): number => side + ((apex - side) * 4) / 3;
+  if (direction === 'LR') {
+    const [side, half] = [y + NODE.height / 2, NODE.width / 3];
+    const far = beyond(side, label.y);
+    return `M${x + half},${side}C${x + half},${far} ${x - half},${far} ${x - half},${side}`;
+  }
+  const [side, half] = [x + NODE.width / 2, NODE.height / 3];
+  const far = beyond(side, label.x);
+  return `M${side},${y - half}C${far},${y - half} ${far},${y + half} ${side},${y + half}`;
+}
+
 export function draw({ steps, edges, starts_with }: Graph, direction: Direction): Drawing {
   const dagre = new Dagre<GraphLabel, NodeLabel, EdgeLabel>({ multigraph: true });
   dagre.setGraph({ rankdir: direction, nodesep: 24, edgesep: 18, ranksep: 36, marginx: 20, marginy: 20 });
   // Prefixed, as an id may be any key. The first node is where loops are unrolled from.
   const node = (id: string): string => `step ${id}`;
   for (const id of [starts_with, ...steps.map((step) => step.id)]) dagre.setNode(node(id), { ...NODE });
-  const labels = edges.map(({ on }) => labelOf(on));
+  const labels = edges.map(labelOf);
   for (const [index, { from, to, on }] of edges.entries()) {
     const { length } = labels[index]!;
     const box = length > 0 ? { width: length * LABEL.characterWidth + LABEL.padding, height: LABEL.height } : {};
@@ -51,7 +64,9 @@ export function draw({ steps, edges, starts_with }: Graph, direction: Direction)
     edges: edges.map(({ from, to }, index) => {
       const { points = [], x = 0, y = 0 } = dagre.edge(node(from), node(to), `${index}`);
       const text = labels[index]!;
-      return { path: curveThrough(points), label: text ? { text, x, y } : null };
+      const path =
+        from === to ? loopThrough(dagre.node(node(from)) as Point, { x, y }, direction) : curveThrough(points);
+      return { path, label: text ? { text, x, y } : null };
     }),
   };
 }
