@@ -1,10 +1,8 @@
 // The token or the App that the environment gives, and the one server that it is for.
 import { createPrivateKey } from 'node:crypto';
-import fs from 'node:fs';
-import os from 'node:os';
-import { decodeText } from '../../common/decode.ts';
 import { CapstanError, codeOf } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
+import { readKeyFile } from '../secrets/credentials.ts';
 import { configuredApi, isHostedByGitHub } from './address.ts';
 
 export interface TokenCredential {
@@ -36,9 +34,9 @@ function tokenIn(env: Environment, names: string[]): TokenCredential | undefined
 }
 
 /** The value may be a damaged key, so no message repeats it. */
-function readKeyFile(file: string): string {
+function keyInFile(file: string): string {
   try {
-    return decodeText(fs.readFileSync(file.replace(/^~(?=\/)/, os.homedir())));
+    return readKeyFile(file);
   } catch (error) {
     throw new CapstanError(`GITHUB_APP_KEY is neither PEM text nor a readable file (${codeOf(error)}). ${KEY_FIX}`);
   }
@@ -46,7 +44,7 @@ function readKeyFile(file: string): string {
 
 /** Variables and secret stores turn a key's line ends into `\n`, or into spaces. */
 function privateKeyIn(value: string): string {
-  const text = (value.includes('-----BEGIN') ? value : readKeyFile(value)).replace(/\\+[rn]/g, '\n');
+  const text = (value.includes('-----BEGIN') ? value : keyInFile(value)).replace(/\\+[rn]/g, '\n');
   const [, label, body = ''] = /-----BEGIN ([A-Z ]+)-----([^-]+)-----END/.exec(text) ?? [];
   const pem = `-----BEGIN ${label}-----\n${body.replace(/\s/g, '').replace(/.{1,64}/g, '$&\n')}-----END ${label}-----\n`;
   try {

@@ -64,7 +64,8 @@ export function formsOf(name: string, secret: string): Form[] {
     for (const text of [spelling, ...urlForms(spelling), ...jsonForms(spelling)]) add(text, false, true);
     for (const text of base64Forms(spelling)) add(text, true, true);
   }
-  for (const line of value.split(/[\r\n]+/).map((text) => text.trim())) {
+  // Variables often hold a key with `\n` for its line ends.
+  for (const line of value.split(/[\r\n]+|\\[rn]/).map((text) => text.trim())) {
     if (line.length >= SHORTEST_PART && !PEM_ARMOUR.test(line)) add(line, false, KEY_MATERIAL.test(line));
   }
   return [...forms.values()];

@@ -1,6 +1,6 @@
 import { isObject, own, type Json } from '../../common/json.ts';
 import type { Environment } from '../../system/paths.ts';
-import { CREDENTIALS } from './credentials.ts';
+import { CREDENTIALS, KEY_FILES, readKeyFile } from './credentials.ts';
 import { formsOf, type Form } from './forms.ts';
 import { Matcher } from './matcher.ts';
 import { MatchingStream, type MaskStream } from './stream.ts';
@@ -10,6 +10,15 @@ const SHORTEST_CREDENTIAL = 8;
 /** A shorter secret would match keys and numbers by chance, and masking those changes a value's shape. */
 const SHORTEST_IN_STRUCTURE = 6;
 const SEARCH_WINDOW_BYTES = 16 * 1024 * 1024;
+
+/** Empty where the value is no path, or the worker cannot read the file either. */
+function keyAt(file: string): string {
+  try {
+    return file && readKeyFile(file);
+  } catch {
+    return '';
+  }
+}
 
 /** Replaces secrets, and their usual encodings, with `***`. */
 export class Masker {
@@ -22,11 +31,14 @@ export class Masker {
     this.#matcher = forms.length > 0 ? new Matcher(forms) : null;
   }
 
-  /** For the variables named, and for the worker's own credentials. */
+  /** For the variables named, and for the worker's own credentials and key files. */
   static for(names: readonly string[], env: Environment): Masker {
     const valueOf = (name: string): string => own(env, name) ?? '';
     const credentials = CREDENTIALS.filter((name) => valueOf(name).trim().length >= SHORTEST_CREDENTIAL);
-    return new Masker([...new Set([...names, ...credentials])].flatMap((name) => formsOf(name, valueOf(name))));
+    return new Masker([
+      ...[...new Set([...names, ...credentials])].flatMap((name) => formsOf(name, valueOf(name))),
+      ...KEY_FILES.flatMap((name) => formsOf(name, keyAt(valueOf(name)))),
+    ]);
   }
 
   /** Also masks values that no variable holds, such as a token minted during the run. */
@@ -64,10 +76,12 @@ export class Masker {
       const window = Buffer.from(data.buffer, data.byteOffset + start, length);
       yield window.toString('utf8');
       if (!window.includes(0)) continue;
-      yield window.toString('utf16le');
-      yield Buffer.from(window.subarray(0, length - (length % 2)))
-        .swap16()
-        .toString('utf16le');
+      // Inside binary data, UTF-16 can start at an odd byte.
+      for (const shift of [0, 1]) {
+        const units = window.subarray(shift, length - ((length - shift) % 2));
+        yield units.toString('utf16le');
+        yield Buffer.from(units).swap16().toString('utf16le');
+      }
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Sandbox } from '../../manifest/plan.ts';
 import type { Environment } from '../../system/paths.ts';
-import { CREDENTIALS } from '../secrets/credentials.ts';
+import { CREDENTIALS, KEY_FILES } from '../secrets/credentials.ts';
 
 export interface StepEnvironmentOptions {
   worker: Environment;
@@ -13,8 +13,6 @@ export interface StepEnvironmentOptions {
   stepId: string;
   attempt: number;
 }
-
-const KEY_FILES = ['TEMPORAL_TLS_CLIENT_KEY_PATH', 'TEMPORAL_TLS_KEY'];
 
 /** Set when Capstan is started from a git hook or alias. They would point a step's git at the user's repository. */
 const GIT_LOCATIONS = [

@@ -1,3 +1,6 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
 import fc from 'fast-check';
 import { Masker } from '../../activities/secrets/index.ts';
 
@@ -53,6 +56,19 @@ describe('masking', () => {
     expect(Masker.for(['OPENAI_API_KEY'], env).text('test')).toBe('***');
   });
 
+  it("hides the worker's private key, whether its variable holds a path or escaped text", () => {
+    const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'key-'));
+    const file = path.join(folder, 'key.pem');
+    fs.writeFileSync(file, `\ufeff${KEY}`, 'utf16le');
+    const escaped = KEY.replaceAll('\n', '\\n');
+    const maskers = [{ GITHUB_APP_KEY: file }, { TEMPORAL_TLS_KEY: file }, { GITHUB_APP_KEY: escaped }].map((env) =>
+      Masker.for([], env),
+    );
+    fs.rmSync(folder, { recursive: true });
+    expect(maskers.map((each) => each.text(KEY_LINES.join('|')))).toEqual(Array(3).fill('***|***'));
+    expect(maskers.map((each) => each.finds(KEY))).toEqual(['GITHUB_APP_KEY', 'TEMPORAL_TLS_KEY', 'GITHUB_APP_KEY']);
+  });
+
   it('takes more values without changing the original', () => {
     expect([masker.with(['minted']).text(`minted ${TOKEN}`), masker.text('minted')]).toEqual(['*** ***', 'minted']);
   });
@@ -98,6 +114,12 @@ describe('searching a file', () => {
     const files = [Buffer.concat([Buffer.from([0, 255]), Buffer.from(TOKEN)]), utf16, Buffer.from(utf16).swap16()];
     expect(files.map((file) => masker.finds(file))).toEqual(['TOKEN', 'TOKEN', 'TOKEN']);
     expect(masker.finds(KEY.replaceAll('\n', '\r\n    '))).toBe('KEY');
+  });
+
+  it('finds UTF-16 of either order at an odd byte', () => {
+    const [before, utf16] = [Buffer.from([7]), Buffer.from(TOKEN, 'utf16le')];
+    const files = [utf16, Buffer.from(utf16).swap16()].map((text) => Buffer.concat([before, text, before]));
+    expect(files.map((file) => masker.finds(file))).toEqual(['TOKEN', 'TOKEN']);
   });
 
   it('finds one that lies across two windows of a large file', () => {

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { KEY_FILES, keyPath } from '../../secrets/credentials.ts';
 import { isWithin, realPath } from '../files.ts';
 import type { ShellsOptions, ShellWorkspace } from '../types.ts';
 import { toolchainPaths } from './toolchains.ts';
@@ -13,7 +14,7 @@ export interface View {
 }
 
 const SYSTEM_SECRETS = ['/run/user', '/run/secrets', '/run/credentials'];
-const KEY_FILE_VARIABLES = ['TEMPORAL_TLS_CLIENT_KEY_PATH', 'GITHUB_APP_KEY', 'AWS_WEB_IDENTITY_TOKEN_FILE'];
+const KEY_FILE_VARIABLES = [...KEY_FILES, 'AWS_WEB_IDENTITY_TOKEN_FILE'];
 
 function accountHome(): string | undefined {
   try {
@@ -42,7 +43,7 @@ export class Views {
   of(workspace: ShellWorkspace): View {
     const { home, storeLocation, env } = this.options;
     const state = existing([home, storeLocation.includes('://') ? undefined : path.resolve(storeLocation)]);
-    const keyFiles = KEY_FILE_VARIABLES.map((name) => env[name]);
+    const keyFiles = KEY_FILE_VARIABLES.map((name) => env[name]?.trim() && keyPath(env[name]));
     const hidden = existing([
       ...state,
       env.HOME,
