@@ -26,6 +26,8 @@ describe('a virtual script', () => {
     `printf '[%s]' {{ inputs.x }}`,
     `printf '[%s]' {{ inputs.x | quote }} %{ inputs.x }`,
     `printf '[%s]' "$(printf %s "{{ inputs.x }}")" $(( {{ inputs.n }} + 1 ))`,
+    `printf '[%s]' "{{ inputs.x }}"'$CI' 'it'\\''s {{ inputs.x }}' '$CI'"{{ inputs.x }}"b '<'{{ inputs.x | quote }}'>'`,
+    `printf '[%s]' 'a b'{{ inputs.x }} "$CI"/{{ inputs.n }}.txt`,
     `y={{ inputs.x }}; printf '[%s]' "$y"`,
     `cat <<END\n$CI {{ inputs.x }}\nEND`,
     `cat <<'END'\n$CI \\ \`a\` {{ inputs.x }}\nEND`,
@@ -36,6 +38,31 @@ describe('a virtual script', () => {
       expect(await machine.run(script)).toEqual(await machine.run(script, { sandbox: { type: 'host' } }));
     }
     expect(machine.read('ran')).toBeNull();
+  });
+
+  it.each([
+    String.raw`printf '[%s]' 'a'"$x"'b' 'a'$x "a"'$x' "$x"b"c" "$x""b" "a$x"_b $x'b' "5$"'x' "\\$x"b "\$x"b`,
+    String.raw`printf '[%s]' 'it'\''s' "a"\ "b"\$x 'a\n"'"$(echo 'z '"$x")"'c' 'no'* ''"" --a='$x' $'a\tb'`,
+    `printf '[%s]' "$x"$(echo z) 'a'$((1 + 1)) "$x"/\${CI}.txt "b c"\${x} \\$x a\\$x 'a'{}`,
+    String.raw`echo 'a.b' | sed 's/\(a\)\./\1'"$x"'/'; y='$x'"$x"; echo "$y" # it's`,
+    String.raw`case 'v w*' in "$x"'*') echo yes ;; esac; [[ a.b =~ ^a\.'b'$ ]] && echo match; echo "$x"/a`,
+    `cat <<'END'\n'a'"$x" {1..20000}\nEND\necho '{1..20000}' {1..3}`,
+    'seq 200000 | tail -1; seq 1000000000000 1000000099000 | wc -l; echo 100001 | xargs seq | wc -l',
+    'seq 3; seq 0; seq 3 -2 -3; seq -w -2 3 10; seq -s, 0 .25 1; seq -s " " -w 08 10; seq 1 2.5; seq -w 001 2',
+  ])('gives what bash gives for %s', async (line) => {
+    const script = `x='v w'; ${line}`;
+    expect(await machine.run(script)).toEqual(await machine.run(script, { sandbox: { type: 'host' } }));
+  });
+
+  it.each([
+    ['echo {1..10001}', /cannot expand \{1\.\.10001\}.*seq/],
+    ['echo "$PWD"/{a,b}', /braces after a quote, as in "\$PWD"\/\{a,b\}/],
+    ['seq 99999999999', /more than 32 MiB/],
+    ['seq -f %g 2', /cannot use "-f".*printf/],
+    ['./absent', /No such file or directory\ncapstan: /],
+  ])('says why it cannot run %s', async (script, message) => {
+    const { stdout, stderr, problem, exitCode } = await machine.run(script);
+    expect([stdout, exitCode > 0, problem ?? stderr]).toEqual(['', true, expect.stringMatching(message)]);
   });
 
   it('takes a value of any size', async () => {

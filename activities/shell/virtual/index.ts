@@ -10,6 +10,8 @@ import type { Gateway } from './gateway.ts';
 import { Interpreter, type JobHooks } from './interpreter.ts';
 import * as messages from './messages.ts';
 import type { Finished, Job } from './protocol.ts';
+import { respellForBashkit, UnreadableScript } from './quoting.ts';
+import { seq } from './seq.ts';
 import { decodeState, encodeState } from './state.ts';
 
 const MIB = 1024 * 1024;
@@ -23,7 +25,7 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
   const options = `set +e ${flags.map(quote).join(' ')}; `;
   return {
     prelude: [saved ? `cd ${quote(saved.cwd)} || cd ${quote(request.cwd)}` : '', gateway?.prelude ?? ''].join('\n'),
-    script: options + request.script,
+    script: options + respellForBashkit(request.script),
     cwd: request.cwd,
     env: request.env,
     mounts: [{ path: workspace.path, writable: true }, ...secondary.map(({ path }) => ({ path, writable: false }))],
@@ -68,7 +70,8 @@ export class VirtualShells {
       notes += text;
       capture.add(text, 'stderr');
     };
-    const commands = this.options.virtualCommands ?? {};
+    const custom = this.options.virtualCommands ?? {};
+    const commands = { seq, ...custom };
     const gateway = policy
       ? await (await import('./gateway.ts')).openGateway(policy, request.sandbox.methods, this.options.env, note)
       : undefined;
@@ -90,8 +93,12 @@ export class VirtualShells {
       // The live output can repeat what the script redirected, so the result comes from the interpreter's own.
       const { stdout, exitCode } = finished;
       const stderr = tidy(finished.stderr);
-      note(messages.advice(stderr, exitCode, job.commands));
+      note(messages.advice(stderr, exitCode, Object.keys(custom)));
       return { ...capture.result(exitCode), stdout, stderr: stderr + notes, ...(state && { state }) };
+    } catch (error) {
+      if (!(error instanceof UnreadableScript)) throw error;
+      capture.fail(error.message);
+      return capture.result(1);
     } finally {
       gateway?.close();
     }

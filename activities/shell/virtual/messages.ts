@@ -31,9 +31,11 @@ export function abandonedProblem(error: string, limits: Job['limits']): string {
   return `The virtual shell stopped the script: ${error}.`;
 }
 
-/** Bashkit leaves the line break off this one message. */
+/** Bashkit leaves the line break off these messages. */
 export function endLines(stderr: string): string {
-  return stderr.replace(new RegExp(`${MISSING_COMMAND.source}\\n?`, 'g'), 'bash: $1: command not found\n');
+  return stderr
+    .replace(new RegExp(`${MISSING_COMMAND.source}\\n?`, 'g'), 'bash: $1: command not found\n')
+    .replace(/^(bash: [^\n]*?: (?:No such file or directory|Permission denied))\n?/gm, '$1\n');
 }
 
 /** What to add to standard error when a script met one of the sandbox's walls. */
