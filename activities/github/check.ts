@@ -31,11 +31,16 @@ export async function checkGitHub(env: Environment, limitMs = CHECK_LIMIT_MS): P
   const credential = credentialFor(env, api);
   const connection = { api, credential, signal: AbortSignal.timeout(limitMs), longestWaitMs: 0, note() {} };
   try {
-    const works = `${credential.name} works at ${api}, as ${await identity(connection)}`;
-    if (!env.GITHUB_REPOSITORY?.trim()) return works;
+    const works = `${credential.name} works at ${api}`;
+    if (!env.GITHUB_REPOSITORY?.trim()) return `${works}, as ${await identity(connection)}`;
     const name = parseName(env.GITHUB_REPOSITORY, 'GITHUB_REPOSITORY');
-    await (await connect(connection, bearerFor(connection, { api, ...name }))).rest.repos.get({ ...name });
-    return `${works}, and can see ${fullName(name)}`;
+    // A gateway may serve pull requests and nothing else.
+    const who = await identity(connection).catch((error: unknown) =>
+      hasStatus(error, 404) ? null : Promise.reject(error),
+    );
+    const { pulls } = (await connect(connection, bearerFor(connection, { api, ...name }))).rest;
+    await pulls.list({ ...name, per_page: 1 });
+    return `${works}, ${who ? `as ${who}, ` : ''}and can see ${fullName(name)}`;
   } catch (error) {
     throw error === connection.signal.reason ? unreachable(api, 'timed out') : error;
   }

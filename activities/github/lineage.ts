@@ -11,6 +11,12 @@ export interface Push {
   foreign: string | null;
 }
 
+/** The pull request, as GitHub named it when it was opened. */
+export interface Opened {
+  number: number;
+  html_url: string;
+}
+
 /** Each push is a document of its own, so runs that race cannot lose one another's. */
 export class Lineage {
   readonly branch: string;
@@ -32,6 +38,14 @@ export class Lineage {
   /** Comes before the push: after a crash in between, the commit would pass for somebody else's. */
   recordPush(commit: string, push: Push): Promise<void> {
     return this.#write(`pushes/${pathSegment(commit)}`, push);
+  }
+
+  opened(): Promise<Opened | undefined> {
+    return this.#read('opened');
+  }
+
+  recordOpened({ number, html_url }: Opened): Promise<void> {
+    return this.#write('opened', { number, html_url });
   }
 
   /** What was last asked for, which a person may have changed since. */

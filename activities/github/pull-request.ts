@@ -2,7 +2,7 @@
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { fullName, impliedBy } from './address.ts';
 import { GitHubError, hasStatus } from './faults.ts';
-import type { Lineage } from './lineage.ts';
+import type { Lineage, Opened } from './lineage.ts';
 import { createOnce, CREATES } from './requests.ts';
 import type { GitHub } from './tool.ts';
 
@@ -13,15 +13,16 @@ export interface Proposal {
   draft?: boolean;
 }
 
-export interface Pull {
-  number: number;
-  node_id: string;
-  html_url: string;
-  state: string;
+/** A gateway in front of GitHub may pass on little more than the number and the URL. */
+export interface Pull extends Opened {
+  node_id?: string;
+  state?: string;
   draft?: boolean;
-  merged_at: string | null;
-  head: { ref: string; sha: string };
+  merged_at?: string | null;
+  head?: { ref?: string; sha?: string };
 }
+
+export const isOpen = ({ state }: Pull): boolean => state !== 'closed';
 
 /** The repository's plan has no drafts. Asking again without one can work. */
 export class NoDrafts extends CapstanError {
@@ -43,11 +44,16 @@ export class PullRequests {
 
   /** The branch's open pull request, or else its latest. */
   async find(): Promise<Pull | undefined> {
+    const [listed, opened] = await Promise.all([this.#list('all'), this.lineage.opened()]);
+    const pulls = listed.filter(({ head, number }) => head?.ref === this.lineage.branch || number === opened?.number);
+    const found = pulls.find(isOpen) ?? pulls[0];
+    if (found || !opened) return found && { ...opened, ...found };
+    // A list can lag behind, or come from a cache.
     const { octokit, name } = this.github;
-    const { branch } = this.lineage;
-    const query = { ...name, head: `${this.#headOwner}:${branch}`, state: 'all', per_page: 100 } as const;
-    const pulls = (await octokit.paginate(octokit.rest.pulls.list, query)).filter(({ head }) => head.ref === branch);
-    return pulls.find(({ state }) => state === 'open') ?? pulls[0];
+    return octokit.rest.pulls.get({ ...name, pull_number: opened.number }).then(
+      ({ data }) => ({ ...opened, ...data }),
+      (error: unknown) => (hasStatus(error, 404) ? opened : Promise.reject(error)),
+    );
   }
 
   /** @param base Null for the repository's default branch. */
@@ -60,13 +66,14 @@ export class PullRequests {
       (await octokit.rest.pulls.create({ ...name, ...proposal, head, base, ...CREATES })).data;
     try {
       const pull = await createOnce(this.github, create, () => this.find());
-      await this.lineage.recordDraft(proposal.draft ?? false);
+      await Promise.all([this.lineage.recordOpened(pull), this.lineage.recordDraft(proposal.draft ?? false)]);
       return pull;
     } catch (error) {
       if (!hasStatus(error, 422)) throw error;
       const rival = /already exists/i.test(error.message) && (await this.#findAfterRefusal());
-      if (rival) return this.update(rival, proposal);
-      throw this.#explain(error, base);
+      if (!rival) throw this.#explain(error, base);
+      await this.lineage.recordOpened(rival);
+      return this.update(rival, proposal);
     }
   }
 
@@ -80,12 +87,24 @@ export class PullRequests {
     return { ...pull, draft };
   }
 
+  #list(state: 'open' | 'all'): Promise<Pull[]> {
+    const { octokit, name } = this.github;
+    const head = `${this.#headOwner}:${this.lineage.branch}`;
+    return octokit.paginate(octokit.rest.pulls.list, { ...name, head, state, per_page: 100 });
+  }
+
+  /** Once GitHub has said that the branch has one, a pull request that it lists for the branch need not name it. */
+  async #findOpen(): Promise<Pull | undefined> {
+    const { branch } = this.lineage;
+    return (await this.#list('open')).find(({ head }) => (head?.ref ?? branch) === branch);
+  }
+
   /** Another run was quicker, or the repository has moved to an owner that `origin` does not name. */
   async #findAfterRefusal(): Promise<Pull | undefined> {
-    const found = await this.find();
+    const found = await this.#findOpen();
     if (found) return found;
     this.#headOwner = (await this.github.octokit.rest.repos.get({ ...this.github.name })).data.owner.login;
-    return this.find();
+    return this.#findOpen();
   }
 
   /** The REST API cannot do this. */

@@ -50,8 +50,11 @@ export function octokitOptions({ api, signal }: Connection): NonNullable<Constru
       signal: AbortSignal.any([signal, AbortSignal.timeout(ANSWER_LIMIT_MS)]),
     });
     // Octokit takes a body that breaks off for an empty one.
-    await response.clone().arrayBuffer();
-    return response;
+    const body = await response.clone().text();
+    if (response.headers.has('content-type') || !/^\s*[[{]/.test(body)) return response;
+    const { status, headers, url: from } = response;
+    const labelled = new Response(body, { status, headers: [...headers, ['content-type', 'application/json']] });
+    return Object.defineProperty(labelled, 'url', { value: from });
   };
   const log = { debug() {}, info() {}, warn() {}, error() {} };
   const off = { enabled: false, onRateLimit() {}, onSecondaryRateLimit() {} };
@@ -73,7 +76,8 @@ export function supervise<O extends Octokit>(octokit: O, connection: Connection,
       let fault: GitHubError;
       try {
         const response = await send(options);
-        if (typeof response.data === 'object') return response;
+        // Nothing is read from the answer to an update.
+        if (typeof response.data === 'object' || (options.method === 'PATCH' && !response.data)) return response;
         fault = new GitHubError(`${api} does not answer as GitHub's API does. Check GITHUB_API_URL.`, response.status);
       } catch (error) {
         signal.throwIfAborted();

@@ -1,23 +1,13 @@
-import { useGitHub, type GitHubStandIn } from '../support/github.ts';
-import { useHarness, type Harness } from '../support/harness.ts';
-import { startModel, type ScriptedModel } from '../support/model.ts';
-
-export interface World {
-  github: GitHubStandIn;
-  harness: Harness;
-  model: ScriptedModel;
-}
+// A worker with a scripted model, and a token for a stand-in for GitHub.
+import { useGitHub } from '../support/github.ts';
+import { useHarness } from '../support/harness.ts';
+import { startModel } from '../support/model.ts';
+import { useGateway } from './gateway.ts';
 
 export const SECRET = 'a-password-for-deploying';
 
-/** A worker with a scripted model, and access to a stand-in for GitHub. */
-export function useWorld(access: 'tokenEnv' | 'appEnv'): World {
-  const github = useGitHub();
-  const world = { github } as World;
-  world.harness = useHarness(async () => {
-    world.model = await startModel();
-    return { ...world.model.env, ...github[access], DEPLOY_KEY: SECRET };
-  });
-  afterAll(() => world.model.close());
-  return world;
-}
+export const github = useGitHub();
+export const gateway = useGateway();
+export const model = await startModel();
+export const harness = useHarness(() => ({ ...model.env, ...github.tokenEnv, DEPLOY_KEY: SECRET }));
+afterAll(() => model.close());

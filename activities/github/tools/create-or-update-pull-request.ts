@@ -4,7 +4,7 @@ import { defineTool, parameters, StepFailure, type AgentSession, type ToolContex
 import { WorkspaceLostError, type Workspace } from '../../workspace/index.ts';
 import { NOTHING_TO_PROPOSE, rememberPull } from '../agent.ts';
 import { Lineage } from '../lineage.ts';
-import { NoDrafts, PullRequests, type Proposal, type Pull } from '../pull-request.ts';
+import { isOpen, NoDrafts, PullRequests, type Proposal, type Pull } from '../pull-request.ts';
 import { RemoteBranch, type Head } from '../push.ts';
 import { BODY, TITLE, withGitHub, type GitHub } from '../tool.ts';
 
@@ -30,7 +30,8 @@ async function insistOnMerged(pull: Pull, head: Head, lineage: Lineage): Promise
       `The run's pull request ${pull.html_url} was closed. Reopen it and resume, or start a new run.`,
     );
   }
-  if (pull.head.sha === head.commit || (await lineage.pushOf(pull.head.sha))?.tree === head.tree) return;
+  const merged = pull.head?.sha;
+  if (merged && (merged === head.commit || (await lineage.pushOf(merged))?.tree === head.tree)) return;
   throw new CapstanError(
     `The run's pull request ${pull.html_url} was merged, with other changes than the run has now. Start a new run to propose more.`,
   );
@@ -48,7 +49,7 @@ async function propose(github: GitHub, context: ToolContext, head: Head, proposa
   };
 
   const existing = await pulls.find();
-  if (existing && existing.state !== 'open') {
+  if (existing && !isOpen(existing)) {
     await insistOnMerged(existing, head, lineage);
     return report(existing, 'These changes are already merged, in');
   }

@@ -5,7 +5,9 @@ import { githubTool, REPOSITORY } from '../tool.ts';
 import { commentsOn } from './issues.ts';
 import { authorOf, bodyOf, listed, NUMBER, PAGE, PAGE_SIZE, remark, STATE, type Filtered } from './listing.ts';
 
-function headline(pull: Pull & { title: string; user: { login: string } | null; base: { ref: string } }): string {
+type Branch = { ref: string };
+
+function headline(pull: Pull & { title: string; user: { login: string } | null; head: Branch; base: Branch }): string {
   const state = pull.merged_at ? 'merged' : pull.draft && pull.state === 'open' ? 'draft' : pull.state;
   return `#${pull.number} ${pull.title} (${state}, ${authorOf(pull)}, ${pull.head.ref} into ${pull.base.ref})`;
 }

@@ -5,12 +5,9 @@ import { checkGitHub } from '../../activities/github/check.ts';
 import { gitTokens } from '../../activities/github/connect.ts';
 import { credentialFor } from '../../activities/github/credentials.ts';
 import { GITHUB_TOOLS } from '../../activities/github/index.ts';
-import type { Diagnosis } from '../../client/index.ts';
+import { Capstan, type Diagnosis } from '../../client/index.ts';
 import { TOOLBOXES } from '../../manifest/toolboxes.ts';
-import { Shell } from '../cli/shell.ts';
-import { useGitHub } from '../support/github.ts';
-
-const github = useGitHub();
+import { gateway, github, harness } from './world.ts';
 
 test('the tools are those that the GitHub toolboxes name', () => {
   const { github_repos, github_issues, github_pull_requests } = TOOLBOXES;
@@ -105,15 +102,12 @@ describe('a credential', () => {
 
 describe('doctor', () => {
   test('tries the token, on the repository too, and reports one that is refused', async () => {
-    const shell = new Shell();
     const { name } = github.host();
     const diagnose = async (env: NodeJS.ProcessEnv): Promise<Diagnosis | undefined> => {
-      const { stdout } = await shell.start(['doctor', '--json'], { ...github.tokenEnv, ...env }).ended;
-      return (JSON.parse(stdout) as Diagnosis[]).find((each) => each.name === 'GitHub');
+      const capstan = await Capstan.open({ env: { ...harness.env, ...env } });
+      return (await capstan.doctor().finally(() => capstan.close())).find((each) => each.name === 'GitHub');
     };
-    const found = await Promise.all([{ GITHUB_REPOSITORY: name }, { GITHUB_TOKEN: 'expired' }].map(diagnose)).finally(
-      () => shell.close(),
-    );
+    const found = await Promise.all([{ GITHUB_REPOSITORY: name }, { GITHUB_TOKEN: 'expired' }].map(diagnose));
     expect(found).toMatchObject([
       { status: 'ok', detail: expect.stringContaining(`as robot, and can see ${name}`) },
       { status: 'warning', detail: expect.stringContaining('401'), fix: expect.stringMatching(/^Set GITHUB_TOKEN/) },
@@ -123,6 +117,10 @@ describe('doctor', () => {
   test("accepts the token of a GitHub Actions job, which is no user's", async () => {
     github.spoil('users/get-authenticated', { status: 403, message: 'Resource not accessible by integration' });
     expect(await checkGitHub(github.tokenEnv)).toContain('as an installation');
+  });
+
+  test('accepts a gateway that serves only pull requests', async () => {
+    expect(await checkGitHub(gateway.env)).toMatch(/works at .*, and can see acme\/app$/);
   });
 
   test('gives up on a server that does not answer', async () => {

@@ -1,23 +1,21 @@
 import { addIssue, type Mishap } from '../support/github.ts';
 import { until } from '../support/harness.ts';
 import { inTurns } from '../support/model.ts';
-import { useWorld } from './world.ts';
+import { github, harness, model } from './world.ts';
 
-const world = useWorld('tokenEnv');
-const { github, harness } = world;
 type Call = [name: string, input: object];
 
 const AGENT = { instructions: 'Look around.', toolboxes: ['github_repos', 'github_issues', 'github_pull_requests'] };
 
 function begin({ clone }: { clone: string }, calls: Call[]): Promise<string> {
-  world.model.follow(inTurns({ calls }));
+  model.follow(inTurns({ calls }));
   return harness.begin({ steps: [{ agent: AGENT, timeout: '10m' }] }, { repo: clone });
 }
 
 /** What the model is told of each call. */
 async function results(repository: { clone: string }, ...calls: Call[]): Promise<string[]> {
   expect((await harness.capstan.follow(await begin(repository, calls))).failure).toBeNull();
-  return world.model.requests.at(-1)!.results;
+  return model.requests.at(-1)!.results;
 }
 
 test('an agent reads repositories, its own by default', async () => {

@@ -6,10 +6,8 @@ import { commitFiles, git } from '../support/git.ts';
 import { addIssue, tipOf } from '../support/github.ts';
 import { until } from '../support/harness.ts';
 import { call, inTurns, stop, type ModelAnswer } from '../support/model.ts';
-import { SECRET, useWorld } from './world.ts';
+import { gateway, github, harness, model, SECRET } from './world.ts';
 
-const world = useWorld('appEnv');
-const { github, harness } = world;
 type Hosted = ReturnType<typeof github.host>;
 
 const PROPOSE = { id: 'propose', agent: { extends: 'pull_request' } };
@@ -35,23 +33,24 @@ function pushAsReviewer({ bare }: Hosted, branch: string): string {
   return commit;
 }
 
-beforeEach(() => world.model.follow(inTurns(propose(), stop('Adds notes.'))));
+beforeEach(() => model.follow(inTurns(propose(), stop('Adds notes.'))));
 
-test('the command opens a pull request with a token, where origin is a path and variables name the repository', async () => {
+test('the command keeps to one pull request through a bare gateway, where origin is a path', async () => {
   const repository = github.host();
   git(repository.clone, 'remote', 'set-url', 'origin', repository.bare);
-  const env = { ...github.tokenEnv, GITHUB_APP_ID: '', GITHUB_APP_KEY: '', GITHUB_REPOSITORY: repository.name };
+  model.follow(({ turn }) => {
+    gateway.isStale = turn === 2;
+    return turn < 3 ? propose({ title: `Title ${turn}` }) : stop('Adds notes.');
+  });
   const file = harness.file(manifest(`${EDIT}; head -c 99 /dev/zero | tee a.png > z.png`));
-  const job = await harness.start(['run', file, '--repo', repository.clone, '--json'], env).ended;
+  const job = await harness.start(['run', file, '--repo', repository.clone, '--json'], gateway.env).ended;
 
   const run = JSON.parse(job.stdout) as RunSummary;
-  expect(run.outputs.propose).toEqual({ url: repository.pulls[0]?.html_url, number: 1, summary: 'Adds notes.' });
-  expect(repository.pulls).toMatchObject([
-    { title: 'Add notes', body: 'Because.', draft: false, head: { ref: branchOf(run) }, base: { ref: 'main' } },
-  ]);
+  expect(run.outputs.propose).toEqual({ url: 'https://example.com/pull/1', number: 1, summary: 'Adds notes.' });
+  expect(gateway.pulls).toEqual([{ title: 'Title 2', body: 'Because.', head: branchOf(run), base: 'main' }]);
   expect(git(repository.bare, 'show', `${branchOf(run)}:notes.txt`)).toBe(run.id);
   expect(tipOf(repository, branchOf(run))).toBe(git(repository.clone, 'rev-parse', run.branch!));
-  const { text } = world.model.requests[0]!;
+  const { text } = model.requests[0]!;
   expect(text).toContain(`+${run.id}`);
   expect(text.match(/\(binary\)|literal \d+/g)).toEqual(['(binary)', '(binary)']);
   expect(text).toContain('edit: success\\nedited-the-notes');
@@ -63,24 +62,27 @@ test('an App clones a private repository and proposes against base_branch, and n
   const repositories = [
     { name: 'app', primary: true, base_branch: 'release', provider: { type: 'github', url: repository.url } },
   ];
-  const run = await harness.task(manifest(`${EDIT}; env; cat .git/config`, { repositories }));
+  const file = harness.file(manifest(`${EDIT}; env; cat .git/config`, { repositories }));
+  const run = JSON.parse((await harness.start(['run', file, '--json'], github.appEnv).ended).stdout) as RunSummary;
 
   expect(run.failure).toBeNull();
-  expect(repository.pulls).toMatchObject([{ base: { ref: 'release' } }]);
+  expect(repository.pulls).toMatchObject([
+    { title: 'Add notes', body: 'Because.', draft: false, head: { ref: branchOf(run) }, base: { ref: 'release' } },
+  ]);
   expect(github.count('apps/create-installation-access-token')).toBe(1);
   const patterns = [...github.installationTokens.keys(), github.token, github.appKey.split('\n')[1]!];
   const search = spawnSync('grep', ['-rlF', '-D', 'skip', patterns.join('\n'), harness.folder], { encoding: 'utf8' });
   expect(search).toMatchObject({ status: 1, stdout: '' });
-  expect(JSON.stringify(world.model.requests)).not.toContain('ghs_');
+  expect(JSON.stringify(model.requests)).not.toContain('ghs_');
 });
 
 test('a second call and a resume from an earlier step update the one pull request', async () => {
   const repository = github.host();
-  world.model.follow(inTurns(propose({ draft: true }), propose({ title: 'Second', draft: false })));
+  model.follow(inTurns(propose({ draft: true }), propose({ title: 'Second', draft: false })));
   const first = await start(repository);
   expect(repository.pulls).toMatchObject([{ title: 'Second', draft: false }]);
 
-  world.model.follow(inTurns(propose({ title: 'Third', draft: true })));
+  model.follow(inTurns(propose({ title: 'Third', draft: true })));
   const second = await resume(first, 'edit');
   expect(second.outputs.propose).toMatchObject({ number: 1 });
   expect(repository.pulls).toMatchObject([{ title: 'Third', draft: true }]);
@@ -93,9 +95,9 @@ test('a second call and a resume from an earlier step update the one pull reques
 
 test('two resumes that race share one pull request', async () => {
   const repository = github.host();
-  world.model.follow(() => call('task_failed', { reason: 'Not yet.' }));
+  model.follow(() => call('task_failed', { reason: 'Not yet.' }));
   const first = await start(repository);
-  world.model.follow(inTurns(propose()));
+  model.follow(inTurns(propose()));
   github.spoil('pulls/list', { before: () => until(() => github.count('pulls/list') >= 2) });
 
   const runs = await Promise.all([resume(first, 'edit'), resume(first, 'edit')]);
@@ -113,9 +115,7 @@ test('a pull request whose creation was never confirmed is found, not made again
 test('a worker that dies before it hears of a pull request or an issue leaves one of each', async () => {
   const repository = github.host();
   const report = call('github_create_issue', { title: 'Once', body: '' });
-  world.model.follow(({ turn, tools }) =>
-    turn > 0 ? stop() : tools.includes('github_create_issue') ? report : propose(),
-  );
+  model.follow(({ turn, tools }) => (turn > 0 ? stop() : tools.includes('github_create_issue') ? report : propose()));
   const neverAnswered = { after: () => new Promise(() => {}) };
   for (const operation of ['pulls/create', 'issues/create']) github.spoil(operation, neverAnswered);
   const reporting = { steps: [{ agent: { instructions: 'Report it.', toolboxes: ['github_issues'] } }] };
@@ -167,7 +167,7 @@ test('a rejected push fails the step, though the model goes on to call stop', as
   fs.writeFileSync(path.join(repository.bare, 'hooks/pre-receive'), '#!/bin/sh\necho frozen for release\nexit 1\n', {
     mode: 0o755,
   });
-  world.model.follow(inTurns({ calls: [...propose().calls!, ...stop().calls!] }));
+  model.follow(inTurns({ calls: [...propose().calls!, ...stop().calls!] }));
   expect((await start(repository)).failure?.message).toMatch(/was rejected[^]*frozen for release/);
   expect(repository.pulls).toEqual([]);
 });
@@ -219,10 +219,10 @@ test('with no change the step fails, and says that there is nothing to propose',
 });
 
 test('an agent that stops without a pull request is sent back, and then fails', async () => {
-  world.model.follow(() => stop('Opened https://example.com/pull/9'));
+  model.follow(() => stop('Opened https://example.com/pull/9'));
   const run = await start(github.host());
   expect(run.failure?.message).toContain('stopped without opening a pull request');
-  expect(world.model.requests[1]!.results).toEqual([expect.stringContaining('There is no pull request yet')]);
+  expect(model.requests[1]!.results).toEqual([expect.stringContaining('There is no pull request yet')]);
 });
 
 test("a derived tool's fixed arguments hold, and a stop_schema's fields join the output", async () => {
@@ -230,9 +230,7 @@ test("a derived tool's fixed arguments hold, and a stop_schema's fields join the
   addIssue(repository, { title: 'Earlier' });
   const tools = [{ name: 'open_draft', extends: 'create_or_update_pull_request', with: { draft: true } }];
   const stop_schema = { type: 'object', properties: { risk: { type: 'string' }, number: { type: 'integer' } } };
-  world.model.follow(
-    inTurns(call('open_draft', { title: 'Notes', body: '' }), call('stop', { risk: 'low', number: 9 })),
-  );
+  model.follow(inTurns(call('open_draft', { title: 'Notes', body: '' }), call('stop', { risk: 'low', number: 9 })));
   const steps = [{ run: EDIT }, { id: 'propose', agent: { extends: 'pull_request', tools, stop_schema } }];
   const run = await start(repository, { steps });
   expect(run.outputs.propose).toEqual({ risk: 'low', url: repository.pulls[0]?.html_url, number: 2, summary: 'Notes' });
