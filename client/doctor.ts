@@ -68,11 +68,8 @@ async function store({ store: { backend } }: Engine): Promise<Finding> {
 }
 
 function model({ env }: Engine): Promise<Finding> {
-  return Promise.resolve(
-    ok(
-      `${checkModel(null, env, { fast: false })}, and ${checkModel(null, env, { fast: true })} for prompts (not called)`,
-    ),
-  );
+  const [main, fast] = [false, true].map((isFast) => checkModel(null, env, { fast: isFast }));
+  return Promise.resolve(ok(`${main}${fast === main ? '' : `, and ${fast} for prompts`} (set, but not called)`));
 }
 
 async function github({ env }: Engine): Promise<Finding> {

@@ -47,12 +47,13 @@ export class FetchPolicy {
   constructor(
     private readonly sandbox: Pick<Sandbox, 'type' | 'network'>,
     env: Environment,
+    closed: readonly string[],
   ) {
     const entries = [...sandbox.network, ...(env.CAPSTAN_FETCH_ALLOW ?? '').split(/[\s,]+/).filter(Boolean)];
-    this.#listed = new NetworkPolicy(entries, []);
+    this.#listed = new NetworkPolicy(entries, closed);
     this.#named = new NetworkPolicy(
       entries.filter((entry) => !hasWildHost(entry)),
-      [],
+      closed,
     );
   }
 

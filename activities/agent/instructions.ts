@@ -50,19 +50,21 @@ export async function guidanceOf(session: AgentSession, repositories: Repositori
   return '';
 }
 
+export const hasShell = ({ toolboxes, tools }: AgentStep): boolean =>
+  toolboxes.includes('dangerous') || tools.some((tool) => tool.extends === 'shell');
+
 function surroundings({ step }: AgentSession, { primary, secondary, cwd }: Repositories): string {
   const { type, network, readOnly } = step.sandbox;
-  const hasShell = step.toolboxes.includes('dangerous');
   const lines = [
     // No absolute path where none is needed, so that parallel items send the same words.
     cwd === primary
       ? 'Paths start from your current folder, which is the top of the repository.'
       : `Paths start from your current folder, ${cwd}. The top of the repository is ${primary}.`,
     ...secondary.map(({ name, path }) => `The repository "${name}" is at ${path}, for reading.`),
-    hasShell &&
+    hasShell(step) &&
       type === 'virtual' &&
       'Your shell is an emulated bash with common text tools, and cannot start real programs. Its variables and folder last from call to call.',
-    hasShell && type !== 'virtual' && 'Each shell call starts afresh in the current folder.',
+    hasShell(step) && type !== 'virtual' && 'Each shell call starts afresh in the current folder.',
     type === 'jail' && 'Commands can write only inside the repository.',
     type !== 'host' &&
       (network.length > 0 ? `The network reaches only: ${network.join(', ')}.` : 'There is no network.'),

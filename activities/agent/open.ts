@@ -4,7 +4,7 @@ import { Conversation } from '../model/conversation.ts';
 import { logSection } from '../model/transcript.ts';
 import type { AgentStep } from '../../manifest/plan.ts';
 import { endingSpecs } from './endings.ts';
-import { systemPrompt, taskMessage } from './instructions.ts';
+import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { Repositories } from './repositories.ts';
 import { firstState, type Briefing } from './state.ts';
 import { Toolset } from './toolset.ts';
@@ -13,6 +13,8 @@ import { Toolset } from './toolset.ts';
 export const open: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, store, masker, log } = session;
   if (step.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
+  // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
+  if (hasShell(step)) session.services.shells.checkAllowed(step.sandbox);
   const template = step.model ?? session.plan.model;
   const model = template && (await session.render(template));
   const { id } = resolveModel(model, session.services.env, { fast: false });

@@ -4,6 +4,7 @@ import { isObject, type JsonObject } from '../../common/json.ts';
 import type { Model } from './config.ts';
 import { faultFrom } from './faults.ts';
 import { DIALECTS } from './providers.ts';
+import { replyEvents } from './reply-events.ts';
 import { callsOf, estimateTokens, type Echo, type ModelReply, type ModelRequest, type ReplyPart } from './types.ts';
 
 export interface CallOptions {
@@ -78,11 +79,11 @@ async function collect(
  */
 export async function callModel(model: Model, request: ModelRequest, options: CallOptions): Promise<ModelReply> {
   const dialect = DIALECTS[model.provider];
-  const connection = await dialect.connect(model);
   const wire = { ...dialect.options(request, model), abortSignal: options.signal };
   if (model.replyTokens) wire.maxOutputTokens = model.replyTokens;
   try {
-    const { parts, finish } = await collect((await connection.doStream(wire)).stream, options);
+    const events = await replyEvents((send) => dialect.connect(model, send), wire);
+    const { parts, finish } = await collect(events, options);
     return {
       parts,
       ending: ENDINGS[finish.finishReason.unified] ?? 'complete',

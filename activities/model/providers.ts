@@ -6,7 +6,7 @@ import type { ModelRequest } from './types.ts';
 import { optionsFor } from './wire.ts';
 
 interface Dialect {
-  connect(model: Model): Promise<LanguageModelV3>;
+  connect(model: Model, send: typeof fetch): Promise<LanguageModelV3>;
   options(request: ModelRequest, model: Model): LanguageModelV3CallOptions;
 }
 
@@ -18,9 +18,9 @@ function withPlainTools(request: ModelRequest): ModelRequest {
 }
 
 const anthropic: Dialect = {
-  async connect({ url, key, name }) {
+  async connect({ url, key, name }, send) {
     const { createAnthropic } = await import('@ai-sdk/anthropic');
-    return createAnthropic({ baseURL: url, apiKey: key })(name);
+    return createAnthropic({ baseURL: url, apiKey: key, fetch: send })(name);
   },
   // The library fits `returns` to the rules of structured output, and asks through a tool where it cannot.
   options(request, { name }) {
@@ -38,9 +38,9 @@ const anthropic: Dialect = {
 };
 
 const openai: Dialect = {
-  async connect({ url, key, name }) {
+  async connect({ url, key, name }, send) {
     const { createOpenAI } = await import('@ai-sdk/openai');
-    return createOpenAI({ baseURL: url, apiKey: key }).responses(name);
+    return createOpenAI({ baseURL: url, apiKey: key, fetch: send }).responses(name);
   },
   options(request) {
     const strict = request.returns && strictSchema(request.returns);
@@ -58,7 +58,7 @@ const openai: Dialect = {
 };
 
 const compatible: Dialect = {
-  async connect({ url, key, name }) {
+  async connect({ url, key, name }, send) {
     const { createOpenAICompatible } = await import('@ai-sdk/openai-compatible');
     const { origin, pathname, searchParams } = new URL(url);
     return createOpenAICompatible({
@@ -66,6 +66,7 @@ const compatible: Dialect = {
       baseURL: origin + pathname,
       queryParams: Object.fromEntries(searchParams),
       apiKey: key,
+      fetch: send,
       includeUsage: true,
       supportsStructuredOutputs: true,
     })(name);

@@ -58,6 +58,16 @@ export class Shells {
     return { stdin: stdin!, stdout, stderr, exited, stop: () => program.stop() };
   }
 
+  /** Throws if this worker runs nothing in such a sandbox. */
+  checkAllowed(sandbox: Sandbox): void {
+    checkRequirement(sandbox, this.options.requireSandbox);
+  }
+
+  /** Temporal's, which no list of hosts opens. */
+  get closedAddresses(): string[] {
+    return [this.options.temporalAddress, ...(this.options.closedAddresses ?? [])].filter(Boolean);
+  }
+
   /** Kills whatever still runs, and removes the temporary files. */
   async close(): Promise<void> {
     const made = this.#made;
@@ -125,12 +135,11 @@ export class Shells {
   }
 
   #policy({ network }: Sandbox): NetworkPolicy | null {
-    const closed = [this.options.temporalAddress, ...(this.options.closedAddresses ?? [])].filter(Boolean);
-    return network.length > 0 ? new NetworkPolicy(network, closed) : null;
+    return network.length > 0 ? new NetworkPolicy(network, this.closedAddresses) : null;
   }
 
   async #admit(request: Request): Promise<void> {
-    checkRequirement(request.sandbox, this.options.requireSandbox);
+    this.checkAllowed(request.sandbox);
     checkRequest(request);
     if (request.sandbox.type !== 'jail' || this.#jailWorks) return;
     await requireWorking('jail', this.options.env);
@@ -142,6 +151,6 @@ function checkRequirement({ type }: Sandbox, required: ShellsOptions['requireSan
   if (!required || type === required || (required === true && type !== 'host')) return;
   const choices = required === true ? '"sandbox: jail" or "sandbox: virtual"' : `"sandbox: ${required}"`;
   throw new CapstanError(
-    `This worker requires a sandbox (--require-sandbox), and the step asks for ${type}. Set ${choices} on the step or the manifest.`,
+    `This worker requires a sandbox (--require-sandbox), and this would run in ${type}. Set ${choices} at the top of the manifest, which also covers "setup" and the locked commands, and on any step that has its own.`,
   );
 }

@@ -73,12 +73,19 @@ describe('where fetch_url may go', () => {
     const policy = new FetchPolicy(
       { type: 'jail', network: ['*.example.com'] },
       { CAPSTAN_FETCH_ALLOW: 'a.test, wiki.test' },
+      [],
     );
     expect([policy.admit(new URL('https://wiki.test/')), policy.admit(new URL('https://docs.example.com/'))]).toEqual([
       'any',
       'public',
     ]);
     expect(() => policy.admit(new URL('https://wiki.test.example.org/'))).toThrow('sandbox.network');
+  });
+
+  it("keeps Temporal's ports closed on a host that is listed", () => {
+    const policy = new FetchPolicy({ type: 'jail', network: ['localhost'] }, {}, ['127.0.0.1:8233']);
+    expect(policy.admit(new URL('http://localhost:8080/'))).toBe('any');
+    expect(() => policy.admit(new URL('http://localhost:8233/'))).toThrow('not allowed');
   });
 });
 

@@ -29,6 +29,8 @@ export interface ModelAnswer {
   cutShort?: boolean;
   /** Ends the stream early, with `error` if there is one. */
   breakOff?: boolean;
+  /** Sent as JSON in place of a stream. */
+  whole?: object;
   status?: number;
   headers?: Record<string, string>;
   error?: Record<string, unknown>;

@@ -47,6 +47,9 @@ export async function startModel(
         }),
       );
     }
+    if (answer.whole) {
+      return void response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(answer.whole));
+    }
     const events = protocol.write(answer, `${seen.number}`);
     const sent = answer.breakOff
       ? [...events.slice(0, 2), ...(answer.error ? [{ type: 'error', error: answer.error }] : [])]

@@ -41,7 +41,7 @@ export const fetchUrl = defineTool<{ url: string; raw?: boolean }>({
   schema: parameters({ url: { type: 'string' } }, { raw: { type: 'boolean', description: 'Keep HTML as it is.' } }),
   readOnly: true,
   async run({ url, raw }, { session, signal }) {
-    const policy = new FetchPolicy(session.step.sandbox, session.services.env);
+    const policy = new FetchPolicy(session.step.sandbox, session.services.env, session.services.shells.closedAddresses);
     const timeUp = session.timeLimit(TIME_LIMIT_MS);
     const page = await fetchPage(url, policy, AbortSignal.any([signal, timeUp])).catch((error: unknown) => {
       signal.throwIfAborted();

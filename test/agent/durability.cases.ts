@@ -10,10 +10,8 @@ import { createServices } from '../../worker/services.ts';
 import { git } from '../support/git.ts';
 import { gate, until } from '../support/harness.ts';
 import { call, inTurns, stop } from '../support/model.ts';
-import { agentTask, CODING, storedFiles, useAgents } from './fixture.ts';
-
-const agents = useAgents();
-const { harness } = agents;
+import { agentTask, CODING, storedFiles } from './fixture.ts';
+import { agents, harness } from './world.ts';
 
 async function historyOf(workflowId: string, runId?: string) {
   const { connection, namespace } = (await findServer(harness.env))!;
@@ -25,40 +23,32 @@ async function historyOf(workflowId: string, runId?: string) {
   }
 }
 
-/** Follows a run from a command of its own, kills that once `isDue`, and gives the run's id. */
-async function crash(manifest: object, isDue: () => boolean): Promise<string> {
-  const job = harness.start(['run', harness.file(manifest)]);
-  await until(isDue, () => job.stderr);
-  job.child.kill('SIGKILL');
-  await job.ended;
-  return harness.capstan.resolve('last');
-}
-
-const attach = (run: string): Promise<RunSummary> => harness.json(0, 'attach', run);
-
-it('repeats no finished call of a batch after a crash in a later one, and keeps its edits', async () => {
+it('repeats only the tool call and the model call that a crash interrupts, within the same budget', async () => {
   const calls: [string, unknown][] = [
     ['shell', { command: 'echo once | tee -a "$OUT/count" >> notes' }],
     ['shell', { command: `echo half >> notes; ${gate('batch')}` }],
   ];
-  agents.model.follow(inTurns({ calls }));
-  const id = await crash(agentTask(CODING), () => harness.out('batch') !== '');
-  harness.open('batch');
-  const run = await attach(id);
-  expect([harness.out('count'), git(harness.repo, 'show', `${run.branch}:notes`)]).toEqual(['once\n', 'once\nhalf']);
-  expect(agents.model.requests.map(({ turn, results }) => [turn, results.length])).toEqual([
-    [0, 0],
-    [1, 2],
-  ]);
-});
-
-it('asks again only for the reply in flight, within the same budget', async () => {
-  agents.model.follow(({ number }) =>
-    number === 0 ? call('read_artifact') : number === 1 ? new Promise(() => {}) : stop(),
+  const asked = (name: string): number[][] =>
+    agents.model.requests.filter(({ text }) => text.includes(name)).map(({ turn, results }) => [turn, results.length]);
+  agents.model.follow(({ turn, text }) => {
+    if (text.includes('Writer!')) return turn === 0 ? { calls } : stop();
+    if (turn === 0) return call('read_artifact');
+    return asked('Reader!').length === 2 ? new Promise(() => {}) : stop();
+  });
+  const for_each = { from: '["Writer", "Reader"]', agent: { ...CODING, instructions: '{{ for_each.value }}!' } };
+  const job = harness.start(['run', harness.file({ budget: { model_calls: 4 }, steps: [{ for_each }] })]);
+  await until(
+    () => harness.out('batch').endsWith('\n') && asked('Reader!').length === 2,
+    () => job.stderr,
   );
-  const id = await crash(agentTask({}, {}, { budget: { model_calls: 2 } }), () => agents.model.requests.length === 2);
-  const run = await attach(id);
-  expect([run.usage.model_calls, agents.model.requests.map(({ turn }) => turn)]).toEqual([2, [0, 1, 1]]);
+  job.child.kill('SIGKILL');
+  await job.ended;
+  harness.open('batch');
+
+  const run = await harness.json<RunSummary>(0, 'attach', harness.out('batch').trim());
+  expect([harness.out('count'), git(harness.repo, 'show', `${run.branch}:notes`)]).toEqual(['once\n', 'once\nhalf']);
+  expect(asked('Writer!').join(' ')).toBe('0,0 1,2');
+  expect([run.usage.model_calls, asked('Reader!').join(' ')]).toEqual([4, '0,0 1,1 1,1']);
 });
 
 describe('an activity whose end Temporal never heard of', () => {
@@ -106,7 +96,7 @@ it('stops a model call on a cancel', async () => {
   expect((await harness.capstan.cancel(id)).status).toBe('cancelled');
 });
 
-it("runs a worker's own tool for the agent that names it", async () => {
+it("runs a worker's own tool for the agent that names it, and no agent whose shell the worker refuses", async () => {
   const greet: CustomTool = {
     name: 'greet',
     description: 'Greets.',
@@ -124,12 +114,18 @@ it("runs a worker's own tool for the agent that names it", async () => {
       ],
     }),
   );
-  const capstan = await Capstan.open({ env: harness.env, cwd: harness.repo, tools: [greet] });
-  try {
-    await capstan.follow(await capstan.start({ manifest: harness.file(agentTask({ tools: [{ name: 'greet' }] })) }));
-  } finally {
-    await capstan.close();
-  }
+  const capstan = await Capstan.open({ env: harness.env, cwd: harness.repo, tools: [greet], requireSandbox: true });
+  const steps = [{ tools: [{ name: 'greet' }] }, CODING].map((agent) => ({
+    agent: { instructions: 'Work.', ...agent },
+  }));
+  const run = await capstan
+    .start({ manifest: harness.file({ steps }) })
+    .then((id) => capstan.follow(id))
+    .finally(() => capstan.close());
+  expect([run.failure, agents.model.requests.length]).toEqual([
+    { step: 'step-2', message: expect.stringContaining('requires a sandbox') },
+    2,
+  ]);
   expect(agents.model.requests[1]!.results).toEqual(['{"greeted":"all","by":"work"}', 'Nobody is there.']);
 });
 
@@ -137,7 +133,10 @@ it('keeps the history of 300 turns small, and both it and the store linear', asy
   const SAID = 'A thought of some length. '.repeat(30);
   const storedBytes = (): number => storedFiles(harness).reduce((sum, file) => sum + file.length, 0);
   const before = storedBytes();
-  agents.model.follow(({ turn }) => (turn < 299 ? { say: SAID, ...call('read_artifact') } : stop()));
+  // A turn that only gets a reminder is as long, at half the work.
+  agents.model.follow(({ turn }) =>
+    turn < 299 ? { say: SAID, ...(turn % 3 === 0 && call('read_artifact')) } : stop(),
+  );
   const run = await harness.task(agentTask({ max_turns: 300 }));
   expect([run.status, run.usage.model_calls]).toEqual(['succeeded', 300]);
   expect((storedBytes() - before) / 300).toBeLessThan(5 * SAID.length);
@@ -155,7 +154,7 @@ it('keeps the history of 300 turns small, and both it and the store linear', asy
     );
     runId = events.at(-1)!.workflowExecutionContinuedAsNewEventAttributes?.newExecutionRunId;
   }
-  expect(inputSizes).toHaveLength(1 + 2 * 300);
+  expect(inputSizes).toHaveLength(1 + 300 + 101);
   expect(Math.max(...inputSizes)).toBeLessThan(1000);
   expect([lengths.length, Math.max(...lengths) < 2100]).toEqual([2, true]);
 }, 300_000);

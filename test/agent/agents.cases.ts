@@ -1,9 +1,8 @@
 import { git } from '../support/git.ts';
 import { call, inTurns, stop } from '../support/model.ts';
-import { agentTask, callTools, CODING, SECRET, storedFiles, useAgents } from './fixture.ts';
+import { agentTask, callTools, CODING, SECRET, storedFiles } from './fixture.ts';
+import { agents, harness } from './world.ts';
 
-const agents = useAgents();
-const { harness } = agents;
 const VERDICT = {
   type: 'object',
   required: ['safe'],

@@ -1,8 +1,7 @@
 import { startModel, call, inTurns, stop, type ModelAnswer } from '../support/model.ts';
-import { agentTask, useAgents } from './fixture.ts';
+import { agentTask } from './fixture.ts';
+import { agents, harness } from './world.ts';
 
-const agents = useAgents();
-const { harness } = agents;
 const MODELS = ['compatible/scripted', 'anthropic/claude-sonnet-4-5', 'openai/gpt-5'];
 const NOW = { 'retry-after': '0' };
 
@@ -78,6 +77,19 @@ describe.each(MODELS)('%s', (model) => {
   });
 });
 
+it('takes replies that are not streamed, with or without counts and a reason for ending', async () => {
+  const tool_calls = [{ function: { name: 'list_files', arguments: '{}' } }];
+  const use = { type: 'tool_use', id: 'a', name: 'stop', input: { output: 'Whole.' } };
+  inOrder({ whole: { choices: [{ message: { content: 'Looking.', tool_calls } }] } }, stop(), {
+    whole: { type: 'message', content: [use], stop_reason: 'tool_use', usage: { input_tokens: 7, output_tokens: 2 } },
+  });
+  const run = await harness.task({
+    steps: [{ agent: { instructions: 'Look.' } }, { id: 'b', agent: { instructions: 'End.', model: MODELS[1] } }],
+  });
+  expect([run.outputs.b, run.step_usage.b]).toEqual(['Whole.', { model_calls: 1, input_tokens: 7, output_tokens: 2 }]);
+  expect(agents.model.requests.map(({ results }) => results)).toEqual([[], ['README.md'], []]);
+});
+
 it('asks Anthropic to cache the system prompt and the conversation', async () => {
   agents.model.follow(inTurns(call('list_files'), call('list_files')));
   await harness.task(agentTask({ model: 'anthropic/claude-sonnet-4-5' }));
@@ -107,6 +119,7 @@ it.each([
   ['a 400', { status: 400 }, 'answered 400: Scripted 400.'],
   ['an account with no credit', { status: 429, error: { code: 'insufficient_quota' } }, 'answered 429'],
   ['a 400 inside a stream', { breakOff: true, error: { code: 400, message: 'No such option' } }, 'No such option'],
+  ['a 400 inside a whole reply', { whole: { error: { code: 400, message: 'No such model' } } }, '400: No such model'],
   ['an overflow', { status: 400, error: { type: 'exceed_context_size_error' } }, 'Shorten the prompt'],
   ['a wait longer than the step may take', { status: 429, headers: { 'retry-after': '7200' } }, '2h away'],
   [

@@ -6,10 +6,9 @@ import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { commitFiles, git, writeFiles } from '../support/git.ts';
 import { call, inTurns, stop } from '../support/model.ts';
-import { agentTask, callTools, CODING, SECRET, storedFiles, useAgents } from './fixture.ts';
+import { agentTask, callTools, CODING, SECRET, storedFiles } from './fixture.ts';
+import { agents, harness } from './world.ts';
 
-const agents = useAgents();
-const { harness } = agents;
 const containing = expect.stringContaining;
 const matching = expect.stringMatching;
 

@@ -1,0 +1,4 @@
+import { useAgents } from './fixture.ts';
+
+export const agents = useAgents();
+export const { harness } = agents;
