@@ -4,7 +4,7 @@ import { configuredApi, fullName, parseName, PUBLIC_API } from './address.ts';
 import { asApp } from './app.ts';
 import { bearerFor, connect, tokenBearer } from './connect.ts';
 import { credentialFor } from './credentials.ts';
-import { hasStatus, unreachable } from './faults.ts';
+import { hasStatus, ifMissing, unreachable } from './faults.ts';
 import type { Connection } from './requests.ts';
 
 const CHECK_LIMIT_MS = 10_000;
@@ -35,9 +35,7 @@ export async function checkGitHub(env: Environment, limitMs = CHECK_LIMIT_MS): P
     if (!env.GITHUB_REPOSITORY?.trim()) return `${works}, as ${await identity(connection)}`;
     const name = parseName(env.GITHUB_REPOSITORY, 'GITHUB_REPOSITORY');
     // A gateway may serve pull requests and nothing else.
-    const who = await identity(connection).catch((error: unknown) =>
-      hasStatus(error, 404) ? null : Promise.reject(error),
-    );
+    const who = await identity(connection).catch(ifMissing);
     const { pulls } = (await connect(connection, bearerFor(connection, { api, ...name }))).rest;
     await pulls.list({ ...name, per_page: 1 });
     return `${works}, ${who ? `as ${who}, ` : ''}and can see ${fullName(name)}`;

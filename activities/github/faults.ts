@@ -88,3 +88,8 @@ export function unreachable(api: string, error: unknown): GitHubError {
 
 export const hasStatus = (error: unknown, status: number): error is GitHubError =>
   error instanceof GitHubError && error.status === status;
+
+/** For a `catch`: a 404 gives undefined. */
+export function ifMissing(error: unknown): undefined {
+  if (!hasStatus(error, 404)) throw error;
+}

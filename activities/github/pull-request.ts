@@ -1,7 +1,7 @@
 // The one pull request of a run and its resumes.
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { fullName, impliedBy } from './address.ts';
-import { GitHubError, hasStatus } from './faults.ts';
+import { GitHubError, hasStatus, ifMissing } from './faults.ts';
 import type { Lineage, Opened } from './lineage.ts';
 import { createOnce, CREATES } from './requests.ts';
 import type { GitHub } from './tool.ts';
@@ -50,10 +50,8 @@ export class PullRequests {
     if (found || !opened) return found && { ...opened, ...found };
     // A list can lag behind, or come from a cache.
     const { octokit, name } = this.github;
-    return octokit.rest.pulls.get({ ...name, pull_number: opened.number }).then(
-      ({ data }) => ({ ...opened, ...data }),
-      (error: unknown) => (hasStatus(error, 404) ? opened : Promise.reject(error)),
-    );
+    const read = await octokit.rest.pulls.get({ ...name, pull_number: opened.number }).catch(ifMissing);
+    return { ...opened, ...read?.data };
   }
 
   /** @param base Null for the repository's default branch. */

@@ -25,7 +25,10 @@ async function* eventsOfWhole(
   body: string,
 ): AsyncGenerator<LanguageModelV3StreamPart> {
   const sent: unknown = JSON.parse(body);
-  if (isObject(sent) && sent.error) return yield { type: 'error', error: sent };
+  if (isObject(sent) && sent.error) {
+    yield { type: 'error', error: sent };
+    return;
+  }
   // The library reads the reply in hand: nothing is sent again.
   const reader = await connect(() => Promise.resolve(new Response(body)));
   const { content, finishReason, usage } = await reader.doGenerate(options);

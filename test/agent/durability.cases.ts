@@ -126,7 +126,7 @@ it("runs a worker's own tool for the agent that names it, and no agent whose she
     { step: 'step-2', message: expect.stringContaining('requires a sandbox') },
     2,
   ]);
-  expect(agents.model.requests[1]!.results).toEqual(['{"greeted":"all","by":"work"}', 'Nobody is there.']);
+  expect(agents.model.requests[1]!.results).toEqual(['{"greeted":"all","by":"step-1"}', 'Nobody is there.']);
 });
 
 it('keeps the history of 300 turns small, and both it and the store linear', async () => {
