@@ -1,3 +1,4 @@
+import { asyncLocalStorage as activities } from '@temporalio/activity';
 import { Runtime } from '@temporalio/worker';
 import type { Count, CounterName } from '../activities/context.ts';
 import type { Charge } from '../store/usage.ts';
@@ -11,10 +12,13 @@ const DESCRIPTIONS: Record<CounterName, string> = {
 };
 
 /** Adds to one of Capstan's own counters, which are served beside the SDK's metrics. */
-export const count: Count = (name, labels = {}, amount = 1) =>
+export const count: Count = (name, labels = {}, amount = 1) => {
+  // With no worker, asking for the runtime would make one, which keeps the process alive.
+  if (!activities.getStore()) return;
   Runtime.instance()
     .metricMeter.createCounter(`capstan_${name}_total`, undefined, DESCRIPTIONS[name])
     .add(amount, labels);
+};
 
 export function countCharge({ inputTokens, outputTokens }: Charge): void {
   count('model_calls');

@@ -5,7 +5,6 @@ import type { MoveInput } from '../../activities/model/progress.ts';
 import { Capstan, type CustomTool, type RunSummary } from '../../client/index.ts';
 import { openStore } from '../../store/index.ts';
 import { findServer } from '../../worker/server/index.ts';
-import { useRuntime } from '../../worker/runtime.ts';
 import { createServices } from '../../worker/services.ts';
 import { git } from '../support/git.ts';
 import { gate, until } from '../support/harness.ts';
@@ -64,7 +63,6 @@ describe('an activity whose end Temporal never heard of', () => {
     input = JSON.parse(Buffer.from(payload!.data!).toString()) as MoveInput;
     const services = createServices(harness.env, await openStore(harness.env), (await findServer(harness.env))!, {});
     context = { services, signal: new AbortController().signal, epoch: 1, again: true, confirm: async () => {} };
-    useRuntime();
   });
 
   it('gives the stored reply when another worker is sent it again, and is charged once', async () => {
