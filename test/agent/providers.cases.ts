@@ -5,16 +5,21 @@ import { agents, harness } from './world.ts';
 const MODELS = ['compatible/scripted', 'anthropic/claude-sonnet-4-5', 'openai/gpt-5'];
 const NOW = { 'retry-after': '0' };
 
-const prompt = (model: string, step: object = {}): object => ({
-  model,
-  steps: [{ id: 'ask', prompt: 'Hello.', ...step }],
-});
 const structured = (model: string, returns: unknown): object => ({
   model,
   steps: [{ id: 'ask', structured_prompt: { prompt: 'Decide.', returns } }],
 });
 const inOrder = (...answers: ModelAnswer[]): void =>
   agents.model.follow(({ number }) => answers[number] ?? answers.at(-1)!);
+
+/** One run, with a prompt for each answer in turn. Gives why each failed, after a check that none was asked twice. */
+async function failuresOf(model: string, answers: ModelAnswer[]): Promise<unknown[]> {
+  inOrder(...answers);
+  const steps = answers.map(() => ({ prompt: 'Hello.', continue_on_error: true }));
+  const { errors, path } = await harness.task({ model, steps });
+  expect(agents.model.requests).toHaveLength(answers.length);
+  return path.flatMap((id) => errors[id]!);
+}
 
 describe.each(MODELS)('%s', (model) => {
   it('drives an agent through reasoning, several calls, an empty reply and a schema with alternatives', async () => {
@@ -58,22 +63,16 @@ describe.each(MODELS)('%s', (model) => {
       { status: 500, headers: NOW },
       { say: 'Whole.' },
     );
-    const run = await harness.task(prompt(model));
+    const run = await harness.task({ model, steps: [{ id: 'ask', prompt: 'Hello.' }] });
     expect([run.outputs.ask, run.usage.model_calls, agents.model.requests.length]).toEqual(['Whole.', 1, 4]);
   });
 
-  it("fails at once on a 401, with the provider's words and the variable to check", async () => {
-    inOrder({ status: 401, error: { message: 'Bad key key-for-openai' } });
-    const run = await harness.task(prompt(model));
-    expect([run.errors.ask, agents.model.requests.length]).toEqual([
-      [{ reason: expect.stringMatching(/401: Bad key \*\*\*\. Check \w+_KEY/) }],
-      1,
+  it("fails at once on a 401, with the provider's words, and on a reply that was cut short", async () => {
+    const refusal = { status: 401, error: { message: 'Bad key key-for-openai' } };
+    expect(await failuresOf(model, [refusal, { say: 'It was a dark and', cutShort: true }])).toEqual([
+      { reason: expect.stringMatching(/401: Bad key \*\*\*\. Check \w+_KEY/) },
+      { reason: expect.stringContaining('cut short') },
     ]);
-  });
-
-  it('does not pass off a reply that was cut short as whole', async () => {
-    inOrder({ say: 'It was a dark and', cutShort: true });
-    expect((await harness.task(prompt(model))).failure!.message).toContain('cut short');
   });
 });
 
@@ -115,22 +114,20 @@ it('asks OpenAI to keep nothing, with one cache key and no strict tools', async 
   expect([second!.body.tools[0].strict, second!.headers.authorization]).toEqual([false, 'Bearer key-for-openai']);
 });
 
-it.each([
-  ['a 400', { status: 400 }, 'answered 400: Scripted 400.'],
-  ['an account with no credit', { status: 429, error: { code: 'insufficient_quota' } }, 'answered 429'],
-  ['a 400 inside a stream', { breakOff: true, error: { code: 400, message: 'No such option' } }, 'No such option'],
-  ['a 400 inside a whole reply', { whole: { error: { code: 400, message: 'No such model' } } }, '400: No such model'],
-  ['an overflow', { status: 400, error: { type: 'exceed_context_size_error' } }, 'Shorten the prompt'],
-  ['a wait longer than the step may take', { status: 429, headers: { 'retry-after': '7200' } }, '2h away'],
-  [
-    'such a wait given as a date',
-    { status: 503, headers: { 'retry-after': new Date(Date.now() + 864e5).toUTCString() } },
-    'Timed out',
-  ],
-])('does not ask again after %s', async (_, answer, message) => {
-  inOrder(answer);
-  const run = await harness.task(prompt('compatible/scripted'));
-  expect([run.failure!.message, agents.model.requests.length]).toEqual([expect.stringContaining(message), 1]);
+it('does not ask again after a refusal, an overflow, or a wait longer than the step may take', async () => {
+  const cases: [ModelAnswer, string][] = [
+    [{ status: 400 }, 'answered 400: Scripted 400.'],
+    [{ status: 429, error: { code: 'insufficient_quota' } }, 'answered 429'],
+    [{ breakOff: true, error: { code: 400, message: 'No such option' } }, 'No such option'],
+    [{ whole: { error: { code: 400, message: 'No such model' } } }, '400: No such model'],
+    [{ status: 400, error: { type: 'exceed_context_size_error' } }, 'Shorten the prompt'],
+    [{ status: 429, headers: { 'retry-after': '7200' } }, '2h away'],
+    [{ status: 503, headers: { 'retry-after': new Date(Date.now() + 864e5).toUTCString() } }, 'Timed out'],
+  ];
+  const answers = cases.map(([answer]) => answer);
+  expect(await failuresOf('compatible/scripted', answers)).toEqual(
+    cases.map(([, words]) => ({ reason: expect.stringContaining(words) })),
+  );
 });
 
 it('gives up on a reply that is never JSON after three corrections', async () => {

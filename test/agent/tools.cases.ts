@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -221,25 +222,29 @@ it('warns of guidance that links out of the repository, and does not send it', a
   expect(agents.model.requests[0]!.text).not.toContain('Not for models');
 });
 
+const visited: string[] = [];
+const server = http.createServer(({ url }, response) => {
+  visited.push(url!);
+  const target = {
+    '/listed/out': '/closed',
+    '/open/moved': '/open/page',
+    '/open/out': '/closed',
+    '/open/loop': '/open/loop',
+  }[url!];
+  if (target) return void response.writeHead(302, { location: target }).end();
+  if (url === '/open/huge')
+    return void response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(Buffer.alloc(11 << 20)));
+  if (!url!.endsWith('/page')) return void response.writeHead(404).end('Nothing here');
+  const page = '<script>hidden()</script><h1>Guide</h1><p>See <a href="more">more</a> caf&eacute;s.</p>';
+  response.writeHead(200, { 'content-type': 'text/html', 'content-encoding': 'gzip' }).end(gzipSync(page));
+});
+await once(server.listen(0, '127.0.0.1'), 'listening');
+const site = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+harness.env.CAPSTAN_FETCH_ALLOW = `${site}/listed/`;
+afterAll(() => void server.close());
+
 describe('fetch_url', () => {
-  const visited: string[] = [];
-  const server = http.createServer(({ url }, response) => {
-    visited.push(url!);
-    const target = { '/open/moved': '/open/page', '/open/out': '/closed', '/open/loop': '/open/loop' }[url!];
-    if (target) return void response.writeHead(302, { location: target }).end();
-    if (url === '/open/huge')
-      return void response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(Buffer.alloc(11 << 20)));
-    if (url !== '/open/page') return void response.writeHead(404).end('Nothing here');
-    const page = '<script>hidden()</script><h1>Guide</h1><p>See <a href="more">more</a> caf&eacute;s.</p>';
-    response.writeHead(200, { 'content-type': 'text/html', 'content-encoding': 'gzip' }).end(gzipSync(page));
-  });
-  let site: string;
-  beforeAll(async () => {
-    await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
-    site = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  });
   beforeEach(() => void visited.splice(0));
-  afterAll(() => void server.close());
 
   it('refuses this machine, however it is spelt', async () => {
     const hosts = ['127.0.0.1', 'localhost', '2130706433', '[::ffff:127.0.0.1]'];
@@ -255,12 +260,11 @@ describe('fetch_url', () => {
   });
 
   it('fetches what the worker allows, and checks each redirect', async () => {
-    agents.model.follow(
-      inTurns({ calls: ['page', 'out'].map((name) => ['fetch_url', { url: `${site}/open/${name}` }]) }),
-    );
-    await harness.start(['run', harness.file(agentTask(CODING))], { CAPSTAN_FETCH_ALLOW: `${site}/open/` }).ended;
-    expect(agents.model.requests[1]!.results).toEqual([containing('Guide'), containing('loopback')]);
-    expect(visited).toEqual(['/open/page', '/open/out']);
+    await check({}, [
+      ['fetch_url', { url: `${site}/listed/page` }, containing('Guide')],
+      ['fetch_url', { url: `${site}/listed/out` }, containing('loopback')],
+    ]);
+    expect(visited).toEqual(['/listed/page', '/listed/out']);
   });
 
   it('fetches what a sandbox allows, as text', async () => {
