@@ -4,7 +4,7 @@ FROM node:22.23.4-bookworm-slim AS base
 FROM base AS build
 WORKDIR /opt/capstan
 COPY . .
-RUN npm ci && npm run build && npm prune --omit=dev
+RUN npm ci --ignore-scripts && npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM base
 # What your steps need besides, as in --build-arg EXTRA_PACKAGES="python3 make chromium".

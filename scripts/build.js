@@ -3,19 +3,18 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
+import { licencesOf } from './licences.js';
+import { buildTypes } from './types.js';
 
 process.chdir(path.join(import.meta.dirname, '..'));
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
-
-/** Every command loads these, and one file loads several times faster than their hundreds. */
-const INLINED = ['ajv', 'ajv-formats', 'commander', 'nunjucks', 'yaml'];
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
 
 const PARTS = {
   async code() {
     fs.rmSync('dist/chunks', { recursive: true, force: true });
-    await build({
+    const { metafile } = await build({
       entryPoints: { capstan: 'cli/main.ts', index: 'client/index.ts' },
       outdir: 'dist',
       chunkNames: 'chunks/[name]-[hash]',
@@ -24,13 +23,18 @@ const PARTS = {
       format: 'esm',
       platform: 'node',
       target: 'node20',
-      external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
+      // What the source imports from devDependencies is bundled. One file of yaml or ajv loads several times faster than
+      // their hundreds, and octokit needs this package's `overrides`, which npm ignores in a dependency.
+      // yaml is a dependency as well, since the declarations name its types.
+      external: Object.keys(dependencies).filter((name) => name !== 'yaml'),
+      metafile: true,
       banner: {
         js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
       },
       logLevel: 'warning',
     });
     fs.chmodSync('dist/capstan.js', 0o755);
+    fs.writeFileSync('dist/LICENSES.md', licencesOf(Object.keys(metafile.inputs)));
   },
 
   async workflows() {
@@ -38,6 +42,8 @@ const PARTS = {
     const { code } = await bundleWorkflowCode({
       workflowsPath: path.resolve('workflows/index.ts'),
       logger: new DefaultLogger('WARN'),
+      // Every worker parses the source map as it starts, and the sources themselves would be most of it.
+      webpackConfigHook: (config) => ({ ...config, devtool: 'inline-nosources-source-map' }),
     });
     fs.writeFileSync('dist/workflows.js', code);
   },
@@ -49,8 +55,18 @@ const PARTS = {
       configFile: false,
       logLevel: 'warn',
       // The content security policy allows no data: URL, so nothing is inlined.
-      build: { outDir: '../../dist/web', emptyOutDir: true, assetsInlineLimit: 0, reportCompressedSize: false },
+      build: {
+        outDir: '../../dist/web',
+        emptyOutDir: true,
+        assetsInlineLimit: 0,
+        reportCompressedSize: false,
+        license: { fileName: 'LICENSES.md' },
+      },
     });
+  },
+
+  types() {
+    buildTypes('dist/types', 'client/index.d.ts');
   },
 
   schema() {

@@ -17,4 +17,4 @@ if (!isInstalled) {
   run('npm', 'ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund');
 }
 console.error('Building…');
-run(process.execPath, 'scripts/build.js');
+run(process.execPath, 'scripts/build.js', 'code', 'workflows', 'web', 'schema');

@@ -15,9 +15,11 @@ function snapshotsView(snapshots: SnapshotListing[], style: Style): string[] {
     { text: snapshot.outcome, paint: snapshot.outcome === 'success' ? style.green : style.red },
     between(snapshot.started_at, snapshot.time),
     changes(snapshot.shortstat) || '-',
-    snapshot.resumable ? (snapshot.reason ?? '') : { text: `cannot be resumed: ${snapshot.problem}`, paint: style.red },
+    snapshot.problem === null
+      ? (snapshot.reason ?? '')
+      : { text: `${snapshot.resumable ? '' : 'cannot be resumed: '}${snapshot.problem}`, paint: style.red },
   ]);
-  const whole = snapshots.some(({ resumable }) => !resumable);
+  const whole = snapshots.some(({ problem }) => problem !== null);
   return table(style, rows, { header: ['#', 'STEP', 'OUTCOME', 'TOOK', 'CHANGES', 'NOTE'], whole });
 }
 
