@@ -1,9 +1,7 @@
 // An `agent` step that has a `command`. Its conversation lives in that program, so all of it is one activity.
 import type { StopReason } from '@agentclientprotocol/sdk';
-import { CapstanError } from '../../common/errors.ts';
 import { isObject } from '../../common/json.ts';
 import type { AgentStep } from '../../manifest/plan.ts';
-import { TOOLBOXES } from '../../manifest/toolboxes.ts';
 import { commitTurn } from '../agent/commit.ts';
 import { systemPrompt, taskMessage } from '../agent/instructions.ts';
 import { Repositories } from '../agent/repositories.ts';
@@ -26,21 +24,6 @@ const EARLY_ENDS: Partial<Record<StopReason, string>> = {
   refusal: 'The outside agent refused to go on.',
   cancelled: 'The outside agent cancelled its own work. The log shows any permission that it was refused.',
 };
-
-/** These are tools that run in the worker, and the protocol has no way to lend them. */
-function checkTools({ step }: AgentSession): void {
-  const wanted = [
-    ...(step.extends === 'pull_request' ? ['"extends: pull_request"'] : []),
-    ...step.toolboxes
-      .filter((name) => name.startsWith('github_') && Object.hasOwn(TOOLBOXES, name))
-      .map((name) => `the toolbox ${name}`),
-    ...step.tools.map(({ name }) => `the tool ${name}`),
-  ];
-  if (wanted.length === 0) return;
-  throw new CapstanError(
-    `An outside agent brings its own tools, and cannot be given ${wanted.join(' or ')}. Use an MCP server, or a step without "command".`,
-  );
-}
 
 /** A built-in agent has these as tools. */
 async function checksOf(session: AgentSession): Promise<string> {
@@ -78,7 +61,9 @@ async function converse(session: AgentSession, agent: OutsideAgent, opening: str
     const ending = readEnding(step, agent.transcript.message);
     if ('ok' in ending) return ending;
     if (corrections === MAX_CORRECTIONS)
-      return failed(`The agent's result still broke its schema after ${corrections} corrections: ${ending.problem}.`);
+      return failed(
+        `The outside agent still gave no usable result after ${corrections} corrections: ${ending.problem}.`,
+      );
     log.note(`The result goes back to the agent: ${ending.problem}.`);
     text = `That cannot be taken as your result: ${ending.problem}. Finish what is left of the task, and end again.\n${endingRule(step)}`;
   }
@@ -86,7 +71,6 @@ async function converse(session: AgentSession, agent: OutsideAgent, opening: str
 
 const work: MoveWork<AgentStep> = async (session, move, signal) => {
   const { step, log, context } = session;
-  checkTools(session);
   if (context.again)
     log.note('The outside agent was interrupted, and starts again from the files as they were before it.');
   const repositories = await Repositories.of(session);

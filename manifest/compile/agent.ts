@@ -62,6 +62,21 @@ function toolsOf({ tools = [] }: Agent, context: Context): AgentStep['tools'] {
   });
 }
 
+/** Capstan's tools run in the worker, and the protocol has no way to lend them to an outside agent. */
+function checkOutside({ keys, extends: base, toolboxes = [], tools = [] }: Agent, { file }: Context): void {
+  const refuse = (place: ScalarNode, what: string): void =>
+    file.error(
+      place,
+      `An outside agent brings its own tools, and cannot be given ${what}. Use an MCP server, or a step without "command".`,
+    );
+  if (base === 'pull_request') refuse(keys.get('extends')!, '"extends: pull_request"');
+  if (tools.length > 0) refuse(keys.get('tools')!, '"tools"');
+  for (const node of toolboxes) {
+    if (node.text.startsWith('github_') && Object.hasOwn(TOOLBOXES, node.text))
+      refuse(node, `the toolbox "${node.text}"`);
+  }
+}
+
 export function compileAgent(agent: Agent, context: Context): Kind<AgentStep> {
   const { file, references, bodies } = context;
   const base = agent.extends ?? 'default';
@@ -73,6 +88,7 @@ export function compileAgent(agent: Agent, context: Context): Kind<AgentStep> {
   const command = agent.command && commandWords(agent.command, context);
   if (command?.length === 0)
     file.error(agent.keys.get('command')!, '"command" is empty. Name a program, or remove it.');
+  if (command) checkOutside(agent, context);
   const toolboxes = (agent.toolboxes ?? []).map((node) => toolboxOf(node, context));
   return {
     kind: 'agent',

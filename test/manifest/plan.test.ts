@@ -109,7 +109,7 @@ describe('a manifest with every key', () => {
       allSteps(plan)
         .map(({ id }) => id)
         .join(' '),
-    ).toBe('build ask pick work each step-1 review keep sub say look');
+    ).toBe('build ask pick work hire each step-1 review keep sub say look');
     expect(stepAt(plan, ['each', 'step-1']).plan.name).toBe('Everything');
     expect(stepAt(plan, ['sub', 'say']).plan.name).toBe('sub');
     expect(() => stepAt(plan, ['each', 'say'])).toThrow('no step "each/say"');

@@ -13,7 +13,7 @@ test('signatures stay as they are from release to release, since stored runs hol
     allSignatures(plan)
       .map(({ step }) => step.slice(0, 8))
       .join(' '),
-  ).toBe('258440c5 8792859a 95739d2f ba12e42e 72ff9bc0 2121046b fadcdf17 64cd36ec 186b23d9');
+  ).toBe('258440c5 8792859a 95739d2f 8a2851bc ac48fbca 72ff9bc0 2121046b fadcdf17 64cd36ec 186b23d9');
   expect(signatures(plan, 'build').edges.slice(0, 8)).toBe('38eacbed');
 });
 

@@ -76,7 +76,7 @@ steps:
       fail_schema: { type: object }
       model: openai/small
       max_turns: 7
-      command: [outside, acp]
+  - { id: hire, agent: { instructions: Help, command: [outside, acp] } }
   - id: each
     for_each: { from: "{{ outputs.pick }}", parallel: false, concurrency: 2, on_overlap: fail, steps: [{ run: pwd }] }
   - { id: review, feedback: { value: { ok: true }, schema: { type: object }, message: Look } }
@@ -103,6 +103,7 @@ edges:
   - { from: build, to: ask }
   - { from: build, to: work, on: failure }
   - { from: build, to: pick, on: "{{ inputs.dry }}" }
+  - { from: work, to: hire }
   - { from: pick, to: each }
   - { from: each, to: review }
   - { from: review, to: keep }

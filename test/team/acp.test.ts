@@ -34,6 +34,11 @@ function playing(answers: object[][], agent: object = {}, { env = {}, ...step }:
   return { steps: [{ id: 'a', env: { PLAY, ...(env as object) }, ...step, agent: whole }] };
 }
 
+/** Many manifests' agents as the steps `a0`, `a1`… of one run, which costs less than a run for each. */
+function together(manifests: ReturnType<typeof playing>[]) {
+  return h.task({ steps: manifests.map(({ steps }, at) => ({ ...steps[0], id: `a${at}`, continue_on_error: true })) });
+}
+
 function heard<T = string>(run: string, key: string): T[] {
   const lines = h.out(`heard-${run}`).split('\n').slice(0, -1);
   return lines.flatMap((line) => (JSON.parse(line) as Record<string, T>)[key] ?? []);
@@ -94,14 +99,16 @@ test('a key that secrets lists reaches it, and is masked in what it says', async
 });
 
 describe('its result', () => {
-  test.each([
-    [COUNT, 'I saw [a] and {b}.\n```json\n{\n  "count": 3\n}\n```', { count: 3 }],
-    [COUNT, '```json\n{"count": 3}\n```\nAnything else?', { count: 3 }],
-    ['string_array', 'Found these: ["a", "b"]', ['a', 'b']],
-    ['integer', 'The count is\n42', 42],
-    ['string', 'Plain words', 'Plain words'],
-  ])('for %j is read from %j', async (stop_schema, say, output) => {
-    expect((await h.task(playing([[{ say }]], { stop_schema }))).outputs.a).toEqual(output);
+  test('is read from the end of its message, or from a code fence', async () => {
+    const cases: [schema: unknown, message: string, output: unknown][] = [
+      [COUNT, 'I saw [a] and {b}.\n```json\n{\n  "count": 3\n}\n```', { count: 3 }],
+      [COUNT, '```json\n{"count": 3}\n```\nAnything else?', { count: 3 }],
+      ['string_array', 'Found these: ["a", "b"]', ['a', 'b']],
+      ['integer', 'The count is\n42', 42],
+      ['string', 'Plain words', 'Plain words'],
+    ];
+    const { outputs } = await together(cases.map(([stop_schema, say]) => playing([[{ say }]], { stop_schema })));
+    expect(cases.map((_, at) => outputs[`a${at}`])).toEqual(cases.map(([, , output]) => output));
   });
 
   test('goes back with the reason when it breaks the schema, three times at most', async () => {
@@ -160,28 +167,32 @@ test.each([
   expect(await h.log(id)).toContain('Refused "a call"');
 });
 
-test.each([
-  ['exits', playing([[{ exit: 5 }]]), /status 5.*Out of credit/s],
-  ['is no agent', playing([], { command: 'sh -c "echo Usage >&2"' }), /status 0.*Usage/s],
-  ['is not installed', playing([], { command: 'no-such-agent' }), /"no-such-agent" was not found/],
-  ['is signed out', playing([], {}, { env: { SIGNED_OUT: '1' } }), /Authentication required.*"secrets"/],
-  ['speaks another version', playing([], {}, { env: { PROTOCOL: '9' } }), /version 9/],
-  ['lacks the model', playing([], { model: 'anthropic/huge' }), /no model "anthropic\/huge".*small, large/],
-  ['refuses', playing([[{ end: 'refusal' }]]), /refused to go on/],
-  [
-    'passes max_turns',
-    playing([[{ shell: 'true' }, { shell: 'true' }, { hang: true }]], { max_turns: 1 }),
-    /"max_turns"/,
-  ],
-  ['passes the budget', { ...playing([[]]), budget: { model_calls: 2 } }, /budget of 2 model calls/],
-  ['never answers', playing([], { command: 'sleep 600' }, { timeout: '1s' }), /Timed out/],
-  [
-    "is given Capstan's tools",
-    playing([], { toolboxes: ['github_issues'] }),
-    /cannot be given the toolbox github_issues/,
-  ],
-])('the step fails with the cause when the agent %s', async (_, manifest, message) => {
-  expect((await h.task(manifest)).failure?.message).toMatch(message);
+test('the step fails with the cause, whatever goes wrong with the agent', async () => {
+  const cases: [what: string, manifest: ReturnType<typeof playing>, reason: RegExp][] = [
+    ['exits', playing([[{ exit: 5 }]]), /status 5.*Out of credit/s],
+    ['is no agent', playing([], { command: 'sh -c "echo Usage >&2"' }), /status 0.*Usage/s],
+    ['is not installed', playing([], { command: 'no-such-agent' }), /"no-such-agent" was not found/],
+    ['is signed out', playing([], {}, { env: { SIGNED_OUT: '1' } }), /Authentication required.*"secrets"/],
+    ['speaks another version', playing([], {}, { env: { PROTOCOL: '9' } }), /version 9/],
+    ['lacks the model', playing([], { model: 'anthropic/huge' }), /no model "anthropic\/huge".*small, large/],
+    ['refuses', playing([[{ end: 'refusal' }]]), /refused to go on/],
+    [
+      'passes max_turns',
+      playing([[{ shell: 'true' }, { shell: 'true' }, { hang: true }]], { max_turns: 1 }),
+      /"max_turns"/,
+    ],
+    ['never answers', playing([], { command: 'sleep 600' }, { timeout: '1s' }), /Timed out/],
+    ['says nothing', playing([[]]), /no usable result after 3 corrections: there was no last message/],
+  ];
+  const { errors } = await together(cases.map(([, manifest]) => manifest));
+  expect(cases.map(([what], at) => [what, errors[`a${at}`]])).toEqual(
+    cases.map(([what, , reason]) => [what, [{ reason: expect.stringMatching(reason) }]]),
+  );
+});
+
+test("its prompts count against the run's budget", async () => {
+  const { failure } = await h.task({ ...playing([[]]), budget: { model_calls: 2 } });
+  expect(failure?.message).toContain('budget of 2 model calls');
 });
 
 test('on a cancel it is asked to stop, and then killed', async () => {
