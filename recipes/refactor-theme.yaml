@@ -13,8 +13,10 @@ x-visual-check: &check
     - template: index
 
 steps:
+  # Fonts differ between machines, so this makes its own baselines. On the run's branch they replace any in
+  # __snapshots__/ that differ. Remove `accept` to fail instead when the pages no longer match the committed ones.
   - id: baseline
-    name: Record how the pages look now
+    name: Record how the pages look now, replacing older baselines
     visual_check:
       <<: *check
       accept: true
@@ -57,7 +59,7 @@ steps:
         constraints:
           - Keep section names, block types and setting ids. Merchants' saved content refers to them.
           - Keep the class names, ids and data attributes that styles and scripts use.
-          - Do not touch the baseline images or config/settings_data.json.
+          - Do not touch __snapshots__/ or config/settings_data.json.
 
   - id: compare
     name: Compare the pages with their baselines
@@ -74,11 +76,13 @@ steps:
 
         {{ errors.compare | last | json_encode | truncate(length=8000) }}
 
+        The HTML that each page had before is in __snapshots__/, beside its image. Read it, and compare it with
+        what the templates give now. The first difference, given above, may be a harmless one.
         Find the cause with git log and git show, and restore the old rendering while keeping the refactoring.
         Look for variables not passed to a snippet, whitespace between inline elements, and the order of styles.
         Fail the task, with the reason, if the difference is one that the goal calls for: {{ inputs.goal }}
       constraints:
-        - Do not touch the baseline images.
+        - Do not change anything in __snapshots__/.
 
   - id: review
     name: Approve the new look

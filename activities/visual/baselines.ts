@@ -9,6 +9,8 @@ export interface Verdict {
   result: 'matched' | 'created' | 'changed';
   /** How it changed. */
   summary?: string;
+  /** For a change that was not accepted: where its HTML parts from the baseline's, if it does. */
+  drift?: string;
 }
 
 const EXCERPT_CHARACTERS = 80;
@@ -47,6 +49,11 @@ export async function judge(session: StepSession, check: Check, page: Page, shot
   };
   if (!baselines.has(imageFile)) return record('created');
 
+  const known = baselines.has(htmlFile) ? baselines.text(htmlFile) : null;
+  const drift =
+    known === null || known === html
+      ? undefined
+      : `HTML differs from ${baselines.shown(htmlFile)} at ${firstDifference(known, html)}`;
   const before = baselines.bytes(imageFile);
   if (!before.equals(shot.image)) {
     const picture = readPng(before);
@@ -63,16 +70,11 @@ export async function judge(session: StepSession, check: Check, page: Page, shot
         await session.store.artifacts.save(call.run.id, call.key, name, image, 'image/png');
       }
       const { summary } = difference;
-      return accept ? record('changed', summary) : { page: page.name, result: 'changed', summary };
+      return accept ? record('changed', summary) : { page: page.name, result: 'changed', summary, drift };
     }
   }
 
-  const known = baselines.has(htmlFile) ? baselines.text(htmlFile) : null;
-  if (known !== null && known !== html) {
-    await session.warn(
-      `"${page.name}" looks the same, but its HTML differs from ${baselines.shown(htmlFile)} at ${firstDifference(known, html)}.`,
-    );
-  }
-  if (known === null || (accept && known !== html)) baselines.write(htmlFile, html);
+  if (drift) await session.warn(`"${page.name}" looks the same, but its ${drift}.`);
+  if (known === null || (accept && drift)) baselines.write(htmlFile, html);
   return { page: page.name, result: 'matched' };
 }

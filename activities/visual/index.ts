@@ -79,7 +79,8 @@ function outcomeOf(verdicts: Verdict[], accept: boolean): Outcome {
   const changes = verdicts.flatMap(({ page, summary }) => (summary ? `"${page}" (${summary})` : []));
   if (accept || changes.length === 0) return succeeded(pages);
   const reason = `${changes.length} of ${pages.length} ${pages.length === 1 ? 'page' : 'pages'} changed: ${changes.join(', ')}. The run's artifacts show how. If that is intended, set "accept: true".`;
-  return failedWith({ reason, pages });
+  const leads = verdicts.flatMap(({ page, drift }) => (drift ? `"${page}": its ${drift}.` : []));
+  return failedWith({ reason: [reason, ...leads].join('\n'), pages });
 }
 
 async function checkPages(session: Session, setting: ShellSetting, signal: AbortSignal): Promise<Outcome> {

@@ -3,6 +3,7 @@
 import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { finished } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { interpreterOf } from '../shell/interpreter.ts';
 import { listen } from '../shell/network/listen.ts';
 import type { ShellSetting, StepSession } from '../steps/session.ts';
@@ -17,6 +18,8 @@ export interface Server {
 }
 
 const KEPT_CHARACTERS = 4000;
+/** A process that escaped being killed could hold the output open for ever. */
+const LAST_OUTPUT_MS = 1000;
 
 /** Both ways, a line is a connection's number and its next bytes in base 64, or no bytes once it has closed. */
 const RELAY = `
@@ -103,7 +106,7 @@ export async function serveInJail(
 
   const ended = program.exited.then(async ({ exitCode }) => {
     const stopped = signal.aborted;
-    await finished(program.stderr).catch(ignore);
+    await Promise.race([finished(program.stderr).catch(ignore), sleep(LAST_OUTPUT_MS, null, { ref: false })]);
     return { exitCode: stopped ? null : exitCode, output };
   });
   return { forwards, ended };

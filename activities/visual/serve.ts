@@ -23,23 +23,34 @@ export interface Serving {
   signal: AbortSignal;
 }
 
-function answers(address: string, signal: AbortSignal, forwards?: Forwards): Promise<boolean> {
+/** `silent` is a server that takes the request and says nothing for `timeout` milliseconds. */
+function probe(
+  address: string,
+  timeout: number,
+  signal: AbortSignal,
+  forwards?: Forwards,
+): Promise<'up' | 'down' | 'silent'> {
   const url = new URL(address);
   const port = forwards?.get(hostAndPort(url));
-  const options = { signal, agent: false, rejectUnauthorized: false, ...(port && { hostname: '127.0.0.1', port }) };
+  const route = port && { hostname: '127.0.0.1', port };
+  const options = { signal, timeout, agent: false, rejectUnauthorized: false, ...route };
   return new Promise((resolve) => {
     const request = (url.protocol === 'https:' ? https : http).get(url, options, (response) => {
-      resolve(!NOT_YET.includes(response.statusCode ?? 0));
+      resolve(NOT_YET.includes(response.statusCode ?? 0) ? 'down' : 'up');
       response.destroy();
     });
-    request.on('error', () => resolve(false));
+    request.on('error', () => resolve('down'));
+    request.on('timeout', () => {
+      resolve('silent');
+      request.destroy();
+    });
   });
 }
 
 async function serveOnHost(session: StepSession, { script, setting, urls, signal }: Serving): Promise<Server> {
   // Pictures of a server that was there already would say nothing about the workspace.
-  const taken = await Promise.all(urls.map((url) => answers(url, AbortSignal.timeout(PROBE_MS))));
-  if (taken.length > 0 && !taken.includes(false)) {
+  const states = await Promise.all(urls.map((url) => probe(url, PROBE_MS, signal)));
+  if (states.length > 0 && states.every((state) => state === 'up')) {
     throw new CapstanError(
       `${urls[0]} answers before "serve" has started, so another server has that port. Stop it, or choose another port.`,
     );
@@ -74,7 +85,12 @@ export async function whileServing<T>(
 
   const waiting = AbortSignal.any([signal, exited.signal, session.timeLimit(START_PATIENCE_MS)]);
   async function waitFor(url: string): Promise<void> {
-    for (; !waiting.aborted; await sleep(POLL_MS)) if (await answers(url, waiting, forwards)) return;
+    for (let patience = PROBE_MS; !waiting.aborted; await sleep(POLL_MS)) {
+      const state = await probe(url, patience, waiting, forwards);
+      if (state === 'up') return;
+      // A server that is starting may lose a request for good, or be slow with every one.
+      if (state === 'silent') patience *= 2;
+    }
     const limit = signal.aborted ? timeoutReason(session.step) : `It had ${formatDuration(START_PATIENCE_MS)}.`;
     throw await failure((exitCode) =>
       exitCode === null

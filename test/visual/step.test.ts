@@ -26,7 +26,10 @@ const check = (options: object, more: object = {}, id = 'look') => ({
 const write = (file: string, text: string) => ({ run: `printf %s "$TEXT" > ${file}`, env: { TEXT: text } });
 const reason = ({ errors }: RunSummary, step = 'look'): string => (errors[step]?.[0] as { reason: string }).reason;
 
-const SERVER = `require('http').createServer((request, response) => {
+/** Its arguments are a port, and how many of the first requests it leaves unanswered. */
+const SERVER = `let lost = process.argv[3];
+require('http').createServer((request, response) => {
+  if (lost-- > 0) return;
   response.writeHead(request.url === '/gone' ? 404 : 200, { 'content-type': 'text/html', 'content-security-policy': "style-src 'none'" });
   response.end('<p>' + require('fs').existsSync(process.env.CAPSTAN_HOME + '/store/runs'));
 }).listen(process.argv[2], '127.0.0.1', () => console.log('Listening'));`;
@@ -74,12 +77,10 @@ describeWithChromium('a visual check', (chromium) => {
     const names = ['tint', 'taller', 'drift', 'lenient'];
     const repo = harness.repository(Object.fromEntries(names.map((name) => [`${name}.html`, box('background:#fff')])));
     const pages = ['tint.html', 'taller.html', 'drift.html', { file: 'lenient.html', threshold: 0.01 }];
+    const styles = ['background:#fafafa', 'height:150px', 'background:white', 'background:#000'];
     const steps = [
       check({ pages }, {}, 'first'),
-      write('tint.html', box('background:#fafafa')),
-      write('taller.html', box('height:150px')),
-      write('drift.html', box('background:white')),
-      write('lenient.html', box('background:#000')),
+      { run: styles.map((style, at) => `printf %s '${box(style)}' > ${names[at]}.html`).join('\n') },
       check({ pages }),
     ];
     const run = await harness.task({ steps }, { repo });
@@ -90,6 +91,9 @@ describeWithChromium('a visual check', (chromium) => {
       ),
       pages: names.map((name, at) => ({ page: `${name}.html`, result: at < 2 ? 'changed' : 'matched' })),
     });
+    expect(reason(run)).toMatch(
+      /"tint.html": its HTML differs from __snapshots__\/tint.html at line 1: .*#fff.*#fafafa/,
+    );
     expect(run.warnings[0]).toMatch(/"drift.html" looks the same.*__snapshots__\/drift.html at line 1: .*#fff.*white/);
     const saved = (await harness.capstan.artifacts(run.id)).map(({ name, media_type }) => `${name} ${media_type}`);
     const sides = (page: string): string[] =>
@@ -130,9 +134,12 @@ describeWithChromium('a visual check', (chromium) => {
     expect(await harness.log(run.id, 'look')).toContain(`not in the workspace: /link.css, ${site.url}x.js`);
   });
 
-  async function served(sandbox: string): Promise<string> {
+  async function served(sandbox: string, lost = 0): Promise<string> {
     const [repo, port] = [harness.repository({ 'server.cjs': SERVER }), await freePort()];
-    const options = { serve: 'sleep 0.2; node server.cjs {{ inputs.port }}', styles: 'html { background: #0000ff }' };
+    const options = {
+      serve: `sleep 0.2; node server.cjs {{ inputs.port }} ${lost}`,
+      styles: 'html { background: #0000ff }',
+    };
     const steps = [check({ ...options, pages: ['http://localhost:{{ inputs.port }}/'] }, { sandbox })];
     const run = await harness.task({ values: { port }, steps }, { repo });
     expect(run.outputs.look).toEqual([{ page: `http://localhost:${port}/`, result: 'created' }]);
@@ -142,8 +149,8 @@ describeWithChromium('a visual check', (chromium) => {
     return String(fileOf(repo, run.id, '__snapshots__/index.html'));
   }
 
-  it('waits for its server, and stops it afterwards', async () => {
-    expect(await served('host')).toContain('<p>true');
+  it('waits for its server, past a request that it loses, and stops it afterwards', async () => {
+    expect(await served('host', 1)).toContain('<p>true');
   });
 
   inJail("reaches a server in a jail, which cannot see Capstan's home", async () => {
@@ -232,7 +239,9 @@ describeWithChromium('a visual check', (chromium) => {
       const asked = JSON.stringify(request.body);
       if (asked.includes('Plan a refactoring')) return call('stop', { tasks: ['Move the title into a snippet.'] });
       if (asked.includes('Refactor this part')) return refactor(request);
-      return asked.includes('1 of 1 page changed') ? repair(request) : stop('The failure was not explained.');
+      return /1 of 1 page changed.*differs from __snapshots__\/index.html/.test(asked)
+        ? repair(request)
+        : stop('The failure was not explained.');
     });
     const run = await harness.task(fs.readFileSync(packageFile('recipes', 'refactor-theme.yaml')), { repo });
     expect(run).toMatchObject({ status: 'succeeded', outputs: { compare: [{ page: 'index', result: 'matched' }] } });
@@ -255,12 +264,14 @@ describeWithChromium('a visual check', (chromium) => {
   });
 
   it('stops a run before its first step when there is no Chromium, or no way to run "serve"', async () => {
-    const manifest = (more: object) =>
-      harness.file({ steps: [{ run: 'echo ran > "$OUT/early"' }, check({ pages: [site.url], serve: 'true' }, more)] });
-    const job = await harness.start(['run', manifest({})], { CAPSTAN_CHROMIUM: '/no/such/browser' }).ended;
+    const manifest = (more: object) => ({
+      steps: [{ run: 'echo ran > "$OUT/early"' }, check({ pages: [site.url], serve: 'true' }, more)],
+    });
+    const job = await harness.start(['run', harness.file(manifest({}))], { CAPSTAN_CHROMIUM: '/no/such/browser' })
+      .ended;
     expect(job.stdout + job.stderr).toContain('Step "look" needs a browser. CAPSTAN_CHROMIUM is "/no/such/browser"');
-    const virtual = await harness.run('run', manifest({ sandbox: 'virtual' }));
-    expect(virtual.stdout + virtual.stderr).toContain('Use "sandbox: jail"');
+    const virtual = await harness.task(manifest({ sandbox: 'virtual' }));
+    expect(virtual.failure?.message).toContain('Use "sandbox: jail"');
     expect(harness.out('early')).toBe('');
   });
 
