@@ -40,7 +40,7 @@ export async function stdioLink(session: AgentSession, { command, env }: StdioSe
   return {
     connect: (signal) => createMCPClient({ transport, clientName: CLIENT_NAME, initializationOptions: { signal } }),
     lost: lost.signal,
-    explain: (error) => words.explain(messageOf(error)),
+    explain: (error) => words.explain(messageOf(error).replace(/\.?$/, '.')),
     stop: () => program.stop(),
   };
 }

@@ -24,6 +24,10 @@ const h = useHarness(async () => {
 afterAll(() => model.close());
 
 const OWN = { command: process.execPath, args: [OWN_SERVER] };
+const NO_TOOLS = `process.stdin.once('data', (line) => {
+  const result = { protocolVersion: '2024-11-05', capabilities: {}, serverInfo: { name: 'bare', version: '1' } };
+  console.log(JSON.stringify({ jsonrpc: '2.0', id: JSON.parse(line).id, result }));
+})`;
 const withServer = (server: object, step: object = {}, agent: object = {}) => ({
   secrets: ['REMOTE_TOKEN'],
   mcp_servers: { own: server },
@@ -159,19 +163,33 @@ describe("an agent's server", () => {
     expect([git(repo, 'show', `${run.branch}:in.txt`), fs.existsSync(outside)]).toEqual(['written', false]);
   });
 
-  test.each([
-    [
-      { command: 'sh', args: ['-c', 'echo "bad key $REMOTE_TOKEN" >&2; exit 3'] },
-      {},
-      /"own" did not start.*status 3.*bad key \*\*\*/s,
-    ],
-    [{ command: 'no-such-server' }, {}, /"own" did not start.*"no-such-server" was not found/],
-    [{ command: 'sleep 600' }, { timeout: '1s' }, /Timed out/],
-    [OWN, { sandbox: 'virtual' }, /Use "sandbox: jail"/],
-    [{ ...OWN, env: { KEY: '${GITHUB_TOKEN}' } }, {}, /List GITHUB_TOKEN under "secrets"/],
-  ])('that cannot start fails the step before any model call: %#', async (server, step, message) => {
+  test('that cannot start fails the step before any model call', async () => {
+    const cases: [server: object, step: object, reason: RegExp][] = [
+      [
+        { command: 'sh', args: ['-c', 'echo "bad key $REMOTE_TOKEN" >&2; exit 3'] },
+        {},
+        /"s0" did not start.*status 3.*bad key \*\*\*/s,
+      ],
+      [{ command: 'no-such-server' }, {}, /"s1" did not start.*"no-such-server" was not found/],
+      [{ command: 'sleep 600' }, { timeout: '1s' }, /Timed out/],
+      [OWN, { sandbox: 'virtual' }, /Use "sandbox: jail"/],
+      [{ ...OWN, env: { KEY: '${GITHUB_TOKEN}' } }, {}, /List GITHUB_TOKEN under "secrets"/],
+      [{ command: process.execPath, args: ['-e', NO_TOOLS] }, {}, /does not support tools\./],
+    ];
     model.follow(inTurns());
-    expect((await h.task(withServer(server, step))).failure?.message).toMatch(message);
+    const { errors } = await h.task({
+      secrets: ['REMOTE_TOKEN'],
+      mcp_servers: Object.fromEntries(cases.map(([server], at) => [`s${at}`, server])),
+      steps: cases.map(([, step], at) => ({
+        ...step,
+        id: `s${at}`,
+        continue_on_error: true,
+        agent: { instructions: 'Work.', toolboxes: [`s${at}`] },
+      })),
+    });
+    expect(cases.map((_, at) => errors[`s${at}`])).toEqual(
+      cases.map(([, , reason]) => [{ reason: expect.stringMatching(reason) }]),
+    );
     expect(model.requests).toEqual([]);
   });
 
