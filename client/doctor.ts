@@ -6,6 +6,7 @@ import { checkModel } from '../activities/model/config.ts';
 import { checkSandbox } from '../activities/shell/check.ts';
 import { messageOf } from '../common/errors.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
+import { requireChromium } from '../system/chromium.ts';
 import { temporalBinary } from '../worker/server/index.ts';
 import type { Engine } from './engine.ts';
 
@@ -19,8 +20,8 @@ export interface Diagnosis {
 
 type Finding = Omit<Diagnosis, 'name'>;
 
-/** For `git merge-tree --write-tree`, which merges parallel edits. */
-const OLDEST_GIT = [2, 38] as const;
+/** For GIT_CONFIG_GLOBAL and GIT_CONFIG_COUNT, through which Capstan's own calls get their settings. */
+const OLDEST_GIT = [2, 32] as const;
 
 const ok = (detail: string): Finding => ({ status: 'ok', detail, fix: null });
 
@@ -91,6 +92,7 @@ const CHECKS: [name: string, check: (engine: Engine) => Promise<Finding>, onErro
   ['GitHub', github, 'warning'],
   ['jail sandbox', sandbox('jail'), 'warning'],
   ['virtual sandbox', sandbox('virtual'), 'warning'],
+  ['Chromium', ({ env }) => Promise.resolve(ok(`${requireChromium(env)}, for visual checks`)), 'warning'],
 ];
 
 export function doctor(engine: Engine): Promise<Diagnosis[]> {

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError } from '../common/errors.ts';
+import { StoreError } from '../store/backend.ts';
+import { PATIENCE_MS } from '../store/patient.ts';
 import type { RunRecord } from '../store/runs.ts';
 import { tryLock, type Lock } from '../system/lock.ts';
 import type { Host } from '../worker/host.ts';
@@ -31,6 +33,7 @@ class Follower {
   #shown = '';
   #checkedUp = Date.now();
   #openedUnseen = false;
+  #storeDownSince: number | undefined;
   #workerFault: { error: unknown } | undefined;
 
   constructor(
@@ -41,22 +44,37 @@ class Follower {
   ) {}
 
   async follow(): Promise<StoredRun> {
+    this.options.signal?.throwIfAborted();
     try {
-      for (;;) {
+      while (!(await this.#look().catch((error: unknown) => this.#waitOutStore(error))))
         this.options.signal?.throwIfAborted();
-        this.#nudge = new AbortController();
-        const { record } = await this.#refresh();
-        const mayRest =
-          record.ending !== null || (record.status === 'waiting' && !this.options.wait && !isOverdue(record));
-        if ((mayRest || this.#isCheckUpDue()) && (await this.#consult(mayRest))) return this.run;
-        await this.#hostIfFree();
-        await this.#show();
-        await this.#pause(mayRest && this.#hosting ? SETTLE_POLL_MS : POLL_MS);
-      }
+      return this.run;
     } finally {
       await this.#hosting?.host?.stop();
       this.#hosting?.lock.release();
     }
+  }
+
+  /** One round of watching. True when following is over. */
+  async #look(): Promise<boolean> {
+    this.#nudge = new AbortController();
+    const { record } = await this.#refresh();
+    const mayRest = record.ending !== null || (record.status === 'waiting' && !this.options.wait && !isOverdue(record));
+    if ((mayRest || this.#isCheckUpDue()) && (await this.#consult(mayRest))) return true;
+    await this.#hostIfFree();
+    await this.#show();
+    this.#storeDownSince = undefined;
+    await this.#pause(mayRest && this.#hosting ? SETTLE_POLL_MS : POLL_MS);
+    return false;
+  }
+
+  /** Giving up would interrupt a step in flight, which may well outlast the outage. */
+  async #waitOutStore(error: unknown): Promise<false> {
+    if (!(error instanceof StoreError && error.transient)) throw error;
+    if (this.#storeDownSince === undefined) this.engine.notice(`${error.message} Waiting for it to come back.`);
+    if (Date.now() - (this.#storeDownSince ??= Date.now()) > PATIENCE_MS) throw error;
+    await sleep(CHECK_UP_MS / 4);
+    return false;
   }
 
   async #refresh(): Promise<StoredRun> {
@@ -91,8 +109,7 @@ class Follower {
     if (!described && record.ending) return true;
     if (!described) throw historyIsGone(id, temporal);
     if (!isOpen(described)) {
-      await recordClosedWorkflow(engine, temporal, described);
-      await this.#refresh();
+      this.run = { ...this.run, record: await recordClosedWorkflow(engine, temporal, described) };
       return true;
     }
     const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
@@ -109,7 +126,8 @@ class Follower {
     const lock = !this.#hosting && isLocalRun(header) && tryLock(hostLock(engine.env, id));
     if (!lock) return;
     this.#hosting = { lock };
-    await this.#show();
+    // Best effort, as the lock is of no use without the worker.
+    await this.#show().catch(() => {});
     const { hostRun } = await import('../worker/host.ts');
     this.#hosting.host = await hostRun({
       env: engine.env,

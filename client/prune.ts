@@ -31,6 +31,8 @@ async function sweepBlobs(
     (time, { header }) => Math.min(time, Date.parse(header.startedAt) - CLOCK_SLACK_MS),
     notAfter,
   );
+  // A missing snapshot hides what it referred to, which is all needed again once it is put back.
+  await mapLimited(kept, 16, ({ record }) => engine.store.snapshots.chain(record.head));
   const roots = [...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
   const garbage = (await unreferencedBlobs(backend, roots)).filter(({ modifiedMs }) => modifiedMs < cutoff);
 

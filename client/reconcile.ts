@@ -1,8 +1,9 @@
 // A workflow can end without a word to the store: terminated in Temporal's UI, or with the store down.
 import type { WorkflowExecutionDescription } from '@temporalio/client';
-import { endRecord } from '../activities/run/record.ts';
+import { lastRecord, publishLastRecord } from '../activities/run/record.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
-import type { ClosedStatus } from '../store/runs.ts';
+import { StoreError } from '../store/backend.ts';
+import type { ClosedStatus, RunRecord } from '../store/runs.ts';
 import { lockHolder } from '../system/lock.ts';
 import { hostLock, isLocalRun } from '../worker/presence.ts';
 import type { Temporal } from '../worker/temporal.ts';
@@ -28,18 +29,27 @@ export function storeIsNotShared({ store }: Engine, id: string): CapstanError {
   );
 }
 
-/** Ends a run's record for a workflow that will not. */
+/** Ends a run's record for a workflow that will not, and gives it. With the disk full it is stored at a later look. */
 export async function closeRecord(
   engine: Engine,
   id: string,
   status: ClosedStatus,
   message: string | null,
-): Promise<void> {
+): Promise<RunRecord> {
   const record = await engine.store.runs.record(id);
-  if (record.ending) return;
+  if (record.ending) return record;
   const failure = message === null ? null : { step: record.current?.step ?? 'setup', message };
   // Well above any version that an activity still in flight could write.
-  await endRecord(engine.store, id, { ...record, version: record.version + 100, status }, { failure, branch: null });
+  const last = await lastRecord(
+    engine.store,
+    id,
+    { ...record, version: record.version + 100, status },
+    { failure, branch: null },
+  );
+  await publishLastRecord(engine.store, id, last).catch((error: unknown) => {
+    if (!(error instanceof StoreError) || error.transient) throw error;
+  });
+  return last;
 }
 
 async function failureMessage({ client }: Temporal, id: string): Promise<string> {
@@ -52,9 +62,9 @@ export async function recordClosedWorkflow(
   engine: Engine,
   temporal: Temporal,
   { workflowId, status, memo }: WorkflowExecutionDescription,
-): Promise<void> {
+): Promise<RunRecord> {
   const record = await engine.store.runs.record(workflowId);
-  if (record.ending) return;
+  if (record.ending) return record;
   if (status.name === 'COMPLETED' || (record.version === 0 && memo?.name && status.name === 'FAILED'))
     throw storeIsNotShared(engine, workflowId);
   if (status.name === 'TERMINATED' || status.name === 'CANCELLED')

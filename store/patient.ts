@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StoreError, type Backend, type Entry, type WriteOptions } from './backend.ts';
 
-const PATIENCE_MS = 5 * 60_000;
+/** How long a store may be down before work is given up. */
+export const PATIENCE_MS = 5 * 60_000;
 const LONGEST_PAUSE_MS = 5000;
 
 export interface PatienceOptions {

@@ -29,6 +29,12 @@ export function activityOptions(connection: NativeConnection, server: ServerAddr
   };
 }
 
+/**
+ * The SDK's five seconds for workflow code count time spent frozen, and Node can crash as it cuts that code off.
+ * The pinned SDK takes this option, though its types leave it out.
+ */
+const NO_TIME_LIMIT: object = { isolateExecutionTimeout: '30 days' };
+
 export function workflowOptions(): Partial<WorkerOptions> {
   const codePath = packageFile('dist', 'workflows.js');
   if (!fs.existsSync(codePath))
@@ -37,6 +43,7 @@ export function workflowOptions(): Partial<WorkerOptions> {
     workflowBundle: { codePath },
     // The default makes a dead worker's successor wait ten seconds.
     stickyQueueScheduleToStartTimeout: '1s',
+    ...NO_TIME_LIMIT,
   };
 }
 

@@ -39,12 +39,6 @@ const OTHER_SLOTS = {
   nexusTaskSlotSupplier: { type: 'fixed-size', numSlots: 100 },
 } as const;
 
-/**
- * The SDK's five seconds for workflow code count time spent frozen, and Node can crash as it cuts that code off.
- * The pinned SDK takes this option, though its types leave it out.
- */
-const NO_TIME_LIMIT: object = { isolateExecutionTimeout: '30 days' };
-
 /** Fails at once if the store cannot be written. A folder that goes missing after this is an outage, not an empty store. */
 async function probe({ backend }: Store): Promise<void> {
   const key = `probe-${randomUUID()}`;
@@ -81,7 +75,6 @@ export async function createSharedWorker(
     Worker.create({
       ...serving(SHARED_QUEUE, (signal, work) => slots.use(signal, work)),
       ...workflowOptions(),
-      ...NO_TIME_LIMIT,
       maxConcurrentActivityTaskExecutions: undefined,
       tuner: { ...OTHER_SLOTS, activityTaskSlotSupplier: intake },
       // Work that any worker may take goes round them in turn, rather than to whoever scheduled it.

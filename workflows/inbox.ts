@@ -50,7 +50,7 @@ export function receive(inbox: Inbox, signal: unknown, open: FeedbackRequest[]):
   inbox.early = [...inbox.early, answer].slice(-MAX_EARLY_ANSWERS);
 }
 
-/** Pairs open requests, oldest first, with the answers that fit them. Those leave the inbox. */
+/** Pairs open requests, in order, with the answers that fit them. Those leave the inbox. */
 export function takeAnswers(inbox: Inbox, open: FeedbackRequest[]): [request: string, answer: Answer][] {
   return open.flatMap((request) => {
     const index = inbox.early.findIndex((answer) => fits(answer, request));

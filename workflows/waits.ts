@@ -7,6 +7,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { Answer } from '../activities/steps/feedback.ts';
+import { compareKeys } from '../common/keys.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 import { whileReporting } from './reporting.ts';
@@ -46,7 +47,7 @@ export class Waits {
     const below = [...this.#children.values()].flatMap(({ requests, answered }) =>
       requests.filter(({ request }) => !answered.includes(request)),
     );
-    return [...this.#unanswered, ...below];
+    return [...this.#unanswered, ...below].sort((a, b) => compareKeys(a.request, b.request));
   }
 
   /** Whether nothing can happen until someone answers. */

@@ -93,6 +93,7 @@ class Batch {
 
   async #perform(call: ToolCall, index: number, toolset: Toolset): Promise<void> {
     const { session, signal } = this;
+    await session.context.confirm();
     signal.throwIfAborted();
     logCall(session.log, call);
     const tool = await toolset.find(call.name);

@@ -6,7 +6,7 @@ import { sourcesOf } from './graph.ts';
 import { ECOSYSTEMS } from './languages.ts';
 import { isAuxiliary, testFolderOf } from './roles.ts';
 import { isInside, type Tree } from './tree.ts';
-import { shellWord } from './wording.ts';
+import { shellWord } from '../../common/shell-word.ts';
 
 export interface Overview extends Pick<
   Analysis,

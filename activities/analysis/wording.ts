@@ -9,11 +9,6 @@ export function abridged(items: readonly string[], limit: number, separator = ',
   return [...items.slice(0, limit), ...rest].join(separator);
 }
 
-/** Text as one shell word, quoted only where it must be, since people read these commands. */
-export function shellWord(text: string): string {
-  return /^[\w./@+-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
-}
-
 export function clipped(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length)}…` : text;
 }

@@ -9,7 +9,7 @@ import { closeServers } from '../mcp/pool.ts';
 import { WorkspaceLostError } from '../workspace/index.ts';
 import { isUrl } from '../workspace/remote.ts';
 import { loadRun } from './origin.ts';
-import { endRecord, registerRun } from './record.ts';
+import { lastRecord, publishLastRecord, registerRun } from './record.ts';
 
 export function publishRecord(
   { services }: ActivityContext,
@@ -58,8 +58,10 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
   await closeServers(services, runId);
   const earlier = context.again ? await store.runs.record(runId) : undefined;
   // People may have seen that ending and acted on its branch, so it stands.
-  if (earlier?.ending)
-    return closing(earlier.status as ClosedStatus, await endRecord(store, runId, earlier, earlier.ending));
+  if (earlier?.ending) {
+    await publishLastRecord(store, runId, earlier);
+    return closing(earlier.status as ClosedStatus, earlier.ending);
+  }
   let [status, failure, branch]: [ClosedStatus, Failure | null, string | null] = [record.status, input.failure, null];
   if (!record.origin || !files) {
     const plan = { name: runId, description: null, steps: [] };
@@ -82,5 +84,7 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
       else await store.runs.warn(runId, message);
     }
   }
-  return closing(status, await endRecord(store, runId, { ...record, status }, { failure, branch }));
+  const last = await lastRecord(store, runId, { ...record, status }, { failure, branch });
+  await publishLastRecord(store, runId, last);
+  return closing(status, last.ending);
 }

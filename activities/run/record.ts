@@ -33,19 +33,23 @@ export async function pathOf(store: Store, runId: string, { head, current }: Run
   return current && visitOfKey(current.key) > path.length ? [...path, current.step] : path;
 }
 
-export async function endRecord(
+/** The record that ends a run. */
+export async function lastRecord(
   store: Store,
   runId: string,
   record: RunRecord,
   end: Pick<RunEnding, 'failure' | 'branch'>,
-): Promise<RunEnding> {
+): Promise<RunRecord & { ending: RunEnding }> {
   const [path, snapshots, charges] = await Promise.all([
     pathOf(store, runId, record),
     store.snapshots.ofRun(runId, record),
     store.usage.charges(runId),
   ]);
   const ending = { ...end, endedAt: new Date().toISOString(), path, snapshots, usage: totalOf(charges) };
-  await store.runs.publish(runId, { ...record, waiting: [], ending });
+  return { ...record, waiting: [], ending };
+}
+
+export async function publishLastRecord(store: Store, runId: string, record: RunRecord): Promise<void> {
+  await store.runs.publish(runId, record);
   await store.backend.removeFolder(resultsFolder(runId));
-  return ending;
 }

@@ -16,11 +16,6 @@ type Setting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace'>;
 const LINUX_VARIABLE_BYTES = 128 * 1024;
 const INSTEAD = 'Use the value in the script as {{ … }}, which has no size limit, or pass it in a file.';
 
-/** Any text as one shell word. */
-export function quote(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
-}
-
 function checkFolder({ cwd, sandbox, workspace }: Setting): void {
   if (!isFolder(cwd)) {
     throw new CapstanError(

@@ -34,12 +34,12 @@ export async function runSetup(
   const env = environmentFor(session, { id: 'setup', env: known, sandbox, workingDirectory: null }, scope, repository);
   const cwd = workspace.repositories.find(({ name }) => name === repository.name)!.path;
 
+  // A sandbox lets a script write to the primary repository, which for its own setup each one is.
+  const own = workspace.repositories.map((other) => ({ ...other, primary: other.name === repository.name }));
+  const setting = { cwd, env, sandbox, workspace: { path: cwd, repositories: own, readable: workspace.readable } };
+
   session.log.note(`Running the setup of ${repository.name}.`);
-  const result = await session.runScript(
-    repository.setup ?? '',
-    { cwd, env, sandbox, workspace },
-    session.timeLimit(HOUR_MS),
-  );
+  const result = await session.runScript(repository.setup ?? '', setting, session.timeLimit(HOUR_MS));
   if (result.aborted) throw new CapstanError(`The setup of ${repository.name} did not finish within an hour.`);
   if (result.exitCode !== 0) throw new CapstanError(`The setup of ${repository.name} failed. ${exitReason(result)}`);
 }

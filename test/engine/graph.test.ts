@@ -203,6 +203,23 @@ describe('setup', () => {
   });
 });
 
+describe("a secondary repository's setup", () => {
+  it('may write to that repository in a sandbox', async () => {
+    const library = {
+      name: 'lib',
+      provider: { type: 'git', url: harness.repository({ source: 's' }) },
+      setup: 'echo built > made',
+    };
+    const steps = [{ id: 'read', run: 'cat {{ repositories.lib.path | quote }}/made' }];
+    const run = await harness.task({
+      sandbox: 'virtual',
+      repositories: [{ name: 'app', primary: true }, library],
+      steps,
+    });
+    expect(run.outputs.read).toBe('built');
+  });
+});
+
 describe('a task step', () => {
   it('runs another manifest with its own inputs and feedback, in the same workspace', async () => {
     const child = harness.file({

@@ -85,6 +85,22 @@ describe('a local run', () => {
     expect(JSON.parse((await job.ended).stdout).outputs.read).toBe('kept');
   });
 
+  it('waits out a store that is down, without stopping its step', async () => {
+    const job = home.start([
+      'run',
+      home.file({ steps: [{ run: `echo ran >> "$OUT/outage-runs"; ${gate('outage')}` }] }),
+    ]);
+    const runs = path.join(home.env.CAPSTAN_HOME!, 'store', 'runs');
+    await home.written('outage');
+    fs.renameSync(runs, `${runs}-away`);
+    fs.writeFileSync(runs, '');
+    await until(() => job.stderr.includes('Waiting for it to come back'));
+    fs.rmSync(runs);
+    fs.renameSync(`${runs}-away`, runs);
+    home.open('outage');
+    expect([(await job.ended).code, home.out('outage-runs')]).toEqual([0, 'ran\n']);
+  });
+
   it('keeps a signal that reaches it while it has no process, and refuses a second answer', async () => {
     const { id } = await summary(3, 'run', home.file({ steps: [{ id: 'ask', feedback: { value: 'a' } }] }));
     await signal(id, { approved: true, value: 'b' });

@@ -160,6 +160,16 @@ describe('a damaged blob', () => {
 });
 
 describe('prune', () => {
+  it('removes no blob while a snapshot is missing', async () => {
+    const { id } = await harness.task({ steps: [prepare] });
+    const { head } = await (await openStore(harness.env)).runs.record(id);
+    const file = inHome('store', blobKey(head!));
+    fs.renameSync(file, inHome('aside'));
+    const job = await harness.run('prune');
+    fs.renameSync(inHome('aside'), file);
+    expect([job.code, job.stderr]).toEqual([2, expect.stringMatching(new RegExp(`${head}.* is missing`))]);
+  });
+
   it('clears the facts that no analysis has used lately', async () => {
     const analyse = (text: string): Promise<unknown> =>
       analyze(harness.repository({ 'a.js': text }), { env: harness.env });

@@ -4,7 +4,7 @@ import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
 import { isAuxiliary } from '../roles.ts';
 import { dig, entriesAt, isInside, stringsAt, textAt, type Tree } from '../tree.ts';
-import { shellWord } from '../wording.ts';
+import { shellWord } from '../../../common/shell-word.ts';
 import { dependenciesOf, requirementFiles } from './dependencies.ts';
 import { findModule, searchPath } from './resolver.ts';
 

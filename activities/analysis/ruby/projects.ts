@@ -3,7 +3,7 @@ import type { Dependency, ProjectKind } from '../analysis.ts';
 import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
 import { isInside, type Tree } from '../tree.ts';
-import { shellWord } from '../wording.ts';
+import { shellWord } from '../../../common/shell-word.ts';
 
 const REQUIREMENT = /(?:['"]|%q<)([\w.-]+)['">](?:\.freeze)?((?:\s*,\s*\[?\s*['"][^'"]*['"](?:\.freeze)?)*)/.source;
 

@@ -1,4 +1,4 @@
-import { quote } from '../launch.ts';
+import { shellWord } from '../../../common/shell-word.ts';
 
 /** Where the proxy appears on the jail's own loopback. An unusual port, as steps start servers there too. */
 export const BRIDGE_PORT = 31280;
@@ -18,7 +18,7 @@ export function proxyVariables(url: string, alsoForLoopback: boolean): Record<st
 /** Lines that carry the jail's loopback port to the proxy's socket, and wait until that listens. */
 export function bridgeLines(socat: string, socketFile: string): string[] {
   return [
-    `${quote(socat)} TCP-LISTEN:${BRIDGE_PORT},bind=127.0.0.1,fork,reuseaddr ${quote(`UNIX-CONNECT:"${socketFile}"`)} </dev/null >/dev/null 2>&1 &`,
+    `${shellWord(socat)} TCP-LISTEN:${BRIDGE_PORT},bind=127.0.0.1,fork,reuseaddr ${shellWord(`UNIX-CONNECT:"${socketFile}"`)} </dev/null >/dev/null 2>&1 &`,
     `until (: <>/dev/tcp/127.0.0.1/${BRIDGE_PORT}) 2>/dev/null; do`,
     `  kill -0 $! 2>/dev/null || { echo 'capstan: socat could not connect the jail to its proxy.' >&2; exit 126; }`,
     '  sleep 0.005',
@@ -36,12 +36,12 @@ export function entryScript(command: string[], cwd: string, env: Readonly<Record
   const assignments = (exportable: boolean): string[] =>
     Object.entries(env)
       .filter(([name]) => isExportable(name) === exportable)
-      .map(([name, value]) => quote(`${name}=${value}`));
+      .map(([name, value]) => shellWord(`${name}=${value}`));
   const others = assignments(false);
   return [
-    `cd ${quote(cwd)} || exit 126`,
+    `cd ${shellWord(cwd)} || exit 126`,
     'unset OLDPWD',
     `export ${assignments(true).join(' ')}`,
-    ['exec', ...(others.length > 0 ? ['/usr/bin/env', '--', ...others] : []), ...command.map(quote)].join(' '),
+    ['exec', ...(others.length > 0 ? ['/usr/bin/env', '--', ...others] : []), ...command.map(shellWord)].join(' '),
   ].join('\n');
 }

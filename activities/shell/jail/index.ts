@@ -3,7 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { findProgram } from '../files.ts';
 import type { Supervisor } from '../host/supervisor.ts';
-import { quote, type Launch } from '../launch.ts';
+import { shellWord } from '../../../common/shell-word.ts';
+import type { Launch } from '../launch.ts';
 import type { Listener } from '../network/listen.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ShellsOptions, ShellWorkspace } from '../types.ts';
@@ -92,7 +93,7 @@ export class Jail {
     if (socketFile === undefined) return [...bubblewrap, helper, ...inside];
     const lines = [
       ...bridgeLines(this.#program('socat'), socketFile),
-      `exec ${[helper, ...inside].map(quote).join(' ')}`,
+      `exec ${[helper, ...inside].map(shellWord).join(' ')}`,
     ];
     return [...bubblewrap, this.#program('bash'), '--norc', '-c', lines.join('\n')];
   }

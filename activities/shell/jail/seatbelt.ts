@@ -1,6 +1,6 @@
 import { wrapCommandWithSandboxMacOS } from '@anthropic-ai/sandbox-runtime/dist/sandbox/macos-sandbox-utils.js';
 import { realPath } from '../files.ts';
-import { quote } from '../launch.ts';
+import { shellWord } from '../../../common/shell-word.ts';
 import type { View } from './view.ts';
 
 const DEVICES = ['/dev/null', '/dev/stdout', '/dev/stderr', '/dev/fd', '/dev/dtracehelper'];
@@ -9,7 +9,7 @@ const DEVICES = ['/dev/null', '/dev/stdout', '/dev/stderr', '/dev/fd', '/dev/dtr
 export function seatbeltCommand(command: string[], view: View, proxyPort: number | undefined): string[] {
   const writable = view.writable.map(realPath);
   const wrapped = wrapCommandWithSandboxMacOS({
-    command: `exec ${command.map(quote).join(' ')}`,
+    command: `exec ${command.map(shellWord).join(' ')}`,
     binShell: '/bin/bash',
     needsNetworkRestriction: true,
     httpProxyPort: proxyPort,

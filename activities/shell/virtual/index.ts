@@ -3,7 +3,7 @@ import type { Capture } from '../capture.ts';
 import { requireWorking } from '../check.ts';
 import type { Supervisor } from '../host/supervisor.ts';
 import { interpreterOf } from '../interpreter.ts';
-import { quote } from '../launch.ts';
+import { shellWord } from '../../../common/shell-word.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ScriptRequest, ScriptResult, ShellsOptions } from '../types.ts';
 import type { Gateway } from './gateway.ts';
@@ -22,9 +22,11 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
   const saved = state ? decodeState(state, workspace.path) : undefined;
   const secondary = workspace.repositories.filter(({ primary }) => !primary);
   // On the script's own first line, so that line numbers stay right.
-  const options = `set +e ${flags.map(quote).join(' ')}; `;
+  const options = `set +e ${flags.map(shellWord).join(' ')}; `;
   return {
-    prelude: [saved ? `cd ${quote(saved.cwd)} || cd ${quote(request.cwd)}` : '', gateway?.prelude ?? ''].join('\n'),
+    prelude: [saved ? `cd ${shellWord(saved.cwd)} || cd ${shellWord(request.cwd)}` : '', gateway?.prelude ?? ''].join(
+      '\n',
+    ),
     script: options + respellForBashkit(request.script),
     cwd: request.cwd,
     env: request.env,
