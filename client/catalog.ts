@@ -8,11 +8,10 @@ import { mapLimited } from '../common/concurrency.ts';
 import { CapstanError } from '../common/errors.ts';
 import { KIND_NAMES } from '../manifest/format/steps.ts';
 import { compile, type Input, type ManifestSource, type Problem } from '../manifest/index.ts';
-import { MAX_STEPS } from '../manifest/limits.ts';
-import { taskKeysIn } from '../manifest/task-files.ts';
 import type { ClientOptions } from './engine.ts';
 import { graphOf } from './graph.ts';
 import { isManifestName, ManifestFiles, type ManifestFile } from './manifest-files.ts';
+import { withTaskFiles } from './manifests.ts';
 import type { Graph } from './types.ts';
 
 export { FileChangedError, type ManifestFile } from './manifest-files.ts';
@@ -75,21 +74,10 @@ export class Catalog {
   /** A manifest with those that its `task` steps name. `text` stands in for the file's own. */
   async source(file: string, text?: string): Promise<ManifestSource> {
     text ??= (await this.read(file)).text;
-    const files = new Map<string, string>();
-    const keys = new Set(taskKeysIn(text, ''));
-    for (const key of keys) {
-      if (files.size > MAX_STEPS) break;
-      if (key === path.basename(file)) continue;
-      const task = await this.#files.find(path.isAbsolute(key) ? key : path.join(path.dirname(file), key));
-      if (!task) continue;
-      files.set(key, task.text);
-      for (const next of taskKeysIn(task.text, key)) keys.add(next);
-    }
-    return { text, fileName: file, files: Object.fromEntries(files) };
+    return withTaskFiles(file, text, async (task) => (await this.#files.find(task))?.text);
   }
 
   async inspect(file: string, text?: string): Promise<ManifestReport> {
-    text ??= (await this.read(file)).text;
     try {
       const { plan, problems } = compile(await this.source(file, text));
       if (!plan) return { problems, outline: null };
@@ -103,12 +91,9 @@ export class Catalog {
   }
 
   async #entry(file: string): Promise<CatalogEntry | null> {
-    const { text } = await this.read(file).catch((error: unknown) => {
-      if (error instanceof CapstanError) return { text: '' };
-      throw error;
-    });
+    const text = await this.#files.glance(file);
     if (!HAS_STEPS.test(text)) return null;
-    const { outline, problems } = await this.inspect(file, text);
+    const { outline, problems } = await this.inspect(file);
     if (outline) {
       return {
         path: file,

@@ -6,6 +6,7 @@ import { decodeText } from '../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
 import { MAX_MANIFEST_BYTES, TOO_LARGE } from '../manifest/limits.ts';
 import { hashOf } from '../store/blobs.ts';
+import { decodeFile } from './manifests.ts';
 
 export interface ManifestFile {
   path: string;
@@ -35,7 +36,7 @@ async function realPath(file: string): Promise<string> {
 }
 
 function fileOf(file: string, bytes: Buffer): ManifestFile {
-  return { path: file, text: decodeText(bytes).replace(/\r+\n|\r/g, '\n'), version: hashOf(bytes) };
+  return { path: file, text: decodeFile(file, bytes).replace(/\r+\n|\r/g, '\n'), version: hashOf(bytes) };
 }
 
 async function explained<T>(verb: string, file: string, action: Promise<T>): Promise<T> {
@@ -60,6 +61,13 @@ export class ManifestFiles {
     const found = await this.find(file);
     if (!found) throw new CapstanError(`${file} does not exist in ${this.root}. Check the path.`);
     return found;
+  }
+
+  /** Enough to tell whether a file is meant as a manifest: its text whatever its encoding, or none if it cannot be read. */
+  glance(file: string): Promise<string> {
+    return this.#open(file)
+      .then(({ old }) => (old ? decodeText(old.bytes) : ''))
+      .catch(() => '');
   }
 
   save(file: string, text: string, version: string | null): Promise<ManifestFile> {

@@ -42,7 +42,7 @@ class UnreadableFile extends CapstanError {
 const SURELY_UTF8 = /[\u00a0-\u00ff\u2000-\u27ff]/;
 
 /** A file in UTF-8 with a stray byte would be taken for Windows-1252, and every accent in it garbled. */
-function decodeFile(file: string, bytes: Buffer): string {
+export function decodeFile(file: string, bytes: Buffer): string {
   const asUtf8 = isUtf8(bytes) || bytes.includes(0) ? '' : bytes.toString();
   if (!SURELY_UTF8.test(asUtf8)) return decodeText(bytes);
   const line = asUtf8.slice(0, asUtf8.indexOf('\uFFFD')).split('\n').length;
@@ -87,22 +87,33 @@ export function readDataText(file: string): Promise<string> {
   );
 }
 
-/** A manifest with those that its `task` steps name. One of them that is missing is left for `compile` to point at. */
-export async function readManifest(file: string): Promise<ManifestSource> {
-  const text = await readManifestText(file);
+/** A manifest with those that its `task` steps name. One that `find` does not give is left for `compile` to point at. */
+export async function withTaskFiles(
+  file: string,
+  text: string,
+  find: (file: string) => Promise<string | undefined>,
+): Promise<ManifestSource> {
   const files = new Map<string, string>();
   const keys = new Set(taskKeysIn(text, ''));
   for (const key of keys) {
     if (files.size > MAX_STEPS) break;
     if (key === path.basename(file)) continue;
-    try {
-      files.set(key, await readManifestText(path.isAbsolute(key) ? key : path.join(path.dirname(file), key)));
-      for (const next of taskKeysIn(files.get(key)!, key)) keys.add(next);
-    } catch (error) {
-      if (!(error instanceof UnreadableFile && error.reason === MISSING)) throw error;
-    }
+    const task = await find(path.isAbsolute(key) ? key : path.join(path.dirname(file), key));
+    if (task === undefined) continue;
+    files.set(key, task);
+    for (const next of taskKeysIn(task, key)) keys.add(next);
   }
   return files.size > 0 ? { text, fileName: file, files: Object.fromEntries(files) } : { text, fileName: file };
+}
+
+/** A manifest with those that its `task` steps name. */
+export async function readManifest(file: string): Promise<ManifestSource> {
+  return withTaskFiles(file, await readManifestText(file), (task) =>
+    readManifestText(task).catch((error: unknown) => {
+      if (error instanceof UnreadableFile && error.reason === MISSING) return undefined;
+      throw error;
+    }),
+  );
 }
 
 /** Every problem of a manifest, given by path or as text. Warnings leave it valid. Needs no server. */

@@ -1,8 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { chromium, type Browser, type Locator, type Page } from 'playwright-core';
-import { PNG } from 'pngjs';
-import { openStore } from '../../store/index.ts';
 import { gate } from '../cli/shell.ts';
 import { describeWithChromium } from '../support/browser.ts';
 import { commitFiles } from '../support/git.ts';
@@ -67,6 +65,13 @@ describeWithChromium('the web app in a browser', (executablePath) => {
     expect([page.url(), await page.title()]).toEqual([`${ui.url.origin}/`, 'Runs · Capstan']);
   });
 
+  it('keeps its token when an old link is opened', async () => {
+    await page.goto(ui.url.href);
+    await visit('/?status=failed&token=old');
+    await sees('No run matches');
+    expect(page.url()).toBe(`${ui.url.origin}/?status=failed`);
+  });
+
   it('starts a run from the catalog, watches it, and approves it with an edited value', async () => {
     await page.goto(ui.url.href);
     await link('Manifests').click();
@@ -127,6 +132,9 @@ describeWithChromium('the web app in a browser', (executablePath) => {
     await page.getByRole('alert').filter({ hasText: 'Not compatible' }).getByText('"first"').waitFor();
     expect(await button('Resume run').isDisabled()).toBe(true);
     await retype(editor, JSON.stringify({ steps: [first, { id: 'ask', run: 'echo {{ outputs.first }} on' }] }));
+    await page.getByLabel('New inputs').fill('colour');
+    await sees('"colour" has no value');
+    await page.getByLabel('New inputs').clear();
     await button('Resume run').click();
     await becomes('Succeeded');
 
@@ -138,7 +146,7 @@ describeWithChromium('the web app in a browser', (executablePath) => {
 
   it('takes over an interrupted run, shows its transcript and its items, and cancels it', async () => {
     const steps = [
-      { id: 'look', agent: { instructions: 'Look around.' } },
+      { id: 'look', agent: { instructions: 'Look around.\n→ then report' } },
       {
         id: 'each',
         continue_on_error: true,
@@ -156,6 +164,7 @@ describeWithChromium('the web app in a browser', (executablePath) => {
     await sees('Reading first.');
     await page.getByText('read_file', { exact: true }).click();
     await sees('A project.');
+    expect(await page.locator('.call strong').allTextContents()).toEqual(['read_file', 'stop']);
     await page.getByRole('region', { name: 'Step look' }).getByText('20 tokens in, 10 out').waitFor();
     await graph.getByRole('button', { name: 'each' }).click();
     await sees('1 succeeded · 1 failed');
@@ -196,30 +205,45 @@ describeWithChromium('the web app in a browser', (executablePath) => {
     expect(await page.getByRole('heading', { level: 1 }).allTextContents()).toEqual([markup, 'Heading']);
   });
 
-  it("shows a page's three pictures side by side", async () => {
-    const id = await ui.capstan.start({ manifest: ui.file({ steps: [{ id: 'check', run: 'true' }] }) });
-    const { artifacts } = await openStore(ui.env);
-    for (const side of ['difference', 'before', 'after'])
-      await artifacts.save(
-        id,
-        '1-check',
-        `home: ${side}`,
-        PNG.sync.write(new PNG({ width: 40, height: 30 })),
-        'image/png',
-      );
-    await visit(`/runs/${id}/artifacts`);
+  it("leads from a failed visual check to the page's three pictures, side by side or one at a time", async () => {
+    const check = { visual_check: { pages: [{ file: 'home.html', name: 'home', viewport: '900x200' }] } };
+    const steps = [{ run: 'echo one > home.html' }, check, { run: 'echo two > home.html' }, check];
+    await visit(`/runs/${await ui.begin({ steps })}`);
+    await link('See its artifacts').click();
     await page.locator('figure img[src]').nth(2).waitFor();
     const widths = await page
       .locator('figure img')
       .evaluateAll((images: HTMLImageElement[]) =>
         Promise.all(images.map((image) => image.decode().then(() => image.naturalWidth))),
       );
-    expect(widths).toEqual([40, 40, 40]);
+    expect(widths).toEqual([900, 900, 900]);
     const boxes = await Promise.all(
       ['before', 'after', 'difference'].map((side) => page.getByAltText(`home: ${side}`).boundingBox()),
     );
     expect(new Set(boxes.map((box) => box!.y)).size).toBe(1);
     expect(boxes).toEqual(boxes.toSorted((a, b) => a!.x - b!.x));
+
+    await button('After').click();
+    await page.getByAltText('home: before').waitFor({ state: 'hidden' });
+    const alone = (await page.getByAltText('home: after').boundingBox())!;
+    expect(alone.x).toBe(boxes[0]!.x);
+    expect(alone.width).toBeGreaterThan(2 * boxes[0]!.width);
+  });
+
+  it("fits a phone, with a run's tabs in one row and the open one in view", async () => {
+    const id = await ui.begin({ inputs: { who: { default: 'world' } }, steps: [{ feedback: { value: 'Go' } }] });
+    const desk = page.viewportSize()!;
+    await visit(`/runs/${id}`);
+    await becomes('Waiting');
+    await page.setViewportSize({ width: 360, height: 740 });
+    await visit(`/runs/${id}/manifest`);
+    await page.locator('.values').waitFor();
+    const parts = [link('Overview'), link('Manifest'), page.locator('dt'), page.locator('dd')];
+    const [first, open, name, value] = await Promise.all(parts.map((part) => part.boundingBox()));
+    await page.setViewportSize(desk);
+    expect(open!.y).toBe(first!.y);
+    expect(open!.x + open!.width).toBeLessThanOrEqual(360);
+    expect(value!.x).toBe(name!.x);
   });
 
   it('edits the graph, validates as one types, and does not save over a change on disk unasked', async () => {

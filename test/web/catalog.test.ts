@@ -45,6 +45,14 @@ describe('the catalog', () => {
     },
   );
 
+  it('names a stray byte in a UTF-8 manifest, rather than garble its accents', async () => {
+    writeFiles(root, { 'stray.yaml': Buffer.concat([Buffer.from(PLAIN), Buffer.from('# caf\xe9\n', 'latin1')]) });
+    const message = 'line 5 has a byte in another encoding';
+    await expect(catalog.read('stray.yaml')).rejects.toThrow(message);
+    await expect(catalog.source('a.yaml', 'steps:\n  - task: stray.yaml\n')).rejects.toThrow(message);
+    expect(await catalog.list()).toContainEqual(expect.objectContaining({ path: 'stray.yaml', errors: 1 }));
+  });
+
   it('saves over only the version that was read, and keeps its line ends', async () => {
     const { text, version } = await catalog.read('wide.yaml');
     expect(text).toBe(PLAIN);

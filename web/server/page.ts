@@ -38,7 +38,14 @@ export function pageRoutes({ html, assets }: Page, { token }: Access): Hono {
     })
     .get('*', (c) => {
       const cookie = `capstan-${new URL(c.req.url).port}`;
-      const isKnown = isSecret(c.req.query('token'), token) || isSecret(getCookie(c, cookie), pass);
+      const query = new URL(c.req.url).searchParams;
+      const hasToken = isSecret(c.req.query('token'), token);
+      const isKnown = hasToken || isSecret(getCookie(c, cookie), pass);
+      if (isKnown && !hasToken && query.has('token')) {
+        // An old link's token would take the place of the good one that this browser keeps.
+        query.delete('token');
+        return c.redirect(`?${query.toString()}`);
+      }
       if (isKnown) setCookie(c, cookie, pass, { httpOnly: true, sameSite: 'Lax', maxAge: 30 * 86_400 });
       return c.html(html.replace('STYLE_NONCE', c.get('styleNonce')), isKnown ? 200 : 401);
     });

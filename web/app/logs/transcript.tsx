@@ -12,13 +12,17 @@ export const isTranscript = (text: string): boolean => /^── (Task|Prompt|Tur
 
 function blocksOf(text: string): Block[] {
   const blocks: Block[] = [];
+  /** What the model was told may have lines that look like calls. */
+  let isQuoted = false;
   for (const line of text.split('\n')) {
     const last = blocks.at(-1);
     const [heading, call] = [/^── (.+) ──$/.exec(line), /^→ (\S+)\s*(.*)$/.exec(line)];
     const usage = /^\(([\d,]+ tokens in, [\d,]+ out)\)$/.exec(line);
     const turn = usage && blocks.findLast((block) => block.kind === 'heading');
+    if (heading) isQuoted = heading[1] === 'Task' || heading[1] === 'Prompt';
     if (heading) blocks.push({ kind: 'heading', title: heading[1]! });
-    else if (call) blocks.push({ kind: 'call', tool: call[1]!, subject: call[2]!, isError: false, lines: [] });
+    else if (call && !isQuoted)
+      blocks.push({ kind: 'call', tool: call[1]!, subject: call[2]!, isError: false, lines: [] });
     else if (turn && !turn.usage) turn.usage = usage[1];
     else if (last?.kind === 'call') {
       last.isError ||= line.startsWith('✗');

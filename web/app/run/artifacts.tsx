@@ -3,8 +3,8 @@ import type { ArtifactListing } from '../../api.ts';
 import { getBlob } from '../lib/api.ts';
 import { size } from '../lib/format.ts';
 import { useLoad, type Loaded } from '../lib/load.ts';
-import { changedAddress, Link, useParam } from '../lib/router.tsx';
-import { Download } from '../parts/controls.tsx';
+import { changedAddress, Link, navigate, useParam } from '../lib/router.tsx';
+import { Download, Segments } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Markdown } from '../parts/lazy.ts';
 import { Await, Empty } from '../parts/states.tsx';
@@ -22,6 +22,7 @@ const SIDE = new RegExp(`: (${SIDES.join('|')})$`);
 const LARGEST_SHOWN = 200_000;
 
 const isPicture = ({ media_type }: ArtifactListing): boolean => media_type === 'image/png';
+const pathOf = (run: string, { id }: ArtifactListing): string => `${run}/artifacts/${id}`;
 const sideOf = ({ name }: ArtifactListing): string => SIDE.exec(name)?.[1] ?? name;
 
 function groupsOf(artifacts: ArtifactListing[]): Group[] {
@@ -64,6 +65,32 @@ function Picture({ path, artifact }: { path: string; artifact: ArtifactListing }
   );
 }
 
+/** Side by side, a wide page is too small to read. One at a time, each takes the same place, so a change jumps out. */
+function Pictures({ run, members }: { run: string; members: ArtifactListing[] }): ReactNode {
+  const wanted = useParam('side');
+  const only = members.find((member) => sideOf(member) === wanted);
+  const sides = members.map(sideOf).map((side): [string, string] => [side, side[0]!.toUpperCase() + side.slice(1)]);
+  return (
+    <div className="comparison">
+      {members.length > 1 && (
+        <Segments
+          label="Pictures shown"
+          options={[['', 'All'], ...sides]}
+          value={only ? sideOf(only) : ''}
+          onChange={(side) => navigate(changedAddress({ side }), { replace: true })}
+        />
+      )}
+      <div className="pictures">
+        {members.map((member) => (
+          <div key={member.id} hidden={only && only !== member}>
+            <Picture path={pathOf(run, member)} artifact={member} />
+          </div>
+        ))}
+      </div>
+    </div>
+  );
+}
+
 function Text({ path, bytes }: { path: string; bytes: number }): ReactNode {
   const loaded = useLoad(path, async (signal) => (await getBlob(path, signal)).slice(0, LARGEST_SHOWN).text());
   return (
@@ -78,7 +105,6 @@ function Text({ path, bytes }: { path: string; bytes: number }): ReactNode {
 
 function GroupView({ run, group: { title, members } }: { run: string; group: Group }): ReactNode {
   const [first] = members;
-  const pathOf = ({ id }: ArtifactListing): string => `${run}/artifacts/${id}`;
   return (
     <article className="card" aria-label={title}>
       <header className="step-head ruled">
@@ -88,20 +114,16 @@ function GroupView({ run, group: { title, members } }: { run: string; group: Gro
         </span>
         {!isPicture(first) && (
           <Download
-            path={pathOf(first)}
+            path={pathOf(run, first)}
             name={/\.\w+$/.test(title) ? title : `${title}.md`}
             label={size(first.bytes)}
           />
         )}
       </header>
       {isPicture(first) ? (
-        <div className="pictures">
-          {members.map((member) => (
-            <Picture key={member.id} path={pathOf(member)} artifact={member} />
-          ))}
-        </div>
+        <Pictures run={run} members={members} />
       ) : (
-        <Text path={pathOf(first)} bytes={first.bytes} />
+        <Text path={pathOf(run, first)} bytes={first.bytes} />
       )}
     </article>
   );

@@ -1,4 +1,4 @@
-import { Suspense, type ReactNode } from 'react';
+import { Suspense, useEffect, useRef, type ReactNode } from 'react';
 import type { ArtifactListing } from '../../api.ts';
 import { useGet } from '../lib/load.ts';
 import { changedAddress, Link, navigate, useParam, useTitle } from '../lib/router.tsx';
@@ -41,10 +41,16 @@ function Tabs({ run, tab }: { run: Run; tab: string }): ReactNode {
   ];
   const shown = tabs.find(({ path }) => path === tab);
   useTitle(tab ? shown?.name : STATE_NAMES[live.status], live.name);
+  const bar = useRef<HTMLElement>(null);
+  // On a phone the tabs do not all fit.
+  useEffect(() => {
+    const { offsetLeft = 0 } = bar.current!.querySelector<HTMLElement>('[aria-current]') ?? {};
+    bar.current!.scrollTo(offsetLeft - bar.current!.clientWidth / 2, 0);
+  }, [tab]);
   return (
     <>
       <RunHeader run={run} />
-      <nav className="tabs" aria-label="Run">
+      <nav ref={bar} className="tabs" aria-label="Run">
         {tabs
           .filter(({ path, count }) => path !== 'review' || count || tab === path)
           .map(({ path, name, count }) => (

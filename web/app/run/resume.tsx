@@ -55,8 +55,8 @@ function Verdict({ verdict: { data, error } }: { verdict: Loaded<ResumeVerdict> 
   );
 }
 
-function inputsIn(lines: string): Record<string, string> {
-  const pairs = lines.split('\n').filter((line) => line.trim());
+function inputsIn(lines: string[]): Record<string, string> {
+  const pairs = lines.filter((line) => line.includes('='));
   return Object.fromEntries(pairs.map((line) => [line.split('=')[0]!.trim(), line.split('=').slice(1).join('=')]));
 }
 
@@ -72,10 +72,12 @@ export function ResumeDialog({ run, point, onClose }: { run: Run; point: string;
   const [inputs, setInputs] = useState('');
   const catalog = useGet<CatalogPage>('/catalog').data?.manifests ?? [];
   const text = edited ?? manifest?.source.text ?? '';
+  const lines = source === SAME ? [] : inputs.split('\n').filter((line) => line.trim());
+  const faults = lines.filter((line) => !line.includes('=')).map((line) => `"${line}" has no value. Write NAME=VALUE.`);
   const request: ResumeRequest =
     source === SAME
       ? { after }
-      : { after, manifest: source === EDITED ? { text } : { path: source }, inputs: inputsIn(inputs) };
+      : { after, manifest: source === EDITED ? { text } : { path: source }, inputs: inputsIn(lines) };
   const verdict = useCheck<ResumeVerdict>(`${address}/check-resume`, request);
   // Once the default is known it is held, so that an error in an edit does not blank it.
   if (after === undefined && verdict.data) setAfter(verdict.data.snapshot);
@@ -121,7 +123,7 @@ export function ResumeDialog({ run, point, onClose }: { run: Run; point: string;
         </div>
       )}
       {source !== SAME && (
-        <Field label="New inputs" tag="only those that the changed manifest adds">
+        <Field label="New inputs" tag="only those that the changed manifest adds" errors={faults}>
           {(control) => (
             <textarea
               {...control}
@@ -141,7 +143,7 @@ export function ResumeDialog({ run, point, onClose }: { run: Run; point: string;
         <button onClick={onClose}>Close</button>
         <button
           className="primary"
-          disabled={action.isBusy || !verdict.isCurrent || !verdict.data?.compatible}
+          disabled={action.isBusy || faults.length > 0 || !verdict.isCurrent || !verdict.data?.compatible}
           onClick={() => action.run(resume)}
         >
           {action.isBusy ? 'Resuming…' : 'Resume run'}

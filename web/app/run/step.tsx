@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { own } from '../../../common/json.ts';
-import type { ContextPreview } from '../../api.ts';
+import type { ArtifactListing, ContextPreview } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { tokens } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
@@ -47,6 +47,18 @@ function Result({ run, visit, part }: { run: Run; visit: Visit; part: 'outputs' 
   );
 }
 
+/** Leads to the first artifact that a finished visit saved, if it saved any. */
+function ArtifactLink({ run, visit: { step, from, to } }: { run: Run; visit: Visit }): ReactNode {
+  const artifacts = useGet<ArtifactListing[]>(to ? `${run.address}/artifacts` : null).data;
+  const first = artifacts?.find((each) => each.step === step && from! <= each.saved_at && each.saved_at <= to!);
+  if (!first) return null;
+  return (
+    <Link className="button small" to={withParams(`${run.address}/artifacts`, { artifact: first.id })}>
+      See its artifacts
+    </Link>
+  );
+}
+
 export function StepPanel({ run, visit }: { run: Run; visit: Visit }): ReactNode {
   const { snapshot, shortstat, state } = visit;
   const views = viewsOf(visit);
@@ -67,6 +79,7 @@ export function StepPanel({ run, visit }: { run: Run; visit: Visit }): ReactNode
             <ChangeCounts {...shortstat} />
           </Link>
         )}
+        <ArtifactLink run={run} visit={visit} />
         {Boolean(snapshot) && !run.isOpen && (
           <Link className="button small" to={changedAddress({ resume: snapshot! - 1 })}>
             <Icon name="resume" />
