@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { packageFile } from '../../system/paths.ts';
-import { Shell } from './shell.ts';
+import { Shell } from '../support/shell.ts';
 
 const shell = new Shell();
 afterAll(() => shell.close());

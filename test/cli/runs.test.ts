@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { RunListing, RunSummary } from '../../client/types.ts';
 import { createRepository } from '../support/git.ts';
-import { gate, Shell, until } from './shell.ts';
+import { gate, Shell, until } from '../support/shell.ts';
 
 const shell = new Shell();
 afterAll(() => shell.close());

@@ -1,6 +1,6 @@
 // Each command that follows a run starts a worker, so one session goes through several tests, in order.
 import { Capstan } from '../../client/index.ts';
-import { gate, Shell, type Job } from './shell.ts';
+import { gate, Shell, type Job } from '../support/shell.ts';
 
 const shell = new Shell();
 const capstan = await Capstan.open({ env: shell.env, cwd: shell.repo });

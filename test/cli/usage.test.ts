@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { COMMANDS } from '../../cli/commands/index.ts';
 import { packageFile } from '../../system/paths.ts';
 import { commitFiles } from '../support/git.ts';
-import { Shell } from './shell.ts';
+import { Shell } from '../support/shell.ts';
 
 const shell = new Shell();
 afterAll(() => shell.close());

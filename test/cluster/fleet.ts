@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { Capstan, type WorkerLogEntry } from '../../client/index.ts';
 import { ensureServer } from '../../worker/server/index.ts';
-import type { Job } from '../cli/shell.ts';
+import type { Job } from '../support/shell.ts';
 import { Harness, until } from '../support/harness.ts';
 
 export { gate, until } from '../support/harness.ts';

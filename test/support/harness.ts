@@ -3,10 +3,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { Capstan, type RunSummary, type StartOptions } from '../../client/index.ts';
-import { Shell, until, type Job } from '../cli/shell.ts';
+import { Shell, until, type Job } from './shell.ts';
 import { createRepository } from './git.ts';
 
-export { gate, until } from '../cli/shell.ts';
+export { gate, until } from './shell.ts';
 
 export type RunOptions = Omit<StartOptions, 'manifest'>;
 

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import path from 'node:path';
 import { toolNames } from '../../activities/mcp/names.ts';
 import { packageFile } from '../../system/paths.ts';
-import type { Job } from '../cli/shell.ts';
+import type { Job } from '../support/shell.ts';
 import { codeBlock } from '../support/docs.ts';
 import { git } from '../support/git.ts';
 import { until, useHarness } from '../support/harness.ts';

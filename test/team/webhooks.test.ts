@@ -1,7 +1,7 @@
 import { createHmac, randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import type { Job } from '../cli/shell.ts';
+import type { Job } from '../support/shell.ts';
 import { codeBlock, exampleFiles } from '../support/docs.ts';
 import { commitFiles } from '../support/git.ts';
 import { Harness, until } from '../support/harness.ts';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { chromium, type Browser, type Locator, type Page } from 'playwright-core';
-import { gate } from '../cli/shell.ts';
+import { gate } from '../support/shell.ts';
 import { describeWithChromium } from '../support/browser.ts';
 import { commitFiles } from '../support/git.ts';
 import { call, inTurns, startModel, type ScriptedModel } from '../support/model.ts';

@@ -1,6 +1,6 @@
 import http from 'node:http';
 import type { DiffIndex, DiffLine, LogEntry, LogPage } from '../../web/api.ts';
-import { gate, until } from '../cli/shell.ts';
+import { gate, until } from '../support/shell.ts';
 import { commitFiles } from '../support/git.ts';
 import { Ui } from './ui.ts';
 

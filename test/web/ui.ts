@@ -1,6 +1,6 @@
 // A `capstan ui` on a home and a repository of its own.
 import { Capstan } from '../../client/index.ts';
-import { Shell, until, type Job } from '../cli/shell.ts';
+import { Shell, until, type Job } from '../support/shell.ts';
 
 export class Ui extends Shell {
   capstan!: Capstan;

@@ -6,7 +6,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { shellWord } from '../../common/shell-word.ts';
 import { packageFile } from '../../system/paths.ts';
-import { createRepository } from '../support/git.ts';
+import { createRepository } from './git.ts';
 
 const COMMAND = packageFile('dist', 'capstan.js');
 const PATIENCE_MS = 90_000;
