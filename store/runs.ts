@@ -72,7 +72,7 @@ export interface RunEnding {
   snapshots: Hash[];
 }
 
-export const FIRST_RECORD: RunRecord = {
+const FIRST_RECORD: RunRecord = {
   format: 1,
   version: 0,
   status: 'running',

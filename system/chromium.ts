@@ -1,20 +1,11 @@
-import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { CapstanError } from '../common/errors.ts';
 import type { Environment } from './paths.ts';
+import { isProgram } from './programs.ts';
 
 const COMMANDS = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 const MAC_APPLICATIONS = ['Chromium', 'Google Chrome'];
-
-function canRun(file: string): boolean {
-  try {
-    fs.accessSync(file, fs.constants.X_OK);
-    return fs.statSync(file).isFile();
-  } catch {
-    return false;
-  }
-}
 
 function candidates({ CAPSTAN_CHROMIUM: chosen, PATH = '', HOME }: Environment): string[] {
   const folders = PATH.split(path.delimiter).filter((folder) => path.isAbsolute(folder));
@@ -29,7 +20,7 @@ function candidates({ CAPSTAN_CHROMIUM: chosen, PATH = '', HOME }: Environment):
 
 /** The browser that CAPSTAN_CHROMIUM names, or else one on the PATH or among macOS's applications. */
 export function findChromium(env: Environment): string | undefined {
-  return candidates(env).find(canRun);
+  return candidates(env).find(isProgram);
 }
 
 export function requireChromium(env: Environment): string {

@@ -36,7 +36,7 @@ const section = (tag: string, text: string): string => text.trim() && `<${tag}>\
 const paragraphs = (parts: (string | false | null)[]): string => parts.filter(Boolean).join('\n\n');
 
 /** The repository's own words to agents; empty if it has none. */
-export async function guidanceOf(session: AgentSession, repositories: Repositories): Promise<string> {
+async function guidanceOf(session: AgentSession, repositories: Repositories): Promise<string> {
   for (const name of GUIDANCE_FILES) {
     const file = path.join(repositories.primary, name);
     if (!fs.existsSync(file)) continue;

@@ -1,11 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError, codeOf } from '../../common/errors.ts';
+import { isWithin } from '../shell/files.ts';
 import type { AgentSession } from './tool.ts';
 
 const MAX_LINKS = 40;
-
-const isWithin = (folder: string, file: string): boolean => file === folder || file.startsWith(folder + path.sep);
 
 function isLink(file: string): boolean {
   // The slash leaves out a path below a regular file, which lstat throws for.
@@ -54,7 +53,7 @@ export class Repositories {
       name,
       link ? path.join(follow(path.dirname(asked)), path.basename(asked)) : follow(asked),
     );
-    const context = this.secondary.find((repository) => isWithin(repository.path, file));
+    const context = this.secondary.find((repository) => isWithin(file, repository.path));
     if (context) {
       throw new CapstanError(
         `${name} is in the repository "${context.name}", which is there for reading: changes to it are not kept.`,
@@ -73,7 +72,7 @@ export class Repositories {
   /** The name by which the agent can ask for a file again. */
   show(file: string): string {
     const roots = [this.primary, ...this.secondary.map(({ path }) => path)];
-    const isNear = roots.some((root) => isWithin(root, file) && isWithin(root, this.cwd));
+    const isNear = roots.some((root) => isWithin(file, root) && isWithin(this.cwd, root));
     return isNear ? path.relative(this.cwd, file) || '.' : file;
   }
 
@@ -83,7 +82,7 @@ export class Repositories {
   }
 
   #inside(name: string, file: string): string {
-    if (isWithin(this.primary, file) || this.secondary.some(({ path }) => isWithin(path, file))) return file;
+    if (isWithin(file, this.primary) || this.secondary.some(({ path }) => isWithin(file, path))) return file;
     // They are named in full, since they move when another worker takes the run over.
     const roots = [this.primary, ...this.secondary.map(({ path }) => path)].join(', ');
     throw new CapstanError(`${name} leads outside the repositories, where file tools cannot go. They are at: ${roots}`);

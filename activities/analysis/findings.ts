@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto';
 import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
 import type { Backend } from '../../store/backend.ts';
+import { hashOf } from '../../store/blobs.ts';
 import { readable } from '../../store/format.ts';
 import { queryTerms, rank } from './ranking.ts';
 import { termsOf } from './terms.ts';
@@ -18,7 +18,7 @@ export interface Finding {
   recorded_at: string;
 }
 
-const digest = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 32);
+const digest = (text: string): string => hashOf(text).slice(0, 32);
 
 /** One repository's findings. Each is an object named by its content, so writers never meet and a repeat adds nothing. */
 export class Findings {

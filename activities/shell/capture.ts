@@ -1,10 +1,10 @@
 import type { OutputStream, ScriptRequest, ScriptResult } from './types.ts';
 
-export const OUTPUT_LIMIT_BYTES = 256 * 1024 * 1024;
-export const OUTPUT_LIMIT_PROBLEM =
+const OUTPUT_LIMIT_BYTES = 256 * 1024 * 1024;
+const OUTPUT_LIMIT_PROBLEM =
   'The script printed more than 256 MiB, the limit on the output of a step. Send large output to a file.';
 
-export function timeLimitProblem(timeMs: number): string {
+function timeLimitProblem(timeMs: number): string {
   return `The script ran for longer than ${timeMs / 1000}s, the sandbox's time limit. Raise it under sandbox.limits.`;
 }
 

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { isProgram } from '../../system/programs.ts';
 
 /** Whether `file` is `folder` or lies below it, going by the names alone. */
 export function isWithin(file: string, folder: string): boolean {
@@ -21,16 +22,6 @@ export function realPath(file: string): string {
     return fs.realpathSync.native(file);
   } catch {
     return path.resolve(file);
-  }
-}
-
-function isProgram(file: string): boolean {
-  try {
-    if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile()) return false;
-    fs.accessSync(file, fs.constants.X_OK);
-    return true;
-  } catch {
-    return false;
   }
 }
 

@@ -7,7 +7,7 @@ const TAIL_BYTES = 4096;
 const LIVE_LINES = 5;
 
 /** The last lines written at or below a key, made safe to show. */
-export async function lastLines(capstan: Capstan, run: string, key: string, limit: number): Promise<string[]> {
+async function lastLines(capstan: Capstan, run: string, key: string, limit: number): Promise<string[]> {
   const log = (await capstan.logs(run, { key })).at(-1);
   if (!log) return [];
   const { data, size } = await capstan.readLog(run, log.id, -TAIL_BYTES, TAIL_BYTES);

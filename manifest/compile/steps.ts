@@ -144,7 +144,7 @@ function compileBody(loop: ValueOf<typeof FOR_EACH>, loopId: string, context: Co
   return compileSteps(loop.steps ?? [], { ...context, inherited: inherit(loop, context) }).steps;
 }
 
-export function isEmptyList(node: Node | undefined): boolean {
+function isEmptyList(node: Node | undefined): boolean {
   return node?.kind === 'list' ? node.items.length === 0 : node?.kind === 'scalar' && node.value === null;
 }
 

@@ -11,7 +11,7 @@ function split(text: string, pattern: string): string[] {
   return ['', ...text, ''];
 }
 
-export function joinWithinLimit(parts: string[], separator: string): string {
+function joinWithinLimit(parts: string[], separator: string): string {
   checkLength(parts.reduce((length, part) => length + part.length + separator.length, 0));
   return parts.join(separator);
 }

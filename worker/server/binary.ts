@@ -1,20 +1,11 @@
-import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import { cacheFolder, type Environment } from '../../system/paths.ts';
+import { isProgram } from '../../system/programs.ts';
 import type { Progress } from './address.ts';
 
 /** The server has no migrations for its database, so a new version needs a plan for the old files. */
-export const TEMPORAL_VERSION = '1.9.1';
-
-function isProgram(file: string): boolean {
-  try {
-    fs.accessSync(file, fs.constants.X_OK);
-    return fs.statSync(file).isFile();
-  } catch {
-    return false;
-  }
-}
+const TEMPORAL_VERSION = '1.9.1';
 
 /** Finds a program as a shell would: a bare name on PATH, anything else from the current folder. */
 function chosenBinary(name: string, env: Environment): string {
