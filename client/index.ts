@@ -4,7 +4,6 @@ export type { VirtualCommand, VirtualCommandContext } from '../activities/shell/
 export { CapstanError } from '../common/errors.ts';
 export type { Json, JsonObject } from '../common/json.ts';
 export { checkValue, type Input } from '../manifest/index.ts';
-export { packageFile } from '../system/paths.ts';
 export type { WorkerLogEntry } from '../worker/runtime.ts';
 export { analyze } from './analysis.ts';
 export { Capstan } from './capstan.ts';
@@ -12,7 +11,6 @@ export { Catalog, FileChangedError, type CatalogEntry, type ManifestFile, type M
 export type { Diagnosis } from './doctor.ts';
 export { editManifest, type GraphEdit } from './edit/index.ts';
 export type { ClientOptions } from './engine.ts';
-export { graphOf } from './graph.ts';
 export type { LogFilter, StreamOptions } from './logs.ts';
 export { ManifestError, manifestSchema, readManifest, validate, type Problem } from './manifests.ts';
 export type { RunManyOptions } from './many.ts';

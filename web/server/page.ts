@@ -5,7 +5,8 @@ import path from 'node:path';
 import { Hono } from 'hono';
 import { getCookie, setCookie } from 'hono/cookie';
 import { getMimeType } from 'hono/utils/mime';
-import { CapstanError, packageFile } from '../../client/index.ts';
+import { CapstanError } from '../../client/index.ts';
+import { webFolder } from '../../client/web-files.ts';
 import { isSecret, type Access } from './guard.ts';
 
 export interface Page {
@@ -15,7 +16,7 @@ export interface Page {
 
 /** Read once, so that an upgrade of the package cannot pull files from under an open page. */
 export async function loadPage(): Promise<Page> {
-  const folder = packageFile('dist', 'web');
+  const folder = webFolder();
   const html = await fs.readFile(path.join(folder, 'index.html'), 'utf8').catch(() => {
     throw new CapstanError(`The web app is missing from ${folder}. Run "npm run build".`);
   });
