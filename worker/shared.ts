@@ -18,7 +18,7 @@ export interface SharedWorkerOptions extends Extensions {
   concurrency?: number;
   /** How long a drain lets work in flight go on before handing it to another worker. Default: 30 s. */
   drainMs?: number;
-  /** Where to serve Prometheus metrics, as `host:port`. */
+  /** Where to serve Prometheus metrics, as `ip:port`. */
   metrics?: string;
   onLog?: (entry: WorkerLogEntry) => void;
 }

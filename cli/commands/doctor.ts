@@ -24,7 +24,8 @@ async function doctor(flags: JsonFlag & { strict?: boolean }): Promise<void> {
 
 export const definition: Definition = {
   summary: 'Check the set-up',
-  details: 'It looks at git, Temporal, the model, GitHub and each sandbox, and says how to fix what is amiss.',
+  details:
+    'It looks at git, Temporal, the store, the model, GitHub, each sandbox and Chromium, and says how to fix what is amiss.',
   examples: ['doctor'],
   define(command) {
     command.option('--strict', 'exit 2 if a check fails').addOption(jsonOption()).action(doctor);

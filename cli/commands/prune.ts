@@ -31,7 +31,7 @@ export const definition: Definition = {
   examples: ['prune', 'prune --older-than 30d --runs --dry-run'],
   define(command) {
     command
-      .option('--older-than <duration>', 'of runs that ended longer ago than this; a week by default', duration)
+      .option('--older-than <duration>', 'only for runs that ended longer ago than this (default: 7d)', duration)
       .option('--runs', 'also forget those runs, with their snapshots and logs')
       .option('--dry-run', 'only say what would go')
       .addOption(jsonOption())

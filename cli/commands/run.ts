@@ -29,7 +29,7 @@ export const definition: Definition = {
     addStartOptions(command)
       .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', repeated)
       .option('--repos <file>', 'repositories, one a line')
-      .option('--concurrency <n>', 'how many repositories at once', integerFrom(1));
+      .option('--concurrency <n>', 'how many repositories at once (default: 4)', integerFrom(1));
     addFollowOptions(command).action(run);
   },
 };

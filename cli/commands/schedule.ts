@@ -44,7 +44,7 @@ async function addSchedule(file: string, flags: AddFlags): Promise<void> {
 
 const add: Definition = {
   summary: 'Run a manifest on a schedule',
-  details: 'The manifest is read now: add the schedule again after you change it.',
+  details: 'The manifest is read now: after you change it, remove the schedule and add it again.',
   examples: [
     'schedule add upgrade.yaml --cron "0 6 * * MON" --timezone Europe/Oslo',
     'schedule add lint.yaml --every 12h',
@@ -53,8 +53,8 @@ const add: Definition = {
     addStartOptions(command)
       .addOption(new Option('--cron <expression>', 'when, as five cron fields').conflicts('every'))
       .option('--every <duration>', 'when, as an interval', duration)
-      .option('--timezone <name>', 'the time zone of --cron')
-      .option('--id <id>', 'a name for the schedule')
+      .option('--timezone <name>', 'the time zone of --cron (default: UTC)')
+      .option('--id <id>', "a name for the schedule (default: made from the manifest's)")
       .option('--repo <path-or-url>', 'the repository, by default the one around here')
       .addOption(jsonOption())
       .action(addSchedule);

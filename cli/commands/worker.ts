@@ -48,11 +48,15 @@ export const definition: Definition = {
   define(command) {
     const sandbox = new Option('--require-sandbox [type]', 'run no step outside a sandbox, or outside this kind');
     command
-      .option('--concurrency <n>', 'how many activities at once', integerFrom(1))
+      .option(
+        '--concurrency <n>',
+        'how many scripts, model calls and tool batches at once (default: 16)',
+        integerFrom(1),
+      )
       .addOption(sandbox.choices(['jail', 'virtual']))
       .option('--json-logs', 'log one JSON object a line')
-      .option('--metrics <host:port>', 'serve Prometheus metrics here')
-      .option('--drain <duration>', 'how long steps in flight get to finish after SIGTERM', duration)
+      .option('--metrics <ip:port>', 'serve Prometheus metrics here')
+      .option('--drain <duration>', 'how long steps in flight get to finish after SIGTERM (default: 30s)', duration)
       .action(serve);
   },
 };
