@@ -9,10 +9,10 @@ RUN npm ci --ignore-scripts && npm run build && npm prune --omit=dev --ignore-sc
 FROM base
 # What your steps need besides, as in --build-arg EXTRA_PACKAGES="python3 make chromium".
 ARG EXTRA_PACKAGES=""
-# The jail needs bubblewrap, socat and ripgrep. Tini reaps the processes that steps leave behind.
+# The jail needs bubblewrap and socat. Tini reaps the processes that steps leave behind.
 RUN apt-get update \
   && apt-get install --yes --no-install-recommends \
-    bubblewrap ca-certificates curl git openssh-client procps ripgrep socat tini $EXTRA_PACKAGES \
+    bubblewrap ca-certificates curl git openssh-client procps socat tini $EXTRA_PACKAGES \
   && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /opt/capstan

@@ -107,7 +107,7 @@ services:
   # No published port and no volume, so that it scales: a lost workspace is rebuilt from the store.
   worker:
     <<: *capstan
-    command: [worker, --json-logs, --metrics, '0.0.0.0:9464']
+    command: [worker, --json-logs, --metrics, '0.0.0.0:9464', --drain, 100s]
     environment:
       <<: *cluster
       # A name with no value is passed on from your shell or .env, if it is set there.
@@ -115,14 +115,20 @@ services:
       CAPSTAN_FAST_MODEL:
       CAPSTAN_MODEL_URL:
       CAPSTAN_MODEL_KEY:
+      CAPSTAN_MODEL_CONTEXT:
+      CAPSTAN_MODEL_MAX_OUTPUT:
       ANTHROPIC_API_KEY:
+      ANTHROPIC_BASE_URL:
       OPENAI_API_KEY:
+      OPENAI_BASE_URL:
       GITHUB_TOKEN:
+      GH_TOKEN:
       GITHUB_APP_ID:
       GITHUB_APP_KEY:
       GITHUB_API_URL:
     deploy:
       replicas: 2
+    # The drain, and 15 s more to stop what is left.
     stop_grace_period: 2m
 
   web:
