@@ -7,6 +7,7 @@ import type { RunRecord } from '../store/runs.ts';
 import { tryLock, type Lock } from '../system/lock.ts';
 import type { Host } from '../worker/host.ts';
 import { hostLock, isLocalRun, reviveServer } from '../worker/presence.ts';
+import { workflowUrl } from '../worker/server/index.ts';
 import type { Temporal } from '../worker/temporal.ts';
 import type { Engine, StoredRun } from './engine.ts';
 import { historyIsGone, recordClosedWorkflow, storeIsNotShared } from './reconcile.ts';
@@ -17,6 +18,7 @@ const POLL_MS = 100;
 /** While the last activity or workflow task before a rest is all that is left. */
 const SETTLE_POLL_MS = 10;
 const CHECK_UP_MS = 2000;
+const STUCK_ATTEMPTS = 3;
 
 const isOverdue = ({ waiting }: RunRecord): boolean =>
   waiting.some(({ deadline }) => deadline !== null && Date.parse(deadline) <= Date.now());
@@ -33,6 +35,7 @@ class Follower {
   #shown = '';
   #checkedUp = Date.now();
   #openedUnseen = false;
+  #saidStuck = false;
   #storeDownSince: number | undefined;
   #workerFault: { error: unknown } | undefined;
 
@@ -112,12 +115,21 @@ class Follower {
       this.run = { ...this.run, record: await recordClosedWorkflow(engine, temporal, described) };
       return true;
     }
+    this.#noteIfStuck(described);
     const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
     if (isOpenedUnseen && this.#openedUnseen) throw storeIsNotShared(engine, id);
     this.#openedUnseen = isOpenedUnseen;
     return (
       mayRest && !record.ending && !hasWork(described) && (await this.#refresh()).record.version === record.version
     );
+  }
+
+  /** Temporal retries workflow code that cannot run for ever, and tells nobody. */
+  #noteIfStuck({ workflowId, raw }: WorkflowExecutionDescription): void {
+    if (this.#saidStuck || (raw.pendingWorkflowTask?.attempt ?? 0) < STUCK_ATTEMPTS) return;
+    this.#saidStuck = true;
+    const where = workflowUrl(this.temporal.server, workflowId) ?? "its history in Temporal's UI";
+    this.engine.notice(`The run's workflow keeps failing to advance. Nothing is lost. For the cause, see ${where}`);
   }
 
   async #hostIfFree(): Promise<void> {

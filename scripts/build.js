@@ -28,6 +28,7 @@ const PARTS = {
       // yaml is a dependency as well, since the declarations name its types.
       external: Object.keys(dependencies).filter((name) => name !== 'yaml'),
       metafile: true,
+      minifyWhitespace: true,
       banner: {
         js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
       },
@@ -42,10 +43,11 @@ const PARTS = {
     const { code } = await bundleWorkflowCode({
       workflowsPath: path.resolve('workflows/index.ts'),
       logger: new DefaultLogger('WARN'),
-      // Every worker parses the source map as it starts, and the sources themselves would be most of it.
-      webpackConfigHook: (config) => ({ ...config, devtool: 'inline-nosources-source-map' }),
     });
-    fs.writeFileSync('dist/workflows.js', code);
+    // A worker insists on a source map, and would spend 60 ms on reading a full one each time that it starts.
+    const map = btoa(JSON.stringify({ version: 3, file: 'workflows.js', sources: [], names: [], mappings: '' }));
+    const body = code.slice(0, code.lastIndexOf('//# sourceMappingURL='));
+    fs.writeFileSync('dist/workflows.js', `${body}//# sourceMappingURL=data:application/json;base64,${map}`);
   },
 
   async web() {

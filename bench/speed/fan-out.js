@@ -28,6 +28,7 @@ async function longestHistory(lab, runId) {
     longest = Math.max(longest, historyLength);
   }
   await connection.close();
+  if (longest === 0) throw new Error(`Temporal lists no history of run ${runId}.`);
   return longest;
 }
 
