@@ -46,14 +46,12 @@ export async function sandboxes(lab, rounds) {
     rounds,
     Object.fromEntries(types.map((sandbox) => [sandbox, slope(runChain(lab, { sandbox, run: 'true' }))])),
   );
-  return types
-    .slice(1)
-    .map((type) => ({
-      work: `One more trivial step in \`${type}\``,
-      ours: samples[type],
-      beside: 'The same on `host`',
-      theirs: samples.host,
-    }));
+  return types.slice(1).map((type) => ({
+    work: `One more trivial step in \`${type}\``,
+    ours: samples[type],
+    beside: 'The same on `host`',
+    theirs: samples.host,
+  }));
 }
 
 /** A model that answers at once: it reads a file until the turn that its instructions name, and then stops. */
