@@ -8,7 +8,7 @@ import type { Setting } from '../workspace/git.ts';
 import { initBare } from '../workspace/objects.ts';
 import { accessTo } from '../workspace/remote.ts';
 import { gitTokens } from './connect.ts';
-import { leak, runGitDir, type Inspection, type LfsPointer } from './outgoing.ts';
+import { leak, type Inspection, type LfsPointer } from './outgoing.ts';
 
 const CHUNK_BYTES = 8 * 1024 * 1024;
 /** Longer than any secret, so that one which spans two chunks is seen. */
@@ -63,10 +63,7 @@ export async function uploadLfs(
   if ((await git.find(['lfs', 'version'])) === null) {
     return session.warn(`The LFS content of ${pointers[0]!.path} was not uploaded. Install git-lfs on the worker.`);
   }
-  const gitDirs = [
-    runGitDir(workspace),
-    ...[workspace.path, location ?? []].flat().map((root) => path.join(root, '.git')),
-  ];
+  const gitDirs = [workspace.gitDir, ...[workspace.path, location ?? []].flat().map((root) => path.join(root, '.git'))];
   // As the run began: a step does not get to choose where content goes.
   const server = await workspace.git(['config', '--blob', `${baseCommit}:.lfsconfig`, 'lfs.url'], {
     allowFailure: true,
@@ -74,7 +71,7 @@ export async function uploadLfs(
   const config: Setting[] = [['remote.origin.url', url]];
   if (server.code === 0) config.push(['lfs.url', server.stdout.trim()]);
 
-  await withScratch(runGitDir(workspace), async (scratch) => {
+  await withScratch(workspace.gitDir, async (scratch) => {
     const gitDir = path.join(scratch, 'upload.git');
     initBare(gitDir);
     const oids = new Set<string>();

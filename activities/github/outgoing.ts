@@ -1,5 +1,4 @@
 // Reads all that a push would send, before it is sent.
-import { dirname } from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Masker } from '../secrets/index.ts';
 import type { Git } from '../workspace/git.ts';
@@ -31,9 +30,6 @@ const BATCH_BYTES = 32 * 1024 * 1024;
 const LARGEST_OBJECT_BYTES = 256 * 1024 * 1024;
 const LARGEST_POINTER_BYTES = 1024;
 const LFS_POINTER = /^version https:\/\/git-lfs\S+\n(?:ext-.*\n)*oid sha256:([0-9a-f]{64})\nsize (\d+)\n/;
-
-/** The bare repository that holds the run's objects, out of every step's reach. */
-export const runGitDir = ({ readable }: Workspace): string => dirname(readable[0]!);
 
 export function leak(place: string, secret: string): CapstanError {
   return new CapstanError(
@@ -80,7 +76,7 @@ async function* contents(
   { workspace, git, signal }: Inspection,
   objects: GitObject[],
 ): AsyncGenerator<[GitObject, Buffer]> {
-  const reader = git.isolated().with({ GIT_DIR: runGitDir(workspace) });
+  const reader = git.isolated().with({ GIT_DIR: workspace.gitDir });
   for (const batch of inBatches(objects)) {
     const input = batch.map(({ oid }) => `${oid}\n`).join('');
     const { stdout } = await reader.run(['cat-file', '--batch'], { input, signal });

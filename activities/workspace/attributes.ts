@@ -8,11 +8,10 @@ import type { GitOptions, Setting } from './git.ts';
 import { formatIndex, parseIndex } from './index-file.ts';
 import type { Oid } from './objects.ts';
 import { writeEntry } from './restore-files.ts';
-import { EXECUTABLE, FILE, sameEntry, type Entry } from './trees.ts';
+import { isRegular, sameEntry, type Entry } from './trees.ts';
 
 type Files = Map<BytePath, Entry>;
 
-const isRegular = ({ mode }: Entry): boolean => mode === FILE || mode === EXECUTABLE;
 const nulSeparated = (files: Iterable<BytePath>): Buffer => Buffer.from([...files, ''].join('\0'), 'latin1');
 
 /** The `.gitattributes` files among `files`, and their text together. */

@@ -3,7 +3,7 @@ import path from 'node:path';
 import type { Archive } from './archive.ts';
 import { joinBytes, withScratch, type BytePath } from './disk.ts';
 import type { Oid } from './objects.ts';
-import { EMPTY_TREE, EXECUTABLE, FILE, FOLDER, folderEntry, sameEntry, type Entry, type Trees } from './trees.ts';
+import { EMPTY_TREE, FOLDER, folderEntry, isRegular, sameEntry, type Entry, type Trees } from './trees.ts';
 
 export interface Sides<T> {
   base: T;
@@ -36,7 +36,6 @@ export function settle(trees: Trees, draft: Draft | undefined): Oid {
   return trees.write(tree);
 }
 
-const isRegular = (entry: Entry | undefined): entry is Entry => entry?.mode === FILE || entry?.mode === EXECUTABLE;
 const isFolderOrAbsent = (entry: Entry | undefined): boolean => !entry || entry.mode === FOLDER;
 
 /** Three-way merges of trees, which gather the paths that clash. It starts git only to merge a file's lines. */

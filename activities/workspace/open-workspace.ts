@@ -32,6 +32,7 @@ export async function usingArchive<T>(archive: Archive, work: (archive: Archive)
 export class OpenWorkspace implements Workspace {
   readonly path: string;
   readonly readable: string[];
+  readonly gitDir: string;
   /** Whether the last thing done was a capture, so that the folder is known to hold `files`. */
   #captured = false;
   /** The run has ignored files, but not in this checkout. That is no change of the step's. */
@@ -49,6 +50,7 @@ export class OpenWorkspace implements Workspace {
   ) {
     this.path = slot.checkout.root;
     this.readable = [slot.checkout.archive.objects.folder];
+    this.gitDir = slot.checkout.archive.objects.gitDir;
   }
 
   /** Makes the checkout hold a state, as the start of a step. */

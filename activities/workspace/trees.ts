@@ -19,6 +19,8 @@ export interface Entry {
 export type Tree = ReadonlyMap<BytePath, Entry>;
 
 export const folderEntry = (oid: Oid): Entry => ({ mode: FOLDER, oid });
+export const isRegular = (entry?: Entry): entry is Entry => entry?.mode === FILE || entry?.mode === EXECUTABLE;
+
 export const sameEntry = (a?: Entry, b?: Entry): boolean => a?.oid === b?.oid && a?.mode === b?.mode;
 export const fileMode = (mode: number): number => (mode & 0o100 ? EXECUTABLE : FILE);
 

@@ -55,6 +55,8 @@ export interface Workspace {
   repositories: { name: string; path: string; primary: boolean }[];
   /** Other folders that a jailed git must read. */
   readable: string[];
+  /** The bare repository that holds the run's objects, which no step can write to from a sandbox. */
+  gitDir: string;
   /** Stores the checkout as it is now. Nothing may write to it between the last capture and `release`. */
   capture(): Promise<Hash>;
   /** Commits every change, as `git add -A` and `git commit` would. False if there was none. */
