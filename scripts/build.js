@@ -11,6 +11,19 @@ const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
 
+/** To `import` a CommonJS package, Node first parses all its files for their export names. `require` does not. */
+const requireTemporal = {
+  name: 'require-temporal',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^@temporalio\// }, ({ path, namespace }) =>
+      namespace === 'required' ? { path, external: true } : { path, namespace: 'required' },
+    );
+    bundler.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      contents: `module.exports = require(${JSON.stringify(path)});`,
+    }));
+  },
+};
+
 const PARTS = {
   async code() {
     fs.rmSync('dist/chunks', { recursive: true, force: true });
@@ -27,6 +40,7 @@ const PARTS = {
       // their hundreds, and octokit needs this package's `overrides`, which npm ignores in a dependency.
       // yaml is a dependency as well, since the declarations name its types.
       external: Object.keys(dependencies).filter((name) => name !== 'yaml'),
+      plugins: [requireTemporal],
       metafile: true,
       minifyWhitespace: true,
       banner: {
