@@ -7,8 +7,8 @@ import { withLock } from '../../system/lock.ts';
 import { pathSegment } from '../../system/paths.ts';
 import type { Archive } from './archive.ts';
 import { Checkout } from './checkout.ts';
-import { lstat, remove, writeWhole } from './disk.ts';
-import { copyIgnored } from './ignored-files.ts';
+import { lstat, onDisk, remove, writeWhole } from './disk.ts';
+import { copyIgnored, makeRoom } from './ignored-files.ts';
 import type { RunLayout } from './layout.ts';
 import type { OpenWorkspace } from './open-workspace.ts';
 import { relocate } from './relocate.ts';
@@ -32,6 +32,8 @@ export async function prepareSecondary(
   const prepare = async (): Promise<void> => {
     if (isReady()) return;
     await remove(marker);
+    // What an interrupted setup left behind cannot be told from the whole.
+    await remove(root);
     fs.mkdirSync(layout.context, { recursive: true });
     await new Checkout(archive, root).restore(await archive.load(repository.files));
     if (repository.setup) await request.setup(repository, workspace);
@@ -52,16 +54,34 @@ export async function canServe(archive: Archive, { prepared }: Notes, files: Has
   }
 }
 
-async function copyFrom(donor: Notes, root: string, request: OpenRequest): Promise<boolean> {
+/** Finds the checkout that a new one copies its ignored files from, as it is at the time of asking. */
+export type FindDonor = () => Notes | undefined;
+
+type Copy = { donor: Notes } | { donor?: undefined; problem: string };
+
+const GONE: Copy = { problem: 'are gone with their workspace' };
+
+/** Copies all of the donor's ignored files or none, as a part of them would pass for the whole. */
+async function copyFrom(findDonor: FindDonor, checkout: Checkout, request: OpenRequest): Promise<Copy> {
+  const { archive, root } = checkout;
+  const donor = findDonor();
+  if (!donor || !(await canServe(archive, donor, request.files))) return GONE;
+  const { hasIgnored } = await archive.load(request.files);
+  checkout.distrust();
+  const files = makeRoom(donor.root, root, donor.ignored);
+  if (hasIgnored && files.length === 0) return GONE;
+  let copy: Copy = { donor };
   try {
-    await copyIgnored(donor.root, root, donor.ignored, request.signal);
-    await relocate(donor.root, root, donor.ignored, request.signal);
-    return true;
+    await copyIgnored(donor.root, root, files, request.signal);
+    await relocate(donor.root, root, files, request.signal);
   } catch (error) {
     request.signal?.throwIfAborted();
-    request.warn(`The ignored files of ${donor.root} could not all be copied: ${messageOf(error)}`);
-    return false;
+    copy = { problem: `could not be copied from ${donor.root} (${messageOf(error)})` };
   }
+  // Copying from a folder that is being deleted need not fail.
+  if (findDonor()?.id !== donor.id || !files.every((file) => lstat(onDisk(donor.root, file)))) copy = GONE;
+  if (!copy.donor) for (const file of files) await remove(onDisk(root, file));
+  return copy;
 }
 
 /** Gives a newly restored checkout its ignored files, and marks it as ready. */
@@ -69,27 +89,26 @@ export async function preparePrimary(
   slot: Slot,
   workspace: OpenWorkspace,
   primary: PinnedRepository,
-  donor: Notes | undefined,
+  findDonor: FindDonor,
   request: OpenRequest,
 ): Promise<void> {
   const { checkout } = slot;
   const atStart = request.slot === 'main' && request.files === primary.files;
-  const copied =
-    donor !== undefined &&
-    (await canServe(checkout.archive, donor, request.files)) &&
-    (await copyFrom(donor, checkout.root, request));
-  let prepared = copied && atStart && donor.prepared?.from === request.files ? donor.prepared : undefined;
-  if (!copied && primary.setup) {
-    await request.setup(primary, workspace);
+  // That the checkout was deleted meanwhile explains any failure, and makes a success worthless.
+  const whileThere = <T>(work: Promise<T>): Promise<T> => work.finally(() => workspace.check());
+  const copy = await whileThere(copyFrom(findDonor, checkout, request));
+  let prepared: Notes['prepared'];
+  if (copy.donor) {
+    if (atStart && copy.donor.prepared?.from === request.files) prepared = copy.donor.prepared;
+  } else if (primary.setup) {
+    await whileThere(request.setup(primary, workspace));
     // What setup does to files that are not ignored is part of the run's first step, so later states have it already.
     if (atStart) prepared = { from: request.files, to: await workspace.capture() };
-  } else if (!copied && (await checkout.archive.load(request.files)).hasIgnored) {
+  } else if ((await checkout.archive.load(request.files)).hasIgnored) {
     const fix = 'Give the repository a "setup" script to rebuild them.';
-    request.warn(
-      `The ignored files that earlier steps made (such as node_modules) are gone with their workspace. ${fix}`,
-    );
+    request.warn(`The ignored files that earlier steps made (such as node_modules) ${copy.problem}. ${fix}`);
   }
-  if (donor || primary.setup) checkout.distrust();
+  if (primary.setup) checkout.distrust();
   await workspace.restore(prepared?.to ?? request.files);
   workspace.check();
   slot.saveNotes(prepared);

@@ -11,6 +11,8 @@ import type { RunLayout } from './layout.ts';
 
 /** What outlives a process about a checkout that is ready for steps. */
 export interface Notes {
+  /** Tells the checkout from one made at the same path after it was deleted. */
+  id: string;
   root: string;
   ignored: BytePath[];
   /** Where `setup` changed files at the start of the run: the state that stands for the first one. */
@@ -106,7 +108,8 @@ export class Slot {
 
   /** Marks the checkout as ready, and keeps its ignored paths for checkouts that will copy them. */
   saveNotes(prepared = this.notes?.prepared): void {
-    const notes: Notes = { root: this.checkout.root, ignored: this.checkout.ignored, prepared };
+    const id = this.notes?.id ?? randomUUID();
+    const notes: Notes = { id, root: this.checkout.root, ignored: this.checkout.ignored, prepared };
     const text = JSON.stringify(notes);
     if (text !== JSON.stringify(this.notes)) writeWhole(path.join(this.#folder, 'ready.json'), text);
     this.notes = notes;

@@ -13,7 +13,7 @@ import { RunLayout } from './layout.ts';
 import { Mirrors } from './mirrors.ts';
 import { OpenWorkspace, usingArchive } from './open-workspace.ts';
 import { pinRepository } from './pin.ts';
-import { canServe, contextPath, preparePrimary, prepareSecondary } from './prepare.ts';
+import { canServe, contextPath, preparePrimary, prepareSecondary, type FindDonor } from './prepare.ts';
 import type { TokenSource } from './remote.ts';
 import { findReady, Slot } from './slot.ts';
 import type { FileHistory, OpenRequest, PinnedRepository, RepositoryRequest, Workspace } from './types.ts';
@@ -114,8 +114,10 @@ export class Workspaces {
   }
 
   /** Gives the bytes freed. */
-  removeRun(runId: string): Promise<number> {
-    return remove(this.#layout(runId).folder);
+  async removeRun(runId: string): Promise<number> {
+    const { notes, folder } = this.#layout(runId);
+    // The notes go first, so that a checkout never counts as ready while only a part of it is left.
+    return (await remove(notes)) + (await remove(folder));
   }
 
   /** About what `removeRun` would free. */
@@ -156,8 +158,10 @@ export class Workspaces {
       if (!repository.primary) await prepareSecondary(archive, layout, repository, workspace, request);
     }
     if (!slot.notes) {
-      const named = request.donor && findReady(this.#layout(request.donor.runId), request.donor.slot);
-      await preparePrimary(slot, workspace, primary, findReady(layout, request.slot) ?? named, request);
+      const { donor } = request;
+      const findDonor: FindDonor = () =>
+        findReady(layout, request.slot) ?? (donor && findReady(this.#layout(donor.runId), donor.slot));
+      await preparePrimary(slot, workspace, primary, findDonor, request);
     }
     request.signal?.throwIfAborted();
     return workspace;

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { WorkspaceLostError } from '../../activities/workspace/index.ts';
 import { blobKey } from '../../store/blobs.ts';
 import { git } from '../support/git.ts';
-import { countingGit, describeCheckout, Machine, newRepository, sh, startRun } from './fixture.ts';
+import { countingGit, describeCheckout, Machine, newFolder, newRepository, sh, startRun, type Run } from './fixture.ts';
 
 const FILES = { 'a.txt': 'a\n', '.gitignore': 'deps/\n*.log\n' };
 const INSTALL = 'mkdir -p deps/bin; echo tool > deps/bin/tool; ln -s bin/tool deps/link';
@@ -158,6 +158,55 @@ describe('ignored files', () => {
       `${copy}/src`,
       `${main}/src`,
     ]);
+  });
+
+  describe('whose copy is disturbed', () => {
+    const { PATH } = process.env;
+    afterEach(() => void (process.env.PATH = PATH));
+    const onLinux = process.platform === 'linux' ? test : test.skip;
+
+    /** Opens a pool's checkout. Its copy gets as far as one empty folder, and then runs `script` in the donor. */
+    async function copyDisturbedBy(script: string, setup: string | null): Promise<[Run, () => Promise<string>]> {
+      const run = await startRun(FILES, { setup });
+      const [files, folder] = [await run.step(run.base, setup ? 'true' : INSTALL), newFolder()];
+      const xargs = `#!/bin/sh\nrm "$0"; to=$7; mkdir -p "$to/deps/half"; ${script}\n`;
+      fs.writeFileSync(path.join(folder, 'xargs'), xargs, { mode: 0o755 });
+      process.env.PATH = `${folder}:${PATH}`;
+      const pool = { slot: 'pool-1', donor: { runId: run.id, slot: 'main' } };
+      return [run, () => run.look(files, 'ls deps 2>/dev/null || echo none', pool)];
+    }
+
+    onLinux.each(['rm -rf "$PWD"; exit 1', 'rm -rf deps', 'rm -rf ../../../notes/slots/main', 'exit 1'])(
+      'are rebuilt by setup from nothing (%s)',
+      async (script) => {
+        const [run, look] = await copyDisturbedBy(script, INSTALL);
+        expect([await look(), run.warnings]).toEqual(['bin\nlink', []]);
+      },
+    );
+
+    onLinux.each([
+      ['rm -rf "$PWD"', /are gone with their workspace.*setup/],
+      ['echo "cp: no access" >&2; exit 1', /could not be copied from .*\(cp: no access\).*setup/],
+    ])('are left out whole, with one warning, where there is no setup (%s)', async (script, warning) => {
+      const [run, look] = await copyDisturbedBy(script, null);
+      expect([await look(), run.warnings]).toEqual(['none', [expect.stringMatching(warning)]]);
+    });
+
+    onLinux.each(['rm -rf "$to"', 'rm -rf "$(cd ../../..; pwd)"; exit 1'])(
+      'give no warning if the new checkout is deleted, and are whole at the next try (%s)',
+      async (script) => {
+        const [run, look] = await copyDisturbedBy(script, INSTALL);
+        await expect(look()).rejects.toThrow(WorkspaceLostError);
+        expect([await look(), run.warnings]).toEqual(['bin\nlink', []]);
+      },
+    );
+  });
+
+  test('are made again if the checkout is deleted during setup', async () => {
+    const run = await startRun(FILES, { setup: INSTALL });
+    const setup = (_: unknown, { path }: { path: string }): Promise<void> => fs.promises.rm(path, { recursive: true });
+    await expect(run.open(run.base, { setup })).rejects.toThrow(WorkspaceLostError);
+    expect(await run.look(run.base, 'cat deps/link')).toBe('tool');
   });
 
   test('are made by setup once, and again if it was interrupted', async () => {
