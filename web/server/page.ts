@@ -2,11 +2,11 @@
 import { createHmac } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { Hono } from 'hono';
 import { getCookie, setCookie } from 'hono/cookie';
 import { getMimeType } from 'hono/utils/mime';
 import { CapstanError } from '../../client/index.ts';
-import { webFolder } from '../../client/web-files.ts';
 import { isSecret, type Access } from './guard.ts';
 
 export interface Page {
@@ -16,7 +16,8 @@ export interface Page {
 
 /** Read once, so that an upgrade of the package cannot pull files from under an open page. */
 export async function loadPage(): Promise<Page> {
-  const folder = webFolder();
+  // It is built beside the package's main export.
+  const folder = fileURLToPath(new URL('web', import.meta.resolve('capstan')));
   const html = await fs.readFile(path.join(folder, 'index.html'), 'utf8').catch(() => {
     throw new CapstanError(`The web app is missing from ${folder}. Run "npm run build".`);
   });
