@@ -17,6 +17,11 @@ interface Props {
   request: WaitingRequest;
 }
 
+/** Past this many lines of JSON, a field for each part would hold the page up and help nobody. */
+const LONGEST_FORM = 500;
+
+const fitsAForm = (value: Json): boolean => JSON.stringify(value, null, 1).split('\n').length <= LONGEST_FORM;
+
 async function answer({ run, request }: Props, verb: 'approve' | 'refuse', fields: object): Promise<void> {
   await post(`${run.address}/${verb}`, { request: request.request, ...fields });
   run.refresh();
@@ -49,7 +54,7 @@ function RefuseDialog({ onClose, ...props }: Props & { onClose: () => void }): R
 function AnswerForm(props: Props): ReactNode {
   const { run, request } = props;
   const [edited, setEdited] = useState<{ value: Json }>();
-  const [mode, setMode] = useState<'form' | 'json'>('form');
+  const [mode, setMode] = useState<'form' | 'json'>(() => (fitsAForm(request.value) ? 'form' : 'json'));
   const [isRefusing, setRefusing] = useState(false);
   const { value } = edited ?? request;
   const faults = useCheck<string[]>(edited ? `${run.address}/check-answer` : null, { request: request.request, value });

@@ -1,7 +1,7 @@
 import { Suspense, useEffect, useRef, type ReactNode } from 'react';
 import type { ArtifactListing } from '../../api.ts';
 import { useGet } from '../lib/load.ts';
-import { changedAddress, Link, navigate, useParam, useTitle } from '../lib/router.tsx';
+import { changedAddress, Link, navigate, runAddress, useParam, useTitle } from '../lib/router.tsx';
 import { Await, Empty, Loading } from '../parts/states.tsx';
 import { STATE_NAMES } from '../parts/status.tsx';
 import { Review } from '../review/review.tsx';
@@ -86,6 +86,11 @@ function Missing({ error }: { error: string }): ReactNode {
 
 export function RunView({ address, tab }: { address: string; tab: string }): ReactNode {
   const loaded = useRun(address);
+  const whole = loaded.data && runAddress(loaded.data.live.id);
+  // `last`, or a prefix, could come to mean another run while this one is being reviewed.
+  useEffect(() => {
+    if (whole && whole !== address) navigate(whole + (tab && `/${tab}`) + location.search, { replace: true });
+  }, [whole, address, tab]);
   if (loaded.error && !loaded.data) return <Missing error={loaded.error} />;
   return (
     <div className="page">
