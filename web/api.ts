@@ -1,9 +1,7 @@
 // What the server sends to the page, beyond the client's own types.
 import type { CatalogEntry, ItemListing, RunListing, RunProgress, RunSummary } from '../client/index.ts';
 
-export type { Json, JsonObject } from '../common/json.ts';
-export type { CatalogEntry, GraphEdit, Input, ManifestFile, ManifestReport, Problem } from '../client/index.ts';
-export type * from '../client/types.ts';
+export type * from '../client/index.ts';
 
 export interface RunRow extends Omit<RunListing, 'inputs' | 'waiting' | 'path'> {
   /** The steps that wait for an answer. */
@@ -52,7 +50,7 @@ export interface DiffFile {
   /** The old path of a file that was renamed. */
   from: string | null;
   change: 'added' | 'deleted' | 'renamed' | 'modified';
-  /** As in `100644 → 100755`. */
+  /** As in `executable` or `plain → executable`. Null for a file that is plain throughout. */
   mode: string | null;
   binary: boolean;
   insertions: number;
@@ -71,6 +69,8 @@ export interface DiffLine {
   before: number | null;
   after: number | null;
   text: string;
+  /** What its text does not show: `CRLF` among lines that end otherwise, and `not UTF-8`. */
+  traits: string[];
   /** How many characters of a very long line are left out. */
   omitted: number;
 }

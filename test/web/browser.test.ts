@@ -205,6 +205,18 @@ describeWithChromium('the web app in a browser', (executablePath) => {
     expect(await page.getByRole('heading', { level: 1 }).allTextContents()).toEqual([markup, 'Heading']);
   });
 
+  it('marks changes that cannot be seen, opens a long value as JSON, and stays with the run that "last" named', async () => {
+    commitFiles(ui.repo, { 'ends.txt': 'same\r\n', 'spaces.txt': 'one two\n' });
+    const value = Array.from({ length: 1000 }, (_, at) => at);
+    const edit = "echo same > ends.txt; echo 'one two  ' > spaces.txt";
+    const id = await ui.begin({ steps: [{ run: edit }, { feedback: { value } }] });
+    await visit('/runs/last/review');
+    await page.waitForURL(`**/runs/${id}/review`);
+    expect(JSON.parse(await page.getByRole('textbox', { name: 'Value', exact: true }).inputValue())).toEqual(value);
+    await page.locator('[data-kind=removed] [data-text=CRLF]').waitFor();
+    expect(await page.locator('.diff-line b').textContent()).toBe('  ');
+  });
+
   it("leads from a failed visual check to the page's three pictures, side by side or one at a time", async () => {
     const check = { visual_check: { pages: [{ file: 'home.html', name: 'home', viewport: '900x200' }] } };
     const steps = [{ run: 'echo one > home.html' }, check, { run: 'echo two > home.html' }, check];

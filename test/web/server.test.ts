@@ -62,9 +62,17 @@ describe('a large log and an unusual diff', () => {
   let run: string;
 
   beforeAll(async () => {
-    commitFiles(ui.repo, { 'old name.txt': 'same\n', 'text.txt': 'one\n-- two\nthree\n' });
+    commitFiles(ui.repo, {
+      'old name.txt': 'same\n',
+      'text.txt': 'one\n-- two\nthree\n',
+      'unseen/dos': 'a\r\nb',
+      'unseen/ends': 'a\r\n',
+      'unseen/mark': 'a\n',
+      'unseen/western': Buffer.from('é\n', 'latin1'),
+    });
     const script = `seq -f 'é line %.0f' 20000; mv 'old name.txt' 'née "x".txt'; printf '\\0\\1' > b.bin
-      printf 'one\\nx\\rdiff --git a/x b/x\\nthree\\n' > text.txt`;
+      printf 'one\\nx\\rdiff --git a/x b/x\\nthree\\n' > text.txt; cd unseen; printf 'A\\r\\nb' > dos
+      echo a > ends; echo '\ufeffa' > mark; echo é > western; chmod +x mark; ln -s dos x-link`;
     const id = await ui.begin({ steps: [{ id: 'make', run: script }] });
     await ui.capstan.follow(id);
     run = `/runs/${id}`;
@@ -96,7 +104,7 @@ describe('a large log and an unusual diff', () => {
 
   it('reads renames, binary files, and lines that look like headers', async () => {
     const { digest, files } = await ui.api<DiffIndex>(`${run}/diff`);
-    expect(files).toMatchObject([
+    expect(files.slice(0, 3)).toMatchObject([
       { path: 'b.bin', change: 'added', binary: true, lines: 0 },
       { path: 'née "x".txt', from: 'old name.txt', change: 'renamed' },
       { path: 'text.txt', change: 'modified', insertions: 1, deletions: 1 },
@@ -106,6 +114,21 @@ describe('a large log and an unusual diff', () => {
       { kind: 'added', before: null, after: 2, text: 'x\rdiff --git a/x b/x' },
       { kind: 'context', before: 3, after: 3, text: 'three' },
     ]);
+  });
+
+  it('tells apart lines that differ only in their ends, their encoding or a mark, and names modes', async () => {
+    const { digest, files } = await ui.api<DiffIndex>(`${run}/diff`);
+    const changesIn = async (file: number): Promise<string[][]> =>
+      (await ui.api<DiffLine[]>(`${run}/diff/lines?digest=${digest}&file=${file}`))
+        .filter(({ kind }) => kind === 'removed' || kind === 'added')
+        .map(({ text, traits }) => [text, ...traits]);
+    expect(await Promise.all([3, 4, 5, 6].map(changesIn))).toEqual([
+      [['a'], ['A']],
+      [['a', 'CRLF'], ['a']],
+      [['a'], ['\ufeffa']],
+      [['é', 'not UTF-8'], ['é']],
+    ]);
+    expect(files.slice(3).map(({ mode }) => mode)).toEqual([null, null, 'plain → executable', null, 'link']);
   });
 });
 

@@ -1,13 +1,23 @@
 // A git patch as a list of files, whose lines are read only when they are asked for.
+import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { decodeText } from '../../common/decode.ts';
 import type { DiffFile, DiffIndex, DiffLine } from '../api.ts';
 
 const LONGEST_LINE = 2000;
 const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
+const MODES: Record<string, string> = { 100755: 'executable', 120000: 'link', 160000: 'submodule' };
+/** A line of a file that ends in a bare line feed. One with no end at all is followed by a note. */
+const ENDS_IN_LF = /\n[-+ ][^\n]*(?<!\r)(\n(?!\\)|$)/;
 
 /** The patch is held a byte to a character, since its files need not share an encoding. */
-const decoded = (bytes: string): string => decodeText(Buffer.from(bytes, 'latin1'));
+const bytesOf = (held: string): Buffer => Buffer.from(held, 'latin1');
+
+/** Keeps a byte-order mark, as that may be all that changed. */
+function decoded(held: string): string {
+  const bytes = bytesOf(held);
+  return isUtf8(bytes) ? bytes.toString() : decodeText(bytes);
+}
 
 /** Git quotes an unusual path as C does. */
 function unquoted(name: string): string {
@@ -30,10 +40,15 @@ function split(section: string): { header: string; body: string } {
     : { header: section.slice(0, at), body: section.slice(at).replace(/\n$/, '') };
 }
 
+function modeOf(header: string): string | null {
+  const modes = header.match(/(?<=^(?:[a-z ]+ mode|index \S+) )\d+$/gm) ?? [];
+  return modes.some((mode) => MODES[mode]) ? modes.map((mode) => MODES[mode] ?? 'plain').join(' → ') : null;
+}
+
 function describe(section: string): DiffFile {
   const { header, body } = split(section);
   const field = (name: string): string | undefined => new RegExp(`^${name} (.*)$`, 'm').exec(header)?.[1];
-  const [from, to, oldMode] = [field('rename from'), field('rename to'), field('old mode')];
+  const [from, to] = [field('rename from'), field('rename to')];
   // Short of a rename, the line names the same path twice.
   const names = field('diff --git')!;
   const binary = body.startsWith('\nGIT') || /^Binary files /m.test(header);
@@ -42,7 +57,7 @@ function describe(section: string): DiffFile {
     path: to ? unquoted(to) : unquoted(names.slice(0, names.length >> 1)).slice('a/'.length),
     from: from ? unquoted(from) : null,
     change: to ? 'renamed' : field('new file mode') ? 'added' : field('deleted file mode') ? 'deleted' : 'modified',
-    mode: oldMode ? `${oldMode} → ${field('new mode')}` : null,
+    mode: modeOf(header),
     binary,
     insertions: countOf(hunks, '\n+'),
     deletions: countOf(hunks, '\n-'),
@@ -64,9 +79,9 @@ export class Patch {
 
   lines(file: number, offset: number, limit: number): DiffLine[] {
     if (!this.index.files[file]?.lines) return [];
-    const rows = split(this.#sections[file]!)
-      .body.slice(1)
-      .split('\n', offset + limit);
+    const { body } = split(this.#sections[file]!);
+    const rows = body.slice(1).split('\n', offset + limit);
+    const mixesEnds = body.includes('\r') && ENDS_IN_LF.test(body);
     const lines: DiffLine[] = [];
     let [before, after] = [0, 0];
     for (const [place, row] of rows.entries()) {
@@ -77,11 +92,13 @@ export class Patch {
         after: kind === 'added' || kind === 'context' ? after++ : null,
       };
       if (place < offset) continue;
-      const text = decoded(kind === 'hunk' ? row : row.slice(1));
+      const text = decoded(kind === 'hunk' ? row : row.slice(1)).replace(/\r$/, '');
+      const traits = [mixesEnds && row.endsWith('\r') && 'CRLF', !isUtf8(bytesOf(row)) && 'not UTF-8'];
       lines.push({
         kind,
         ...numbers,
         text: text.slice(0, LONGEST_LINE),
+        traits: kind === 'hunk' ? [] : traits.filter((trait) => trait !== false),
         omitted: Math.max(0, text.length - LONGEST_LINE),
       });
     }

@@ -5,39 +5,18 @@ import { useGet } from '../lib/load.ts';
 import { Icon } from '../parts/icon.tsx';
 import { Failure } from '../parts/states.tsx';
 import { ChangeCounts } from '../parts/status.tsx';
+import { counterpartsIn, Line, revealed } from './line.tsx';
 
 /** As many as the server sends at once. */
 export const LINES_A_PAGE = 500;
 export const LINE_HEIGHT = 20;
 
-const SIGNS: Partial<Record<DiffLine['kind'], string>> = { added: '+', removed: '−' };
-/** Characters that would hide or reorder the code around them. */
-const UNSEEN = /([\u200b\u202a-\u202e\u2066-\u2069\ufeff]|[^\P{Cc}\t])/u;
-
-function revealed(text: string): ReactNode {
-  return text
-    .replace(/\r$/, '')
-    .split(UNSEEN)
-    .map((part, at) =>
-      at % 2 === 0 ? part : <mark key={at}>U+{part.charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')}</mark>,
-    );
-}
-
 const Lines = memo(function Lines({ address, expected }: { address: string; expected: number }): ReactNode {
   // A file that only flies past in a fast scroll is not fetched.
   const { data, error } = useGet<DiffLine[]>(address, { delayMs: 30 });
   if (!data) return error ? <Failure error={error} /> : <div style={{ height: expected * LINE_HEIGHT }} />;
-  return data.map(({ kind, before, after, text, omitted }, at) => (
-    <div key={at} className="diff-line" data-kind={kind}>
-      <span data-text={before} />
-      <span data-text={after} />
-      <span data-text={SIGNS[kind]} />
-      <code>
-        {revealed(text)}
-        {omitted > 0 && <em className="muted"> … and {count(omitted, 'more character')}, which the patch has</em>}
-      </code>
-    </div>
-  ));
+  const counterparts = counterpartsIn(data);
+  return data.map((line, at) => <Line key={at} line={line} counterpart={counterparts.get(line)} />);
 });
 
 interface Props {
