@@ -13,6 +13,7 @@ import { call, inTurns, startModel, stop, type ScriptedModel } from '../support/
 import { fileOf, freePort, picture, THEME } from './fixture.ts';
 
 const DOCS = fs.readFileSync(packageFile('docs', 'visual-checks.md'), 'utf8');
+const THEME_RECIPE = fs.readFileSync(packageFile('recipes', 'refactor-theme.yaml'));
 const example = (language: string): string => new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``).exec(DOCS)![1]!;
 const inJail = (await checkSandbox('jail', process.env)).ok && process.platform === 'linux' ? it : it.skip;
 
@@ -243,11 +244,32 @@ describeWithChromium('a visual check', (chromium) => {
         ? repair(request)
         : stop('The failure was not explained.');
     });
-    const run = await harness.task(fs.readFileSync(packageFile('recipes', 'refactor-theme.yaml')), { repo });
+    const run = await harness.task(THEME_RECIPE, { repo });
     expect(run).toMatchObject({ status: 'succeeded', outputs: { compare: [{ page: 'index', result: 'matched' }] } });
     expect(run.warnings[0]).toContain('Git ignores baselines in __snapshots__/');
     expect(run.errors.compare).toMatchObject([{ pages: [{ page: 'index', result: 'changed' }] }]);
     expect(String(fileOf(repo, run.id, 'sections/footer.liquid'))).toContain("{% render 'title', text:");
+  });
+
+  it('asks before the refactor-theme recipe keeps a new look, which then becomes the baseline', async () => {
+    const repo = harness.repository(THEME);
+    const restyle = inTurns(call('write_file', { path: 'assets/base.css', content: 'body { background: #ff00ff; }' }));
+    model.follow((request) => {
+      if (request.text.includes('Plan a refactoring')) return call('stop', { tasks: ['Colour the page.'] });
+      return request.text.includes('Refactor this part')
+        ? restyle(request)
+        : call('task_failed', { reason: 'The goal asks for the colour.' });
+    });
+    const { id, waiting } = await harness.task(THEME_RECIPE, { repo, inputs: { goal: 'Make it magenta.' } });
+    expect(waiting).toMatchObject([{ step: 'review', value: { reason: 'The goal asks for the colour.' } }]);
+    expect((await artifact(id, 'index: before')).count('#ff00ff')).toBe(0);
+    await harness.capstan.approve(id);
+    expect(await harness.capstan.follow(id)).toMatchObject({
+      status: 'succeeded',
+      path: ['baseline', 'plan', 'refactor', 'compare', 'repair', 'review', 'accept'],
+      outputs: { accept: [{ page: 'index', result: 'changed' }] },
+    });
+    expect(picture(fileOf(repo, id, '__snapshots__/index.png')).count('#ff00ff')).toBeGreaterThan(0);
   });
 
   async function stuckOnAPage(): Promise<string> {
