@@ -28,9 +28,30 @@ function makeTarget(tree: Tree, name: string): string | null {
   return name !== 'install' && rule.test(tree.text('Makefile')) ? `make ${name}` : null;
 }
 
-function commandsOf(tree: Tree, outermost: readonly Project[]): Commands {
+function outermostOf(projects: readonly DetectedProject[]): DetectedProject[] {
+  return projects.filter(({ path }) => !projects.some((other) => other.path !== path && isInside(path, other.path)));
+}
+
+/** Where the top has no way to test, the packages inside it give theirs, and what they need installed. */
+function testedInside(
+  tree: Tree,
+  detected: readonly DetectedProject[],
+  outermost: readonly DetectedProject[],
+): DetectedProject[] {
+  if (makeTarget(tree, 'test') || outermost.some(({ commands }) => commands.test)) return [];
+  return outermostOf(detected.filter(({ commands }) => commands.test)).map((project) => {
+    const isMember = outermost.some(
+      ({ kind, path, package_manager }) =>
+        kind === 'monorepo' && package_manager === project.package_manager && isInside(project.path, path),
+    );
+    const { install, test } = project.commands;
+    return { ...project, commands: { install: isMember ? null : install, build: null, test, lint: null } };
+  });
+}
+
+function commandsOf(tree: Tree, projects: readonly Project[]): Commands {
   const joined = (name: keyof Commands): string | null => {
-    const parts = outermost.flatMap(({ path, commands: { [name]: command } }) => {
+    const parts = projects.flatMap(({ path, commands: { [name]: command } }) => {
       if (command === null) return [];
       return path === '.' ? command : `(cd ${shellWord(path.replace(/^-/, './-'))} && ${command})`;
     });
@@ -41,9 +62,8 @@ function commandsOf(tree: Tree, outermost: readonly Project[]): Commands {
 
 export function overviewOf(tree: Tree, sources: ReadonlyMap<string, Source>): Overview {
   const detected = detect(tree, sources);
-  const outermost = detected.filter(
-    ({ path }) => !detected.some((other) => other.path !== path && isInside(path, other.path)),
-  );
+  const outermost = outermostOf(detected);
+  const commanded = [...outermost, ...testedInside(tree, detected, outermost)];
   const several = unique(outermost.map(({ path }) => path)).length > 1;
   const [main] = outermost;
   const programs = [...sources.values()].filter(
@@ -55,7 +75,7 @@ export function overviewOf(tree: Tree, sources: ReadonlyMap<string, Source>): Ov
     name: several ? null : (main?.name ?? null),
     kind: tree.has('layout/theme.liquid') ? 'Shopify theme' : several ? 'monorepo' : (main?.kind ?? null),
     package_manager: outermost.find((project) => project.package_manager)?.package_manager ?? null,
-    commands: commandsOf(tree, outermost),
+    commands: commandsOf(tree, commanded),
     projects: detected.map(({ path, name, kind, package_manager, commands, test_framework, entry_points }) => ({
       path,
       name,
@@ -70,6 +90,6 @@ export function overviewOf(tree: Tree, sources: ReadonlyMap<string, Source>): Ov
     ),
     entry_points: declared.length > 0 ? declared : programs.map(({ path }) => path),
     testFramework: [...outermost, ...detected].find((project) => project.test_framework)?.test_framework ?? null,
-    leftovers: unique(outermost.flatMap(({ leftovers }) => leftovers)),
+    leftovers: unique(commanded.flatMap(({ leftovers }) => leftovers)),
   };
 }

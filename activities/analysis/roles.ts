@@ -12,7 +12,7 @@ const TEST_NAME =
 const SUPPORT =
   /(^|\/)(_*(fixtures?|helpers?|support|mocks|factories|common)_*\/|(\w+_helper|helpers?|utils?|setup|mod)\.\w+$)/;
 const AUXILIARY =
-  /(^|\/)((_?examples?|samples?|demos?|docs?|scripts|bench(es|marks?)?|migrations|db|fixtures|\.[^/]+)\/|(setup|noxfile|manage)\.py$|build\.rs$|[^/]*\.(config|conf|stories|d)\.[cm]?[jt]sx?$|\.[^/]+$)/;
+  /(^|\/)((_?examples?|samples?|demos?|docs?|scripts|bench(es|marks?)?|migrations|db\/migrate|fixtures|\.[^/]+)\/|db\/(\w*schema|seeds)\.rb$|(setup|noxfile|manage)\.py$|build\.rs$|[^/]*\.(config|conf|stories|d)\.[cm]?[jt]sx?$|\.[^/]+$)/;
 
 /** Leaves out other people's code, and build output that lies beside its source. */
 export function ownFiles(files: readonly string[]): string[] {
@@ -29,9 +29,11 @@ export function roleOf(file: string, tree: Tree): Source['role'] {
   if (extname(file) === '.go') return name.endsWith('_test.go') ? 'test' : 'module';
   if (name === 'conftest.py' || name === 'test_helper.rb') return 'support';
   if (TEST_NAME.test(name)) return 'test';
-  const folder = TEST_FOLDER.exec(file);
+  // In these languages `spec` is an ordinary name for a part of the product.
+  const folder = TEST_FOLDER.exec(/\.(py|rs)$/.test(name) ? file.replace(/(?<=^|\/)specs?\//g, '') : file);
   // Python's runners collect by name. The others run whatever is in the folder.
-  if (folder) return /^(?!test).*\.py$/.test(name) || SUPPORT.test(file.slice(folder.index)) ? 'support' : 'test';
+  if (folder)
+    return /^(?!test).*\.py$/.test(name) || SUPPORT.test(folder.input.slice(folder.index)) ? 'support' : 'test';
   // Deeper down, a file of this name is more often a command called "test".
   return /^tests?\.\w+$/.test(name) && (file === name || tree.has(dirname(file), 'package.json')) ? 'test' : 'module';
 }

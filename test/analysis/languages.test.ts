@@ -174,4 +174,15 @@ describe('Rust', () => {
       'src/stock.rs': ['src/stock.rs'],
     });
   });
+
+  test("public items that are written out in a macro's input count", async () => {
+    const analysis = await analyzed({
+      'src/lib.rs': [
+        'bitflags! {\n  /// Rights.\n  #[derive(Debug)]\n  pub struct Mode: u8 { const READ = 1; }\n}',
+        'on_unix! { pub const fn open() {} pub(crate) fn shut() {} impl Mode { pub fn all() {} } }',
+        'thread_local!(pub static DEPTH: u8 = 0);',
+      ].join('\n'),
+    });
+    expect(analysis.modules).toMatchObject([{ exports: ['Mode', 'open', 'DEPTH'], undocumented: ['open'] }]);
+  });
 });

@@ -131,6 +131,30 @@ describe('what a project is', () => {
     expect(listed(analysis)).toEqual(['example.com/a v1.2.0', 'serde 1']);
   });
 
+  test('under a top with no tests of its own, the packages inside are tested', async () => {
+    const analysis = await analyzed({
+      'package.json': json({ workspaces: ['packages/*'] }),
+      'yarn.lock': '',
+      'packages/db/package.json': json({ scripts: { test: 'vitest' } }),
+      'packages/theme/package.json': '{}',
+      'engine/Cargo.toml': '[package]\nname = "engine"\n',
+    });
+    expect(analysis.commands).toMatchObject({
+      install: 'yarn install --frozen-lockfile && (cd engine && cargo fetch)',
+      test: '(cd packages/db && yarn test) && (cd engine && cargo test)',
+    });
+    expect(analysis.leftovers).toContain('target/');
+  });
+
+  test('code in a folder called db or spec is part of the product, and a migration is not', async () => {
+    const analysis = await analyzed({
+      'api/spec/parser.py': 'def parse(): pass\n',
+      'db/migrate/1_start.rb': 'class Start; end\n',
+      'src/db/pool.ts': 'export function connect() {}\n',
+    });
+    expect(analysis.untested).toEqual(['api/spec/parser.py', 'src/db/pool.ts']);
+  });
+
   test('a package file that is broken or oddly shaped does not stop the analysis', async () => {
     const analysis = await analyzed({
       'package.json': '{"name": 7, "scripts": [], "dependencies": {"__proto__": "1"}, "exports": null, "bin": 3}',

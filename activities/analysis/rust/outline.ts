@@ -1,7 +1,7 @@
 import type { SgNode } from '@ast-grep/napi';
 import { unique } from '../collections.ts';
 import type { Definition, Outline } from '../ecosystem.ts';
-import { define, fieldText, hasCommentAbove, kindOf, publicNames } from '../syntax.ts';
+import { childOfKind, define, fieldText, hasCommentAbove, kindOf, publicNames } from '../syntax.ts';
 import { attributesOf, importsOf, isForTests, usedPaths } from './imports.ts';
 
 const KINDS = new Map<string, Definition['kind']>([
@@ -18,6 +18,23 @@ const KINDS = new Map<string, Definition['kind']>([
   ['mod_item', 'namespace'],
 ]);
 
+const PUBLIC_ITEM =
+  /^pub (?:(?:async|unsafe|const) )*(?:(fn)|(struct|enum|union|trait|type)|(mod)|const|static(?: mut| ref)?) (\w+)/;
+
+/** The public items that are written out in a macro's input, as in `bitflags!`. The parser leaves it as bare tokens. */
+function definitionsInMacro(call: SgNode): Definition[] {
+  const tokens = childOfKind(call, 'token_tree')?.children() ?? [];
+  const words = tokens.map((token) => (kindOf(token) === 'token_tree' ? '()' : token.text()));
+  return tokens.flatMap((token, at) => {
+    const [, isFunction, isType, isModule, name] = PUBLIC_ITEM.exec(words.slice(at, at + 6).join(' ')) ?? [];
+    if (!name) return [];
+    let first = at;
+    while (words[first - 2] === '#') first -= 2;
+    const kind = isFunction ? 'function' : isType ? 'type' : isModule ? 'namespace' : 'value';
+    return define(token, name, kind, { public: true, documented: hasCommentAbove(tokens[first]!) });
+  });
+}
+
 /** Plain `pub`: `pub(crate)` shows nothing to the crate's users. */
 function isPublic(item: SgNode): boolean {
   if (kindOf(item) === 'macro_definition') return attributesOf(item).includes('macro_export');
@@ -26,6 +43,7 @@ function isPublic(item: SgNode): boolean {
 
 function definitionsOf(item: SgNode, parent?: { name: string; kind: string; public: boolean }): Definition[] {
   const syntax = kindOf(item);
+  if (syntax === 'macro_invocation' && !parent) return isForTests(item) ? [] : definitionsInMacro(item);
   const kind = KINDS.get(syntax);
   if ((!kind && syntax !== 'impl_item') || isForTests(item)) return [];
   const members = (owner: string, isOpen: boolean): Definition[] =>
@@ -50,7 +68,10 @@ function reexportedNames(item: SgNode): string[] {
 }
 
 export function outline(root: SgNode, text: string): Outline {
-  const items = root.namedChildren().map((item) => ({ item, defined: definitionsOf(item) }));
+  const items = root
+    .namedChildren()
+    .map((node) => (kindOf(node) === 'expression_statement' ? node.child(0)! : node))
+    .map((item) => ({ item, defined: definitionsOf(item) }));
   const definitions = items.flatMap(({ defined }) => defined);
   return {
     definitions,
