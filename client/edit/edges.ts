@@ -82,6 +82,11 @@ export function removeEdge(text: string, document: Document, plan: Plan, edge: E
   if (index < 0) throw missing;
   const [before, item, after] = [list.items[index - 1], list.items[index], list.items[index + 1]];
   if (list.flow) {
+    // Comments between the items stay. With those it is not JSON, so a last comma may be left.
+    if (!isJson(root) && text.slice(startOf(list), endOf(list)).includes('#')) {
+      const comma = /^(\s|#.*\n)*,/.exec(text.slice(endOf(item)))?.[0] ?? '';
+      return [{ start: startOf(item), end: endOf(item) + comma.length, text: comma.slice(0, -1) }];
+    }
     if (before) return [{ start: endOf(before), end: endOf(item), text: '' }];
     return [{ start: startOf(item), end: after ? startOf(after) : endOf(list) - 1, text: '' }];
   }

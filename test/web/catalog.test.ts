@@ -119,6 +119,11 @@ edges:
     expect(edited(STEPS + after, { kind: 'remove_edge', ...failure })).toBe(STEPS + before);
   });
 
+  it('keeps the comments in a bracketed list that loses an edge', () => {
+    const list = (second: string): string => `${STEPS}edges: [\n  {from: a, to: b}, # on\n  # back\n  ${second}\n]\n`;
+    expect(edited(list('{from: b, to: a, on: failure},'), { kind: 'remove_edge', ...failure })).toBe(list(''));
+  });
+
   it('leaves an empty list for the last edge, as no list would mean a chain', () => {
     const remove: GraphEdit = { kind: 'remove_edge', from: 'a', to: 'b', on: 'success' };
     expect(edited(`edges:\n  - { from: a, to: b }\n${STEPS}`, remove)).toBe(`edges: []\n${STEPS}`);
