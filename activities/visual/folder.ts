@@ -61,6 +61,7 @@ export class Folder {
   find(name: string, what = 'file'): string {
     const file = this.#resolve(name);
     if (this.has(name)) return file;
+    if (isFolder(file)) throw new CapstanError(`The ${what} "${this.shown(name)}" is a folder. Name a file in it.`);
     throw new CapstanError(
       `The ${what} "${this.shown(name)}" does not exist. Correct the path, or create it in an earlier step.`,
     );
@@ -91,7 +92,9 @@ export class Folder {
       fs.rmSync(file, { force: true });
       fs.writeFileSync(file, content);
     } catch (error) {
-      throw new CapstanError(`Could not write "${this.shown(name)}": ${messageOf(error)}`);
+      throw new CapstanError(
+        `Could not write "${this.shown(name)}": ${messageOf(error)}. Set "baselines" to a folder that can be written.`,
+      );
     }
   }
 }

@@ -35,6 +35,8 @@ const DEFAULT_VIEWPORT = '1280x720';
 const LONGEST_SIDE = 8192;
 const LONGEST_SLUG = 100;
 const WEB_ADDRESS = /^https?:\/\//i;
+/** An address that lacks its scheme, and would otherwise be looked for as a file. */
+const HOST_AND_PORT = /^[\w.-]+:\d+(\/|$)/;
 export const OWN_MACHINE = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?(?=[/?#]|$)/i;
 
 function invalid(key: string, value: Json, expected: string): CapstanError {
@@ -89,7 +91,7 @@ function slugOf(name: string): string {
 }
 
 function pageOf(written: Json, step: JsonObject, folder: Folder): Page {
-  const isAddress = typeof written === 'string' && WEB_ADDRESS.test(written);
+  const isAddress = typeof written === 'string' && (WEB_ADDRESS.test(written) || HOST_AND_PORT.test(written));
   const page = isObject(written) ? written : { [isAddress ? 'url' : 'file']: written };
   const kind = (['url', 'file', 'template'] as const).find((key) => textAt(page, key));
   if (!kind) throw invalid('pages', written, 'a list of URLs, HTML files or templates, none of them empty');

@@ -169,6 +169,8 @@ describeWithChromium('a visual check', (chromium) => {
       [{ pages: [site.url], serve: 'true' }, /another server has that port/],
       [{ pages: [site.url] }, /only the localhost pages of its own "serve"/, { sandbox: 'virtual' }],
       [{ pages: ['gone.html'] }, /The page "gone.html" does not exist/],
+      [{ pages: ['__snapshots__'] }, /The page "__snapshots__" is a folder/],
+      [{ pages: ['localhost:3000/cart'] }, /starts with http:/],
       [{ pages: ['../../../a.html'] }, /leads out of the workspace/],
       [{ pages: ['a.html'], baselines: '..' }, /leads out of the workspace/],
       [{ pages: ['a.html', { template: 'A' }] }, /would share the baseline/],
