@@ -17,7 +17,11 @@ const LAYERS = [
   'cli',
 ];
 const PURE = ['common', 'template', 'manifest', 'workflows'];
-const FACES = ['web', 'cli'];
+/**
+ * What each face may import from client/: the main export, and the parts that it re-exports whole.
+ * web-files.ts only tells the web server where its own page is.
+ */
+const FACES = { web: ['index', 'types', 'web-files'], cli: ['index', 'authoring'] };
 
 const folders = (names) => `^(\\.\\./)+(${names.join('|')})/`;
 
@@ -32,11 +36,23 @@ function forbiddenImports(layer) {
     const regex = folders(['template', 'manifest', 'system', 'store', 'activities']);
     patterns.push({ regex, allowTypeImports: true, message: 'Workflow code is deterministic: take types only.' });
   }
-  if (FACES.includes(layer)) {
+  if (layer in FACES) {
     const regex = folders(['template', 'manifest', 'system', 'store', 'activities', 'workflows', 'worker']);
     patterns.push({ regex, message: `${layer}/ reaches the engine through client/ alone.` });
+    patterns.push({
+      regex: `${folders(['client'])}(?!(${FACES[layer].join('|')})\\.ts$)`,
+      message: `${layer}/ uses only the library's main export, client/index.ts.`,
+    });
   }
   return patterns;
+}
+
+/** The rule for imports does not see `import()`. */
+function forbiddenDynamicImports(layer) {
+  return forbiddenImports(layer).map(({ regex, message }) => ({
+    selector: `ImportExpression[source.value=/${regex.replaceAll('/', '\\x2f')}/]`,
+    message,
+  }));
 }
 
 export default typescript.config(
@@ -51,6 +67,7 @@ export default typescript.config(
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-restricted-imports': ['error', { patterns: forbiddenImports(layer) }],
+      'no-restricted-syntax': ['error', ...forbiddenDynamicImports(layer)],
     },
   })),
 );

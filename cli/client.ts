@@ -1,4 +1,4 @@
-import { Capstan } from '../client/capstan.ts';
+import { Capstan } from '../client/index.ts';
 import { screen } from './terminal/screen.ts';
 import { visible } from './terminal/text.ts';
 

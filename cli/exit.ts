@@ -1,4 +1,4 @@
-import type { RunStatus } from '../client/types.ts';
+import type { RunStatus } from '../client/index.ts';
 import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
 import { screen } from './terminal/screen.ts';
 import { errorStyle } from './terminal/style.ts';

@@ -21,7 +21,15 @@ function addInput(text: string, earlier: Record<string, string> | undefined): Re
   return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
 }
 
-export const repeated = (text: string, earlier: string[] | undefined): string[] => [...(earlier ?? []), text];
+/** An empty value is most often a shell variable that is not set, and must not pass for the default. */
+export function nonEmpty(fix: string): (text: string) => string {
+  return (text) => {
+    if (text.trim() === '') throw new InvalidArgumentError(`It is empty. ${fix}`);
+    return text;
+  };
+}
+
+export const repository = nonEmpty("Give a repository's path or URL, or leave the option out.");
 
 export function integerFrom(least: number): (text: string) => number {
   return (text) => {

@@ -1,6 +1,6 @@
 // What `run` and `schedule add` both take to start a manifest.
 import type { Command } from 'commander';
-import type { StartOptions } from '../client/types.ts';
+import { readStartFiles, type StartOptions } from '../client/index.ts';
 import { inputOption } from './options.ts';
 
 export interface StartFlags {
@@ -17,14 +17,9 @@ export function addStartOptions(command: Command): Command {
     .option('--overrides <file>', 'lock the commands in this file to the run');
 }
 
-export async function startOptionsOf(file: string, flags: StartFlags): Promise<StartOptions> {
-  const options: StartOptions = { manifest: file, textInputs: flags.input };
-  if (flags.values === undefined && flags.overrides === undefined) return options;
-  const { compileOrThrow, readManifest, readOverrides, readValues } = await import('../client/manifests.ts');
-  // Read here once, since the file may be a pipe.
-  const manifest = await readManifest(file);
-  const plan = compileOrThrow(manifest);
-  if (flags.values !== undefined) options.inputs = await readValues(flags.values, plan);
-  if (flags.overrides !== undefined) options.overrides = await readOverrides(flags.overrides, manifest);
-  return { ...options, manifest };
+export async function startOptionsOf(manifest: string, flags: StartFlags): Promise<StartOptions> {
+  const { input: textInputs, values, overrides } = flags;
+  // Starting compiles the manifest anyway: it is done twice only when another file has to be read against it.
+  if (values === undefined && overrides === undefined) return { manifest, textInputs };
+  return { ...(await readStartFiles({ manifest, values, overrides })), textInputs };
 }

@@ -1,20 +1,20 @@
-// The package's main export.
+// The package's main export. The command line and the web app use nothing else of the engine.
 export type { CustomTool } from '../activities/agent/custom-tool.ts';
 export type { VirtualCommand, VirtualCommandContext } from '../activities/shell/index.ts';
 export { CapstanError } from '../common/errors.ts';
 export type { Json, JsonObject } from '../common/json.ts';
-export { checkValue, type Input } from '../manifest/index.ts';
+export { checkValue } from '../manifest/index.ts';
 export type { WorkerLogEntry } from '../worker/runtime.ts';
-export { analyze } from './analysis.ts';
+export { analyze, type Analysis } from './analysis.ts';
+export * from './authoring.ts';
 export { Capstan } from './capstan.ts';
 export { Catalog, FileChangedError, type CatalogEntry, type ManifestFile, type ManifestReport } from './catalog.ts';
 export type { Diagnosis } from './doctor.ts';
 export { editManifest, type GraphEdit } from './edit/index.ts';
 export type { ClientOptions } from './engine.ts';
 export type { LogFilter, StreamOptions } from './logs.ts';
-export { ManifestError, manifestSchema, readManifest, validate, type Problem } from './manifests.ts';
 export type { RunManyOptions } from './many.ts';
-export { init, recipes } from './recipes.ts';
+export { init, recipes, type Recipe } from './recipes.ts';
 export type { DiffOptions, SnapshotName } from './snapshots.ts';
 export type { Delivery, Receipt, Triggers } from './triggers.ts';
 export type * from './types.ts';

@@ -1,4 +1,4 @@
-// Manifests and the files that go with them, from disk. `validate` starts from here alone: import nothing heavy.
+// Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
 import { isUtf8 } from 'node:buffer';
 import { open } from 'node:fs/promises';
 import path from 'node:path';
@@ -17,15 +17,14 @@ import {
 import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../manifest/limits.ts';
 import { taskKeysIn } from '../manifest/task-files.ts';
 
-export { compile, compileOrThrow, formatProblem, ManifestError, manifestSchema, toMermaid } from '../manifest/index.ts';
-export type { ManifestSource, Plan, Problem } from '../manifest/index.ts';
+export { compileOrThrow, formatProblem, type ManifestSource } from '../manifest/index.ts';
 
 const MISSING = 'does not exist. Check the path.';
 
 const REASONS: Record<string, string> = {
   ENOENT: MISSING,
   ENOTDIR: MISSING,
-  EISDIR: 'is a folder. Name a YAML or JSON file.',
+  EISDIR: 'is a folder. Name a file in it.',
   EACCES: 'may not be read. Check its permissions.',
 };
 
@@ -141,6 +140,14 @@ export async function readOverrides(file: string, manifest: ManifestSource): Pro
 /** Any value, from YAML or JSON. */
 export async function readDataFile(file: string): Promise<Json> {
   return parseData(await readDataText(file), file);
+}
+
+/** One path or URL a line. A `#` that opens a line, or follows a space, starts a comment. */
+export async function readRepositoryList(file: string): Promise<string[]> {
+  const lines = (await readDataText(file)).split(/\r\n?|\n/);
+  const repos = lines.map((line) => line.replace(/(^|\s)#.*/, '').trim()).filter(Boolean);
+  if (repos.length === 0) throw new CapstanError(`${file} lists no repository. Write one path or URL a line.`);
+  return repos;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { analyze } from '../../client/analysis.ts';
+import { analyze } from '../../client/index.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';

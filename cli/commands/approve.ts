@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { Capstan, WaitingRequest } from '../../client/index.ts';
+import { readAnswer, type Capstan, type WaitingRequest } from '../../client/index.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { shellWord } from '../../common/shell-word.ts';
@@ -37,9 +37,7 @@ async function approveEdited(capstan: Capstan, run: string, { request, value }: 
 }
 
 async function givenValue({ file, value }: Flags, { schema }: WaitingRequest): Promise<Json | undefined> {
-  if (file === undefined) return value?.json;
-  const { readAnswer } = await import('../../client/manifests.ts');
-  return readAnswer(file, schema);
+  return file === undefined ? value?.json : readAnswer(file, schema);
 }
 
 function approve(name: string, flags: Flags): Promise<void> {

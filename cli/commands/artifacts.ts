@@ -1,4 +1,4 @@
-import type { ArtifactListing } from '../../client/types.ts';
+import type { ArtifactListing } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';

@@ -1,11 +1,11 @@
-import { compileOrThrow, readManifest, toMermaid } from '../../client/manifests.ts';
+import { mermaidOf, readManifest } from '../../client/authoring.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import { visible } from '../terminal/text.ts';
 
 async function graph(file: string, flags: JsonFlag): Promise<void> {
-  const mermaid = toMermaid(compileOrThrow(await readManifest(file)));
+  const mermaid = mermaidOf(await readManifest(file));
   await report(flags, { mermaid }, () => [visible(mermaid).trimEnd()]);
 }
 

@@ -1,6 +1,5 @@
 import path from 'node:path';
-import { compileOrThrow, readManifest } from '../../client/manifests.ts';
-import { init } from '../../client/recipes.ts';
+import { declaredInputs, init, readManifest } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';
@@ -13,7 +12,7 @@ async function write(
   flags: JsonFlag & { output?: string; force?: boolean },
 ): Promise<void> {
   const written = await init(recipe, { output: flags.output, force: flags.force });
-  const { inputs } = compileOrThrow(await readManifest(written.file));
+  const inputs = declaredInputs(await readManifest(written.file));
   const open = inputs.filter((input) => input.required && input.value === undefined && input.default === undefined);
   const file = shellWord(path.relative('.', written.file));
   const run = ['capstan run', file, ...open.map(({ name }) => `-i ${name}=...`)].join(' ');

@@ -1,4 +1,4 @@
-import type { LogEntry } from '../../client/types.ts';
+import type { LogEntry } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, runArgument, type JsonFlag } from '../options.ts';

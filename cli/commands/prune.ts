@@ -1,4 +1,4 @@
-import type { PruneReport } from '../../client/types.ts';
+import type { PruneReport } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { duration, jsonOption, type JsonFlag } from '../options.ts';

@@ -1,4 +1,4 @@
-import { recipes, type Recipe } from '../../client/recipes.ts';
+import { recipes, type Recipe } from '../../client/index.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { ResumeOptions } from '../../client/types.ts';
+import type { ResumeOptions } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';

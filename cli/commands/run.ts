@@ -1,7 +1,8 @@
+import { readRepositoryList } from '../../client/index.ts';
 import type { Definition } from '../definition.ts';
 import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
-import { followMany, readRepositoryList } from '../follow/many.ts';
-import { integerFrom, repeated } from '../options.ts';
+import { followMany } from '../follow/many.ts';
+import { integerFrom, repository } from '../options.ts';
 import { addStartOptions, startOptionsOf, type StartFlags } from '../start-options.ts';
 
 interface Flags extends StartFlags, FollowFlags {
@@ -9,6 +10,8 @@ interface Flags extends StartFlags, FollowFlags {
   repos?: string;
   concurrency?: number;
 }
+
+const addRepository = (text: string, earlier: string[] = []): string[] => [...earlier, repository(text)];
 
 async function run(file: string, flags: Flags): Promise<void> {
   const start = await startOptionsOf(file, flags);
@@ -27,7 +30,7 @@ export const definition: Definition = {
   examples: ['run fix.yaml -i test_command="npm test"', 'run upgrade.yaml --repos services.txt --concurrency 8'],
   define(command) {
     addStartOptions(command)
-      .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', repeated)
+      .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', addRepository)
       .option('--repos <file>', 'repositories, one a line')
       .option('--concurrency <n>', 'how many repositories at once (default: 4)', integerFrom(1));
     addFollowOptions(command).action(run);

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { ListOptions, RunListing } from '../../client/types.ts';
+import type { ListOptions, RunListing } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { integerFrom, jsonOption, type JsonFlag } from '../options.ts';

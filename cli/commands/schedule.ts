@@ -3,7 +3,7 @@ import type { Capstan, ScheduleListing } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { install, type Definition } from '../definition.ts';
-import { duration, jsonOption, type JsonFlag } from '../options.ts';
+import { duration, jsonOption, repository, type JsonFlag } from '../options.ts';
 import { addStartOptions, startOptionsOf, type StartFlags } from '../start-options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
@@ -55,7 +55,7 @@ const add: Definition = {
       .option('--every <duration>', 'when, as an interval', duration)
       .option('--timezone <name>', 'the time zone of --cron (default: UTC)')
       .option('--id <id>', "a name for the schedule (default: made from the manifest's)")
-      .option('--repo <path-or-url>', 'the repository, by default the one around here')
+      .option('--repo <path-or-url>', 'the repository, by default the one around here', repository)
       .addOption(jsonOption())
       .action(addSchedule);
   },

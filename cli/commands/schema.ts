@@ -1,4 +1,4 @@
-import { manifestSchema } from '../../client/manifests.ts';
+import { manifestSchema } from '../../client/authoring.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption } from '../options.ts';
 import { printJson } from '../terminal/output.ts';

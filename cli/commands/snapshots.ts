@@ -1,4 +1,4 @@
-import type { SnapshotListing } from '../../client/types.ts';
+import type { SnapshotListing } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, runArgument, type JsonFlag } from '../options.ts';

@@ -1,4 +1,4 @@
-import { formatProblem, validate } from '../../client/manifests.ts';
+import { formatProblem, validate } from '../../client/authoring.ts';
 import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
 import { jsonOption, type JsonFlag } from '../options.ts';

@@ -1,9 +1,9 @@
 import { Option } from 'commander';
 import { createWorker, type WorkerLogEntry } from '../../client/index.ts';
 import type { Definition } from '../definition.ts';
-import { EXIT } from '../exit.ts';
 import { duration, integerFrom } from '../options.ts';
-import { firstSignal, whenAborted } from '../signals.ts';
+import { stopSignal } from '../serving.ts';
+import { whenAborted } from '../signals.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle } from '../terminal/style.ts';
 import { oneLine, visible } from '../terminal/text.ts';
@@ -26,12 +26,11 @@ async function serve({ concurrency, requireSandbox, jsonLogs, metrics, drain }: 
   const onLog = (entry: WorkerLogEntry): void => screen.note(jsonLogs ? visible(JSON.stringify(entry)) : asText(entry));
   const info = (message: string, fields = {}): void =>
     onLog({ time: new Date().toISOString(), level: 'info', message, ...fields });
-  const stop = firstSignal('SIGTERM', 'SIGINT', 'SIGHUP');
+  const stop = stopSignal();
   const worker = await createWorker({ concurrency, requireSandbox, metrics, drainMs: drain, onLog });
   const running = worker.run();
   info('Worker ready', { address: worker.address, queue: worker.queue, temporal_ui: worker.uiUrl });
   whenAborted(stop, () => {
-    if (stop.reason === 'SIGINT') process.exitCode = EXIT.ctrlC;
     info('Draining; a second signal exits at once');
     worker.drain();
   });

@@ -1,6 +1,5 @@
 import { Option, type Command } from 'commander';
-import type { Capstan } from '../../client/index.ts';
-import type { RunProgress, RunSummary } from '../../client/types.ts';
+import type { Capstan, RunProgress, RunSummary } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';

@@ -1,5 +1,4 @@
-import type { Capstan } from '../../client/index.ts';
-import type { RunProgress } from '../../client/types.ts';
+import type { Capstan, RunProgress } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { say } from '../terminal/ask.ts';
 import { screen } from '../terminal/screen.ts';

@@ -1,5 +1,4 @@
-import type { Capstan } from '../../client/index.ts';
-import type { RunProgress } from '../../client/types.ts';
+import type { Capstan, RunProgress } from '../../client/index.ts';
 import { plain } from '../terminal/text.ts';
 
 const SETUP_KEY = '0-setup';

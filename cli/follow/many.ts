@@ -1,7 +1,4 @@
-import fs from 'node:fs/promises';
-import type { RunProgress, RunSummary, StartOptions } from '../../client/types.ts';
-import { decodeText } from '../../common/decode.ts';
-import { CapstanError, messageOf } from '../../common/errors.ts';
+import type { RunProgress, RunSummary, StartOptions } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';
 import { report } from '../terminal/output.ts';
@@ -15,17 +12,6 @@ import { spinner } from '../views/steps.ts';
 import { resultOf } from '../views/summary.ts';
 import type { FollowFlags } from './index.ts';
 import { cancelOnCtrlC } from './stops.ts';
-
-/** One path or URL a line. A `#` that opens a line, or follows a space, starts a comment. */
-export async function readRepositoryList(file: string): Promise<string[]> {
-  const bytes = await fs.readFile(file).catch((error: unknown) => {
-    throw new CapstanError(`Cannot read the list of repositories ${file}: ${messageOf(error)}`);
-  });
-  const lines = decodeText(bytes).split(/\r\n?|\n/);
-  const repos = lines.map((line) => line.replace(/(^|\s)#.*/, '').trim()).filter(Boolean);
-  if (repos.length === 0) throw new CapstanError(`${file} lists no repository. Write one path or URL a line.`);
-  return repos;
-}
 
 /** A URL may carry a token, which is not to be shown. */
 const nameOf = (repo: string): string => oneLine(repo.replace(/(?<=:\/\/)[^/]*@/, ''));

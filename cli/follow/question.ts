@@ -1,5 +1,4 @@
-import type { Capstan } from '../../client/index.ts';
-import type { WaitingRequest } from '../../client/types.ts';
+import type { Capstan, WaitingRequest } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { Draft } from '../draft.ts';

@@ -1,5 +1,4 @@
-import type { Capstan } from '../../client/index.ts';
-import type { RunProgress } from '../../client/types.ts';
+import type { Capstan, RunProgress } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';

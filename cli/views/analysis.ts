@@ -1,4 +1,4 @@
-import type { Analysis } from '../../client/analysis.ts';
+import type { Analysis } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
 import { labelled, table } from '../terminal/table.ts';

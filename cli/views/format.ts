@@ -1,5 +1,5 @@
 // Small things as people read them.
-import type { RunStatus, Shortstat } from '../../client/types.ts';
+import type { RunStatus, Shortstat } from '../../client/index.ts';
 import { formatDuration } from '../../common/duration.ts';
 import type { Json } from '../../common/json.ts';
 import type { Paint, Style } from '../terminal/style.ts';

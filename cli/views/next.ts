@@ -1,5 +1,5 @@
 import path from 'node:path';
-import type { RunListing } from '../../client/types.ts';
+import type { RunListing } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
 import { indent, visible, widthOf } from '../terminal/text.ts';

@@ -1,4 +1,4 @@
-import type { WaitingRequest } from '../../client/types.ts';
+import type { WaitingRequest } from '../../client/index.ts';
 import type { Style } from '../terminal/style.ts';
 import { indent, oneLine, visible } from '../terminal/text.ts';
 import { clock, textOf } from './format.ts';

@@ -1,5 +1,5 @@
 // A run's steps while it is followed.
-import type { ItemsProgress, RunProgress } from '../../client/types.ts';
+import type { ItemsProgress, RunProgress } from '../../client/index.ts';
 import type { Style } from '../terminal/style.ts';
 import { fit, oneLine } from '../terminal/text.ts';
 import { between, changes, clock, number } from './format.ts';

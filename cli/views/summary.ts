@@ -1,4 +1,4 @@
-import type { RunListing, RunSummary, Usage } from '../../client/types.ts';
+import type { RunListing, RunSummary, Usage } from '../../client/index.ts';
 import { isObject, own, type Json } from '../../common/json.ts';
 import type { Style } from '../terminal/style.ts';
 import { labelled, table, type Cell } from '../terminal/table.ts';
