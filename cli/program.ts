@@ -12,8 +12,10 @@ Exit status: 0 succeeded, 1 the run failed or was cancelled, 2 bad usage or inpu
 
 Examples:
   capstan init                   write a manifest for this repository
-  capstan run task.yaml          run one
+  capstan run starter.yaml       run it
   capstan help run               learn about a command`;
+
+const named = (word = ''): typeof COMMANDS => COMMANDS.filter(({ name, alias }) => word === name || word === alias);
 
 /** Loads only the command that was asked for. Help, and a slip of the hand, need them all. */
 async function buildProgram(word: string | undefined): Promise<Command> {
@@ -26,7 +28,7 @@ async function buildProgram(word: string | undefined): Promise<Command> {
     .addHelpText('after', CLOSING_HELP)
     .showHelpAfterError('Run "capstan --help" for the commands.')
     .exitOverride();
-  const asked = COMMANDS.filter(({ name, alias }) => word !== undefined && (word === name || word === alias));
+  const asked = named(word);
   for (const { name, alias, group, load } of asked.length > 0 ? asked : COMMANDS) {
     const command = program.command(name).helpGroup(`${group}:`);
     if (alias) command.alias(alias);
@@ -35,7 +37,15 @@ async function buildProgram(word: string | undefined): Promise<Command> {
   return program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's options, with examples");
 }
 
-export async function runProgram(args: string[]): Promise<void> {
+/** Commander's own `help` goes one level deep, and answers a slip of the hand with the whole list. */
+function withHelpAsOption(args: string[]): string[] {
+  const [first, word, ...rest] = args;
+  if (first !== 'help' || word === undefined || word === 'help') return args;
+  return named(word).length > 0 ? [word, ...rest, '--help'] : [word];
+}
+
+export async function runProgram(given: string[]): Promise<void> {
+  const args = withHelpAsOption(given);
   const program = await buildProgram(args[0]);
   try {
     await program.parseAsync(args, { from: 'user' });

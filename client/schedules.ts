@@ -14,7 +14,7 @@ const INVALID_ARGUMENT = 3;
 /** Temporal's list of schedules follows its changes by a moment. */
 const LIST_LAG_MS = 10_000;
 
-const CRON_FORM = 'A cron line has five fields, as in "0 3 * * 1".';
+const CRON_FORM = 'Give five fields (minute, hour, day, month, weekday), as in "0 3 * * MON".';
 
 /** Temporal takes a zone's name only in its proper letter case. */
 function zoneOf(name: string): string {
@@ -27,13 +27,25 @@ function zoneOf(name: string): string {
   }
 }
 
+/**
+ * Temporal would silently give some lines another meaning than cron's: a sixth field is a year, "#" opens a comment,
+ * and a day of the month and a day of the week must both match, where cron takes either.
+ */
+function expressionsOf(cron: string): string[] {
+  if (cron.trim().startsWith('@')) return [cron];
+  const fields = cron.trim().split(/\s+/);
+  if (fields.length !== 5 || cron.includes('#')) throw new CapstanError(`"${cron}" is not a cron line. ${CRON_FORM}`);
+  const [minute, hour, day, month, weekday] = fields as [string, string, string, string, string];
+  if (day.startsWith('*') || weekday.startsWith('*')) return [cron];
+  return [`${minute} ${hour} ${day} ${month} *`, `${minute} ${hour} * ${month} ${weekday}`];
+}
+
 function timing({ cron, everyMs, timezone }: ScheduleOptions): { spec: ScheduleSpec; when: string } {
   if ((cron === undefined) === (everyMs === undefined))
     throw new CapstanError('Say when with either --cron "0 3 * * 1" or --every 6h.');
   if (cron !== undefined) {
-    if (cron.trim() === '') throw new CapstanError(`--cron is empty. ${CRON_FORM}`);
     return {
-      spec: { cronExpressions: [cron], timezone: timezone && zoneOf(timezone) },
+      spec: { cronExpressions: expressionsOf(cron), timezone: timezone && zoneOf(timezone) },
       when: `${cron} (${timezone || 'UTC'})`,
     };
   }
@@ -41,6 +53,15 @@ function timing({ cron, everyMs, timezone }: ScheduleOptions): { spec: ScheduleS
     throw new CapstanError('--timezone goes with --cron. An interval is the same everywhere.');
   if (!(everyMs! >= 1000)) throw new CapstanError('That interval is too short. Give --every a second or more.');
   return { spec: { intervals: [{ every: everyMs! }] }, when: `every ${formatDuration(everyMs!)}` };
+}
+
+function idOf(given: string | undefined, name: string): string {
+  const words = name.toLowerCase().match(/[a-z0-9]+/g) ?? ['task'];
+  const id = given ?? words.join('-').slice(0, 60);
+  if (/^\w[\w.-]{0,99}$/.test(id)) return id;
+  throw new CapstanError(
+    `"${id}" cannot be a schedule's id. Use up to 100 letters, digits, dots, hyphens and underscores.`,
+  );
 }
 
 async function listedIds(client: Client): Promise<string[]> {
@@ -70,9 +91,8 @@ async function describe(client: Client, id: string): Promise<ScheduleListing> {
 
 /** Only Capstan's own schedules are touched: a namespace may hold others. */
 async function withSchedule(engine: Engine, id: string, act: (client: Client) => Promise<void>): Promise<void> {
-  await (
-    await engine.temporal()
-  ).ask(async (client) => {
+  const temporal = await engine.temporal();
+  await temporal.ask(async (client) => {
     const ids = await listedIds(client);
     if (!ids.includes(id)) throw new CapstanError(`There is no schedule "${id}". ${suggest(id, ids)}`);
     await act(client);
@@ -82,18 +102,7 @@ async function withSchedule(engine: Engine, id: string, act: (client: Client) =>
 export async function addSchedule(engine: Engine, options: ScheduleOptions): Promise<ScheduleListing> {
   const { spec, when } = timing(options);
   const { plan, request } = await prepareLaunch(engine, { ...options, shared: true });
-  const id =
-    options.id ??
-    plan.name
-      .toLowerCase()
-      .match(/[a-z0-9]+/g)
-      ?.join('-')
-      .slice(0, 60) ??
-    'task';
-  if (!/^[\w][\w.-]{0,99}$/.test(id))
-    throw new CapstanError(
-      `"${id}" cannot be a schedule's id. Use up to 100 letters, digits, dots, hyphens and underscores.`,
-    );
+  const id = idOf(options.id, plan.name);
   const temporal = await engine.temporal();
   const listing = await temporal.ask(async (client) => {
     try {
@@ -116,9 +125,9 @@ export async function addSchedule(engine: Engine, options: ScheduleOptions): Pro
         throw new CapstanError(`There is a schedule "${id}" already. Remove it, or give this one another --id.`);
       const cause = ((error as Error).cause ?? error) as { code?: number; details?: string };
       if (!(error instanceof TypeError) && cause.code !== INVALID_ARGUMENT) throw error;
-      throw new CapstanError(
-        `Temporal refused the schedule "${when}": ${cause.details ?? messageOf(error)}. ${CRON_FORM}`,
-      );
+      const reason = (cause.details ?? messageOf(error)).replace(/\.$/, '');
+      const fix = /size/i.test(reason) ? 'Make the manifest or its inputs smaller.' : CRON_FORM;
+      throw new CapstanError(`Temporal refused the schedule "${when}": ${reason}. ${fix}`);
     }
     const added = await describe(client, id);
     if (added.next === null) await client.schedule.getHandle(id).delete();

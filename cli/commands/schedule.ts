@@ -1,6 +1,5 @@
 import { Option } from 'commander';
 import type { Capstan, ScheduleListing } from '../../client/index.ts';
-import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { install, type Definition } from '../definition.ts';
 import { duration, jsonOption, repository, type JsonFlag } from '../options.ts';
@@ -9,7 +8,6 @@ import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
 import { oneLine } from '../terminal/text.ts';
-import { offersView } from '../views/next.ts';
 
 interface AddFlags extends StartFlags, JsonFlag {
   id?: string;
@@ -20,7 +18,7 @@ interface AddFlags extends StartFlags, JsonFlag {
 }
 
 function schedulesView(schedules: ScheduleListing[], style: Style): string[] {
-  if (schedules.length === 0) return ['No schedules.'];
+  if (schedules.length === 0) return ['No schedules. "capstan schedule add" makes one.'];
   const rows = schedules.map(({ id, name, when, paused, next, last_run }) => [
     id,
     name,
@@ -33,13 +31,9 @@ function schedulesView(schedules: ScheduleListing[], style: Style): string[] {
 
 async function addSchedule(file: string, flags: AddFlags): Promise<void> {
   const { id, repo, cron, every, timezone } = flags;
-  if (cron === undefined && every === undefined) throw new CapstanError('Say when it runs, with --cron or --every.');
   const options = { ...(await startOptionsOf(file, flags)), id, repo, cron, everyMs: every, timezone };
   const schedule = await withClient((capstan) => capstan.addSchedule(options));
-  await report(flags, schedule, (_, style) => [
-    ...schedulesView([schedule], style),
-    ...offersView([['capstan worker', 'scheduled runs need one']], style),
-  ]);
+  await report(flags, schedule, (_, style) => schedulesView([schedule], style));
 }
 
 const add: Definition = {
@@ -51,8 +45,10 @@ const add: Definition = {
   ],
   define(command) {
     addStartOptions(command)
-      .addOption(new Option('--cron <expression>', 'when, as five cron fields').conflicts('every'))
-      .option('--every <duration>', 'when, as an interval', duration)
+      .addOption(
+        new Option('--cron <expression>', 'when, as five cron fields or a word such as @daily').conflicts('every'),
+      )
+      .option('--every <duration>', 'when, as an interval such as 12h', duration)
       .option('--timezone <name>', 'the time zone of --cron (default: UTC)')
       .option('--id <id>', "a name for the schedule (default: made from the manifest's)")
       .option('--repo <path-or-url>', 'the repository, by default the one around here', repository)
@@ -101,5 +97,6 @@ export const definition: Definition = {
   examples: ['schedule add upgrade.yaml --id nightly --cron "0 3 * * *"', 'schedule list'],
   define(command) {
     for (const [name, verb] of Object.entries(VERBS)) install(command.command(name), verb);
+    command.helpCommand(false);
   },
 };

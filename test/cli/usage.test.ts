@@ -22,21 +22,25 @@ describe('help', () => {
 
   it('gives a command its own examples, under its alias too', async () => {
     expect((await shell.run('replay', '--help')).stdout).toMatch(/Examples:\n {2}capstan resume last/);
-    expect((await shell.run('schedule', 'pause', '--help')).stdout).toMatch(/Examples:\n {2}capstan schedule pause/);
+    expect((await shell.run('help', 'schedule', 'pause')).stdout).toMatch(/Examples:\n {2}capstan schedule pause/);
   });
 });
 
 describe('bad usage exits 2 with a message and nothing else', () => {
   it.each([
     [['valdate'], 'Did you mean validate?'],
+    [['help', 'valdate'], 'Did you mean validate?'],
     [['run'], "missing required argument 'file'"],
     [['run', 'absent.yaml'], 'absent.yaml does not exist'],
     [['run', good, '-i', 'name'], 'NAME=VALUE'],
     [['run', good, '--wait', '--detach'], 'cannot be used with'],
     [['run', good, '--repos', shell.file('# none yet\n')], 'lists no repository'],
+    [['run', good, '--repos', 'absent.txt'], 'absent.txt does not exist'],
+    [['run', good, '--repo', ''], 'It is empty'],
+    [['ui', '--port', '70000'], 'Give a port'],
     [['approve', 'last', '--value', 'yes'], 'It is not JSON'],
     [['prune', '--older-than', 'a while'], 'Give a duration'],
-    [['schedule', 'add', good], '--cron or --every'],
+    [['schedule', 'add', good], 'Say when with either --cron'],
     [['status', 'last'], 'no runs yet'],
   ])('%j', async (args, message) => {
     const { code, stdout, stderr } = await shell.run(...args, '--json');

@@ -94,7 +94,9 @@ describe('a schedule', () => {
   });
 
   test.each([
-    [{ cron: 'every monday' }, /refused the schedule.*five fields/],
+    [{ cron: '0 25 * * *' }, /refused the schedule.*Hour.*five fields/],
+    [{ cron: '*/2 * * * * *' }, /not a cron line.*five fields/],
+    [{ cron: '0 6 * * MON#2' }, /not a cron line/],
     [{ cron: '0 0 30 2 *' }, /never comes/],
     [{ cron: '' }, /five fields/],
     [{ cron: '0 3 * * *', timezone: 'Mars/Olympus' }, /no time zone "Mars\/Olympus"/],
@@ -106,6 +108,15 @@ describe('a schedule', () => {
     const manifest = h.file({ steps: [{ run: 'true' }] });
     await expect(h.capstan.addSchedule({ manifest, ...options })).rejects.toThrow(message);
     expect(await h.capstan.schedules()).toEqual([]);
+  });
+
+  test('with a day of the month and of the week runs on either, as cron does', async () => {
+    const day = (ahead: number): Date => new Date(Date.now() + ahead * 86_400_000);
+    const cron = `0 0 ${day(5).getUTCDate()} * ${day(3).getUTCDay()}`;
+    const expected = day(3).toISOString().replace(/T.*/, 'T00:00:00.000Z');
+    const { id, next } = await h.capstan.addSchedule({ manifest: h.file({ steps: [{ run: 'true' }] }), cron });
+    await h.capstan.removeSchedule(id);
+    expect(next).toBe(expected);
   });
 
   test('cannot take the id of another, and a slip in an id gets a suggestion', async () => {
