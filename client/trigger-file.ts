@@ -56,7 +56,9 @@ const TRIGGER = record(
   { hints: { secret: 'Keep the secret in a variable, and name that with "secret_env".' } },
 );
 
-const FILE = record('a file of triggers', { triggers: required(list(TRIGGER), 'It lists them.') });
+const FILE = record('a file of triggers', {
+  triggers: required(list(TRIGGER), 'Each has a name, a source, a secret and a manifest.'),
+});
 
 type Written = ValueOf<typeof TRIGGER>;
 
@@ -75,11 +77,11 @@ function checkTemplates(node: Node | undefined, file: SourceFile): void {
   }
 }
 
-/** A mistake here may be the secret itself, so the text is not repeated. */
+/** A mistake here may be the secret itself, so the text is repeated only if it reads as a variable's name. */
 function secretOf(variable: ScalarNode, file: SourceFile, { env }: Engine): string {
   const secret = own(env, variable.text) ?? '';
-  if (secret.trim() === '')
-    file.error(variable, 'This variable is empty or not set. Export the secret under this name.');
+  const name = /^[A-Z]+(_[A-Z0-9]+)+$/.test(variable.text) ? variable.text : 'This variable';
+  if (secret.trim() === '') file.error(variable, `${name} is empty or not set. Export the secret under this name.`);
   return secret;
 }
 

@@ -52,9 +52,19 @@ export const SOURCES: Record<SourceName, Source> = {
   },
 };
 
+/** Whole numbers beyond 2^53 become text. Rounded, two 64-bit ids could be the same, and one delivery pass for another. */
+function quoteLongIntegers(json: string): string {
+  let inString = false;
+  return json.replace(/\\.|"|-?\d[\d.eE+-]*/g, (token) => {
+    if (token === '"') inString = !inString;
+    return !inString && /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token;
+  });
+}
+
 function parseJson(text: string): Json {
   try {
-    return JSON.parse(text) as Json;
+    const value = JSON.parse(text) as Json;
+    return /\d{16}/.test(text) ? (JSON.parse(quoteLongIntegers(text)) as Json) : value;
   } catch {
     // The parser's own message quotes the text, which is not for a log.
     throw new CapstanError('The body is not valid JSON. Send JSON, or a form as application/x-www-form-urlencoded.');

@@ -41,7 +41,7 @@ function whyIgnored({ source, events, condition }: Trigger, scope: Event): strin
     return condition === null || renderCondition(condition, scope) ? undefined : 'The condition is false.';
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
-    return `The condition cannot be rendered: ${error.message}`;
+    return `In "condition": ${error.message}`;
   }
 }
 
@@ -50,7 +50,7 @@ function rendering<T>(key: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof TemplateError ? new CapstanError(`"${key}" cannot be rendered: ${error.message}`) : error;
+    throw error instanceof TemplateError ? new CapstanError(`In "${key}": ${error.message}`) : error;
   }
 }
 
@@ -69,13 +69,13 @@ function runIdOf(trigger: Trigger, scope: Event): string {
 function inputsOf({ inputs, plan }: Trigger, scope: Event): JsonObject {
   const given = plan.inputs.filter(({ name }) => Object.hasOwn(inputs, name));
   return Object.fromEntries(
-    given.map(({ name, type }) => [
-      name,
-      convert(
-        type,
-        rendering(`inputs.${name}`, () => renderValue(inputs[name]!, scope)),
-      ),
-    ]),
+    given.map((input) => {
+      const key = `inputs.${input.name}`;
+      const value = rendering(key, () => renderValue(inputs[input.name]!, scope));
+      if (value === null && input.required && input.value === undefined)
+        throw new CapstanError(`"${key}" is null in this delivery. Give the manifest's input a default.`);
+      return [input.name, convert(input.type, value)];
+    }),
   );
 }
 

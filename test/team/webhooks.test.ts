@@ -91,6 +91,17 @@ test("the page's curl line starts one run, however often it is sent", async () =
   expect(reworded).toEqual({ status: 200, outcome: 'duplicate', run: first.run });
 });
 
+test('ids too long for a number keep every digit, and so stay apart', async () => {
+  for (const id of ['12345678901234567891', '12345678901234567892']) {
+    const { outcome, run } = await post(
+      receiver.urls.alert!,
+      `{"note": "\\" ${id}", "id": ${id}, "message": ${id}}`,
+      BEARER,
+    );
+    expect([outcome, (await h.capstan.status(run)).inputs]).toEqual(['started', { text: id }]);
+  }
+});
+
 test('a form-encoded delivery works, and its text stays text', async () => {
   const title = '$(touch x) {{ event }} "é" & 100%';
   const body = new URLSearchParams({ payload: labeled(title) }).toString();
@@ -132,7 +143,8 @@ test.each([
   ['no secret', () => post(receiver.urls.alert!, '{}', {}), 401, 'Bearer'],
   ['an unknown trigger', () => post(`${receiver.urls.alert}s`, '{}', BEARER), 404, 'no such trigger'],
   ['a body that is not JSON', () => fromGitHub('{"action":'), 422, 'not valid JSON'],
-  ['a missing field', () => deploy({}), 422, '"inputs.count" cannot be rendered'],
+  ['a missing field', () => deploy({}), 422, 'In "inputs.count": Cannot render'],
+  ['a field that is null', () => deploy({ count: null }), 422, '"inputs.count" is null'],
   ['a mistyped input', () => deploy({ count: 'many' }), 422, 'The input "count"'],
   ['a repository that is not there', () => deploy({ count: 1, repo: 'nowhere' }), 422, 'does not exist'],
   ['a body over the limit', () => post(receiver.urls.alert!, Buffer.alloc(26 * 2 ** 20), BEARER), 413, '25 MiB'],
@@ -163,7 +175,7 @@ test('a file with faults is refused with all of them, each at its place', async 
     '    repository: nowhere',
     '    filter: { condition: "{{ paylod.x }}" }',
     '    inputs: { txet: x }',
-    '  - { name: a, source: custom, secret_env: ALERT_SECRET, manifest: gone.yaml }',
+    '  - { name: a, source: custom, secret_env: UNSET_SECRET, manifest: gone.yaml }',
   ];
   fs.writeFileSync(file, `\uFEFF${lines.join('\r\n')}`, 'utf16le');
   const { code, stderr } = await h.run('webhooks', 'bad.yaml', '--port', '0');
@@ -175,6 +187,7 @@ test('a file with faults is refused with all of them, each at its place', async 
     /:7:30: .*Did you mean "payload"/,
     /:8:15: .*Did you mean "text"/,
     /:9:13: .*Another trigger/,
+    /:9:\d+: .*UNSET_SECRET is empty or not set/,
     /:9:\d+: .*gone.yaml does not exist/,
   ])
     expect(stderr).toMatch(expected);
