@@ -1,5 +1,6 @@
 // Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
 import { isUtf8 } from 'node:buffer';
+import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import path from 'node:path';
 import { decodeText } from '../common/decode.ts';
@@ -107,6 +108,8 @@ export async function withTaskFiles(
 
 /** A manifest with those that its `task` steps name. */
 export async function readManifest(file: string): Promise<ManifestSource> {
+  if (file.includes('\n') && !existsSync(file))
+    throw new CapstanError("A manifest's text was given where its path goes. In the library, give it as { text }.");
   return withTaskFiles(file, await readManifestText(file), (task) =>
     readManifestText(task).catch((error: unknown) => {
       if (error instanceof UnreadableFile && error.reason === MISSING) return undefined;

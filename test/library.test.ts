@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { validate } from '../client/index.ts';
 import { packageFile } from '../system/paths.ts';
 import { Harness } from './support/harness.ts';
 
@@ -25,4 +26,8 @@ describe("the library's examples, in a program that has the package as a depende
     const { code, stdout, stderr } = await home.spawn(process.execPath, [program]).ended;
     expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: printed, stderr: '' });
   });
+});
+
+it("tells a program that gives a manifest's text for its path what to do", async () => {
+  await expect(validate('steps:\n  - run: echo hi\n')).rejects.toThrow('give it as { text }');
 });

@@ -13,7 +13,7 @@ async function write(
 ): Promise<void> {
   const written = await init(recipe, { output: flags.output, force: flags.force });
   const inputs = declaredInputs(await readManifest(written.file));
-  const open = inputs.filter((input) => input.required && input.value === undefined && input.default === undefined);
+  const open = inputs.filter(({ required, value }) => required && value === undefined);
   const file = shellWord(path.relative('.', written.file));
   const run = ['capstan run', file, ...open.map(({ name }) => `-i ${name}=...`)].join(' ');
   await report(flags, written, (_, style) => [

@@ -1,10 +1,12 @@
 import type { LogEntry } from '../../client/index.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { jsonOption, runArgument, type JsonFlag } from '../options.ts';
 import { printJson, write } from '../terminal/output.ts';
+import { screen } from '../terminal/screen.ts';
 import { outputStyle } from '../terminal/style.ts';
-import { plain } from '../terminal/text.ts';
+import { plain, visible } from '../terminal/text.ts';
 
 type Chunks = AsyncIterable<{ log: LogEntry; text: string }>;
 
@@ -28,12 +30,18 @@ async function printAsText(chunks: Chunks, oneStep: boolean): Promise<void> {
     [current, lineOpen] = [log.id, !text.endsWith('\n')];
   }
   if (lineOpen && process.stdout.isTTY) await write('\n');
+  if (current === undefined && process.stdout.isTTY) await write('No output.\n');
 }
 
-function logs(run: string, step: string | undefined, flags: JsonFlag & { follow?: boolean }): Promise<void> {
-  return withClient((capstan) => {
+function logs(name: string, step: string | undefined, flags: JsonFlag & { follow?: boolean }): Promise<void> {
+  return withClient(async (capstan) => {
+    const run = await capstan.resolve(name);
     const chunks = capstan.streamLogs(run, { step, follow: flags.follow });
-    return flags.json ? printAsJson(chunks) : printAsText(chunks, step !== undefined);
+    await (flags.json ? printAsJson(chunks) : printAsText(chunks, step !== undefined));
+    if (!flags.follow) return;
+    const { status } = await capstan.progress(run);
+    if (status === 'waiting' || status === 'interrupted')
+      screen.note(`The run is ${status}. "capstan status ${visible(shellWord(run))}" shows how to go on.`);
   });
 }
 

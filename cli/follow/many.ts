@@ -23,9 +23,11 @@ class Board {
   constructor(private readonly total: number) {}
 
   update(repo: string, progress: RunProgress): void {
-    const before = this.#runs.get(progress.id)?.progress.status;
+    const before = this.#runs.get(progress.id)?.progress;
     this.#runs.set(progress.id, { repo, progress });
-    if (progress.status === before || (progress.status === 'running' && errorStyle.terminal)) return;
+    for (const warning of progress.warnings.filter((each) => !before?.warnings.includes(each)))
+      screen.note(`${nameOf(repo)}: ${errorStyle.yellow('warning:')} ${oneLine(warning)}`);
+    if (progress.status === before?.status || (progress.status === 'running' && errorStyle.terminal)) return;
     const { text, paint } = statusCell(progress.status, errorStyle);
     screen.note(`${nameOf(repo)}: ${paint(text)} ${errorStyle.dim(`(run ${oneLine(progress.id)})`)}`);
   }
@@ -66,7 +68,8 @@ export async function followMany(
     const runs = await capstan
       .runMany({ ...start, repos, concurrency, wait, detach, signal, onProgress })
       .finally(() => screen.settle());
-    process.exitCode ??= exitStatusOf(runs);
+    if (!detach) process.exitCode ??= exitStatusOf(runs);
+    if (runs.length < repos.length) screen.note(`Not started: ${repos.slice(runs.length).map(nameOf).join(', ')}`);
     if (errorStyle.terminal) screen.note('');
     await report(flags, runs, (_, style) => resultsView(repos, runs, style));
   });

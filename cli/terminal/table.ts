@@ -4,7 +4,7 @@ import { fit, oneLine, widthOf, wrap } from './text.ts';
 export type Cell = string | { text: string; paint: Paint };
 
 const GAP = '  ';
-const NARROWEST_LAST_COLUMN = 20;
+const NARROWEST_LAST_COLUMN = 12;
 /** Left free, so that a table can be indented. */
 const MARGIN = 2;
 

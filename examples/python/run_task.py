@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Optional
 
 from temporalio.client import Client, WorkflowFailureError, WorkflowHandle
+from temporalio.service import RPCError
 
 ITEMS = [{"name": "rope", "price": 12, "count": 3}, {"name": "cleat", "price": 7, "count": 2}]
 
@@ -35,7 +36,14 @@ async def main(address: str, namespace: str, limit: int) -> int:
     )
     print(f"Started {run.id}")
 
-    if request := await next_request(run):
+    try:
+        request = await next_request(run)
+    except RPCError as error:
+        # A query needs a worker. The run itself is kept until one comes.
+        print(f'The run does not answer ({error}). Is "capstan worker" running?', file=sys.stderr)
+        return 2
+
+    if request:
         amount = request["value"]["amount"]
         print(f"{request['message']} {amount}")
         if amount <= limit:

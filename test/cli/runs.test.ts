@@ -98,6 +98,15 @@ describe('several repositories', () => {
     expect(stdout).toMatch(/^REPOSITORY .*\n\S+other one +\S+ +failed .*\n\S+repo +\S+ +succeeded +no changes\n/);
     expect(code).toBe(1);
   });
+
+  it('are named when Ctrl-C keeps them from starting', async () => {
+    const manifest = shell.file({ steps: [{ run: gate('many') }] });
+    const job = shell.start(['run', manifest, '--repo', '.', '--repo', '../other one', '--concurrency', '1', '--json']);
+    await shell.written('many');
+    job.child.kill('SIGINT');
+    expect(await job.ended).toMatchObject({ code: 130, stderr: expect.stringContaining('Not started: ../other one') });
+    expect(JSON.parse(job.stdout)).toMatchObject([{ status: 'cancelled' }]);
+  });
 });
 
 describe('signals', () => {
@@ -110,6 +119,7 @@ describe('signals', () => {
     job.child.kill('SIGTERM');
     expect(await job.ended).toMatchObject({ code: 143, stderr: expect.stringContaining(`capstan attach ${id}`) });
     expect(await shell.json(0, 'status', id)).toMatchObject({ status: 'interrupted', current: { step: 'first' } });
+    expect((await shell.run('logs', id, '-f')).stderr).toContain('The run is interrupted.');
   });
 
   it('attach carries it on, until Ctrl-C cancels it and exits 130', async () => {
