@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
+import { findProgram } from '../../activities/shell/files.ts';
 import { checkSandbox } from '../../activities/shell/index.ts';
 import { Machine, startSite, uniqueSleep, until } from './setup.ts';
 
@@ -152,6 +153,18 @@ describeJail("the jail's network", () => {
     const script = sites.map(({ url }) => `curl -s ${url}; curl -s --proxytunnel ${url}; curl -s --noproxy '*' ${url}`);
     await guarded.run(`#!/bin/bash\n${script.join('\n')}`, { sandbox: { network: ['127.0.0.1'] } });
     expect(sites.map((site) => site.requests.length)).toEqual([0, 0, 2]);
+  });
+
+  onLinux('starts a script only once the way to the proxy is open, and says so if it never opens', async () => {
+    const site = await startSite();
+    const socat = findProgram('socat', process.env.PATH)!;
+    machine.write(`${machine.user}/bin/socat`, `#!/bin/sh\nsleep 0.2; exec ${socat} "$@"`, 0o755);
+    machine.env.PATH = `${machine.user}/bin:${machine.env.PATH}`;
+    const fetch = () => machine.run(`curl -s ${site.url}`, { sandbox: { network: [site.host] } });
+    expect((await fetch()).stdout).toBe('GET /\n');
+
+    machine.write(`${machine.user}/bin/socat`, '#!/bin/sh\nexit 1');
+    expect(await fetch()).toMatchObject({ exitCode: 126, stderr: expect.stringContaining('socat could not connect') });
   });
 
   onLinux('lets a step reach a server that it started itself', async () => {

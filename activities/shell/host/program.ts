@@ -1,23 +1,16 @@
 import type { ChildProcess } from 'node:child_process';
 import os from 'node:os';
 import type { Readable, Writable } from 'node:stream';
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Family } from './family.ts';
 import type { ProgramExit } from '../types.ts';
+import { within } from './within.ts';
 
 /** Between TERM and KILL. */
 const STOP_GRACE_MS = 2000;
 /** How long output may stay open after the exit, so that a filter such as `exec > >(tee log)` can finish. */
 const LINGER_MS = 250;
 const KILL_ROUNDS = 50;
-
-/** Waits for `event`, but no longer than `ms`; says whether it came. */
-async function within(ms: number, event: Promise<unknown>): Promise<boolean> {
-  let timer: NodeJS.Timeout | undefined;
-  // On a busy worker the timer can fire before waiting input has been read: give that a turn first.
-  const late = new Promise<void>((resolve) => (timer = setTimeout(resolve, ms))).then(() => nextTurn(false));
-  return Promise.race([event.then(() => true), late]).finally(() => clearTimeout(timer));
-}
 
 /** A started process that takes all its descendants with it when it ends. */
 export class Program {
@@ -56,8 +49,8 @@ export class Program {
   async stop(): Promise<void> {
     if (this.#running && !this.#stopping) {
       this.#stopping = true;
-      this.family.terminate();
-      if (!(await within(STOP_GRACE_MS, this.ended))) this.family.kill(true);
+      await this.family.terminate();
+      if (!(await within(STOP_GRACE_MS, this.ended))) await this.family.kill(true);
     }
     await this.exited;
   }
@@ -72,7 +65,7 @@ export class Program {
   async #killLeftovers(): Promise<void> {
     const closed = await within(LINGER_MS, this.#outputClosed);
     // One may fork while it is being killed, so look again until none is found.
-    for (let round = 1; round <= KILL_ROUNDS && this.family.kill(this.#stopping || !closed) > 0; round++) {
+    for (let round = 1; round <= KILL_ROUNDS && (await this.family.kill(this.#stopping || !closed)) > 0; round++) {
       await sleep(round);
     }
   }

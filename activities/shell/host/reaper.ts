@@ -1,5 +1,8 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { within } from './within.ts';
+
+const CLOSE_WAIT_MS = 10_000;
 
 /**
  * Keeps a list of process groups from its input. When the input ends, because the worker closed it or died, it kills
@@ -55,11 +58,13 @@ export class Reaper {
     if (this.#groups.delete(group)) this.#send(`- ${group}`);
   }
 
-  /** Lets it clean up now. */
+  /** Lets it clean up now. If it is held up, it finishes after the worker has gone. */
   async close(): Promise<void> {
     const child = this.#process ?? this.#start();
-    child.ref();
-    await new Promise((resolve) => child.once('exit', resolve).once('error', resolve).stdin?.end());
+    await within(
+      CLOSE_WAIT_MS,
+      new Promise((resolve) => child.once('exit', resolve).once('error', resolve).stdin?.end()),
+    );
   }
 
   #start(): ChildProcess {

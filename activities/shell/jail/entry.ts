@@ -20,7 +20,7 @@ export function bridgeLines(socat: string, socketFile: string): string[] {
   return [
     `${shellWord(socat)} TCP-LISTEN:${BRIDGE_PORT},bind=127.0.0.1,fork,reuseaddr ${shellWord(`UNIX-CONNECT:"${socketFile}"`)} </dev/null >/dev/null 2>&1 &`,
     `until (: <>/dev/tcp/127.0.0.1/${BRIDGE_PORT}) 2>/dev/null; do`,
-    `  kill -0 $! 2>/dev/null || { echo 'capstan: socat could not connect the jail to its proxy.' >&2; exit 126; }`,
+    `  kill -0 $! 2>/dev/null || { echo 'capstan: socat could not connect the jail to its proxy. Reinstall socat.' >&2; exit 126; }`,
     '  sleep 0.005',
     'done',
   ];
