@@ -19,6 +19,8 @@ const ELEMENT_ASSIGNMENT = /\w*(?=\[(?:[^[\]\n]|\[[^\]\n]*\])*\]\+?=|\[[^\s\]]*\
 
 /** Follows a script's commands closely enough to know the context of each value. */
 export class CommandScanner extends WordScanner {
+  /** The innermost command around the place being read. */
+  protected command = new SimpleCommand(this.slots);
   #hereDocuments: HereDocument[] = [];
 
   rewrite(): string {
@@ -32,14 +34,22 @@ export class CommandScanner extends WordScanner {
 
   /** A here-document that is pending outside starts after the line on which the subshell ends. */
   protected scanSubshell(): void {
-    const pending = this.#hereDocuments;
-    this.#hereDocuments = [];
+    const [command, pending] = [this.command, this.#hereDocuments];
+    [this.command, this.#hereDocuments] = [new SimpleCommand(this.slots), []];
     this.#commands(true);
-    this.#hereDocuments = [...pending, ...this.#hereDocuments];
+    [this.command, this.#hereDocuments] = [command, [...pending, ...this.#hereDocuments]];
+  }
+
+  /** The body of a here-document whose delimiter has no quotes. */
+  protected rewriteDocument(body: string): string {
+    if (!body.includes(MARK)) return body;
+    const scanner = new CommandScanner(body, this.slots);
+    scanner.scanUntil(/(?!)/y, 'double');
+    return scanner.out.join('');
   }
 
   #commands(isNested: boolean): void {
-    const command = new SimpleCommand(this.slots);
+    const { command } = this;
     while (this.at < this.text.length) {
       if (this.#skipSpace()) {
         if (this.text[this.at - 1] === '\n' && this.text[this.at - 2] !== '\\') command.separate();
@@ -135,23 +145,16 @@ export class CommandScanner extends WordScanner {
     }
     const body = this.text.slice(this.at, end);
     const length = body.length + terminator.length;
-    if (!body.includes(MARK)) {
-      this.replace(length, body + terminator);
-    } else if (document.isQuoted) {
-      // Nothing expands in a quoted here-document, so it becomes an unquoted one. Its special characters come from
-      // variables too, since the virtual shell knows no escapes there.
-      const literal = body.replace(/[\\$`]/g, (special) => this.slots.expansionOf(special));
+    if (!document.isQuoted) {
+      this.replace(length, this.rewriteDocument(body) + terminator);
+    } else if (body.includes(MARK)) {
+      // Nothing expands in a quoted here-document, so it becomes an unquoted one with its special characters escaped.
+      const escaped = body.replace(/[\\$`]/g, '\\$&');
       this.out[document.position] = `${PREFIX}end`;
-      this.replace(length, this.#expand(literal) + (end < this.text.length ? `${PREFIX}end` : ''));
+      this.replace(length, this.rewriteDocument(escaped) + (end < this.text.length ? `${PREFIX}end` : ''));
     } else {
-      this.replace(length, this.#expand(body) + terminator);
+      this.replace(length, body + terminator);
     }
     this.copy(/\n/y);
-  }
-
-  #expand(body: string): string {
-    const scanner = new CommandScanner(body, this.slots);
-    scanner.scanUntil(/(?!)/y, 'double');
-    return scanner.out.join('');
   }
 }

@@ -28,12 +28,22 @@ describe('a virtual script', () => {
     `printf '[%s]' "$(printf %s "{{ inputs.x }}")" $(( {{ inputs.n }} + 1 ))`,
     `printf '[%s]' "{{ inputs.x }}"'$CI' 'it'\\''s {{ inputs.x }}' '$CI'"{{ inputs.x }}"b '<'{{ inputs.x | quote }}'>'`,
     `printf '[%s]' 'a b'{{ inputs.x }} "$CI"/{{ inputs.n }}.txt`,
+    `for word in $(echo "{{ inputs.x }}" | wc -l) $(: "{{ inputs.x }}"; echo a b); do echo "[$word]"; done`,
     `y={{ inputs.x }}; printf '[%s]' "$y"`,
     `cat <<END\n$CI {{ inputs.x }}\nEND`,
     `cat <<'END'\n$CI \\ \`a\` {{ inputs.x }}\nEND`,
+    `cat <<END\n\\$CI \\\\ \\\` a\\\nb {{ inputs.x }}\nEND`,
+    `printf '[%s]' {{ inputs.n }}" y  z" --to='{a,b} {{ inputs.x }}' '{"a":1,"b":'{{ inputs.n }}'}'`,
+    `[[ {{ inputs.x }} == "{{ inputs.x }}" && plain != "{{ inputs.x }}*" ]] && echo same`,
     `#!/bin/sh\nprintf '[%s]' "{{ inputs.x }}"`,
   ])('keeps values as data just as bash does: %j', async (source) => {
-    for (const x of ['plain', '', `it's "a" $(touch ran) \`touch ran\` $CI \\n é; \\\n\ttwo  lines`]) {
+    for (const x of [
+      'plain',
+      '',
+      '~/a',
+      '{"a":1,"b":[2]}',
+      `it's "a" $(touch ran) \`touch ran\` $CI \\n é; \\\n\ttwo  lines`,
+    ]) {
       const script = renderScript(source, { inputs: { x, n: 2 } });
       expect(await machine.run(script)).toEqual(await machine.run(script, { sandbox: { type: 'host' } }));
     }
@@ -47,6 +57,10 @@ describe('a virtual script', () => {
     String.raw`echo 'a.b' | sed 's/\(a\)\./\1'"$x"'/'; y='$x'"$x"; echo "$y" # it's`,
     String.raw`case 'v w*' in "$x"'*') echo yes ;; esac; [[ a.b =~ ^a\.'b'$ ]] && echo match; echo "$x"/a`,
     `cat <<'END'\n'a'"$x" {1..20000}\nEND\necho '{1..20000}' {1..3}`,
+    String.raw`touch a.c; printf '[%s]' $x" y" a" b"$x $x\ y k="{a,b}" ./'*.c' \*.c \* ./"a"*  '~/a' "~"`,
+    `awk 'BEGIN { while (i < 100001) i++; print i }'`,
+    'yes | head -n 10001 | wc -l; yes a b | head -c 50001 | wc -c',
+    'sleep .01 0.01s; timeout 0.1 sleep 2m || echo $?',
     'seq 200000 | tail -1; seq 1000000000000 1000000099000 | wc -l; echo 100001 | xargs seq | wc -l',
     'seq 3; seq 0; seq 3 -2 -3; seq -w -2 3 10; seq -s, 0 .25 1; seq -s " " -w 08 10; seq 1 2.5; seq -w 001 2',
   ])('gives what bash gives for %s', async (line) => {
@@ -57,12 +71,20 @@ describe('a virtual script', () => {
   it.each([
     ['echo {1..10001}', /cannot expand \{1\.\.10001\}.*seq/],
     ['echo "$PWD"/{a,b}', /braces after a quote, as in "\$PWD"\/\{a,b\}/],
-    ['seq 99999999999', /more than 32 MiB/],
-    ['seq -f %g 2', /cannot use "-f".*printf/],
+    ['seq 99999999999', /^seq stopped at a limit/],
+    ['yes | head -c 99999999999 > kept', /^yes stopped at a limit/],
+    [`seq 2000 | sed ':a;N;$!ba' > kept`, /^sed stopped at a limit.*not whole/],
+    ['sleep soon', /^sleep: "soon" is not a time/],
+    ['seq -f %g 2', /^seq: cannot use "-f".*printf/],
     ['./absent', /No such file or directory\ncapstan: /],
   ])('says why it cannot run %s', async (script, message) => {
     const { stdout, stderr, problem, exitCode } = await machine.run(script);
     expect([stdout, exitCode > 0, problem ?? stderr]).toEqual(['', true, expect.stringMatching(message)]);
+  });
+
+  it('says that yes stopped when it cannot tell how much is wanted', async () => {
+    const result = await machine.run('yes | wc -l');
+    expect([result.stdout, result.stderr]).toEqual(['10000\n', expect.stringContaining('yes stops at 10000 lines')]);
   });
 
   it('takes a value of any size', async () => {

@@ -6,13 +6,16 @@ import { interpreterOf } from '../interpreter.ts';
 import { shellWord } from '../../../common/shell-word.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ScriptRequest, ScriptResult, ShellsOptions } from '../types.ts';
+import { seq } from './commands/seq.ts';
+import { sleep } from './commands/sleep.ts';
+import { yesFor } from './commands/yes.ts';
 import type { Gateway } from './gateway.ts';
 import { Interpreter, type JobHooks } from './interpreter.ts';
 import * as messages from './messages.ts';
-import type { Finished, Job } from './protocol.ts';
-import { respellForBashkit, UnreadableScript } from './quoting.ts';
-import { seq } from './seq.ts';
+import { OUTPUT_BYTES, type Finished, type Job } from './protocol.ts';
+import { CHARACTERS_PRELUDE, respellForBashkit } from './respell.ts';
 import { decodeState, encodeState } from './state.ts';
+import { UnreadableScript } from './words.ts';
 
 const MIB = 1024 * 1024;
 const IDLE_INTERPRETERS = 4;
@@ -23,10 +26,9 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
   const secondary = workspace.repositories.filter(({ primary }) => !primary);
   // On the script's own first line, so that line numbers stay right.
   const options = `set +e ${flags.map(shellWord).join(' ')}; `;
+  const returnToFolder = saved ? `cd ${shellWord(saved.cwd)} || cd ${shellWord(request.cwd)}` : '';
   return {
-    prelude: [saved ? `cd ${shellWord(saved.cwd)} || cd ${shellWord(request.cwd)}` : '', gateway?.prelude ?? ''].join(
-      '\n',
-    ),
+    prelude: [returnToFolder, CHARACTERS_PRELUDE, gateway?.prelude ?? ''].join('\n'),
     script: options + respellForBashkit(request.script),
     cwd: request.cwd,
     env: request.env,
@@ -37,8 +39,7 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
       commands: sandbox.limits.commands ?? 1_000_000,
       loopIterations: sandbox.limits.loopIterations ?? 100_000,
       memoryBytes: sandbox.limits.memoryBytes ?? 1024 * MIB,
-      // Bashkit hands output over as an array of numbers, at many times its size.
-      outputBytes: 32 * MIB,
+      outputBytes: OUTPUT_BYTES,
     },
     snapshot: saved?.snapshot ?? null,
     wantsSnapshot: state !== undefined,
@@ -48,8 +49,9 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
 function problemOf(finished: Finished | null, { limits }: Job): string | null {
   if (!finished) return messages.CRASH_PROBLEM;
   if (finished.passed === 'memory') return messages.memoryProblem(limits);
-  if (finished.passed === 'output') return messages.outputProblem(limits);
-  return finished.error === null ? null : messages.abandonedProblem(finished.error, limits);
+  if (finished.passed === 'output') return messages.OUTPUT_PROBLEM;
+  if (finished.error !== null) return messages.abandonedProblem(finished.error, limits);
+  return messages.cutShortProblem(finished.stderr);
 }
 
 /** The `virtual` sandbox: Bashkit's bash and built-in commands, with only the repositories mounted. */
@@ -73,11 +75,11 @@ export class VirtualShells {
       capture.add(text, 'stderr');
     };
     const custom = this.options.virtualCommands ?? {};
-    const commands = { seq, ...custom };
+    const commands = { seq, sleep, yes: yesFor(request.script, note), ...custom };
     const gateway = policy
       ? await (await import('./gateway.ts')).openGateway(policy, request.sandbox.methods, this.options.env, note)
       : undefined;
-    const tidy = (text: string): string => messages.endLines(gateway ? text.replaceAll(gateway.url, '') : text);
+    const tidy = (text: string): string => messages.tidyMessages(gateway ? text.replaceAll(gateway.url, '') : text);
     try {
       const job = describeJob(request, flags, gateway, Object.keys(commands));
       const finished = await this.#execute(job, {

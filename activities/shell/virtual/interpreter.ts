@@ -72,7 +72,8 @@ export class Interpreter {
   }
 
   #send(message: ToInterpreter): void {
-    this.program.stdin!.write(`${JSON.stringify(message)}\n`);
+    // A script that is being stopped gets no answer, which would let it go on.
+    if (this.#alive) this.program.stdin!.write(`${JSON.stringify(message)}\n`);
   }
 
   async #answer(call: CommandCall, { commands, signal }: JobHooks): Promise<void> {
@@ -89,7 +90,7 @@ export class Interpreter {
       });
       this.#send({ type: 'reply', id, ok: true, text: String(text ?? '') });
     } catch (error) {
-      this.#send({ type: 'reply', id, ok: false, text: messageOf(error) });
+      this.#send({ type: 'reply', id, ok: false, text: `${name}: ${messageOf(error)}` });
     }
   }
 

@@ -1,8 +1,8 @@
-import type { Job } from './protocol.ts';
+import { OUTPUT_BYTES, type Job } from './protocol.ts';
 
 const MIB = 1024 * 1024;
 const USE_JAIL = 'For real programs use "sandbox: jail".';
-const MISSING_COMMAND = /bash: ([^\s:]+): command not found(\. [A-Z][^\n]*?sandbox\.)?/g;
+const MISSING_COMMAND = /bash: ([^\s:]+): command not found(\. Did you mean[^\n?]*\?|\. [A-Z][^\n]*?sandbox\.)?/g;
 
 const size = (bytes: number): string => (bytes % MIB === 0 ? `${bytes / MIB} MiB` : `${bytes} bytes`);
 
@@ -10,8 +10,19 @@ export function memoryProblem({ memoryBytes }: Job['limits']): string {
   return `The script used more than ${size(memoryBytes)}, the virtual sandbox's memory limit. Raise sandbox.limits.memory.`;
 }
 
-export function outputProblem({ outputBytes }: Job['limits']): string {
-  return `The script printed more than ${size(outputBytes)}, the virtual sandbox's limit on output. Send it to a file, or use "sandbox: jail".`;
+export const OUTPUT_PROBLEM = `The script printed more than ${size(OUTPUT_BYTES)}, the virtual sandbox's limit on output. Send it to a file, or use "sandbox: jail".`;
+
+/** For a command whose output would be past the limit. */
+export const TOO_MUCH_OUTPUT = `that is more than ${size(OUTPUT_BYTES)}, the virtual sandbox's limit on output.`;
+
+/** What a command says when it gives up at a limit. The script would go on with part of its output, or none. */
+const CUT_SHORT =
+  /\b(sed(?=: warning: branch\/label loop limit)|awk(?=: output limit exceeded)|(?:seq|yes)(?=: that is more than))/;
+
+export function cutShortProblem(stderr: string): string | null {
+  const command = CUT_SHORT.exec(stderr)?.[0];
+  if (command === undefined) return null;
+  return `${command} stopped at a limit of the virtual sandbox, so its output is not whole. Use "sandbox: jail".`;
 }
 
 export function interpreterProblem(name: string): string {
@@ -26,14 +37,16 @@ export function abandonedProblem(error: string, limits: Job['limits']): string {
     return `The script ran more than ${limits.commands} commands, the virtual sandbox's command limit. Raise sandbox.limits.commands.`;
   }
   if (error.includes('loop iterations')) {
-    return `A loop ran more than ${limits.loopIterations} times, the virtual sandbox's limit on loop iterations. Raise sandbox.limits.loop_iterations.`;
+    return `The script's loops turned more than ${limits.loopIterations} times, the virtual sandbox's limit on loop iterations. Raise sandbox.limits.loop_iterations.`;
   }
-  return `The virtual shell stopped the script: ${error}.`;
+  const fix = error.startsWith('resource limit') ? ' This limit is fixed. Use "sandbox: jail".' : '';
+  return `The virtual shell stopped the script: ${error}.${fix}`;
 }
 
-/** Bashkit leaves the line break off these messages. */
-export function endLines(stderr: string): string {
+/** Bashkit leaves the line break off some messages, and puts a status of its own before those of added commands. */
+export function tidyMessages(stderr: string): string {
   return stderr
+    .replace(/^GenericFailure, /gm, '')
     .replace(new RegExp(`${MISSING_COMMAND.source}\\n?`, 'g'), 'bash: $1: command not found\n')
     .replace(/^(bash: [^\n]*?: (?:No such file or directory|Permission denied))\n?/gm, '$1\n');
 }

@@ -1,5 +1,8 @@
 import type { Readable } from 'node:stream';
 
+/** For each stream. Bashkit hands output over at some 17 times its size, and gives up on a script near 100 MB. */
+export const OUTPUT_BYTES = 32 * 1024 * 1024;
+
 /** One script for the interpreter's process. */
 export interface Job {
   /** Run first, with its output dropped. */

@@ -46,8 +46,9 @@ export function serve(binding: Binding, onMessage: (receive: (message: ToInterpr
       network: gateway === null ? undefined : { allow: [gateway], blockPrivateIps: false },
       // One more for the `set` that every script starts with.
       maxCommands: Math.min(limits.commands + 1, UNLIMITED),
-      maxLoopIterations: Math.min(limits.loopIterations, UNLIMITED),
-      maxTotalLoopIterations: UNLIMITED,
+      // The limit on one loop also ends awk's loops, without a word. The limit on all of them does not.
+      maxLoopIterations: UNLIMITED,
+      maxTotalLoopIterations: Math.min(limits.loopIterations, UNLIMITED),
       // The default of 100 overflows the native stack.
       maxFunctionDepth: 40,
       // At its own limit Bashkit skips assignments without a word, so memory is watched here instead.

@@ -1,8 +1,9 @@
 // Stands in for Bashkit's `seq`, which stops at 100,000 lines or 1 MiB without a word.
-import { CapstanError } from '../../../common/errors.ts';
+import { CapstanError } from '../../../../common/errors.ts';
+import { TOO_MUCH_OUTPUT } from '../messages.ts';
+import { OUTPUT_BYTES } from '../protocol.ts';
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)$/;
-const LONGEST_OUTPUT = 32 * 1024 * 1024;
 const USAGE = 'the virtual sandbox has "seq [-w] [-s TEXT] [FIRST [STEP]] LAST". For a format, use printf.';
 
 function parse(args: string[]): { operands: string[]; separator: string; pads: boolean } {
@@ -48,9 +49,7 @@ export function seq({ args }: { args: string[] }): string {
   if (step > 0n ? first > last : first < last) return '';
   const count = Number((last - first) / step) + 1;
   const width = Math.max(write(first).length, write(last).length);
-  if (count * (width + separator.length) > LONGEST_OUTPUT) {
-    throw new CapstanError('that is more than 32 MiB, the virtual sandbox\'s limit on output. Use "sandbox: jail".');
-  }
+  if (count * (width + separator.length) > OUTPUT_BYTES) throw new CapstanError(TOO_MUCH_OUTPUT);
   const written = given.filter((_, place) => place !== 1).map((number) => (held === 0 ? number.length : 0));
   const padded = pads ? Math.max(width, ...written) : 0;
   return `${Array.from({ length: count }, (_, index) => write(first + BigInt(index) * step, padded)).join(separator)}\n`;
