@@ -1,7 +1,8 @@
 import { nearest, suggest } from '../../common/suggest.ts';
-import type { ValueOf } from '../format/shapes.ts';
+import { notATemplate, type ValueOf } from '../format/shapes.ts';
 import type { AGENT } from '../format/steps.ts';
 import type { AgentStep } from '../plan.ts';
+import { isTemplate } from '../templates.ts';
 import { STARTING_TOOLBOXES, TOOL_NAMES, TOOLBOXES } from '../toolboxes.ts';
 import { type ScalarNode, toObject } from '../yaml/nodes.ts';
 import { commandWords } from './command-words.ts';
@@ -18,7 +19,9 @@ function toolboxOf(node: ScalarNode, { file, mcpServers }: Context): string {
   const name = node.text;
   const known = [...Object.keys(TOOLBOXES), ...mcpServers];
   if (known.includes(name)) return name;
-  if (THROUGH_MCP.includes(name)) {
+  if (isTemplate(name)) {
+    file.error(node, notATemplate('A toolbox', `one of ${known.join(', ')}`));
+  } else if (THROUGH_MCP.includes(name)) {
     file.error(node, `The toolbox "${name}" is not built in. Add a server of that name under "mcp_servers".`);
   } else {
     const home = Object.entries(TOOLBOXES).find(([, tools]) => tools.some((tool) => tool === name));

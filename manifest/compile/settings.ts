@@ -3,6 +3,7 @@ import { suggest } from '../../common/suggest.ts';
 import type { Fields } from '../format/record.ts';
 import type { ENV, SANDBOX, STEP_SETTINGS } from '../format/settings.ts';
 import type { ValueOf } from '../format/shapes.ts';
+import { notARule, parseNetworkRule } from '../network-rule.ts';
 import type { Sandbox, Template } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
 import { isTemplate } from '../templates.ts';
@@ -37,12 +38,13 @@ export function modelOf(node: ScalarNode | undefined, { file, references, bodies
 }
 
 function allowedAddress(node: ScalarNode, report: Reporter): string {
-  if (isTemplate(node.text)) report.error(node, 'What a sandbox may reach cannot be a template. Write it out.');
-  else if (node.text.includes('://') ? !URL.canParse(node.text) : !/^[^\s,]+$/.test(node.text)) {
+  if (isTemplate(node.text)) {
     report.error(
       node,
-      `"${node.text}" is not one host or URL prefix. Write a list, as in [example.com, https://a.org/b/].`,
+      '"network" cannot be a template: no value from a run may widen its sandbox. Write the host out.',
     );
+  } else if (!parseNetworkRule(node.text)) {
+    report.error(node, notARule(node.text));
   } else if (typeof node.value !== 'string') {
     report.error(node, `"network" lists what may be reached, as in [example.com]. Leave it out for no network.`);
   }
@@ -56,7 +58,12 @@ export function sandboxOf(written: ValueOf<typeof SANDBOX> | undefined, inherite
   const isHost = base.type === 'host' && (written.type !== undefined || !written.keys.has('type'));
   const limitKeys = [...(written.limits?.keys ?? [])].filter(([name]) => name !== 'time').map(([, key]) => key);
   for (const key of isHost ? [written.keys.get('network'), written.keys.get('methods'), ...limitKeys] : []) {
-    if (key) report.error(key, `"${key.text}" cannot be enforced on the host. Set "type" to jail or virtual.`);
+    if (!key) continue;
+    const types = key.text === 'network' ? 'jail or virtual' : 'virtual';
+    report.error(
+      key,
+      `"${key.text}" cannot be enforced on the host, which restricts nothing. Set "type" to ${types}, or remove "${key.text}".`,
+    );
   }
   for (const key of base.type === 'jail' ? [written.keys.get('methods'), ...limitKeys] : []) {
     if (key) report.warn(key, `A jail does not enforce "${key.text}". Set "type" to virtual, or remove it.`);

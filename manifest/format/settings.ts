@@ -10,13 +10,13 @@ const size = scalar('a size, such as 64MB', { type: ['string', 'integer'] }, (no
   return Math.round(Number(amount) * own(BYTES, unit ?? '')!) || undefined;
 });
 
-export const variableName = matching(/^[^\s=]+$/, 'the name of a variable, such as API_TOKEN');
+export const variableName = matching(/^[^\s={]+$/, 'the name of a variable, such as API_TOKEN');
 
 export const ENV = dictionary(textOrEmpty, variableName);
 
 const LIMITS = record('"limits"', {
   commands: key(count, 'The most commands that a script may run.', 'max_commands'),
-  loop_iterations: key(count, 'The most turns of a loop.', 'loops', 'max_loop_iterations'),
+  loop_iterations: key(count, 'The most turns of all the loops in a script.', 'loops', 'max_loop_iterations'),
   memory: key(size, 'The most memory that a script may use, such as 64MB.', 'max_memory'),
   time: key(duration(1), 'The longest that a script may run.', 'timeout'),
 });

@@ -4,6 +4,7 @@ import { own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import type { JsonSchema } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
+import { isTemplate } from '../templates.ts';
 import { isNull, type MapNode, type Node, type ScalarNode } from '../yaml/nodes.ts';
 import { QUOTE_IT } from '../yaml/syntax-errors.ts';
 
@@ -19,8 +20,13 @@ export interface Shape<T> {
 
 export type ValueOf<S> = S extends Shape<infer T> ? T : never;
 
+export function notATemplate(label: string, expects: string): string {
+  return `${label} is settled before the run starts, so it cannot be a template. It must be ${expects}.`;
+}
+
 function mismatch(shape: Shape<unknown>, node: Node, label: string): string {
   if (isNull(node)) return `${label} is empty. It must be ${shape.expects}.`;
+  if (node.kind === 'scalar' && isTemplate(node.text)) return notATemplate(label, shape.expects);
   if (node.kind === 'scalar') return `${label} must be ${shape.expects}, not "${node.text.slice(0, 60)}".`;
   const wrong = `${label} must be ${shape.expects}, not a ${node.kind}.`;
   if (shape.expects === text.expects) return `${wrong} ${QUOTE_IT}`;
@@ -89,14 +95,16 @@ export function choice<const T extends string>(meanings: readonly T[] | Record<s
     : Object.entries(meanings as Record<string, T>);
   const words = pairs.map(([word]) => word);
   const anyCase = words.join('|').replace(/[a-z]/gi, (letter) => `[${letter.toUpperCase()}${letter.toLowerCase()}]`);
+  const expects = `one of ${words.join(', ')}`;
   return {
-    expects: `one of ${words.join(', ')}`,
+    expects,
     schema: { type: 'string', anyOf: [{ enum: words }, { pattern: `^(${anyCase})$` }] },
     fits: (node) => text.fits(node),
     parse(node, label, report) {
       const written = (node as ScalarNode).text;
       const pair = pairs.find(([word]) => word.toLowerCase() === written.toLowerCase());
-      if (!pair) report.error(node, `${label} cannot be "${written}". ${suggest(written, words)}`);
+      if (isTemplate(written)) report.error(node, notATemplate(label, expects));
+      else if (!pair) report.error(node, `${label} cannot be "${written}". ${suggest(written, words)}`);
       return pair?.[1];
     },
   };

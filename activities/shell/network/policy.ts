@@ -1,38 +1,14 @@
 import { isIP } from 'node:net';
 import { CapstanError } from '../../../common/errors.ts';
+import { bareHost, notARule, parseNetworkRule, portOf, type NetworkRule } from '../../../manifest/network-rule.ts';
 
-interface Rule {
-  /** A name, an address, `*.name` or `*`. */
-  host: string;
-  /** Null allows any. */
-  port: number | null;
-  scheme: string | null;
-  /** Without a final slash, so empty for a whole site. */
-  path: string;
-}
-
-const portOf = (url: URL): number => Number(url.port || (url.protocol === 'https:' ? 443 : 80));
-const bareHost = (host: string): string => host.toLowerCase().replace(/^\[|\]$|\.$/g, '');
 const isLocalName = (host: string): boolean => host === 'localhost' || host.endsWith('.localhost');
 const isLoopback = (host: string): boolean => isLocalName(host) || host === '::1' || /^127\.[\d.]+$/.test(host);
 
-function parseRule(entry: string): Rule {
-  const hasScheme = entry.includes('://');
-  // A scheme with no default port keeps a written `:80`.
-  const [written, url] = [hasScheme ? entry : `any://${entry}`, hasScheme ? entry : `http://${entry}`].map((text) =>
-    URL.canParse(text) ? new URL(text) : undefined,
-  );
-  if (!written || !url || !/^https?:$/.test(url.protocol) || url.username || url.search) {
-    throw new CapstanError(
-      `"${entry}" in sandbox.network is neither a host nor a URL prefix. Write it like registry.example.com, *.example.com, localhost:8080 or https://example.com/api/.`,
-    );
-  }
-  return {
-    host: bareHost(url.hostname),
-    port: hasScheme || written.port ? portOf(url) : null,
-    scheme: hasScheme ? url.protocol : null,
-    path: url.pathname.replace(/\/\**$|\*+$/, ''),
-  };
+function parseRule(entry: string): NetworkRule {
+  const rule = parseNetworkRule(entry);
+  if (!rule) throw new CapstanError(notARule(entry));
+  return rule;
 }
 
 /** A wildcard never opens this machine or a bare address: those have to be listed. */
@@ -49,8 +25,8 @@ function matchesPath(prefix: string, path: string): boolean {
 
 /** What one step may reach. */
 export class NetworkPolicy {
-  readonly #rules: Rule[];
-  readonly #closed: Rule[];
+  readonly #rules: NetworkRule[];
+  readonly #closed: NetworkRule[];
 
   /** `closed` lists `host:port` addresses that stay out of reach whatever `allowed` says. */
   constructor(allowed: readonly string[], closed: readonly string[]) {
@@ -73,10 +49,10 @@ export class NetworkPolicy {
     return this.#rulesFor(host, port).some((rule) => rule.path === '' || (rule.scheme !== 'http:' && port !== 80));
   }
 
-  #rulesFor(written: string, port: number): Rule[] {
+  #rulesFor(written: string, port: number): NetworkRule[] {
     const host = bareHost(written);
     // This machine has many addresses, so a closed local port is closed on every one.
-    const isClosed = (closed: Rule): boolean =>
+    const isClosed = (closed: NetworkRule): boolean =>
       (closed.port ?? port) === port &&
       (closed.host === host || (isLoopback(closed.host) && (isLocalName(host) || isIP(host) > 0)));
     if (this.#closed.some(isClosed)) return [];
