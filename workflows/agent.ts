@@ -1,7 +1,8 @@
-import { continueAsNew, workflowInfo } from '@temporalio/workflow';
+import { continueAsNew } from '@temporalio/workflow';
 import type { Move } from '../activities/model/progress.ts';
 import type { ChildInput, ChildOutput } from './child.ts';
 import { Dispatcher } from './dispatcher.ts';
+import { historyIsLong, throwIfCancelled } from './history.ts';
 import { firstMove, makeMove } from './model-moves.ts';
 
 /** About 160 turns. A worker that takes an agent over has to replay this much first. */
@@ -20,8 +21,8 @@ export async function runAgent(input: ChildInput & { move?: Move }): Promise<Chi
     const { placement } = dispatcher;
     if ('result' in progress) return { result: progress.result, placement };
     [call, move] = [{ ...call, record: undefined }, progress.next];
-    const { historyLength, continueAsNewSuggested } = workflowInfo();
-    if (historyLength > LONGEST_HISTORY || continueAsNewSuggested) {
+    if (historyIsLong(LONGEST_HISTORY)) {
+      throwIfCancelled();
       return continueAsNew<typeof runAgent>({ call, step, placement, move });
     }
   }

@@ -11,6 +11,7 @@ import {
 import type { RunRequest } from '../activities/run/request.ts';
 import { STATUS_QUERY } from '../common/protocol.ts';
 import type { ClosedStatus, Failure } from '../store/runs.ts';
+import { throwIfCancelled } from './history.ts';
 import { Run, type RunState } from './run.ts';
 import type { WorkflowSummary } from './summary.ts';
 
@@ -22,7 +23,9 @@ async function runToEnd(run: Run, request: RunRequest): Promise<End> {
   try {
     if (!run.state.walk && !(await run.open(request))) return 'id is taken';
     const end = await run.walk();
-    return end ? { status: end.failure ? 'failed' : 'succeeded', failure: end.failure } : 'continue as new';
+    if (end) return { status: end.failure ? 'failed' : 'succeeded', failure: end.failure };
+    throwIfCancelled();
+    return 'continue as new';
   } catch (error) {
     if (isCancellation(error)) return { status: 'cancelled', failure: null };
     return { status: 'failed', failure: { step: run.step, message: rootCause(error) ?? String(error) } };

@@ -1,6 +1,7 @@
 import { continueAsNew } from '@temporalio/workflow';
 import { titleOf, type ChildInput, type ChildOutput } from './child.ts';
 import { Dispatcher } from './dispatcher.ts';
+import { throwIfCancelled } from './history.ts';
 import { withParentTold } from './waits.ts';
 import { startWalk, walkOn, type Walk } from './walk.ts';
 
@@ -23,7 +24,10 @@ export async function runSubtask({ call, step, placement, walk }: ChildInput & {
   }
   const walking = walk;
   const end = await withParentTold((waits) => walkOn(walking, { dispatcher, waits }));
-  if (!end) return continueAsNew<typeof runSubtask>({ call, step, placement: dispatcher.placement, walk });
+  if (!end) {
+    throwIfCancelled();
+    return continueAsNew<typeof runSubtask>({ call, step, placement: dispatcher.placement, walk });
+  }
 
   const { frame, files } = walk.site;
   const input = { call, head: frame.head, files, failure: end.failure, fatal: walk.fatal };

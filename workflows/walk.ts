@@ -1,9 +1,9 @@
 // Walks a graph: the run's own, or a task step's.
-import { workflowInfo } from '@temporalio/workflow';
 import type { GraphOutline, Site, StepResult } from '../activities/steps/types.ts';
 import { stepKey } from '../common/keys.ts';
 import type { Failure, RunRecord } from '../store/runs.ts';
 import type { Lane } from './child.ts';
+import { historyIsLong } from './history.ts';
 import { runStep } from './step.ts';
 import { transition, visitLimit, type Position } from './transition.ts';
 
@@ -24,12 +24,6 @@ export interface WalkObserver {
   onVisit(current: NonNullable<RunRecord['current']>): RunRecord | undefined;
   onResult(step: string, result: StepResult): void;
 }
-
-/** Far below the server's limit, and short enough to replay in a moment. */
-const LONG_HISTORY_EVENTS = 3000;
-
-export const historyIsLong = (): boolean =>
-  workflowInfo().historyLength > LONG_HISTORY_EVENTS || workflowInfo().continueAsNewSuggested;
 
 export function startWalk(graph: GraphOutline, site: Site, position: Position = { next: graph.startsWith }): Walk {
   return { graph, site, position, visits: graph.steps.map(() => 0), fatal: false };

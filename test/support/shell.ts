@@ -11,8 +11,11 @@ import { createRepository } from './git.ts';
 const COMMAND = packageFile('dist', 'capstan.js');
 const PATIENCE_MS = 90_000;
 
-export async function until(condition: () => boolean, describe: () => string = () => String(condition)): Promise<void> {
-  for (const deadline = Date.now() + PATIENCE_MS; !condition(); await sleep(25)) {
+export async function until(
+  condition: () => boolean | Promise<boolean>,
+  describe: () => string = () => String(condition),
+): Promise<void> {
+  for (const deadline = Date.now() + PATIENCE_MS; !(await condition()); await sleep(25)) {
     if (Date.now() > deadline) throw new Error(`Never happened: ${describe()}`);
   }
 }

@@ -1,7 +1,7 @@
 import { CancellationScope, isCancellation } from '@temporalio/workflow';
 import type { ItemResult } from '../../store/items.ts';
 import type { Lane } from '../child.ts';
-import { historyIsLong } from '../walk.ts';
+import { historyIsLong } from '../history.ts';
 import { runItem } from './item.ts';
 import type { FanOut } from './state.ts';
 

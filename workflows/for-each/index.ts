@@ -2,6 +2,7 @@ import { continueAsNew } from '@temporalio/workflow';
 import type { ItemResult } from '../../store/items.ts';
 import { titleOf, type ChildInput, type ChildOutput, type Lane } from '../child.ts';
 import { Dispatcher, UNPLACED } from '../dispatcher.ts';
+import { throwIfCancelled } from '../history.ts';
 import { whileReporting } from '../reporting.ts';
 import { removeSlots } from '../step.ts';
 import { withParentTold } from '../waits.ts';
@@ -67,18 +68,15 @@ export async function runForEach({
   }
 
   const dispatchers = laneDispatchers(fanOut, home);
-  let items: ItemResult[];
   try {
-    items = await runAndLand(fanOut, dispatchers);
+    const items = await runAndLand(fanOut, dispatchers);
+    const summary = `Store ${items.length} results`;
+    fanOut.pages = await home.call('recordItems', { previous: fanOut.pages, items }, { summary });
+    throwIfCancelled();
   } catch (error) {
     await removePool(fanOut, dispatchers);
     throw error;
   }
-  fanOut.pages = await home.call(
-    'recordItems',
-    { previous: fanOut.pages, items },
-    { summary: `Store ${items.length} results` },
-  );
 
   const { pages, files, progress, stopped } = fanOut;
   if (!stopped && progress.started < progress.total) {
