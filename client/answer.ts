@@ -105,6 +105,7 @@ export async function answer(
       );
   }
   const [temporal] = await Promise.all([engine.temporal(), checkCanHost(engine, run)]);
+  if (isLocalRun(run.header)) await engine.reserve(temporal, run.id);
   await checkStillOpen(engine, temporal, run, open);
   const signal: Answer = { ...(await signalFor(engine, run, verdict)), request: open.request };
   await temporal.ask(({ workflow }) => workflow.getHandle(run.id).signal(FEEDBACK_SIGNAL, signal));

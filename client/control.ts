@@ -32,7 +32,6 @@ export async function detach(engine: Engine, { id, header, record }: StoredRun):
     stdio: 'ignore',
   });
   await once(child, 'spawn');
-  engine.newRuns.delete(id);
   while (child.exitCode === null && child.signalCode === null && !lockHolder(hostLock(engine.env, id))) await sleep(20);
   child.unref();
   if (child.exitCode === 2)

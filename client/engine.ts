@@ -6,6 +6,7 @@ import type { Environment } from '../system/paths.ts';
 import { ensureServer, findServer } from '../worker/server/index.ts';
 import type { Extensions } from '../worker/services.ts';
 import type { Temporal } from '../worker/temporal.ts';
+import { takeHosting, type Hosting } from './hosting.ts';
 
 export interface ClientOptions extends Extensions {
   /** The settings, and what local runs' steps inherit. Default: this process's. */
@@ -13,6 +14,11 @@ export interface ClientOptions extends Extensions {
   cwd?: string;
   /** Takes a line that the user should see: a download's progress, a warning before a run. */
   onNotice?: (line: string) => void;
+  /**
+   * Says that each run which this client starts or answers is followed straight away. A local run's worker then starts
+   * alongside, which saves about 0.2 s, and no other process can take the run up in between.
+   */
+  followsAtOnce?: boolean;
 }
 
 export interface StoredRun {
@@ -25,8 +31,8 @@ export interface StoredRun {
 export class Engine {
   readonly cwd: string;
   readonly notice: (line: string) => void;
-  /** Runs that this client has started and nobody has hosted yet. */
-  readonly newRuns = new Set<string>();
+  /** By run: the holds that wait for a follower. */
+  readonly #reserved = new Map<string, Hosting>();
   readonly #connections = new Map<string, Temporal>();
   #workspaces: Promise<Workspaces> | undefined;
 
@@ -53,6 +59,22 @@ export class Engine {
 
   async temporalIfUp(): Promise<Temporal | null> {
     return (await findServer(this.env)) && this.temporal();
+  }
+
+  /** Takes hold of a local run that is about to be followed, if the program has said that it is. */
+  async reserve(temporal: Temporal, id: string): Promise<Hosting | undefined> {
+    const hosting = this.options.followsAtOnce ? await takeHosting(this, temporal, id) : undefined;
+    if (hosting) this.#reserved.set(id, hosting);
+    return hosting;
+  }
+
+  /** The hold that was reserved, else a new one; undefined if the run has another host. The caller releases it. */
+  async host(temporal: Temporal, id: string): Promise<Hosting | undefined> {
+    const reserved = this.#reserved.get(id);
+    this.#reserved.delete(id);
+    if (reserved?.temporal === temporal) return reserved;
+    await reserved?.release();
+    return takeHosting(this, temporal, id);
   }
 
   workspaces(): Promise<Workspaces> {
@@ -87,6 +109,8 @@ export class Engine {
   }
 
   async close(): Promise<void> {
+    await Promise.all([...this.#reserved.values()].map((hosting) => hosting.release()));
+    this.#reserved.clear();
     await Promise.all([...this.#connections.values()].map((temporal) => temporal.close()));
     this.#connections.clear();
   }

@@ -4,12 +4,11 @@ import { CapstanError } from '../common/errors.ts';
 import { StoreError } from '../store/backend.ts';
 import { PATIENCE_MS } from '../store/patient.ts';
 import type { RunRecord } from '../store/runs.ts';
-import { tryLock, type Lock } from '../system/lock.ts';
-import type { Host } from '../worker/host.ts';
-import { hostLock, isLocalRun, reviveServer } from '../worker/presence.ts';
+import { isLocalRun, reviveServer } from '../worker/presence.ts';
 import { workflowUrl } from '../worker/server/index.ts';
 import type { Temporal } from '../worker/temporal.ts';
 import type { Engine, StoredRun } from './engine.ts';
+import type { Hosting } from './hosting.ts';
 import { historyIsGone, recordClosedWorkflow, storeIsNotShared } from './reconcile.ts';
 import type { FollowOptions } from './types.ts';
 import { progressOf } from './views.ts';
@@ -30,7 +29,7 @@ const isOpen = ({ status }: WorkflowExecutionDescription): boolean =>
 /** Watches one run until it ends or waits. A local run is hosted here whenever no other process hosts it. */
 class Follower {
   readonly #since = Date.now();
-  #hosting: { lock: Lock; host?: Host } | undefined;
+  #hosting: Hosting | undefined;
   #nudge = new AbortController();
   #shown = '';
   #checkedUp = Date.now();
@@ -53,8 +52,7 @@ class Follower {
         this.options.signal?.throwIfAborted();
       return this.run;
     } finally {
-      await this.#hosting?.host?.stop();
-      this.#hosting?.lock.release();
+      await this.#hosting?.release();
     }
   }
 
@@ -133,24 +131,11 @@ class Follower {
   }
 
   async #hostIfFree(): Promise<void> {
-    const { engine, temporal } = this;
-    const { id, header } = this.run;
-    const lock = !this.#hosting && isLocalRun(header) && tryLock(hostLock(engine.env, id));
-    if (!lock) return;
-    this.#hosting = { lock };
-    // Best effort, as the lock is of no use without the worker.
-    await this.#show().catch(() => {});
-    const { hostRun } = await import('../worker/host.ts');
-    this.#hosting.host = await hostRun({
-      env: engine.env,
-      store: engine.store,
-      temporal,
-      extensions: engine.options,
-      runId: id,
-      isNew: engine.newRuns.delete(id),
-      onActivityDone: (name) => (name === 'closeRun' || name === 'publishRecord') && this.#nudge.abort(),
-    });
-    this.#hosting.host.running.catch((error: unknown) => (this.#workerFault = { error }));
+    if (this.#hosting || !isLocalRun(this.run.header)) return;
+    this.#hosting = await this.engine.host(this.temporal, this.run.id);
+    this.#hosting
+      ?.serve((name) => (name === 'closeRun' || name === 'publishRecord') && this.#nudge.abort())
+      .catch((error: unknown) => (this.#workerFault = { error }));
   }
 
   async #pause(ms: number): Promise<void> {

@@ -104,10 +104,12 @@ function register({ store }: Engine, prepared: Launch): Promise<RunHeader> {
   return registerRun(store, { id, taskQueue: queueOf(prepared), repository, resumedFrom, plan, inputs });
 }
 
+const wholeRequest = ({ request, inputs }: Launch): RunRequest => ({ ...request, inputs });
+
 /** Gives false if Temporal has, or has had, a workflow with this id. */
 async function startWorkflow({ store }: Engine, temporal: Temporal, prepared: Launch): Promise<boolean> {
-  const { id, plan, inputs, request } = prepared;
-  const whole = { ...request, inputs };
+  const { id, plan } = prepared;
+  const whole = wholeRequest(prepared);
   const text = JSON.stringify(whole);
   const argument: RunRequest =
     Buffer.byteLength(text) > INLINE_REQUEST_BYTES ? { stored: await store.blobs.put(text) } : whole;
@@ -133,6 +135,7 @@ async function startWorkflow({ store }: Engine, temporal: Temporal, prepared: La
 export async function launch(engine: Engine, prepared: Launch): Promise<string> {
   const { id, shared } = prepared;
   const temporal = await engine.temporal();
+  const hosting = shared ? undefined : await engine.reserve(temporal, id);
   const header = await register(engine, prepared);
   try {
     if (!(await startWorkflow(engine, temporal, prepared)))
@@ -141,7 +144,7 @@ export async function launch(engine: Engine, prepared: Launch): Promise<string> 
     await engine.store.runs.remove(header);
     throw error;
   }
-  engine.newRuns.add(id);
+  if (hosting) hosting.startedWith = wholeRequest(prepared);
   if (shared && !(await temporal.isServed(SHARED_QUEUE))) engine.notice(NO_WORKER);
   return id;
 }

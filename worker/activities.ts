@@ -59,9 +59,9 @@ function keyOf(input: { key?: string; call?: { key: string }; site?: { key: stri
 
 function bind(
   name: ActivityName,
+  activity: (context: ActivityContext, input: never) => Promise<unknown>,
   { services, address, admit, draining, log, onDone }: Binding,
 ): (input: never, delivery: Delivery) => Promise<Reply<unknown>> {
-  const activity: (context: ActivityContext, input: never) => Promise<unknown> = ACTIVITIES[name];
   return async (input, delivery) => {
     const temporal = Context.current();
     const lease = new Lease(temporal);
@@ -90,6 +90,7 @@ function bind(
   };
 }
 
-export function bindActivities(binding: Binding): object {
-  return Object.fromEntries((Object.keys(ACTIVITIES) as ActivityName[]).map((name) => [name, bind(name, binding)]));
+export function bindActivities(binding: Binding, activities = ACTIVITIES): object {
+  const names = Object.keys(activities) as ActivityName[];
+  return Object.fromEntries(names.map((name) => [name, bind(name, activities[name], binding)]));
 }

@@ -1,29 +1,32 @@
 import { Worker } from '@temporalio/worker';
-import type { ActivityName } from '../activities/index.ts';
+import { ACTIVITIES, type ActivityName } from '../activities/index.ts';
 import { closeServers } from '../activities/mcp/pool.ts';
+import type { RunRequest } from '../activities/run/request.ts';
 import { localQueue } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities } from './activities.ts';
+import { headStart, type HeadStart } from './head-start.ts';
 import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions } from './options.ts';
 import { useRuntime, workerLog } from './runtime.ts';
+import type { ServerAddress } from './server/index.ts';
 import { createServices, type Extensions } from './services.ts';
-import type { Temporal } from './temporal.ts';
 
 export interface HostOptions {
   env: Environment;
   store: Store;
-  temporal: Temporal;
+  server: ServerAddress;
   extensions: Extensions;
   runId: string;
-  /** Whether this process has just started the run, so that no earlier host can have left anything behind. */
-  isNew: boolean;
   onActivityDone: (name: ActivityName) => void;
 }
 
 export interface Host {
-  /** Rejects if the worker fails. */
-  running: Promise<void>;
+  /**
+   * Takes work until stopped. Rejects if the worker fails.
+   * @param request The workflow's argument, if it was started while this host's lock was held.
+   */
+  serve(request?: RunRequest): Promise<void>;
   /** Interrupts what is in flight, which the next host starts again. */
   stop(): Promise<void>;
 }
@@ -31,34 +34,47 @@ export interface Host {
 /** How long stopping may take when the server is not there to hear of it. */
 const STOP_LIMIT_MS = 8000;
 
-/** Serves one local run's queue from this process. The caller holds the run's host lock. */
-export async function hostRun({
+/** Sets about making a worker for one local run's queue, in this process. The caller holds the run's host lock. */
+export async function createHost({
   env,
   store,
-  temporal,
+  server,
   extensions,
   runId,
-  isNew,
   onActivityDone,
 }: HostOptions): Promise<Host> {
-  const { server } = temporal;
   const address = { queue: localQueue(runId), heartbeatMs: heartbeatTimeout(env) };
   const services = createServices(env, store, server, extensions);
+  let ahead: HeadStart | undefined;
+  let running: Promise<void> | undefined;
+  const activities: typeof ACTIVITIES = { ...ACTIVITIES, openRun: (...args) => (ahead ?? ACTIVITIES).openRun(...args) };
   useRuntime();
-  const [connection] = await Promise.all([connectWorker(server), isNew || temporal.releaseFromDeadWorker(runId)]);
-  const worker = await Worker.create({
+  const options = workflowOptions();
+  const connection = await connectWorker(server);
+  const creating = Worker.create({
     ...activityOptions(connection, server, address.queue),
-    ...workflowOptions(),
-    activities: bindActivities({ services, address, log: workerLog(), onDone: onActivityDone }),
+    ...options,
+    activities: bindActivities({ services, address, log: workerLog(), onDone: onActivityDone }, activities),
     shutdownForceTime: STOP_LIMIT_MS,
   });
-  const running = worker.run();
-  running.catch(() => {});
+  creating.catch(() => {});
+
+  async function stopWorker(): Promise<void> {
+    const worker = await creating;
+    // Only a worker that has run lets go of its thread and its connection.
+    running ??= worker.run();
+    if (worker.getState() === 'RUNNING') worker.shutdown();
+    await running;
+  }
+
   return {
-    running,
+    async serve(request) {
+      if (request) ahead = headStart(services, { runId, taskQueue: address.queue, request });
+      const worker = await creating;
+      return (running ??= worker.run());
+    },
     async stop() {
-      if (worker.getState() === 'RUNNING') worker.shutdown();
-      await Promise.allSettled([running]);
+      await Promise.allSettled([stopWorker(), ahead?.stop()]);
       await Promise.allSettled([closeServers(services), services.shells.close(), connection.close()]);
     },
   };

@@ -40,7 +40,8 @@ export function workflowOptions(): Partial<WorkerOptions> {
   if (!fs.existsSync(codePath))
     throw new CapstanError(`${codePath} is missing. Run "npm run build", or install Capstan again.`);
   return {
-    workflowBundle: { codePath },
+    // Read here, so that the workflow thread starts without waiting its turn behind other work.
+    workflowBundle: { code: fs.readFileSync(codePath, 'utf8') },
     // The default makes a dead worker's successor wait ten seconds.
     stickyQueueScheduleToStartTimeout: '1s',
     ...NO_TIME_LIMIT,

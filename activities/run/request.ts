@@ -39,7 +39,7 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
 
 /** Checks what any client in any language may have sent. A null field counts as left out. */
 export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source: ManifestSource }> {
-  const entries = isObject(argument) ? Object.entries(argument).filter(([, value]) => value !== null) : [];
+  const entries = isObject(argument) ? Object.entries(argument).filter(([, value]) => (value ?? null) !== null) : [];
   for (const [field, value] of entries) {
     if (!Object.hasOwn(FIELDS, field))
       throw new CapstanError(

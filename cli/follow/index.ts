@@ -81,7 +81,7 @@ async function watch({ capstan, run, wait, answered, reporter, ctrlC }: Followin
  */
 export async function followRun(flags: FollowFlags, begin: (capstan: Capstan) => Promise<Begun>): Promise<void> {
   const ctrlC = cancelOnCtrlC();
-  await withClient(async (capstan) => {
+  const showRun = async (capstan: Capstan): Promise<void> => {
     const answered = new Set<string>();
     const reporter = new Reporter(capstan, answered);
     const proceed = async (): Promise<RunSummary | undefined> => {
@@ -98,5 +98,6 @@ export async function followRun(flags: FollowFlags, begin: (capstan: Capstan) =>
     if (!flags.detach) process.exitCode ??= exitStatusOf([summary]);
     if (errorStyle.terminal && !flags.detach) screen.note('');
     await report(flags, summary, summaryView);
-  });
+  };
+  await withClient(showRun, { followsAtOnce: !flags.detach });
 }
