@@ -143,6 +143,11 @@ describe('a virtual script', () => {
     });
   });
 
+  it('may use its limits in full', async () => {
+    const result = await machine.run('echo a\ncat <<END\n\\$\nEND', { sandbox: { limits: { commands: 2 } } });
+    expect(result).toMatchObject({ stdout: 'a\n$\n', exitCode: 0 });
+  });
+
   it('fails, and is not cut short silently, past its limit on output', async () => {
     machine.write('big', 'x'.repeat(12 * 2 ** 20));
     expect((await machine.run('cat big; cat big; cat big')).problem).toContain('32 MiB');

@@ -11,10 +11,10 @@ const CHARACTERS = { $: 'dollar', '`': 'backquote', '\\': 'backslash', '~': 'til
 
 const expansionOf = (character: string): string => `\${${PREFIX}${CHARACTERS[character as keyof typeof CHARACTERS]}}`;
 
-/** To be run before a respelt script. The `x` keeps each character from being first. */
+/** To be run before a respelt script. It is one command, as it counts towards the limit. The `x` shields a tilde. */
 export const CHARACTERS_PRELUDE = Object.entries(CHARACTERS)
-  .map(([character, name]) => `${PREFIX}${name}='x${character}'; ${PREFIX}${name}=\${${PREFIX}${name}#x}`)
-  .join('; ');
+  .map(([character, name]) => `${PREFIX}${name}='x${character}' ${PREFIX}${name}=\${${PREFIX}${name}#x}`)
+  .join(' ');
 
 /** The variables that hold a template's values, or parts of one. */
 const VALUE = new RegExp(`${PREFIX}\\d+`, 'g');

@@ -44,8 +44,8 @@ export function serve(binding: Binding, onMessage: (receive: (message: ToInterpr
       mounts: mounts.map(({ path, writable }) => ({ hostPath: path, vfsPath: path, writable })),
       allowedMountPaths: mounts.map(({ path }) => path),
       network: gateway === null ? undefined : { allow: [gateway], blockPrivateIps: false },
-      // One more for the `set` that every script starts with.
-      maxCommands: Math.min(limits.commands + 1, UNLIMITED),
+      // Two more for the `set` that every script starts with, and the list that it makes of the first line.
+      maxCommands: Math.min(limits.commands + 2, UNLIMITED),
       // The limit on one loop also ends awk's loops, without a word. The limit on all of them does not.
       maxLoopIterations: UNLIMITED,
       maxTotalLoopIterations: Math.min(limits.loopIterations, UNLIMITED),
