@@ -40,7 +40,8 @@ export const ask: MoveWork<AgentStep> = async (session, move, signal) => {
   }
   logUsage(log, reply);
   const said = shortened(textOf(reply.parts).trim(), 400);
-  if (reply.ending === 'refused') return failed(`The model ${model.id} refused to go on. ${said}`.trim());
+  if (reply.ending === 'refused')
+    return failed(`The model ${model.id} refused to go on. Reword the task, or use another model. ${said}`.trim());
 
   const message: Message = { role: 'assistant', parts: reply.parts };
   const counts = {

@@ -1,11 +1,19 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import type { LanguageModelV3StreamPart } from '@ai-sdk/provider';
 import { isObject, type JsonObject } from '../../common/json.ts';
 import type { Model } from './config.ts';
 import { faultFrom } from './faults.ts';
 import { DIALECTS } from './providers.ts';
 import { replyEvents } from './reply-events.ts';
-import { callsOf, estimateTokens, type Echo, type ModelReply, type ModelRequest, type ReplyPart } from './types.ts';
+import {
+  callsOf,
+  estimateTokens,
+  type Echo,
+  type ModelReply,
+  type ModelRequest,
+  type Prose,
+  type ReplyPart,
+} from './types.ts';
 
 export interface CallOptions {
   signal: AbortSignal;
@@ -14,9 +22,10 @@ export interface CallOptions {
 }
 
 type Finish = Extract<LanguageModelV3StreamPart, { type: 'finish' }>;
-type Prose = Extract<ReplyPart, { text: string }>;
 
 const ENDINGS: Record<string, ModelReply['ending']> = { length: 'cut short', 'content-filter': 'refused' };
+/** Reasons for ending by which a server says that it stopped of its own accord, with the reply unfinished. */
+const INTERRUPTIONS = ['error', 'abort', 'insufficient_system_resource', 'pause_turn'];
 
 function parseArguments(text: string): JsonObject | null {
   try {
@@ -54,9 +63,9 @@ async function collect(
         break;
       }
       case 'tool-call': {
-        // Some servers give every call the same id, or none.
+        // Some servers give every call the same id, or none. Nine letters and digits suit them all.
         const isUsable = event.toolCallId && !callsOf(parts).some(({ id }) => id === event.toolCallId);
-        const id = isUsable ? event.toolCallId : `call_${randomUUID().slice(0, 8)}`;
+        const id = isUsable ? event.toolCallId : `c${randomBytes(4).toString('hex')}`;
         const echo = event.providerMetadata as Echo | undefined;
         parts.push({ type: 'call', id, name: event.toolName, input: parseArguments(event.input), echo });
         break;
@@ -70,7 +79,24 @@ async function collect(
   }
   const hasEnded = finish && (finish.finishReason.raw ?? finish.usage.outputTokens.total ?? null) !== null;
   if (!finish || !hasEnded) throw new Error('The reply broke off before its end.');
+  const { raw = '' } = finish.finishReason;
+  if (INTERRUPTIONS.includes(raw)) throw new Error(`The reply broke off with "${raw}".`);
   return { parts, finish };
+}
+
+function replyOf(request: ModelRequest, parts: ReplyPart[], { finishReason, usage }: Finish): ModelReply {
+  const ending = ENDINGS[finishReason.unified] ?? 'complete';
+  const last = parts.at(-1);
+  // Its arguments may read as whole, if none had come yet or the server has closed their brackets.
+  if (ending === 'cut short' && last?.type === 'call') last.input = null;
+  return {
+    parts,
+    ending,
+    // A server that counts nothing, or gives zeros, must not make a budget meaningless.
+    inputTokens: usage.inputTokens.total || estimateTokens(request),
+    cachedTokens: usage.inputTokens.cacheRead,
+    outputTokens: (usage.inputTokens.total ? usage.outputTokens.total : undefined) ?? estimateTokens(parts),
+  };
 }
 
 /**
@@ -84,13 +110,7 @@ export async function callModel(model: Model, request: ModelRequest, options: Ca
   try {
     const events = await replyEvents((send) => dialect.connect(model, send), wire);
     const { parts, finish } = await collect(events, options);
-    return {
-      parts,
-      ending: ENDINGS[finish.finishReason.unified] ?? 'complete',
-      // A server that counts nothing must not make a budget meaningless.
-      inputTokens: finish.usage.inputTokens.total ?? estimateTokens(request),
-      outputTokens: finish.usage.outputTokens.total ?? estimateTokens(parts),
-    };
+    return replyOf(request, dialect.amend?.(parts, finish.providerMetadata ?? {}) ?? parts, finish);
   } catch (error) {
     options.signal.throwIfAborted();
     throw faultFrom(error, model);

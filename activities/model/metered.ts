@@ -33,8 +33,11 @@ export interface MeteredCall {
 const recent = new Lru<ModelReply>(64);
 
 function masked(part: ReplyPart, masker: Masker): ReplyPart {
-  if (part.type !== 'call') return { ...part, text: masker.text(part.text) };
-  return { ...part, name: masker.text(part.name), input: masker.json(part.input) };
+  if (part.type === 'call') return { ...part, name: masker.text(part.name), input: masker.json(part.input) };
+  const text = masker.text(part.text);
+  // A provider refuses reasoning that no longer fits its signature, and does without one that is left out.
+  const isIntact = text === part.text && !masker.finds(JSON.stringify(part.echo ?? {}));
+  return { ...part, text, echo: isIntact || part.type === 'text' ? part.echo : undefined };
 }
 
 async function tokensUsed({ store, run }: StepSession): Promise<number> {

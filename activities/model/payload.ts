@@ -2,7 +2,7 @@
 import { isObject, own, type Json } from '../../common/json.ts';
 import { checkValue } from '../../manifest/check-value.ts';
 import type { JsonSchema } from '../../manifest/plan.ts';
-import { mapSchema, withoutUnsetFields } from './provider-schemas.ts';
+import { hasType, mapSchema, readingsOf } from './schema-tree.ts';
 
 /** How often a value that breaks its schema goes back to the model before the step fails. */
 export const MAX_CORRECTIONS = 3;
@@ -27,6 +27,24 @@ function wrap(schema: JsonSchema, field: string): JsonSchema {
     additionalProperties: false,
     ...Object.fromEntries(entries.filter(staysAtTop)),
   };
+}
+
+/** Drops the nulls that a model gives for optional fields that it means to leave out, where the schema has no use for them. */
+function withoutUnsetFields(value: Json, root: JsonSchema, schemas: (Json | undefined)[] = [root]): Json {
+  const readings = schemas.flatMap((schema) => readingsOf(schema, root));
+  if (Array.isArray(value)) {
+    const items = readings.map(({ items }) => items);
+    return value.map((item) => withoutUnsetFields(item, root, items));
+  }
+  if (!isObject(value)) return value;
+  const fields = Object.entries(value).flatMap(([name, field]): [string, Json][] => {
+    const declared = readings.map(({ properties }) => (isObject(properties) ? own(properties, name) : undefined));
+    if (field !== null) return [[name, withoutUnsetFields(field, root, declared)]];
+    const types = declared.flatMap((schema) => readingsOf(schema, root)).filter(({ type }) => type);
+    const isRequired = readings.every(({ required }) => Array.isArray(required) && required.includes(name));
+    return isRequired || types.length === 0 || types.some((type) => hasType(type, 'null')) ? [[name, null]] : [];
+  });
+  return Object.fromEntries(fields);
 }
 
 /** A value that a model is to hand over. */

@@ -17,12 +17,12 @@ import { textOf, type Message } from './types.ts';
 
 type Step = PromptStep | StructuredPromptStep;
 
+/** A server that does not tell a model's thoughts from its reply leaves them in front. */
+const withoutThoughts = (text: string): string => text.replace(/^\s*<think>[^]*?<\/think>\s*/, '');
+
 function readJson(payload: Payload, text: string): Reading {
-  // A server that cannot hold a model to a schema may leave its thoughts in front, or a code fence around.
-  const bare = text
-    .replace(/^\s*<think>[^]*?<\/think>/, '')
-    .trim()
-    .replace(/^```\w*\s*\n([^]*)```$/, '$1');
+  // A server that cannot hold a model to a schema may leave a code fence around.
+  const bare = text.trim().replace(/^```\w*\s*\n([^]*)```$/, '$1');
   let sent: Json;
   try {
     sent = JSON.parse(bare) as Json;
@@ -60,20 +60,27 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
       },
     );
     logUsage(log, reply);
-    if (reply.ending === 'refused')
-      return failed(`The model ${model.id} refused to answer. ${textOf(reply.parts)}`.trim());
+    const answer = withoutThoughts(textOf(reply.parts));
+    if (reply.ending === 'refused') {
+      return failed(
+        `The model ${model.id} refused to answer. Reword the prompt, or use another model. ${answer.trim()}`.trim(),
+      );
+    }
     if (reply.ending === 'cut short') {
       return failed(
         `The reply was cut short at the length limit of ${model.id}; the log has what came. Ask for less at once, or raise CAPSTAN_MODEL_MAX_OUTPUT.`,
       );
     }
-    if (!payload) return succeeded(textOf(reply.parts));
+    if (!payload) {
+      if (answer.trim() === '') await session.warn(`The model's reply in "${step.id}" is empty.`);
+      return succeeded(answer);
+    }
 
-    const reading = readJson(payload, textOf(reply.parts));
+    const reading = readJson(payload, answer);
     if ('value' in reading) return succeeded(reading.value);
     if (corrections >= MAX_CORRECTIONS) {
       return failed(
-        `The model's reply still broke the schema in "returns" after ${corrections} corrections: ${reading.problem}.`,
+        `The model's reply still broke the schema in "returns" after ${corrections} corrections: ${reading.problem}. Loosen the schema, or say more in the prompt.`,
       );
     }
     const correction = `That reply does not satisfy the schema: ${reading.problem}. Reply again, with the corrected JSON alone.`;

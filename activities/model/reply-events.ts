@@ -1,6 +1,7 @@
 // Asks for a streamed reply, and also takes the whole one that some servers and gateways send all the same.
 import type { LanguageModelV3, LanguageModelV3CallOptions, LanguageModelV3StreamPart } from '@ai-sdk/provider';
 import { isObject } from '../../common/json.ts';
+import { patientFetch } from './patient-fetch.ts';
 
 type Connect = (send: typeof fetch) => Promise<LanguageModelV3>;
 
@@ -11,8 +12,12 @@ class WholeReply extends Error {
   }
 }
 
+/** A local model may take this long to read a prompt, and a hosted one to think. */
+const LONGEST_SILENCE_MS = 20 * 60_000;
+const send = patientFetch(LONGEST_SILENCE_MS);
+
 const expectingStream: typeof fetch = async (url, init) => {
-  const response = await fetch(url, init);
+  const response = await send(url, init);
   if (!response.ok || !/json/i.test(response.headers.get('content-type') ?? '')) return response;
   const body = await response.text();
   if (body.trimStart().startsWith('{')) throw new WholeReply(body);
@@ -31,13 +36,13 @@ async function* eventsOfWhole(
   }
   // The library reads the reply in hand: nothing is sent again.
   const reader = await connect(() => Promise.resolve(new Response(body)));
-  const { content, finishReason, usage } = await reader.doGenerate(options);
+  const { content, finishReason, usage, providerMetadata } = await reader.doGenerate(options);
   for (const [index, part] of content.entries()) {
     if (part.type === 'tool-call') yield part;
     if (part.type !== 'text' && part.type !== 'reasoning') continue;
     yield { type: `${part.type}-delta`, id: String(index), delta: part.text, providerMetadata: part.providerMetadata };
   }
-  yield { type: 'finish', usage, finishReason: { ...finishReason, raw: finishReason.raw ?? 'stop' } };
+  yield { type: 'finish', usage, providerMetadata, finishReason: { ...finishReason, raw: finishReason.raw ?? 'stop' } };
 }
 
 export async function replyEvents(

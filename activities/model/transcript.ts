@@ -13,6 +13,8 @@ export function logSection(log: StepLog, title: string, text: string): void {
   log.line(`${text.trim()}\n`);
 }
 
-export function logUsage(log: StepLog, { inputTokens, outputTokens }: ModelReply): void {
-  log.line(`(${inputTokens.toLocaleString('en')} tokens in, ${outputTokens.toLocaleString('en')} out)`);
+export function logUsage(log: StepLog, { inputTokens, cachedTokens, outputTokens }: ModelReply): void {
+  const count = (tokens: number): string => tokens.toLocaleString('en');
+  const cached = cachedTokens ? `, ${count(cachedTokens)} of them cached` : '';
+  log.line(`(${count(inputTokens)} tokens in${cached}, ${count(outputTokens)} out)`);
 }

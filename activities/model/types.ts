@@ -9,12 +9,20 @@ export interface ToolCall {
   type: 'call';
   id: string;
   name: string;
-  /** Null if what the model sent is not a JSON object. */
+  /** Null if what the model sent is not a JSON object, or was cut short. */
   input: JsonObject | null;
   echo?: Echo;
 }
 
-export type ReplyPart = { type: 'text' | 'reasoning'; text: string; echo?: Echo } | ToolCall;
+export interface Prose {
+  type: 'text' | 'reasoning';
+  text: string;
+  echo?: Echo;
+  /** The field in which a chat-completions server sent this reasoning. */
+  field?: string;
+}
+
+export type ReplyPart = Prose | ToolCall;
 
 export type Message =
   | { role: 'user'; text: string }
@@ -42,6 +50,8 @@ export interface ModelReply {
   parts: ReplyPart[];
   ending: 'complete' | 'cut short' | 'refused';
   inputTokens: number;
+  /** How many of those came from the provider's cache. */
+  cachedTokens?: number;
   outputTokens: number;
 }
 
@@ -50,7 +60,7 @@ export const textOf = (parts: ReplyPart[]): string =>
 
 export const callsOf = (parts: ReplyPart[]): ToolCall[] => parts.filter((part) => part.type === 'call');
 
-export const CHARACTERS_PER_TOKEN = 4;
+const CHARACTERS_PER_TOKEN = 4;
 
 /** A rough count, for when the provider has not given one. */
 export const estimateTokens = (value: unknown): number =>

@@ -4,16 +4,20 @@ import type { Message, ModelRequest, ReplyPart } from './types.ts';
 
 type AssistantPart = Extract<LanguageModelV3Message, { role: 'assistant' }>['content'][number];
 
+/** A model may make up any name for a call, which its provider would then refuse to be sent. */
+const legalName = (name: string): string => name.replace(/[^\w-]/g, '_').slice(0, 64) || 'unnamed';
+
 function assistantParts(parts: ReplyPart[]): AssistantPart[] {
-  // Providers refuse a blank text, and a message that has nothing else.
+  // Providers refuse a blank text, reasoning that nothing follows, and a message with nothing in it.
   const kept = parts.filter((part) => part.type !== 'text' || part.text.trim() !== '');
-  if (kept.every(({ type }) => type === 'reasoning')) return [{ type: 'text', text: '(no reply)' }];
+  while (kept.at(-1)?.type === 'reasoning') kept.pop();
+  if (kept.length === 0) return [{ type: 'text', text: '(no reply)' }];
   return kept.map((part) =>
     part.type === 'call'
       ? {
           type: 'tool-call',
           toolCallId: part.id,
-          toolName: part.name,
+          toolName: legalName(part.name),
           input: part.input ?? {},
           providerOptions: part.echo,
         }

@@ -1,5 +1,5 @@
 import { startModel, call, inTurns, stop, type ModelAnswer } from '../support/model.ts';
-import { agentTask } from './fixture.ts';
+import { agentTask, SECRET } from './fixture.ts';
 import { agents, harness } from './world.ts';
 
 const MODELS = ['compatible/scripted', 'anthropic/claude-sonnet-4-5', 'openai/gpt-5'];
@@ -36,7 +36,7 @@ describe.each(MODELS)('%s', (model) => {
     ]);
     const { results, text, body } = agents.model.requests[2]!;
     expect([results, body.model]).toEqual([['1\tA project.', 'README.md'], model.split('/')[1]]);
-    expect(text).toContain(model.startsWith('compatible') ? 'Hmm.' : 'signed-0');
+    expect(text).toContain(model.startsWith('compatible') ? 'Hmm.' : 'signed-');
   });
 
   it('gives a structured value, after sending back one that breaks the schema', async () => {
@@ -104,6 +104,19 @@ it('asks Anthropic through a tool for a schema that its structured output cannot
     structured('anthropic/claude-sonnet-4-5', { type: 'object', additionalProperties: { type: 'integer' } }),
   );
   expect([run.outputs.ask, agents.model.requests[0]!.tools]).toEqual([{ any: 1 }, ['json']]);
+});
+
+it('leaves out reasoning that masking has parted from its signature, and shows what was cached', async () => {
+  agents.model.follow(inTurns({ think: `It may be ${SECRET}.`, ...call('list_files') }));
+  const run = await harness.task(agentTask({ model: MODELS[1] }, {}, { secrets: ['DEPLOY_TOKEN'] }));
+  expect([run.failure, agents.model.requests[1]!.text]).toEqual([null, expect.not.stringContaining('It may be')]);
+  expect(await harness.log(run.id)).toContain('(10 tokens in, 9 of them cached, 5 out)');
+});
+
+it("keeps a model's thoughts out of a prompt's output, and warns of an empty one", async () => {
+  inOrder({ say: '<think>Hmm.</think>\n\nHi.' }, {});
+  const run = await harness.task({ steps: ['a', 'b'].map((id) => ({ id, prompt: 'Hello.' })) });
+  expect([run.outputs, run.warnings]).toEqual([{ a: 'Hi.', b: '' }, [expect.stringContaining('"b" is empty')]]);
 });
 
 it('asks OpenAI to keep nothing, with one cache key and no strict tools', async () => {

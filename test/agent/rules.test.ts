@@ -2,7 +2,7 @@
 import { FetchPolicy, isPublicAddress } from '../../activities/agent/fetch-policy.ts';
 import { checkModel, resolveModel } from '../../activities/model/config.ts';
 import { Payload } from '../../activities/model/payload.ts';
-import { strictSchema } from '../../activities/model/provider-schemas.ts';
+import { strictSchema } from '../../activities/model/output-schemas.ts';
 import type { JsonSchema } from '../../manifest/plan.ts';
 
 describe('choosing a model', () => {

@@ -1,6 +1,14 @@
-// How each provider's streaming API reads and answers, and the commonest requests that it refuses.
+// How each provider's streaming API reads and answers.
 /* eslint-disable @typescript-eslint/no-explicit-any -- request bodies are whatever the product sent */
 import type { IncomingHttpHeaders } from 'node:http';
+import {
+  anthropicComplaint,
+  blocksOf,
+  compatibleComplaint,
+  openaiComplaint,
+  signatureOf,
+  where,
+} from './model-rules.ts';
 
 export type ProtocolName = 'compatible' | 'anthropic' | 'openai';
 
@@ -27,13 +35,17 @@ export interface ModelAnswer {
   /** Tokens in and out; 10 and 5 by default. */
   usage?: [number, number];
   cutShort?: boolean;
+  /** The reason for ending, in the protocol's own word. Responses has none. */
+  reason?: string;
+  /** More for a compatible server to stream, ahead of the rest. */
+  deltas?: object[];
   /** Ends the stream early, with `error` if there is one. */
   breakOff?: boolean;
   /** Sent as JSON in place of a stream. */
   whole?: object;
   status?: number;
   headers?: Record<string, string>;
-  error?: Record<string, unknown>;
+  error?: Record<string, unknown> | string;
 }
 
 interface Protocol {
@@ -46,11 +58,6 @@ interface Protocol {
 
 const argumentsOf = (input: unknown): string => (typeof input === 'string' ? input : JSON.stringify(input));
 const halves = (text: string): string[] => [text.slice(0, text.length >> 1), text.slice(text.length >> 1)];
-const where = (items: any[], key: string, value: string): any[] => items.filter((item) => item[key] === value);
-
-function unanswered(calls: string[], results: string[]): string | undefined {
-  return calls.toSorted().join() === results.toSorted().join() ? undefined : 'Each tool call must have one result.';
-}
 
 const compatible: Protocol = {
   path: '/v1/chat/completions',
@@ -61,21 +68,18 @@ const compatible: Protocol = {
     tools: tools.map((tool: any) => tool.function.name),
     results: where(messages, 'role', 'tool').map(({ content }) => content),
   }),
-  complaint: ({ messages }) =>
-    unanswered(
-      messages.flatMap((message: any) => message.tool_calls ?? []).map(({ id }: any) => id),
-      where(messages, 'role', 'tool').map((message) => message.tool_call_id),
-    ),
-  write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
+  complaint: compatibleComplaint,
+  write({ say, think, calls = [], usage = [10, 5], cutShort, ...given }, id) {
     const deltas = [
       { role: 'assistant', reasoning_content: think },
+      ...(given.deltas ?? []),
       ...(say ? halves(say).map((content) => ({ content })) : []),
       ...calls.flatMap(([name, input], index) => [
         { tool_calls: [{ index, id: `call_${id}_${index}`, type: 'function', function: { name, arguments: '' } }] },
         ...halves(argumentsOf(input)).map((part) => ({ tool_calls: [{ index, function: { arguments: part } }] })),
       ]),
     ];
-    const reason = cutShort ? 'length' : calls.length > 0 ? 'tool_calls' : 'stop';
+    const reason = given.reason ?? (cutShort ? 'length' : calls.length > 0 ? 'tool_calls' : 'stop');
     return [
       ...deltas.map((delta) => ({ id, choices: [{ index: 0, delta }] })),
       { id, choices: [{ index: 0, delta: {}, finish_reason: reason }] },
@@ -83,8 +87,6 @@ const compatible: Protocol = {
     ];
   },
 };
-
-const blocksOf = (body: any): any[] => body.messages.flatMap(({ content }: any) => content);
 
 const anthropic: Protocol = {
   path: '/v1/messages',
@@ -99,21 +101,8 @@ const anthropic: Protocol = {
     tools: (body.tools ?? []).map(({ name }: any) => name),
     results: where(blocksOf(body), 'type', 'tool_result').map(({ content }) => content),
   }),
-  complaint(body) {
-    const blocks = blocksOf(body);
-    if (where(blocks, 'type', 'text').some(({ text }) => !text.trim())) return 'Text blocks must not be blank.';
-    if (JSON.stringify(body).split('"cache_control"').length > 5) return 'At most 4 blocks may have cache_control.';
-    if (
-      body.tools?.some(({ input_schema: top }: any) => top.type !== 'object' || top.oneOf || top.anyOf || top.allOf)
-    ) {
-      return 'input_schema must be a plain object at the top level.';
-    }
-    return unanswered(
-      where(blocks, 'type', 'tool_use').map(({ id }) => id),
-      where(blocks, 'type', 'tool_result').map((block) => block.tool_use_id),
-    );
-  },
-  write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
+  complaint: anthropicComplaint,
+  write({ say, think, calls = [], usage = [10, 5], cutShort, ...given }, id) {
     const blocks: [object, object[]][] = calls.map(([name, input], index) => [
       { type: 'tool_use', id: `toolu_${id}_${index}`, name, input: {} },
       halves(argumentsOf(input)).map((part) => ({ type: 'input_json_delta', partial_json: part })),
@@ -122,11 +111,11 @@ const anthropic: Protocol = {
     if (think) {
       const deltas = [
         { type: 'thinking_delta', thinking: think },
-        { type: 'signature_delta', signature: `signed-${id}` },
+        { type: 'signature_delta', signature: signatureOf(think) },
       ];
       blocks.unshift([{ type: 'thinking', thinking: '' }, deltas]);
     }
-    const reason = cutShort ? 'max_tokens' : calls.length > 0 ? 'tool_use' : 'end_turn';
+    const reason = given.reason ?? (cutShort ? 'max_tokens' : calls.length > 0 ? 'tool_use' : 'end_turn');
     // Tokens read from the cache are counted apart.
     const counts = { input_tokens: 1, cache_read_input_tokens: usage[0] - 1, output_tokens: 1 };
     return [
@@ -145,17 +134,6 @@ const anthropic: Protocol = {
 const isReply = (item: any): boolean =>
   item?.role === 'assistant' || ['function_call', 'reasoning'].includes(item?.type);
 
-function breaksStrictMode(schema: any): boolean {
-  if (typeof schema !== 'object' || schema === null) return false;
-  const isOpen =
-    schema.additionalProperties !== false || Object.keys(schema.properties ?? {}).length !== schema.required?.length;
-  return (
-    (schema.type === 'object' && isOpen) ||
-    ['oneOf', 'allOf', 'uniqueItems'].some((key) => key in schema) ||
-    Object.values(schema).some(breaksStrictMode)
-  );
-}
-
 const openai: Protocol = {
   path: '/v1/responses',
   env: (url) => ({ CAPSTAN_MODEL: 'openai/gpt-5', OPENAI_BASE_URL: url, OPENAI_API_KEY: 'key-for-openai' }),
@@ -165,15 +143,7 @@ const openai: Protocol = {
     tools: tools.map(({ name }: any) => name),
     results: where(input, 'type', 'function_call_output').map(({ output }) => output),
   }),
-  complaint({ input, text, store }) {
-    if (text?.format?.strict && breaksStrictMode(text.format.schema)) return 'Invalid schema for response_format.';
-    if (store === false && where(input, 'type', 'item_reference').length > 0)
-      return 'Items are not kept when store is false.';
-    const [calls, results] = ['function_call', 'function_call_output'].map((type) =>
-      where(input, 'type', type).map((item) => item.call_id),
-    );
-    return unanswered(calls!, results!);
-  },
+  complaint: openaiComplaint,
   write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
     const items: [object, object[]][] = calls.map(([name, input], index) => [
       {

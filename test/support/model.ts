@@ -37,13 +37,13 @@ export async function startModel(
     const seen: SeenRequest = { ...protocol.read(body), body, headers: request.headers, number: requests.length };
     requests.push(seen);
     const complaint = protocol.complaint(body);
-    const answer = complaint ? { status: 400, error: { message: complaint } } : await script(seen);
+    const answer: ModelAnswer = complaint ? { status: 400, error: { message: complaint } } : await script(seen);
     if (answer.status) {
       response.writeHead(answer.status, { 'content-type': 'application/json', ...answer.headers });
       return void response.end(
         JSON.stringify({
           type: 'error',
-          error: { type: 'error', message: `Scripted ${answer.status}`, ...answer.error },
+          error: { type: 'error', message: `Scripted ${answer.status}`, ...(answer.error as object) },
         }),
       );
     }
@@ -52,7 +52,7 @@ export async function startModel(
     }
     const events = protocol.write(answer, `${seen.number}`);
     const sent = answer.breakOff
-      ? [...events.slice(0, 2), ...(answer.error ? [{ type: 'error', error: answer.error }] : [])]
+      ? [...events.slice(0, 2), ...(answer.error ? [{ type: 'error', sequence_number: 2, error: answer.error }] : [])]
       : events;
     response.writeHead(200, { 'content-type': 'text/event-stream' });
     response.end(sent.map((event) => `data: ${JSON.stringify(event)}\n\n`).join(''));
