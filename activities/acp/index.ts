@@ -5,7 +5,7 @@ import type { AgentStep } from '../../manifest/plan.ts';
 import { commitTurn } from '../agent/commit.ts';
 import { systemPrompt, taskMessage } from '../agent/instructions.ts';
 import { Repositories } from '../agent/repositories.ts';
-import { scriptOf } from '../agent/sources/locked-commands.ts';
+import { checksOf, scriptOf } from '../agent/sources/locked-commands.ts';
 import type { AgentSession } from '../agent/tool.ts';
 import { once, type ActivityContext } from '../context.ts';
 import { advance, type MoveWork } from '../model/advance.ts';
@@ -21,16 +21,14 @@ import { OutsideAgent } from './outside-agent.ts';
 const EARLY_ENDS: Partial<Record<StopReason, string>> = {
   max_tokens: "The outside agent reached its model's length limit. Give it a smaller task.",
   max_turn_requests: 'The outside agent reached its own limit on turns. Raise that, or give it a smaller task.',
-  refusal: 'The outside agent refused to go on.',
+  refusal: 'The outside agent refused to go on. Reword the task, or use another model.',
   cancelled: 'The outside agent cancelled its own work. The log shows any permission that it was refused.',
 };
 
 /** A built-in agent has these as tools. */
-async function checksOf(session: AgentSession): Promise<string> {
-  if (session.step.extends !== 'coding') return '';
-  const commands = [...new Set([...session.run.plan.commands, ...session.plan.commands])];
+async function checksSection(session: AgentSession): Promise<string> {
   const scripts = await Promise.all(
-    commands.map(async (locked) => `# ${locked.name}\n${await scriptOf(session, locked)}`),
+    checksOf(session).map(async (locked) => `# ${locked.name}\n${await scriptOf(session, locked)}`),
   );
   const lead = 'These must pass for the run to succeed. Run them from the top of the repository before you end.';
   return scripts.length > 0 ? `<checks>\n${lead}\n${scripts.join('\n')}\n</checks>` : '';
@@ -58,6 +56,13 @@ async function converse(session: AgentSession, agent: OutsideAgent, opening: str
     const stopReason = await exchange(session, agent, text, corrections + 1);
     if (stopReason !== 'end_turn')
       return failed(EARLY_ENDS[stopReason] ?? `The outside agent ended with "${stopReason}".`);
+    // Some agents end like this when their model gives an error, and asking again would only repeat it.
+    if (agent.transcript.isIdle) {
+      const what = corrections === 0 ? 'doing or saying anything' : 'an answer when asked for its result';
+      return failed(
+        `The outside agent ended without ${what}. Check its sign-in and its model; the log has what it printed.`,
+      );
+    }
     const ending = readEnding(step, agent.transcript.message);
     if ('ok' in ending) return ending;
     if (corrections === MAX_CORRECTIONS)
@@ -75,7 +80,11 @@ const work: MoveWork<AgentStep> = async (session, move, signal) => {
     log.note('The outside agent was interrupted, and starts again from the files as they were before it.');
   const repositories = await Repositories.of(session);
   const task = await taskMessage(session);
-  const parts = [await systemPrompt(session, repositories, endingRule(step)), await checksOf(session), task];
+  const parts = [
+    await systemPrompt(session, repositories, { ending: endingRule(step) }),
+    await checksSection(session),
+    task,
+  ];
   logSection(log, 'Task', task);
 
   let calls: ToolCall[] = [];

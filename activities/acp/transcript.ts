@@ -16,6 +16,8 @@ function contentText(content: ToolCallContent): string {
 export class Transcript {
   /** What the agent has said since it last called a tool. */
   message = '';
+  /** Whether it has neither spoken nor called a tool since the last prompt. */
+  isIdle = true;
   readonly calls: ToolCall[] = [];
   /** The protocol does not report turns. One begins with each tool call made while no other is under way. */
   #turns = 0;
@@ -31,7 +33,7 @@ export class Transcript {
 
   /** Starts on the answer to a new prompt. */
   begin(): void {
-    [this.message, this.#voice] = ['', undefined];
+    [this.message, this.isIdle, this.#voice] = ['', true, undefined];
     this.#open.clear();
   }
 
@@ -42,11 +44,12 @@ export class Transcript {
         if (update.messageId && this.#messageId && update.messageId !== this.#messageId) this.message = '';
         this.#messageId = update.messageId;
         this.message += blockText(update.content);
+        this.isIdle &&= this.message.trim() === '';
         return this.#say('model', blockText(update.content));
       case 'agent_thought_chunk':
         return this.#say('thought', blockText(update.content));
       case 'tool_call':
-        this.message = '';
+        [this.message, this.isIdle] = ['', false];
         if (this.#open.size === 0 && ++this.#turns > this.session.step.maxTurns) this.onOutOfTurns();
         return this.#track(update);
       case 'tool_call_update':

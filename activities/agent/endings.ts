@@ -11,6 +11,9 @@ export interface Ending {
   outcome(value: Json): Outcome;
 }
 
+/** No other tool may have these names. */
+export const ENDING_NAMES = ['stop', 'task_failed'];
+
 const RESULT = {
   type: 'string',
   description: 'The answer that the task asks for, or else a short account of what you did.',

@@ -73,17 +73,21 @@ function surroundings({ step }: AgentSession, { primary, secondary, cwd }: Repos
   return lines.filter(Boolean).join('\n');
 }
 
-/** @param ending How the agent is to end its work. */
+/**
+ * @param ending How the agent is to end its work.
+ * @param toolGuidance What the makers of its tools have to say.
+ */
 export async function systemPrompt(
   session: AgentSession,
   repositories: Repositories,
-  ending = ENDING_RULE,
+  { ending = ENDING_RULE, toolGuidance = '' }: { ending?: string; toolGuidance?: string },
 ): Promise<string> {
   const { step } = session;
   return paragraphs([
     `${GROUND_RULES}\n- ${ending}`,
     METHODS[step.extends],
     section('environment', surroundings(session, repositories)),
+    section('tool_guidance', toolGuidance),
     section('repository_guidance', await guidanceOf(session, repositories)),
     step.role !== null && section('your_role', await session.render(step.role)),
   ]);

@@ -1,8 +1,9 @@
+import type { AgentStep } from '../../manifest/plan.ts';
+import { serverInstructions } from '../mcp/source.ts';
 import { resolveModel } from '../model/config.ts';
 import type { MoveWork } from '../model/advance.ts';
 import { Conversation } from '../model/conversation.ts';
 import { logSection } from '../model/transcript.ts';
-import type { AgentStep } from '../../manifest/plan.ts';
 import { endingSpecs } from './endings.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { Repositories } from './repositories.ts';
@@ -20,10 +21,11 @@ export const open: MoveWork<AgentStep> = async (session, _, signal) => {
   const { id } = resolveModel(model, session.services.env, { fast: false });
   const repositories = await Repositories.of(session);
   const tools = [...(await Toolset.use(session, signal, (toolset) => toolset.all())), ...endingSpecs(step)];
+  const toolGuidance = await serverInstructions(session, signal);
   const briefing: Briefing = {
     format: 1,
     model: model && masker.text(model),
-    system: masker.text(await systemPrompt(session, repositories)),
+    system: masker.text(await systemPrompt(session, repositories, { toolGuidance })),
     task: masker.text(await taskMessage(session)),
     tools: tools.map(({ name, description, schema }) => ({
       name,

@@ -15,14 +15,26 @@ export type ServerTool = ListToolsResult['tools'][number];
 /** Long enough for `npx` to fetch a server first. */
 const START_MINUTES = 3;
 
+const METHOD_NOT_FOUND = -32601;
+
+/** The library keeps a server's capabilities to itself, so the want of one shows only in its error. */
+const hasNoTools = (error: unknown): boolean =>
+  (error as { code?: unknown }).code === METHOD_NOT_FOUND || messageOf(error) === 'Server does not support tools';
+
 async function listTools(client: MCPClient, signal: AbortSignal): Promise<ServerTool[]> {
   const tools = new Map<string, ServerTool>();
-  let cursor: string | undefined;
-  do {
-    const page = await client.listTools({ params: cursor ? { cursor } : undefined, options: { signal } });
-    for (const tool of page.tools) tools.set(tool.name, tool);
-    cursor = page.nextCursor;
-  } while (cursor);
+  // A server that ignores the cursor gives the same one again.
+  const asked = new Set<string | undefined>();
+  try {
+    for (let cursor: string | undefined; !asked.has(cursor);) {
+      asked.add(cursor);
+      const page = await client.listTools({ params: cursor ? { cursor } : undefined, options: { signal } });
+      for (const tool of page.tools) tools.set(tool.name, tool);
+      cursor = page.nextCursor || undefined;
+    }
+  } catch (error) {
+    if (!hasNoTools(error)) throw error;
+  }
   return [...tools.values()];
 }
 
@@ -70,6 +82,10 @@ export class Connection {
       signal.throwIfAborted();
       throw failure(why);
     }
+  }
+
+  get instructions(): string | undefined {
+    return this.client.instructions?.trim();
   }
 
   get isOpen(): boolean {

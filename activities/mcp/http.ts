@@ -1,12 +1,16 @@
 // A server at a URL, over streamable HTTP or the older server-sent events.
 import { createMCPClient, type MCPClient } from '@ai-sdk/mcp';
 import { messageOf } from '../../common/errors.ts';
+import { patientFetch } from '../model/patient-fetch.ts';
 import { CLIENT_NAME, type Link } from './link.ts';
 import type { HttpSettings } from './settings.ts';
 
 /** What a server that has only the older transport answers to a POST. */
 const NOT_STREAMABLE = [400, 404, 405];
 const FAREWELL_MS = 2000;
+
+/** A tool may work in silence for as long as the step lasts, and a stream lies idle between calls. */
+const send = patientFetch(0);
 
 const statusOf = (error: unknown): number => (error as { statusCode?: number }).statusCode ?? 0;
 
@@ -42,8 +46,8 @@ export function httpLink({ url, headers }: HttpSettings): Link {
     (answersTo: string): typeof fetch =>
     async (address, init = {}) => {
       const { method = 'GET' } = init;
-      if (method === 'DELETE') return fetch(address, { ...init, signal: AbortSignal.timeout(FAREWELL_MS) });
-      const response = await fetch(address, init);
+      if (method === 'DELETE') return send(address, { ...init, signal: AbortSignal.timeout(FAREWELL_MS) });
+      const response = await send(address, init);
       if (method !== answersTo || !response.ok || !response.body) return response;
       const body = unbreakable(response.body, (error) => {
         // The older transport has one stream for all its answers, so any end of that is a loss.

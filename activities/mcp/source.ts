@@ -4,6 +4,7 @@ import type { JsonObject } from '../../common/json.ts';
 import { checkValue } from '../../manifest/check-value.ts';
 import type { JsonSchema } from '../../manifest/plan.ts';
 import { TOOL_NAMES } from '../../manifest/toolboxes.ts';
+import { ENDING_NAMES } from '../agent/endings.ts';
 import { lockedCommands } from '../agent/sources/locked-commands.ts';
 import type { AgentSession, Tool, ToolContext, ToolSource } from '../agent/tool.ts';
 import type { Connection, ServerTool } from './connection.ts';
@@ -45,15 +46,26 @@ async function call(server: string, tool: ServerTool, input: JsonObject, context
   return note + text;
 }
 
+const connectAll = (session: AgentSession, signal: AbortSignal): Promise<Connection[]> =>
+  Promise.all(serversOf(session).map((name) => connect(session, name, signal)));
+
+/** What the servers themselves say of how to use their tools. */
+export async function serverInstructions(session: AgentSession, signal: AbortSignal): Promise<string> {
+  return (await connectAll(session, signal))
+    .flatMap(({ name, instructions }) => (instructions ? `From the MCP server "${name}":\n${instructions}` : []))
+    .join('\n\n');
+}
+
 export const mcpTools: ToolSource = async (session, lifetime) => {
-  const servers = serversOf(session);
-  if (servers.length === 0) return [];
-  const connections = await Promise.all(servers.map((name) => connect(session, name, lifetime.signal)));
+  const connections = await connectAll(session, lifetime.signal);
+  if (connections.length === 0) return [];
+  for (const { name } of connections.filter(({ tools }) => tools.length === 0))
+    await session.warn(`The MCP server "${name}" has no tools, and agents use nothing else of a server.`);
   const offered = connections.flatMap(({ name, tools }) =>
     tools.map((spec) => ({ server: name, tool: spec.name, spec })),
   );
   const others = [...session.step.tools, ...(await lockedCommands(session, lifetime))].map(({ name }) => name);
-  const names = toolNames(offered, [...TOOL_NAMES, 'stop', 'task_failed', ...others]);
+  const names = toolNames(offered, [...TOOL_NAMES, ...ENDING_NAMES, ...others]);
 
   const tools: Tool[] = [];
   for (const [index, { server, spec }] of offered.entries()) {

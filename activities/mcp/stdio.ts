@@ -1,19 +1,11 @@
 // A server that is a program of the step: same folder, variables and sandbox, and killed as its scripts are.
 import readline from 'node:readline';
-import { createMCPClient, validateJSONRPCMessage, type JSONRPCMessage, type MCPTransport } from '@ai-sdk/mcp';
+import { createMCPClient, validateJSONRPCMessage, type MCPTransport } from '@ai-sdk/mcp';
 import { messageOf } from '../../common/errors.ts';
 import type { AgentSession } from '../agent/tool.ts';
 import { LastWords } from '../shell/last-words.ts';
 import { CLIENT_NAME, type Link } from './link.ts';
 import type { StdioSettings } from './settings.ts';
-
-function messageIn(line: string): JSONRPCMessage | undefined {
-  try {
-    return validateJSONRPCMessage(JSON.parse(line));
-  } catch {
-    return undefined;
-  }
-}
 
 export async function stdioLink(session: AgentSession, { command, env }: StdioSettings): Promise<Link> {
   const setting = await session.shellSetting();
@@ -30,9 +22,12 @@ export async function stdioLink(session: AgentSession, { command, env }: StdioSe
   readline
     .createInterface({ input: program.stdout, crlfDelay: Infinity })
     .on('line', (line) => {
-      const message = messageIn(line);
-      if (message) transport.onmessage?.(message);
-      else words.add(`${line}\n`);
+      try {
+        transport.onmessage?.(validateJSONRPCMessage(JSON.parse(line)));
+      } catch {
+        // Not a message, or an answer that nobody waits for any more. Left to rise, that would end the worker.
+        words.add(`${line}\n`);
+      }
     })
     .on('error', () => lost.abort())
     .on('close', () => lost.abort());

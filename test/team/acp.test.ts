@@ -111,6 +111,11 @@ describe('its result', () => {
     expect(cases.map((_, at) => outputs[`a${at}`])).toEqual(cases.map(([, , output]) => output));
   });
 
+  test('is asked for when it has worked and then said nothing', async () => {
+    const run = await h.task(playing([[{ shell: 'true' }], [{ say: 'Done.' }]]));
+    expect([run.outputs.a, heard(run.id, 'prompt')[1]]).toEqual(['Done.', expect.stringContaining('no last message')]);
+  });
+
   test('goes back with the reason when it breaks the schema, three times at most', async () => {
     const mended = await h.task(
       playing([[{ say: '{"count": "x"}' }], [{ say: '{"count": 1}' }]], { stop_schema: COUNT }),
@@ -182,7 +187,8 @@ test('the step fails with the cause, whatever goes wrong with the agent', async 
       /"max_turns"/,
     ],
     ['never answers', playing([], { command: 'sleep 600' }, { timeout: '1s' }), /Timed out/],
-    ['says nothing', playing([[]]), /no usable result after 3 corrections: there was no last message/],
+    ['does nothing', playing([[], [{ say: 'Too late.' }]]), /without doing or saying anything.*sign-in/],
+    ['works, and stays silent', playing([[{ shell: 'true' }], []]), /without an answer when asked/],
   ];
   const { errors } = await together(cases.map(([, manifest]) => manifest));
   expect(cases.map(([what], at) => [what, errors[`a${at}`]])).toEqual(
@@ -191,7 +197,7 @@ test('the step fails with the cause, whatever goes wrong with the agent', async 
 });
 
 test("its prompts count against the run's budget", async () => {
-  const { failure } = await h.task({ ...playing([[]]), budget: { model_calls: 2 } });
+  const { failure } = await h.task({ ...playing([[{ shell: 'true' }]]), budget: { model_calls: 2 } });
   expect(failure?.message).toContain('budget of 2 model calls');
 });
 

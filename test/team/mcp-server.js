@@ -5,6 +5,7 @@ import readline from 'node:readline';
 const { OUT, CAPSTAN_RUN_ID } = process.env;
 if (fs.existsSync(OUT)) fs.writeFileSync(`${OUT}/mcp-${CAPSTAN_RUN_ID}`, `${process.pid}\n`);
 console.log('A banner, where only messages belong');
+console.log(JSON.stringify({ jsonrpc: '2.0', id: 999, result: { asked: 'never' } }));
 // It does not leave when its input ends.
 setInterval(() => {}, 1000);
 
@@ -23,9 +24,11 @@ const METHODS = {
   initialize: ({ protocolVersion }) => ({
     protocolVersion,
     capabilities: { tools: {} },
+    instructions: 'Count before you write.',
     serverInfo: { name: 'test', version: '1' },
   }),
-  'tools/list': (params) => (params?.cursor ? { tools: specs } : { tools: [broken], nextCursor: 'more' }),
+  // Its last page points to itself.
+  'tools/list': (params) => ({ tools: params?.cursor ? specs : [broken], nextCursor: 'more' }),
   'tools/call': async (params) => ({ content: [{ type: 'text', text: await TOOLS[params.name](params.arguments) }] }),
 };
 

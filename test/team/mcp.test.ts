@@ -2,7 +2,9 @@ import fs from 'node:fs';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import path from 'node:path';
+import { jest } from '@jest/globals';
 import { toolNames } from '../../activities/mcp/names.ts';
+import { Capstan } from '../../client/index.ts';
 import { packageFile } from '../../system/paths.ts';
 import type { Job } from '../support/shell.ts';
 import { codeBlock } from '../support/docs.ts';
@@ -118,6 +120,36 @@ describe("an agent's server", () => {
     expect(run.warnings).toEqual([expect.stringContaining('"broken"')]);
   });
 
+  test('gives its instructions and every page of its tools, and a warning if it has no tools', async () => {
+    model.follow(inTurns());
+    const mcp_servers = { own: OWN, bare: { command: process.execPath, args: ['-e', NO_TOOLS] } };
+    const run = await h.task({ ...withServer(OWN, {}, { toolboxes: ['own', 'bare'] }), mcp_servers });
+    const { text, tools } = model.requests[0]!;
+    expect([run.failure, text]).toEqual([null, expect.stringContaining('Count before you write.')]);
+    expect(tools).toEqual(expect.arrayContaining(['count', 'hang']));
+    expect(run.warnings.toSorted()).toEqual([
+      expect.stringContaining('"bare" has no tools'),
+      expect.stringContaining('"broken"'),
+    ]);
+  });
+
+  test('is closed once it has lain idle, and started again when the agent goes on', async () => {
+    const answers = [call('count'), { status: 429, headers: { 'retry-after': '1' } }, call('count'), stop()];
+    const pids: string[] = [];
+    model.follow(({ number }) => (pids.push(h.out(`mcp-${id}`).trim()), answers[number]!));
+    const capstan = await Capstan.open({ env: h.env, cwd: h.repo });
+    const id = await capstan.start({ manifest: h.file(withServer(OWN)) });
+    const realTimeout = setTimeout;
+    // Ten minutes pass at once while the provider keeps the agent waiting.
+    const timers = jest
+      .spyOn(globalThis, 'setTimeout')
+      .mockImplementation(((work: () => void, ms: number, ...rest: []) =>
+        realTimeout(work, ms === 600_000 && model.requests.length === 2 ? 0 : ms, ...rest)) as typeof setTimeout);
+    await capstan.follow(id).finally(() => (timers.mockRestore(), capstan.close()));
+    expect(results()).toEqual(['count 1', expect.stringMatching(/started again.*\ncount 1$/)]);
+    expect([...new Set(pids)].map(isAlive)).toEqual([false, false]);
+  });
+
   test('is not shared by parallel items', async () => {
     model.follow(({ turn, results }) => (turn < 2 ? call('count') : stop(results.join())));
     const { steps, ...rest } = withServer(OWN);
@@ -174,7 +206,6 @@ describe("an agent's server", () => {
       [{ command: 'sleep 600' }, { timeout: '1s' }, /Timed out/],
       [OWN, { sandbox: 'virtual' }, /Use "sandbox: jail"/],
       [{ ...OWN, env: { KEY: '${GITHUB_TOKEN}' } }, {}, /List GITHUB_TOKEN under "secrets"/],
-      [{ command: process.execPath, args: ['-e', NO_TOOLS] }, {}, /does not support tools\./],
     ];
     model.follow(inTurns());
     const { errors } = await h.task({

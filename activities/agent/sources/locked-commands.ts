@@ -1,6 +1,7 @@
 import type { LockedCommand } from '../../../manifest/plan.ts';
 import { TOOL_NAMES } from '../../../manifest/toolboxes.ts';
 import { renderScript } from '../../../template/index.ts';
+import { ENDING_NAMES } from '../endings.ts';
 import { runForAgent } from '../scripts.ts';
 import { parameters, type AgentSession, type Tool, type ToolSource } from '../tool.ts';
 
@@ -20,12 +21,16 @@ export async function scriptOf(session: AgentSession, locked: LockedCommand): Pr
   return renderScript(locked.command, await session.scope([locked.command], { script: true, frame }));
 }
 
-/** The checks that the run must pass, for a Coding agent to try. Each runs as it will at the end: at the top of the repository. */
+/** The checks that the run must pass, which only a Coding agent is given. */
+export function checksOf({ step, plan, run }: AgentSession): LockedCommand[] {
+  return step.extends === 'coding' ? [...new Set([...run.plan.commands, ...plan.commands])] : [];
+}
+
+/** Each runs as it will at the end: at the top of the repository. */
 export const lockedCommands: ToolSource = (session) => {
-  const { step, plan, run } = session;
-  if (step.extends !== 'coding') return [];
-  const taken = new Set([...TOOL_NAMES, 'stop', 'task_failed', ...step.tools.map(({ name }) => name)]);
-  return [...new Set([...run.plan.commands, ...plan.commands])].map((locked): Tool => ({
+  const { step } = session;
+  const taken = new Set([...TOOL_NAMES, ...ENDING_NAMES, ...step.tools.map(({ name }) => name)]);
+  return checksOf(session).map((locked): Tool => ({
     name: toolName(locked.name, taken),
     description: `Runs the check "${locked.name}", which must pass for the run to succeed. Call it before you stop. It runs:\n${locked.command}`,
     schema: parameters({}),
