@@ -15,8 +15,8 @@ const node = (...args) => execFileSync(process.execPath, args, { stdio: ['ignore
 const requireTemporal = {
   name: 'require-temporal',
   setup(bundler) {
-    bundler.onResolve({ filter: /^@temporalio\// }, ({ path, namespace }) =>
-      namespace === 'required' ? { path, external: true } : { path, namespace: 'required' },
+    bundler.onResolve({ filter: /^@temporalio\// }, ({ path, kind }) =>
+      kind === 'import-statement' ? { path, namespace: 'required' } : { path, external: true },
     );
     bundler.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
       contents: `module.exports = require(${JSON.stringify(path)});`,

@@ -1,3 +1,5 @@
+import { Connection } from '@temporalio/client';
+import { loadClientConfigProfile, toClientOptions } from '@temporalio/envconfig';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
 import type { ConnectionSettings, ServerAddress } from './address.ts';
@@ -5,8 +7,7 @@ import type { ConnectionSettings, ServerAddress } from './address.ts';
 const REACH_TIMEOUT_MS = 5000;
 const GRPC = { notFound: '5', permissionDenied: '7', unauthenticated: '16' };
 
-async function readSettings(env: Environment): Promise<ServerAddress> {
-  const { loadClientConfigProfile, toClientOptions } = await import('@temporalio/envconfig');
+function readSettings(env: Environment): ServerAddress {
   // An empty variable counts as unset: compose files and CI templates produce them, and an empty API key would turn TLS on.
   const overrideEnvVars = Object.fromEntries(
     Object.entries(env).filter((entry): entry is [string, string] => Boolean(entry[1])),
@@ -43,7 +44,7 @@ function explain({ address, namespace }: ServerAddress, error: unknown): string 
 
 /** The cluster that the `TEMPORAL_*` variables name, once it has shown that it has the namespace. */
 export async function reachCluster(env: Environment): Promise<ServerAddress> {
-  const [server, { Connection }] = await Promise.all([readSettings(env), import('@temporalio/client')]);
+  const server = readSettings(env);
   try {
     // No interceptors means no retries, which would replace the real cause with "deadline exceeded".
     const connection = Connection.lazy({ ...server.connection, interceptors: [] });

@@ -1,12 +1,14 @@
 // Nothing here imports a Temporal package at load time, so that the server can start while those load.
 import type { Environment } from '../../system/paths.ts';
 import type { Progress, ServerAddress } from './address.ts';
-import { reachCluster } from './cluster.ts';
 import { ensureLocalServer, findLocalServer } from './local.ts';
 
 export { workflowUrl, type ConnectionSettings, type Progress, type ServerAddress } from './address.ts';
 export { temporalBinary } from './binary.ts';
 export { stopLocalServer as stopServer } from './local.ts';
+
+const reachCluster = async (env: Environment): Promise<ServerAddress> =>
+  (await import('./cluster.ts')).reachCluster(env);
 
 export function usesCluster(env: Environment): boolean {
   return Boolean(env.TEMPORAL_ADDRESS);
