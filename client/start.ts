@@ -88,7 +88,9 @@ export async function prepareLaunch(engine: Engine, options: StartOptions, id = 
   if (!shared) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs.all, engine.env);
 
   const namesItsOwn = plan.repositories[0]!.provider !== null;
-  const { location, warnings } = await locateSource(options.repo, engine.cwd, engine.env);
+  const file = source.fileName === undefined ? undefined : path.resolve(engine.cwd, source.fileName);
+  const manifests = file ? [file, ...Object.keys(source.files ?? {}).map((key) => path.resolve(file, '..', key))] : [];
+  const { location, warnings } = await locateSource(options.repo, engine.cwd, engine.env, manifests);
   if (!namesItsOwn) warnings.forEach((warning) => engine.notice(warning));
   else if (options.repo)
     engine.notice(`The manifest names its own primary repository, so ${options.repo} is not used.`);

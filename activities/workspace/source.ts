@@ -33,21 +33,30 @@ export async function repositoryRoot(git: Git, folder: string): Promise<string> 
   throw new CapstanError(`${folder} is not a git repository. Name one, or run "git init" there and commit.`);
 }
 
-async function uncommittedWarnings(git: Git, root: string): Promise<string[]> {
-  const status = await git.find(['status', '--porcelain', '--no-renames', '-z', '-unormal'], { cwd: root });
+async function uncommittedWarnings(git: Git, root: string, manifests: string[]): Promise<string[]> {
+  const inside = manifests.map((file) => path.relative(root, file)).filter((file) => !file.startsWith('../'));
+  const except = inside.map((file) => `:(exclude,literal)${file}`);
+  const status = await git.find(['status', '--porcelain', '--no-renames', '-z', '-unormal', '--', ...except], {
+    cwd: root,
+  });
   const paths = (status ?? '').split('\0').flatMap((line) => (line ? [line.slice(3)] : []));
   if (paths.length === 0) return [];
   const listed = paths.slice(0, 3).join(', ') + (paths.length > 3 ? ` and ${paths.length - 3} more` : '');
   return [`${root} has uncommitted changes (${listed}), which the run leaves out. Commit them to include them.`];
 }
 
-/** Finds the repository that a run starts from. Writes nothing to it. */
-export async function locateSource(repo: string | undefined, cwd: string, env: Environment): Promise<LocatedSource> {
+/** Finds the repository that a run starts from. Writes nothing to it. The run's `manifests` need not be committed. */
+export async function locateSource(
+  repo: string | undefined,
+  cwd: string,
+  env: Environment,
+  manifests: string[] = [],
+): Promise<LocatedSource> {
   const git = Git.forUser(env);
   if (repo !== undefined && isUrl(repo) && !fs.existsSync(path.resolve(cwd, repo))) {
     await git.run(['version']);
     return { location: repo, warnings: [] };
   }
   const location = await (repo === undefined ? rootAround(git, cwd) : repositoryRoot(git, path.resolve(cwd, repo)));
-  return { location, warnings: location === null ? [] : await uncommittedWarnings(git, location) };
+  return { location, warnings: location === null ? [] : await uncommittedWarnings(git, location, manifests) };
 }

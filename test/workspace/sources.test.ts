@@ -22,6 +22,8 @@ describe('locating a source', () => {
       expect.stringContaining('uncommitted changes (b.txt)'),
     ]);
     expect(fs.readFileSync(`${source}/.git/index`)).toEqual(index);
+    const manifests = [`${source}/b.txt`, '/elsewhere/task.yaml'];
+    expect((await locateSource(undefined, source, PLAIN_GIT_ENV, manifests)).warnings).toEqual([]);
   });
 
   test('gives nothing outside a repository, whatever GIT_DIR says, and passes a URL on', async () => {
