@@ -44,8 +44,12 @@ export async function startWire(port: number): Promise<Relay & { cut(isCut: bool
   return { ...(await listen(server, sockets)), cut };
 }
 
-/** Serves Temporal over TLS to those who have an API key, as a hosted cluster does. */
-export async function startGateway(address: string, apiKey: string, folder: string): Promise<Relay & { ca: string }> {
+/** Serves Temporal over TLS to those who have an API key and a certificate, as a hosted cluster does. */
+export async function startGateway(
+  address: string,
+  apiKey: string,
+  folder: string,
+): Promise<Relay & { env: NodeJS.ProcessEnv }> {
   const openssl = (line: string): unknown => execFileSync('openssl', line.split(' '), { cwd: folder, stdio: 'pipe' });
   const request = 'req -x509 -days 2 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256';
   openssl(`${request} -subj /CN=authority -keyout ca.key -out ca.pem`);
@@ -53,9 +57,9 @@ export async function startGateway(address: string, apiKey: string, folder: stri
     `${request} -subj /CN=temporal.test -CA ca.pem -CAkey ca.key -keyout tls.key -out tls.pem ` +
       '-addext subjectAltName=DNS:temporal.test -addext basicConstraints=CA:FALSE',
   );
-  const [key, cert] = ['tls.key', 'tls.pem'].map((name) => fs.readFileSync(path.join(folder, name)));
+  const [key, cert, ca] = ['tls.key', 'tls.pem', 'ca.pem'].map((name) => fs.readFileSync(path.join(folder, name)));
   const upstream = http2.connect(`http://${address}`).on('error', () => {});
-  const server = http2.createSecureServer({ key, cert }).on('stream', (near, headers) => {
+  const server = http2.createSecureServer({ key, cert, ca, requestCert: true }).on('stream', (near, headers) => {
     near.on('error', () => {});
     if (headers.authorization !== `Bearer ${apiKey}`) {
       const refusal = { 'content-type': 'application/grpc', 'grpc-status': 16, 'grpc-message': 'Unknown key' };
@@ -77,5 +81,14 @@ export async function startGateway(address: string, apiKey: string, folder: stri
     relay.close();
     upstream.destroy();
   };
-  return { ...relay, close, ca: path.join(folder, 'ca.pem') };
+  const env = {
+    TEMPORAL_ADDRESS: `127.0.0.1:${relay.port}`,
+    TEMPORAL_API_KEY: apiKey,
+    TEMPORAL_TLS_SERVER_NAME: 'temporal.test',
+    TEMPORAL_TLS_SERVER_CA_CERT_PATH: path.join(folder, 'ca.pem'),
+    // The authority's one certificate serves for the client too.
+    TEMPORAL_TLS_CLIENT_CERT_PATH: path.join(folder, 'tls.pem'),
+    TEMPORAL_TLS_CLIENT_KEY_PATH: path.join(folder, 'tls.key'),
+  };
+  return { ...relay, close, env };
 }

@@ -1,5 +1,6 @@
 // A worker as its operator sees it.
 import path from 'node:path';
+import { Client, Connection } from '@temporalio/client';
 import { startModel, type ScriptedModel } from '../support/model.ts';
 import { gate, logOf, until, useFleet } from './fleet.ts';
 import { freePort, startGateway } from './relay.ts';
@@ -14,26 +15,48 @@ const held = (name: string): object => ({
   run: `echo "$WORKER" >> "$OUT/${name}-by"; ${gate(name)}; echo $WORKER $CAPSTAN_ATTEMPT`,
 });
 
-it('says that no worker serves the queue, and runs once one does, over TLS with an API key', async () => {
+it('says that no worker serves the queue, and runs once one does, over mutual TLS with an API key', async () => {
   const gateway = await startGateway(fleet.address, 'the-right-key', fleet.folder);
-  const secure = {
-    TEMPORAL_ADDRESS: `127.0.0.1:${gateway.port}`,
-    TEMPORAL_API_KEY: 'the-right-key',
-    TEMPORAL_TLS_SERVER_CA_CERT_PATH: gateway.ca,
-    TEMPORAL_TLS_SERVER_NAME: 'temporal.test',
-  };
+  const secure = gateway.env;
   try {
     const manifest = fleet.file({ steps: [{ id: 'key', run: 'echo "${TEMPORAL_API_KEY-withheld}"' }] });
     const run = fleet.start(['run', manifest, '--json'], secure);
     const wrongKey = fleet.start(['worker'], { ...secure, TEMPORAL_API_KEY: 'another-key' });
     const untrusted = fleet.start(['worker'], { ...secure, TEMPORAL_TLS_SERVER_CA_CERT_PATH: '' });
+    const unknown = fleet.start(['worker'], {
+      ...secure,
+      TEMPORAL_TLS_CLIENT_CERT_PATH: '',
+      TEMPORAL_TLS_CLIENT_KEY_PATH: '',
+    });
     await until(() => run.stderr.includes('No worker serves'));
     expect(await wrongKey.ended).toMatchObject({ code: 2, stderr: expect.stringContaining('refused access') });
     expect(await untrusted.ended).toMatchObject({ code: 2, stderr: expect.stringContaining('certificate') });
+    expect(await unknown.ended).toMatchObject({ code: 2, stderr: expect.stringContaining('TEMPORAL_TLS') });
     await fleet.hire('secure', secure);
     expect(JSON.parse((await run.ended).stdout)).toMatchObject({ status: 'succeeded', outputs: { key: 'withheld' } });
   } finally {
     gateway.close();
+  }
+});
+
+it('says so when the workers cannot run a workflow, which Temporal tries again in silence', async () => {
+  const id = await fleet.begin({ steps: [{ run: 'true' }] });
+  const connection = await Connection.connect({ address: fleet.address });
+  const { workflow } = new Client({ connection });
+  try {
+    await workflow.start('fromALaterVersion', {
+      workflowId: id,
+      taskQueue: 'capstan',
+      workflowIdConflictPolicy: 'TERMINATE_EXISTING',
+      workflowTaskTimeout: '1s',
+    });
+    await fleet.hire('old');
+    const attached = fleet.start(['attach', id]);
+    await until(() => attached.stderr.includes('keeps failing to advance'));
+    await workflow.getHandle(id).terminate();
+    expect((await attached.ended).code).toBe(1);
+  } finally {
+    await connection.close();
   }
 });
 

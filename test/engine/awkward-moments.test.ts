@@ -1,16 +1,20 @@
-// Cancels that arrive at awkward moments. The client hosts these runs, so that the test can pick the moment.
+// Cancels and faults at awkward moments. The client hosts these runs, so that the test can pick the moment.
 import { jest } from '@jest/globals';
 import { Client, Connection } from '@temporalio/client';
 import { Capstan } from '../../client/index.ts';
+import { StoreError } from '../../store/backend.ts';
 import { Items } from '../../store/items.ts';
+import { Runs } from '../../store/runs.ts';
 import { stampProcess } from '../../system/lock.ts';
 import { findServer } from '../../worker/server/index.ts';
+import { git } from '../support/git.ts';
 import { gate, Harness, until } from '../support/harness.ts';
 
 const home = new Harness();
 beforeAll(async () => {
   home.capstan = await Capstan.open({ env: home.env, cwd: home.repo, followsAtOnce: true });
 });
+afterEach(() => jest.restoreAllMocks());
 afterAll(() => home.close());
 
 it('a cancel that comes as a for_each turns to its next batch still ends the run', async () => {
@@ -19,7 +23,7 @@ it('a cancel that comes as a for_each turns to its next batch still ends the run
   const id = await home.capstan.start({ manifest: home.file({ steps: [each] }) });
   const connection = await Connection.connect((await findServer(home.env))!.connection);
   const { workflow } = new Client({ connection });
-  const storing = jest.spyOn(Items.prototype, 'addPage').mockImplementationOnce(async function (this: Items, ...args) {
+  jest.spyOn(Items.prototype, 'addPage').mockImplementationOnce(async function (this: Items, ...args) {
     await workflow.getHandle(id).cancel();
     await until(async () => {
       const { raw } = await workflow.getHandle(`${id}/1-step-1`).describe();
@@ -28,7 +32,6 @@ it('a cancel that comes as a for_each turns to its next batch still ends the run
     return this.addPage(...args);
   });
   const { status, failure } = await home.capstan.follow(id).finally(() => connection.close());
-  storing.mockRestore();
   expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 300]);
 });
 
@@ -46,4 +49,18 @@ it('a run that was started to be followed, and was not, is free for others once 
   const id = await other.start({ manifest: home.file({ steps: [{ id: 'say', run: 'echo hello' }] }) });
   await other.close();
   expect((await home.capstan.follow(id)).outputs.say).toBe('hello');
+});
+
+it('a run that is closed a second time keeps the ending that people may have seen', async () => {
+  const id = await home.capstan.start({ manifest: home.file({ steps: [{ run: 'echo new > file' }] }) });
+  const { publish } = Runs.prototype;
+  const endings: unknown[] = [];
+  jest.spyOn(Runs.prototype, 'publish').mockImplementation(async function (this: Runs, run, record) {
+    await publish.call(this, run, record);
+    if (!record.ending) return;
+    endings.push([record.ending, git(home.repo, 'rev-parse', record.ending.branch!)]);
+    if (endings.length === 1) throw new StoreError('The answer was lost.', true);
+  });
+  expect((await home.capstan.follow(id)).status).toBe('succeeded');
+  expect(endings).toEqual([endings[0], endings[0]]);
 });

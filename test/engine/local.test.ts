@@ -1,4 +1,5 @@
 // Runs whose worker lives in the command that follows them, and what becomes of them when it is gone.
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { Client, Connection } from '@temporalio/client';
@@ -8,6 +9,7 @@ import { findServer } from '../../worker/server/index.ts';
 import { readState, serverFiles } from '../../worker/server/state.ts';
 import { git } from '../support/git.ts';
 import { gate, Harness, until } from '../support/harness.ts';
+import { COMMAND } from '../support/shell.ts';
 
 const home = new Harness();
 afterAll(() => home.close());
@@ -20,6 +22,9 @@ async function signal(id: string, answer: object): Promise<void> {
   await new Client({ connection }).workflow.getHandle(id).signal('feedback', answer);
   await connection.close();
 }
+
+/** Bubblewrap makes a small disk with no need for root. */
+const hasSmallDisks = spawnSync('bwrap', '--dev-bind / / --size 1000000 --tmpfs /tmp true'.split(' ')).status === 0;
 
 describe('a local run', () => {
   it('killed mid-step takes its script with it, and attach repeats only that step, from its files', async () => {
@@ -100,6 +105,28 @@ describe('a local run', () => {
     home.open('outage');
     expect([(await job.ended).code, home.out('outage-runs')]).toEqual([0, 'ran\n']);
   });
+
+  (hasSmallDisks ? it : it.skip)(
+    'fails when the disk is full, says so, and is resumed once there is room',
+    async () => {
+      const disk = path.join(home.folder, 'small-disk');
+      fs.mkdirSync(disk);
+      const fill = '[ -e "$OUT/freed" ] || cat /dev/zero > "$OUT/small-disk/filler" || true';
+      const manifest = home.file({
+        steps: [counted('before-full'), { id: 'fill', run: `${fill}; echo new | tee file` }],
+      });
+      const script = `"$@" run ${manifest} --json; echo ,; mv "${disk}/filler" "$OUT/freed"; "$@" resume last --json`;
+      const inDisk = ['--dev-bind', '/', '/', '--size', '1000000', '--tmpfs', disk];
+      const { stdout } = await home.spawn('bwrap', [...inDisk, 'bash', '-c', script, '-', process.execPath, COMMAND], {
+        CAPSTAN_STORE: path.join(disk, 'store'),
+      }).ended;
+      expect(JSON.parse(`[${stdout}]`)).toMatchObject([
+        { status: 'failed', failure: { step: 'fill', message: expect.stringMatching(/is full.*resume/) } },
+        { status: 'succeeded', path: ['fill'], outputs: { fill: 'new' } },
+      ]);
+      expect(home.out('before-full')).toBe('ran\n');
+    },
+  );
 
   it('keeps a signal that reaches it while it has no process, and refuses a second answer', async () => {
     const { id } = await summary(3, 'run', home.file({ steps: [{ id: 'ask', feedback: { value: 'a' } }] }));

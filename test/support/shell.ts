@@ -8,7 +8,7 @@ import { shellWord } from '../../common/shell-word.ts';
 import { packageFile } from '../../system/paths.ts';
 import { createRepository } from './git.ts';
 
-const COMMAND = packageFile('dist', 'capstan.js');
+export const COMMAND = packageFile('dist', 'capstan.js');
 const PATIENCE_MS = 90_000;
 
 export async function until(
