@@ -1,6 +1,7 @@
 // A server at a URL, over streamable HTTP or the older server-sent events.
 import { createMCPClient, type MCPClient } from '@ai-sdk/mcp';
 import { messageOf } from '../../common/errors.ts';
+import { isObject } from '../../common/json.ts';
 import { patientFetch } from '../model/patient-fetch.ts';
 import { CLIENT_NAME, type Link } from './link.ts';
 import type { HttpSettings } from './settings.ts';
@@ -22,26 +23,42 @@ function explain(error: unknown): string {
 }
 
 /** The same bytes, ending quietly where `body` breaks. The library leaves such an error unhandled, which would end the worker. */
-function unbreakable(body: ReadableStream<Uint8Array>, onEnd: (error?: unknown) => void): ReadableStream<Uint8Array> {
+function unbreakable(
+  body: ReadableStream<Uint8Array>,
+  onEnd: (ending: { error: unknown; hadAnswer: boolean }) => void,
+): ReadableStream<Uint8Array> {
   const reader = body.getReader();
+  let [tail, hadAnswer] = ['', false];
   return new ReadableStream({
     async pull(controller) {
       const { value, error } = await reader.read().then(
         ({ value }) => ({ value, error: undefined }),
         (error: unknown) => ({ value: undefined, error }),
       );
-      if (value) return controller.enqueue(value);
-      onEnd(error);
-      controller.close();
+      if (!value) {
+        onEnd({ error, hadAnswer });
+        return controller.close();
+      }
+      if (!hadAnswer) {
+        const text = tail + Buffer.from(value).toString('latin1');
+        [tail, hadAnswer] = [text.slice(-'"result"'.length), /"(result|error)"/.test(text)];
+      }
+      controller.enqueue(value);
     },
     cancel: () => reader.cancel().catch(() => {}),
   });
 }
 
+/** Unlike a notification, or an answer to the server. */
+function isRequest({ body }: RequestInit): boolean {
+  const message: unknown = typeof body === 'string' ? JSON.parse(body) : null;
+  return isObject(message) && 'method' in message && 'id' in message;
+}
+
 export function httpLink({ url, headers }: HttpSettings): Link {
   const lost = new AbortController();
 
-  /** The library waits for ever on an answer whose stream breaks, so that is noticed here. */
+  /** The library waits for ever on an answer whose stream breaks or ends without it, so that is noticed here. */
   const watched =
     (answersTo: string): typeof fetch =>
     async (address, init = {}) => {
@@ -49,9 +66,10 @@ export function httpLink({ url, headers }: HttpSettings): Link {
       if (method === 'DELETE') return send(address, { ...init, signal: AbortSignal.timeout(FAREWELL_MS) });
       const response = await send(address, init);
       if (method !== answersTo || !response.ok || !response.body) return response;
-      const body = unbreakable(response.body, (error) => {
+      const body = unbreakable(response.body, ({ error, hadAnswer }) => {
         // The older transport has one stream for all its answers, so any end of that is a loss.
-        if (!init.signal?.aborted && (error || method === 'GET')) lost.abort(error ?? 'It closed the connection.');
+        const isLoss = error || method === 'GET' || (!hadAnswer && isRequest(init));
+        if (isLoss && !init.signal?.aborted) lost.abort(error ?? 'It closed the connection.');
       });
       return new Response(body, response);
     };

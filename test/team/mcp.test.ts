@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import path from 'node:path';
+import { json } from 'node:stream/consumers';
 import { jest } from '@jest/globals';
 import { toolNames } from '../../activities/mcp/names.ts';
 import { Capstan } from '../../client/index.ts';
@@ -222,6 +223,29 @@ describe("an agent's server", () => {
       cases.map(([, , reason]) => [{ reason: expect.stringMatching(reason) }]),
     );
     expect(model.requests).toEqual([]);
+  });
+
+  test('that closes a stream without its answer gives the model an error', async () => {
+    const answers: Record<string, object> = {
+      initialize: {
+        protocolVersion: '2025-06-18',
+        capabilities: { tools: {} },
+        serverInfo: { name: 'a', version: '1' },
+      },
+      'tools/list': { tools: [{ name: 'count', inputSchema: { type: 'object' } }] },
+    };
+    const server = http.createServer(async (request, response) => {
+      if (request.method !== 'POST') return void response.writeHead(405).end();
+      const { id, method } = (await json(request)) as { id?: number; method: string };
+      const result = answers[method];
+      response.writeHead(200, { 'content-type': 'text/event-stream' });
+      response.end(result && `data: ${JSON.stringify({ jsonrpc: '2.0', id, result })}\n\n`);
+    });
+    await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+    model.follow(inTurns(call('count')));
+    await h.task(withServer({ url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/mcp` }));
+    server.close().closeAllConnections();
+    expect(results()).toEqual([expect.stringMatching(/may or may not have been made.*closed the connection/)]);
   });
 
   test('is sent its headers, and its refusal is shown without the secret', async () => {
