@@ -4,57 +4,55 @@ import { joinBytes, onDisk, stampOf, type BytePath, type Stamp } from './disk.ts
 import type { Objects, Oid } from './objects.ts';
 import { fileMode, LINK } from './trees.ts';
 
-interface Common {
-  readonly path: BytePath;
+// These are classes so that all nodes of a kind share one layout in V8, which a survey of many files depends on.
+abstract class Common {
   readonly location: string | Buffer;
   stamp: Stamp | undefined;
   /** Its object as last recorded or restored, which still holds unless `stale`. */
   oid: Oid | undefined;
-  stale: boolean;
+  stale = true;
   /** Whether an ignore rule matches it; undefined until git is asked. */
   matched: boolean | undefined;
   /** Whether it belongs in a snapshot: tracked, or matched by no rule. Undefined until that is decided. */
   included: boolean | undefined;
+
+  constructor(
+    root: string,
+    readonly path: BytePath,
+  ) {
+    this.location = onDisk(root, path);
+  }
 }
 
-export interface FileNode extends Common {
-  readonly children?: undefined;
-  mode: number;
+export class FileNode extends Common {
+  readonly children = undefined;
+  mode = 0;
   /** Its `statData` for git's index, once that was needed. */
-  statData?: Buffer;
+  statData: Buffer | undefined;
 }
 
-export interface FolderNode extends Common {
-  readonly children: Map<BytePath, Node>;
-  hasDotGit: boolean;
+export class FolderNode extends Common {
+  readonly children = new Map<BytePath, Node>();
+  hasDotGit = false;
   /** Its `.gitignore` when the verdicts below it were given. */
   rules: string | undefined;
   /** Whether the last snapshot had it. A folder that has only ever held ignored files is in none. */
-  kept: boolean;
+  kept = false;
 }
 
 export type Node = FileNode | FolderNode;
 
-function common(root: string, path: BytePath): Common {
-  const unknown = { stamp: undefined, oid: undefined, matched: undefined, included: undefined };
-  return { path, location: onDisk(root, path), stale: true, ...unknown };
-}
-
-export function folderNode(root: string, path: BytePath): FolderNode {
-  return { ...common(root, path), children: new Map(), hasDotGit: false, rules: undefined, kept: false };
-}
-
 /** A folder's child of the given kind, made anew if it had none. */
 export function childFolder(root: string, parent: FolderNode, name: BytePath): FolderNode {
   const old = parent.children.get(name);
-  const node = old?.children ? old : folderNode(root, joinBytes(parent.path, name));
+  const node = old?.children ? old : new FolderNode(root, joinBytes(parent.path, name));
   parent.children.set(name, node);
   return node;
 }
 
 export function childFile(root: string, parent: FolderNode, name: BytePath): FileNode {
   const old = parent.children.get(name);
-  const node = old && !old.children ? old : { ...common(root, joinBytes(parent.path, name)), mode: 0 };
+  const node = old && !old.children ? old : new FileNode(root, joinBytes(parent.path, name));
   parent.children.set(name, node);
   return node;
 }

@@ -4,7 +4,7 @@ import { breathe } from './breathe.ts';
 import { allow, joinBytes, lstat, onDisk, readRegular, stampOf, unchanged, type BytePath } from './disk.ts';
 import { findGitDir, GitFolder, indexEntries } from './git-folder.ts';
 import { IgnoreRules } from './ignore-rules.ts';
-import { childFile, childFolder, folderNode, readNode, type FolderNode, type Node } from './nodes.ts';
+import { childFile, childFolder, FolderNode, readNode, type Node } from './nodes.ts';
 import type { Oid } from './objects.ts';
 import type { RepositoryState } from './state.ts';
 import { folderEntry, FORBIDDEN_NAME, type Entry } from './trees.ts';
@@ -46,7 +46,7 @@ export class Scanner {
     private readonly archive: Archive,
     readonly root: string,
   ) {
-    this.top = folderNode(root, '');
+    this.top = new FolderNode(root, '');
   }
 
   gitFolder(path: BytePath, gitDir: BytePath): GitFolder {
