@@ -2,10 +2,11 @@ import path from 'node:path';
 import type { Backend } from '../../store/backend.ts';
 import { blobKey, hashOf, type Hash } from '../../store/blobs.ts';
 import type { Archive } from './archive.ts';
-import { namesIn, withScratch } from './disk.ts';
+import { withScratch } from './disk.ts';
 import type { Inspection } from './inspect.ts';
 import type { Oid } from './objects.ts';
 import { writePack } from './packs.ts';
+import { promisorPacks } from './partial-clone.ts';
 
 /** Packs in the store that hold everything reachable from `tips`. */
 export interface StoredHistory {
@@ -40,8 +41,8 @@ export async function storeHistory(
   signal?: AbortSignal,
 ): Promise<StoredHistory> {
   // In a shallow or partial clone, what lies below a commit can grow.
-  const filledIn = namesIn(path.join(source.commonDir, 'objects/pack')).filter((name) => name.endsWith('.promisor'));
-  const key = `sources/${hashOf([identity, ...source.shallow, ...filledIn.sort()].join('\n'))}.json`;
+  const filledIn = promisorPacks(source);
+  const key = `sources/${hashOf([identity, ...source.shallow, ...filledIn].join('\n'))}.json`;
   const earlier = await recall(archive, backend, key);
   const tips = [...new Set([...source.refs.values(), ...(source.head ? [source.head] : [])])];
   const known = new Set(earlier.tips);
@@ -52,8 +53,7 @@ export async function storeHistory(
   const revisions = [...wanted, ...(stillThere.match(/^\^\w{40}$/gm) ?? [])];
   const added = await withScratch(archive.objects.gitDir, async (scratch) => {
     const file = path.join(scratch, 'source.pack');
-    // Without the flag, git would download into a partial clone all that it lacks.
-    const count = await writePack(source.git, revisions, file, { flags: ['--missing=allow-promisor'], signal });
+    const count = await writePack(source.git, revisions, file, { gaps: filledIn.length > 0, signal });
     return count > 0 ? [await archive.packs.add(file)] : [];
   });
   const stored = { tips, packs: [...earlier.packs, ...added] };

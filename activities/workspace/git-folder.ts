@@ -20,18 +20,23 @@ const NAMES_OBJECTS = /^([A-Z_]+_HEAD|[A-Z_]+_AUTOSTASH|AUTO_MERGE|logs\/.*|reba
 const OID = /\b[0-9a-f]{40}\b/g;
 const HEAD = /^(?:ref: *(refs\/[^\n]+)|([0-9a-f]{40}))\n?$/;
 
+/** Settings of repositories whose files cannot be read here. */
+const OTHER_FORMAT = /^\s*(objectformat\s*=\s*sha256|refstorage\s*=\s*reftable)/im;
+
 /** The git folder of the repository at `folder`, if there is a usable one inside the checkout. */
 export function findGitDir(root: string, folder: BytePath): BytePath | undefined {
   let gitDir = joinBytes(folder, '.git');
   const pointer = folder && /^gitdir: (.+)/.exec(readRegular(onDisk(root, gitDir))?.toString() ?? '');
   if (pointer) gitDir = toBytes(path.relative(root, path.resolve(root, fromBytes(folder), pointer[1]!)));
+  const text = (file: string): string => readRegular(onDisk(root, `${gitDir}/${file}`))?.toString('latin1') ?? '';
   const usable =
     !gitDir.startsWith('../') &&
     gitDir.split('/').includes('.git') &&
     toBytes(fromBytes(folder + gitDir)) === folder + gitDir &&
     isRealFolder(root, `${gitDir}/objects`) &&
     !lstat(onDisk(root, `${gitDir}/commondir`)) &&
-    HEAD.test(readRegular(onDisk(root, `${gitDir}/HEAD`))?.toString('latin1') ?? '');
+    HEAD.test(text('HEAD')) &&
+    !OTHER_FORMAT.test(text('config'));
   return usable ? gitDir : undefined;
 }
 

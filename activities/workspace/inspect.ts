@@ -6,7 +6,7 @@ import { suggest } from '../../common/suggest.ts';
 import type { Environment } from '../../system/paths.ts';
 import { fromBytes, toBytes } from './disk.ts';
 import type { Git } from './git.ts';
-import type { Oid } from './objects.ts';
+import { usesSha256, type Oid } from './objects.ts';
 import { isUrl } from './remote.ts';
 import { parseSettings } from './settings.ts';
 import { parseRefs, type Refs } from './state.ts';
@@ -47,6 +47,12 @@ function excludeRules(commonDir: string, settings: Map<string, string>, env: Env
   return lines.flatMap((line) => (/^[^#]/.test(line) ? [`${line}\n`] : [])).join('');
 }
 
+/** The URL that `origin` fetches from: the first of several, and with a shorthand such as `gh:OWNER/NAME` spelled out. */
+async function originUrl(git: Git, config: string): Promise<string | undefined> {
+  const url = /(?:^|\0)remote\.origin\.url\n([^\0]*)/.exec(config)?.[1];
+  return url && /^[\w-]+:(?!\/\/)/.test(url) ? git.text(['ls-remote', '--get-url', 'origin']) : url;
+}
+
 /** Reads a repository, and writes nothing to it. */
 export async function inspect(user: Git, folder: string, env: Environment): Promise<Inspection> {
   const git = user.in(folder);
@@ -56,18 +62,15 @@ export async function inspect(user: Git, folder: string, env: Environment): Prom
       allowFailure: true,
     }),
     git.find(['symbolic-ref', '-q', 'HEAD']),
-    git.run(['for-each-ref', format, 'refs/heads', 'refs/tags', 'refs/remotes']),
+    // The variable leaves out a ref whose object is gone.
+    git.run(['for-each-ref', format, 'refs/heads', 'refs/tags', 'refs/remotes'], { env: { GIT_REF_PARANOIA: '0' } }),
     git.find(['config', '-z', '--list']),
   ]);
   const [commonDir = '', head] = facts.stdout.toString().split('\n');
   const settings = parseSettings(config);
-  if ((settings.get('extensions.objectformat') ?? 'sha1') !== 'sha1') {
-    throw new CapstanError(
-      `${folder} names its objects by SHA-256, which Capstan cannot read. Use a SHA-1 repository.`,
-    );
-  }
+  if ((settings.get('extensions.objectformat') ?? 'sha1') !== 'sha1') throw usesSha256(folder);
   const refs = listing.stdout.toString('latin1');
-  const origin = settings.get('remote.origin.url');
+  const origin = await originUrl(git, config ?? '');
   return {
     git,
     commonDir,
@@ -93,6 +96,12 @@ export function asClone(mirror: Inspection, url: string): Inspection {
   return { ...mirror, refs, symbolic, origin: url };
 }
 
+/** The short names of the local and remote-tracking branches. */
+export function branchNames(refs: Refs): Set<string> {
+  const names = [...refs.keys()].flatMap((ref) => /^refs\/(?:heads|remotes\/[^/]+)\/(.+)/.exec(ref)?.[1] ?? []);
+  return new Set(names.map(fromBytes));
+}
+
 /** The source with `base_branch` checked out: a local branch, else a remote-tracking one, else a tag. */
 export async function atBranch(source: Inspection, wanted: string, location: string): Promise<Inspection> {
   const name = toBytes(wanted).replace(/^refs\/(heads|remotes)\//, '');
@@ -113,7 +122,7 @@ export async function atBranch(source: Inspection, wanted: string, location: str
     return { ...source, branch, head: branch ? target : await source.git.text(['rev-parse', `${target}^{commit}`]) };
   }
   if (source.branch === HEADS + name) return source;
-  const branches = [...refs.keys()].flatMap((ref) => /^refs\/(?:heads|remotes\/[^/]+)\/(.+)/.exec(ref)?.[1] ?? []);
-  const hint = suggest(wanted, new Set(branches.map(fromBytes)));
-  throw new CapstanError(`The base_branch "${wanted}" is not a branch of ${location}. ${hint}`);
+  const hint = suggest(wanted, branchNames(refs));
+  const fetch = isUrl(location) || !source.origin ? '' : ` If only "origin" has it, fetch it first.`;
+  throw new CapstanError(`The base_branch "${wanted}" is not a branch of ${location}. ${hint}${fetch}`);
 }

@@ -5,7 +5,7 @@ import { hashOf } from '../../store/blobs.ts';
 import { tryLock, withLock } from '../../system/lock.ts';
 import { lstat, namesIn, remove } from './disk.ts';
 import { GitError, type Git } from './git.ts';
-import { initBare } from './objects.ts';
+import { initBare, usesSha256 } from './objects.ts';
 import { accessTo, withoutCredentials, type TokenSource } from './remote.ts';
 
 /** Local copies of remote repositories, so that a second run fetches only what is new. No workspace depends on one. */
@@ -57,6 +57,7 @@ export class Mirrors {
     const [remote, access] = [withoutCredentials(url), { ...(await accessTo(url, this.token)), signal }];
     const fetch = ['fetch', '--quiet', '--prune', '--update-shallow', '--no-recurse-submodules', '--', remote];
     const head = await git.text(['ls-remote', '--symref', '--', remote, 'HEAD'], access);
+    if (/^\w{64}\tHEAD$/m.test(head)) throw usesSha256(remote);
     const branch = /^ref: (refs\/heads\/\S+)\tHEAD$/m.exec(head)?.[1];
     const detached = branch ? undefined : /^(\w{40})\tHEAD$/m.exec(head)?.[1];
     await git.run(

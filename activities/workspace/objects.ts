@@ -16,6 +16,10 @@ const STREAM_ABOVE_BYTES = 1 << 20;
 const CACHE_BELOW_BYTES = 32 << 10;
 const FASTEST = { level: 1 };
 
+/** For a repository, at a path or URL, in git's newer object format. */
+export const usesSha256 = (location: string): CapstanError =>
+  new CapstanError(`${location} names its objects by SHA-256, which Capstan cannot read. Use a SHA-1 repository.`);
+
 /** Makes an empty bare repository, or completes one. */
 export function initBare(folder: string): void {
   for (const name of ['objects/pack', 'refs']) fs.mkdirSync(path.join(folder, name), { recursive: true });
@@ -73,7 +77,7 @@ export class Objects {
 
   async stream(oid: Oid, sink: (chunk: Buffer) => void): Promise<void> {
     if (await this.#reader.read(oid, sink)) return;
-    const fix = 'If the source is a partial clone, check that commit out there first, or use a full clone.';
+    const fix = 'If the source is a partial clone, use a full one. Otherwise check it with "git fsck".';
     throw new CapstanError(`The git object ${oid} is missing from the run's repository. ${fix}`);
   }
 

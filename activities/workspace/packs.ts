@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { mapLimited } from '../../common/concurrency.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { lstat, withScratch } from './disk.ts';
-import { finished, type Git, type GitOptions } from './git.ts';
+import { finished, type Git } from './git.ts';
 import type { Objects } from './objects.ts';
 import { packHeader } from './small-pack.ts';
 
@@ -14,17 +14,26 @@ const TRAILER_BYTES = 20;
 /** A pack this large is indexed by itself and shared between runs; smaller ones are joined. */
 const LARGE_BYTES = 1 << 20;
 
-/** Writes the objects that `revisions` select, in `git rev-list`'s notation, to a file. Gives how many they are. */
+const PACK_OBJECTS = ['pack-objects', '--stdout', '--quiet', '--delta-base-offset'];
+
+/**
+ * Writes the objects that `revisions` select, in `git rev-list`'s notation, to a file. Gives how many they are.
+ * @param options With `gaps`, objects that the repository lacks are passed over, as a partial clone's history needs.
+ */
 export async function writePack(
   git: Git,
   revisions: string[],
   file: string,
-  options: GitOptions & { flags?: string[] } = {},
+  options: { gaps?: boolean; signal?: AbortSignal } = {},
 ): Promise<number> {
-  const args = ['pack-objects', '--revs', '--stdout', '--quiet', '--delta-base-offset', ...(options.flags ?? [])];
-  const child = git.start(args, options);
-  child.stdin.end(revisions.map((line) => `${line}\n`).join(''));
-  await Promise.all([pipeline(child.stdout, fs.createWriteStream(file)), finished(child, options)]);
+  // Left to select by itself, pack-objects stops at a missing tree.
+  const lister = options.gaps ? git.start(['rev-list', '--objects', '--missing=allow-any', '--stdin']) : undefined;
+  const packer = git.start(lister ? PACK_OBJECTS : [...PACK_OBJECTS, '--revs']);
+  (lister ?? packer).stdin.end(revisions.map((line) => `${line}\n`).join(''));
+  // If either breaks off, its status tells why.
+  if (lister) pipeline(lister.stdout, packer.stdin).catch(() => {});
+  const written = pipeline(packer.stdout, fs.createWriteStream(file));
+  await Promise.all([written, finished(packer, options), lister && finished(lister, options)]);
   const header = Buffer.alloc(HEADER_BYTES);
   const descriptor = fs.openSync(file, 'r');
   fs.readSync(descriptor, header);

@@ -11,10 +11,11 @@ import { BOSUN_CONFIG, parseBosunConfig } from './bosun-config.ts';
 import { treeOf } from './commit.ts';
 import { fromBytes, joinBytes, type BytePath } from './disk.ts';
 import type { Git, Setting } from './git.ts';
-import { asClone, atBranch, inspect, type Inspection } from './inspect.ts';
+import { asClone, atBranch, branchNames, inspect, type Inspection } from './inspect.ts';
 import type { Mirrors } from './mirrors.ts';
 import type { Oid } from './objects.ts';
-import { isUrl, withoutCredentials } from './remote.ts';
+import { fetchMissingFiles } from './partial-clone.ts';
+import { isUrl, withoutCredentials, type TokenSource } from './remote.ts';
 import { CORE, formatSettings, identityFrom, originSettings, parseSettings, UNATTENDED } from './settings.ts';
 import { repositoryRoot } from './source.ts';
 import { formatRefs, type RepositoryState } from './state.ts';
@@ -28,6 +29,7 @@ export interface PinContext {
   git: Git;
   env: Environment;
   mirrors: Mirrors;
+  token: TokenSource | undefined;
   warnings: string[];
   signal?: AbortSignal;
 }
@@ -57,6 +59,14 @@ function upstream({ branch, refs, origin }: Inspection): Setting[] {
   ];
 }
 
+/** A bare repository's HEAD often names "master" while its only branch is "main". */
+function unbornWarnings({ head, branch, refs, location }: Taken): string[] {
+  const [other] = head ? [] : branchNames(refs);
+  if (other === undefined) return [];
+  const cause = `The HEAD of ${withoutCredentials(location!)} is on "${shortName(branch!)}", which has no commit`;
+  return [`${cause}, so the checkout starts empty. To start from a branch such as "${other}", give it as base_branch.`];
+}
+
 /** Builds the state that a run starts from, out of one repository and its submodules. */
 class Pinning {
   readonly #repositories: RepositoryState[] = [];
@@ -70,6 +80,7 @@ class Pinning {
     const root = location === null || isUrl(location) ? location : await repositoryRoot(git, path.resolve(location));
     const choose: Choice = (found) => (baseBranch ? atBranch(found, baseBranch, withoutCredentials(root!)) : found);
     const source = root === null ? await this.#empty(baseBranch) : await this.#take(root, choose);
+    warnings.push(...unbornWarnings(source));
     const tree = await this.#add(source, '');
     const config = await parseBosunConfig(await archive.trees.content(tree, BOSUN_CONFIG), name);
     warnings.push(...config.warnings);
@@ -100,10 +111,12 @@ class Pinning {
 
   /** Stores the history of a path or URL, at the commit that `choose` picks. */
   #take(location: string, choose: Choice, commit?: Oid): Promise<Taken> {
-    const { archive, backend, git, env, mirrors, signal } = this.context;
+    const { archive, backend, git, env, mirrors, token, signal } = this.context;
     const take = async (folder: string): Promise<Taken> => {
-      const found = await inspect(git, folder, env);
+      // With safe.bareRepository, git takes a mirror for a repository only if it is named as one.
+      const found = await inspect(isUrl(location) ? git.with({ GIT_DIR: folder }) : git, folder, env);
       const source = await choose(isUrl(location) ? asClone(found, location) : found);
+      await fetchMissingFiles(source, token, signal);
       const identity = isUrl(location) ? withoutCredentials(location) : source.commonDir;
       const { tips, packs } = await storeHistory(archive, backend, source, identity, signal);
       for (const oid of tips) this.#tips.push(oid);
@@ -117,6 +130,8 @@ class Pinning {
   async #add(source: Taken, at: BytePath, gitDir = '.git'): Promise<Oid> {
     const { archive } = this.context;
     const index = await treeOf(archive.objects, source.head);
+    // Git would not know that the stored history holds these files, and would pack them all again.
+    if (source.head) this.#tips.push(index);
     const files = await archive.trees.flatten(index);
     const edits = await convertedOnCheckout(archive, files);
     const declared = await declaredSubmodules(archive, index);

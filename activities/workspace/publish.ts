@@ -43,6 +43,14 @@ async function send(archive: Archive, content: Content, source: Git, commit: Oid
   await fs.promises.cp(lfs, path.join(commonDir, 'lfs/objects'), { recursive: true, force: false });
 }
 
+/** A step's shallow fetch brings commits without their parents. A branch on those would leave the source corrupt. */
+async function insistOnWholeHistory(content: Content, source: Git, commit: Oid): Promise<void> {
+  if (shallowLines(content).length === 0 || (await source.find(['rev-list', '--quiet', commit])) !== null) return;
+  throw new CapstanError(
+    'The result builds on commits that a step fetched without their history. Fetch them without --depth, or in the source before the run.',
+  );
+}
+
 /** The first free name for a branch, or the branch that an earlier try made. */
 async function chooseBranch(source: Git, wanted: string, commit: Oid): Promise<{ name: string; existing?: Oid }> {
   const refs = parseRefs(await source.text(['for-each-ref', '--format=%(objectname) %(refname)', 'refs/heads']));
@@ -67,6 +75,7 @@ async function createBranch(
   const { name, existing } = await chooseBranch(source, branch, commit);
   if (existing) return name;
   await send(archive, content, source, commit, base);
+  await insistOnWholeHistory(content, source, commit);
   try {
     await source.run(['update-ref', '-m', 'capstan: result of a run', `refs/heads/${name}`, commit, '']);
   } catch (error) {
@@ -111,8 +120,7 @@ export async function publish(
       });
     } catch (cause) {
       if (!(cause instanceof CapstanError)) throw cause;
-      const fix = 'The run\'s files are kept: "capstan checkout" gets them.';
-      throw new CapstanError(`Cannot create the branch ${wanted} in ${folder}: ${cause.message}\n${fix}`, { cause });
+      throw new CapstanError(`Cannot create the branch ${wanted} in ${folder}: ${cause.message}`, { cause });
     }
   }
   return { branch, commit, files };

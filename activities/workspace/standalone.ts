@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Hash } from '../../store/blobs.ts';
-import { shallowLines, type Archive } from './archive.ts';
+import type { Archive } from './archive.ts';
 import { Checkout } from './checkout.ts';
 import { fromBytes, namesIn, remove, withScratch } from './disk.ts';
 import type { Setting } from './git.ts';
@@ -38,13 +38,12 @@ export async function checkoutStandalone(archive: Archive, files: Hash, target: 
   for (const repository of repositories) {
     const gitDir = path.join(folder, fromBytes(repository.gitDir));
     const own = { ...state, tree: repository.index, repositories: [repository] };
-    await remove(path.join(gitDir, 'objects/info/alternates'));
+    const git = archive.objects.git.with({ GIT_DIR: gitDir });
     await withScratch(archive.objects.gitDir, async (scratch) => {
       const file = path.join(scratch, 'whole.pack');
-      const revisions = [...shallowLines(own), ...(await archive.tips(own))];
-      // The history of a partial clone has gaps.
-      await writePack(archive.objects.git, revisions, file, { flags: ['--missing=allow-any'] });
-      await readPack(archive.objects.git.with({ GIT_DIR: gitDir }), file);
+      await writePack(git, await archive.tips(own), file, { gaps: true });
+      await remove(path.join(gitDir, 'objects/info/alternates'));
+      await readPack(git, file);
     });
   }
 }

@@ -60,9 +60,9 @@ export class Workspaces {
     signal?: AbortSignal,
   ): Promise<{ repositories: PinnedRepository[]; warnings: string[] }> {
     return this.#using(runId, async (archive) => {
-      const { backend, env } = this.options;
+      const { backend, env, token } = this.options;
       const [repositories, warnings] = [[] as PinnedRepository[], [] as string[]];
-      const context = { archive, backend, env, git: this.#git, mirrors: this.#mirrors, warnings, signal };
+      const context = { archive, backend, env, git: this.#git, mirrors: this.#mirrors, token, warnings, signal };
       for (const request of requests) repositories.push(await pinRepository(context, request));
       return { repositories, warnings };
     });

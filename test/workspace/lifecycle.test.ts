@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { WorkspaceLostError } from '../../activities/workspace/index.ts';
 import { blobKey } from '../../store/blobs.ts';
-import { git } from '../support/git.ts';
+import { commitFiles } from '../support/git.ts';
 import { countingGit, describeCheckout, Machine, newFolder, newRepository, sh, startRun, type Run } from './fixture.ts';
 
 const FILES = { 'a.txt': 'a\n', '.gitignore': 'deps/\n*.log\n' };
@@ -262,7 +262,8 @@ describe('the store', () => {
     sh(source, 'head -c 200000 /dev/urandom > large; git add large; git commit -qm Large');
     await machine.start(source);
     const first = await stored();
-    git(source, 'commit', '--allow-empty', '-m', 'Later');
+    expect(first).toBeLessThan(210_000);
+    commitFiles(source, { 'README.md': 'Changed.\n' }, 'Later');
     const second = await new Machine(machine.store).start(source);
     expect((await stored()) - first).toBeLessThan(3000);
     expect(await second.elsewhere().look(second.base, 'git fsck --no-dangling; ls')).toBe('README.md\nlarge');

@@ -43,20 +43,74 @@ describe('a source', () => {
   test.each([
     ['a shallow clone', 'git clone -q --depth 1 "file://$from" copy', 'main', 'Second'],
     ['a partial clone', 'git clone -q --filter=blob:none "file://$from" copy', 'main', 'Second Start'],
+    ['a clone without trees', 'git clone -qn --filter=tree:0 "file://$from" copy', 'main', 'Second Start'],
+    ['a sparse partial clone', 'git clone -q --filter=blob:none --sparse "file://$from" copy', 'main', 'Second Start'],
     ['a bare repository', 'git clone -q --bare "$from" copy', 'main', 'Second Start'],
     ['a linked worktree', 'git -C "$from" worktree add -q -b side "$PWD/copy" HEAD~', 'side', 'Start'],
     ['a detached HEAD', 'git clone -q "$from" copy; git -C copy checkout -q HEAD~', null, 'Start'],
     ['an empty repository', 'git init -q -b trunk copy', 'trunk', ''],
   ])('may be %s', async (_, make, baseRef, log) => {
     const [origin, folder] = [newRepository(), newFolder()];
-    commitFiles(origin, { 'README.md': 'Changed.\n' }, 'Second');
+    commitFiles(origin, { 'README.md': 'Changed.\n', 'lib/a.txt': 'a\n' }, 'Second');
     git(origin, 'config', 'uploadpack.allowFilter', 'true');
     sh(folder, `from='${origin}'; ${make}`);
     const { location } = await locate('copy', folder);
     const run = await new Machine().start(location);
     expect(run.pinned.baseRef).toBe(baseRef);
-    await finish(run, 'test -z "$(git status -s)"; touch one; git add one; git commit -qm One; touch two');
+    const script = 'test -z "$(git status -s)"; touch one; git add one; git commit -qm One; touch two';
+    const { files } = await finish(run, script);
     expect(sh(location!, 'git log --format=%s capstan/one | xargs')).toBe(`Finish One ${log}`.trim());
+    await run.history.checkout(files, `${folder}/out`);
+    expect(sh(`${folder}/out`, 'git status -s; git log --format=%s | xargs')).toBe(`Finish One ${log}`.trim());
+  });
+
+  test('that is partial says so when it cannot fetch the files that it lacks', async () => {
+    const [origin, source] = [newRepository(), newFolder()];
+    git(origin, 'config', 'uploadpack.allowFilter', 'true');
+    git(source, 'clone', '--no-checkout', '--filter=blob:none', `file://${origin}`, '.');
+    fs.rmSync(origin, { recursive: true });
+    await expect(new Machine().start(source)).rejects.toThrow(/partial clone .* cannot fetch them.*full clone/s);
+  });
+
+  test('whose HEAD names no commit, though it has branches, starts empty with a warning', async () => {
+    const source = newRepository();
+    git(source, 'symbolic-ref', 'HEAD', 'refs/heads/master');
+    expect((await new Machine().start(source)).warnings).toEqual([expect.stringMatching(/"master".*empty.*"main"/)]);
+  });
+
+  test('may have a broken ref, and an origin that is a shorthand with a second URL', async () => {
+    const source = newRepository();
+    const script = `echo ${'1'.repeat(40)} > .git/refs/heads/broken; git config url.https://example.com/.insteadOf ex:
+      git remote add origin ex:a/b.git; git remote set-url --add origin https://example.org/backup.git`;
+    sh(source, script);
+    expect((await new Machine().start(source)).pinned.remoteUrl).toBe('https://example.com/a/b.git');
+  });
+
+  test('may be a URL for a user whose git distrusts bare repositories', async () => {
+    const [source, home] = [newRepository(), newFolder()];
+    git(home, 'config', '-f', 'config', 'safe.bareRepository', 'explicit');
+    const machine = new Machine(newFolder(), home, { env: { ...PLAIN_GIT_ENV, GIT_CONFIG_GLOBAL: `${home}/config` } });
+    expect((await machine.start(`file://${source}`)).pinned.baseCommit).toBe(git(source, 'rev-parse', 'HEAD'));
+  });
+
+  test('is refused if it uses SHA-256, while such a repository that a step makes is kept as plain files', async () => {
+    const create = 'git init -q --object-format=sha256 new; cd new; touch a; git add a';
+    const folder = newFolder();
+    sh(folder, `${create}; git -c user.name=Test -c user.email=user@example.com commit -qm Start`);
+    for (const location of [`${folder}/new`, `file://${folder}/new`]) {
+      await expect(new Machine().start(location)).rejects.toThrow('Use a SHA-1 repository');
+    }
+    const run = await startRun();
+    expect(await run.elsewhere().look(await run.step(run.base, create), 'ls -A new')).toBe('a');
+  });
+
+  test('gets no branch whose history a shallow fetch has cut off', async () => {
+    const [origin, source] = [newRepository(), newFolder()];
+    git(source, 'clone', `file://${origin}`, '.');
+    for (const name of ['second', 'third']) commitFiles(origin, { [name]: '' });
+    const finishing = finish(await new Machine().start(source), 'git fetch -q --depth 1; git reset -q --hard @{u}');
+    await expect(finishing).rejects.toThrow('without their history');
+    expect(sh(source, 'git branch; git fsck --no-dangling')).toBe('* main');
   });
 
   test('may be absent: the workspace starts empty, with an identity', async () => {
