@@ -27,7 +27,7 @@ export class GitHubError extends CapstanError {
   }
 }
 
-/** What GitHub asks for when it names no time. */
+/** What GitHub asks for when it names no time. It is doubled for each wait before. */
 const SECONDARY_LIMIT_WAIT_MS = 60_000;
 
 function detailOf(entry: Json): string {
@@ -43,9 +43,11 @@ function wordsOf({ data }: Reply): string {
 }
 
 /** How long a rate limit lasts. Undefined if the reply is not about one. */
-export function rateLimitWaitMs(reply: Reply): number | undefined {
+export function rateLimitWaitMs(reply: Reply, earlierWaits: number): number | undefined {
   const { status, headers } = reply;
-  if (status !== 403 && status !== 429) return undefined;
+  // The limit on new pull requests, issues and comments passes for a failed validation.
+  const isTooQuick = status === 422 && /submitted too quickly/i.test(wordsOf(reply));
+  if (status !== 403 && status !== 429 && !isTooQuick) return undefined;
   const retryAfter = Number(headers['retry-after'] ?? NaN);
   if (retryAfter >= 0) return retryAfter * 1000;
   const reset = Number(headers['x-ratelimit-reset']);
@@ -54,10 +56,24 @@ export function rateLimitWaitMs(reply: Reply): number | undefined {
     const now = Date.parse(String(headers.date)) || Date.now();
     return Math.max(0, reset * 1000 - now) + 1000;
   }
-  return status === 429 || /rate limit|abuse detection/i.test(wordsOf(reply)) ? SECONDARY_LIMIT_WAIT_MS : undefined;
+  const isSecondary = status !== 403 || /rate limit|abuse detection/i.test(wordsOf(reply));
+  return isSecondary ? SECONDARY_LIMIT_WAIT_MS * 2 ** earlierWaits : undefined;
 }
 
-function fixFor({ status, headers }: Reply, { kind, name }: Credential): string {
+/** Refusals that no permission of the credential would mend. */
+const SETTINGS: [words: RegExp, fix: string][] = [
+  [
+    /Actions is not permitted to create/i,
+    "Allow that in the repository's settings, under Actions, or use another token or an App.",
+  ],
+  [/was archived/i, 'Unarchive the repository, or use another.'],
+  [/issues (are|has been) disabled/i, "Turn issues on in the repository's settings, or use another repository."],
+];
+
+function fixFor(reply: Reply, { kind, name }: Credential): string {
+  const { status, headers } = reply;
+  const setting = SETTINGS.find(([words]) => words.test(wordsOf(reply)));
+  if (setting) return setting[1];
   if (status === 401) {
     return kind === 'app'
       ? "Check that GITHUB_APP_ID and GITHUB_APP_KEY belong to the same App, and this machine's clock."

@@ -125,6 +125,7 @@ export class PullRequests {
     const known: [RegExp, string][] = [
       [/base is invalid/, `${repository} has no branch "${base}". Push it, or name another as "base_branch".`],
       [/head is invalid/, `${repository} did not get the branch. Check that "origin" is that repository, or a fork.`],
+      [/no history in common/i, `The run's commits do not descend from "${base}". Name their branch as "base_branch".`],
       [/no commits between/i, `There is nothing to propose: "${base}" already has all of the run's commits.`],
     ];
     const meaning = known.find(([pattern]) => pattern.test(error.message))?.[1];

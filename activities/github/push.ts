@@ -8,6 +8,7 @@ import { siteOf, fullName } from './address.ts';
 import { uploadLfs } from './lfs.ts';
 import type { Lineage } from './lineage.ts';
 import { inspectOutgoing } from './outgoing.ts';
+import { backoffMs, MAX_RETRIES, pause } from './requests.ts';
 import type { GitHub } from './tool.ts';
 
 export interface Head {
@@ -18,11 +19,20 @@ export interface Head {
 /** Each one after the first follows a push by another run of the same lineage. */
 const MAX_TRIES = 5;
 
+/** What git says of a lost connection, or of a server that is busy or down. */
+const OUTAGE =
+  /error: (5\d\d|429)|HTTP (5\d\d|429)|Internal Server Error|connection (was )?(reset|timed out)|empty reply|too slow/i;
+
+function fixFor(said: string): string {
+  if (OUTAGE.test(said)) return 'Resume the run once the server can be reached.';
+  if (/to create or update workflow/.test(said))
+    return 'A change to .github/workflows needs the "workflows" permission.';
+  if (/file size limit/.test(said)) return 'Have the step that made the large file ignore it, or use Git LFS.';
+  return "Check that the token, App or ssh key may write to the repository, and the repository's rules for branches.";
+}
+
 function refused(branch: string, url: string, said: string): CapstanError {
-  const fix = /workflow/.test(said)
-    ? 'A change to .github/workflows needs the "workflows" permission.'
-    : "Check that the token, App or ssh key may write to the repository, and the repository's rules for branches.";
-  return new CapstanError(`The push of ${branch} to ${url} was rejected. ${fix} Git said:\n${said.trim()}`);
+  return new CapstanError(`The push of ${branch} to ${url} was rejected. ${fixFor(said)} Git said:\n${said.trim()}`);
 }
 
 export class RemoteBranch {
@@ -62,7 +72,7 @@ export class RemoteBranch {
       await lineage.recordPush(commit, { tree, foreign });
       const lease = `--force-with-lease=${this.#ref}:${tip ?? ''}`;
       const args = ['push', '--no-follow-tags', lease, '--', this.#url, `${commit}:${this.#ref}`];
-      const { code, stderr } = await workspace.git(args, { allowFailure: true, signal });
+      const { code, stderr } = await this.#reach(args);
       if (code === 0) return github.note(`Pushed ${commit.slice(0, 10)} to ${lineage.branch}.`);
       const expected = tip;
       tip = (await this.#heads()).get(this.#ref);
@@ -73,10 +83,18 @@ export class RemoteBranch {
   }
 
   async #heads(): Promise<Map<string, string>> {
-    const { stdout } = await this.workspace.git(['ls-remote', '--heads', '--', this.#url], {
-      signal: this.github.signal,
-    });
+    const { code, stdout, stderr } = await this.#reach(['ls-remote', '--heads', '--', this.#url]);
+    if (code !== 0) throw refused(this.lineage.branch, this.#url, stderr);
     return parseRefs(stdout.replaceAll('\t', ' '));
+  }
+
+  /** Runs git against the remote, and again after an outage. */
+  async #reach(args: string[]): ReturnType<Workspace['git']> {
+    for (let retries = 0; ; retries++) {
+      const result = await this.workspace.git(args, { allowFailure: true, signal: this.github.signal });
+      if (result.code === 0 || !OUTAGE.test(result.stderr) || retries === MAX_RETRIES) return result;
+      await pause(this.github, backoffMs(retries), `git ${args[0]} did not get through.`);
+    }
   }
 
   /** The newest commit on the branch that is somebody else's. Throws unless `commit` builds on it. */

@@ -28,13 +28,13 @@ export interface Bearer {
 /** For a request that would make a second thing if it were sent twice. Send it through `createOnce`. */
 export const CREATES = { request: { creates: true } };
 
-const MAX_RETRIES = 3;
+export const MAX_RETRIES = 3;
 const MAX_RATE_LIMIT_WAITS = 8;
 const ANSWER_LIMIT_MS = 60_000;
 
-const backoffMs = (tries: number): number => 500 * 3 ** tries;
+export const backoffMs = (tries: number): number => 500 * 3 ** tries;
 
-async function pause(patience: Patience, ms: number, reason: string): Promise<void> {
+export async function pause(patience: Patience, ms: number, reason: string): Promise<void> {
   patience.note(`${reason} Trying again in ${formatDuration(ms)}.`);
   await sleep(ms, undefined, { signal: patience.signal }).catch(() => patience.signal.throwIfAborted());
 }
@@ -85,7 +85,7 @@ export function supervise<O extends Octokit>(octokit: O, connection: Connection,
         fault = reply ? refusal(request, reply, credential) : unreachable(api, error);
       }
 
-      const limitMs = reply && rateLimitWaitMs(reply);
+      const limitMs = reply && rateLimitWaitMs(reply, waits);
       if (limitMs !== undefined) {
         const reason = `GitHub's rate limit for ${credential.name} is reached.`;
         if (limitMs >= longestWaitMs || waits++ >= MAX_RATE_LIMIT_WAITS) {

@@ -18,6 +18,9 @@ const NO_RECURSION: Setting[] = [
   ['push.recurseSubmodules', 'no'],
 ];
 
+/** Without it, a push to a remote that has moved on sends the whole history, which a partial clone does not have. */
+const NEGOTIATE: Setting = ['push.negotiate', 'true'];
+
 export interface RemoteAccess {
   git: Git;
   /** As pinned: what a step calls `origin` is not believed. */
@@ -53,6 +56,6 @@ export async function runSafeGit(
     await writeGitFolder(archive, scratch, { ...repository, control });
     fs.writeFileSync(path.join(gitDir, 'index'), formatIndex(entries, checkout.statSource(repository)));
     const git = (reachesOut ? remote.git : objects.git).with({ GIT_DIR: gitDir, GIT_WORK_TREE: root }, root);
-    return git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...NO_RECURSION] });
+    return git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...NO_RECURSION, NEGOTIATE] });
   });
 }

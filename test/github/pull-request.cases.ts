@@ -105,11 +105,25 @@ test('two resumes that race share one pull request', async () => {
   expect(repository.pulls).toHaveLength(1);
 });
 
-test('a pull request whose creation was never confirmed is found, not made again', async () => {
+test('an outage and a rate limit are waited out, and a pull request that was never confirmed is found', async () => {
   const repository = github.host();
-  github.spoil('pulls/create', { after() {}, status: 502 });
+  const tooQuick = { status: 422, message: 'was submitted too quickly', headers: { 'retry-after': '0' } };
+  github.spoil('push', { status: 503 });
+  github.spoil('pulls/create', tooQuick, { after() {}, status: 502 });
   expect((await start(repository)).outputs.propose).toMatchObject({ number: 1 });
-  expect(github.count('pulls/create')).toBe(1);
+  expect(github.count('pulls/create')).toBe(2);
+});
+
+test('a partial clone can propose, though the remote has moved on since', async () => {
+  const repository = github.host();
+  commitFiles(repository.clone, { 'README.md': 'Changed.\n' });
+  git(repository.clone, 'push', repository.bare, 'main');
+  git(repository.bare, 'config', 'uploadpack.allowFilter', 'true');
+  const clone = `${repository.clone}-partial`;
+  git(github.folder, 'clone', '--filter=blob:none', `file://${repository.bare}`, clone);
+  git(clone, 'remote', 'set-url', 'origin', repository.url);
+  pushAsReviewer(repository, 'main');
+  expect((await start({ ...repository, clone })).failure).toBeNull();
 });
 
 test('a worker that dies before it hears of a pull request or an issue leaves one of each', async () => {

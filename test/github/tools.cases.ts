@@ -128,6 +128,7 @@ test('each refusal names its fix, and no token follows a link to another server'
     [{ status: 401, message: `Bad credentials ${github.token}` }, /401 \(Bad credentials \*\*\*\)\. Set GITHUB_TOKEN/],
     [{ status: 403, headers: { 'x-accepted-github-permissions': 'issues=read' } }, /the permission issues=read/],
     [{ status: 403, headers: { 'x-github-sso': 'required' } }, /single sign-on/],
+    [{ status: 403, message: 'Repository was archived so is read-only.' }, /Unarchive/],
     [{ status: 404 }, /Check the name, and that GITHUB_TOKEN has access/],
     [{ status: 422, message: 'Validation Failed' }, /422 \(Validation Failed\)\. Correct/],
     [spent(3000), /rate limit for GITHUB_TOKEN is reached\. Try again in 50m/],

@@ -32,6 +32,7 @@ export async function serveGit(
       REQUEST_METHOD: request.method,
       CONTENT_TYPE: request.headers['content-type'],
       HTTP_CONTENT_ENCODING: request.headers['content-encoding'],
+      HTTP_GIT_PROTOCOL: request.headers['git-protocol'] as string | undefined,
       REMOTE_USER: 'user',
     };
     const backend = spawn('git', ['http-backend'], { env, stdio: ['pipe', 'pipe', 'ignore'] });

@@ -83,7 +83,7 @@ export class GitHubStandIn {
     return repository;
   }
 
-  /** Spoils the next requests for an operation, one for each mishap. A `push` can have a `before`. */
+  /** Spoils the next requests for an operation, one for each mishap. A `push` can have a `before` and a `status`. */
   spoil(operation: string, ...mishaps: Mishap[]): void {
     this.#mishaps.set(operation, mishaps);
   }
@@ -102,7 +102,9 @@ export class GitHubStandIn {
     const secret = request.headers.authorization?.split(' ')[1] ?? '';
     const [, name, rest] = /^\/([^/]+\/[^/]+)\.git(\/.*)$/.exec(url.pathname) ?? [];
     if (!name) return this.#serveApi(url, secret, request, response);
-    if (url.search.endsWith('git-receive-pack')) await this.#mishaps.get('push')?.shift()?.before?.();
+    const mishap = url.search.endsWith('git-receive-pack') ? this.#mishaps.get('push')?.shift() : undefined;
+    await mishap?.before?.();
+    if (mishap?.status) return void response.writeHead(mishap.status).end();
     if (this.#opens(atob(secret).split(':')[1] ?? '', name))
       return serveGit(this.#repositories.get(name)!, rest!, request, response);
     response.writeHead(401, { 'www-authenticate': 'Basic realm="GitHub"' }).end();
