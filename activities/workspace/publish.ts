@@ -10,7 +10,7 @@ import type { Git } from './git.ts';
 import type { Oid } from './objects.ts';
 import { readPack, writePack } from './packs.ts';
 import { isUrl } from './remote.ts';
-import { parseRefs, repositoryAt, rootOf, type Content } from './state.ts';
+import { parseRefs, repositoryAt, rootOf } from './state.ts';
 import type { PinnedRepository, Publication, PublishRequest } from './types.ts';
 
 /** Any text as a branch name that git accepts. */
@@ -24,17 +24,20 @@ export function validBranchName(text: string): string {
   return ['', '@', 'HEAD'].includes(name) ? `capstan${name}` : name;
 }
 
+/** What a run has made of one repository of the source. */
+interface Result {
+  commit: Oid;
+  base: Oid | null;
+  /** The `shallowLines` of the run's end, and of its start: the source lacks what a step has fetched from below those. */
+  cuts: string[];
+}
+
 /** Copies to a repository what it lacks of a commit. */
-async function send(archive: Archive, content: Content, source: Git, commit: Oid, base: Oid | null): Promise<void> {
-  const { objects } = archive;
+async function send({ objects }: Archive, source: Git, { commit, base, cuts }: Result): Promise<void> {
   const hasBase = base !== null && (await source.find(['cat-file', '-e', base])) !== null;
   await withScratch(objects.gitDir, async (scratch) => {
     const file = path.join(scratch, 'result.pack');
-    const count = await writePack(
-      objects.git,
-      [...shallowLines(content), commit, ...(hasBase ? [`^${base}`] : [])],
-      file,
-    );
+    const count = await writePack(objects.git, [...cuts, commit, ...(hasBase ? [`^${base}`] : [])], file);
     await readPack(source, file, count < 100 ? ['unpack-objects', '-q'] : undefined);
   });
   const lfs = path.join(objects.gitDir, 'lfs/objects');
@@ -44,8 +47,8 @@ async function send(archive: Archive, content: Content, source: Git, commit: Oid
 }
 
 /** A step's shallow fetch brings commits without their parents. A branch on those would leave the source corrupt. */
-async function insistOnWholeHistory(content: Content, source: Git, commit: Oid): Promise<void> {
-  if (shallowLines(content).length === 0 || (await source.find(['rev-list', '--quiet', commit])) !== null) return;
+async function insistOnWholeHistory(source: Git, { commit, cuts }: Result): Promise<void> {
+  if (cuts.length === 0 || (await source.find(['rev-list', '--quiet', commit])) !== null) return;
   throw new CapstanError(
     'The result builds on commits that a step fetched without their history. Fetch them without --depth, or in the source before the run.',
   );
@@ -66,16 +69,12 @@ async function chooseBranch(source: Git, wanted: string, commit: Oid): Promise<{
 }
 
 /** Creates the branch in one repository of the source, unless an earlier try did. */
-async function createBranch(
-  archive: Archive,
-  content: Content,
-  source: Git,
-  { commit, base, branch }: { commit: Oid; base: Oid | null; branch: string },
-): Promise<string> {
+async function createBranch(archive: Archive, source: Git, branch: string, result: Result): Promise<string> {
+  const { commit } = result;
   const { name, existing } = await chooseBranch(source, branch, commit);
   if (existing) return name;
-  await send(archive, content, source, commit, base);
-  await insistOnWholeHistory(content, source, commit);
+  await send(archive, source, result);
+  await insistOnWholeHistory(source, result);
   try {
     await source.run(['update-ref', '-m', 'capstan: result of a run', `refs/heads/${name}`, commit, '']);
   } catch (error) {
@@ -107,17 +106,14 @@ export async function publish(
   if (commit === null || commit === rootOf(base).head) return { branch: null, commit: null, files: request.files };
   const files = await archive.save(content, request.files);
   if (!local) return { branch: null, commit, files };
+  const cuts = [...shallowLines(base), ...shallowLines(content)];
   let branch: string | null = null;
   // The root comes last, so that its branch never names a submodule's commit that is not there.
   for (const { path: at, head } of content.repositories.toReversed()) {
     const [before, folder] = [repositoryAt(base, at), path.join(location, fromBytes(at))];
     if (!before || !head || head === before.head || (at && !fs.existsSync(path.join(folder, '.git')))) continue;
     try {
-      branch = await createBranch(archive, content, user.in(folder), {
-        commit: head,
-        base: before.head,
-        branch: wanted,
-      });
+      branch = await createBranch(archive, user.in(folder), wanted, { commit: head, base: before.head, cuts });
     } catch (cause) {
       if (!(cause instanceof CapstanError)) throw cause;
       throw new CapstanError(`Cannot create the branch ${wanted} in ${folder}: ${cause.message}`, { cause });

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { CapstanError } from '../../common/errors.ts';
+import { CapstanError, codeOf } from '../../common/errors.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Archive } from './archive.ts';
 import { Checkout } from './checkout.ts';
@@ -33,7 +33,9 @@ export async function checkoutStandalone(archive: Archive, files: Hash, target: 
   }
   const state = await archive.load(files);
   const repositories = await Promise.all(state.repositories.map((repository) => disarmed(archive, repository)));
-  fs.mkdirSync(folder, { recursive: true });
+  await fs.promises.mkdir(folder, { recursive: true }).catch((cause: unknown) => {
+    throw new CapstanError(`The folder ${folder} cannot be made (${codeOf(cause)}). Name another.`, { cause });
+  });
   await new Checkout(archive, fs.realpathSync(folder)).restore({ ...state, repositories });
   for (const repository of repositories) {
     const gitDir = path.join(folder, fromBytes(repository.gitDir));

@@ -83,6 +83,7 @@ describe('a state restores exactly from the store alone', () => {
     const [other, folder] = [run.elsewhere(), `${newFolder()}/copy`];
     await other.history.checkout(files, folder);
     await expect(other.history.checkout(files, folder)).rejects.toThrow('not an empty folder');
+    await expect(other.history.checkout(files, `${folder}/one/below`)).rejects.toThrow('cannot be made');
     fs.rmSync(other.machine.home, { recursive: true });
     expect(describeCheckout(folder)).toEqual(expected);
     expect(sh(folder, 'git fsck --no-dangling 2>&1')).toBe('');

@@ -120,13 +120,15 @@ describe('a source', () => {
     expect(await run.look(result.files, 'git log --format="%s by %an"')).toBe('One by Capstan');
   });
 
-  test('that is shallow can be deepened by a step', async () => {
+  test('that is shallow can be deepened by a step, and gets the older commits that the result needs', async () => {
     const [origin, folder] = [newRepository(), newFolder()];
     commitFiles(origin, { more: '' }, 'Second');
     git(folder, 'clone', '--depth=1', `file://${origin}`, '.');
     const run = await new Machine().start(folder);
     const files = await run.step(run.base, 'git fetch -q --unshallow');
     expect(await run.elsewhere().look(files, 'git fsck --no-dangling; git log --format=%s')).toBe('Second\nStart');
+    await finish(run, 'git fetch -q --unshallow; git reset -q --hard HEAD~; touch new');
+    expect(sh(folder, 'git fsck --no-dangling; git log --format=%s capstan/one')).toBe('Finish\nStart');
   });
 
   test("shows steps its refs, origin and the user's ignore rules, and none of its uncommitted work", async () => {
