@@ -17,11 +17,8 @@ const LAYERS = [
   'cli',
 ];
 const PURE = ['common', 'template', 'manifest', 'workflows'];
-/**
- * What each face may import from client/: the main export, and the parts that it re-exports whole.
- * web-files.ts only tells the web server where its own page is.
- */
-const FACES = { web: ['index', 'types', 'web-files'], cli: ['index', 'authoring'] };
+/** What each face may import from client/: the main export, and the parts that it re-exports whole. */
+const FACES = { web: ['index'], cli: ['index', 'authoring'] };
 
 const folders = (names) => `^(\\.\\./)+(${names.join('|')})/`;
 

@@ -29,7 +29,7 @@ import {
 import { launch, prepareLaunch } from './start.ts';
 import type { Triggers } from './triggers.ts';
 import type * as Types from './types.ts';
-import { progressOf, requestView, summaryOf } from './views.ts';
+import { overviewOf, progressOf, requestView, summaryOf } from './views.ts';
 import { wakeLocalRuns } from './wake.ts';
 
 function artifactView({ id, name, key, mediaType, bytes, savedAt }: Artifact): Types.ArtifactListing {
@@ -118,6 +118,13 @@ export class Capstan {
     );
   }
 
+  /** Costs the same however large the run's outputs are. */
+  overview(run: string): Promise<Types.RunOverview> {
+    return this.#with(run, async (engine, stored) =>
+      overviewOf(engine, await reconciled(engine, stored, () => engine.temporalIfUp())),
+    );
+  }
+
   progress(run: string): Promise<Types.RunProgress> {
     return this.#with(run, progressOf);
   }
@@ -148,8 +155,9 @@ export class Capstan {
     return this.#with(run, listSnapshots);
   }
 
-  context(run: string, snapshot: SnapshotName): Promise<Types.SnapshotContext> {
-    return this.#with(run, (engine, stored) => contextAt(engine, stored, snapshot));
+  /** With `step`, nothing of the other steps is read. */
+  context(run: string, snapshot: SnapshotName, step?: string): Promise<Types.SnapshotContext> {
+    return this.#with(run, (engine, stored) => contextAt(engine, stored, snapshot, step));
   }
 
   items(

@@ -87,8 +87,13 @@ export async function listSnapshots(engine: Engine, run: StoredRun): Promise<Sna
   return listings;
 }
 
-export async function contextAt(engine: Engine, run: StoredRun, name: SnapshotName): Promise<SnapshotContext> {
-  return contextView(engine.store, run, await headAt(engine, run, await snapshotNumber(engine, run, name)));
+export async function contextAt(
+  engine: Engine,
+  run: StoredRun,
+  name: SnapshotName,
+  step?: string,
+): Promise<SnapshotContext> {
+  return contextView(engine.store, run, await headAt(engine, run, await snapshotNumber(engine, run, name)), step);
 }
 
 async function itemFiles(

@@ -61,6 +61,12 @@ export interface RunSummary extends RunListing {
   temporal_url: string | null;
 }
 
+/** A run without its outputs and errors, which may be of any size. */
+export interface RunOverview extends Omit<RunSummary, 'outputs' | 'errors'> {
+  /** The one that the run shares with its resumes, once any of them has opened it. */
+  pull_request: { url: string; number: number } | null;
+}
+
 export interface SnapshotListing {
   number: number;
   step: string;

@@ -10,11 +10,13 @@ import { totalOf, type Usage } from '../store/usage.ts';
 import { getValue } from '../store/values.ts';
 import { findServer, workflowUrl } from '../worker/server/index.ts';
 import type { Engine, StoredRun } from './engine.ts';
+import { damageIn, originOf } from './integrity.ts';
 import { statusOf } from './reconcile.ts';
 import type {
   CurrentStep,
   ItemsProgress,
   RunListing,
+  RunOverview,
   RunProgress,
   RunSummary,
   SnapshotContext,
@@ -59,8 +61,13 @@ export async function listingOf(engine: Engine, run: StoredRun): Promise<RunList
   };
 }
 
-export async function contextView(store: Store, { header }: StoredRun, head: Hash | null): Promise<SnapshotContext> {
-  const context = contextOf(await store.snapshots.chain(head));
+export async function contextView(
+  store: Store,
+  { header }: StoredRun,
+  head: Hash | null,
+  only?: string,
+): Promise<SnapshotContext> {
+  const context = contextOf((await store.snapshots.chain(head)).filter(({ step }) => step === (only ?? step)));
   const errors: [string, Json[]][] = [];
   for (const step of header.steps) errors.push([step, await loadErrors(store.blobs, context, step)]);
   return {
@@ -82,11 +89,10 @@ async function usageByStep(store: Store, id: string): Promise<Record<string, Usa
   );
 }
 
-export async function summaryOf(engine: Engine, run: StoredRun): Promise<RunSummary> {
+async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSummary, 'outputs' | 'errors'>> {
   const { store, env } = engine;
-  const [listing, { outputs, errors }, stepUsage, resumes, warnings, server] = await Promise.all([
+  const [listing, stepUsage, resumes, warnings, server] = await Promise.all([
     listingOf(engine, run),
-    contextView(store, run, run.record.head),
     usageByStep(store, run.id),
     store.runs.resumes(run.id),
     store.runs.warnings(run.id),
@@ -95,13 +101,32 @@ export async function summaryOf(engine: Engine, run: StoredRun): Promise<RunSumm
   const temporalUrl = server && workflowUrl(server, run.id);
   return {
     ...listing,
-    outputs,
-    errors,
     step_usage: stepUsage,
     resumed_by: resumes,
     warnings,
     temporal_url: temporalUrl,
   };
+}
+
+export async function summaryOf(engine: Engine, run: StoredRun): Promise<RunSummary> {
+  const [standing, { outputs, errors }] = await Promise.all([
+    standingOf(engine, run),
+    contextView(engine.store, run, run.record.head),
+  ]);
+  return { ...standing, outputs, errors };
+}
+
+async function pullRequestOf(engine: Engine, run: StoredRun): Promise<RunOverview['pull_request']> {
+  const origin = run.record.origin && (await originOf(engine, run).catch(damageIn));
+  if (!origin || origin instanceof Error) return null;
+  const { Lineage } = await import('../activities/github/lineage.ts');
+  const opened = await new Lineage(engine.store.backend, origin.lineage).opened();
+  return opened ? { url: opened.html_url, number: opened.number } : null;
+}
+
+export async function overviewOf(engine: Engine, run: StoredRun): Promise<RunOverview> {
+  const [standing, pull] = await Promise.all([standingOf(engine, run), pullRequestOf(engine, run)]);
+  return { ...standing, pull_request: pull };
 }
 
 export function visitView(snapshot: Snapshot): RunProgress['visits'][number] {

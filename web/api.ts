@@ -1,5 +1,5 @@
 // What the server sends to the page, beyond the client's own types.
-import type { CatalogEntry, ItemListing, RunListing, RunProgress, RunSummary } from '../client/index.ts';
+import type { CatalogEntry, ItemListing, RunListing, RunOverview, RunProgress } from '../client/index.ts';
 
 export type * from '../client/index.ts';
 
@@ -20,9 +20,7 @@ export interface Preview {
   length: number;
 }
 
-export interface RunDetails extends Omit<RunSummary, 'inputs' | 'outputs' | 'errors'> {
-  pull_requests: { url: string; number: number }[];
-}
+export type RunDetails = Omit<RunOverview, 'inputs'>;
 
 export interface LiveRun extends RunProgress {
   /** Why this server stopped hosting the run, if it failed to. */

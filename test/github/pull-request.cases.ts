@@ -85,6 +85,7 @@ test('a second call and a resume from an earlier step update the one pull reques
   model.follow(inTurns(propose({ title: 'Third', draft: true })));
   const second = await resume(first, 'edit');
   expect(second.outputs.propose).toMatchObject({ number: 1 });
+  expect(first.outputs.propose).toMatchObject((await harness.capstan.overview(second.id)).pull_request!);
   expect(repository.pulls).toMatchObject([{ title: 'Third', draft: true }]);
   expect(git(repository.bare, 'show', `${branchOf(first)}:notes.txt`)).toBe(second.id);
 

@@ -134,12 +134,13 @@ describe('a large log and an unusual diff', () => {
 
 describe('hosting', () => {
   it('takes up a run that was answered elsewhere, and leaves it interrupted when it stops', async () => {
+    // An output that merely looks like a pull request is not the run's.
     const pull = { url: 'https://github.example/team/shop/pull/7', number: 7 };
     const id = await ui.begin({ steps: [{ id: 'ask', feedback: { value: pull } }, { run: gate('after') }] });
     await ui.capstan.follow(id);
     await ui.capstan.approve(id);
     await ui.written('after');
-    expect(await ui.api(`/runs/${id}`)).toMatchObject({ status: 'running', pull_requests: [pull] });
+    expect(await ui.api(`/runs/${id}`)).toMatchObject({ status: 'running', pull_request: null });
     ui.server.child.kill('SIGINT');
     expect((await ui.server.ended).code).toBe(130);
     expect((await ui.capstan.status(id)).status).toBe('interrupted');

@@ -92,12 +92,12 @@ export function RunHeader({ run }: { run: Run }): ReactNode {
         <Facts run={run} />
       </div>
       <div className="actions">
-        {details.pull_requests.map(({ url, number }) => (
-          <a key={url} className="button" href={url} target="_blank" rel="noreferrer">
+        {details.pull_request && (
+          <a className="button" href={details.pull_request.url} target="_blank" rel="noreferrer">
             <Icon name="pull" />
-            Pull request #{number}
+            Pull request #{details.pull_request.number}
           </a>
-        ))}
+        )}
         {details.temporal_url && (
           <a className="button" href={details.temporal_url} target="_blank" rel="noreferrer">
             Temporal

@@ -1,8 +1,8 @@
 // Reading runs. No answer grows with the size of an output: the page gets a preview, and can download the whole.
 import { Hono, type Context } from 'hono';
-import { CapstanError, type Json, type RunListing, type RunStatus, type RunSummary } from '../../../client/index.ts';
-import { isObject, own } from '../../../common/json.ts';
-import type { ContextPreview, ItemPage, LiveRun, Preview, RunDetails, RunPage, RunRow } from '../../api.ts';
+import { CapstanError, type Json, type RunListing, type RunStatus } from '../../../client/index.ts';
+import { own } from '../../../common/json.ts';
+import type { ContextPreview, ItemPage, LiveRun, Preview, RunPage, RunRow } from '../../api.ts';
 import { download, requiredText, wholeNumber } from '../requests.ts';
 import type { Services } from '../services.ts';
 
@@ -28,16 +28,6 @@ function rowOf(run: RunListing): RunRow {
   return { ...without(run, 'inputs', 'path'), waiting: run.waiting.map(({ step }) => step) };
 }
 
-function detailsOf(run: RunSummary): RunDetails {
-  const pulls = new Map<string, number>();
-  for (const output of Object.values(run.outputs).flat()) {
-    if (!isObject(output) || typeof output.url !== 'string' || typeof output.number !== 'number') continue;
-    if (/^https?:\/\/.*\/pull\/\d+$/.test(output.url)) pulls.set(output.url, output.number);
-  }
-  const pull_requests = [...pulls].map(([url, number]) => ({ url, number }));
-  return { ...without(run, 'inputs', 'outputs', 'errors'), pull_requests };
-}
-
 export function runRoutes({ capstan, hosting }: Services): Hono {
   return new Hono()
     .get('/', async (c) => {
@@ -49,7 +39,7 @@ export function runRoutes({ capstan, hosting }: Services): Hono {
       const page: RunPage = { runs: runs.slice(0, RUNS_A_PAGE).map(rowOf), has_more: runs.length > RUNS_A_PAGE };
       return c.json<object>(page);
     })
-    .get('/:run', async (c) => c.json<object>(detailsOf(await capstan.status(c.req.param('run')))))
+    .get('/:run', async (c) => c.json<object>(without(await capstan.overview(c.req.param('run')), 'inputs')))
     .get('/:run/progress', async (c) => {
       const progress = await capstan.progress(c.req.param('run'));
       return c.json({ ...progress, host_error: hosting.errorOf(progress.id) } satisfies LiveRun);
@@ -57,20 +47,17 @@ export function runRoutes({ capstan, hosting }: Services): Hono {
     .get('/:run/manifest', async (c) => c.json<object>(await capstan.manifest(c.req.param('run'))))
     .get('/:run/snapshots', async (c) => c.json(await capstan.snapshots(c.req.param('run'))))
     .get('/:run/snapshots/:snapshot', async (c) => {
-      const context = await capstan.context(c.req.param('run'), c.req.param('snapshot'));
-      const only = c.req.query('step');
-      const ofSteps = <T extends Json>(values: Record<string, T>): [string, T][] =>
-        Object.entries(values).filter(([step]) => only === undefined || step === only);
+      const context = await capstan.context(c.req.param('run'), c.req.param('snapshot'), c.req.query('step'));
       return c.json({
         inputs: previews(Object.entries(context.inputs)),
-        outputs: previews(ofSteps(context.outputs)),
-        errors: previews(ofSteps(context.errors).filter(([, errors]) => errors.length > 0)),
+        outputs: previews(Object.entries(context.outputs)),
+        errors: previews(Object.entries(context.errors).filter(([, errors]) => errors.length > 0)),
         step_statuses: context.step_statuses,
       } satisfies ContextPreview);
     })
     .get('/:run/snapshots/:snapshot/:part{inputs|outputs|errors}', async (c) => {
       const [name, part] = [requiredText(c, 'name'), c.req.param('part') as 'inputs' | 'outputs' | 'errors'];
-      const value = own<Json>((await capstan.context(c.req.param('run'), c.req.param('snapshot')))[part], name);
+      const value = own<Json>((await capstan.context(c.req.param('run'), c.req.param('snapshot'), name))[part], name);
       if (value === undefined) throw new CapstanError(`This snapshot has no "${name}" among its ${part}.`);
       return download(asText(value));
     })
