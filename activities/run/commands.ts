@@ -30,6 +30,7 @@ export async function checkCommand(
   const { reason } = await once(context, run.id, site.key, () =>
     closing(new StepSession(context, run, plan, asStep(plan, name), call), async (session) => {
       const outcome = await runScript(session).catch((error: unknown) => failureFrom(session, error));
+      if (outcome.ok) session.log.note('Passed.');
       return resultOf(
         session,
         outcome.ok ? { ok: true, output: null } : { ok: false, reason: outcome.reason },

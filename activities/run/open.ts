@@ -15,6 +15,7 @@ import { closing, failureFrom } from '../steps/lifecycle.ts';
 import { outlineGraph } from '../steps/outline.ts';
 import { StepSession } from '../steps/session.ts';
 import type { GraphOutline, Site } from '../steps/types.ts';
+import { locateSource } from '../workspace/source.ts';
 import { loadRun, rememberRun, type LoadedRun, type RunOrigin } from './origin.ts';
 import { checkReadiness, reachableSteps } from './readiness.ts';
 import { registerRun } from './record.ts';
@@ -53,7 +54,7 @@ async function pinRepositories(
   repo: string | null,
   base?: ResumeBase,
 ): Promise<RunOrigin['repositories']> {
-  const requests = repositoryRequests(plan, inputs, header.id, repo);
+  const requests = repositoryRequests(plan, inputs, header.id, repo, services.env);
   const kept = (base?.old.origin.repositories ?? []).flatMap((old) => {
     const request = requests.find(({ name, primary }) => (old.primary ? primary : !primary && name === old.name));
     return request ? [{ ...old, name: request.name, setup: request.setup ?? old.setup }] : [];
@@ -61,6 +62,9 @@ async function pinRepositories(
   const fresh = requests.filter(({ name }) => !kept.some((repository) => repository.name === name));
   if (fresh.length === 0) return kept;
   const { repositories, warnings } = await services.workspaces.pin(header.id, fresh, signal);
+  // Whoever gave `repo` has been told of its uncommitted changes already.
+  for (const { location } of fresh.filter(({ location }) => location !== null && location !== repo))
+    warnings.push(...(await locateSource(location!, process.cwd(), services.env)).warnings);
   for (const warning of warnings) await services.store.runs.warn(header.id, warning);
   return [...kept, ...repositories];
 }

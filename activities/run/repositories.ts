@@ -1,6 +1,8 @@
 import type { JsonObject } from '../../common/json.ts';
 import type { Plan, Template } from '../../manifest/plan.ts';
+import type { Environment } from '../../system/paths.ts';
 import { render, renderScript } from '../../template/index.ts';
+import { configuredApi, PUBLIC_API, siteOf } from '../github/address.ts';
 import type { RepositoryRequest } from '../workspace/index.ts';
 
 /** The manifest's repositories with their templates rendered. A primary with no provider is `repo`. */
@@ -9,6 +11,7 @@ export function repositoryRequests(
   inputs: JsonObject,
   runId: string,
   repo: string | null,
+  env: Environment,
 ): RepositoryRequest[] {
   const scope = { inputs, session_id: runId };
   const text = (template: Template | null | undefined): string | null =>
@@ -19,7 +22,9 @@ export function repositoryRequests(
     return {
       name,
       primary,
-      location: isOwnerAndName ? `https://github.com/${url}` : (url ?? (primary ? repo : null)),
+      location: isOwnerAndName
+        ? `${siteOf(configuredApi(env) ?? PUBLIC_API)}/${url}`
+        : (url ?? (primary ? repo : null)),
       baseBranch: text(baseBranch),
       setup: setup && renderScript(setup, scope),
     };

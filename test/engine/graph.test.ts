@@ -1,3 +1,6 @@
+import fs from 'node:fs';
+import { repositoryRequests } from '../../activities/run/repositories.ts';
+import { compileOrThrow } from '../../manifest/index.ts';
 import { git } from '../support/git.ts';
 import { gate, useHarness } from '../support/harness.ts';
 
@@ -174,6 +177,7 @@ describe('locked commands', () => {
       ['write'],
       'has notes',
     ]);
+    expect(await harness.log(passing.id)).toContain('capstan: Passed.');
   });
 });
 
@@ -203,20 +207,31 @@ describe('setup', () => {
   });
 });
 
-describe("a secondary repository's setup", () => {
-  it('may write to that repository in a sandbox', async () => {
-    const library = {
-      name: 'lib',
-      provider: { type: 'git', url: harness.repository({ source: 's' }) },
-      setup: 'echo built > made',
-    };
+describe('a repository that the manifest names', () => {
+  it('is on the GitHub that GITHUB_API_URL names, if it is given as OWNER/NAME', () => {
+    const repositories = [{ name: 'app', primary: true, provider: { type: 'github', url: 'acme/app' } }];
+    const plan = compileOrThrow({ text: JSON.stringify({ repositories, steps: [{ run: 'true' }] }) });
+    const envs = [{}, { GITHUB_API_URL: 'https://git.example.test/api/v3' }];
+    expect(envs.map((env) => repositoryRequests(plan, {}, 'run', null, env)[0]!.location)).toEqual([
+      'https://github.com/acme/app',
+      'https://git.example.test/acme/app',
+    ]);
+  });
+
+  it('may be written to by its own setup in a sandbox, and its uncommitted changes get a warning', async () => {
+    const url = harness.repository({ source: 's' });
+    fs.writeFileSync(`${url}/draft`, '');
+    const library = { name: 'lib', provider: { type: 'git', url }, setup: 'echo built > made' };
     const steps = [{ id: 'read', run: 'cat {{ repositories.lib.path | quote }}/made' }];
     const run = await harness.task({
       sandbox: 'virtual',
       repositories: [{ name: 'app', primary: true }, library],
       steps,
     });
-    expect(run.outputs.read).toBe('built');
+    expect([run.outputs.read, run.warnings]).toEqual([
+      'built',
+      [expect.stringContaining('uncommitted changes (draft)')],
+    ]);
   });
 });
 
