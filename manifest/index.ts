@@ -8,5 +8,5 @@ export { formatProblem, ManifestError, type Problem } from './problems.ts';
 export { type GivenInputs, resolveInputs } from './resolve-inputs.ts';
 export { describeDifference, signatures } from './signatures.ts';
 export { templatesIn } from './templates.ts';
-export { STARTING_TOOLBOXES, TOOL_NAMES, TOOLBOXES, type ToolboxName, type ToolName } from './toolboxes.ts';
+export type { ToolboxName, ToolName } from './toolboxes.ts';
 export { allSteps, stepAt } from './walk.ts';

@@ -1,2 +1,2 @@
 export { Masker } from './masker.ts';
-export { MASK, type MaskStream } from './stream.ts';
+export { type MaskStream } from './stream.ts';

@@ -1,6 +1,6 @@
 const sorted = (values) => values.toSorted((a, b) => a - b);
 
-export function median(values) {
+function median(values) {
   const middle = (values.length - 1) / 2;
   return (sorted(values)[Math.floor(middle)] + sorted(values)[Math.ceil(middle)]) / 2;
 }

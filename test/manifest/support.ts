@@ -4,7 +4,7 @@ type Manifest = string | object;
 type Rest = Omit<ManifestSource, 'text'>;
 
 /** YAML as it is, without the line end after the opening backtick; anything else as JSON. */
-export const textOf = (manifest: Manifest): string =>
+const textOf = (manifest: Manifest): string =>
   typeof manifest === 'string' ? manifest.replace(/^\n/, '') : JSON.stringify(manifest, null, 2);
 
 export const planOf = (manifest: Manifest, rest: Rest = {}): Plan =>

@@ -20,7 +20,7 @@ export interface Visit {
   shortstat?: Shortstat;
 }
 
-export const SETUP_KEY = '0-setup';
+const SETUP_KEY = '0-setup';
 
 export const idOfKey = (key: string): string => key.replace(/\+\d+$/, '');
 
