@@ -1,5 +1,8 @@
 import os from 'node:os';
 
+// Tests connect to Temporal on loopback themselves, and gRPC would send that through a developer's proxy.
+process.env.no_grpc_proxy = '127.0.0.1';
+
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],

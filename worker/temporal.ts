@@ -8,7 +8,7 @@ import {
 } from '@temporalio/client';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { FAULT_TYPES } from '../common/protocol.ts';
-import type { ServerAddress } from './server/index.ts';
+import { clientSettings, type ServerAddress } from './server/index.ts';
 
 const ACTIVITY_STARTED = 2;
 const ACTIVITY_CANCEL_REQUESTED = 3;
@@ -20,7 +20,7 @@ export class Temporal {
   readonly client: Client;
 
   constructor(readonly server: ServerAddress) {
-    this.client = new Client({ connection: Connection.lazy(server.connection), namespace: server.namespace });
+    this.client = new Client({ connection: Connection.lazy(clientSettings(server)), namespace: server.namespace });
   }
 
   /** Makes a request, and words its failure for the user. */

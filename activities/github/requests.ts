@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Octokit } from 'octokit';
 import { formatDuration } from '../../common/duration.ts';
 import { CapstanError } from '../../common/errors.ts';
+import { outboundFetch } from '../../system/outbound.ts';
 import type { Credential } from './credentials.ts';
 import { GitHubError, rateLimitWaitMs, refusal, unreachable, type Reply } from './faults.ts';
 
@@ -32,6 +33,8 @@ export const MAX_RETRIES = 3;
 const MAX_RATE_LIMIT_WAITS = 8;
 const ANSWER_LIMIT_MS = 60_000;
 
+const transmit = outboundFetch();
+
 export const backoffMs = (tries: number): number => 500 * 3 ** tries;
 
 export async function pause(patience: Patience, ms: number, reason: string): Promise<void> {
@@ -45,7 +48,7 @@ export async function pause(patience: Patience, ms: number, reason: string): Pro
  */
 export function octokitOptions({ api, signal }: Connection): NonNullable<ConstructorParameters<typeof Octokit>[0]> {
   const fetchWhole: typeof fetch = async (url, init) => {
-    const response = await fetch(url, {
+    const response = await transmit(url, {
       ...init,
       signal: AbortSignal.any([signal, AbortSignal.timeout(ANSWER_LIMIT_MS)]),
     });

@@ -2,7 +2,7 @@
 import { createMCPClient, type MCPClient } from '@ai-sdk/mcp';
 import { messageOf } from '../../common/errors.ts';
 import { isObject } from '../../common/json.ts';
-import { patientFetch } from '../model/patient-fetch.ts';
+import { outboundFetch } from '../../system/outbound.ts';
 import { CLIENT_NAME, type Link } from './link.ts';
 import type { HttpSettings } from './settings.ts';
 
@@ -11,7 +11,7 @@ const NOT_STREAMABLE = [400, 404, 405];
 const FAREWELL_MS = 2000;
 
 /** A tool may work in silence for as long as the step lasts, and a stream lies idle between calls. */
-const send = patientFetch(0);
+const send = outboundFetch(0);
 
 const statusOf = (error: unknown): number => (error as { statusCode?: number }).statusCode ?? 0;
 

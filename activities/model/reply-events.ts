@@ -1,7 +1,7 @@
 // Asks for a streamed reply, and also takes the whole one that some servers and gateways send all the same.
 import type { LanguageModelV3, LanguageModelV3CallOptions, LanguageModelV3StreamPart } from '@ai-sdk/provider';
 import { isObject } from '../../common/json.ts';
-import { patientFetch } from './patient-fetch.ts';
+import { outboundFetch } from '../../system/outbound.ts';
 
 type Connect = (send: typeof fetch) => Promise<LanguageModelV3>;
 
@@ -14,7 +14,7 @@ class WholeReply extends Error {
 
 /** A local model may take this long to read a prompt, and a hosted one to think. */
 const LONGEST_SILENCE_MS = 20 * 60_000;
-const send = patientFetch(LONGEST_SILENCE_MS);
+const send = outboundFetch(LONGEST_SILENCE_MS);
 
 const expectingStream: typeof fetch = async (url, init) => {
   const response = await send(url, init);

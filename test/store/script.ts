@@ -21,11 +21,19 @@ export interface Running {
 
 /** Turns a module that imports from the project's root into something to run as real processes. */
 export function script(folder: string, source: string): (env: Environment) => Running {
-  const outfile = path.join(folder, 'script.mjs');
-  const stdin = { contents: source, resolveDir: packageFile() };
-  buildSync({ stdin, outfile, bundle: true, format: 'esm', platform: 'node', external: ['@temporalio/*'] });
+  buildSync({
+    stdin: { contents: source, resolveDir: packageFile() },
+    outdir: folder,
+    outExtension: { '.js': '.mjs' },
+    bundle: true,
+    splitting: true,
+    format: 'esm',
+    platform: 'node',
+    external: ['@temporalio/*'],
+    banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
+  });
   return (env) => {
-    const child = spawn(process.execPath, [outfile], { env });
+    const child = spawn(process.execPath, [path.join(folder, 'stdin.mjs')], { env });
     const output = Promise.all([text(child.stdout), text(child.stderr)]).then((both) => both.join(''));
     return { child, output };
   };

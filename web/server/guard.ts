@@ -3,6 +3,7 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import os from 'node:os';
 import type { MiddlewareHandler } from 'hono';
+import { isLoopback } from '../../common/loopback.ts';
 
 declare module 'hono' {
   interface ContextVariableMap {
@@ -17,7 +18,6 @@ export interface Access {
   host: string;
 }
 
-export const isLoopback = (host: string): boolean => /^(localhost|::1|127(\.\d+){3})$/i.test(host);
 export const isWildcard = (host: string): boolean => host === '0.0.0.0' || host === '::';
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();

@@ -6,8 +6,9 @@ import { isIPv6, type AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { Catalog, CapstanError, type Capstan } from '../../client/index.ts';
 import { codeOf, messageOf } from '../../common/errors.ts';
+import { isLoopback } from '../../common/loopback.ts';
 import { createApp } from './app.ts';
-import { isLoopback, isWildcard } from './guard.ts';
+import { isWildcard } from './guard.ts';
 import { Hosting } from './hosting.ts';
 import { loadPage } from './page.ts';
 

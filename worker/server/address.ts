@@ -1,3 +1,5 @@
+import { isLoopback } from '../../common/loopback.ts';
+
 /** TLS settings in the shape that both the client and the worker take. */
 export interface TlsSettings {
   serverNameOverride?: string;
@@ -23,6 +25,14 @@ export interface ServerAddress {
   connection: ConnectionSettings;
   /** The local server's other ports, which lead to it just as well. */
   otherAddresses?: string[];
+}
+
+/** For Temporal's client, which would send even a call to this machine through `http_proxy`, and wait there. */
+export function clientSettings({
+  connection,
+}: ServerAddress): ConnectionSettings & { channelArgs: Record<string, number> } {
+  const isHere = isLoopback(connection.address.replace(/:\d+$/, ''));
+  return { ...connection, channelArgs: isHere ? { 'grpc.enable_http_proxy': 0 } : {} };
 }
 
 /** Takes one line for the user about something slow. */

@@ -2,7 +2,7 @@ import { Connection } from '@temporalio/client';
 import { loadClientConfigProfile, toClientOptions } from '@temporalio/envconfig';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
-import type { ConnectionSettings, ServerAddress } from './address.ts';
+import { clientSettings, type ConnectionSettings, type ServerAddress } from './address.ts';
 
 const REACH_TIMEOUT_MS = 5000;
 const GRPC = { notFound: '5', permissionDenied: '7', unauthenticated: '16' };
@@ -47,7 +47,7 @@ export async function reachCluster(env: Environment): Promise<ServerAddress> {
   const server = readSettings(env);
   try {
     // No interceptors means no retries, which would replace the real cause with "deadline exceeded".
-    const connection = Connection.lazy({ ...server.connection, interceptors: [] });
+    const connection = Connection.lazy({ ...clientSettings(server), interceptors: [] });
     await connection
       .withDeadline(Date.now() + REACH_TIMEOUT_MS, () =>
         connection.workflowService.describeNamespace({ namespace: server.namespace }),

@@ -3,7 +3,7 @@ import type { Environment } from '../../system/paths.ts';
 import type { Progress, ServerAddress } from './address.ts';
 import { ensureLocalServer, findLocalServer } from './local.ts';
 
-export { workflowUrl, type ConnectionSettings, type Progress, type ServerAddress } from './address.ts';
+export { clientSettings, workflowUrl, type ConnectionSettings, type Progress, type ServerAddress } from './address.ts';
 export { temporalBinary } from './binary.ts';
 export { stopLocalServer as stopServer } from './local.ts';
 

@@ -6,6 +6,7 @@ import { gunzip } from 'node:zlib';
 import { unzipSync } from 'fflate';
 import { codeOf, messageOf } from '../../common/errors.ts';
 import { hashOf } from '../../store/blobs.ts';
+import { outboundFetch } from '../../system/outbound.ts';
 import type { Environment } from '../../system/paths.ts';
 
 export interface Order {
@@ -60,7 +61,7 @@ async function download(url: string): Promise<Buffer> {
   const silence = new AbortController();
   const timer = setTimeout(() => silence.abort(new Error('no answer')), SILENCE_TIMEOUT_MS);
   try {
-    const response = await fetch(url, { signal: silence.signal });
+    const response = await outboundFetch()(url, { signal: silence.signal });
     if (!response.ok || !response.body) throw new Error(`status ${response.status}`);
     const chunks: Uint8Array[] = [];
     for await (const chunk of response.body as unknown as AsyncIterable<Uint8Array>) {

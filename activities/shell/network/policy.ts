@@ -1,9 +1,10 @@
 import { isIP } from 'node:net';
 import { CapstanError } from '../../../common/errors.ts';
+import { isLoopback } from '../../../common/loopback.ts';
 import { bareHost, notARule, parseNetworkRule, portOf, type NetworkRule } from '../../../manifest/network-rule.ts';
 
 const isLocalName = (host: string): boolean => host === 'localhost' || host.endsWith('.localhost');
-const isLoopback = (host: string): boolean => isLocalName(host) || host === '::1' || /^127\.[\d.]+$/.test(host);
+const isThisMachine = (host: string): boolean => isLocalName(host) || isLoopback(host);
 
 function parseRule(entry: string): NetworkRule {
   const rule = parseNetworkRule(entry);
@@ -35,7 +36,7 @@ export class NetworkPolicy {
   }
 
   get listsLoopback(): boolean {
-    return this.#rules.some((rule) => isLoopback(rule.host));
+    return this.#rules.some((rule) => isThisMachine(rule.host));
   }
 
   allowsUrl(url: URL): boolean {
@@ -54,7 +55,7 @@ export class NetworkPolicy {
     // This machine has many addresses, so a closed local port is closed on every one.
     const isClosed = (closed: NetworkRule): boolean =>
       (closed.port ?? port) === port &&
-      (closed.host === host || (isLoopback(closed.host) && (isLocalName(host) || isIP(host) > 0)));
+      (closed.host === host || (isThisMachine(closed.host) && (isLocalName(host) || isIP(host) > 0)));
     if (this.#closed.some(isClosed)) return [];
     return this.#rules.filter((rule) => matchesHost(rule.host, host) && (rule.port ?? port) === port);
   }

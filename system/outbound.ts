@@ -1,0 +1,41 @@
+// How Capstan's own requests leave the machine: to models, MCP servers, GitHub and downloads.
+import { Agent, fetch as undiciFetch, ProxyAgent, type Dispatcher, type RequestInit } from 'undici';
+import { CapstanError } from '../common/errors.ts';
+import { isLoopback } from '../common/loopback.ts';
+import type { Environment } from './paths.ts';
+
+/** As curl reads NO_PROXY: an entry stands for a host and all below it, and may name a port. */
+function isExempt({ hostname, port }: URL, list: string): boolean {
+  return list
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .some((entry) => {
+      const domain = entry.replace(new RegExp(`^\\*?\\.|:${port || 443}$`, 'g'), '');
+      return entry === '*' || `.${hostname}`.endsWith(`.${domain}`);
+    });
+}
+
+/** The proxy for a URL, if it has one. Plain HTTP is for servers nearby, and goes to them directly. */
+export function proxyFor(url: URL, env: Environment): string | undefined {
+  const given = env.https_proxy || env.HTTPS_PROXY;
+  if (!given || url.protocol !== 'https:' || isLoopback(url.hostname)) return undefined;
+  if (isExempt(url, env.no_proxy || env.NO_PROXY || '')) return undefined;
+  const proxy = given.includes('://') ? given : `http://${given}`;
+  if (/^https?:/.test(proxy) && URL.canParse(proxy)) return proxy;
+  // Not quoted, as it may hold a password.
+  throw new CapstanError('HTTPS_PROXY is not an HTTP proxy. Set it to one like http://host:3128, or unset it.');
+}
+
+/**
+ * A `fetch` that heeds this process's HTTPS_PROXY, and bears this much silence from a server, where Node's own gives up
+ * after five minutes. 0 is no limit.
+ */
+export function outboundFetch(silenceMs = 0): typeof fetch {
+  const limits = { headersTimeout: silenceMs, bodyTimeout: silenceMs };
+  const dispatchers = new Map<string | undefined, Dispatcher>([[undefined, new Agent(limits)]]);
+  return async (url, init) => {
+    const uri = proxyFor(new URL(url instanceof Request ? url.url : url), process.env);
+    if (uri && !dispatchers.has(uri)) dispatchers.set(uri, new ProxyAgent({ ...limits, uri }));
+    return undiciFetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
+  };
+}
