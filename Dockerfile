@@ -12,7 +12,7 @@ ARG EXTRA_PACKAGES=""
 # The jail needs bubblewrap and socat. Tini reaps the processes that steps leave behind.
 RUN apt-get update \
   && apt-get install --yes --no-install-recommends \
-    bubblewrap ca-certificates curl git openssh-client procps socat tini $EXTRA_PACKAGES \
+    bubblewrap ca-certificates curl git git-lfs openssh-client procps socat tini $EXTRA_PACKAGES \
   && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /opt/capstan

@@ -86,6 +86,8 @@ services:
     restart: unless-stopped
     environment:
       TEMPORAL_ADDRESS: temporal:7233
+      # Over plain HTTP, Safari would drop the cookie that cancelling or terminating a workflow needs.
+      TEMPORAL_CSRF_COOKIE_INSECURE: 'true'
     ports: ['127.0.0.1:8233:8080']
     depends_on:
       temporal: { condition: service_healthy }
@@ -93,7 +95,7 @@ services:
   store:
     image: chrislusf/seaweedfs:4.48
     restart: unless-stopped
-    command: [mini, -dir=/data]
+    command: [mini, -dir=/data, -master.telemetry=false]
     environment:
       <<: *store-keys
       S3_BUCKET: capstan
@@ -111,6 +113,8 @@ services:
     environment:
       <<: *cluster
       # A name with no value is passed on from your shell or .env, if it is set there.
+      CAPSTAN_KEEP_WORKSPACES:
+      CAPSTAN_FETCH_ALLOW:
       CAPSTAN_MODEL:
       CAPSTAN_FAST_MODEL:
       CAPSTAN_MODEL_URL:

@@ -17,5 +17,7 @@ jobs:
       options: --privileged --init
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
       - run: .ci/run
