@@ -1,5 +1,6 @@
 import type { Workspaces } from '../activities/workspace/index.ts';
 import { CapstanError } from '../common/errors.ts';
+import { WORKFLOW_TYPE } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
 import type { RunHeader, RunRecord } from '../store/runs.ts';
 import type { Environment } from '../system/paths.ts';
@@ -93,6 +94,10 @@ export class Engine {
       throw new CapstanError(
         `"${run}" is the start of ${matches.length} runs' ids: ${matches.slice(0, 5).join(', ')}. Type more of it.`,
       );
+    if (run && run !== 'last' && (await this.#isQueued(run)))
+      throw new CapstanError(
+        `Run ${run} has started in Temporal, but no worker has written it to ${this.store.backend.location} yet. Start one with "capstan worker", or check that the workers have this CAPSTAN_STORE.`,
+      );
     if (ids.length === 0)
       throw new CapstanError(
         `There are no runs yet in ${this.store.backend.location}. Start one with "capstan run FILE".`,
@@ -113,5 +118,13 @@ export class Engine {
     this.#reserved.clear();
     await Promise.all([...this.#connections.values()].map((temporal) => temporal.close()));
     this.#connections.clear();
+  }
+
+  /** A run that a schedule or another client starts is known to Temporal alone, until a worker takes it up. */
+  async #isQueued(id: string): Promise<boolean> {
+    const described = await this.temporalIfUp()
+      .then((temporal) => temporal?.describe(id))
+      .catch(() => undefined);
+    return described?.type === WORKFLOW_TYPE && described.status.name === 'RUNNING';
   }
 }
