@@ -1,5 +1,4 @@
 import { execFile } from 'node:child_process';
-import { randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { checkGitHub } from '../activities/github/check.ts';
 import { checkModel } from '../activities/model/config.ts';
@@ -7,7 +6,7 @@ import { checkSandbox } from '../activities/shell/check.ts';
 import { messageOf } from '../common/errors.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
 import { requireChromium } from '../system/chromium.ts';
-import { temporalBinary } from '../worker/server/index.ts';
+import { temporalBinary, UNSHARED_STORE, usesCluster } from '../worker/server/index.ts';
 import type { Engine } from './engine.ts';
 
 export interface Diagnosis {
@@ -61,11 +60,10 @@ async function temporal(engine: Engine): Promise<Finding> {
   };
 }
 
-async function store({ store: { backend } }: Engine): Promise<Finding> {
-  const key = `doctor/${randomUUID()}`;
-  await backend.write(key, '');
-  await backend.remove(key);
-  return ok(`${backend.location} can be written`);
+async function store({ env, store }: Engine): Promise<Finding> {
+  await store.probe();
+  if (usesCluster(env) && !env.CAPSTAN_STORE) return fromError('warning', UNSHARED_STORE);
+  return ok(`${store.backend.location} can be written`);
 }
 
 function model({ env }: Engine): Promise<Finding> {

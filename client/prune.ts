@@ -1,83 +1,85 @@
-import path from 'node:path';
-import { pruneFacts } from '../activities/analysis/cache.ts';
 import { mapLimited } from '../common/concurrency.ts';
 import { runFolder } from '../store/documents.ts';
-import { unreferencedBlobs } from '../store/sweep.ts';
+import { removeUnlessReused, unreferencedBlobs } from '../store/sweep.ts';
 import { homeFolder } from '../system/paths.ts';
+import { DEFAULT_KEEP_MS, pruneCaches, spentWorkspaces } from '../worker/housekeeping.ts';
+import type { Temporal } from '../worker/temporal.ts';
 import type { Engine, StoredRun } from './engine.ts';
+import { reconciled } from './reconcile.ts';
 import type { PruneOptions, PruneReport } from './types.ts';
 
-const WEEK_MS = 7 * 24 * 3_600_000;
 /** The store's clock may differ from a run's, and S3 dates have whole seconds. */
 const CLOCK_SLACK_MS = 60_000;
-const REMOVALS_BETWEEN_CHECKS = 200;
 
-const newestRun = async ({ store }: Engine): Promise<string | undefined> => (await store.runs.ids())[0];
+/** A run that was terminated in Temporal is closed on the way: left open, it would spare every later blob. */
+async function loadRuns(engine: Engine, ids: string[]): Promise<StoredRun[]> {
+  const { runs } = engine.store;
+  let temporal: Promise<Temporal | null> | undefined;
+  const loaded = await mapLimited(ids, 16, async (id) => {
+    const [header, record] = await Promise.all([runs.header(id), runs.record(id)]);
+    return header && reconciled(engine, { id, header, record }, () => (temporal ??= engine.temporalIfUp()));
+  });
+  return loaded.filter((run) => run !== undefined);
+}
 
 /**
  * An open run may hold blobs that only its workflow knows of, so none written or reused since it started is removed.
- * A run that starts meanwhile may reuse any, so that ends the sweep.
+ * The same goes for a run that starts while the blobs are being looked through.
  */
 async function sweepBlobs(
   engine: Engine,
-  kept: StoredRun[],
+  { kept, forgotten }: { kept: StoredRun[]; forgotten: StoredRun[] },
   notAfter: number,
   dryRun: boolean,
 ): Promise<Pick<PruneReport, 'blobs' | 'bytes'>> {
-  const { backend } = engine.store;
-  const known = new Set(kept.map(({ id }) => id));
+  const { backend, runs, snapshots } = engine.store;
   const open = kept.filter(({ record }) => !record.ending);
-  const cutoff = open.reduce(
+  // A missing snapshot hides what it referred to, which is all needed again once it is put back.
+  await mapLimited(kept, 16, ({ record }) => snapshots.chain(record.head));
+  const roots = [...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
+  const unreferenced = await unreferencedBlobs(backend, roots);
+
+  const known = new Set([...kept, ...forgotten].map(({ id }) => id));
+  const newIds = (await runs.ids()).filter((id) => !known.has(id));
+  const newcomers = await loadRuns(engine, newIds);
+  const heir = newcomers.find(({ header }) => forgotten.some(({ id }) => id === header.resumedFrom?.run));
+  if (heir) {
+    engine.notice(`No blob was removed, as run ${heir.id} has just been resumed from an old one. Prune again.`);
+    return { blobs: 0, bytes: 0 };
+  }
+  const cutoff = [...open, ...newcomers].reduce(
     (time, { header }) => Math.min(time, Date.parse(header.startedAt) - CLOCK_SLACK_MS),
     notAfter,
   );
-  // A missing snapshot hides what it referred to, which is all needed again once it is put back.
-  await mapLimited(kept, 16, ({ record }) => engine.store.snapshots.chain(record.head));
-  const roots = [...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
-  const garbage = (await unreferencedBlobs(backend, roots)).filter(({ modifiedMs }) => modifiedMs < cutoff);
-
-  const freed = { blobs: 0, bytes: 0 };
-  while (garbage.length > 0) {
-    const newest = dryRun ? undefined : await newestRun(engine);
-    if (newest !== undefined && !known.has(newest)) break;
-    await mapLimited(garbage.splice(0, REMOVALS_BETWEEN_CHECKS), 16, async ({ key, bytes }) => {
-      if (!dryRun) await backend.remove(key);
-      freed.blobs++;
-      freed.bytes += bytes;
-    });
-  }
-  return freed;
+  const garbage = unreferenced.filter(({ modifiedMs }) => modifiedMs < cutoff);
+  const removed = dryRun ? garbage : await removeUnlessReused(backend, garbage);
+  return { blobs: removed.length, bytes: removed.reduce((sum, { bytes }) => sum + bytes, 0) };
 }
 
 export async function prune(
   engine: Engine,
-  { olderThanMs = WEEK_MS, runs = false, dryRun = false }: PruneOptions,
+  { olderThanMs = DEFAULT_KEEP_MS, runs = false, dryRun = false }: PruneOptions,
 ): Promise<PruneReport> {
   const { store } = engine;
+  const all = await loadRuns(engine, await store.runs.ids());
   const now = Date.now();
-  const workspaces = await engine.workspaces();
-  const onDisk = new Set(await workspaces.listRuns());
-  const all = await mapLimited(await store.runs.ids(), 16, (id) => engine.load(id));
-  const resumedByOpenRuns = new Set(
-    all.flatMap(({ header, record }) => (!record.ending && header.resumedFrom?.run) || []),
+  const goes = await mapLimited(
+    all,
+    16,
+    async ({ id, record }) => runs && (await store.runs.isRetired(id, record, now - olderThanMs)),
   );
-  const isOld = ({ id, record }: StoredRun): boolean =>
-    !!record.ending && now - Date.parse(record.ending.endedAt) >= olderThanMs && !resumedByOpenRuns.has(id);
-  const old = all.filter(isOld);
-  const report = {
-    runs: runs ? old.map(({ id }) => id) : [],
-    workspaces: old.map(({ id }) => id).filter((id) => onDisk.has(id)),
-  };
+  const [forgotten, kept] = [all.filter((_, index) => goes[index]), all.filter((_, index) => !goes[index])];
+  const disk = { home: homeFolder(engine.env), store, workspaces: await engine.workspaces() };
+  const workspaces = await spentWorkspaces(disk, now - olderThanMs);
 
   let bytes = 0;
   if (dryRun) {
-    for (const id of report.workspaces) bytes += await workspaces.sizeOfRun(id);
+    for (const id of workspaces) bytes += await disk.workspaces.sizeOfRun(id);
   } else {
-    for (const id of report.workspaces) bytes += await workspaces.removeRun(id);
-    bytes += await workspaces.pruneCaches(olderThanMs);
-    bytes += await pruneFacts(path.join(homeFolder(engine.env), 'cache'), now - olderThanMs);
-    if (runs) await mapLimited(old, 16, ({ header }) => store.runs.remove(header));
+    for (const id of workspaces) bytes += await disk.workspaces.removeRun(id);
+    bytes += await pruneCaches(disk, olderThanMs);
+    if (runs) await store.runs.forget(forgotten.map(({ header }) => header));
   }
-  const swept = await sweepBlobs(engine, runs ? all.filter((run) => !isOld(run)) : all, now, dryRun);
-  return { ...report, blobs: swept.blobs, bytes: bytes + swept.bytes };
+  const swept = await sweepBlobs(engine, { kept, forgotten }, now, dryRun);
+  return { runs: forgotten.map(({ id }) => id), workspaces, blobs: swept.blobs, bytes: bytes + swept.bytes };
 }

@@ -24,8 +24,10 @@ export interface Backend {
   upload(key: string, file: string): Promise<void>;
   /** False if there is no such object. */
   download(key: string, file: string): Promise<boolean>;
-  /** Marks an object as used now, so that a prune in progress spares it. False if there is none. */
+  /** Marks an object as used now, so that a prune in progress spares it. False if it has to be written instead. */
   touch(key: string): Promise<boolean>;
+  /** When an object, other than a stream, was last written or touched. It may be rounded down to a second. */
+  modifiedMs(key: string): Promise<number | undefined>;
   /** The names directly inside a folder, objects and folders alike, sorted. */
   names(folder: string): Promise<string[]>;
   /** Every object below a folder. A stream counts as one object. */

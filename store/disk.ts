@@ -48,9 +48,19 @@ export class DiskBackend implements Backend {
   touch(key: string): Promise<boolean> {
     return this.#orIfMissing(false, () => {
       if (!fs.existsSync(this.#file(key))) return false;
-      fs.utimesSync(this.#file(key), new Date(), new Date());
-      return true;
+      try {
+        fs.utimesSync(this.#file(key), new Date(), new Date());
+        return true;
+      } catch (error) {
+        // Only its owner may set a file's date, but in a folder that users share any of them may replace it.
+        if (codeOf(error) === 'EPERM') return false;
+        throw error;
+      }
     });
+  }
+
+  modifiedMs(key: string): Promise<number | undefined> {
+    return this.#orIfMissing(undefined, () => fs.statSync(this.#file(key)).mtimeMs);
   }
 
   names(folder: string): Promise<string[]> {

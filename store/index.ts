@@ -1,8 +1,9 @@
+import { randomUUID } from 'node:crypto';
 import path from 'node:path';
 import { CapstanError } from '../common/errors.ts';
-import { homeFolder, type Environment } from '../system/paths.ts';
+import { homeFolder, resolveFolder, type Environment } from '../system/paths.ts';
 import { Artifacts } from './artifacts.ts';
-import type { Backend } from './backend.ts';
+import { StoreError, type Backend } from './backend.ts';
 import { Blobs } from './blobs.ts';
 import { DiskBackend } from './disk.ts';
 import { Items } from './items.ts';
@@ -33,6 +34,21 @@ export class Store {
     this.logs = new Logs(backend);
     this.usage = new UsageLedger(backend, onCharge);
   }
+
+  /** Throws unless the store can be written, listed and cleared, and lets only the first writer have a key. */
+  async probe(): Promise<void> {
+    const { backend } = this;
+    const key = `probes/${randomUUID()}`;
+    await backend.write(key, '', { ifAbsent: true });
+    const wasReplaced = await backend.write(key, '', { ifAbsent: true });
+    await backend.remove(key);
+    await backend.names('probes');
+    if (!wasReplaced) return;
+    throw new StoreError(
+      `The store at ${backend.location} ignores If-None-Match, so workers could overwrite each other's results. Upgrade its server, or set CAPSTAN_STORE to another.`,
+      false,
+    );
+  }
 }
 
 /** The store that `CAPSTAN_STORE` names, or the one inside the home. */
@@ -42,8 +58,8 @@ export async function openStore(env: Environment): Promise<Store> {
     const { S3Backend } = await import('./s3.ts');
     return new Store(new S3Backend(location, env));
   }
-  if (/^\w+:\/\//.test(location)) {
+  if (/^(\w+:\/|s3:)/i.test(location)) {
     throw new CapstanError(`CAPSTAN_STORE is "${location}". Set it to a folder or to s3://bucket/prefix.`);
   }
-  return new Store(new DiskBackend(path.resolve(location)));
+  return new Store(new DiskBackend(resolveFolder(location, env)));
 }

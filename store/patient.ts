@@ -47,6 +47,10 @@ export class PatientBackend implements Backend {
     return this.#persist(() => this.backend.touch(key));
   }
 
+  modifiedMs(key: string): Promise<number | undefined> {
+    return this.#persist(() => this.backend.modifiedMs(key));
+  }
+
   names(folder: string): Promise<string[]> {
     return this.#persist(() => this.backend.names(folder));
   }

@@ -85,6 +85,10 @@ const FIRST_RECORD: RunRecord = {
 
 const indexKey = ({ id, startedAt }: RunHeader): string => `index/${startedAt.replace(/\D/g, '')}-${pathSegment(id)}`;
 const openKey = (id: string): string => `open/${pathSegment(id)}`;
+const forgottenKey = (id: string): string => `forgotten/${pathSegment(id)}`;
+
+/** How long other machines have to learn that a run was forgotten. */
+const FORGOTTEN_MARK_MS = 90 * 24 * 3_600_000;
 
 export class Runs {
   constructor(private readonly backend: Backend) {}
@@ -145,6 +149,28 @@ export class Runs {
       (a, b) => a.modifiedMs - b.modifiedMs,
     );
     return mapLimited(entries, 8, async ({ key }) => String((await this.backend.read(key)) ?? ''));
+  }
+
+  /** Whether a run was over by a time, and no open run was resumed from it. */
+  async isRetired(id: string, { ending }: RunRecord, beforeMs: number): Promise<boolean> {
+    if (!ending || Date.parse(ending.endedAt) > beforeMs) return false;
+    const heirs = await mapLimited(await this.resumes(id), 8, (heir) => this.record(heir));
+    return heirs.every((heir) => heir.ending);
+  }
+
+  /** Removes runs, and leaves a mark by which other machines know that their workspaces can go too. */
+  async forget(headers: RunHeader[]): Promise<void> {
+    const marks = await this.backend.entries('forgotten');
+    const expired = marks.filter(({ modifiedMs }) => Date.now() - modifiedMs > FORGOTTEN_MARK_MS);
+    await mapLimited(expired, 16, ({ key }) => this.backend.remove(key));
+    await mapLimited(headers, 16, async (header) => {
+      await this.backend.write(forgottenKey(header.id), '');
+      await this.remove(header);
+    });
+  }
+
+  async wasForgotten(id: string): Promise<boolean> {
+    return (await this.backend.read(forgottenKey(id))) !== undefined;
   }
 
   async remove(header: RunHeader): Promise<void> {

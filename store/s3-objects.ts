@@ -98,6 +98,15 @@ export class S3Objects {
     }
   }
 
+  async modifiedMs(key: string): Promise<number | undefined> {
+    try {
+      return (await this.#client.send(new s3.HeadObjectCommand(this.#at(key)))).LastModified!.getTime();
+    } catch (error) {
+      if (statusOf(error) === 404) return undefined;
+      throw error;
+    }
+  }
+
   /** The objects below a folder, in order of key. If `shallow`, only those directly in it, and its folders. */
   async list(folder: string, shallow = false): Promise<{ objects: Entry[]; folders: string[] }> {
     const { name, prefix } = this.bucket;

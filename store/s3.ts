@@ -57,6 +57,10 @@ export class S3Backend implements Backend {
     return this.#guard(async () => this.#objects.renew((await this.#piecesOf(key)).at(-1)!));
   }
 
+  modifiedMs(key: string): Promise<number | undefined> {
+    return this.#guard(() => this.#objects.modifiedMs(key));
+  }
+
   names(folder: string): Promise<string[]> {
     return this.#guard(async () => {
       const { objects, folders } = await this.#objects.list(folder, true);

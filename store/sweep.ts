@@ -36,3 +36,14 @@ export async function unreferencedBlobs(backend: Backend, roots: string[]): Prom
   while (frontier.length > 0) frontier = (await mapLimited([...new Set(frontier)], 16, visit)).flat();
   return [...unseen.values()];
 }
+
+/** Removes the listed blobs that no run has reused since the listing, and gives them. */
+export async function removeUnlessReused(backend: Backend, listed: Entry[]): Promise<Entry[]> {
+  const removed: Entry[] = [];
+  await mapLimited(listed, 16, async (entry) => {
+    if (((await backend.modifiedMs(entry.key)) ?? Infinity) > entry.modifiedMs) return;
+    await backend.remove(entry.key);
+    removed.push(entry);
+  });
+  return removed;
+}

@@ -5,16 +5,22 @@ import { fileURLToPath } from 'node:url';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
+const userFolder = (env: Environment): string => env.HOME || os.homedir();
+
+/** A folder that a variable names. Service managers and `.env` files leave its "~" as it is. */
+export function resolveFolder(folder: string, env: Environment): string {
+  return path.resolve(folder.replace(/^~(?=\/|$)/, () => userFolder(env)));
+}
+
 function platformFolder(env: Environment, variable: string, onLinux: string, onMac: string): string {
-  const base = env[variable] || path.join(env.HOME || os.homedir(), process.platform === 'darwin' ? onMac : onLinux);
+  const base = env[variable] || path.join(userFolder(env), process.platform === 'darwin' ? onMac : onLinux);
   return path.join(base, 'capstan');
 }
 
 /** Where state lives: the local server's database, workspaces and the default store. */
 export function homeFolder(env: Environment): string {
-  return path.resolve(
-    env.CAPSTAN_HOME || platformFolder(env, 'XDG_STATE_HOME', '.local/state', 'Library/Application Support'),
-  );
+  const byDefault = platformFolder(env, 'XDG_STATE_HOME', '.local/state', 'Library/Application Support');
+  return resolveFolder(env.CAPSTAN_HOME || byDefault, env);
 }
 
 /** Where downloads live. All homes share it. */

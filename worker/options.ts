@@ -5,6 +5,7 @@ import { CapstanError, messageOf } from '../common/errors.ts';
 import { DEFAULT_HEARTBEAT_MS } from '../common/protocol.ts';
 import { packageFile, type Environment } from '../system/paths.ts';
 import { HEARTBEAT_INTERVAL_MS } from './activities.ts';
+import { DEFAULT_KEEP_MS } from './housekeeping.ts';
 import type { ServerAddress } from './server/index.ts';
 
 export async function connectWorker(server: ServerAddress): Promise<NativeConnection> {
@@ -48,12 +49,21 @@ export function workflowOptions(): Partial<WorkerOptions> {
   };
 }
 
+function durationIn(env: Environment, name: string, leastMs: number, fix: string): number | undefined {
+  const text = env[name];
+  if (!text) return undefined;
+  const ms = parseDuration(text);
+  if (ms !== undefined && ms >= leastMs) return ms;
+  throw new CapstanError(`${name} is "${text}". Set it to a duration ${fix}.`);
+}
+
 /** How long this worker may be silent before its work goes to another. */
 export function heartbeatTimeout(env: Environment): number {
-  if (!env.CAPSTAN_HEARTBEAT_TIMEOUT) return DEFAULT_HEARTBEAT_MS;
-  const ms = parseDuration(env.CAPSTAN_HEARTBEAT_TIMEOUT);
-  if (ms !== undefined && ms >= 4 * HEARTBEAT_INTERVAL_MS) return ms;
-  throw new CapstanError(
-    `CAPSTAN_HEARTBEAT_TIMEOUT is "${env.CAPSTAN_HEARTBEAT_TIMEOUT}". Set it to a duration of at least 2s, such as 30s.`,
-  );
+  const fix = 'of at least 2s, such as 30s';
+  return durationIn(env, 'CAPSTAN_HEARTBEAT_TIMEOUT', 4 * HEARTBEAT_INTERVAL_MS, fix) ?? DEFAULT_HEARTBEAT_MS;
+}
+
+/** How long this worker keeps a workspace after its run has ended. */
+export function workspaceRetention(env: Environment): number {
+  return durationIn(env, 'CAPSTAN_KEEP_WORKSPACES', 0, 'such as 2h or 30d') ?? DEFAULT_KEEP_MS;
 }

@@ -47,10 +47,12 @@ export function useRuntime(options: { metrics?: string; log?: WorkerLog } = {}):
     });
   } catch (error) {
     // Otherwise the program has a runtime of its own already, which serves as well.
-    if (metrics)
+    if (metrics) {
+      const why = messageOf(error).includes('socket address') ? 'it is not an IP address and a port' : messageOf(error);
       throw new CapstanError(
-        `Metrics cannot be served on ${metrics} (${messageOf(error)}). Give a free address such as 127.0.0.1:9464.`,
+        `Metrics cannot be served on ${metrics} (${why}). Give a free address such as 127.0.0.1:9464.`,
       );
+    }
   }
   isInstalled = true;
 }

@@ -6,10 +6,11 @@ import { SHARED_QUEUE } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities, type Binding } from './activities.ts';
+import { keepHouse } from './housekeeping.ts';
 import { Intake } from './intake.ts';
-import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions } from './options.ts';
+import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions, workspaceRetention } from './options.ts';
 import { useRuntime, workerLog, type WorkerLogEntry } from './runtime.ts';
-import type { ServerAddress } from './server/index.ts';
+import { UNSHARED_STORE, type ServerAddress } from './server/index.ts';
 import { createServices, type Extensions } from './services.ts';
 import { Slots } from './slots.ts';
 
@@ -39,13 +40,6 @@ const OTHER_SLOTS = {
   nexusTaskSlotSupplier: { type: 'fixed-size', numSlots: 100 },
 } as const;
 
-/** Fails at once if the store cannot be written. A folder that goes missing after this is an outage, not an empty store. */
-async function probe({ backend }: Store): Promise<void> {
-  const key = `probe-${randomUUID()}`;
-  await backend.write(key, '');
-  await backend.remove(key);
-}
-
 /** Serves the shared queue, and a queue of its own through which runs stay with their workspaces. */
 export async function createSharedWorker(
   env: Environment,
@@ -59,9 +53,12 @@ export async function createSharedWorker(
     queue: `${SHARED_QUEUE}-${os.hostname()}-${randomUUID().slice(0, 8)}`,
     heartbeatMs: heartbeatTimeout(env),
   };
+  const keepMs = workspaceRetention(env);
   const services = createServices(env, store, server, options, log);
   useRuntime({ metrics, log });
-  await probe(store);
+  // A folder that goes missing after this is an outage, not an empty store.
+  await store.probe();
+  if (!server.local && !env.CAPSTAN_STORE) log('warn', UNSHARED_STORE);
   const connection = await connectWorker(server);
   const draining = new AbortController();
   const [slots, intake] = [new Slots(concurrency, draining.signal), new Intake(concurrency)];
@@ -91,8 +88,9 @@ export async function createSharedWorker(
   const run = async (): Promise<void> => {
     const running = workers.map((worker) => worker.run().finally(drain));
     if (draining.signal.aborted) drain();
+    const housekeeping = keepHouse(services, keepMs, log, draining.signal);
     const failure = (await Promise.allSettled(running)).find((end) => end.status === 'rejected');
-    await Promise.allSettled([closeServers(services), services.shells.close(), connection.close()]);
+    await Promise.allSettled([housekeeping, closeServers(services), services.shells.close(), connection.close()]);
     if (failure) throw failure.reason;
   };
   return { run, drain };

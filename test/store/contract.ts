@@ -4,6 +4,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Backend } from '../../store/backend.ts';
 import { hashOf } from '../../store/blobs.ts';
+import { removeUnlessReused } from '../../store/sweep.ts';
 import { pathSegment } from '../../system/paths.ts';
 
 /** What every backend promises. `newStore` makes an empty store and gives a way to open it, as each process would. */
@@ -86,6 +87,10 @@ export function backendContract(newStore: () => Promise<() => Backend>, newFolde
     const [after] = await store.entries('blobs');
     expect(after!.modifiedMs).toBeGreaterThan(before!.modifiedMs);
     expect(await textOf('blobs/x')).toBe('same');
+    // A sweep spares it, though it was listed before the touch.
+    expect(await removeUnlessReused(store, [before!])).toEqual([]);
+    expect(await removeUnlessReused(store, [after!])).toEqual([after]);
+    expect(await store.modifiedMs('blobs/x')).toBeUndefined();
   });
 
   test('reads any stretch of a stream, from its start or its end', async () => {

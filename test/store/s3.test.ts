@@ -3,6 +3,7 @@ import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { Store } from '../../store/index.ts';
 import { S3Backend } from '../../store/s3.ts';
 import { describeWithS3, s3Environment, startS3, type TestS3 } from '../support/s3.ts';
 import { backendContract } from './contract.ts';
@@ -103,6 +104,18 @@ describeWithS3('a store in S3', () => {
     const uploads = await (await fetch(`${bucket.replace('s3:/', s3.endpoint)}?uploads`)).text();
     expect(uploads).toContain('ListMultipartUploadsResult');
     expect(uploads).not.toContain('<Upload>');
+  });
+
+  test('fails the probe if its server ignores If-None-Match', async () => {
+    const env = await serve((request, response) => {
+      delete request.headers['if-none-match'];
+      void forward(request, response);
+    });
+    const bucket = await s3.createBucket();
+    await expect(new Store(new S3Backend(bucket, env)).probe()).rejects.toMatchObject(fault(false, /If-None-Match/));
+    const sound = new Store(new S3Backend(bucket, s3.env));
+    await sound.probe();
+    expect(await sound.backend.names('')).toEqual([]);
   });
 
   test('does not take a missing bucket for an empty store', async () => {

@@ -10,6 +10,10 @@ export { stopLocalServer as stopServer } from './local.ts';
 const reachCluster = async (env: Environment): Promise<ServerAddress> =>
   (await import('./cluster.ts')).reachCluster(env);
 
+/** For one who has a cluster and the default store. */
+export const UNSHARED_STORE =
+  'The store is inside this home, where the rest of the cluster cannot see it. Give every worker and client the same CAPSTAN_STORE.';
+
 export function usesCluster(env: Environment): boolean {
   return Boolean(env.TEMPORAL_ADDRESS);
 }
