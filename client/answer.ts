@@ -1,4 +1,5 @@
-import type { Answer } from '../activities/steps/feedback.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { signalsIn, type Answer } from '../activities/steps/answers.ts';
 import { CapstanError } from '../common/errors.ts';
 import type { Json } from '../common/json.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
@@ -37,48 +38,54 @@ export function pickRequest(engine: Engine, run: StoredRun, wanted?: string): Fe
   throw new CapstanError(`${cause} Pick one with --request: ${open}.`);
 }
 
-/** The answers that Temporal holds and no worker has seen. */
-async function undeliveredAnswers(temporal: Temporal, workflowId: string): Promise<Partial<Answer>[]> {
+/**
+ * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read,
+ * as when they are too large for one reply: they serve only to warn, which is no reason to fail an answer.
+ */
+async function latestAnswers(
+  temporal: Temporal,
+  workflowId: string,
+): Promise<Record<'all' | 'unseen', Partial<Answer>[]>> {
   const request = { namespace: temporal.server.namespace, execution: { workflowId }, maximumPageSize: 50 };
-  const { history } = await temporal.ask((client) =>
-    client.workflowService.getWorkflowExecutionHistoryReverse(request),
-  );
-  const answers: Partial<Answer>[] = [];
-  for (const {
-    workflowTaskCompletedEventAttributes: isSeen,
-    workflowExecutionSignaledEventAttributes: signal,
-  } of history?.events ?? []) {
-    if (isSeen) break;
-    const payload = signal?.signalName === FEEDBACK_SIGNAL && signal.input?.payloads?.[0];
-    if (payload)
-      answers.push(
-        temporal.client.options.loadedDataConverter.payloadConverter.fromPayload<Partial<Answer> | null>(payload) ?? {},
-      );
-  }
-  return answers.filter(({ approved }) => typeof approved === 'boolean');
+  const page = await temporal.client.workflowService.getWorkflowExecutionHistoryReverse(request).catch(() => null);
+  const events = page?.history?.events ?? [];
+  const lastTask = events.findIndex((event) => event.workflowTaskCompletedEventAttributes);
+  const answersIn = (some: typeof events): Partial<Answer>[] =>
+    signalsIn(temporal.client, some).filter(({ approved }) => typeof approved === 'boolean');
+  return { all: answersIn(events), unseen: answersIn(lastTask < 0 ? events : events.slice(0, lastTask)) };
 }
+
+const goOn = (id: string): string => `"capstan attach ${id}" lets the run go on.`;
+
+const answeredAlready = (id: string, request: string): CapstanError =>
+  new CapstanError(`Request ${request} has been answered already. ${goOn(id)}`);
 
 /** The record lags behind Temporal while a run has no worker. An answer that could only be dropped is refused instead. */
 async function checkStillOpen(
   engine: Engine,
   temporal: Temporal,
-  { id, record }: StoredRun,
+  run: StoredRun,
   { request, step, deadline }: FeedbackRequest,
 ): Promise<void> {
+  const { id, record } = run;
   const described = await temporal.describe(id);
-  if (!described) throw historyIsGone(id, temporal);
+  if (!described) throw historyIsGone(run, temporal);
   if (described.status.name !== 'RUNNING') {
     await recordClosedWorkflow(engine, temporal, described);
     throw new CapstanError(`Run ${id} has ended. "capstan status ${id}" shows how.`);
   }
-  const goOn = `"capstan attach ${id}" lets the run go on.`;
   if (deadline && Date.parse(deadline) <= Date.now())
-    throw new CapstanError(`Request ${request} timed out at ${deadline}. ${goOn}`);
+    throw new CapstanError(`Request ${request} timed out at ${deadline}. ${goOn(id)}`);
   if (!described.raw.pendingWorkflowTask) return;
   const settles = (answer: Partial<Answer>): boolean =>
     answer.request ? answer.request === request : record.waiting.length === 1 && (answer.step || step) === step;
-  if ((await undeliveredAnswers(temporal, id)).some(settles))
-    throw new CapstanError(`Request ${request} has been answered already. ${goOn}`);
+  if ((await latestAnswers(temporal, id)).unseen.some(settles)) throw answeredAlready(id, request);
+}
+
+/** Two answers given at once both find the request open. The first to reach Temporal counts, and the other's sender is told. */
+async function checkCounts(temporal: Temporal, id: string, sent: Answer): Promise<void> {
+  const first = (await latestAnswers(temporal, id)).all.findLast(({ request }) => request === sent.request);
+  if (first && !isDeepStrictEqual(first, JSON.parse(JSON.stringify(sent)))) throw answeredAlready(id, sent.request!);
 }
 
 /** Histories hold references and no secrets, so a large value goes to the store and either is masked first. */
@@ -109,6 +116,7 @@ export async function answer(
   await checkStillOpen(engine, temporal, run, open);
   const signal: Answer = { ...(await signalFor(engine, run, verdict)), request: open.request };
   await temporal.ask(({ workflow }) => workflow.getHandle(run.id).signal(FEEDBACK_SIGNAL, signal));
+  await checkCounts(temporal, run.id, signal);
   if (!isLocalRun(run.header) && !(await temporal.isServed(run.header.taskQueue)))
     engine.notice(`The answer is kept. ${NO_WORKER}`);
 }

@@ -108,7 +108,7 @@ class Follower {
       .catch((error: unknown) => (error instanceof CapstanError ? 'unreachable' : Promise.reject(error as Error)));
     if (described === 'unreachable') return false;
     if (!described && record.ending) return true;
-    if (!described) throw historyIsGone(id, temporal);
+    if (!described) throw historyIsGone(this.run, temporal);
     if (!isOpen(described)) {
       this.run = { ...this.run, record: await recordClosedWorkflow(engine, temporal, described) };
       return true;
@@ -117,9 +117,15 @@ class Follower {
     const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
     if (isOpenedUnseen && this.#openedUnseen) throw storeIsNotShared(engine, id);
     this.#openedUnseen = isOpenedUnseen;
-    return (
-      mayRest && !record.ending && !hasWork(described) && (await this.#refresh()).record.version === record.version
-    );
+    if (!mayRest || record.ending || hasWork(described) || (await this.#childHasWork(described))) return false;
+    return (await this.#refresh()).record.version === record.version;
+  }
+
+  /** A time-out can reach a `for_each` or a `task` of a waiting local run, and only its host can act on that. */
+  async #childHasWork({ workflowId, raw }: WorkflowExecutionDescription): Promise<boolean> {
+    if (!isLocalRun(this.run.header) || !raw.pendingChildren?.length) return false;
+    const family = await this.temporal.family(workflowId);
+    return family.length === 0 || family.some(hasWork);
   }
 
   /** Temporal retries workflow code that cannot run for ever, and tells nobody. */

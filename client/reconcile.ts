@@ -16,10 +16,11 @@ export function statusOf({ env }: Engine, { id, header, record }: StoredRun): Ru
     : record.status;
 }
 
-export function historyIsGone(id: string, { server }: Temporal): CapstanError {
-  return new CapstanError(
-    `Temporal at ${server.address} has no history of run ${id}. "capstan resume ${id}" goes on from its last snapshot.`,
-  );
+export function historyIsGone({ id, record }: StoredRun, { server }: Temporal): CapstanError {
+  const next = record.origin
+    ? `"capstan resume ${id}" goes on from its last snapshot.`
+    : `No step had begun: close it with "capstan cancel ${id}", and start it again.`;
+  return new CapstanError(`Temporal at ${server.address} has no history of run ${id}. ${next}`);
 }
 
 export function storeIsNotShared({ store }: Engine, id: string): CapstanError {

@@ -47,7 +47,14 @@ export async function createHost({
   const services = createServices(env, store, server, extensions);
   let ahead: HeadStart | undefined;
   let running: Promise<void> | undefined;
-  const activities: typeof ACTIVITIES = { ...ACTIVITIES, openRun: (...args) => (ahead ?? ACTIVITIES).openRun(...args) };
+  const activities: typeof ACTIVITIES = {
+    ...ACTIVITIES,
+    openRun: (...args) => (ahead ?? ACTIVITIES).openRun(...args),
+    async closeRun(...args) {
+      await ahead?.stop();
+      return ACTIVITIES.closeRun(...args);
+    },
+  };
   useRuntime();
   const options = workflowOptions();
   const connection = await connectWorker(server);

@@ -1,5 +1,5 @@
 import { log } from '@temporalio/workflow';
-import type { Answer } from '../activities/steps/feedback.ts';
+import type { Answer, SignalPlace } from '../activities/steps/answers.ts';
 import { isObject } from '../common/json.ts';
 import { stepsInKey } from '../common/keys.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
@@ -12,7 +12,14 @@ export interface Inbox {
   answeredSteps: string[];
 }
 
-const MAX_EARLY_ANSWERS = 100;
+/** Answers are passed on and carried over, hundreds in one payload at worst. What is larger stays in the history. */
+const ANSWER_CHARACTERS = 2500;
+/** Once the early answers come to this, even small ones stay there. */
+const WHOLE_EARLY_CHARACTERS = 100_000;
+/** At this the inbox is full, which takes thousands of answers. */
+const EARLY_CHARACTERS = 600_000;
+
+const sizeOf = (data: unknown): number => JSON.stringify(data).length;
 
 /** Other languages' clients send null for a field that they leave out. */
 function asAnswer(signal: unknown): Answer | undefined {
@@ -28,6 +35,13 @@ function asAnswer(signal: unknown): Answer | undefined {
   };
 }
 
+/** Leaves an answer's value and reason in the history if they are too much to hold beside `held` characters. */
+function lightened(answer: Answer, sentAt: SignalPlace, held: number): Answer {
+  const light = { ...answer, value: undefined, reason: undefined, sentAt };
+  const room = held < WHOLE_EARLY_CHARACTERS ? ANSWER_CHARACTERS : 0;
+  return sizeOf(answer) > sizeOf(light) + room ? light : answer;
+}
+
 /** A request's own step, and the `for_each` and `task` steps around it. */
 function stepsOf({ request, step }: Pick<FeedbackRequest, 'request' | 'step'>): string[] {
   return [step, ...stepsInKey(request)];
@@ -41,13 +55,19 @@ function fits(answer: Answer, { request, step }: FeedbackRequest): boolean {
  * Takes in a `feedback` signal. One that fits no open request is kept for a later one, unless it may be a repeat
  * of an answer already given: a second click must not approve something that nobody has seen.
  */
-export function receive(inbox: Inbox, signal: unknown, open: FeedbackRequest[]): void {
+export function receive(inbox: Inbox, signal: unknown, place: SignalPlace, open: FeedbackRequest[]): void {
   const answer = asAnswer(signal);
   if (!answer) return log.warn('Ignored a feedback signal without "approved": true or false.');
   const mayBeRepeat = !answer.request && inbox.answeredSteps.some((step) => (answer.step ?? step) === step);
-  if (mayBeRepeat && !open.some((request) => fits(answer, request)))
-    return log.warn('Ignored a feedback signal: nothing waits for it.');
-  inbox.early = [...inbox.early, answer].slice(-MAX_EARLY_ANSWERS);
+  const isAwaited = open.some((request) => fits(answer, request));
+  if (mayBeRepeat && !isAwaited) return log.warn('Ignored a feedback signal: nothing waits for it.');
+  const held = isAwaited ? 0 : sizeOf(inbox.early);
+  const kept = lightened(answer, place, held);
+  if (held + sizeOf(kept) > EARLY_CHARACTERS)
+    return log.warn(
+      'Ignored a feedback signal: too many wait for their questions. Send it again once it is asked for.',
+    );
+  inbox.early.push(kept);
 }
 
 /** Pairs open requests, in order, with the answers that fit them. Those leave the inbox. */

@@ -45,7 +45,7 @@ export async function runTask(request: RunRequest, carried?: RunState): Promise<
       'RunFailed',
     );
   }
-  await run.close(end.status, end.failure);
+  await run.close(end.status, end.failure, request);
 
   const summary = run.summary();
   if (summary.status === 'cancelled') throw new CancelledFailure('The run was cancelled.');

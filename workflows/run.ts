@@ -1,6 +1,7 @@
 import { CancellationScope, setCurrentDetails, setHandler, upsertMemo, workflowInfo } from '@temporalio/workflow';
 import type { RunRequest } from '../activities/run/request.ts';
-import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../store/runs.ts';
+import { abridge } from '../common/abridged.ts';
+import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../store/runs.ts';
 import { Dispatcher, UNPLACED, type Placement } from './dispatcher.ts';
 import { receive, takeAnswers, type Inbox } from './inbox.ts';
 import { whileReporting } from './reporting.ts';
@@ -38,6 +39,8 @@ export class Run {
   readonly #dispatcher: Dispatcher;
   readonly #waits = new Waits(() => this.#deliverAnswers());
   #current: RunRecord['current'] = null;
+  /** The open requests in the last record. */
+  #published: FeedbackRequest[] = [];
   #closed: (Pick<RunEnding, 'failure' | 'branch'> & { status: ClosedStatus }) | undefined;
 
   constructor(carried?: RunState) {
@@ -49,8 +52,10 @@ export class Run {
       version: 0,
     };
     this.#dispatcher = new Dispatcher(this.#state.placement);
+    let signals = 0;
     setHandler(feedbackSignal, (signal) => {
-      receive(this.#state.inbox, signal, this.#waits.requests);
+      const place = { execution: workflowInfo().runId, index: signals++ };
+      receive(this.#state.inbox, signal, place, this.#waits.requests);
       this.#deliverAnswers();
     });
   }
@@ -109,12 +114,14 @@ export class Run {
     );
   }
 
-  async close(status: ClosedStatus, failure: Failure | null): Promise<void> {
+  async close(status: ClosedStatus, failure: Failure | null, request: RunRequest): Promise<void> {
     const input = {
       runId: this.#id,
       record: { ...this.#nextRecord(), status },
       files: this.#state.walk?.site.files ?? null,
       failure,
+      unopened:
+        status === 'cancelled' && !this.#state.walk ? { taskQueue: workflowInfo().taskQueue, request } : undefined,
     };
     const closed = await CancellationScope.nonCancellable(() =>
       this.#dispatcher.call('closeRun', input, { summary: 'Commit the result to a branch' }),
@@ -135,6 +142,7 @@ export class Run {
 
   #nextRecord(): RunRecord {
     const site = this.#state.walk?.site;
+    this.#published = this.#waits.requests;
     return {
       format: 1,
       version: ++this.#state.version,
@@ -142,13 +150,14 @@ export class Run {
       origin: site?.run.origin ?? null,
       head: site?.frame.head ?? null,
       current: this.#current,
-      waiting: this.#waits.requests,
+      waiting: this.#published,
       ending: null,
     };
   }
 
   /** Details need a worker to be read, which a waiting local run has not; the memo needs none. */
   #announceWaits(): Promise<void> {
+    const before = this.#published;
     const record = this.#nextRecord();
     const requests = record.waiting
       .slice(0, 10)
@@ -158,6 +167,7 @@ export class Run {
     upsertMemo({ waiting_for: requests || null });
     if (requests)
       setCurrentDetails(`${summary}. Send the \`feedback\` signal, or run \`capstan approve ${this.#id}\`.`);
-    return new Dispatcher(this.#dispatcher.placement).call('publishRecord', { runId: this.#id, record }, { summary });
+    const input = { runId: this.#id, record: { ...record, waiting: abridge(record.waiting, before) } };
+    return new Dispatcher(this.#dispatcher.placement).call('publishRecord', input, { summary });
   }
 }

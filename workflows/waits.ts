@@ -6,7 +6,8 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Answer } from '../activities/steps/feedback.ts';
+import type { Answer } from '../activities/steps/answers.ts';
+import { abridge, restore, type Abridged } from '../common/abridged.ts';
 import { compareKeys } from '../common/keys.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
@@ -14,12 +15,31 @@ import { whileReporting } from './reporting.ts';
 
 interface Report {
   child: string;
+  requests: Abridged<FeedbackRequest>;
+  blocked: boolean;
+}
+
+interface ChildWaits {
   requests: FeedbackRequest[];
   blocked: boolean;
+  /** Masks requests in a report that was sent before their answer arrived. */
+  answered: string[];
 }
 
 export const feedbackSignal = defineSignal<[Answer]>(FEEDBACK_SIGNAL);
 const reportSignal = defineSignal<[Report]>('childWaits');
+
+/** A time limit that is noticed this late ran out while no worker was there. */
+const UNATTENDED_MS = 1000;
+const PASSING_DOWN_MS = 3000;
+
+/** An answer that came in time, but found no worker, has yet to be passed down to a child when its time limit is noticed. */
+async function waitAtMost(timeoutMs: number, isAnswered: () => boolean): Promise<void> {
+  const deadline = Date.now() + timeoutMs;
+  if (await condition(isAnswered, timeoutMs, { summary: 'Time limit for an answer' })) return;
+  if (workflowInfo().parent && Date.now() - deadline > UNATTENDED_MS)
+    await condition(isAnswered, PASSING_DOWN_MS, { summary: 'Time for an answer that is on its way' });
+}
 
 /**
  * The open questions of one workflow and of its children. Each workflow reports them to its parent,
@@ -29,14 +49,14 @@ export class Waits {
   /** The lines of work in this workflow. When each of them waits, so does the workflow. */
   lanes = 1;
   readonly #own = new Map<string, { request: FeedbackRequest; answer?: Answer }>();
-  /** `answered` masks requests in a report that was sent before their answer arrived. */
-  readonly #children = new Map<string, Omit<Report, 'child'> & { answered: string[] }>();
+  readonly #children = new Map<string, ChildWaits>();
 
   /** @param onAsked Called when there may be new requests. */
   constructor(private readonly onAsked: () => void = () => {}) {
-    setHandler(reportSignal, ({ child, requests, blocked }) => {
+    setHandler(reportSignal, ({ child, requests: abridged, blocked }) => {
       const earlier = this.#children.get(child);
       if (!earlier) return;
+      const requests = restore(abridged, earlier.requests);
       const answered = earlier.answered.filter((id) => requests.some(({ request }) => request === id));
       this.#children.set(child, { requests, blocked, answered });
       onAsked();
@@ -68,9 +88,7 @@ export class Waits {
     this.#own.set(request.request, entry);
     try {
       this.onAsked();
-      await (timeoutMs === null
-        ? condition(isAnswered)
-        : condition(isAnswered, timeoutMs, { summary: 'Time limit for an answer' }));
+      await (timeoutMs === null ? condition(isAnswered) : waitAtMost(timeoutMs, isAnswered));
       return entry.answer;
     } finally {
       this.#own.delete(request.request);
@@ -109,11 +127,12 @@ export function withParentTold<T>(work: (waits: Waits) => Promise<T>): Promise<T
   const { workflowId, parent } = workflowInfo();
   const waits = new Waits();
   setHandler(feedbackSignal, (answer) => waits.deliver(answer.request ?? '', answer));
-  const report = (): Promise<void> =>
-    getExternalWorkflowHandle(parent!.workflowId).signal(reportSignal, {
-      child: workflowId,
-      requests: waits.requests,
-      blocked: waits.blocked,
-    });
+  let reported: FeedbackRequest[] = [];
+  const report = (): Promise<void> => {
+    const requests = abridge(waits.requests, reported);
+    reported = waits.requests;
+    const news = { child: workflowId, requests, blocked: waits.blocked };
+    return getExternalWorkflowHandle(parent!.workflowId).signal(reportSignal, news);
+  };
   return whileReporting({ fingerprint: () => waits.fingerprint, report }, () => work(waits));
 }

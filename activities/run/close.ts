@@ -1,21 +1,26 @@
 import os from 'node:os';
+import { restore, type Abridged } from '../../common/abridged.ts';
 import { CapstanError } from '../../common/errors.ts';
+import { NOTHING_RAN } from '../../common/nothing-ran.ts';
 import { SHARED_QUEUE } from '../../common/protocol.ts';
 import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
-import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../../store/runs.ts';
+import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../../store/runs.ts';
 import type { ActivityContext, Services } from '../context.ts';
 import { closeServers } from '../mcp/pool.ts';
 import { WorkspaceLostError } from '../workspace/index.ts';
 import { isUrl } from '../workspace/remote.ts';
+import { originAfterCancel, type OpenRunInput } from './open.ts';
 import { loadRun } from './origin.ts';
 import { lastRecord, publishLastRecord, registerRun } from './record.ts';
 
-export function publishRecord(
-  { services }: ActivityContext,
-  input: { runId: string; record: RunRecord },
+export async function publishRecord(
+  { services: { store } }: ActivityContext,
+  { runId, record }: { runId: string; record: Omit<RunRecord, 'waiting'> & { waiting: Abridged<FeedbackRequest> } },
 ): Promise<void> {
-  return services.store.runs.publish(input.runId, input.record);
+  const isAbridged = record.waiting.some((open) => typeof open === 'string');
+  const before = isAbridged ? (await store.runs.record(runId)).waiting : [];
+  await store.runs.publish(runId, { ...record, waiting: restore(record.waiting, before) });
 }
 
 const keptFiles = (runId: string): string =>
@@ -43,6 +48,8 @@ export interface CloseRunInput {
   /** Null if the run could not be opened. */
   files: Hash | null;
   failure: Failure | null;
+  /** What the run was started with, if it was cancelled before it had opened. */
+  unopened?: Omit<OpenRunInput, 'runId'>;
 }
 
 type Closing = Omit<RunEnding, 'path' | 'snapshots'> & { status: ClosedStatus };
@@ -54,7 +61,7 @@ function closing(status: ClosedStatus, { failure, branch, endedAt, usage }: RunE
 export async function closeRun(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
   const { services } = context;
   const { store } = services;
-  const { runId, record, files } = input;
+  const { runId, files, unopened } = input;
   await closeServers(services, runId);
   const earlier = context.again ? await store.runs.record(runId) : undefined;
   // People may have seen that ending and acted on its branch, so it stands.
@@ -62,6 +69,7 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
     await publishLastRecord(store, runId, earlier);
     return closing(earlier.status as ClosedStatus, earlier.ending);
   }
+  const record = { ...input.record, ...(unopened && (await originAfterCancel(context, { runId, ...unopened }))) };
   let [status, failure, branch]: [ClosedStatus, Failure | null, string | null] = [record.status, input.failure, null];
   if (!record.origin || !files) {
     const plan = { name: runId, description: null, steps: [] };
@@ -73,6 +81,7 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
       plan,
       inputs: {},
     });
+    if (failure) failure = { ...failure, message: `${failure.message}\n${NOTHING_RAN}` };
   } else {
     try {
       branch = await publishBranch(services, record.origin, files);

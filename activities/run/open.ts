@@ -5,7 +5,7 @@ import { compileOrThrow, resolveInputs } from '../../manifest/index.ts';
 import type { Plan } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Store } from '../../store/index.ts';
-import type { ResumePoint, RunHeader } from '../../store/runs.ts';
+import type { ResumePoint, RunHeader, RunRecord } from '../../store/runs.ts';
 import { contextOf, loadErrors } from '../../store/snapshots.ts';
 import { putValue, type Value } from '../../store/values.ts';
 import { once, type ActivityContext } from '../context.ts';
@@ -44,6 +44,7 @@ export interface OpenRunInput {
 
 /** Past this many steps, inherited values travel as references, however small. */
 const WHOLE_INHERITED_STEPS = 50;
+const PIN_AFTER_CANCEL_MS = 3000;
 
 /** Pins each repository to a commit. A resumed run keeps the old pins, and takes only `setup` from its manifest. */
 async function pinRepositories(
@@ -160,6 +161,24 @@ async function prepare(
     };
     return { after: after ?? null, setupFailure: null };
   });
+}
+
+/**
+ * What lets a run that was cancelled before it had opened be resumed. A cancel must be quick and must not fail,
+ * so this gives nothing if it would take long, as a clone may, or cannot be done.
+ */
+export async function originAfterCancel(
+  context: ActivityContext,
+  input: OpenRunInput,
+): Promise<Pick<RunRecord, 'origin' | 'head'> | undefined> {
+  const signal = AbortSignal.any([context.signal, AbortSignal.timeout(PIN_AFTER_CANCEL_MS)]);
+  const brief = { ...context, signal, again: true };
+  try {
+    const { origin } = await once(brief, input.runId, 'origin', () => createOrigin(brief, input));
+    return { origin, head: (await loadRun(context.services.store, origin)).origin.head };
+  } catch {
+    return undefined;
+  }
 }
 
 /** Gives null if the store already has another run under this id. */

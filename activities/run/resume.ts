@@ -60,14 +60,17 @@ export async function inheritedOrigin(
   base: ResumeBase,
   plan: Plan,
 ): Promise<Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list'>> {
-  const { old, chain } = base;
+  const { old, chain, following } = base;
   const last = chain.at(-1);
+  // A resumed run that began no step may not have got as far as copying the ignored files.
+  const isUntouched = last !== undefined && last.run !== old.id && !following;
+  const holder = isUntouched ? old.origin.donor : old.id;
   return {
     files: last?.files ?? old.origin.repositories[0]!.files,
     head: last?.hash ?? null,
     lineage: old.origin.lineage,
     // At the very start `setup` runs again, since what it wrote outside the ignored files is in no snapshot.
-    donor: !last && old.origin.repositories[0]!.setup !== null ? null : old.id,
+    donor: !last && old.origin.repositories[0]!.setup !== null ? null : holder,
     list: await originalList(store, base, plan),
   };
 }

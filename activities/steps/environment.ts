@@ -8,13 +8,19 @@ import type { StepSession } from './session.ts';
 
 export type ShellOptions = Pick<Step, 'id' | 'env' | 'sandbox' | 'workingDirectory'>;
 
+/** A step with no `retry` of its own counts that of the nearest `for_each` or `task` around it that is being tried again. */
+function attemptOf({ step, call }: StepSession): number {
+  return step.retry.attempts > 1 ? call.attempt : Number(/.*\+(\d+)/.exec(call.key)?.[1] ?? 1);
+}
+
 /** The variables of a script: the worker's, then the repository's, then the manifest's and the step's. */
 export function environmentFor(
-  { services, run, call }: StepSession,
+  session: StepSession,
   { id, env, sandbox }: ShellOptions,
   scope: Scope,
   repository: PinnedRepository,
 ): Record<string, string> {
+  const { services, run } = session;
   const rendered = Object.entries(env).map(([name, template]): [string, string] => [name, render(template, scope)]);
   const variables = stepEnvironment({
     worker: services.env,
@@ -23,7 +29,7 @@ export function environmentFor(
     sandbox,
     runId: run.id,
     stepId: id,
-    attempt: call.attempt,
+    attempt: attemptOf(session),
   });
   if (sandbox.type === 'host' && variables.PATH) variables.PATH += path.delimiter + selfCommandFolder(services.home);
   return variables;

@@ -2,25 +2,14 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { checkValue, inferSchema } from '../../manifest/index.ts';
 import type { FeedbackStep } from '../../manifest/plan.ts';
-import type { Hash } from '../../store/blobs.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
 import { getValue, putValue } from '../../store/values.ts';
 import type { ActivityContext } from '../context.ts';
+import { wholeAnswer, type Answer } from './answers.ts';
 import { finishStep } from './execute.ts';
 import { beginStep } from './lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from './outcome.ts';
 import type { StepCall, StepResult } from './types.ts';
-
-/** The `feedback` signal. */
-export interface Answer {
-  approved: boolean;
-  value?: Json;
-  /** In place of a `value` too large for a signal: its blob. */
-  stored?: Hash;
-  reason?: string;
-  step?: string;
-  request?: string;
-}
 
 const MESSAGE_CHARACTERS = 2000;
 
@@ -62,9 +51,10 @@ export function settleFeedback(
   context: ActivityContext,
   input: { call: StepCall; request: FeedbackRequest; answer: Answer | null },
 ): Promise<StepResult> {
-  const { call, request, answer } = input;
+  const { call, request } = input;
   return finishStep<FeedbackStep>(context, call, async ({ step, store, log }) => {
-    if (!answer) return failed(timeoutReason(step));
+    if (!input.answer) return failed(timeoutReason(step));
+    const answer = await wholeAnswer(call.run.id, input.answer);
     const seeded = await getValue(store.blobs, request.value);
     if (!answer.approved) return failedWith({ reason: answer.reason ?? 'The request was refused.', value: seeded });
 

@@ -1,5 +1,6 @@
 import path from 'node:path';
 import type { RunListing } from '../../client/index.ts';
+import { NOTHING_RAN } from '../../common/nothing-ran.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
 import { indent, visible, widthOf } from '../terminal/text.ts';
@@ -8,6 +9,7 @@ export type Offer = [command: string, purpose: string];
 
 /** Commands to type next. What follows each is a comment, so a whole line can be pasted. */
 export function offersView(offers: Offer[], style: Style): string[] {
+  if (offers.length === 0) return [];
   const width = Math.max(...offers.map(([command]) => widthOf(command)));
   const lines = offers.map(([command, purpose]) => {
     const comment = `${' '.repeat(width - widthOf(command))}  # ${purpose}`;
@@ -45,6 +47,7 @@ export function offersFor(run: RunListing): Offer[] {
       ];
     }
     case 'failed':
+      if (run.failure?.message.endsWith(NOTHING_RAN)) return [];
       return [
         [run.failure && run.path.includes(run.failure.step) ? on('logs', run.failure.step) : on('logs'), 'see why'],
         [on('resume'), 'try again from there'],

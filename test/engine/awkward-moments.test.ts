@@ -44,6 +44,31 @@ it('a cancel during setup stops it', async () => {
   expect([(await following).status, stampProcess(Number(home.out('setup-pid')))]).toEqual(['cancelled', undefined]);
 });
 
+it('a run that is cancelled before it has a workspace can be resumed, and so can its resume', async () => {
+  const { capstan } = home;
+  const id = await capstan.start({ manifest: home.file({ steps: [{ id: 'say', run: 'echo hello' }] }) });
+  expect(await capstan.cancel(id)).toMatchObject({ status: 'cancelled', path: [] });
+  const second = await capstan.resume(id);
+  expect(await capstan.cancel(second)).toMatchObject({ status: 'cancelled', path: [] });
+  expect((await capstan.follow(await capstan.resume(second))).outputs).toEqual({ say: 'hello' });
+});
+
+it('what reached nested steps while their runs had no process takes effect: a time-out, and an answer before one', async () => {
+  const { capstan } = home;
+  const waitIn = async (step: object) =>
+    capstan.follow(
+      await capstan.start({ manifest: home.file({ steps: [{ id: 'each', for_each: { from: [1], steps: [step] } }] }) }),
+    );
+  const [late, answered] = await Promise.all([
+    waitIn({ timeout: '4s', for_each: { from: [1], feedback: { value: 1 } } }),
+    waitIn({ timeout: '4s', feedback: { value: 1 } }).then((run) => capstan.approve(run.id).then(() => run)),
+  ]);
+  await until(() => Date.now() > Date.parse(answered.waiting[0]!.deadline!) + 1500);
+  expect((await capstan.follow(answered.id)).outputs.each).toEqual([1]);
+  await until(async () => (await capstan.follow(late.id)).status !== 'waiting');
+  expect((await capstan.status(late.id)).failure?.message).toContain('Timed out after 4s');
+});
+
 it('a run that was started to be followed, and was not, is free for others once its client closes', async () => {
   const other = await Capstan.open({ env: home.env, cwd: home.repo, followsAtOnce: true });
   const id = await other.start({ manifest: home.file({ steps: [{ id: 'say', run: 'echo hello' }] }) });

@@ -45,6 +45,15 @@ describe('a feedback step', () => {
     await expect(harness.capstan.approve(id)).rejects.toThrow('is not waiting for an answer');
   });
 
+  it('takes one of two answers given at once, and tells the sender of the other', async () => {
+    const { id } = await harness.task({
+      steps: [{ id: 'review', feedback: { value: 0 } }, { feedback: { value: 0 } }],
+    });
+    const sent = await Promise.allSettled([0, 1].map((value) => harness.capstan.approve(id, { value })));
+    const taken = sent.flatMap(({ status }, value) => (status === 'fulfilled' ? [value] : []));
+    expect(taken).toEqual([(await harness.capstan.follow(id)).outputs.review]);
+  });
+
   it('fails without asking when the seeded value breaks the schema', async () => {
     const run = await harness.task(review({ value: '{{ "text" }}', schema: 'integer' }));
     expect(run.failure?.message).toContain("The seeded value does not fit the step's schema");

@@ -181,6 +181,23 @@ describe('locked commands', () => {
   });
 });
 
+describe('a run that fails before it has a workspace', () => {
+  it('says to start it again, and offers neither a log nor a resume', async () => {
+    const repositories = [{ name: 'app', primary: true, base_branch: 'nowhere' }];
+    const { id } = await harness.task({ repositories, steps: [{ run: 'true' }] });
+    const { stdout } = await harness.run('status', id);
+    expect(stdout).toMatch(/nowhere[^]*start the run again\.\n$/);
+  });
+});
+
+describe('a for_each that is tried again', () => {
+  it('tells its items which attempt it is', async () => {
+    const each = { from: [1], run: 'echo $CAPSTAN_ATTEMPT; [ $CAPSTAN_ATTEMPT = 2 ]' };
+    const run = await harness.task({ steps: [{ id: 'each', retry: { attempts: 2, delay: '0s' }, for_each: each }] });
+    expect(run.outputs.each).toEqual(['2']);
+  });
+});
+
 describe('setup', () => {
   it('prepares the workspace before the first step', async () => {
     const repo = harness.repository({

@@ -69,6 +69,37 @@ describe('a bare Temporal client', () => {
     expect((await handle.result()).outputs.ok).toBe(1);
   });
 
+  it('may send answers as large as a signal, and more early ones than a payload holds', async () => {
+    const each = {
+      id: 'each',
+      continue_on_error: true,
+      for_each: { from: [0, 1], feedback: { value: 'seed {{ for_each.idx }}' } },
+    };
+    const steps = [each, { id: 'last', feedback: { value: '' } }];
+    const handle = await start({ manifest: JSON.stringify({ steps }) });
+    await handle.signal('feedback', 'no answer');
+    await handle.signal('feedback', { approved: true, step: 'last', value: 'first of all' });
+    const unasked = { approved: true, step: 'never', value: 'x'.repeat(2400) };
+    await Promise.all(Array.from({ length: 101 }, () => handle.signal('feedback', unasked)));
+    const large = 'y'.repeat(2 * 1024 * 1024 - 200);
+    await untilWaiting(handle);
+    await handle.signal('feedback', { approved: true, request: '1-each/0/1-each', value: large });
+    await untilWaiting(handle, '1-each/1/1-each');
+    const { events } = await handle.fetchHistory();
+    await handle.signal('feedback', { approved: false, request: '1-each/1/1-each', reason: large });
+    await handle.result();
+    const { outputs } = await harness.capstan.status(handle.workflowId);
+    expect(outputs).toEqual({ each: [large, { reason: large, value: 'seed 1' }], last: 'first of all' });
+
+    // However often the open requests change, the history holds each of them once as reported and once as published.
+    const payloads = events!.flatMap(
+      (event) =>
+        (event.workflowExecutionSignaledEventAttributes ?? event.activityTaskScheduledEventAttributes)?.input
+          ?.payloads ?? [],
+    );
+    expect(payloads.filter(({ data }) => Buffer.from(data!).includes('{"inline":"seed 1"}'))).toHaveLength(2);
+  });
+
   it('cannot settle a second visit by repeating an answer', async () => {
     const steps = [
       { id: 'ok', feedback: { value: 1 } },
@@ -131,21 +162,26 @@ describe('a bare Temporal client', () => {
     expect((await handle.result()).outputs.review).toEqual({ text: 'Hello, you' });
   });
 
-  it('sees a long run go on as new, with its early answer and its outputs', async () => {
+  it('sees a long run go on as new, with its early answers and its outputs', async () => {
     const steps = [
       { id: 'first', run: 'echo 1' },
       { id: 'spin', max_visits: 600, save_artifact: { name: 'n', content: '{{ errors.spin[999] }}' } },
       { id: 'ok', feedback: { value: '{{ outputs.first }}' } },
+      { id: 'big', feedback: { value: '' } },
     ];
     const edges = [
       { from: 'first', to: 'spin' },
       { from: 'spin', to: 'spin', on: '{{ errors.spin | length < 520 }}' },
       { from: 'spin', to: 'ok', on: 'failure' },
+      { from: 'ok', to: 'big' },
     ];
     const handle = await start({ manifest: JSON.stringify({ steps, edges }) });
-    await handle.signal('feedback', { approved: true });
+    await handle.signal('feedback', { approved: true, step: 'ok' });
+    const large = 'z'.repeat(1_200_000);
+    for (const step of ['big', 'never']) await handle.signal('feedback', { approved: true, step, value: large });
     const result = await handle.result();
-    expect([result.path.length, result.outputs.ok]).toEqual([522, '1']);
+    expect([result.path.length, result.outputs.ok]).toEqual([523, '1']);
+    expect((await harness.capstan.status(handle.workflowId)).outputs.big).toBe(large);
     expect((await handle.describe()).historyLength).toBeLessThan(1000);
   }, 240_000);
 });
