@@ -92,7 +92,10 @@ describeWithS3('a store in S3', () => {
   });
 
   test('leaves neither an object nor parts when a large upload fails', async () => {
+    const order: string[] = [];
     const env = await serve((request, response) => {
+      if (request.url!.includes('partNumber=1')) response.on('finish', () => order.push('first part stored'));
+      if (request.method === 'DELETE') order.push('upload abandoned');
       if (request.url!.includes('partNumber=2')) refuse(response, 403, 'AccessDenied');
       else void forward(request, response);
     });
@@ -104,6 +107,8 @@ describeWithS3('a store in S3', () => {
     const uploads = await (await fetch(`${bucket.replace('s3:/', s3.endpoint)}?uploads`)).text();
     expect(uploads).toContain('ListMultipartUploadsResult');
     expect(uploads).not.toContain('<Upload>');
+    // Amazon may keep a part that is still on its way when its upload is abandoned.
+    expect(order).toEqual(['first part stored', 'upload abandoned']);
   });
 
   test('fails the probe if its server ignores If-None-Match', async () => {
