@@ -39,8 +39,8 @@ export function pickRequest(engine: Engine, run: StoredRun, wanted?: string): Fe
 }
 
 /**
- * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read,
- * as when they are too large for one reply: they serve only to warn, which is no reason to fail an answer.
+ * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read:
+ * they serve only to warn, which is no reason to fail an answer.
  */
 async function latestAnswers(
   temporal: Temporal,

@@ -21,7 +21,8 @@ function before({ id, header, record }: StoredRun, steps: string[], step: string
   if (isUnfinished) return steps.length;
   if (steps.includes(step)) return steps.lastIndexOf(step);
   const elsewhere = header.resumedFrom ? ` For a step that it inherited, resume ${header.resumedFrom.run}.` : '';
-  throw new CapstanError(`Run ${id} has not visited a step "${step}". ${suggest(step, new Set(steps))}${elsewhere}`);
+  const instead = steps.length > 0 ? suggest(step, new Set(steps)) : 'It has visited none: leave --from out.';
+  throw new CapstanError(`Run ${id} has not visited a step "${step}". ${instead}${elsewhere}`);
 }
 
 async function chooseSnapshot(engine: Engine, run: StoredRun, { after, from }: ResumeOptions): Promise<number> {

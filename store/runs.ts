@@ -118,9 +118,10 @@ export class Runs {
     );
   }
 
-  /** A run that goes on rewrites its record at the next step, so only one at rest is worth a flush to disk. */
+  /** A run that goes on rewrites its record at the next step, so only one at rest or with open requests is worth a flush to disk. */
   async publish(id: string, record: RunRecord): Promise<void> {
-    await writeVersion(this.backend, `${runFolder(id)}/record`, record.version, record, record.status !== 'running');
+    const durable = record.status !== 'running' || record.waiting.length > 0;
+    await writeVersion(this.backend, `${runFolder(id)}/record`, record.version, record, durable);
     if (record.ending) await this.backend.remove(openKey(id));
   }
 

@@ -1,6 +1,8 @@
 import { Option } from 'commander';
 import { createWorker, type WorkerLogEntry } from '../../client/index.ts';
+import { messageOf } from '../../common/errors.ts';
 import type { Definition } from '../definition.ts';
+import { EXIT } from '../exit.ts';
 import { duration, integerFrom } from '../options.ts';
 import { stopSignal } from '../serving.ts';
 import { whenAborted } from '../signals.ts';
@@ -22,8 +24,10 @@ function asText({ time, level, message, ...fields }: WorkerLogEntry): string {
   return `${errorStyle.dim(time)} ${level.padEnd(5)} ${oneLine(message)}${errorStyle.dim(visible(pairs))}`;
 }
 
+const asJson = (entry: WorkerLogEntry): string => visible(JSON.stringify(entry));
+
 async function serve({ concurrency, requireSandbox, jsonLogs, metrics, drain }: Flags): Promise<void> {
-  const onLog = (entry: WorkerLogEntry): void => screen.note(jsonLogs ? visible(JSON.stringify(entry)) : asText(entry));
+  const onLog = (entry: WorkerLogEntry): void => screen.note((jsonLogs ? asJson : asText)(entry));
   const info = (message: string, fields = {}): void =>
     onLog({ time: new Date().toISOString(), level: 'info', message, ...fields });
   const stop = stopSignal();
@@ -36,6 +40,15 @@ async function serve({ concurrency, requireSandbox, jsonLogs, metrics, drain }: 
   });
   await running;
   info('Worker stopped');
+}
+
+/** Whatever collects a log of JSON would drop a last word in plain text. */
+function serveOrLog(flags: Flags): Promise<void> {
+  return serve(flags).catch((error: unknown) => {
+    if (!flags.jsonLogs) throw error;
+    screen.note(asJson({ time: new Date().toISOString(), level: 'error', message: messageOf(error) }));
+    process.exitCode ||= EXIT.refused;
+  });
 }
 
 export const definition: Definition = {
@@ -56,6 +69,6 @@ export const definition: Definition = {
       .option('--json-logs', 'log one JSON object a line')
       .option('--metrics <ip:port>', 'serve Prometheus metrics here')
       .option('--drain <duration>', 'how long steps in flight get to finish after SIGTERM (default: 30s)', duration)
-      .action(serve);
+      .action(serveOrLog);
   },
 };

@@ -22,8 +22,9 @@ describe('a store on disk', () => {
   it('that is not mounted stops a worker from starting, rather than passing for an empty one', async () => {
     const mount = `${fleet.folder}/mount`;
     fs.symlinkSync('nowhere', mount);
-    const { code, stderr } = await fleet.start(['worker'], { CAPSTAN_STORE: mount }).ended;
-    expect([code, stderr]).toEqual([2, expect.stringContaining(`The store at ${mount} cannot be used`)]);
+    const { code, stderr } = await fleet.start(['worker', '--json-logs'], { CAPSTAN_STORE: mount }).ended;
+    const message = expect.stringContaining(`The store at ${mount} cannot be used`);
+    expect([code, JSON.parse(stderr)]).toMatchObject([2, { level: 'error', message }]);
   });
 
   it('whose folder goes away is waited for, not made anew, and the step that ended meanwhile counts', async () => {

@@ -27,12 +27,17 @@ export interface ServerAddress {
   otherAddresses?: string[];
 }
 
-/** For Temporal's client, which would send even a call to this machine through `http_proxy`, and wait there. */
+/** The connection as Temporal's client, rather than its worker, needs it. */
 export function clientSettings({
   connection,
 }: ServerAddress): ConnectionSettings & { channelArgs: Record<string, number> } {
-  const isHere = isLoopback(connection.address.replace(/:\d+$/, ''));
-  return { ...connection, channelArgs: isHere ? { 'grpc.enable_http_proxy': 0 } : {} };
+  const channelArgs = {
+    // Even a call to this machine would go through `http_proxy`, and wait there.
+    'grpc.enable_http_proxy': isLoopback(connection.address.replace(/:\d+$/, '')) ? 0 : 1,
+    // A page of history can pass the default of 4 MiB. A whole one is at most 50.
+    'grpc.max_receive_message_length': 64 * 2 ** 20,
+  };
+  return { ...connection, channelArgs };
 }
 
 /** Takes one line for the user about something slow. */
