@@ -9,6 +9,8 @@ const BY_STEP = ['outputs', 'errors', 'step_statuses'];
 const SCRIPTS = ['run', 'command', 'setup'];
 const PLAIN_AT_TOP = ['name', 'description', 'values'];
 const SCHEMAS = /(^|\.)(feedback\.schema|structured_prompt\.(returns|schema)|agent\.(stop|fail)_schema)(\.|$)/;
+/** What follows `outputs` in `outputs | get(key="ID")`, when the key is a literal and nothing more. */
+const GET_BY_KEY = /^\s*\|\s*get\s*\((?:[^()]*?,)?\s*key\s*=\s*(["'`])([\w-]+)\1(?=\s*[,)])/;
 
 function occurrences(text: string, word: string): number[] {
   const found: number[] = [];
@@ -16,13 +18,33 @@ function occurrences(text: string, word: string): number[] {
   return found;
 }
 
+/** Where a template names a step. Throws if it may also name it in a way that only running it would show. */
+function placesIn(template: string, script: boolean, id: string, line: () => number): number[] {
+  const places = new Set<number>();
+  let whole: string | undefined;
+  for (const { path, offset, length } of analyze(template, { script }).references) {
+    const global = String(path[0]);
+    if (!BY_STEP.includes(global)) continue;
+    if (path[1] === id) places.add(template.indexOf(id, offset + global.length));
+    if (path.length > 1) continue;
+    const get = GET_BY_KEY.exec(template.slice(offset + length));
+    if (!get || length > global.length) whole = global;
+    else if (get[2] === id) places.add(offset + length + get[0].length - id.length - 1);
+  }
+  const asKey = template.matchAll(new RegExp(`(?<=[."'\`])${id}(?![\\w-])`, 'g'));
+  if (whole && [...asKey].some(({ index }) => !places.has(index))) {
+    throw new CapstanError(
+      `The template at line ${line()} takes all of "${whole}" and mentions "${id}", which a rename cannot follow. ` +
+        `Write ${whole}.${id} there, or rename the step in the text.`,
+    );
+  }
+  return [...places];
+}
+
 /** Renames the uses of a step in one template. The same word anywhere else in it is left alone. */
 function inTemplate(text: string, node: Scalar<string>, script: boolean, from: string, to: string): Splice[] {
   const { value } = node;
-  const uses = analyze(value, { script })
-    .references.filter(({ path }) => BY_STEP.includes(String(path[0])) && path[1] === from)
-    .map(({ path, offset }) => value.indexOf(from, offset + String(path[0]).length));
-  const places = [...new Set(uses)];
+  const places = placesIn(value, script, from, () => text.slice(0, startOf(node)).split('\n').length);
   if (places.length === 0) return [];
   const renamedAt = (start: number): Splice => ({ start, end: start + from.length, text: to });
 
