@@ -4,6 +4,7 @@ import { isObject, type JsonObject } from '../../common/json.ts';
 import type { Model } from './config.ts';
 import { faultFrom } from './faults.ts';
 import { DIALECTS } from './providers.ts';
+import { withReasoningIfTaken } from './refused-reasoning.ts';
 import { replyEvents } from './reply-events.ts';
 import {
   callsOf,
@@ -99,11 +100,8 @@ function replyOf(request: ModelRequest, parts: ReplyPart[], { finishReason, usag
   };
 }
 
-/**
- * One request to a model, with no retry. The reply is streamed, since a connection that stays silent
- * through a long one gets cut. Throws a `ModelFault`, or the signal's reason.
- */
-export async function callModel(model: Model, request: ModelRequest, options: CallOptions): Promise<ModelReply> {
+/** The reply is streamed, since a connection that stays silent through a long one gets cut. */
+async function exchange(model: Model, request: ModelRequest, options: CallOptions): Promise<ModelReply> {
   const dialect = DIALECTS[model.provider];
   const wire = { ...dialect.options(request, model), abortSignal: options.signal };
   if (model.replyTokens) wire.maxOutputTokens = model.replyTokens;
@@ -115,4 +113,9 @@ export async function callModel(model: Model, request: ModelRequest, options: Ca
     options.signal.throwIfAborted();
     throw faultFrom(error, model);
   }
+}
+
+/** Gets one reply from a model, and waits out no fault. Throws a `ModelFault`, or the signal's reason. */
+export function callModel(model: Model, request: ModelRequest, options: CallOptions): Promise<ModelReply> {
+  return withReasoningIfTaken(model, request, (sent) => exchange(model, sent, options));
 }

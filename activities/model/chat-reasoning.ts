@@ -28,7 +28,9 @@ function note(notes: Notes, body: unknown): Notes {
   const choice = isObject(body) && Array.isArray(body.choices) ? body.choices[0] : undefined;
   const message = isObject(choice) ? (choice.delta ?? choice.message) : undefined;
   if (!isObject(message)) return notes;
-  notes.field ??= TEXT_FIELDS.find((name) => message[name]);
+  // DeepSeek wants its field back even from a turn that left it empty.
+  notes.field =
+    TEXT_FIELDS.find((name) => message[name]) ?? notes.field ?? TEXT_FIELDS.find((name) => message[name] === '');
   for (const piece of [message.reasoning_details].flat()) if (isObject(piece)) addDetail(notes.details, piece);
   return notes;
 }

@@ -2,9 +2,23 @@
 import { callModel } from '../../activities/model/call.ts';
 import { resolveModel } from '../../activities/model/config.ts';
 import type { ModelFault } from '../../activities/model/faults.ts';
-import { callsOf, textOf, type Message, type ModelReply, type ModelRequest } from '../../activities/model/types.ts';
+import {
+  callsOf,
+  textOf,
+  type Message,
+  type ModelReply,
+  type ModelRequest,
+  type ReplyPart,
+} from '../../activities/model/types.ts';
 import type { JsonSchema } from '../../manifest/plan.ts';
-import { call, startModel, type ModelAnswer, type ScriptedModel } from '../support/model.ts';
+import {
+  call,
+  startModel,
+  type ModelAnswer,
+  type ModelScript,
+  type ScriptedModel,
+  type SeenRequest,
+} from '../support/model.ts';
 
 const [COMPATIBLE, CLAUDE, GPT] = ['compatible/scripted', 'anthropic/claude-opus-5-5', 'openai/gpt-5'] as const;
 const HELLO: Message = { role: 'user', text: 'Hello.' };
@@ -14,10 +28,10 @@ let server: ScriptedModel;
 beforeAll(async () => void (server = await startModel()));
 afterAll(() => server.close());
 
-function ask(id: string, answer: ModelAnswer, request: Partial<ModelRequest> = {}): Promise<ModelReply> {
+function ask(id: string, answer: ModelAnswer | ModelScript, request: Partial<ModelRequest> = {}): Promise<ModelReply> {
   const { url, env } = server;
   const hosted = { ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'a', OPENAI_BASE_URL: url, OPENAI_API_KEY: 'o' };
-  server.follow(() => answer);
+  server.follow(typeof answer === 'function' ? answer : () => answer);
   const options = { signal: new AbortController().signal, onText() {} };
   return callModel(
     resolveModel(id, { ...env, ...hosted }, { fast: false }),
@@ -99,6 +113,40 @@ describe('reasoning from a compatible server', () => {
   it.each(['reasoning', 'reasoning_content'])('goes back in the field that it came in: %s', async (field) => {
     await goOn(COMPATIBLE, { deltas: [{ [field]: 'Let me ' }, { [field]: 'see.' }], say: 'Hi.' });
     expect(reply()).toEqual({ role: 'assistant', content: 'Hi.', [field]: 'Let me see.' });
+  });
+
+  it('goes back though it was empty', async () => {
+    await goOn(COMPATIBLE, { deltas: [{ reasoning_content: '' }], ...call('list_files') });
+    expect(reply()).toHaveProperty('reasoning_content', '');
+  });
+
+  describe('that the server objects to', () => {
+    const parts: ReplyPart[] = [
+      { type: 'reasoning', text: 'Let me see.', field: 'reasoning' },
+      { type: 'text', text: 'Hi.' },
+    ];
+    const messages: Message[] = [HELLO, { role: 'assistant', parts }, HELLO];
+    const hasIt = ({ body }: SeenRequest): boolean => 'reasoning' in body.messages[1];
+    const refusal = (message: string): ModelAnswer => ({ status: 400, error: { message } });
+
+    it('is left out from then on, until the server asks for it', async () => {
+      const tries = async (script: ModelScript): Promise<boolean[]> => {
+        expect(textOf((await ask('compatible/fussy', script, { messages })).parts)).toBe('Yes.');
+        return server.requests.map(hasIt);
+      };
+      const refusing: ModelScript = (seen) =>
+        hasIt(seen) ? refusal("property 'reasoning' is unsupported") : { say: 'Yes.' };
+      const demanding: ModelScript = (seen) =>
+        hasIt(seen) ? { say: 'Yes.' } : refusal('The reasoning must be passed back');
+      expect(await tries(refusing)).toEqual([true, false]);
+      expect(await tries(refusing)).toEqual([false]);
+      expect(await tries(demanding)).toEqual([false, true]);
+    });
+
+    it('is not blamed for another refusal', async () => {
+      await expect(ask('compatible/fast-reasoning', refusal('Bad tool'), { messages })).rejects.toThrow('Bad tool');
+      expect(server.requests).toHaveLength(1);
+    });
   });
 
   it("keeps OpenRouter's details, with the pieces of a signed text joined", async () => {
