@@ -51,6 +51,8 @@ it('reads files in ranges and pages, however they were saved', async () => {
     ['read_file', { path: 'dir' }, containing('is a folder')],
     ['read_file', { path: 'abd.txt' }, containing('Did you mean abc.txt?')],
     ['read_file', { path: 'abc.txt/below' }, containing('does not exist')],
+    ['write_file', { path: 'abc.txt/below', content: '' }, containing('a file is where one of its folders')],
+    ['write_file', { path: 'new/', content: '' }, containing('names a folder')],
     ['read_file', { path: 7 }, containing('path must be string')],
     ['read_file', '{"path": ', containing('not a JSON object')],
     ['read_fiel', {}, containing('Did you mean "read_file"?')],
