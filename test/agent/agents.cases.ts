@@ -56,10 +56,22 @@ describe('what an agent is told', () => {
     expect(agents.model.requests[0]!.text).toMatch(/Do the work.*repository_overview.*Python/);
   });
 
-  it('cannot see or change the fixed arguments of a derived tool', async () => {
-    const tools = [{ name: 'note', extends: 'write_file', with: { path: '{{ inputs.file }}' } }];
-    const manifest = agentTask({ tools }, {}, { values: { file: 'NOTES' } });
-    const { run } = await callTools(agents, [['note', { content: 'kept', path: 'elsewhere' }]], { manifest });
+  it('cannot see or change the fixed arguments of a derived tool, and values in a fixed command stay data', async () => {
+    const tools = [
+      { name: 'note', extends: 'write_file', with: { path: '{{ inputs.file }}' } },
+      { name: 'greet', extends: 'shell', with: { command: 'echo "{{ inputs.title }}"' } },
+    ];
+    const title = '"; touch pasted; echo "$(pwd)';
+    const manifest = agentTask({ tools }, {}, { values: { file: 'NOTES', title } });
+    const { run, results } = await callTools(
+      agents,
+      [
+        ['note', { content: 'kept', path: 'elsewhere' }],
+        ['greet', {}],
+      ],
+      { manifest },
+    );
+    expect(results[1]).toBe(`${title}\n[Exit status 0]`);
     expect(Object.keys(agents.model.requests[0]!.body.tools[0].function.parameters.properties)).toEqual(['content']);
     expect(git(harness.repo, 'ls-tree', '--name-only', run.branch!)).toBe('NOTES\nREADME.md');
   });

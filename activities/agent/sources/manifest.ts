@@ -29,6 +29,10 @@ async function derive(session: AgentSession, entry: AgentStep['tools'][number]):
       `The "with" of the tool "${entry.name}" does not suit ${base.name}: ${problems.join('; ')}.`,
     );
   }
+  // The model is shown a fixed command as plain text. In the one that runs, values stay data.
+  const { command } = entry.with;
+  const isScript = entry.extends === 'shell' && !custom && typeof command === 'string';
+  const script = isScript ? { command: await session.renderScript(command) } : undefined;
   const isOpen = (name: string): boolean => !Object.hasOwn(fixed, name);
   const { properties, required = [] } = base.schema;
   return {
@@ -42,7 +46,7 @@ async function derive(session: AgentSession, entry: AgentStep['tools'][number]):
       ),
       required: (required as string[]).filter(isOpen),
     },
-    run: (input, context) => base.run({ ...input, ...fixed }, context),
+    run: (input, context) => base.run({ ...input, ...fixed, ...script }, context),
   };
 }
 
