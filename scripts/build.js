@@ -2,12 +2,21 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { build } from 'esbuild';
 import { licencesOf } from './licences.js';
 import { buildTypes } from './types.js';
 
 process.chdir(path.join(import.meta.dirname, '..'));
 const { dependencies } = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+
+const { build } = await import('esbuild').catch((error) => {
+  if (error.code !== 'ERR_MODULE_NOT_FOUND') throw error;
+  // With --global, npm runs this in a git URL's clone without installing anything there.
+  console.error(
+    'Capstan cannot be built, as its development dependencies are not installed. In a clone, run "npm ci".\n' +
+      'npm leaves them out of a global install from a git URL: clone it, then "npm ci" and "npm link".',
+  );
+  process.exit(1);
+});
 
 const node = (...args) => execFileSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
 
