@@ -2,7 +2,7 @@ import { matchAt } from '../text.ts';
 import { MARK, requireInert, requireNumbers, type Slots } from './slots.ts';
 
 /** `bare` is outside quotes, `default` is in `"${x:-…}"` and its kin, and `pattern` is in `"${x#…}"` and its kin. */
-type Quoting = 'bare' | 'double' | 'default' | 'pattern' | 'arithmetic';
+export type Quoting = 'bare' | 'double' | 'default' | 'pattern' | 'arithmetic';
 
 const REST_OF_WORD_TO_VALUE = /(?:[^\s;&|()<>'"\\\0]|\\.){0,256}(?:"[^"\0]*|'[^'\0]*)?\0/y;
 const ORDINARY = /[\w,%@+=:/]+|[^]/y;
@@ -82,12 +82,13 @@ export abstract class WordScanner {
     return text.replaceAll(MARK, () => (this.slots.take(), ''));
   }
 
-  #isAloneIn(quote: string): boolean {
-    return this.text[this.at - 1] === quote && this.text[this.at + 1] === quote;
+  /** An escaped quote before the value opens nothing, so this asks what was last read as a whole. */
+  #isAloneAfter(opener: string): boolean {
+    return this.out.at(-1) === opener && this.text[this.at + 1] === opener.at(-1);
   }
 
   #value(quoting: Quoting): void {
-    const { text, isWord } = this.takeValue(quoting === 'double' && !this.#isAloneIn('"'));
+    const { text, isWord } = this.takeValue(quoting === 'double' && !this.#isAloneAfter('"'));
     // Braces are expanded before variables, so the bounds in `{1..5}` have to be written out.
     const isBound = this.text.endsWith('..', this.at) || this.text.startsWith('..', this.at + 1);
     if (quoting === 'bare' && isBound && /^\d+$/.test(text)) return this.replace(1, text);
@@ -121,7 +122,7 @@ export abstract class WordScanner {
     this.copy(/\$'/y);
     while (this.at < this.text.length && this.next !== "'") {
       if (this.next === MARK) {
-        this.replace(1, `'"${this.slots.expansionOf(this.takeValue(!this.#isAloneIn("'")).text)}"$'`);
+        this.replace(1, `'"${this.slots.expansionOf(this.takeValue(!this.#isAloneAfter("$'")).text)}"$'`);
       } else if (this.copy(/[^'\\\0]+|\\[^\0]/y) === undefined) {
         this.replace(1, '\\\\');
       }
@@ -176,9 +177,14 @@ export abstract class WordScanner {
       requireNumbers(bounds, `the bounds of \${${name}:offset:length}`);
     } else {
       const isDefault = this.peek(/:?[-=?+]/y) !== undefined;
-      this.scanUntil(/\}/y, isQuoted ? (isDefault ? 'default' : 'pattern') : 'bare');
+      this.scanOperand(isQuoted ? (isDefault ? 'default' : 'pattern') : 'bare');
     }
     this.copy(/\}/y);
+  }
+
+  /** The rest of a `${name…}`, up to its brace. */
+  protected scanOperand(quoting: Quoting): void {
+    this.scanUntil(/\}/y, quoting);
   }
 
   /** Backquotes add a layer of escapes, which is taken off for the scan and put back after it. */

@@ -62,6 +62,8 @@ const POSIX = [
 const BASH = [
   ...POSIX,
   `printf %s $'<§>\\n'`,
+  String.raw`eval "x=\"<\"{{ inputs.v | quote }}"; printf '%s>\n' "$x"`,
+  String.raw`eval $'x=\'<\'{{ inputs.v | quote }}'; printf '%s>\n' "$x"`,
   `cat <<< "<§>"`,
   `cat <(printf '%s\\n' '<§>')`,
   `[[ ( "§" == "§" ) && 1 -eq 1 ]] && printf '%s\\n' "<§>"`,
