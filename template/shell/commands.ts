@@ -40,6 +40,11 @@ export class CommandScanner extends WordScanner {
     [this.command, this.#hereDocuments] = [command, [...pending, ...this.#hereDocuments]];
   }
 
+  /** Whether the body of a quoted here-document has to be rewritten too. */
+  protected needsRewriting(body: string): boolean {
+    return body.includes(MARK);
+  }
+
   /** The body of a here-document whose delimiter has no quotes. */
   protected rewriteDocument(body: string): string {
     if (!body.includes(MARK)) return body;
@@ -147,7 +152,7 @@ export class CommandScanner extends WordScanner {
     const length = body.length + terminator.length;
     if (!document.isQuoted) {
       this.replace(length, this.rewriteDocument(body) + terminator);
-    } else if (body.includes(MARK)) {
+    } else if (this.needsRewriting(body)) {
       // Nothing expands in a quoted here-document, so it becomes an unquoted one with its special characters escaped.
       const escaped = body.replace(/[\\$`]/g, '\\$&');
       this.out[document.position] = `${PREFIX}end`;

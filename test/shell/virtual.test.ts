@@ -35,6 +35,9 @@ describe('a virtual script', () => {
     `cat <<END\n\\$CI \\\\ \\\` a\\\nb {{ inputs.x }}\nEND`,
     `printf '[%s]' {{ inputs.n }}" y  z" --to='{a,b} {{ inputs.x }}' '{"a":1,"b":'{{ inputs.n }}'}'`,
     `[[ {{ inputs.x }} == "{{ inputs.x }}" && plain != "{{ inputs.x }}*" ]] && echo same`,
+    `eval "printf '[%s]' {{ '.' ~ inputs.x | quote }}"; sh -c "printf '[%s]' {{ '.' ~ inputs.x | quote }}"`,
+    'export y={{ inputs.x }}; z=a-b; printf "[%s]" "$y" "${z/-/{{ inputs.x }}}" "${unset:-"({{ inputs.x }})"}"',
+    `printf '[%s]' "$(cat <<'END'\n1) it's \\( {{ inputs.x }}\nEND\n)"`,
     `#!/bin/sh\nprintf '[%s]' "{{ inputs.x }}"`,
   ])('keeps values as data just as bash does: %j', async (source) => {
     for (const x of [
@@ -58,6 +61,7 @@ describe('a virtual script', () => {
     String.raw`case 'v w*' in "$x"'*') echo yes ;; esac; [[ a.b =~ ^a\.'b'$ ]] && echo match; echo "$x"/a`,
     `cat <<'END'\n'a'"$x" {1..20000}\nEND\necho '{1..20000}' {1..3}`,
     String.raw`touch a.c; printf '[%s]' $x" y" a" b"$x $x\ y k="{a,b}" ./'*.c' \*.c \* ./"a"*  '~/a' "~"`,
+    String.raw`y=$(echo ")" '(' \) "\(" "a$)" '$(' "$(echo "(") )"); echo "$y" "$(echo 'f(a)' | cut -d'(' -f1)"`,
     `awk 'BEGIN { while (i < 100001) i++; print i }'`,
     'yes | head -n 10001 | wc -l; yes a b | head -c 50001 | wc -c',
     'sleep .01 0.01s; timeout 0.1 sleep 2m || echo $?',
@@ -71,6 +75,9 @@ describe('a virtual script', () => {
   it.each([
     ['echo {1..10001}', /cannot expand \{1\.\.10001\}.*seq/],
     ['echo "$PWD"/{a,b}', /braces after a quote, as in "\$PWD"\/\{a,b\}/],
+    ['echo "${day:-$(date)}"', /cannot run a command inside \$\{name:-\$\(date\)\}.*variable/],
+    [renderScript('echo "{{ inputs.x }}"', { inputs: { x: 'a\x01b' } }), /control characters.*json_encode/],
+    [renderScript('echo "{{ inputs.x }}"', { inputs: { x: 'a\x1fb' } }), /control characters.*json_encode/],
     ['seq 99999999999', /^seq stopped at a limit/],
     ['yes | head -c 99999999999 > kept', /^yes stopped at a limit/],
     [`seq 2000 | sed ':a;N;$!ba' > kept`, /^sed stopped at a limit.*not whole/],

@@ -6,6 +6,7 @@ import { interpreterOf } from '../interpreter.ts';
 import { shellWord } from '../../../common/shell-word.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ScriptRequest, ScriptResult, ShellsOptions } from '../types.ts';
+import { CHARACTERS_PRELUDE } from './characters.ts';
 import { seq } from './commands/seq.ts';
 import { sleep } from './commands/sleep.ts';
 import { yesFor } from './commands/yes.ts';
@@ -13,7 +14,7 @@ import type { Gateway } from './gateway.ts';
 import { Interpreter, type JobHooks } from './interpreter.ts';
 import * as messages from './messages.ts';
 import { OUTPUT_BYTES, type Finished, type Job } from './protocol.ts';
-import { CHARACTERS_PRELUDE, respellForBashkit } from './respell.ts';
+import { respellForBashkit } from './respell.ts';
 import { decodeState, encodeState } from './state.ts';
 import { UnreadableScript } from './words.ts';
 

@@ -2,36 +2,25 @@
 import { isOverflow } from '../../../template/errors.ts';
 import { CommandScanner } from '../../../template/shell/commands.ts';
 import { MARK, PREFIX, Slots } from '../../../template/shell/slots.ts';
-import { ALTERNATIVES, joined, respellWord, unexpanded, type Part } from './words.ts';
-
-type Quoting = Parameters<CommandScanner['scanUntil']>[1];
-
-/** Characters that Bashkit would act on in spite of a quote or a backslash. They come from variables instead. */
-const CHARACTERS = { $: 'dollar', '`': 'backquote', '\\': 'backslash', '~': 'tilde' };
-
-const expansionOf = (character: string): string => `\${${PREFIX}${CHARACTERS[character as keyof typeof CHARACTERS]}}`;
-
-/** To be run before a respelt script. It is one command, as it counts towards the limit. The `x` shields a tilde. */
-export const CHARACTERS_PRELUDE = Object.entries(CHARACTERS)
-  .map(([character, name]) => `${PREFIX}${name}='x${character}' ${PREFIX}${name}=\${${PREFIX}${name}#x}`)
-  .join(' ');
+import type { Quoting } from '../../../template/shell/words.ts';
+import { expansionOf, withoutLoneParentheses, withoutQuotedTilde } from './characters.ts';
+import { ALTERNATIVES, UnreadableScript, joined, respellOperand, respellWord, unexpanded, type Part } from './words.ts';
 
 /** The variables that hold a template's values, or parts of one. */
 const VALUE = new RegExp(`${PREFIX}\\d+`, 'g');
 const ESCAPE = /\\[$`\\\n]/y;
+/** Inside a `$( )`, Bashkit also pairs the quotes and parentheses of a here-document. */
+const ESCAPE_OR_PAIRED = /\\[$`\\\n]|\\?['"()]/y;
+/** Bashkit uses these as marks of its own, and drops them. In `$'…'` the first is written as an escape. */
+// eslint-disable-next-line no-control-regex -- these are the characters meant
+const DROPPED = /[\x01\x02\x1e\x1f]|^\w+=\$'.*\\001/s;
 const ASSIGNMENT = /^(\w*(\[.*\])?\+?=|\+?=)/s;
 /** A comparison whose right side is wholly in quotes. */
 const EQUALS_QUOTED = /[ \t]+[=!]?=[ \t]+(?=(?:"(?:[^"\\]|\\.)*"|'[^']*')+[\s)&|])/y;
 
-/** Bashkit expands a tilde at the start of a word, or of an assignment's value, even in quotes. */
-function withoutQuotedTilde(parts: Part[]): Part[] {
-  const at = /^\w+=$/.test(parts[0]?.text ?? '') ? 1 : 0;
-  const [found, name = '', quote] = /^(\w+=)?(\$'|'|")~/.exec(parts[at]?.text ?? '') ?? [];
-  if (found === undefined) return parts;
-  const { kind, text } = parts[at]!;
-  const tilde: Part =
-    kind === 'plain' ? { kind, text: name + expansionOf('~') } : { kind: 'double', text: `"${expansionOf('~')}"` };
-  return parts.toSpliced(at, 1, tilde, { kind, text: quote + text.slice(found.length) });
+/** After `export` and its kin, Bashkit expands the braces in an assignment's unquoted value. */
+function withQuotedValues({ kind, text }: Part): Part {
+  return { kind, text: kind === 'plain' ? text.replace(new RegExp(`\\$\\{${VALUE.source}\\}`, 'g'), '"$&"') : text };
 }
 
 class Respeller extends CommandScanner {
@@ -39,6 +28,20 @@ class Respeller extends CommandScanner {
   #patternAt = -1;
   /** The values that have braces, which Bashkit would expand in any word with an unquoted variable. */
   readonly #braced = new Set<string>();
+  #isInSubstitution = false;
+
+  protected override scanSubshell(): void {
+    const outer = this.#isInSubstitution;
+    this.#isInSubstitution ||= this.text.endsWith('$(', this.at);
+    super.scanSubshell();
+    this.#isInSubstitution = outer;
+  }
+
+  protected override scanOperand(quoting: Quoting): void {
+    const from = this.out.length;
+    super.scanOperand(quoting);
+    this.out.push(respellOperand(this.out.splice(from).join(''), quoting !== 'bare'));
+  }
 
   protected override scanUntil(stop: RegExp, quoting: Quoting): void {
     if (quoting !== 'bare') return super.scanUntil(stop, quoting);
@@ -53,14 +56,20 @@ class Respeller extends CommandScanner {
     }
     if (isPattern) parts.push({ kind: 'plain', text: '[.]' });
     const isAssignment = takesAssignments && ASSIGNMENT.test(parts[0]?.text ?? '');
-    const isExpanded = !isConditional && !isAssignment;
-    if (isAssignment) this.#noteBraces(joined(parts));
-    this.out.push(isExpanded && this.#exposesBraces(parts) ? unexpanded(parts) : respellWord(parts, isExpanded));
+    if (isAssignment) this.#inspectValue(joined(parts));
+    if (isConditional || !this.#exposesBraces(parts))
+      this.out.push(respellWord(parts, !isConditional && !isAssignment));
+    else this.out.push(isAssignment ? respellWord(parts.map(withQuotedValues), false) : unexpanded(parts));
   }
 
-  #noteBraces(assignment: string): void {
+  #inspectValue(assignment: string): void {
     const name = assignment.match(VALUE)?.[0];
-    if (name && assignment.startsWith(name) && ALTERNATIVES.test(assignment)) this.#braced.add(name);
+    if (!name || !assignment.startsWith(name)) return;
+    if (ALTERNATIVES.test(assignment)) this.#braced.add(name);
+    if (!DROPPED.test(assignment)) return;
+    throw new UnreadableScript(
+      'A value in the script holds one of the control characters 0x01, 0x02, 0x1E and 0x1F, which the virtual sandbox would drop. Pass it through "| json_encode", or use "sandbox: jail".',
+    );
   }
 
   /** A word with a command in it is left to be split, whatever that command is given. */
@@ -70,13 +79,19 @@ class Respeller extends CommandScanner {
     return (word.match(VALUE) ?? []).some((value) => this.#braced.has(value));
   }
 
+  protected override needsRewriting(body: string): boolean {
+    return this.#isInSubstitution && /['"()]/.test(body);
+  }
+
   protected override rewriteDocument(body: string): string {
     const scanner = new Respeller(body, this.slots);
+    const misread = this.#isInSubstitution ? ESCAPE_OR_PAIRED : ESCAPE;
     for (;;) {
-      scanner.scanUntil(ESCAPE, 'double');
-      const escape = scanner.peek(ESCAPE);
-      if (escape === undefined) return scanner.out.join('');
-      scanner.replace(2, escape === '\\\n' ? '' : expansionOf(escape[1]!));
+      scanner.scanUntil(misread, 'double');
+      const found = scanner.peek(misread);
+      if (found === undefined) return scanner.out.join('');
+      const meant = scanner.peek(ESCAPE) ? found.slice(1).replace('\n', '') : found;
+      scanner.replace(found.length, [...meant].map(expansionOf).join(''));
     }
   }
 
@@ -88,7 +103,9 @@ class Respeller extends CommandScanner {
       const kind = this.#scanPart(plainEnd);
       parts.push({ kind, text: this.out.splice(from).join('') });
     }
-    return withoutQuotedTilde(parts);
+    // In `[[ ]]` a parenthesis from a variable would be part of a pattern.
+    const isCounted = this.#isInSubstitution && !this.command.isConditional;
+    return withoutQuotedTilde(isCounted ? parts.map(withoutLoneParentheses) : parts);
   }
 
   /** A quote that is never closed counts as plain, and is left for the shell to complain of. */

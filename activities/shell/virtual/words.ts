@@ -1,6 +1,7 @@
 // Bashkit loses the boundaries between the quoted parts of a word: to it `'a'"$x"` is literal, and `"$x"y` reads `$xy`.
 // Such words are respelt here in a form that bash and Bashkit read alike.
 import { CapstanError } from '../../../common/errors.ts';
+import { excerpt } from '../../../template/errors.ts';
 
 /** Bashkit would misread the script however it were spelt. */
 export class UnreadableScript extends CapstanError {
@@ -20,6 +21,7 @@ export const ALTERNATIVES = /(?<!\$)\{[^{}]*(,|\.\.)[^{}]*\}/;
 const BRACED_VARIABLE = /\$\{([A-Za-z_]\w*)\}(?![\w[])/g;
 /** Text that means the same in quotes and out of them. */
 const INERT = /^[\w=:/.,+@%-]+$/;
+const SUBSTITUTION = /(?<![\\'])(\$\((?!\()|`)/;
 const LAST_VARIABLE = /(?<![\\$])((?:\\\\)*)\$([A-Za-z_]\w*)$/;
 
 function checkRanges(text: string): void {
@@ -32,7 +34,7 @@ function checkRanges(text: string): void {
 }
 
 /** A quoted part as it would stand inside double quotes, whatever follows it. */
-function inner({ kind, text }: Part): string {
+export function inner({ kind, text }: Part): string {
   if (kind === 'double')
     return text
       .slice(1, -1)
@@ -101,4 +103,18 @@ export function respellWord(parts: Part[], isExpanded: boolean): string {
   const hasQuotes = parts.some(({ kind, text }) => kind === 'single' || kind === 'double' || text === '\\$');
   if (!hasQuotes || (parts.length === 2 && INERT.test(parts[0]!.text))) return written;
   return startsPlain ? joined(merged(parts)) : afterOpeningQuote(merged(parts), written);
+}
+
+/**
+ * What follows the name in `${name…}`. Bashkit adds backslashes to a default or a replacement that is in quotes
+ * of its own, ends a replacement at the first `}`, and takes a command there for empty text.
+ */
+export function respellOperand(operand: string, isQuoted: boolean): string {
+  if (!/^:?\?/.test(operand) && SUBSTITUTION.test(operand)) {
+    throw new UnreadableScript(
+      `The virtual sandbox cannot run a command inside \${name${excerpt(operand, 40)}}. Put its output in a variable first, or use "sandbox: jail".`,
+    );
+  }
+  if (operand.startsWith('/')) return operand.replace(/"\$\{(\w+)\}"(?!\w)/g, '$$$1').replace(BRACED_VARIABLE, '$$$1');
+  return isQuoted ? operand.replace(/^(:?[-=+])"(?!~)((?:[^"'\\{}]|\$\{\w+\})*)"$/, '$1$2') : operand;
 }
