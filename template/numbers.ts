@@ -61,6 +61,7 @@ export function printNumber(subject: Value): string {
 export function encodeNumber(subject: Value): string {
   if (subject instanceof LongInteger) return String(subject.exact);
   const value = plain(subject) as number;
+  if (value !== 0 && (Math.abs(value) < 1e-5 || Math.abs(value) > 2 ** 64)) return value.toExponential();
   if (!(subject instanceof WholeFloat)) return JSON.stringify(value);
   return Math.abs(value) < 1e16 ? `${printNumber(subject)}.0` : value.toExponential();
 }

@@ -23,7 +23,7 @@ class Aliased extends Annotated {
   }
 }
 
-/** What a division by zero gives. It prints as text, is false, and spreads through arithmetic. */
+/** What a division by zero gives. It prints as text, is false, and spreads through arithmetic, until a `set` makes it text. */
 export const NOT_A_NUMBER = new Annotated('NaN');
 
 /** JSON in which any node may come from `withAliases`. */

@@ -47,6 +47,9 @@ function meaningOf(name: string, { inputs, steps }: Names): string | undefined {
 
 function globalFault(name: string, names: Names): string {
   const meant = meaningOf(name, names);
+  if (!meant && /^(null|nil|none)$/i.test(name)) {
+    return `Templates have no "${name}". Write "{% if value %}", or "| default(value=…)", which also replaces null.`;
+  }
   const fix = meant ? `Did you mean "${meant}"?` : `Templates can use ${[...GLOBALS].join(', ')}. ${NOT_A_TEMPLATE}`;
   return `Unknown name "${name}" in a template. ${fix}`;
 }

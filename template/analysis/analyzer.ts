@@ -148,7 +148,8 @@ export class Analyzer {
     else if (binding === undefined) refer(path);
     else if (binding === 'possible' && GLOBALS.includes(root)) refer([root]);
     else if (binding === 'loop' && !guarded && !node.difference && !LOOP_FIELDS.includes(String(path[1]))) {
-      this.#report(`"loop" has no field "${path[1] ?? ''}". ${suggest(String(path[1] ?? ''), LOOP_FIELDS)}`, node);
+      const fault = path[1] === undefined ? 'needs a field' : `has no field "${path[1]}"`;
+      this.#report(`"loop" ${fault}. ${suggest(String(path[1] ?? ''), LOOP_FIELDS)}`, node);
     }
     for (const key of node.keys) if (typeof key === 'object') this.#path(key, isGuarded);
     for (let part = node; part.difference; part = part.difference.left) {

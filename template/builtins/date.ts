@@ -1,3 +1,4 @@
+import { own } from '../../common/json.ts';
 import { Lru } from '../../common/lru.ts';
 import { TemplateError } from '../errors.ts';
 import { describe, plain, type Plain, type Value } from '../values.ts';
@@ -5,7 +6,7 @@ import type { Arguments } from './arguments.ts';
 import { strftime, type Moment } from './strftime.ts';
 
 const DATE_TIME =
-  /^\s*([+-]?\d{1,6})-(\d\d?)-(\d\d?)(?:T(\d\d?):(\d\d?):(\d\d?)(?:\.(\d+))?\s*(?:(Z|z|UTC)|([+-])(\d\d):?([0-5]\d))?\s*)?$/;
+  /^\s*([+-]?\d{1,6})-(\d\d?)-(\d\d?)(?:T(\d\d?):(\d\d?):(\d\d?)(?:\.(\d+))?\s*(?:(Z|z|UTC|utc)|([+-])(\d\d):?([0-5]\d))?\s*)?$/;
 /** JavaScript's dates end a little beyond this. */
 const MAX_SECONDS = 8e12;
 
@@ -44,22 +45,30 @@ function zoneName(timeZone: string, seconds: number, locale: string, timeZoneNam
   return parts.find(({ type }) => type === 'timeZoneName')!.value;
 }
 
-/** A locale abbreviates only the zones near it, and no English one does these. */
+/** A locale abbreviates only the zones near it. */
 const LOCALES = ['en-US', 'en-GB', 'en-AU', 'en-IN', 'en-CA', 'en-ZA', 'en-HK'];
+/** Where no English locale gives the time zone database's name. */
 const ABBREVIATIONS: Record<string, string> = {
   'Asia/Tokyo': 'JST',
   'Asia/Seoul': 'KST',
   'Asia/Shanghai': 'CST',
   'Asia/Taipei': 'CST',
+  'Asia/Karachi': 'PKT',
+  'Asia/Jakarta': 'WIB',
+  'Asia/Manila': 'PST',
+  'Asia/Dubai': '+04',
   'Europe/Moscow': 'MSK',
+  GMT: 'GMT',
 };
 
 function abbreviate(timeZone: string, moment: Moment): string {
+  const listed = own(ABBREVIATIONS, timeZone);
+  if (listed) return listed;
   for (const locale of LOCALES) {
     const name = zoneName(timeZone, moment.seconds, locale, 'short');
     if (/^[A-Z]+$/.test(name)) return name;
   }
-  return ABBREVIATIONS[timeZone] ?? strftime(moment, '%z').replace(/00$/, '');
+  return strftime(moment, '%z').replace(/00$/, '');
 }
 
 function offsetIn(timeZone: string, seconds: number): number {

@@ -45,7 +45,7 @@ const POSIX_CLASSES: Record<string, string> = {
   xdigit: '0-9A-Fa-f',
 };
 
-const ESCAPE = String.raw`\\(?:[pPxuU]\{[^}]*\}|[pP].|x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)`;
+const ESCAPE = String.raw`\\(?:b\{(?:start|end)\}|[pPxuU]\{[^}]*\}|[pP].|x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)`;
 const OUTSIDE_CLASS = String.raw`${ESCAPE}|\(\?[imsxUuR-]+[:)]|\(\?P?<[\w.]+>|\(\?.|\[\^?\]?|\{\d+(?:,\d*)?\}|.`;
 const INSIDE_CLASS = String.raw`${ESCAPE}|\[:\^?[a-z]+:\]|\[\^?\]?|&&|--|.`;
 
@@ -56,6 +56,7 @@ function literal(character: string): string {
 function translateEscape(token: string): string {
   const [kind = '', name] = [token[1], token.slice(2).replace(/[{}]/g, '')];
   if (kind === 'p' || kind === 'P') return `\\${kind}{${isProperty(name) ? name : `Script=${name}`}}`;
+  if (kind === 'b' && name !== '') return ESCAPES[name === 'start' ? '<' : '>']!;
   if ('xuU'.includes(kind) && name !== '') return `\\u{${name}}`;
   if (/[\da-z]/i.test(kind) && !own(ESCAPES, kind)) throw new Error(`${token} is not supported`);
   return own(ESCAPES, kind) ?? literal(token.slice(1));

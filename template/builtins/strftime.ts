@@ -100,7 +100,9 @@ export function strftime(moment: Moment, pattern: string): string {
   const local = new Date((moment.seconds + moment.offset) * 1000);
   return pattern.replace(/%([-_0]?)(\.?[369]?f|:{0,3}z|.?)/gs, (whole, flag: string, specifier: string) => {
     const [read, width = 0, padding = '0'] = NUMBERS[specifier] ?? [];
-    if (read) return String(read(local, moment)).padStart(width, { '-': '', _: ' ', 0: '0' }[flag] ?? padding);
+    // A year of more than four digits has a sign.
+    const sign = read && 'YG'.includes(specifier) && flag !== '-' && read(local, moment) > 9999 ? '+' : '';
+    if (read) return sign + String(read(local, moment)).padStart(width, { '-': '', _: ' ', 0: '0' }[flag] ?? padding);
     const text = flag === '' ? writeText(specifier, local, moment) : undefined;
     if (text !== undefined) return text;
     throw new TemplateError(

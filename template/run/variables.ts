@@ -6,7 +6,7 @@ import { CONTEXT_DUMP } from '../globals.ts';
 import { calculate } from '../numbers.ts';
 import { encodeJson } from '../print.ts';
 import type { Path } from '../syntax/ast.ts';
-import { describe, isFields, member, plain, type Fields, type Scope, type Value } from '../values.ts';
+import { NOT_A_NUMBER, describe, isFields, member, plain, type Fields, type Scope, type Value } from '../values.ts';
 
 /** The names in force at the top level or in one call of a macro. */
 export class Variables {
@@ -17,7 +17,7 @@ export class Variables {
   constructor(private readonly scope: Scope) {}
 
   set(name: string, value: Value, isGlobal = false): void {
-    (isGlobal ? this.#outermost : this.frame).set(name, value);
+    (isGlobal ? this.#outermost : this.frame).set(name, value === NOT_A_NUMBER ? plain(value) : value);
   }
 
   find(path: Path): Value | undefined {

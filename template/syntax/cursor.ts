@@ -11,7 +11,7 @@ const HINTS: Record<string, string> = {
   '!': 'Write "not".',
   '=': 'Compare with "==".',
   '?': 'Choose with {% if %} … {% else %} … {% endif %}.',
-  if: 'Choose with {% if %} … {% else %} … {% endif %}.',
+  if: 'Choose with {% if %} … {% elif %} … {% else %} … {% endif %}.',
   is: 'A test applies to a variable: name the value with {% set %} first.',
   '~': 'Put the other operation in parentheses.',
   '-': 'To negate a value, write "0 - value".',

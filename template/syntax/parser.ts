@@ -26,7 +26,8 @@ export class TeraParser extends ExpressionParser {
   }
 
   protected override parseUntilBlocks(...names: string[]): Body {
-    const body = super.parseUntilBlocks(...names);
+    // nunjucks would also take "elseif".
+    const body = super.parseUntilBlocks(...names.filter((name) => name !== 'elseif'));
     const tag = this.#open.at(-1)!;
     if (!this.peekToken()) this.refuse(`This {% ${tag.value} %} is never closed. Add {% end${tag.value} %}.`, tag);
     return body;
@@ -68,6 +69,7 @@ export class TeraParser extends ExpressionParser {
     if (CLOSING_TAGS.includes(name)) {
       return `Unexpected {% ${name} %}. ${enclosing ? `Close the {% ${enclosing} %} with {% end${enclosing} %} first.` : 'No tag is open here.'}`;
     }
+    if (name === 'elseif') return 'Unknown tag "elseif". Write {% elif %}.';
     if (name === 'raw') return '{% raw %} takes no arguments.';
     const near = nearest(name, [...OPENING_TAGS, ...CLOSING_TAGS]);
     return `Unknown tag "${name}". ${near ? `Did you mean "${near}"?` : RAW_HINT}`;

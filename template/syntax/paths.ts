@@ -25,13 +25,15 @@ export function readPath(source: string, offset: number, depth = 0): Path | unde
   if (root === undefined) return undefined;
   const keys: Path['keys'] = [];
   let end = offset + root.length;
+  // The bracket in `x in[1]` opens an array.
+  if (root === 'in' && source[end] === '[') return { typename: 'Path', root, keys, offset, length: root.length };
   for (;;) {
     const match = matchAt(FIELD, source, end) ?? matchAt(FIXED_KEY, source, end);
     if (match) {
       const key = match[1] ?? match[2] ?? match[3] ?? match[4]!;
       keys.push(match[1] !== undefined && /^(0|-?[1-9]\d{0,14})$/.test(key) ? Number(key) : key);
       end += match[0].length;
-    } else if (source[end] === '[' && root !== 'in') {
+    } else if (source[end] === '[') {
       const key = readKey(source, end, depth + 1);
       keys.push(key);
       end += key.length + 2;

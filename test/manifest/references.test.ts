@@ -26,6 +26,7 @@ test.each([
   ['repositories.docs.path', /Unknown repository "docs"/],
   ['repositories.primary.paht', /Did you mean "path"/],
   ['task_run.started', /started_at/],
+  ['null', /have no "null".*default/],
 ])('{{ %s }} is refused', (expression, message) => {
   expectOnly('error', withStep({ prompt: `See {{ ${expression} }}` }), expression.slice(0, 4), message);
 });

@@ -36,6 +36,8 @@ describe('a template gives what Tera gives', () => {
     ['a \n{{- 1 -}}\n b {#- c -#} d {%- raw -%} {{ e }} {%- endraw %} f', 'a1bd{{ e }} f'],
     ['{{ inputs.gone | default(value=1) }}{{ inputs.none | default(value=2) }}{{ "" | default(value=3) }}', '12'],
     ['{% set k = "tags" %}{{ inputs[k][inputs.one] }}{{ inputs["tags"].0 }}', 'ab'],
+    ['{{ 1 in[1] }} {{ "a" not in["a"] }}', 'true false'],
+    ['{% set q = 1 / 0 %}{% if q %}{{ q }}{% endif %}', 'NaN'],
     ['{% set __proto__ = 1 %}{{ __proto__ }}', '1'],
     ['{% set all = __tera_context | json_decode %}{{ all.inputs.n }}', '5'],
   ])('%s', (source, expected) => expect(render(source, scope)).toBe(expected));
@@ -74,6 +76,8 @@ describe('an error names the expression and the fix', () => {
     ['{% if inputs.gone == 1 %}{% endif %}', '"inputs.gone" is undefined'],
     ['{% for x in inputs.pair %}{% endfor %}', 'needs two names'],
     ['{% set a = 1 %}{% macro m() %}{{ a }}{% endmacro %}{{ self::m() }}', '"a" is undefined'],
+    ['{% if false %}{% elseif true %}{% endif %}', 'Write {% elif %}'],
+    ['{% for x in [1] %}{{ loop }}{% endfor %}', '"loop" needs a field'],
     ['{{ throw(message="stop here") }}', 'stop here'],
     ['{{ inputs.n | nope }}', 'Unknown filter "nope"'],
   ])('%s', (source, message) => {
