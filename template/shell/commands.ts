@@ -40,6 +40,11 @@ export class CommandScanner extends WordScanner {
     [this.command, this.#hereDocuments] = [command, [...pending, ...this.#hereDocuments]];
   }
 
+  /** A command's name or one of its arguments. */
+  protected scanCommandWord(): Word {
+    return this.#word(this.command.takesAssignments);
+  }
+
   /** Whether the body of a quoted here-document has to be rewritten too. */
   protected needsRewriting(body: string): boolean {
     return body.includes(MARK);
@@ -73,7 +78,7 @@ export class CommandScanner extends WordScanner {
         command.separate();
       } else if (!this.#redirection()) {
         if (this.copy(/[;&|]/y)) command.separate();
-        else command.add(this.#word(command.takesAssignments));
+        else command.add(this.scanCommandWord());
       }
     }
   }

@@ -25,6 +25,8 @@ export class SimpleCommand {
   openCases = 0;
   #name: string | undefined;
   #options = '';
+  /** After `command` or `builtin`. */
+  #isWrapped = false;
   #previous: Word = { text: '', values: [] };
 
   constructor(private readonly slots: Slots) {}
@@ -34,13 +36,18 @@ export class SimpleCommand {
     return this.#name === '[[';
   }
 
+  /** Whether the next word is one that the shell itself looks up as a command. */
+  get awaitsName(): boolean {
+    return this.#name === undefined && !this.#isWrapped;
+  }
+
   get takesAssignments(): boolean {
     return this.#name === undefined || DECLARATIONS.has(this.#name);
   }
 
   /** Ends the command, unless it is a `[[ ]]` that goes on over several lines. */
   separate(): void {
-    if (!this.isConditional) [this.#name, this.#options] = [undefined, ''];
+    if (!this.isConditional) [this.#name, this.#options, this.#isWrapped] = [undefined, '', false];
   }
 
   add(word: Word): void {
@@ -52,6 +59,7 @@ export class SimpleCommand {
   }
 
   #start(word: Word): void {
+    if (word.text === 'command' || word.text === 'builtin') this.#isWrapped = true;
     if (word.text === 'case') this.openCases++;
     if (word.text === 'esac' && this.openCases > 0) this.openCases--;
     if (ASSIGNMENT.test(word.text)) this.#assignment(word);

@@ -62,6 +62,9 @@ describe('a virtual script', () => {
     `cat <<'END'\n'a'"$x" {1..20000}\nEND\necho '{1..20000}' {1..3}`,
     String.raw`touch a.c; printf '[%s]' $x" y" a" b"$x $x\ y k="{a,b}" ./'*.c' \*.c \* ./"a"*  '~/a' "~"`,
     String.raw`y=$(echo ")" '(' \) "\(" "a$)" '$(' "$(echo "(") )"); echo "$y" "$(echo 'f(a)' | cut -d'(' -f1)"`,
+    'c="echo a  b"; $c z; ${c} | wc -w; echo "$($c)"; if $c > f; then cat f; fi; e=; $e echo y; $e; t="tr a A"; $c | $t',
+    'f() { echo "$V$1"; }; g=f; V=1 $g 2; e=echo; command -v $e; a=($x); echo ${#a[@]}; d="cd /"; $d; pwd; q="exit 3"; $q',
+    'p=v; case v in z) ;; $x | $p) echo one ;; esac; case v in ($p) c="echo two"; $c ;; esac; case v in (z|$p) echo three ;; esac',
     `awk 'BEGIN { while (i < 100001) i++; print i }'`,
     'yes | head -n 10001 | wc -l; yes a b | head -c 50001 | wc -c',
     'sleep .01 0.01s; timeout 0.1 sleep 2m || echo $?',
@@ -83,10 +86,16 @@ describe('a virtual script', () => {
     [`seq 2000 | sed ':a;N;$!ba' > kept`, /^sed stopped at a limit.*not whole/],
     ['sleep soon', /^sleep: "soon" is not a time/],
     ['seq -f %g 2', /^seq: cannot use "-f".*printf/],
+    ['"no such"', /^bash: no such: command not found\ncapstan: /],
     ['./absent', /No such file or directory\ncapstan: /],
   ])('says why it cannot run %s', async (script, message) => {
     const { stdout, stderr, problem, exitCode } = await machine.run(script);
     expect([stdout, exitCode > 0, problem ?? stderr]).toEqual(['', true, expect.stringMatching(message)]);
+  });
+
+  it('runs a value that stands for a whole command, and not the shell syntax in it', async () => {
+    const script = renderScript('{{ inputs.command }}', { inputs: { command: 'echo a; touch ran' } });
+    expect([(await machine.run(script)).stdout, machine.read('ran')]).toEqual(['a; touch ran\n', null]);
   });
 
   it('says that yes stopped when it cannot tell how much is wanted', async () => {

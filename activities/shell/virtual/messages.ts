@@ -2,7 +2,7 @@ import { OUTPUT_BYTES, type Job } from './protocol.ts';
 
 const MIB = 1024 * 1024;
 const USE_JAIL = 'For real programs use "sandbox: jail".';
-const MISSING_COMMAND = /bash: ([^\s:]+): command not found(\. Did you mean[^\n?]*\?|\. [A-Z][^\n]*?sandbox\.)?/g;
+const MISSING_COMMAND = /bash: ([^\n:]+): command not found(\. Did you mean[^\n?]*\?|\. [A-Z][^\n]*?sandbox\.)?/g;
 
 const size = (bytes: number): string => (bytes % MIB === 0 ? `${bytes / MIB} MiB` : `${bytes} bytes`);
 

@@ -1,8 +1,10 @@
 // Rewrites what Bashkit would misread in a script, so that it gives what bash gives.
 import { isOverflow } from '../../../template/errors.ts';
 import { CommandScanner } from '../../../template/shell/commands.ts';
+import type { Word } from '../../../template/shell/operands.ts';
 import { MARK, PREFIX, Slots } from '../../../template/shell/slots.ts';
 import type { Quoting } from '../../../template/shell/words.ts';
+import { matchAt } from '../../../template/text.ts';
 import { expansionOf, withoutLoneParentheses, withoutQuotedTilde } from './characters.ts';
 import { ALTERNATIVES, UnreadableScript, joined, respellOperand, respellWord, unexpanded, type Part } from './words.ts';
 
@@ -17,6 +19,11 @@ const DROPPED = /[\x01\x02\x1e\x1f]|^\w+=\$'.*\\001/s;
 const ASSIGNMENT = /^(\w*(\[.*\])?\+?=|\+?=)/s;
 /** A comparison whose right side is wholly in quotes. */
 const EQUALS_QUOTED = /[ \t]+[=!]?=[ \t]+(?=(?:"(?:[^"\\]|\\.)*"|'[^']*')+[\s)&|])/y;
+
+/** Bashkit does not split a variable that stands for a whole command, so that is run through a function, whose arguments it does split. */
+const RUN = `${PREFIX}run`;
+const RUN_DEFINITION = `${RUN}() { [ $# -gt 0 ] || return 0; local ${PREFIX}name=$1; shift; "$${PREFIX}name" "$@"; }`;
+const LONE_VARIABLE = /\$(?:[A-Za-z_]\w*|\{[A-Za-z_]\w*\})(?=[\s;&|<>)]|$)/y;
 
 /** After `export` and its kin, Bashkit expands the braces in an assignment's unquoted value. */
 function withQuotedValues({ kind, text }: Part): Part {
@@ -35,6 +42,19 @@ class Respeller extends CommandScanner {
     this.#isInSubstitution ||= this.text.endsWith('$(', this.at);
     super.scanSubshell();
     this.#isInSubstitution = outer;
+  }
+
+  protected override scanCommandWord(): Word {
+    const variable = this.command.awaitsName && this.peek(LONE_VARIABLE);
+    if (variable && !this.#mayBePattern(variable.length)) this.out.push(`${RUN} `);
+    return super.scanCommandWord();
+  }
+
+  /** Whether the word ahead could be one of a `case`'s patterns. */
+  #mayBePattern(length: number): boolean {
+    const isInParentheses = this.text[this.at - 1] === '(' && this.text[this.at - 2] !== '$';
+    const next = matchAt(/[ \t]*[|)]/y, this.text, this.at + length);
+    return Boolean(next) && (this.command.openCases > 0 || isInParentheses || this.text[this.at - 1] === '|');
   }
 
   protected override scanOperand(quoting: Quoting): void {
@@ -124,7 +144,8 @@ class Respeller extends CommandScanner {
 export function respellForBashkit(script: string): string {
   if (script.includes(MARK)) return script;
   try {
-    return new Respeller(script, new Slots([])).rewrite();
+    const respelt = new Respeller(script, new Slots([])).rewrite();
+    return respelt.includes(RUN) ? `${RUN_DEFINITION}; ${respelt}` : respelt;
   } catch (error) {
     // Bashkit has its own message for a script that nests this deeply.
     if (isOverflow(error)) return script;
