@@ -39,7 +39,7 @@ function manifestDefinition({ steps, routes, startsWith, inputs, commands }: Pla
   };
 }
 
-function kindDefinition(step: Step): unknown {
+function kindDefinition(step: Step): string | object {
   switch (step.kind) {
     case 'run':
       return step.script;

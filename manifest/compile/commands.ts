@@ -30,8 +30,8 @@ export function compileOverrides(file: SourceFile, names: Names): LockedCommand[
   const references = new References(file);
   const root = parseYaml(file);
   const written = child(root, 'config_overrides')
-    ? read(WRAPPED, root!, 'The overrides', file)?.config_overrides
-    : root && read(OVERRIDES, root, 'The overrides', file);
+    ? read(WRAPPED, root!, 'The set of overrides', file)?.config_overrides
+    : root && read(OVERRIDES, root, 'The set of overrides', file);
   const commands = compileCommands(written, { file, references });
   references.check(names);
   return commands;

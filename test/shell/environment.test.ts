@@ -26,6 +26,7 @@ describe("a step's environment", () => {
       'OPENAI_API_KEY',
       'ANTHROPIC_API_KEY',
       'CAPSTAN_MODEL_KEY',
+      'CAPSTAN_UI_TOKEN',
       'GITHUB_APP_KEY',
       'TEMPORAL_API_KEY',
       'GH_TOKEN',
