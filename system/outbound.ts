@@ -33,9 +33,12 @@ export function proxyFor(url: URL, env: Environment): string | undefined {
 export function outboundFetch(silenceMs = 0): typeof fetch {
   const limits = { headersTimeout: silenceMs, bodyTimeout: silenceMs };
   const dispatchers = new Map<string | undefined, Dispatcher>([[undefined, new Agent(limits)]]);
-  return async (url, init) => {
-    const uri = proxyFor(new URL(url instanceof Request ? url.url : url), process.env);
+  // The libraries that call this give an address, never a `Request`.
+  return async (address, init) => {
+    const url = new URL(address as string | URL);
+    const uri = proxyFor(url, process.env);
     if (uri && !dispatchers.has(uri)) dispatchers.set(uri, new ProxyAgent({ ...limits, uri }));
-    return undiciFetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
+    const response: unknown = await undiciFetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
+    return response as Response;
   };
 }
