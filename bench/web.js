@@ -63,8 +63,8 @@ async function appearance(selector) {
 
 /** Opens a page and searches it. The server and the tab are new each time, so that no cache of theirs helps. */
 async function visit({ store, address, shown, field, text, found }) {
-  const server = lab.capstan(['ui', '--port', '0'], { env: store && { CAPSTAN_STORE: store } });
   const page = await browser.newPage();
+  const server = lab.capstan(['ui', '--port', '0'], { env: store && { CAPSTAN_STORE: store } });
   try {
     const { origin, search } = new URL(String((await once(server.child.stdout, 'data'))[0]));
     const started = performance.now();

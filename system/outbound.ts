@@ -33,9 +33,9 @@ export function proxyFor(url: URL, env: Environment): string | undefined {
 export function outboundFetch(silenceMs = 0): typeof fetch {
   const limits = { headersTimeout: silenceMs, bodyTimeout: silenceMs };
   const dispatchers = new Map<string | undefined, Dispatcher>([[undefined, new Agent(limits)]]);
-  // The libraries that call this give an address, never a `Request`.
+  // The libraries that call this give an address, and all else in `init`.
   return async (address, init) => {
-    const url = new URL(address as string | URL);
+    const url = new URL(address instanceof Request ? address.url : address);
     const uri = proxyFor(url, process.env);
     if (uri && !dispatchers.has(uri)) dispatchers.set(uri, new ProxyAgent({ ...limits, uri }));
     const response: unknown = await undiciFetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
