@@ -9,6 +9,7 @@ interface Run {
 
 interface Evidence {
   faults: { kind: string }[];
+  reference: Run;
   runs: Run[];
   attempts: Record<string, unknown>[];
   sightings: Record<string, unknown>[];
@@ -23,8 +24,9 @@ beforeAll(async () => {
   evidence = await runTrial({ faults: 5, seed: 7, workers: 2, inFlight: 2, browser: false });
 }, 400_000);
 
+/** Tampers with the undisturbed run: which attempts the others have depends on where each fault happened to land. */
 function problemsAfter(tamper: Tamper): string[] {
-  const copy = JSON.parse(JSON.stringify(evidence));
+  const copy = JSON.parse(JSON.stringify({ ...evidence, runs: [evidence.reference] }));
   tamper(copy, copy.runs[0]);
   return judge(copy).problems;
 }
