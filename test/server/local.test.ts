@@ -106,6 +106,12 @@ describe('the local server', () => {
     expect(await ensureServer(flaky)).toEqual(await findServer(env));
   });
 
+  test('starts with an older CLI, which has no flag for the news feed', async () => {
+    const refusal = `echo 'Error: unknown flag: --ui-disable-news-fetch' >&2; exit 1`;
+    const older = withProgram(`case "$*" in *--ui-disable-news-fetch*) ${refusal};; esac; exec '${binary}' "$@"`);
+    expect(await ensureServer(older)).toEqual(await findServer(env));
+  });
+
   test('starts once for racing commands, outlives them, and holds none of their pipes or secrets', async () => {
     const seen = path.join(newFolder(), 'environments');
     const racing = {

@@ -31,11 +31,23 @@ const FIRST_START_CONFIG = { 'system.namespaceCacheRefreshInterval': '100ms' };
 /** Names a settings file that does not exist. That keeps the user's own out, and shows whose server a process is. */
 const homeMark = (files: ServerFiles): string[] => ['--env-file', path.join(files.folder, 'no-settings.yaml')];
 
+/** An older CLI, which CAPSTAN_TEMPORAL_BIN may name, refuses this flag. */
+const NO_NEWS = '--ui-disable-news-fetch';
+
+/** Whether a server that left this log should be started again as an older CLI. */
+export const showsOlderCli = (log: string): boolean => log.includes(`unknown flag: ${NO_NEWS}`);
+
+export interface Launch {
+  ports: Ports;
+  isFirst: boolean;
+  isOlderCli: boolean;
+}
+
 /** For a server that runs in `files.folder`. */
-export function serverArguments(files: ServerFiles, ports: Ports, firstStart: boolean): string[] {
-  const config = { ...DYNAMIC_CONFIG, ...(firstStart && FIRST_START_CONFIG) };
+export function serverArguments(files: ServerFiles, { ports, isFirst, isOlderCli }: Launch): string[] {
+  const config = { ...DYNAMIC_CONFIG, ...(isFirst && FIRST_START_CONFIG) };
   return [
-    ...['server', 'start-dev', '--ip', LOOPBACK, '--ui-disable-news-fetch'],
+    ...['server', 'start-dev', '--ip', LOOPBACK, ...(isOlderCli ? [] : [NO_NEWS])],
     ...PORT_NAMES.flatMap((name) => [PORT_FLAGS[name], String(ports[name])]),
     ...homeMark(files),
     // Relative, because the name goes into a URI unescaped, where a ?, # or % in the home's path would lead elsewhere.

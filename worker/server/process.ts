@@ -5,8 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../common/errors.ts';
 import { isAlive, stampProcess, type ProcessStamp } from '../../system/lock.ts';
 import type { Environment } from '../../system/paths.ts';
-import { portsOfServer, serverArguments } from './flags.ts';
-import type { Ports } from './ports.ts';
+import { portsOfServer, serverArguments, type Launch } from './flags.ts';
 import { writeState, type ServerFiles, type ServerState } from './state.ts';
 
 /** Becomes the server on a word from its starter, and ends if the starter dies first. So no server runs unrecorded. */
@@ -19,13 +18,12 @@ const INHERITED = ['PATH', 'HOME', 'TMPDIR', 'TZ'];
 export async function spawnServer(
   binary: string,
   files: ServerFiles,
-  ports: Ports,
+  launch: Launch,
   env: Environment,
 ): Promise<ServerState> {
   if (fs.existsSync(files.log)) fs.renameSync(files.log, `${files.log}.1`);
   const log = fs.openSync(files.log, 'a');
-  const flags = serverArguments(files, ports, fs.existsSync(files.unfinished));
-  const child = spawn('/bin/sh', ['-c', GATE, 'sh', binary, ...flags], {
+  const child = spawn('/bin/sh', ['-c', GATE, 'sh', binary, ...serverArguments(files, launch)], {
     cwd: files.folder,
     env: Object.fromEntries(INHERITED.map((name) => [name, env[name]])),
     detached: true,
@@ -39,7 +37,7 @@ export async function spawnServer(
   try {
     const stamp = stampProcess(child.pid!);
     if (!stamp) throw new Error('its process ended at once');
-    const state: ServerState = { process: stamp, ports, phase: 'starting' };
+    const state: ServerState = { process: stamp, ports: launch.ports, phase: 'starting' };
     writeState(files, state);
     gate.write('go\n');
     return state;

@@ -1,13 +1,14 @@
 import fs from 'node:fs';
 import { CapstanError } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
+import { showsOlderCli } from './flags.ts';
 import { choosePorts, type Ports } from './ports.ts';
 import { endServer, spawnServer } from './process.ts';
 import { readLog, waitUntilReady } from './readiness.ts';
 import { writeState, type ServerFiles, type ServerState } from './state.ts';
 
 const DEFAULT_START_SECONDS = 20;
-const ATTEMPTS = 3;
+const ATTEMPTS = 4;
 const DATABASE_DAMAGED = /not a database|malformed|no such table/;
 
 function startSeconds(env: Environment): number {
@@ -80,10 +81,17 @@ export async function startServer(
 ): Promise<ServerState> {
   const seconds = startSeconds(env);
   const deadline = performance.now() + seconds * 1000;
+  let isOlderCli = false;
   // Another process can take a port between our look and the server's, and the server then ends in one of several ways.
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     prepareDatabase(files);
-    const state = await spawnServer(binary, files, await choosePorts(attempt < ATTEMPTS ? earlier : undefined), env);
+    const ports = await choosePorts(attempt < ATTEMPTS ? earlier : undefined);
+    const state = await spawnServer(
+      binary,
+      files,
+      { ports, isFirst: fs.existsSync(files.unfinished), isOlderCli },
+      env,
+    );
     onSpawned?.();
     const outcome = await waitUntilReady(files, state, deadline - performance.now());
     if (outcome === 'ready') return markReady(files, state);
@@ -95,6 +103,7 @@ export async function startServer(
         `did not start within ${seconds} s (CAPSTAN_SERVER_START_SECONDS gives it longer)`,
       );
     }
+    isOlderCli ||= showsOlderCli(readLog(files));
   }
   throw startFailure(binary, files, 'ended while starting');
 }
