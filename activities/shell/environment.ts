@@ -32,6 +32,9 @@ const GIT_LOCATIONS = [
   'GIT_WORK_TREE',
 ];
 
+/** A snapshot holds a repository that a step makes, or a submodule that it adds, only in these formats. */
+const GIT_FORMATS = { GIT_DEFAULT_HASH: 'sha1', GIT_DEFAULT_REF_FORMAT: 'files' };
+
 /** Places on the host that a sandbox hides. It supplies its own home and temporary folder. */
 const HOST_PLACES = [
   'HOME',
@@ -64,6 +67,7 @@ export function stepEnvironment(options: StepEnvironmentOptions): Record<string,
   );
   return {
     ...Object.fromEntries(inherited),
+    ...GIT_FORMATS,
     CI: 'true',
     ...options.own,
     CAPSTAN_RUN_ID: options.runId,

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import type { Archive } from './archive.ts';
 import { isRealFolder, joinBytes, onDisk, remove, type BytePath } from './disk.ts';
-import { findGitDir } from './git-folder.ts';
+import { checkFormat, findGitDir } from './git-folder.ts';
 import { statData } from './index-file.ts';
 import { findNode } from './nodes.ts';
 import { findStrays, overlay, removeStrays } from './restore-files.ts';
@@ -36,8 +36,10 @@ export class Checkout {
   /** What is in the folder now. A git folder that a step deleted or broke is put back as it last was. */
   read(): Promise<Content> {
     return this.#forgettingOnFailure(async () => {
-      if (this.#content && !findGitDir(this.root, ''))
+      if (this.#content && !findGitDir(this.root, '')) {
+        checkFormat(this.root);
         await this.#writeRepository(rootOf(this.#content), () => undefined);
+      }
       const { repositories } = await this.#survey();
       return { tree: await this.#scanner.record(), repositories, hasIgnored: this.ignored.length > 0 };
     });

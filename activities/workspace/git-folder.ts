@@ -23,6 +23,15 @@ const HEAD = /^(?:ref: *(refs\/[^\n]+)|([0-9a-f]{40}))\n?$/;
 /** Settings of repositories whose files cannot be read here. */
 const OTHER_FORMAT = /^\s*(objectformat\s*=\s*sha256|refstorage\s*=\s*reftable)/im;
 
+/** Refuses a checkout whose own git folder has such a format. Putting the old one back would drop commits unseen. */
+export function checkFormat(root: string): void {
+  const config = isRealFolder(root, '.git') ? readRegular(onDisk(root, '.git/config')) : undefined;
+  if (!OTHER_FORMAT.test(config?.toString('latin1') ?? '')) return;
+  throw new CapstanError(
+    'The step left .git with a reftable or SHA-256 ids, which a snapshot cannot hold. Have it keep the format of .git.',
+  );
+}
+
 /** The git folder of the repository at `folder`, if there is a usable one inside the checkout. */
 export function findGitDir(root: string, folder: BytePath): BytePath | undefined {
   let gitDir = joinBytes(folder, '.git');

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { CapstanError } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
 import { Git } from './git.ts';
@@ -18,7 +19,8 @@ async function rootAround(git: Git, folder: string): Promise<string | null> {
   if (code === 0) return stdout.toString().replace(/\n$/, '');
   if (stderr.includes('not a git repository')) return null;
   if (stderr.includes('work tree')) return git.text(['rev-parse', '--absolute-git-dir'], { cwd: folder });
-  throw new CapstanError(`Git cannot read the repository at ${folder}: ${stderr.trim()}`);
+  const fix = stderr.includes('safe.bareRepository') ? `\nName it by its URL, ${pathToFileURL(folder).href}.` : '';
+  throw new CapstanError(`Git cannot read the repository at ${folder}: ${stderr.trim()}${fix}`);
 }
 
 /** The root of the repository that the user named by a path. */

@@ -13,7 +13,8 @@ const environment = (changes: Partial<StepEnvironmentOptions>): Record<string, s
     ...changes,
   });
 
-const ALWAYS = { CI: 'true', CAPSTAN_RUN_ID: 'r', CAPSTAN_STEP_ID: 's', CAPSTAN_ATTEMPT: '2' };
+const FORMATS = { GIT_DEFAULT_HASH: 'sha1', GIT_DEFAULT_REF_FORMAT: 'files' };
+const ALWAYS = { ...FORMATS, CI: 'true', CAPSTAN_RUN_ID: 'r', CAPSTAN_STEP_ID: 's', CAPSTAN_ATTEMPT: '2' };
 
 describe("a step's environment", () => {
   it("is the worker's, under the step's own, under Capstan's", () => {
@@ -38,6 +39,12 @@ describe("a step's environment", () => {
   it('does not point git at the repository whose hook started Capstan', () => {
     const worker = { GIT_DIR: '/user/.git', GIT_INDEX_FILE: '/user/.git/index', GIT_SSH_COMMAND: 'ssh' };
     expect(environment({ worker })).toEqual({ ...ALWAYS, GIT_SSH_COMMAND: 'ssh' });
+  });
+
+  it('has git make repositories that a snapshot can hold, unless the step asks otherwise', () => {
+    const newer = { GIT_DEFAULT_HASH: 'sha256', GIT_DEFAULT_REF_FORMAT: 'reftable' };
+    expect(environment({ worker: newer })).toMatchObject(FORMATS);
+    expect(environment({ own: newer })).toMatchObject(newer);
   });
 
   it("in a sandbox leaves out the host's places and the store's keys", () => {

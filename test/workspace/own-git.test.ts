@@ -91,6 +91,13 @@ describe("Capstan's own git", () => {
     expect(await run.step(run.base, 'git status')).toBe(run.base);
   });
 
+  test('fails a step that gave it a format that cannot be read, and recovers', async () => {
+    const run = await startRun();
+    const anew = 'rm -rf .git; git init -q --object-format=sha256';
+    await expect(run.step(run.base, anew)).rejects.toThrow('a snapshot cannot hold');
+    expect(await run.step(run.base, 'git status')).toBe(run.base);
+  });
+
   test("is not led astray by the machine's configuration or inherited variables", async () => {
     const [home, other] = [newFolder(), newRepository()];
     const config = '[core]\nautocrlf = true\n[commit]\ngpgsign = true\n[diff]\nnoprefix = true\n';

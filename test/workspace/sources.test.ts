@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import { pathToFileURL } from 'node:url';
 import { locateSource } from '../../activities/workspace/index.ts';
 import { commitFiles, git, PLAIN_GIT_ENV } from '../support/git.ts';
 import { Machine, newFolder, newRepository, sh, startRun, type Run } from './fixture.ts';
@@ -39,8 +40,13 @@ describe('locating a source', () => {
   });
 });
 
+/** From git 2.45. */
+const hasReftables = spawnSync('git', ['init', '-h'], { encoding: 'utf8' }).stdout.includes('ref-format');
+const REFTABLE = ['a reftable clone', 'git clone -q --ref-format=reftable "$from" copy', 'main', 'Second Start'];
+
 describe('a source', () => {
   test.each([
+    ...(hasReftables ? [REFTABLE] : []),
     ['a shallow clone', 'git clone -q --depth 1 "file://$from" copy', 'main', 'Second'],
     ['a partial clone', 'git clone -q --filter=blob:none "file://$from" copy', 'main', 'Second Start'],
     ['a clone without trees', 'git clone -qn --filter=tree:0 "file://$from" copy', 'main', 'Second Start'],
@@ -86,11 +92,14 @@ describe('a source', () => {
     expect((await new Machine().start(source)).pinned.remoteUrl).toBe('https://example.com/a/b.git');
   });
 
-  test('may be a URL for a user whose git distrusts bare repositories', async () => {
-    const [source, home] = [newRepository(), newFolder()];
+  test('that is bare must be a URL for a user whose git distrusts bare repositories', async () => {
+    const [source, home] = [newFolder(), newFolder()];
+    git(source, 'clone', '-q', '--bare', newRepository(), '.');
     git(home, 'config', '-f', 'config', 'safe.bareRepository', 'explicit');
     const machine = new Machine(newFolder(), home, { env: { ...PLAIN_GIT_ENV, GIT_CONFIG_GLOBAL: `${home}/config` } });
-    expect((await machine.start(`file://${source}`)).pinned.baseCommit).toBe(git(source, 'rev-parse', 'HEAD'));
+    const url = pathToFileURL(source).href;
+    await expect(machine.start(source)).rejects.toThrow(`Name it by its URL, ${url}.`);
+    expect((await machine.start(url)).pinned.baseCommit).toBe(git(source, 'rev-parse', 'HEAD'));
   });
 
   test('is refused if it uses SHA-256, while such a repository that a step makes is kept as plain files', async () => {
