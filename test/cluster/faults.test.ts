@@ -24,10 +24,20 @@ beforeAll(async () => {
   evidence = await runTrial({ faults: 5, seed: 7, workers: 2, inFlight: 2, browser: false });
 }, 400_000);
 
-/** Tampers with the undisturbed run: which attempts the others have depends on where each fault happened to land. */
+/** Tampers with a twin of the undisturbed run. What the others did depends on where each fault happened to land. */
 function problemsAfter(tamper: Tamper): string[] {
-  const copy = JSON.parse(JSON.stringify({ ...evidence, runs: [evidence.reference] }));
-  tamper(copy, copy.runs[0]);
+  const { reference, attempts, sightings } = evidence;
+  const twin = JSON.parse(JSON.stringify({ reference, attempts, sightings }).replaceAll(reference.id, 'twin'));
+  const isTwin = ({ run }: Record<string, unknown>): boolean => run === 'twin';
+  const copy = {
+    ...evidence,
+    runs: [twin.reference],
+    attempts: [...attempts, ...twin.attempts.filter(isTwin)],
+    sightings: [...sightings, ...twin.sightings.filter(isTwin)],
+    processes: [],
+  };
+  expect(judge(copy).problems).toEqual([]);
+  tamper(copy, twin.reference);
   return judge(copy).problems;
 }
 

@@ -122,7 +122,8 @@ describe('the local server', () => {
     const outputs = await Promise.all(Array.from({ length: 4 }, () => starter(racing).output));
     expect(outputs).toEqual(Array(4).fill(`${(await findServer(env))?.address}\n`));
     expect(serversOf(env)).toHaveLength(1);
-    expect(fs.readFileSync(seen, 'utf8').match(/^PATH=|hush/gm)).toEqual(['PATH=']);
+    // A start that loses its port to another process is tried again.
+    expect(new Set(fs.readFileSync(seen, 'utf8').match(/^PATH=|hush/gm))).toEqual(new Set(['PATH=']));
   });
 
   test.each(['lock', 'server.log', 'state.json'])(
