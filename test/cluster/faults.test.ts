@@ -49,17 +49,17 @@ it('runs under one fault of each kind end as an undisturbed one does, and repeat
 
 describe('the verdict', () => {
   it.each([
-    ['first', 'executeStep', 'script of 1-first'],
-    ['title', 'askPrompt', 'model call 1 of 2-title'],
-  ])('finds "%s" done again after it had finished', (place, activity, piece) => {
+    ['first', '1-first', 'executeStep', 'script'],
+    ['title', '2-title', 'askPrompt', 'model call 1'],
+  ])('finds "%s" done again after it had finished', (place, step, activity, piece) => {
     const problems = problemsAfter(({ attempts, sightings }, { id }) => {
       const [at, worker] = [Date.now(), 'late'];
-      const attempt = attempts.find((attempt) => attempt.run === id && attempt.activity === activity);
+      const attempt = attempts.find((one) => one.run === id && one.step === step && one.activity === activity);
       const seen = sightings.find((seen) => seen.run === id && seen.place === place);
       attempts.push({ ...attempt, worker, startedAt: at, finishedAt: undefined });
       sightings.push({ ...seen, worker, at });
     });
-    expect(problems).toEqual([expect.stringContaining(`${piece} was repeated after it had finished`)]);
+    expect(problems).toEqual([expect.stringContaining(`${piece} of ${step} was repeated after it had finished`)]);
   });
 
   it.each<[string, Tamper]>([
