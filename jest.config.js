@@ -9,6 +9,7 @@ export default {
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2023', parser: { syntax: 'typescript' } } }] },
   testTimeout: 120_000,
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   // Much of a test's time goes to waiting for other processes.
   maxWorkers: Math.min(os.availableParallelism() + 1, 8),
 };
