@@ -13,6 +13,12 @@ export function stepsInKey(key: string): string[] {
   return key.split('/').flatMap((segment) => /^\d+-(.*?)(?:\+\d+)?$/.exec(segment)?.[1] ?? []);
 }
 
+/** Whether a key lies in an item that is being run again. */
+export const isInRerun = (key: string): boolean => /\/\d+r\//.test(key);
+
+/** What is the same for every attempt at a step, and every run of its item. */
+export const placeOfKey = (key: string): string => key.replace(/(?<=\/\d+)r(?=\/)|\+\d+/g, '');
+
 /** The number of the top-level visit that a key lies in. */
 export function visitOfKey(key: string): number {
   return Number.parseInt(key, 10);

@@ -1,17 +1,20 @@
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
+import { isInRerun } from '../../common/keys.ts';
 import { checkValue, inferSchema } from '../../manifest/index.ts';
 import type { FeedbackStep } from '../../manifest/plan.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
 import { getValue, putValue } from '../../store/values.ts';
 import type { ActivityContext } from '../context.ts';
 import { wholeAnswer, type Answer } from './answers.ts';
+import { keepEdit, withEarlierEdits } from './edits.ts';
 import { finishStep } from './execute.ts';
 import { beginStep } from './lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from './outcome.ts';
 import type { StepCall, StepResult } from './types.ts';
 
 const MESSAGE_CHARACTERS = 2000;
+const ASKED_AGAIN = 'This item overlapped an earlier one and ran again on top of it, so it needs a new answer.';
 
 export function askFeedback(
   context: ActivityContext,
@@ -19,13 +22,16 @@ export function askFeedback(
 ): Promise<{ request: FeedbackRequest } | { result: StepResult }> {
   return beginStep<FeedbackStep, { request: FeedbackRequest }>(context, call, async (session) => {
     const { step, masker, store, log } = session;
-    const value = masker.json(await session.renderValue(step.value));
-    const schema = step.schema ?? inferSchema(value);
-    const faults = checkValue(schema, value);
+    const seed = masker.json(await session.renderValue(step.value));
+    const schema = step.schema ?? inferSchema(seed);
+    const faults = checkValue(schema, seed);
     if (faults.length > 0)
       throw new CapstanError(`The seeded value does not fit the step's schema: ${faults.join('; ')}`);
 
-    const message = step.message === null ? null : masker.text(await session.render(step.message));
+    const own = step.message === null ? null : masker.text(await session.render(step.message));
+    const isAskedAgain = isInRerun(call.key);
+    const value = isAskedAgain ? await withEarlierEdits(session, seed) : seed;
+    const message = isAskedAgain ? [ASKED_AGAIN, own].filter(Boolean).join('\n') : own;
     log.note(`Waiting for an answer to ${call.key}.`);
     if (message) log.line(message);
     const now = Date.now();
@@ -52,7 +58,8 @@ export function settleFeedback(
   input: { call: StepCall; request: FeedbackRequest; answer: Answer | null },
 ): Promise<StepResult> {
   const { call, request } = input;
-  return finishStep<FeedbackStep>(context, call, async ({ step, store, log }) => {
+  return finishStep<FeedbackStep>(context, call, async (session) => {
+    const { step, store, log } = session;
     if (!input.answer) return failed(timeoutReason(step));
     const answer = await wholeAnswer(call.run.id, input.answer);
     const seeded = await getValue(store.blobs, request.value);
@@ -65,6 +72,7 @@ export function settleFeedback(
     const value = isAbsent ? seeded : given;
     const faults = checkValue(schema, value);
     if (faults.length > 0) return failed(`The submitted value does not fit the step's schema: ${faults.join('; ')}`);
+    await keepEdit(session, seeded, value);
     log.note(isAbsent ? 'Approved.' : 'Approved, with a value.');
     return succeeded(value);
   });
