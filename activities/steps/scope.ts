@@ -1,5 +1,5 @@
 // The globals that templates see, loaded from the store only as far as the templates name them.
-import type { Json, JsonObject } from '../../common/json.ts';
+import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { Lru } from '../../common/lru.ts';
 import { stepAt } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
@@ -35,6 +35,13 @@ export function loadList(store: Store, list: Hash): Promise<Json[]> {
 function asTemplatesSeeIt(step: Step, output: Json): ScopeValue {
   if (step.kind === 'for_each' && Array.isArray(output))
     return output.map((item) => asTemplatesSeeIt(step.body.at(-1)!, item));
+  if (step.kind === 'task' && isObject(output)) {
+    const seen = Object.entries(output).map(([id, value]): [string, ScopeValue] => {
+      const inner = step.plan.steps.find((each) => each.id === id);
+      return [id, inner ? asTemplatesSeeIt(inner, value) : value];
+    });
+    return Object.fromEntries(seen);
+  }
   const isPlainAnswer = step.kind === 'agent' && !step.stopSchema && typeof output === 'string';
   return isPlainAnswer ? withAliases(output, { output, summary: output }) : output;
 }

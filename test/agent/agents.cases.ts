@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { git } from '../support/git.ts';
 import { call, inTurns, stop } from '../support/model.ts';
 import { agentTask, callTools, CODING, SECRET, storedFiles } from './fixture.ts';
@@ -117,15 +118,25 @@ describe('how an agent ends', () => {
   it('gives an object as it is, any other value bare, and a plain answer under three names', async () => {
     const answers = { verdict: call('stop', { safe: true, note: null }), count: stop([1, 2]), plain: stop('fine') };
     agents.model.follow(({ text }) => answers[/Give (\w+)!/.exec(text)![1] as keyof typeof answers]);
+    const inner = harness.file({ steps: [{ id: 'c', agent: { instructions: 'Give plain!' } }] });
     const { outputs } = await harness.task({
       steps: [
         { id: 'a', agent: { instructions: 'Give verdict!', stop_schema: VERDICT } },
         { id: 'b', agent: { instructions: 'Give count!', stop_schema: 'integer_array' } },
         { id: 'c', agent: { instructions: 'Give plain!' } },
         { id: 'd', run: 'echo {{ outputs.c }} {{ outputs.c.output }} {{ outputs.c.summary }}' },
+        { id: 'e', task: { file: path.basename(inner) } },
+        { id: 'f', run: 'echo {{ outputs.e }} {{ outputs.e.c.summary }}' },
       ],
     });
-    expect(outputs).toEqual({ a: { safe: true }, b: [1, 2], c: 'fine', d: 'fine fine fine' });
+    expect(outputs).toEqual({
+      a: { safe: true },
+      b: [1, 2],
+      c: 'fine',
+      d: 'fine fine fine',
+      e: { c: 'fine' },
+      f: '{"c":"fine"} fine',
+    });
   });
 
   it.each([
