@@ -31,28 +31,38 @@ export async function loadResumeBase(store: Store, { run, snapshot }: ResumePoin
   return { old, chain, following: next ? await store.snapshots.get(next).catch(() => null) : record.current };
 }
 
+const UNDO = 'Undo that change, go on from an earlier snapshot, or start a new run.';
+
 /** Why a manifest cannot go on from a snapshot, or null if it can. */
 export function incompatibility({ old, chain }: ResumeBase, plan: Plan): string | null {
   const leftByEdges = new Set(chain.slice(0, -1).map(({ step }) => step));
   for (const step of new Set(chain.map((visit) => visit.step))) {
     const difference = describeDifference(old.plan, plan, step, { edges: leftByEdges.has(step) });
-    if (difference) return difference;
+    if (difference) return `${difference} ${UNDO}`;
   }
   return null;
 }
 
+/** Whether a run's inherited list is still to be used: neither its loop nor a step that the run inherited has run since. */
+export function listStillHolds({ id, origin: { list } }: LoadedRun, chain: Snapshot[]): boolean {
+  const spent = new Set([list?.step, ...chain.filter(({ run }) => run !== id).map(({ step }) => step)]);
+  return list !== null && !chain.some(({ run, step }) => run === id && spent.has(step));
+}
+
+/** The list of the `for_each` that came next, or of the one that the old run had yet to restart. */
+async function listAhead(store: Store, { old, chain, following }: ResumeBase): Promise<RunOrigin['list']> {
+  const progress = following && (await store.items.progress(old.id, following.key));
+  if (progress) return { step: following.step, items: progress.list };
+  return listStillHolds(old, chain) ? old.origin.list : null;
+}
+
 /** A `for_each` gets its original list again, unless the manifest now asks for another. */
-async function originalList(store: Store, { old, following }: ResumeBase, plan: Plan): Promise<RunOrigin['list']> {
-  if (!following) return null;
-  const [before, now] = [old.plan, plan].map(({ steps }) => steps.find(({ id }) => id === following.step));
-  if (
-    before?.kind !== 'for_each' ||
-    now?.kind !== 'for_each' ||
-    JSON.stringify(before.from) !== JSON.stringify(now.from)
-  )
-    return null;
-  const progress = await store.items.progress(old.id, following.key);
-  return progress ? { step: now.id, items: progress.list } : null;
+async function originalList(store: Store, base: ResumeBase, plan: Plan): Promise<RunOrigin['list']> {
+  const list = await listAhead(store, base);
+  const [before, now] = [base.old.plan, plan].map(({ steps }) => steps.find(({ id }) => id === list?.step));
+  const isSame =
+    before?.kind === 'for_each' && now?.kind === 'for_each' && JSON.stringify(before.from) === JSON.stringify(now.from);
+  return isSame ? list : null;
 }
 
 export async function inheritedOrigin(

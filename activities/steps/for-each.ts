@@ -6,6 +6,8 @@ import type { ItemProgress, ItemResult } from '../../store/items.ts';
 import { getValue } from '../../store/values.ts';
 import type { ActivityContext } from '../context.ts';
 import { loadRun } from '../run/origin.ts';
+import { listStillHolds } from '../run/resume.ts';
+import { Masker } from '../secrets/index.ts';
 import type { FileHistory } from '../workspace/index.ts';
 import { itemList } from './item-list.ts';
 import { beginStep, resultOf, withSession } from './lifecycle.ts';
@@ -34,8 +36,8 @@ const MAX_LANES = 256;
 async function listOf(session: StepSession<ForEachStep>): Promise<Hash> {
   const { run, step, call, store, masker } = session;
   const { list } = run.origin;
-  const isFirstVisitOfResume = !call.frame.task && call.visit?.number === 1;
-  if (isFirstVisitOfResume && list?.step === step.id) return list.items;
+  const isRestart = !call.frame.task && call.visit !== null && list?.step === step.id;
+  if (isRestart && listStillHolds(run, await store.snapshots.chain(call.frame.head))) return list.items;
   const { items, warning } = itemList(await session.renderValue(step.from));
   if (warning) await session.warn(`Step "${step.id}": ${warning}`);
   return store.blobs.putJson(masker.json(items));
@@ -86,9 +88,10 @@ export async function landItems(
   { services }: ActivityContext,
   { run, ...request }: { run: RunRef } & Parameters<FileHistory['land']>[0],
 ): ReturnType<FileHistory['land']> {
-  const { origin } = await loadRun(services.store, run.origin);
+  const { origin, plan } = await loadRun(services.store, run.origin);
   const landing = await services.workspaces.history(run.id, origin.repositories).land(request);
-  return { ...landing, overlap: landing.overlap?.slice(0, 20) ?? null };
+  const masker = Masker.for(plan.secrets, services.env);
+  return { ...landing, overlap: landing.overlap?.slice(0, 20).map((file) => masker.text(file)) ?? null };
 }
 
 export function recordItems(

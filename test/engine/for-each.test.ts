@@ -1,7 +1,7 @@
 import { git } from '../support/git.ts';
 import { gate, until, useHarness } from '../support/harness.ts';
 
-const harness = useHarness();
+const harness = useHarness(() => ({ TOKEN: 'not-for-histories' }));
 
 const each = (for_each: object, more: object = {}) => ({ steps: [{ id: 'each', for_each, ...more }] });
 const filesOn = (branch: string | null, repo = harness.repo) =>
@@ -72,6 +72,35 @@ describe('a parallel for_each', () => {
     );
     expect(run.failure?.message).toMatch(/^Item 1 failed: It changed shared/);
     expect(git(harness.repo, 'show', `${run.branch}:shared`)).toBe('1');
+  });
+
+  it('stores no secret that is in the name of an overlapping file', async () => {
+    const loop = each({ from: [1, 2], on_overlap: 'fail', run: 'echo {{ for_each.value }} > "o-$TOKEN"' });
+    const { id } = await harness.task({ secrets: ['TOKEN'], ...loop });
+    const items = await harness.capstan.items(id, '1-each');
+    expect(items[1]?.reason).toMatch(/^It changed o-\*\*\*, as/);
+  });
+
+  it('asks again in an item that is run again, and offers the edit unless the question has changed', async () => {
+    const steps = [
+      { id: 'count', run: 'echo x >> shared; wc -l < shared' },
+      { id: 'same', feedback: { value: '{{ for_each.value }}', message: 'Good?' } },
+      { id: 'other', feedback: { value: '{{ for_each.outputs.count | trim }}' } },
+    ];
+    const { id } = await harness.task(each({ from: ['a', 'b'], steps }));
+    const approve = async (request: string, value?: string) => {
+      await harness.capstan.approve(id, { request: `1-each/${request}`, value });
+      return (await harness.capstan.follow(id)).waiting;
+    };
+    await approve('0/2-same');
+    await approve('0/3-other');
+    await approve('1/2-same', 'edited');
+    expect(await approve('1/3-other', 'typed')).toMatchObject([
+      { request: '1-each/1r/2-same', value: 'edited', message: expect.stringMatching(/ran again.*\nGood\?$/) },
+    ]);
+    expect(await approve('1r/2-same')).toMatchObject([{ value: '2' }]);
+    expect(await harness.log(id)).toContain('approved before: "typed"');
+    expect(await approve('1r/3-other')).toEqual([]);
   });
 
   it('asks for each item, and waits only once every item in flight does', async () => {
