@@ -11,6 +11,7 @@ import { usesCluster } from '../worker/server/index.ts';
 import type { Engine, StoredRun } from './engine.ts';
 import { damageIn, Inspector } from './integrity.ts';
 import { statusOf } from './reconcile.ts';
+import { changesPassedOver } from './resume-notes.ts';
 import { headAt, snapshotNumber, visitedSteps } from './snapshots.ts';
 import { compileWithNotices, inputsOf, launch, newRunId, requestFor, sourceOf, type Launch } from './start.ts';
 import type { ResumeOptions, ResumeVerdict } from './types.ts';
@@ -83,7 +84,9 @@ async function consider(
   options: ResumeOptions,
 ): Promise<{ verdict: ResumeVerdict; next?: Launch; ahead?: Step[] }> {
   const point = { run: run.id, snapshot: await chooseSnapshot(engine, run, options) };
-  const refuse = (reason: string): { verdict: ResumeVerdict } => ({ verdict: { ...point, compatible: false, reason } });
+  const refuse = (reason: string): { verdict: ResumeVerdict } => ({
+    verdict: { ...point, compatible: false, reason, notes: [] },
+  });
   const inspector = new Inspector(engine, run);
   const fault = run.record.origin && (await inspector.faultAt(await headAt(engine, run, point.snapshot)));
   if (fault) return refuse(await inspector.explain(fault));
@@ -104,10 +107,15 @@ async function consider(
   const shared =
     usesCluster(engine.env) ||
     (!isLocalRun(run.header) && Boolean(await (await engine.temporalIfUp())?.isServed(run.header.taskQueue)));
+  const ahead = stepsAhead(plan, base);
+  const notes =
+    options.manifest === undefined ? [] : await changesPassedOver(engine.store, base, { source, plan, ahead });
+  if (statusOf(engine, run) === 'waiting')
+    notes.push(`Run ${run.id} goes on waiting beside the new run. Answer it or cancel it.`);
   return {
-    verdict: { ...point, compatible: true, reason: null },
+    verdict: { ...point, compatible: true, reason: null, notes },
     next: { id, plan, inputs, request, shared },
-    ahead: stepsAhead(plan, base),
+    ahead,
   };
 }
 
@@ -120,5 +128,6 @@ export async function resume(engine: Engine, run: StoredRun, options: ResumeOpti
   if (!next)
     throw new CapstanError(`Run ${run.id} cannot be resumed after snapshot ${verdict.snapshot}. ${verdict.reason}`);
   if (!next.shared) await checkReadiness(next.plan, ahead, next.inputs, engine.env);
+  verdict.notes.forEach((note) => engine.notice(note));
   return launch(engine, next);
 }

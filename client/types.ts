@@ -183,6 +183,8 @@ export interface ResumeVerdict {
   compatible: boolean;
   /** Names the step and what changed, or the blob that is lost. */
   reason: string | null;
+  /** What the resume will not do, such as take up a changed input. */
+  notes: string[];
 }
 
 export interface ListOptions {

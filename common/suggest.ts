@@ -25,7 +25,8 @@ export function nearest(word: string, known: Iterable<string>): string | undefin
   for (const name of known) {
     if (Math.abs(name.length - word.length) >= limit) continue;
     const edits = distance(word.toLowerCase(), name.toLowerCase());
-    if (edits < limit) [best, limit] = [name, edits];
+    // A name that shares nothing with the word is no slip for it.
+    if (edits < limit && edits < Math.max(word.length, name.length)) [best, limit] = [name, edits];
   }
   return best;
 }

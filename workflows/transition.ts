@@ -24,6 +24,6 @@ export function transition(
 /** The failure of a step that has had all its visits, if it has. */
 export function visitLimit(step: GraphStep, visits: number): Failure | null {
   if (visits < step.maxVisits) return null;
-  const message = `Step "${step.id}" has reached its max_visits of ${visits}. Raise max_visits if the loop needs more turns, or resume the run, which counts afresh.`;
+  const message = `Step "${step.id}" has reached its max_visits of ${visits}. Resume the run as it is, which counts afresh, or raise max_visits for a new run.`;
   return { step: step.id, message };
 }

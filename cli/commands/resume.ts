@@ -21,7 +21,10 @@ async function check(run: string, options: ResumeOptions, flags: Flags): Promise
   const verdict = await withClient((capstan) => capstan.checkResume(run, options));
   if (verdict.compatible) {
     const point = verdict.snapshot === 0 ? 'from its start' : `after snapshot ${verdict.snapshot}`;
-    return report(flags, verdict, () => [`Run ${oneLine(verdict.run)} can be resumed ${point}.`]);
+    return report(flags, verdict, () => [
+      `Run ${oneLine(verdict.run)} can be resumed ${point}.`,
+      ...verdict.notes.map(oneLine),
+    ]);
   }
   process.exitCode = EXIT.refused;
   if (flags.json) await printJson(verdict);

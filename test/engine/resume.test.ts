@@ -106,9 +106,14 @@ describe('resume', () => {
 
   it('refuses a changed edge out of an earlier step, and a snapshot that is not there', async () => {
     const manifest = harness.file({ steps: [prepare, { id: 'new', run: 'true' }, save, broken] });
-    await expect(harness.capstan.resume(failed, { manifest })).rejects.toThrow(/prepare/);
+    await expect(harness.capstan.resume(failed, { manifest })).rejects.toThrow(/prepare.* Undo that change/);
     await expect(harness.capstan.resume(failed, { after: 9 })).rejects.toThrow('Choose from 0 (the start) to 3');
     await expect(harness.capstan.resume(failed, { from: 'verfy' })).rejects.toThrow('Did you mean "verify"?');
+  });
+
+  it('suggests no step that shares nothing with the one asked for', async () => {
+    const { id } = await harness.task({ steps: [{ id: 'a', run: 'false' }] });
+    await expect(harness.capstan.resume(id, { from: 'z' })).rejects.toThrow('Choose from: a.');
   });
 
   it('restarts a for_each with its original list', async () => {
@@ -118,6 +123,48 @@ describe('resume', () => {
     const first = await harness.task(each('exit 1'));
     const second = await resume(first.id, { manifest: harness.file(each('echo {{ for_each.value }}')) });
     expect(second.outputs.each).toEqual([String((first.errors.each?.[0] as { input: number }).input)]);
+  });
+
+  it('keeps that list past a step that is put ahead of the loop, even if that step needs a resume too', async () => {
+    const loop = { id: 'each', for_each: { from: '[{{ get_random(end=1000000000) }}]', run: 'exit 1' } };
+    const first = await harness.task({ steps: [prepare, loop] });
+    const withAhead = (run: string) => ({ manifest: harness.file({ steps: [prepare, { id: 'new', run }, loop] }) });
+    const second = await resume(first.id, withAhead('false'));
+    const third = await resume(second.id, withAhead('true'));
+    expect([third.path, third.errors.each]).toEqual([['new', 'each'], first.errors.each]);
+  });
+
+  it('makes a new list once a step that it inherited has run again', async () => {
+    const list = { id: 'list', run: 'echo "[\\"$CAPSTAN_RUN_ID\\"]"' };
+    const loop = { id: 'each', for_each: { from: '{{ outputs.list }}', run: 'exit 1' } };
+    const first = await harness.task({ steps: [list, loop] });
+    const edges = [
+      { from: 'list', to: 'list', on: '{{ session_id not in outputs.list }}' },
+      { from: 'list', to: 'each' },
+    ];
+    const second = await resume(first.id, { manifest: harness.file({ steps: [list, loop], edges }) });
+    expect(second).toMatchObject({ path: ['list', 'each'], errors: { each: [{ input: second.id }] } });
+  });
+
+  it('says which changes of a manifest it passes over, and that a waiting run goes on waiting', async () => {
+    const version = (word: string, ...before: object[]) => ({
+      values: { changed: word, same: 1 },
+      config_overrides: { commands: [{ name: 'check', command: `echo ${word}` }] },
+      steps: [...before, prepare, { id: 'ask', feedback: { value: 1 } }],
+    });
+    const { id } = await harness.task(version('old'));
+    const manifest = harness.file(version('new', { id: 'early', run: 'true' }));
+    const { notes } = await harness.capstan.checkResume(id, { manifest });
+    expect(notes).toEqual(
+      ['input "changed" keeps', 'command "check" stays', 'step "early" will not run', 'goes on waiting'].map((words) =>
+        expect.stringContaining(words),
+      ),
+    );
+    const unchanged = await harness.capstan.checkResume(id, { manifest: harness.file(version('old')) });
+    expect(unchanged.notes).toEqual(notes.slice(3));
+    const second = await resume(id, { manifest });
+    expect(harness.notices).toEqual(expect.arrayContaining(notes));
+    for (const run of [id, second.id]) await harness.capstan.cancel(run);
   });
 
   it('copies ignored files from the old workspace', async () => {

@@ -50,7 +50,7 @@ function Verdict({ verdict: { data, error } }: { verdict: Loaded<ResumeVerdict> 
   return (
     <Notice tone="succeeded" title="Compatible">
       A new run goes on from {data.snapshot === 0 ? 'the start' : `snapshot ${data.snapshot}`}, with its files and
-      outputs.
+      outputs. {data.notes.join(' ')}
     </Notice>
   );
 }
