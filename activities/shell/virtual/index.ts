@@ -10,6 +10,7 @@ import { CHARACTERS_PRELUDE } from './characters.ts';
 import { seq } from './commands/seq.ts';
 import { sleep } from './commands/sleep.ts';
 import { yesFor } from './commands/yes.ts';
+import { correctionsFor } from './corrections.ts';
 import type { Gateway } from './gateway.ts';
 import { Interpreter, type JobHooks } from './interpreter.ts';
 import * as messages from './messages.ts';
@@ -29,7 +30,7 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
   const options = `set +e ${flags.map(shellWord).join(' ')}; `;
   const returnToFolder = saved ? `cd ${shellWord(saved.cwd)} || cd ${shellWord(request.cwd)}` : '';
   return {
-    prelude: [returnToFolder, CHARACTERS_PRELUDE, gateway?.prelude ?? ''].join('\n'),
+    prelude: [returnToFolder, CHARACTERS_PRELUDE, correctionsFor(request.script), gateway?.prelude ?? ''].join('\n'),
     script: options + respellForBashkit(request.script),
     cwd: request.cwd,
     env: request.env,

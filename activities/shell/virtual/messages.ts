@@ -19,7 +19,12 @@ export const TOO_MUCH_OUTPUT = `that is more than ${size(OUTPUT_BYTES)}, the vir
 const CUT_SHORT =
   /\b(sed(?=: warning: branch\/label loop limit)|awk(?=: output limit exceeded)|(?:seq|yes)(?=: that is more than))/;
 
+/** What a command says of an option that Bashkit would get wrong. In a pipeline the script would go on. */
+const REFUSED = /^(\w+): the virtual sandbox cannot do (.*)$/m;
+
 export function cutShortProblem(stderr: string): string | null {
+  const refused = REFUSED.exec(stderr);
+  if (refused) return `The virtual sandbox's ${refused[1]} would get "${refused[2]}" wrong. Use "sandbox: jail".`;
   const command = CUT_SHORT.exec(stderr)?.[0];
   if (command === undefined) return null;
   return `${command} stopped at a limit of the virtual sandbox, so its output is not whole. Use "sandbox: jail".`;
