@@ -13,11 +13,13 @@ export function stepsInKey(key: string): string[] {
   return key.split('/').flatMap((segment) => /^\d+-(.*?)(?:\+\d+)?$/.exec(segment)?.[1] ?? []);
 }
 
+export const isInItem = (key: string): boolean => /\/\d+r?\//.test(key);
+
 /** Whether a key lies in an item that is being run again. */
 export const isInRerun = (key: string): boolean => /\/\d+r\//.test(key);
 
-/** What is the same for every attempt at a step, and every run of its item. */
-export const placeOfKey = (key: string): string => key.replace(/(?<=\/\d+)r(?=\/)|\+\d+/g, '');
+/** What is the same for every attempt at a step and every run of its item, whatever path a task took to it. */
+export const placeOfKey = (key: string): string => key.replace(/(?<=\/\d+)r(?=\/)|\+\d+|(?<=\/)\d+(?=-)/g, '');
 
 /** The number of the top-level visit that a key lies in. */
 export function visitOfKey(key: string): number {

@@ -22,7 +22,7 @@ const feedback: Runner = async ({ dispatcher, waits }, step, call) => {
   if ('result' in asked) return asked.result;
   const answer = (await waits.ask(asked.request, step.timeoutMs)) ?? null;
   const verdict = answer ? (answer.approved ? 'Approved' : 'Refused') : 'No answer';
-  const input = { call: { ...call, record: undefined }, request: asked.request, answer };
+  const input = { ...asked, call: { ...call, record: undefined }, answer };
   return dispatcher.call('settleFeedback', input, { summary: `${verdict}: ${title}` });
 };
 

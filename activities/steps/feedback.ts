@@ -7,7 +7,7 @@ import type { FeedbackRequest } from '../../store/runs.ts';
 import { getValue, putValue } from '../../store/values.ts';
 import type { ActivityContext } from '../context.ts';
 import { wholeAnswer, type Answer } from './answers.ts';
-import { keepEdit, withEarlierEdits } from './edits.ts';
+import { keepApproval, lastApproval, questionOf } from './approvals.ts';
 import { finishStep } from './execute.ts';
 import { beginStep } from './lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from './outcome.ts';
@@ -15,12 +15,16 @@ import type { StepCall, StepResult } from './types.ts';
 
 const MESSAGE_CHARACTERS = 2000;
 const ASKED_AGAIN = 'This item overlapped an earlier one and ran again on top of it, so it needs a new answer.';
+const AS_BEFORE = 'The value is the one that was approved before.';
 
-export function askFeedback(
-  context: ActivityContext,
-  call: StepCall,
-): Promise<{ request: FeedbackRequest } | { result: StepResult }> {
-  return beginStep<FeedbackStep, { request: FeedbackRequest }>(context, call, async (session) => {
+interface Asked {
+  request: FeedbackRequest;
+  /** See `questionOf`. */
+  question?: string | null;
+}
+
+export function askFeedback(context: ActivityContext, call: StepCall): Promise<Asked | { result: StepResult }> {
+  return beginStep<FeedbackStep, Asked>(context, call, async (session) => {
     const { step, masker, store, log } = session;
     const seed = masker.json(await session.renderValue(step.value));
     const schema = step.schema ?? inferSchema(seed);
@@ -29,9 +33,11 @@ export function askFeedback(
       throw new CapstanError(`The seeded value does not fit the step's schema: ${faults.join('; ')}`);
 
     const own = step.message === null ? null : masker.text(await session.render(step.message));
-    const isAskedAgain = isInRerun(call.key);
-    const value = isAskedAgain ? await withEarlierEdits(session, seed) : seed;
-    const message = isAskedAgain ? [ASKED_AGAIN, own].filter(Boolean).join('\n') : own;
+    const question = await questionOf(session, seed, own);
+    const isAskedAgain = question !== null && isInRerun(call.key);
+    const before = isAskedAgain ? await lastApproval(session, question) : undefined;
+    const value = before ? before.value : seed;
+    const message = isAskedAgain ? [ASKED_AGAIN, before && AS_BEFORE, own].filter(Boolean).join('\n') : own;
     log.note(`Waiting for an answer to ${call.key}.`);
     if (message) log.line(message);
     const now = Date.now();
@@ -48,16 +54,16 @@ export function askFeedback(
       since: new Date(now).toISOString(),
       deadline: step.timeoutMs === null ? null : new Date(now + step.timeoutMs).toISOString(),
     };
-    return { request };
+    return { request, question };
   });
 }
 
 /** @param input.answer Null on a time-out. */
 export function settleFeedback(
   context: ActivityContext,
-  input: { call: StepCall; request: FeedbackRequest; answer: Answer | null },
+  input: Asked & { call: StepCall; answer: Answer | null },
 ): Promise<StepResult> {
-  const { call, request } = input;
+  const { call, request, question } = input;
   return finishStep<FeedbackStep>(context, call, async (session) => {
     const { step, store, log } = session;
     if (!input.answer) return failed(timeoutReason(step));
@@ -72,8 +78,10 @@ export function settleFeedback(
     const value = isAbsent ? seeded : given;
     const faults = checkValue(schema, value);
     if (faults.length > 0) return failed(`The submitted value does not fit the step's schema: ${faults.join('; ')}`);
-    await keepEdit(session, seeded, value);
+    if (question) await keepApproval(session, question, value);
     log.note(isAbsent ? 'Approved.' : 'Approved, with a value.');
+    // If the item is run again and asks something else, this is the one place that keeps what was typed.
+    if (question && !isAbsent) log.line(JSON.stringify(session.masker.json(value)));
     return succeeded(value);
   });
 }

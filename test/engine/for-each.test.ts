@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { git } from '../support/git.ts';
 import { gate, until, useHarness } from '../support/harness.ts';
 
@@ -96,11 +97,55 @@ describe('a parallel for_each', () => {
     await approve('0/3-other');
     await approve('1/2-same', 'edited');
     expect(await approve('1/3-other', 'typed')).toMatchObject([
-      { request: '1-each/1r/2-same', value: 'edited', message: expect.stringMatching(/ran again.*\nGood\?$/) },
+      {
+        request: '1-each/1r/2-same',
+        value: 'edited',
+        message: expect.stringMatching(/ran again.*\n.*approved before.\nGood\?$/),
+      },
     ]);
     expect(await approve('1r/2-same')).toMatchObject([{ value: '2' }]);
-    expect(await harness.log(id)).toContain('approved before: "typed"');
+    expect(await harness.log(id)).toContain('"typed"');
     expect(await approve('1r/3-other')).toEqual([]);
+  });
+
+  /** Gives the answers in turn to whatever the second item asks, and then what it asks next. */
+  async function afterAnswers(steps: object[], ...answers: (string | undefined)[]) {
+    const { id } = await harness.task(each({ from: ['a', 'b'], concurrency: 1, steps }));
+    for (const value of answers) {
+      await harness.capstan.approve(id, { value });
+      await harness.capstan.follow(id);
+    }
+    const { waiting } = await harness.capstan.status(id);
+    await harness.capstan.cancel(id);
+    return waiting.map(({ request, value }) => [request, value]);
+  }
+
+  it('offers no edit that was made for another inner item', async () => {
+    const list = { id: 'list', run: `[ -e shared ] && echo '["q"]' || echo '["p"]'; echo x >> shared` };
+    const inner = {
+      id: 'in',
+      for_each: { from: '{{ for_each.outputs.list }}', id: 'ask', feedback: { value: 'seed' } },
+    };
+    expect(await afterAnswers([list, inner], undefined, 'for p')).toEqual([['1-each/1r/2-in/0/1-ask', 'seed']]);
+  });
+
+  it('offers the last attempt’s edit, though a task takes another path to the question', async () => {
+    const file = harness.file({
+      steps: [
+        { id: 'look', run: 'ls shared' },
+        { id: 'make', run: 'touch shared' },
+        { id: 'ask', feedback: { value: 'seed' } },
+        { id: 'use', run: 'echo x >> shared; [ {{ outputs.ask }} != bad ]' },
+      ],
+      edges: [
+        { from: 'look', to: 'make', on: 'failure' },
+        { from: 'look', to: 'ask' },
+        { from: 'make', to: 'ask' },
+        { from: 'ask', to: 'use' },
+      ],
+    });
+    const task = { id: 't', retry: 2, task: { file: path.basename(file) } };
+    expect(await afterAnswers([task], undefined, 'bad', 'good')).toEqual([['1-each/1r/1-t/2-ask', 'good']]);
   });
 
   it('asks for each item, and waits only once every item in flight does', async () => {
