@@ -14,6 +14,12 @@ const SYNONYMS = { success: /^(succeed(ed|s)?|successful|ok|pass(ed)?)$/i, failu
 /** Text with no `{{ }}` is a template too, but one that is seldom meant. */
 function checkCondition(on: ScalarNode, { file }: Context): void {
   const text = on.text.trim();
+  const list = /^\{\{\s*(errors\.[\w-]+)\s*\}\}$/.exec(text)?.[1];
+  if (list)
+    return file.warn(
+      on,
+      `This condition is always true, as an empty list prints as []. Write '{{ ${list} | length }}'.`,
+    );
   if (isTemplate(text) || ['', 'true', 'false', '0', '1'].includes(text)) return;
   const near = nearest(text, OUTCOMES) ?? OUTCOMES.find((outcome) => SYNONYMS[outcome].test(text));
   if (near) return file.error(on, `Unknown condition "${text}". Did you mean "${near}"?`);

@@ -145,6 +145,7 @@ test.each<Case>([
   [edges(''), 'two', /unreachable/],
   [step('run: x, sandbox: {type: jail, limits: {time: 1s, commands: 5}}'), 'commands', /does not enforce/],
   [edges('{from: one, to: two, on: outputs.one == 1}'), 'outputs', /always true/],
+  [edges("{from: one, to: two, on: '{{ errors.one }}'}"), "'{{ errors", /always true.*errors.one \| length/],
   [agent('tools: [read_wiki]'), 'read_wiki', /the worker must add it/],
   [schema('{type: object, requried: [a]}'), 'requried', /Did you mean "required"/],
   [top('values: {version: 1.10}'), '1.10', /number 1\.1\b/],
