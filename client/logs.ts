@@ -25,11 +25,14 @@ export interface StreamOptions extends LogFilter {
 const CHUNK_BYTES = 1 << 20;
 const POLL_MS = 200;
 
-async function checkStep({ store }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
+async function checkStep(engine: Engine, { id, record }: StoredRun, step: string): Promise<void> {
+  const { store } = engine;
   if (!record.origin) return;
-  const { plan } = await loadRun(store, record.origin);
+  const { plan, origin } = await loadRun(store, record.origin);
   const known = [...allSteps(plan).map((candidate) => candidate.id), ...plan.commands.map(({ name }) => name), 'setup'];
   if (!known.includes(step)) throw new CapstanError(`Run ${id} has no step "${step}". ${suggest(step, known)}`);
+  const inherited = (await store.snapshots.chain(origin.head)).findLast((visit) => visit.step === step);
+  if (inherited) engine.notice(`Run ${id} inherited "${step}". Its log is in the run ${inherited.run}.`);
 }
 
 export async function listLogs(engine: Engine, run: StoredRun, { step, key }: LogFilter): Promise<LogEntry[]> {

@@ -11,8 +11,8 @@ import { usesCluster } from '../worker/server/index.ts';
 import type { Engine, StoredRun } from './engine.ts';
 import { damageIn, Inspector } from './integrity.ts';
 import { statusOf } from './reconcile.ts';
-import { changesPassedOver } from './resume-notes.ts';
-import { headAt, snapshotNumber, visitedSteps } from './snapshots.ts';
+import { changesPassedOver, commandMisfit, inputMisfit } from './resume-changes.ts';
+import { headAt, snapshotNumber, visitedSteps, whereInherited } from './snapshots.ts';
 import { compileWithNotices, inputsOf, launch, newRunId, requestFor, sourceOf, type Launch } from './start.ts';
 import type { ResumeOptions, ResumeVerdict } from './types.ts';
 
@@ -21,9 +21,8 @@ function before({ id, header, record }: StoredRun, steps: string[], step: string
   const isUnfinished = record.current?.step === step && visitOfKey(record.current.key) > steps.length;
   if (isUnfinished) return steps.length;
   if (steps.includes(step)) return steps.lastIndexOf(step);
-  const elsewhere = header.resumedFrom ? ` For a step that it inherited, resume ${header.resumedFrom.run}.` : '';
   const instead = steps.length > 0 ? suggest(step, new Set(steps)) : 'It has visited none: leave --from out.';
-  throw new CapstanError(`Run ${id} has not visited a step "${step}". ${instead}${elsewhere}`);
+  throw new CapstanError(`Run ${id} has not visited a step "${step}". ${instead}${whereInherited(header)}`);
 }
 
 async function chooseSnapshot(engine: Engine, run: StoredRun, { after, from }: ResumeOptions): Promise<number> {
@@ -71,10 +70,12 @@ function carriedInputs({ inputs }: LoadedRun, plan: Plan, options: ResumeOptions
 }
 
 function stepsAhead(plan: Plan, { chain }: ResumeBase): Step[] {
-  const routes = plan.routes[plan.steps.findIndex(({ id }) => id === chain.at(-1)?.step)];
-  const starts = routes
-    ? [...routes.conditions.map(({ to }) => to), routes.success, routes.failure]
-    : [plan.startsWith];
+  const last = chain.at(-1);
+  const place = plan.steps.findIndex(({ id }) => id === last?.step);
+  if (place < 0) return reachableSteps(plan, plan.startsWith);
+  const { conditions, success, failure } = plan.routes[place]!;
+  const afterFailure = failure ?? (plan.steps[place]!.continueOnError ? success : null);
+  const starts = [...conditions.map(({ to }) => to), last!.outcome === 'success' ? success : afterFailure];
   return starts.flatMap((start) => (start ? reachableSteps(plan, start) : []));
 }
 
@@ -82,7 +83,7 @@ async function consider(
   engine: Engine,
   run: StoredRun,
   options: ResumeOptions,
-): Promise<{ verdict: ResumeVerdict; next?: Launch; ahead?: Step[] }> {
+): Promise<{ verdict: ResumeVerdict; next?: Launch }> {
   const point = { run: run.id, snapshot: await chooseSnapshot(engine, run, options) };
   const refuse = (reason: string): { verdict: ResumeVerdict } => ({
     verdict: { ...point, compatible: false, reason, notes: [] },
@@ -93,8 +94,10 @@ async function consider(
 
   const base = await loadResumeBase(engine.store, point);
   const source = await sourceFor(engine, base.old, options.manifest);
+  const misfit = options.manifest === undefined ? null : commandMisfit(source);
+  if (misfit) return refuse(misfit);
   const plan = options.manifest === undefined ? base.old.plan : compileWithNotices(engine, source);
-  const difference = incompatibility(base, plan);
+  const difference = incompatibility(base, plan) ?? inputMisfit(base, plan);
   if (difference) return refuse(difference);
 
   const id = newRunId();
@@ -108,6 +111,12 @@ async function consider(
     usesCluster(engine.env) ||
     (!isLocalRun(run.header) && Boolean(await (await engine.temporalIfUp())?.isServed(run.header.taskQueue)));
   const ahead = stepsAhead(plan, base);
+  try {
+    if (!shared) await checkReadiness(plan, ahead, inputs, engine.env);
+  } catch (error) {
+    if (!(error instanceof CapstanError)) throw error;
+    return refuse(error.message);
+  }
   const notes =
     options.manifest === undefined ? [] : await changesPassedOver(engine.store, base, { source, plan, ahead });
   if (statusOf(engine, run) === 'waiting')
@@ -115,7 +124,6 @@ async function consider(
   return {
     verdict: { ...point, compatible: true, reason: null, notes },
     next: { id, plan, inputs, request, shared },
-    ahead,
   };
 }
 
@@ -124,10 +132,9 @@ export async function checkResume(engine: Engine, run: StoredRun, options: Resum
 }
 
 export async function resume(engine: Engine, run: StoredRun, options: ResumeOptions): Promise<string> {
-  const { verdict, next, ahead = [] } = await consider(engine, run, options);
+  const { verdict, next } = await consider(engine, run, options);
   if (!next)
     throw new CapstanError(`Run ${run.id} cannot be resumed after snapshot ${verdict.snapshot}. ${verdict.reason}`);
-  if (!next.shared) await checkReadiness(next.plan, ahead, next.inputs, engine.env);
   verdict.notes.forEach((note) => engine.notice(note));
   return launch(engine, next);
 }

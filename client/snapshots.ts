@@ -31,6 +31,10 @@ export async function visitedSteps({ store }: Engine, { id, record }: StoredRun)
   );
 }
 
+/** A sentence to follow one about a step that a run has not visited. */
+export const whereInherited = ({ resumedFrom }: StoredRun['header']): string =>
+  resumedFrom ? ` For a step that it inherited, name the run ${resumedFrom.run}.` : '';
+
 export async function snapshotNumber(engine: Engine, run: StoredRun, name: SnapshotName): Promise<number> {
   const steps = await visitedSteps(engine, run);
   if (typeof name === 'number' || /^-?\d+$/.test(name)) {
@@ -38,7 +42,9 @@ export async function snapshotNumber(engine: Engine, run: StoredRun, name: Snaps
     throw new CapstanError(`Run ${run.id} has no snapshot ${name}. Choose from 0 (the start) to ${steps.length}.`);
   }
   if (steps.includes(name)) return steps.lastIndexOf(name) + 1;
-  throw new CapstanError(`Run ${run.id} has no snapshot of a step "${name}". ${suggest(name, new Set(steps))}`);
+  throw new CapstanError(
+    `Run ${run.id} has no snapshot of a step "${name}". ${suggest(name, new Set(steps))}${whereInherited(run.header)}`,
+  );
 }
 
 /** For snapshot 0, the one that the run was resumed from, if any. */

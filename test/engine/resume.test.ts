@@ -111,6 +111,44 @@ describe('resume', () => {
     await expect(harness.capstan.resume(failed, { from: 'verfy' })).rejects.toThrow('Did you mean "verify"?');
   });
 
+  it('says that a step which follows success alone will not run after a failure', async () => {
+    const manifest = harness.file({ steps: [prepare, save, broken, { id: 'late', prompt: 'Hello.' }] });
+    expect(await harness.capstan.checkResume(failed, { after: 3, manifest })).toMatchObject({
+      compatible: true,
+      notes: [expect.stringContaining('"late" will not run')],
+    });
+  });
+
+  it.each([
+    [{ inputs: { n: { type: 'Integer' } } }, /keeps its inputs.*must be an Integer.*start a new run/],
+    [{}, /keeps its locked commands.*Unknown input "n".*start a new run/],
+  ])('gives a verdict against %j', async (change, reason) => {
+    const steps = [{ run: 'false' }];
+    const overrides = { commands: [{ name: 'check', command: 'echo {{ inputs.n }}' }] };
+    const { id } = await harness.task({ values: { n: '5' }, steps }, { overrides });
+    const local = await harness.run(
+      'resume',
+      id,
+      '--check',
+      '--json',
+      '--manifest',
+      harness.file({ steps, ...change }),
+    );
+    expect([local.code, JSON.parse(local.stdout).reason]).toEqual([2, expect.stringMatching(reason)]);
+  });
+
+  it('gives a verdict against a local run whose steps ahead lack a model', async () => {
+    const { id } = await harness.json<{ id: string }>(1, 'run', harness.file({ steps: [{ run: 'false' }] }));
+    const manifest = harness.file({ steps: [{ prompt: 'Hello.' }] });
+    expect((await harness.capstan.checkResume(id, { manifest })).reason).toContain('needs a model');
+  });
+
+  it('points to the old run for a step that was inherited', async () => {
+    const { id } = await resume(failed);
+    await expect(harness.capstan.diff(id, { snapshot: 'prepare' })).rejects.toThrow(`name the run ${failed}`);
+    expect([await harness.log(id, 'prepare'), harness.notices.at(-1)]).toEqual(['', expect.stringContaining(failed)]);
+  });
+
   it('suggests no step that shares nothing with the one asked for', async () => {
     const { id } = await harness.task({ steps: [{ id: 'a', run: 'false' }] });
     await expect(harness.capstan.resume(id, { from: 'z' })).rejects.toThrow('Choose from: a.');
@@ -149,6 +187,9 @@ describe('resume', () => {
   it('says which changes of a manifest it passes over, and that a waiting run goes on waiting', async () => {
     const version = (word: string, ...before: object[]) => ({
       values: { changed: word, same: 1 },
+      repositories: [
+        { name: 'app', primary: true, setup: `echo ${word}`, ...(word === 'new' && { base_branch: word }) },
+      ],
       config_overrides: { commands: [{ name: 'check', command: `echo ${word}` }] },
       steps: [...before, prepare, { id: 'ask', feedback: { value: 1 } }],
     });
@@ -156,12 +197,17 @@ describe('resume', () => {
     const manifest = harness.file(version('new', { id: 'early', run: 'true' }));
     const { notes } = await harness.capstan.checkResume(id, { manifest });
     expect(notes).toEqual(
-      ['input "changed" keeps', 'command "check" stays', 'step "early" will not run', 'goes on waiting'].map((words) =>
-        expect.stringContaining(words),
-      ),
+      [
+        'input "changed" keeps',
+        'command "check" stays',
+        'keeps its source and branch',
+        'new setup of "app"',
+        'step "early" will not run',
+        'goes on waiting',
+      ].map((words) => expect.stringContaining(words)),
     );
     const unchanged = await harness.capstan.checkResume(id, { manifest: harness.file(version('old')) });
-    expect(unchanged.notes).toEqual(notes.slice(3));
+    expect(unchanged.notes).toEqual(notes.slice(-1));
     const second = await resume(id, { manifest });
     expect(harness.notices).toEqual(expect.arrayContaining(notes));
     for (const run of [id, second.id]) await harness.capstan.cancel(run);
