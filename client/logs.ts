@@ -25,13 +25,17 @@ export interface StreamOptions extends LogFilter {
 const CHUNK_BYTES = 1 << 20;
 const POLL_MS = 200;
 
-async function checkStep(engine: Engine, { id, record }: StoredRun, step: string): Promise<void> {
-  const { store } = engine;
+async function checkStep({ store }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
   if (!record.origin) return;
-  const { plan, origin } = await loadRun(store, record.origin);
+  const { plan } = await loadRun(store, record.origin);
   const known = [...allSteps(plan).map((candidate) => candidate.id), ...plan.commands.map(({ name }) => name), 'setup'];
   if (!known.includes(step)) throw new CapstanError(`Run ${id} has no step "${step}". ${suggest(step, known)}`);
-  const inherited = (await store.snapshots.chain(origin.head)).findLast((visit) => visit.step === step);
+}
+
+async function pointToInheritedLog(engine: Engine, { id, record }: StoredRun, step: string): Promise<void> {
+  if (!record.origin) return;
+  const { origin } = await loadRun(engine.store, record.origin);
+  const inherited = (await engine.store.snapshots.chain(origin.head)).findLast((visit) => visit.step === step);
   if (inherited) engine.notice(`Run ${id} inherited "${step}". Its log is in the run ${inherited.run}.`);
 }
 
@@ -49,10 +53,13 @@ export async function* streamLogs(
   options: StreamOptions,
 ): AsyncGenerator<{ log: LogEntry; text: string }> {
   const cursors = new Map<string, { offset: number; decoder: StringDecoder }>();
-  for (;;) {
+  for (let isFirst = true; ; isFirst = false) {
     // Read before the logs, so that the last pass misses nothing.
     const run = await engine.load(id);
-    for (const log of await listLogs(engine, run, options)) {
+    const logs = await listLogs(engine, run, options);
+    if (isFirst && logs.length === 0 && options.step !== undefined)
+      await pointToInheritedLog(engine, run, options.step);
+    for (const log of logs) {
       const cursor = cursors.get(log.id) ?? { offset: 0, decoder: new StringDecoder() };
       cursors.set(log.id, cursor);
       while (cursor.offset < log.bytes) {

@@ -5,7 +5,7 @@ import { analyze } from '../../client/analysis.ts';
 import { openStore } from '../../store/index.ts';
 import { blobKey, hashOf } from '../../store/blobs.ts';
 import { git } from '../support/git.ts';
-import { useHarness } from '../support/harness.ts';
+import { until, useHarness } from '../support/harness.ts';
 
 const harness = useHarness();
 
@@ -147,6 +147,16 @@ describe('resume', () => {
     const { id } = await resume(failed);
     await expect(harness.capstan.diff(id, { snapshot: 'prepare' })).rejects.toThrow(`name the run ${failed}`);
     expect([await harness.log(id, 'prepare'), harness.notices.at(-1)]).toEqual(['', expect.stringContaining(failed)]);
+  });
+
+  it('points there once while it follows the log', async () => {
+    const manifest = harness.file({ steps: [prepare, save, { id: 'verify', run: 'sleep 1' }] });
+    const old = await harness.task({ steps: [prepare, save, broken] });
+    const id = await harness.capstan.resume(old.id, { manifest });
+    await until(async () => (await harness.capstan.status(id)).outputs.prepare !== undefined);
+    for await (const { text } of harness.capstan.streamLogs(id, { step: 'prepare', follow: true }))
+      expect(text).toBe('');
+    expect(harness.notices.filter((line) => line.includes(`${id} inherited`))).toHaveLength(1);
   });
 
   it('suggests no step that shares nothing with the one asked for', async () => {
