@@ -9,16 +9,18 @@ const UNDO = 'Undo that change, or start a new run.';
 
 /** Why the locked commands that a source carries over do not fit a manifest that is sound without them. */
 export function commandMisfit(source: ManifestSource): string | null {
+  if (!source.overrides) return null;
   const fault = compile(source).problems.find(({ severity }) => severity === 'error');
   if (!fault || !compile({ ...source, overrides: undefined }).plan) return null;
   return `The run keeps its locked commands, and one does not fit the changed manifest: ${fault.message} ${UNDO}`;
 }
 
 export function inputMisfit({ old }: ResumeBase, plan: Plan): string | null {
+  if (plan === old.plan) return null;
   const inputs = plan.inputs.filter(({ name }) => Object.hasOwn(old.inputs, name));
   const values = Object.fromEntries(inputs.map(({ name }) => [name, old.inputs[name]!]));
   try {
-    if (plan !== old.plan) resolveInputs({ ...plan, inputs }, { values }, old.id);
+    resolveInputs({ ...plan, inputs }, { values }, old.id);
     return null;
   } catch (error) {
     if (!(error instanceof CapstanError)) throw error;
@@ -37,6 +39,7 @@ function keptInputs({ old }: ResumeBase, plan: Plan): string[] {
 }
 
 function keptCommands({ old }: ResumeBase, sources: ManifestSource[]): string[] {
+  if (old.plan.commands.length === 0) return [];
   const [before, now] = sources.map((source) => {
     const asWritten = compile({ ...source, overrides: undefined }).plan?.commands ?? [];
     return new Map(asWritten.map(({ name, command }) => [name, command]));

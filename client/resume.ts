@@ -1,6 +1,7 @@
 import type { LoadedRun } from '../activities/run/origin.ts';
 import { checkReadiness, reachableSteps } from '../activities/run/readiness.ts';
 import { incompatibility, loadResumeBase, type ResumeBase } from '../activities/run/resume.ts';
+import { outlineGraph } from '../activities/steps/outline.ts';
 import { CapstanError } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
 import { visitOfKey } from '../common/keys.ts';
@@ -8,6 +9,7 @@ import { suggest } from '../common/suggest.ts';
 import type { ManifestSource, Plan, Step } from '../manifest/index.ts';
 import { isLocalRun } from '../worker/presence.ts';
 import { usesCluster } from '../worker/server/index.ts';
+import { transition } from '../workflows/transition.ts';
 import type { Engine, StoredRun } from './engine.ts';
 import { damageIn, Inspector } from './integrity.ts';
 import { statusOf } from './reconcile.ts';
@@ -73,9 +75,12 @@ function stepsAhead(plan: Plan, { chain }: ResumeBase): Step[] {
   const last = chain.at(-1);
   const place = plan.steps.findIndex(({ id }) => id === last?.step);
   if (place < 0) return reachableSteps(plan, plan.startsWith);
-  const { conditions, success, failure } = plan.routes[place]!;
-  const afterFailure = failure ?? (plan.steps[place]!.continueOnError ? success : null);
-  const starts = [...conditions.map(({ to }) => to), last!.outcome === 'success' ? success : afterFailure];
+  const { next } = transition(
+    outlineGraph(plan).steps[place]!,
+    { ok: last!.outcome === 'success', reason: null },
+    null,
+  );
+  const starts = [...plan.routes[place]!.conditions.map(({ to }) => to), next];
   return starts.flatMap((start) => (start ? reachableSteps(plan, start) : []));
 }
 
