@@ -1,13 +1,13 @@
-import { AGENT_ACTIVITIES } from './agent/index.ts';
-import type { ActivityContext } from './context.ts';
-import { closeRun, publishRecord } from './run/close.ts';
-import { checkCommand } from './run/commands.ts';
-import { openRun } from './run/open.ts';
-import { concludeStep } from './steps/conclude.ts';
-import { executeStep } from './steps/execute.ts';
-import { askFeedback, settleFeedback } from './steps/feedback.ts';
-import { closeForEach, landItems, openForEach, recordItems, removeSlots, reportItems } from './steps/for-each.ts';
-import { closeSubtask, openSubtask } from './steps/subtask.ts';
+import { AGENT_ACTIVITIES } from '../steps/agent/index.ts';
+import { askFeedback, settleFeedback } from '../steps/feedback/work.ts';
+import { closeForEach, landItems, openForEach, recordItems, removeSlots, reportItems } from '../steps/for_each/work.ts';
+import { concludeStep } from '../steps/session/conclude.ts';
+import type { ActivityContext } from '../steps/session/context.ts';
+import { closeSubtask, openSubtask } from '../steps/task/work.ts';
+import { checkCommand } from './check-command.ts';
+import { closeRun, publishRecord } from './close-run.ts';
+import { executeStep } from './execute-step.ts';
+import { openRun } from './open-run.ts';
 
 /** Every activity, by the name that histories know it by. */
 export const ACTIVITIES = {

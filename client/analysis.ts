@@ -1,14 +1,12 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import type { Analysis } from '../activities/analysis/index.ts';
-import { gitTokens } from '../activities/github/connect.ts';
-import { Git } from '../activities/workspace/git.ts';
-import { Mirrors } from '../activities/workspace/mirrors.ts';
-import { isUrl } from '../activities/workspace/remote.ts';
+import type { Analysis } from '../analysis/index.ts';
+import { gitTokens } from '../github/connect.ts';
 import { homeFolder, type Environment } from '../system/paths.ts';
+import { Git, isUrl, Mirrors } from '../workspace/index.ts';
 
-export type * from '../activities/analysis/analysis.ts';
+export type * from '../analysis/analysis.ts';
 
 export interface AnalyzeOptions {
   env?: Environment;
@@ -16,7 +14,7 @@ export interface AnalyzeOptions {
 }
 
 async function analyzeLocal(folder: string, cacheFolder: string): Promise<Analysis> {
-  const { analyzeFolder } = await import('../activities/analysis/index.ts');
+  const { analyzeFolder } = await import('../analysis/index.ts');
   return analyzeFolder(folder, { cacheFolder });
 }
 

@@ -1,22 +1,16 @@
-import { loadRun } from '../activities/run/origin.ts';
 import type { Json } from '../common/json.ts';
+import { stepsInKey } from '../common/keys.ts';
+import { loadRun } from '../runs/origin.ts';
 import type { Artifact } from '../store/artifacts.ts';
 import { openStore } from '../store/index.ts';
-import { stepsInKey } from '../common/keys.ts';
 import { takeServerDown } from '../worker/presence.ts';
-import { answer, pickRequest } from './answer.ts';
-import { cancel, checkCanHost, detach } from './control.ts';
-import type { Diagnosis } from './doctor.ts';
+import type { Diagnosis } from './admin/doctor.ts';
+import { prune } from './admin/prune.ts';
 import { Engine, type ClientOptions, type StoredRun } from './engine.ts';
-import { follow } from './follow.ts';
-import { graphOf } from './graph.ts';
-import { explainingDamage, originOf } from './integrity.ts';
-import { RunList } from './list.ts';
-import { listLogs, streamLogs, type LogFilter, type StreamOptions } from './logs.ts';
-import { runMany, type RunManyOptions } from './many.ts';
-import { prune } from './prune.ts';
-import { reconciled } from './reconcile.ts';
-import { checkResume, resume } from './resume.ts';
+import { graphOf } from './manifests/graph.ts';
+import { explainingDamage, originOf } from './read/integrity.ts';
+import { RunList } from './read/list.ts';
+import { listLogs, streamLogs, type LogFilter, type StreamOptions } from './read/logs.ts';
 import {
   checkout,
   contextAt,
@@ -25,12 +19,18 @@ import {
   listSnapshots,
   type DiffOptions,
   type SnapshotName,
-} from './snapshots.ts';
-import { launch, prepareLaunch } from './start.ts';
-import type { Triggers } from './triggers.ts';
+} from './read/snapshots.ts';
+import { overviewOf, progressOf, requestView, summaryOf } from './read/views.ts';
+import { answer, pickRequest } from './runs/answer.ts';
+import { cancel, checkCanHost, detach } from './runs/control.ts';
+import { follow } from './runs/follow.ts';
+import { runMany, type RunManyOptions } from './runs/many.ts';
+import { reconciled } from './runs/reconcile.ts';
+import { checkResume, resume } from './runs/resume.ts';
+import { launch, prepareLaunch } from './runs/start.ts';
+import { wakeLocalRuns } from './runs/wake.ts';
+import type { Triggers } from './triggers/triggers.ts';
 import type * as Types from './types.ts';
-import { overviewOf, progressOf, requestView, summaryOf } from './views.ts';
-import { wakeLocalRuns } from './wake.ts';
 
 function artifactView({ id, name, key, mediaType, bytes, savedAt }: Artifact): Types.ArtifactListing {
   return { id, name, step: stepsInKey(key)[0] ?? key, media_type: mediaType, bytes, saved_at: savedAt };
@@ -199,24 +199,24 @@ export class Capstan {
 
   /** Scheduled runs go to the shared queue, which `capstan worker` serves. */
   async addSchedule(options: Types.ScheduleOptions): Promise<Types.ScheduleListing> {
-    return (await import('./schedules.ts')).addSchedule(this.#engine, options);
+    return (await import('./triggers/schedules.ts')).addSchedule(this.#engine, options);
   }
 
   async schedules(): Promise<Types.ScheduleListing[]> {
-    return (await import('./schedules.ts')).listSchedules(this.#engine);
+    return (await import('./triggers/schedules.ts')).listSchedules(this.#engine);
   }
 
   async pauseSchedule(id: string, paused: boolean): Promise<void> {
-    return (await import('./schedules.ts')).pauseSchedule(this.#engine, id, paused);
+    return (await import('./triggers/schedules.ts')).pauseSchedule(this.#engine, id, paused);
   }
 
   async removeSchedule(id: string): Promise<void> {
-    return (await import('./schedules.ts')).removeSchedule(this.#engine, id);
+    return (await import('./triggers/schedules.ts')).removeSchedule(this.#engine, id);
   }
 
   /** Reads and checks a file of webhook triggers, ready to be given deliveries. */
   async triggers(file: string): Promise<Triggers> {
-    return (await import('./triggers.ts')).Triggers.open(this.#engine, file);
+    return (await import('./triggers/triggers.ts')).Triggers.open(this.#engine, file);
   }
 
   prune(options: Types.PruneOptions = {}): Promise<Types.PruneReport> {
@@ -224,7 +224,7 @@ export class Capstan {
   }
 
   async doctor(): Promise<Diagnosis[]> {
-    return (await import('./doctor.ts')).doctor(this.#engine);
+    return (await import('./admin/doctor.ts')).doctor(this.#engine);
   }
 
   /** Stops the home's local server. Its runs are kept. */

@@ -1,4 +1,3 @@
-import type { Workspaces } from '../activities/workspace/index.ts';
 import { CapstanError } from '../common/errors.ts';
 import { WORKFLOW_TYPE } from '../common/protocol.ts';
 import type { Store } from '../store/index.ts';
@@ -7,7 +6,8 @@ import type { Environment } from '../system/paths.ts';
 import { ensureServer, findServer } from '../worker/server/index.ts';
 import type { Extensions } from '../worker/services.ts';
 import type { Temporal } from '../worker/temporal.ts';
-import { takeHosting, type Hosting } from './hosting.ts';
+import type { Workspaces } from '../workspace/index.ts';
+import { takeHosting, type Hosting } from './runs/hosting.ts';
 
 export interface ClientOptions extends Extensions {
   /** The settings, and what local runs' steps inherit. Default: this process's. */
@@ -79,7 +79,7 @@ export class Engine {
   }
 
   workspaces(): Promise<Workspaces> {
-    return (this.#workspaces ??= import('../activities/workspaces-for.ts').then(({ workspacesFor }) =>
+    return (this.#workspaces ??= import('../runs/workspaces.ts').then(({ workspacesFor }) =>
       workspacesFor(this.env, this.store),
     ));
   }

@@ -1,6 +1,6 @@
 // The package's main export. The command line and the web app use nothing else of the engine.
-export type { CustomTool } from '../activities/agent/custom-tool.ts';
-export type { VirtualCommand, VirtualCommandContext } from '../activities/shell/index.ts';
+export type { CustomTool } from '../steps/agent/custom-tool.ts';
+export type { VirtualCommand, VirtualCommandContext } from '../sandbox/index.ts';
 export { CapstanError } from '../common/errors.ts';
 export type { Json, JsonObject } from '../common/json.ts';
 export { checkValue } from '../manifest/index.ts';
@@ -8,14 +8,20 @@ export type { WorkerLogEntry } from '../worker/runtime.ts';
 export { analyze, type Analysis } from './analysis.ts';
 export * from './authoring.ts';
 export { Capstan } from './capstan.ts';
-export { Catalog, FileChangedError, type CatalogEntry, type ManifestFile, type ManifestReport } from './catalog.ts';
-export type { Diagnosis } from './doctor.ts';
-export { editManifest, type GraphEdit } from './edit/index.ts';
+export {
+  Catalog,
+  FileChangedError,
+  type CatalogEntry,
+  type ManifestFile,
+  type ManifestReport,
+} from './manifests/catalog.ts';
+export type { Diagnosis } from './admin/doctor.ts';
+export { editManifest, type GraphEdit } from './manifests/edit/index.ts';
 export type { ClientOptions } from './engine.ts';
-export type { LogFilter, StreamOptions } from './logs.ts';
-export type { RunManyOptions } from './many.ts';
-export { init, recipes, type Recipe } from './recipes.ts';
-export type { DiffOptions, SnapshotName } from './snapshots.ts';
-export type { Delivery, Receipt, Triggers } from './triggers.ts';
+export type { LogFilter, StreamOptions } from './read/logs.ts';
+export type { RunManyOptions } from './runs/many.ts';
+export { init, recipes, type Recipe } from './manifests/recipes.ts';
+export type { DiffOptions, SnapshotName } from './read/snapshots.ts';
+export type { Delivery, Receipt, Triggers } from './triggers/triggers.ts';
 export type * from './types.ts';
-export { createWorker, type CapstanWorker, type WorkerOptions } from './worker.ts';
+export { createWorker, type CapstanWorker, type WorkerOptions } from './admin/worker.ts';

@@ -24,3 +24,56 @@ export async function mapLimited<T, R>(
   if (failures.length > 0) throw failures[0];
   return results;
 }
+
+/** Lets a limited number of callers in at once, in the order they came. */
+export class Semaphore {
+  readonly #waiters = new Set<() => void>();
+
+  constructor(private free: number) {}
+
+  /** Waits for a permit, and gives the function that returns it. A caller whose signal fires leaves the queue. */
+  async acquire(signal?: AbortSignal): Promise<() => void> {
+    signal?.throwIfAborted();
+    if (this.free > 0) this.free--;
+    else await this.#wait(signal);
+    let isHeld = true;
+    return () => {
+      if (!isHeld) return;
+      isHeld = false;
+      const [next] = this.#waiters;
+      if (next) next();
+      else this.free++;
+    };
+  }
+
+  async run<T>(task: () => T | Promise<T>, signal?: AbortSignal): Promise<T> {
+    const release = await this.acquire(signal);
+    try {
+      return await task();
+    } finally {
+      release();
+    }
+  }
+
+  #wait(signal?: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        this.#waiters.delete(enter);
+        reject(signal!.reason as Error);
+      };
+      const enter = (): void => {
+        this.#waiters.delete(enter);
+        signal?.removeEventListener('abort', leave);
+        resolve();
+      };
+      this.#waiters.add(enter);
+      signal?.addEventListener('abort', leave, { once: true });
+    });
+  }
+}
+
+export class Mutex extends Semaphore {
+  constructor() {
+    super(1);
+  }
+}

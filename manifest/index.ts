@@ -8,5 +8,5 @@ export { formatProblem, ManifestError, type Problem } from './problems.ts';
 export { type GivenInputs, resolveInputs } from './resolve-inputs.ts';
 export { describeDifference, signatures } from './signatures.ts';
 export { templatesIn } from './templates.ts';
-export type { ToolboxName, ToolName } from './toolboxes.ts';
+export type { ToolboxName, ToolName } from '../steps/agent/toolboxes.ts';
 export { allSteps, stepAt } from './walk.ts';

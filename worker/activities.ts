@@ -1,11 +1,11 @@
 // Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
-import type { ActivityContext, Delivery, Services } from '../activities/context.ts';
 import { ACTIVITIES, type ActivityName, type Reply, type WorkerAddress } from '../activities/index.ts';
-import { WorkspaceLostError } from '../activities/workspace/index.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { FAULT_TYPES } from '../common/protocol.ts';
+import type { ActivityContext, Delivery, Services } from '../steps/session/context.ts';
 import { StoreError } from '../store/backend.ts';
+import { WorkspaceLostError } from '../workspace/index.ts';
 import { Lease } from './lease.ts';
 import type { WorkerLog } from './runtime.ts';
 import { Draining } from './slots.ts';

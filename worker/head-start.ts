@@ -1,5 +1,5 @@
-import type { ActivityContext, Services } from '../activities/context.ts';
-import { openRun, type OpenRunInput } from '../activities/run/open.ts';
+import { openRun, type OpenRunInput } from '../activities/open-run.ts';
+import type { ActivityContext, Services } from '../steps/session/context.ts';
 
 export interface HeadStart {
   /** Stands in for the activity, and hands over the work that was begun for it. */

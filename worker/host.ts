@@ -1,8 +1,8 @@
 import { Worker } from '@temporalio/worker';
 import { ACTIVITIES, type ActivityName } from '../activities/index.ts';
-import { closeServers } from '../activities/mcp/pool.ts';
-import type { RunRequest } from '../activities/run/request.ts';
 import { localQueue } from '../common/protocol.ts';
+import { closeServers } from '../mcp/pool.ts';
+import type { RunRequest } from '../runs/request.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities } from './activities.ts';

@@ -1,10 +1,10 @@
 // Frees what runs have left on this machine's disk. `capstan prune` does it once, and a worker again and again.
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pruneFacts } from '../activities/analysis/cache.ts';
-import type { Services } from '../activities/context.ts';
+import { pruneFacts } from '../analysis/cache.ts';
 import { mapLimited } from '../common/concurrency.ts';
 import { messageOf } from '../common/errors.ts';
+import type { Services } from '../steps/session/context.ts';
 import type { Runs } from '../store/runs.ts';
 import type { WorkerLog } from './runtime.ts';
 

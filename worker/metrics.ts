@@ -1,6 +1,6 @@
 import { asyncLocalStorage as activities } from '@temporalio/activity';
 import { Runtime } from '@temporalio/worker';
-import type { Count, CounterName } from '../activities/context.ts';
+import type { Count, CounterName } from '../steps/session/context.ts';
 import type { Charge } from '../store/usage.ts';
 
 const DESCRIPTIONS: Record<CounterName, string> = {

@@ -1,8 +1,8 @@
 import { asyncLocalStorage as activities } from '@temporalio/activity';
-import type { CustomTool } from '../activities/agent/custom-tool.ts';
-import type { Services } from '../activities/context.ts';
-import { Shells, type VirtualCommand } from '../activities/shell/index.ts';
-import { workspacesFor } from '../activities/workspaces-for.ts';
+import { workspacesFor } from '../runs/workspaces.ts';
+import { Shells, type VirtualCommand } from '../sandbox/index.ts';
+import type { CustomTool } from '../steps/agent/custom-tool.ts';
+import type { Services } from '../steps/session/context.ts';
 import { Store } from '../store/index.ts';
 import { PatientBackend } from '../store/patient.ts';
 import { homeFolder, type Environment } from '../system/paths.ts';

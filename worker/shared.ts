@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import os from 'node:os';
 import { Worker, type WorkerOptions } from '@temporalio/worker';
-import { closeServers } from '../activities/mcp/pool.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
+import { closeServers } from '../mcp/pool.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities, type Binding } from './activities.ts';

@@ -5,8 +5,8 @@ import {
   isCancellation,
   uuid4,
 } from '@temporalio/workflow';
-import type { StepCall, StepOutline, StepResult } from '../activities/steps/types.ts';
 import { clip } from '../common/clip.ts';
+import type { StepCall, StepOutline, StepResult } from '../steps/session/types.ts';
 import type { Dispatcher, Placement } from './dispatcher.ts';
 import type { Waits } from './waits.ts';
 

@@ -8,10 +8,10 @@ import {
   TimeoutFailure,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Delivery } from '../activities/context.ts';
 import type { ActivityInput, ActivityName, ActivityOutput, Reply, WorkerAddress } from '../activities/index.ts';
-import { DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
 import { clip } from '../common/clip.ts';
+import { DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
+import type { Delivery } from '../steps/session/context.ts';
 
 /** Which worker a line of work is with. Plain data, so that it can go to a child workflow and come back. */
 export interface Placement {

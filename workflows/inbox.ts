@@ -1,7 +1,7 @@
 import { log } from '@temporalio/workflow';
-import type { Answer, SignalPlace } from '../activities/steps/answers.ts';
 import { isObject } from '../common/json.ts';
 import { stepsInKey } from '../common/keys.ts';
+import type { Answer, SignalPlace } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 
 /** Plain data, so that it carries across continue-as-new. */

@@ -8,8 +8,8 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { RunRequest } from '../activities/run/request.ts';
 import { STATUS_QUERY } from '../common/protocol.ts';
+import type { RunRequest } from '../runs/request.ts';
 import type { ClosedStatus, Failure } from '../store/runs.ts';
 import { throwIfCancelled } from './history.ts';
 import { Run, type RunState } from './run.ts';

@@ -1,6 +1,6 @@
 import { CancellationScope, setCurrentDetails, setHandler, upsertMemo, workflowInfo } from '@temporalio/workflow';
-import type { RunRequest } from '../activities/run/request.ts';
 import { abridge } from '../common/abridged.ts';
+import type { RunRequest } from '../runs/request.ts';
 import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../store/runs.ts';
 import { Dispatcher, UNPLACED, type Placement } from './dispatcher.ts';
 import { receive, takeAnswers, type Inbox } from './inbox.ts';

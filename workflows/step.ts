@@ -1,9 +1,9 @@
 // Runs one step of any kind, with its retries.
 import { CancellationScope, sleep, uuid4 } from '@temporalio/workflow';
-import type { StepCall, StepOutline, StepResult } from '../activities/steps/types.ts';
 import { timeoutReason } from '../common/timeout.ts';
+import type { StepCall, StepOutline, StepResult } from '../steps/session/types.ts';
 import { runChild, titleOf, within, type Lane } from './child.ts';
-import { runPrompt } from './prompt.ts';
+import { runPrompt } from './kinds/prompt.ts';
 
 type Runner = (lane: Lane, step: StepOutline, call: StepCall) => Promise<StepResult>;
 

@@ -1,7 +1,7 @@
 // The run as its query and its result show it, to clients that have Temporal and no store.
-import type { OpenedRun } from '../activities/run/open.ts';
-import type { StepResult } from '../activities/steps/types.ts';
+import type { OpenedRun } from '../activities/open-run.ts';
 import type { Json } from '../common/json.ts';
+import type { StepResult } from '../steps/session/types.ts';
 import type { Failure, FeedbackRequest, ResumePoint, RunRecord } from '../store/runs.ts';
 import type { Usage } from '../store/usage.ts';
 import type { Value } from '../store/values.ts';

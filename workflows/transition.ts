@@ -1,5 +1,5 @@
 // The rules of a graph, as pure functions.
-import type { GraphOutline, StepResult } from '../activities/steps/types.ts';
+import type { GraphOutline, StepResult } from '../steps/session/types.ts';
 import type { Failure } from '../store/runs.ts';
 
 export type GraphStep = GraphOutline['steps'][number];

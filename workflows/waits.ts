@@ -6,10 +6,10 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Answer } from '../activities/steps/answers.ts';
 import { abridge, restore, type Abridged } from '../common/abridged.ts';
 import { compareKeys } from '../common/keys.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
+import type { Answer } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 import { whileReporting } from './reporting.ts';
 

@@ -1,6 +1,6 @@
 // Walks a graph: the run's own, or a task step's.
-import type { GraphOutline, Site, StepResult } from '../activities/steps/types.ts';
 import { stepKey } from '../common/keys.ts';
+import type { GraphOutline, Site, StepResult } from '../steps/session/types.ts';
 import type { Failure, RunRecord } from '../store/runs.ts';
 import type { Lane } from './child.ts';
 import { historyIsLong } from './history.ts';

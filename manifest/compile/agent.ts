@@ -1,9 +1,9 @@
 import { nearest, suggest } from '../../common/suggest.ts';
+import { STARTING_TOOLBOXES, TOOL_NAMES, TOOLBOXES } from '../../steps/agent/toolboxes.ts';
 import { notATemplate, type ValueOf } from '../format/shapes.ts';
 import type { AGENT } from '../format/steps.ts';
 import type { AgentStep } from '../plan.ts';
 import { isTemplate } from '../templates.ts';
-import { STARTING_TOOLBOXES, TOOL_NAMES, TOOLBOXES } from '../toolboxes.ts';
 import { type ScalarNode, toObject } from '../yaml/nodes.ts';
 import { commandWords } from './command-words.ts';
 import type { Context, Kind } from './context.ts';

@@ -1,5 +1,5 @@
 // The kinds of step and their keys.
-import { TOOLBOXES } from '../toolboxes.ts';
+import { TOOLBOXES } from '../../steps/agent/toolboxes.ts';
 import { exactlyOne, key, record, required } from './record.ts';
 import { STEP_SETTINGS } from './settings.ts';
 import { anyMap, anything, choice, count, deferred, either, flag, list, matching, oneOrMore, text } from './shapes.ts';

@@ -1,0 +1,98 @@
+import os from 'node:os';
+import { restore, type Abridged } from '../common/abridged.ts';
+import { CapstanError } from '../common/errors.ts';
+import { NOTHING_RAN } from '../common/nothing-ran.ts';
+import { SHARED_QUEUE } from '../common/protocol.ts';
+import { closeServers } from '../mcp/pool.ts';
+import { loadRun } from '../runs/origin.ts';
+import { lastRecord, publishLastRecord, registerRun } from '../runs/record.ts';
+import type { ActivityContext, Services } from '../steps/session/context.ts';
+import { StoreError } from '../store/backend.ts';
+import type { Hash } from '../store/blobs.ts';
+import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../store/runs.ts';
+import { isUrl, WorkspaceLostError } from '../workspace/index.ts';
+import { originAfterCancel, type OpenRunInput } from './open-run.ts';
+
+export async function publishRecord(
+  { services: { store } }: ActivityContext,
+  { runId, record }: { runId: string; record: Omit<RunRecord, 'waiting'> & { waiting: Abridged<FeedbackRequest> } },
+): Promise<void> {
+  const isAbridged = record.waiting.some((open) => typeof open === 'string');
+  const before = isAbridged ? (await store.runs.record(runId)).waiting : [];
+  await store.runs.publish(runId, { ...record, waiting: restore(record.waiting, before) });
+}
+
+const keptFiles = (runId: string): string =>
+  `Its files are kept: see "capstan snapshots ${runId}" and "capstan checkout".`;
+
+async function publishBranch({ store, workspaces }: Services, origin: Hash, files: Hash): Promise<string | null> {
+  const run = await loadRun(store, origin);
+  const { repositories } = run.origin;
+  const message = `${run.plan.name}\n\nWhat Capstan run ${run.id} left uncommitted.`;
+  const history = workspaces.history(run.id, repositories);
+  const { branch, commit } = await history.publish({ files, branch: `capstan/${run.id}`, message });
+  const { location } = repositories[0]!;
+  if (commit && !branch && location && !isUrl(location)) {
+    await store.runs.warn(
+      run.id,
+      `No branch was made, as the worker on ${os.hostname()} that closed the run cannot see ${location}. ${keptFiles(run.id)}`,
+    );
+  }
+  return branch;
+}
+
+export interface CloseRunInput {
+  runId: string;
+  record: RunRecord & { status: ClosedStatus };
+  /** Null if the run could not be opened. */
+  files: Hash | null;
+  failure: Failure | null;
+  /** What the run was started with, if it was cancelled before it had opened. */
+  unopened?: Omit<OpenRunInput, 'runId'>;
+}
+
+type Closing = Omit<RunEnding, 'path' | 'snapshots'> & { status: ClosedStatus };
+
+function closing(status: ClosedStatus, { failure, branch, endedAt, usage }: RunEnding): Closing {
+  return { status, failure, branch, endedAt, usage };
+}
+
+export async function closeRun(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
+  const { services } = context;
+  const { store } = services;
+  const { runId, files, unopened } = input;
+  await closeServers(services, runId);
+  const earlier = context.again ? await store.runs.record(runId) : undefined;
+  // People may have seen that ending and acted on its branch, so it stands.
+  if (earlier?.ending) {
+    await publishLastRecord(store, runId, earlier);
+    return closing(earlier.status as ClosedStatus, earlier.ending);
+  }
+  const record = { ...input.record, ...(unopened && (await originAfterCancel(context, { runId, ...unopened }))) };
+  let [status, failure, branch]: [ClosedStatus, Failure | null, string | null] = [record.status, input.failure, null];
+  if (!record.origin || !files) {
+    const plan = { name: runId, description: null, steps: [] };
+    await registerRun(store, {
+      id: runId,
+      taskQueue: SHARED_QUEUE,
+      repository: null,
+      resumedFrom: null,
+      plan,
+      inputs: {},
+    });
+    if (failure) failure = { ...failure, message: `${failure.message}\n${NOTHING_RAN}` };
+  } else {
+    try {
+      branch = await publishBranch(services, record.origin, files);
+    } catch (error) {
+      const mayPass = error instanceof WorkspaceLostError || (error instanceof StoreError && error.transient);
+      if (mayPass || !(error instanceof CapstanError)) throw error;
+      const message = `The result could not be put on a branch. ${error.message} ${keptFiles(runId)}`;
+      if (status === 'succeeded') [status, failure] = ['failed', { step: 'branch', message }];
+      else await store.runs.warn(runId, message);
+    }
+  }
+  const last = await lastRecord(store, runId, { ...record, status }, { failure, branch });
+  await publishLastRecord(store, runId, last);
+  return closing(status, last.ending);
+}

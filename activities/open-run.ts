@@ -1,0 +1,210 @@
+// A run's first activity: from a request to an origin, a workspace and an outline of the graph.
+import { CapstanError, messageOf } from '../common/errors.ts';
+import type { JsonObject } from '../common/json.ts';
+import { compileOrThrow, resolveInputs } from '../manifest/index.ts';
+import type { Plan } from '../manifest/plan.ts';
+import { loadRun, rememberRun, type LoadedRun, type RunOrigin } from '../runs/origin.ts';
+import { checkReadiness, reachableSteps } from '../runs/readiness.ts';
+import { registerRun } from '../runs/record.ts';
+import { repositoryRequests } from '../runs/repositories.ts';
+import { readRequest, type RunRequest } from '../runs/request.ts';
+import { incompatibility, inheritedOrigin, loadResumeBase, type ResumeBase } from '../runs/resume.ts';
+import { Masker } from '../secrets/index.ts';
+import { chooseEdge } from '../steps/session/conclude.ts';
+import { once, type ActivityContext } from '../steps/session/context.ts';
+import { closing, failureFrom } from '../steps/session/lifecycle.ts';
+import { outlineGraph } from '../steps/session/outline.ts';
+import { StepSession } from '../steps/session/session.ts';
+import type { GraphOutline, Site } from '../steps/session/types.ts';
+import type { Hash } from '../store/blobs.ts';
+import type { Store } from '../store/index.ts';
+import type { ResumePoint, RunHeader, RunRecord } from '../store/runs.ts';
+import { contextOf, loadErrors } from '../store/snapshots.ts';
+import { putValue, type Value } from '../store/values.ts';
+import { locateSource } from '../workspace/index.ts';
+
+export interface OpenedRun {
+  name: string;
+  inputs: Value;
+  resumedFrom: ResumePoint | null;
+  graph: GraphOutline;
+  site: Site;
+  /** The visit that a resumed run goes on after. */
+  after: { step: string; ok: boolean; reason: string | null; chosen: string | null } | null;
+  /** What a resumed run already has, by the step's place in the graph. */
+  inherited: ({ output: Value; errors: Value } | null)[];
+  setupFailure: string | null;
+}
+
+export interface OpenRunInput {
+  runId: string;
+  taskQueue: string;
+  request: RunRequest;
+}
+
+/** Past this many steps, inherited values travel as references, however small. */
+const WHOLE_INHERITED_STEPS = 50;
+const PIN_AFTER_CANCEL_MS = 3000;
+
+/** Pins each repository to a commit. A resumed run keeps the old pins, and takes only `setup` from its manifest. */
+async function pinRepositories(
+  { services, signal }: ActivityContext,
+  header: RunHeader,
+  plan: Plan,
+  inputs: JsonObject,
+  repo: string | null,
+  base?: ResumeBase,
+): Promise<RunOrigin['repositories']> {
+  const requests = repositoryRequests(plan, inputs, header.id, repo, services.env);
+  const kept = (base?.old.origin.repositories ?? []).flatMap((old) => {
+    const request = requests.find(({ name, primary }) => (old.primary ? primary : !primary && name === old.name));
+    return request ? [{ ...old, name: request.name, setup: request.setup ?? old.setup }] : [];
+  });
+  const fresh = requests.filter(({ name }) => !kept.some((repository) => repository.name === name));
+  if (fresh.length === 0) return kept;
+  const { repositories, warnings } = await services.workspaces.pin(header.id, fresh, signal);
+  // Whoever gave `repo` has been told of its uncommitted changes already.
+  for (const { location } of fresh.filter(({ location }) => location !== null && location !== repo))
+    warnings.push(...(await locateSource(location!, process.cwd(), services.env)).warnings);
+  for (const warning of warnings) await services.store.runs.warn(header.id, warning);
+  return [...kept, ...repositories];
+}
+
+async function createOrigin(
+  context: ActivityContext,
+  { runId, taskQueue, request }: OpenRunInput,
+): Promise<{ origin: Hash }> {
+  const { store, env } = context.services;
+  const { source, inputs: values, repo = null, resume } = await readRequest(store.blobs, request);
+  const plan = compileOrThrow(source);
+  const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
+  const header = await registerRun(store, {
+    id: runId,
+    taskQueue,
+    repository: repo,
+    resumedFrom: resume ?? null,
+    plan,
+    inputs,
+  });
+
+  const base = resume && (await loadResumeBase(store, resume));
+  const refusal = base && incompatibility(base, plan);
+  if (refusal) throw new CapstanError(refusal);
+  if (!base) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs, env);
+  if (resume) await store.artifacts.inherit(runId, resume.run, resume.snapshot);
+  for (const name of plan.secrets.filter((secret) => !env[secret])) {
+    await store.runs.warn(runId, `The secret ${name} is not set where the run's worker runs.`);
+  }
+
+  const [repositories, manifest] = await Promise.all([
+    pinRepositories(context, header, plan, inputs, repo, base),
+    store.blobs.putJson(source),
+  ]);
+  const start = base
+    ? await inheritedOrigin(store, base, plan)
+    : { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
+  const origin: RunOrigin = {
+    format: 1,
+    id: runId,
+    startedAt: header.startedAt,
+    manifest,
+    inputs: await putValue(store.blobs, inputs),
+    repositories,
+    ...start,
+  };
+  const hash = await store.blobs.putJson(origin);
+  rememberRun(hash, { id: runId, origin, plan, inputs });
+  return { origin: hash };
+}
+
+async function inheritedValues(store: Store, { plan, origin }: LoadedRun): Promise<OpenedRun['inherited']> {
+  if (!origin.head) return [];
+  const context = contextOf(await store.snapshots.chain(origin.head));
+  const { outputs } = context;
+  const bounded = async (value: Value): Promise<Value> => {
+    if (!('inline' in value) || outputs.size <= WHOLE_INHERITED_STEPS) return value;
+    const text = JSON.stringify(value.inline);
+    return text.length < 100 ? value : { blob: await store.blobs.put(text), bytes: Buffer.byteLength(text) };
+  };
+  const inherited: OpenedRun['inherited'] = [];
+  for (const { id } of plan.steps) {
+    const output = outputs.get(id);
+    const all = await putValue(store.blobs, await loadErrors(store.blobs, context, id));
+    inherited.push(output ? { output: await bounded(output), errors: await bounded(all) } : null);
+  }
+  return inherited;
+}
+
+/** Makes the workspace, and for a resumed run tries the template edges out of the step that it goes on after. */
+async function prepare(
+  context: ActivityContext,
+  run: LoadedRun,
+  site: Site,
+): Promise<Pick<OpenedRun, 'after' | 'setupFailure'>> {
+  const { head } = run.origin;
+  const last = head ? await context.services.store.snapshots.get(head) : undefined;
+  const step = run.plan.steps.find(({ id }) => id === (last?.step ?? run.plan.startsWith))!;
+  const call = { ...site, key: '0-setup', address: [step.id], attempt: 1, visit: null };
+  return closing(new StepSession(context, run, run.plan, step, call), async (session) => {
+    try {
+      await session.workspace();
+      site.files = await session.captureFiles();
+    } catch (error) {
+      failureFrom(session, error);
+      return { after: null, setupFailure: session.masker.text(messageOf(error)) };
+    }
+    const after = last && {
+      step: last.step,
+      ok: last.outcome === 'success',
+      reason: last.reason,
+      chosen: await chooseEdge(session, head!),
+    };
+    return { after: after ?? null, setupFailure: null };
+  });
+}
+
+/**
+ * What lets a run that was cancelled before it had opened be resumed. A cancel must be quick and must not fail,
+ * so this gives nothing if it would take long, as a clone may, or cannot be done.
+ */
+export async function originAfterCancel(
+  context: ActivityContext,
+  input: OpenRunInput,
+): Promise<Pick<RunRecord, 'origin' | 'head'> | undefined> {
+  const signal = AbortSignal.any([context.signal, AbortSignal.timeout(PIN_AFTER_CANCEL_MS)]);
+  const brief = { ...context, signal, again: true };
+  try {
+    const { origin } = await once(brief, input.runId, 'origin', () => createOrigin(brief, input));
+    return { origin, head: (await loadRun(context.services.store, origin)).origin.head };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Gives null if the store already has another run under this id. */
+export async function openRun(context: ActivityContext, input: OpenRunInput): Promise<OpenedRun | null> {
+  const { store } = context.services;
+  const { runId } = input;
+  if ((await store.runs.record(runId)).version > 0) return null;
+
+  const { origin } = await once(context, runId, 'origin', () => createOrigin(context, input));
+  const run = await loadRun(store, origin);
+  const { files, head, inputs } = run.origin;
+  const site: Site = {
+    run: { id: runId, origin },
+    frame: { head, task: null },
+    loop: null,
+    slot: { name: 'main', donor: null },
+    files,
+    key: '',
+  };
+  return {
+    ...(await prepare(context, run, site)),
+    name: run.plan.name.slice(0, 200),
+    inputs,
+    resumedFrom: (await store.runs.header(runId))?.resumedFrom ?? null,
+    graph: outlineGraph(run.plan),
+    site,
+    inherited: await inheritedValues(store, run),
+  };
+}

@@ -1,0 +1,179 @@
+// Stored runs in the shapes that the client gives.
+import type { Json, JsonObject } from '../../common/json.ts';
+import { stepsInKey } from '../../common/keys.ts';
+import { pathOf } from '../../runs/record.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { Store } from '../../store/index.ts';
+import type { FeedbackRequest } from '../../store/runs.ts';
+import { contextOf, loadErrors, loadOutputs, type Snapshot } from '../../store/snapshots.ts';
+import { totalOf, type Usage } from '../../store/usage.ts';
+import { getValue } from '../../store/values.ts';
+import { findServer, workflowUrl } from '../../worker/server/index.ts';
+import type { Engine, StoredRun } from '../engine.ts';
+import { statusOf } from '../runs/reconcile.ts';
+import type {
+  CurrentStep,
+  ItemsProgress,
+  RunListing,
+  RunOverview,
+  RunProgress,
+  RunSummary,
+  SnapshotContext,
+  WaitingRequest,
+} from '../types.ts';
+import { damageIn, originOf } from './integrity.ts';
+
+export async function requestView(
+  { blobs }: Store,
+  { request, step, value, schema, message, since, deadline }: FeedbackRequest,
+): Promise<WaitingRequest> {
+  return {
+    request,
+    step,
+    value: await getValue(blobs, value),
+    schema: await getValue<JsonObject>(blobs, schema),
+    message,
+    since,
+    deadline,
+  };
+}
+
+export async function listingOf(engine: Engine, run: StoredRun): Promise<RunListing> {
+  const { store } = engine;
+  const { id, header, record } = run;
+  const { ending } = record;
+  return {
+    id,
+    name: header.name,
+    description: header.description,
+    status: statusOf(engine, run),
+    repository: header.repository,
+    path: ending?.path ?? (await pathOf(store, id, record)),
+    current: await currentView(store, run),
+    inputs: await getValue<JsonObject>(store.blobs, header.inputs),
+    waiting: await Promise.all(record.waiting.map((request) => requestView(store, request))),
+    failure: ending?.failure ?? null,
+    branch: ending?.branch ?? null,
+    resumed_from: header.resumedFrom,
+    usage: ending?.usage ?? totalOf(await store.usage.charges(id)),
+    started_at: header.startedAt,
+    ended_at: ending?.endedAt ?? null,
+  };
+}
+
+export async function contextView(
+  store: Store,
+  { header }: StoredRun,
+  head: Hash | null,
+  only?: string,
+): Promise<SnapshotContext> {
+  const context = contextOf((await store.snapshots.chain(head)).filter(({ step }) => step === (only ?? step)));
+  const errors: [string, Json[]][] = [];
+  for (const step of header.steps) errors.push([step, await loadErrors(store.blobs, context, step)]);
+  return {
+    inputs: await getValue<JsonObject>(store.blobs, header.inputs),
+    outputs: await loadOutputs(store.blobs, context),
+    errors: Object.fromEntries(errors),
+    step_statuses: Object.fromEntries(header.steps.map((step) => [step, context.statuses.get(step) ?? null])),
+  };
+}
+
+async function usageByStep(store: Store, id: string): Promise<Record<string, Usage>> {
+  const charges = (await store.usage.charges(id)).map((charge) => ({
+    ...charge,
+    step: stepsInKey(charge.key)[0] ?? charge.key,
+  }));
+  const steps = new Set(charges.map(({ step }) => step));
+  return Object.fromEntries(
+    [...steps].map((step) => [step, totalOf(charges.filter((charge) => charge.step === step))]),
+  );
+}
+
+async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSummary, 'outputs' | 'errors'>> {
+  const { store, env } = engine;
+  const [listing, stepUsage, resumes, warnings, server] = await Promise.all([
+    listingOf(engine, run),
+    usageByStep(store, run.id),
+    store.runs.resumes(run.id),
+    store.runs.warnings(run.id),
+    env.TEMPORAL_ADDRESS && !env.CAPSTAN_TEMPORAL_UI ? null : findServer(env).catch(() => null),
+  ]);
+  const temporalUrl = server && workflowUrl(server, run.id);
+  return {
+    ...listing,
+    step_usage: stepUsage,
+    resumed_by: resumes,
+    warnings,
+    temporal_url: temporalUrl,
+  };
+}
+
+export async function summaryOf(engine: Engine, run: StoredRun): Promise<RunSummary> {
+  const [standing, { outputs, errors }] = await Promise.all([
+    standingOf(engine, run),
+    contextView(engine.store, run, run.record.head),
+  ]);
+  return { ...standing, outputs, errors };
+}
+
+async function pullRequestOf(engine: Engine, run: StoredRun): Promise<RunOverview['pull_request']> {
+  const origin = run.record.origin && (await originOf(engine, run).catch(damageIn));
+  if (!origin || origin instanceof Error) return null;
+  const { Lineage } = await import('../../github/lineage.ts');
+  const opened = await new Lineage(engine.store.backend, origin.lineage).opened();
+  return opened ? { url: opened.html_url, number: opened.number } : null;
+}
+
+export async function overviewOf(engine: Engine, run: StoredRun): Promise<RunOverview> {
+  const [standing, pull] = await Promise.all([standingOf(engine, run), pullRequestOf(engine, run)]);
+  return { ...standing, pull_request: pull };
+}
+
+export function visitView(snapshot: Snapshot): RunProgress['visits'][number] {
+  const { number, step, key, outcome, reason, shortstat, signatures } = snapshot;
+  return {
+    number,
+    step,
+    key,
+    outcome,
+    reason,
+    started_at: snapshot.startedAt,
+    time: snapshot.endedAt,
+    base_ref: snapshot.baseRef,
+    source_commit: snapshot.sourceCommit,
+    target_commit: snapshot.targetCommit,
+    shortstat,
+    signatures,
+  };
+}
+
+async function itemsView(store: Store, id: string, key: string): Promise<ItemsProgress | null> {
+  const progress = await store.items.progress(id, key);
+  if (!progress) return null;
+  const { total, started, running, succeeded, failed, failedItems, since } = progress;
+  return { total, started, running, succeeded, failed, failed_items: failedItems, since };
+}
+
+async function currentView(store: Store, { id, record }: StoredRun): Promise<CurrentStep | null> {
+  if (record.ending || !record.current) return null;
+  return { ...record.current, items: await itemsView(store, id, record.current.key) };
+}
+
+export async function progressOf(engine: Engine, run: StoredRun): Promise<RunProgress> {
+  const { store } = engine;
+  const { id, header, record } = run;
+  const [chain, current, warnings] = await Promise.all([
+    store.snapshots.chain(record.head),
+    currentView(store, run),
+    store.runs.warnings(id),
+  ]);
+  return {
+    id,
+    name: header.name,
+    status: statusOf(engine, run),
+    visits: chain.filter((snapshot) => snapshot.run === id).map(visitView),
+    current,
+    waiting: record.waiting.map(({ request }) => request),
+    warnings,
+  };
+}

@@ -1,0 +1,122 @@
+import { isDeepStrictEqual } from 'node:util';
+import { CapstanError } from '../../common/errors.ts';
+import type { Json } from '../../common/json.ts';
+import { FEEDBACK_SIGNAL } from '../../common/protocol.ts';
+import { checkValue } from '../../manifest/index.ts';
+import { loadRun } from '../../runs/origin.ts';
+import { Masker } from '../../secrets/index.ts';
+import { signalsIn, type Answer } from '../../steps/feedback/answers.ts';
+import type { FeedbackRequest } from '../../store/runs.ts';
+import { putValue } from '../../store/values.ts';
+import { isLocalRun } from '../../worker/presence.ts';
+import type { Temporal } from '../../worker/temporal.ts';
+import type { Engine, StoredRun } from '../engine.ts';
+import { requestView } from '../read/views.ts';
+import { checkCanHost } from './control.ts';
+import { historyIsGone, recordClosedWorkflow, statusOf } from './reconcile.ts';
+import { NO_WORKER } from './start.ts';
+
+export type Verdict = { approved: true; value?: Json } | { approved: false; reason?: string };
+
+/** The open request with this id or of this step, or the only one. */
+export function pickRequest(engine: Engine, run: StoredRun, wanted?: string): FeedbackRequest {
+  const { id, record } = run;
+  if (record.waiting.length === 0) {
+    const status = statusOf(engine, run);
+    const next = record.ending ? `"capstan status ${id}" shows how it ended.` : `"capstan attach ${id}" follows it.`;
+    throw new CapstanError(`Run ${id} is not waiting for an answer: its status is ${status}. ${next}`);
+  }
+  const matches = record.waiting.filter(
+    ({ request, step }) => wanted === undefined || wanted === request || wanted === step,
+  );
+  if (matches.length === 1) return matches[0]!;
+  const open = record.waiting.map(({ request }) => request).join(', ');
+  const cause =
+    matches.length === 0
+      ? `Run ${id} has no open request "${wanted}".`
+      : `Run ${id} waits for ${matches.length} answers.`;
+  throw new CapstanError(`${cause} Pick one with --request: ${open}.`);
+}
+
+/**
+ * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read:
+ * they serve only to warn, which is no reason to fail an answer.
+ */
+async function latestAnswers(
+  temporal: Temporal,
+  workflowId: string,
+): Promise<Record<'all' | 'unseen', Partial<Answer>[]>> {
+  const request = { namespace: temporal.server.namespace, execution: { workflowId }, maximumPageSize: 50 };
+  const page = await temporal.client.workflowService.getWorkflowExecutionHistoryReverse(request).catch(() => null);
+  const events = page?.history?.events ?? [];
+  const lastTask = events.findIndex((event) => event.workflowTaskCompletedEventAttributes);
+  const answersIn = (some: typeof events): Partial<Answer>[] =>
+    signalsIn(temporal.client, some).filter(({ approved }) => typeof approved === 'boolean');
+  return { all: answersIn(events), unseen: answersIn(lastTask < 0 ? events : events.slice(0, lastTask)) };
+}
+
+const goOn = (id: string): string => `"capstan attach ${id}" lets the run go on.`;
+
+const answeredAlready = (id: string, request: string): CapstanError =>
+  new CapstanError(`Request ${request} has been answered already. ${goOn(id)}`);
+
+/** The record lags behind Temporal while a run has no worker. An answer that could only be dropped is refused instead. */
+async function checkStillOpen(
+  engine: Engine,
+  temporal: Temporal,
+  run: StoredRun,
+  { request, step, deadline }: FeedbackRequest,
+): Promise<void> {
+  const { id, record } = run;
+  const described = await temporal.describe(id);
+  if (!described) throw historyIsGone(run, temporal);
+  if (described.status.name !== 'RUNNING') {
+    await recordClosedWorkflow(engine, temporal, described);
+    throw new CapstanError(`Run ${id} has ended. "capstan status ${id}" shows how.`);
+  }
+  if (deadline && Date.parse(deadline) <= Date.now())
+    throw new CapstanError(`Request ${request} timed out at ${deadline}. ${goOn(id)}`);
+  if (!described.raw.pendingWorkflowTask) return;
+  const settles = (answer: Partial<Answer>): boolean =>
+    answer.request ? answer.request === request : record.waiting.length === 1 && (answer.step || step) === step;
+  if ((await latestAnswers(temporal, id)).unseen.some(settles)) throw answeredAlready(id, request);
+}
+
+/** Two answers given at once both find the request open. The first to reach Temporal counts, and the other's sender is told. */
+async function checkCounts(temporal: Temporal, id: string, sent: Answer): Promise<void> {
+  const first = (await latestAnswers(temporal, id)).all.findLast(({ request }) => request === sent.request);
+  if (first && !isDeepStrictEqual(first, JSON.parse(JSON.stringify(sent)))) throw answeredAlready(id, sent.request!);
+}
+
+/** Histories hold references and no secrets, so a large value goes to the store and either is masked first. */
+async function signalFor({ store, env }: Engine, { record }: StoredRun, verdict: Verdict): Promise<Answer> {
+  const masker = Masker.for((await loadRun(store, record.origin!)).plan.secrets, env);
+  if (!verdict.approved) return { approved: false, reason: verdict.reason && masker.text(verdict.reason) };
+  if (verdict.value === undefined) return { approved: true };
+  const value = await putValue(store.blobs, masker.json(verdict.value));
+  return 'inline' in value ? { approved: true, value: value.inline } : { approved: true, stored: value.blob };
+}
+
+export async function answer(
+  engine: Engine,
+  run: StoredRun,
+  wanted: string | undefined,
+  verdict: Verdict,
+): Promise<void> {
+  const open = pickRequest(engine, run, wanted);
+  if (verdict.approved && verdict.value !== undefined) {
+    const faults = checkValue((await requestView(engine.store, open)).schema, verdict.value);
+    if (faults.length > 0)
+      throw new CapstanError(
+        `The value does not fit the schema of "${open.step}": ${faults.join('; ')}. The run still waits.`,
+      );
+  }
+  const [temporal] = await Promise.all([engine.temporal(), checkCanHost(engine, run)]);
+  if (isLocalRun(run.header)) await engine.reserve(temporal, run.id);
+  await checkStillOpen(engine, temporal, run, open);
+  const signal: Answer = { ...(await signalFor(engine, run, verdict)), request: open.request };
+  await temporal.ask(({ workflow }) => workflow.getHandle(run.id).signal(FEEDBACK_SIGNAL, signal));
+  await checkCounts(temporal, run.id, signal);
+  if (!isLocalRun(run.header) && !(await temporal.isServed(run.header.taskQueue)))
+    engine.notice(`The answer is kept. ${NO_WORKER}`);
+}

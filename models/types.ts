@@ -1,0 +1,67 @@
+// A conversation in Capstan's own terms. These shapes are stored, so they do not follow any library's.
+import type { JsonObject } from '../common/json.ts';
+import type { JsonSchema } from '../manifest/plan.ts';
+
+/** What a provider wants back with a part of its reply, such as the signature of its reasoning. */
+export type Echo = Record<string, JsonObject>;
+
+export interface ToolCall {
+  type: 'call';
+  id: string;
+  name: string;
+  /** Null if what the model sent is not a JSON object, or was cut short. */
+  input: JsonObject | null;
+  echo?: Echo;
+}
+
+export interface Prose {
+  type: 'text' | 'reasoning';
+  text: string;
+  echo?: Echo;
+  /** The field in which a chat-completions server sent this reasoning. */
+  field?: string;
+}
+
+export type ReplyPart = Prose | ToolCall;
+
+export type Message =
+  | { role: 'user'; text: string }
+  | { role: 'assistant'; parts: ReplyPart[] }
+  | { role: 'tool'; id: string; name: string; text: string; isError: boolean };
+
+export interface ToolSpec {
+  name: string;
+  description: string;
+  /** Describes an object. */
+  schema: JsonSchema;
+}
+
+export interface ModelRequest {
+  system?: string;
+  messages: Message[];
+  tools?: ToolSpec[];
+  /** Asks for a JSON object of this shape. */
+  returns?: JsonSchema;
+  /** Shared by requests that begin alike. Without it, no caching is asked for. */
+  cacheKey?: string;
+}
+
+export interface ModelReply {
+  parts: ReplyPart[];
+  ending: 'complete' | 'cut short' | 'refused';
+  inputTokens: number;
+  /** How many of those came from the provider's cache. */
+  cachedTokens?: number;
+  outputTokens: number;
+}
+
+export const textOf = (parts: ReplyPart[]): string =>
+  parts.map((part) => (part.type === 'text' ? part.text : '')).join('');
+
+export const callsOf = (parts: ReplyPart[]): ToolCall[] => parts.filter((part) => part.type === 'call');
+
+const CHARACTERS_PER_TOKEN = 4;
+
+/** A rough count, for when the provider has not given one. */
+export const estimateTokens = (value: unknown): number =>
+  Math.ceil(JSON.stringify(value).length / CHARACTERS_PER_TOKEN);

@@ -1,0 +1,57 @@
+import { CapstanError } from '../common/errors.ts';
+import { isObject, type Json, type JsonObject } from '../common/json.ts';
+import { suggest } from '../common/suggest.ts';
+import type { ManifestSource } from '../manifest/plan.ts';
+import type { Blobs, Hash } from '../store/blobs.ts';
+import type { ResumePoint } from '../store/runs.ts';
+
+/** The argument of the `runTask` workflow. */
+export interface RunRequest {
+  /** YAML text. */
+  manifest?: string;
+  inputs?: JsonObject;
+  /** A URL, or a path on the worker's machine. Without one the workspace starts empty. */
+  repo?: string;
+  overrides?: Json;
+  files?: Record<string, string>;
+  /** The manifest's, for messages and the default name. */
+  fileName?: string;
+  resume?: ResumePoint;
+  /** In place of all else, when that is too large for a history: the blob that holds the request. */
+  stored?: Hash;
+}
+
+const isText = (value: Json): boolean => typeof value === 'string';
+
+const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) => boolean]> = {
+  manifest: ['the text of a manifest', isText],
+  inputs: ['an object', isObject],
+  repo: ['a path or a URL', isText],
+  overrides: ['an object', isObject],
+  files: ['an object of texts', (value) => isObject(value) && Object.values(value).every(isText)],
+  fileName: ['text', isText],
+  resume: [
+    '{run, snapshot}',
+    (value) => isObject(value) && typeof value.run === 'string' && Number.isInteger(value.snapshot),
+  ],
+  stored: ['a hash', isText],
+};
+
+/** Checks what any client in any language may have sent. A null field counts as left out. */
+export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source: ManifestSource }> {
+  const entries = isObject(argument) ? Object.entries(argument).filter(([, value]) => (value ?? null) !== null) : [];
+  for (const [field, value] of entries) {
+    if (!Object.hasOwn(FIELDS, field))
+      throw new CapstanError(
+        `The workflow's argument has an unknown field "${field}". ${suggest(field, Object.keys(FIELDS))}`,
+      );
+    const [expected, fits] = FIELDS[field as keyof RunRequest];
+    if (!fits(value)) throw new CapstanError(`"${field}" in the workflow's argument must be ${expected}.`);
+  }
+  const request = Object.fromEntries(entries) as RunRequest;
+  if (request.stored) return readRequest(blobs, await blobs.getJson(request.stored));
+  const { manifest, fileName, files, overrides } = request;
+  if (manifest === undefined)
+    throw new CapstanError('The workflow\'s argument must be an object such as {"manifest": "YAML text"}.');
+  return { ...request, source: { text: manifest, fileName, files, overrides } };
+}

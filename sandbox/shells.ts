@@ -1,0 +1,156 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { CapstanError } from '../common/errors.ts';
+import type { Sandbox } from '../manifest/plan.ts';
+import { Capture } from './capture.ts';
+import { requireWorking } from './check.ts';
+import { findProgram } from './files.ts';
+import type { Program } from './host/program.ts';
+import { followScript, stopOn } from './host/script.ts';
+import { Supervisor } from './host/supervisor.ts';
+import { interpreterOf } from './interpreter.ts';
+import { Jail } from './jail/index.ts';
+import { checkRequest } from './launch.ts';
+import { NetworkPolicy, refusal } from './network/policy.ts';
+import type { ProgramRequest, RunningProgram, ScriptRequest, ScriptResult, ShellsOptions } from './types.ts';
+import { VirtualShells } from './virtual/index.ts';
+
+type Request = ScriptRequest | ProgramRequest;
+
+interface Parts {
+  supervisor: Supervisor;
+  jail: Jail;
+  virtual: VirtualShells;
+}
+
+/** Runs a worker's scripts and programs, each under the sandbox that it asks for. */
+export class Shells {
+  #made: Parts | undefined;
+  #jailWorks = false;
+
+  constructor(private readonly options: ShellsOptions) {}
+
+  /** A script's failure is a result. This throws when the script cannot be run as asked. */
+  async run(request: ScriptRequest): Promise<ScriptResult> {
+    await this.#admit(request);
+    const capture = new Capture(request);
+    try {
+      if (capture.signal.aborted) return capture.result(1);
+      if (request.sandbox.type !== 'virtual') return await this.#runProcess(request, capture);
+      return await this.#parts.virtual.run(request, this.#policy(request.sandbox), capture);
+    } finally {
+      capture.settle();
+    }
+  }
+
+  /** Starts a long-lived program. It is stopped by `stop`, the request's signal or the worker's end. */
+  async start(request: ProgramRequest): Promise<RunningProgram> {
+    await this.#admit(request);
+    const [name = '', ...args] = request.command;
+    if (request.sandbox.type === 'virtual') {
+      throw new CapstanError(`The sandbox is virtual, and cannot run the program "${name}". Use "sandbox: jail".`);
+    }
+    const file = this.#find(name, request);
+    if (!file) throw new CapstanError(`The program "${name}" was not found. Install it, or correct the command.`);
+    const program = await this.#launch(request, () => [file, ...args], 'pipe');
+    stopOn(request.signal, program);
+    const { stdin, stdout, stderr, exited } = program;
+    return { stdin: stdin!, stdout, stderr, exited, stop: () => program.stop() };
+  }
+
+  /** Throws if this worker runs nothing in such a sandbox. */
+  checkAllowed(sandbox: Sandbox): void {
+    checkRequirement(sandbox, this.options.requireSandbox);
+  }
+
+  /** Temporal's, which no list of hosts opens. */
+  get closedAddresses(): string[] {
+    return [this.options.temporalAddress, ...(this.options.closedAddresses ?? [])].filter(Boolean);
+  }
+
+  /** Kills whatever still runs, and removes the temporary files. */
+  async close(): Promise<void> {
+    const made = this.#made;
+    this.#made = undefined;
+    await made?.supervisor.close();
+  }
+
+  get #parts(): Parts {
+    if (this.#made) return this.#made;
+    const { options } = this;
+    const supervisor = new Supervisor(options.home, options.env);
+    const [jail, virtual] = [new Jail(options, supervisor), new VirtualShells(options, supervisor)];
+    return (this.#made = { supervisor, jail, virtual });
+  }
+
+  async #runProcess(request: ScriptRequest, capture: Capture): Promise<ScriptResult> {
+    const [name, ...args] = interpreterOf(request.script);
+    const interpreter = this.#find(name, request);
+    if (!interpreter) {
+      capture.fail(`The script's interpreter, ${name}, was not found. Install it, or correct the #! line.`);
+      return capture.result(127);
+    }
+    const command = (folder: string): string[] => {
+      const file = path.join(folder, 'script');
+      fs.writeFileSync(file, request.script, { mode: 0o600 });
+      return [interpreter, ...args, file];
+    };
+    const onRefusal = (target: string): void => capture.add(refusal(target), 'stderr');
+    return followScript(await this.#launch(request, command, 'ignore', onRefusal), capture);
+  }
+
+  /** Starts a command on the host or in a jail, with a private folder that lasts as long as it does. */
+  async #launch(
+    request: Request,
+    command: (folder: string) => string[],
+    stdin: 'ignore' | 'pipe',
+    onRefusal: (target: string) => void = () => {},
+  ): Promise<Program> {
+    const { supervisor, jail } = this.#parts;
+    const { cwd, env, workspace, sandbox } = request;
+    const folder = supervisor.makeFolder();
+    let closeJail: (() => void) | undefined;
+    const cleanUp = (): void => {
+      closeJail?.();
+      // What a step made read-only is left for the reaper.
+      fs.rm(folder, { recursive: true, force: true }, () => {});
+    };
+    try {
+      let launch = { command: command(folder), cwd, env };
+      if (sandbox.type === 'jail') {
+        const policy = this.#policy(sandbox);
+        ({ launch, close: closeJail } = await jail.enclose({ ...launch, workspace, folder, policy, onRefusal }));
+      }
+      const program = await supervisor.start(launch, stdin);
+      void program.exited.then(cleanUp);
+      return program;
+    } catch (error) {
+      cleanUp();
+      throw error;
+    }
+  }
+
+  #find(name: string, { env, cwd }: Request): string | undefined {
+    return findProgram(name, env.PATH, cwd) ?? findProgram(name, this.options.env.PATH, cwd);
+  }
+
+  #policy({ network }: Sandbox): NetworkPolicy | null {
+    return network.length > 0 ? new NetworkPolicy(network, this.closedAddresses) : null;
+  }
+
+  async #admit(request: Request): Promise<void> {
+    this.checkAllowed(request.sandbox);
+    checkRequest(request);
+    if (request.sandbox.type !== 'jail' || this.#jailWorks) return;
+    await requireWorking('jail', this.options.env);
+    this.#jailWorks = true;
+  }
+}
+
+function checkRequirement({ type }: Sandbox, required: ShellsOptions['requireSandbox']): void {
+  if (!required || type === required || (required === true && type !== 'host')) return;
+  const choices = required === true ? '"sandbox: jail" or "sandbox: virtual"' : `"sandbox: ${required}"`;
+  throw new CapstanError(
+    `This worker requires a sandbox (--require-sandbox), and this would run in ${type}. Set ${choices} at the top of the manifest, which also covers "setup" and the locked commands, and on any step that has its own.`,
+  );
+}

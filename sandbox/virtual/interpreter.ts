@@ -1,0 +1,111 @@
+import path from 'node:path';
+import { CapstanError, messageOf } from '../../common/errors.ts';
+import type { Program } from '../host/program.ts';
+import type { Supervisor } from '../host/supervisor.ts';
+import type { OutputStream, VirtualCommand } from '../types.ts';
+import { bindingFile } from './binding.ts';
+import {
+  readMessages,
+  type CommandCall,
+  type Finished,
+  type FromInterpreter,
+  type Job,
+  type Reply,
+  type ToInterpreter,
+} from './protocol.ts';
+import { serve } from './serve.ts';
+
+export interface JobHooks {
+  commands: Readonly<Record<string, VirtualCommand>>;
+  /** Kills the process. */
+  signal: AbortSignal;
+  onOutput(text: string, stream: OutputStream): void;
+  onOutOfMemory(): void;
+}
+
+/**
+ * A process that runs Bashkit, one script at a time. Inside the worker a script could crash it by overflowing the
+ * native stack, could not be stopped in a `sleep`, and Bashkit's warnings would land on the user's terminal.
+ */
+export class Interpreter {
+  readonly #fileRequests = new Map<number, (reply: Reply) => void>();
+  #receive: ((message: FromInterpreter) => void) | undefined;
+  #lastRequest = 0;
+  #alive = true;
+
+  private constructor(private readonly program: Program) {
+    readMessages<FromInterpreter>(program.stdout, (message) => this.#receive?.(message));
+    program.stderr.resume();
+    void program.ended.then(() => (this.#alive = false));
+  }
+
+  static async start(supervisor: Supervisor): Promise<Interpreter> {
+    const source = `(${serve.toString()})(require(process.argv[1]), (receive) => (${readMessages.toString()})(process.stdin, receive))`;
+    const command = [process.execPath, '-e', source, bindingFile()];
+    return new Interpreter(await supervisor.start({ command, cwd: '/', env: {} }, 'pipe'));
+  }
+
+  get alive(): boolean {
+    return this.#alive;
+  }
+
+  /** Gives null if the process ended first. */
+  async run(job: Job, hooks: JobHooks): Promise<Finished | null> {
+    if (hooks.signal.aborted) return null;
+    const kill = (): void => void this.stop();
+    hooks.signal.addEventListener('abort', kill);
+    try {
+      const finished = new Promise<Finished>((resolve, reject) => {
+        this.#receive = (message) => {
+          if (message.type === 'finished') resolve(message);
+          else if (message.type === 'fault') reject(new CapstanError(`The virtual shell failed: ${message.message}`));
+          else if (message.type === 'out-of-memory') hooks.onOutOfMemory();
+          else if (message.type === 'call') void this.#answer(message, hooks);
+          else if (message.type === 'reply') this.#fileRequests.get(message.id)?.(message);
+          else for (const stream of ['stdout', 'stderr'] as const) hooks.onOutput(message[stream], stream);
+        };
+      });
+      this.#send({ type: 'job', job });
+      return await Promise.race([finished, this.program.exited.then(() => null)]);
+    } finally {
+      this.#receive = undefined;
+      hooks.signal.removeEventListener('abort', kill);
+    }
+  }
+
+  stop(): Promise<void> {
+    this.#alive = false;
+    return this.program.stop();
+  }
+
+  #send(message: ToInterpreter): void {
+    // A script that is being stopped gets no answer, which would let it go on.
+    if (this.#alive) this.program.stdin!.write(`${JSON.stringify(message)}\n`);
+  }
+
+  async #answer(call: CommandCall, { commands, signal }: JobHooks): Promise<void> {
+    const { id, name, argv, stdin, env, cwd } = call;
+    try {
+      const text = await commands[name]!({
+        args: argv,
+        stdin: stdin ?? '',
+        env,
+        cwd,
+        signal,
+        readFile: (file) => this.#askForFile(call, file, null),
+        writeFile: async (file, content) => void (await this.#askForFile(call, file, content)),
+      });
+      this.#send({ type: 'reply', id, ok: true, text: String(text ?? '') });
+    } catch (error) {
+      this.#send({ type: 'reply', id, ok: false, text: `${name}: ${messageOf(error)}` });
+    }
+  }
+
+  #askForFile(call: CommandCall, file: string, content: string | null): Promise<string> {
+    const id = ++this.#lastRequest;
+    this.#send({ type: 'file', id, call: call.id, path: path.resolve(call.cwd, file), content });
+    return new Promise<string>((resolve, reject) => {
+      this.#fileRequests.set(id, ({ ok, text }) => (ok ? resolve(text) : reject(new Error(text))));
+    }).finally(() => this.#fileRequests.delete(id));
+  }
+}

@@ -1,0 +1,90 @@
+import { CapstanError } from '../../../common/errors.ts';
+import { Lineage } from '../../../github/lineage.ts';
+import { isOpen, NoDrafts, PullRequests, type Proposal, type Pull } from '../../../github/pull-request.ts';
+import { RemoteBranch, type Head } from '../../../github/push.ts';
+import { StoreError } from '../../../store/backend.ts';
+import { WorkspaceLostError, type Workspace } from '../../../workspace/index.ts';
+import { defineTool, parameters, StepFailure, type AgentSession, type ToolContext } from '../tools/tool.ts';
+import { NOTHING_TO_PROPOSE, rememberPull } from './agent.ts';
+import { BODY, TITLE, withGitHub, type GitHub } from './tool.ts';
+
+/** Commits what is left. Undefined if the files are as the run found them. */
+async function commitWork(session: AgentSession, workspace: Workspace, message: string): Promise<Head | undefined> {
+  await workspace.commitAll(message);
+  const parsed = await workspace.git(['rev-parse', 'HEAD', 'HEAD^{tree}'], { allowFailure: true });
+  if (parsed.code !== 0) return undefined;
+  const [commit, tree] = parsed.stdout.split('\n') as [string, string];
+  const { baseCommit } = session.run.origin.repositories[0]!;
+  if (baseCommit === null) return { commit, tree };
+  const { stdout } = await workspace.git(['diff-tree', '-r', baseCommit, commit]);
+  for (const [, submodule] of stdout.matchAll(/^:\d+ 160000 .*\t(.*)$/gm)) {
+    await session.warn(`The pull request moves the submodule ${submodule}. Commits made inside it are not pushed.`);
+  }
+  return stdout === '' ? undefined : { commit, tree };
+}
+
+/** A person's decision stands: neither is a closed pull request reopened, nor a second one made. */
+async function insistOnMerged(pull: Pull, head: Head, lineage: Lineage): Promise<void> {
+  if (!pull.merged_at) {
+    throw new CapstanError(
+      `The run's pull request ${pull.html_url} was closed. Reopen it and resume, or start a new run.`,
+    );
+  }
+  const merged = pull.head?.sha;
+  if (merged && (merged === head.commit || (await lineage.pushOf(merged))?.tree === head.tree)) return;
+  throw new CapstanError(
+    `The run's pull request ${pull.html_url} was merged, with other changes than the run has now. Start a new run to propose more.`,
+  );
+}
+
+async function propose(github: GitHub, context: ToolContext, head: Head, proposal: Proposal): Promise<string> {
+  const { session } = context;
+  const { repositories, lineage: id } = session.run.origin;
+  const { remoteUrl, baseRef } = repositories[0]!;
+  const lineage = new Lineage(session.store.backend, id);
+  const pulls = new PullRequests(github, lineage, remoteUrl);
+  const report = (pull: Pull, verb: string): string => {
+    rememberPull(context.memory, { url: pull.html_url, number: pull.number, title: proposal.title });
+    return `${verb} ${pull.draft ? 'draft ' : ''}pull request #${pull.number}: ${pull.html_url}`;
+  };
+
+  const existing = await pulls.find();
+  if (existing && !isOpen(existing)) {
+    await insistOnMerged(existing, head, lineage);
+    return report(existing, 'These changes are already merged, in');
+  }
+  await new RemoteBranch(session, await session.workspace(), github, lineage).push(head);
+  return existing
+    ? report(await pulls.update(existing, proposal), 'Updated')
+    : report(await pulls.open(proposal, baseRef), 'Opened');
+}
+
+/** What GitHub or git refuses here ends the step, so that no agent can report a success over it. */
+function asStepFailure(error: unknown): never {
+  const keepsItsKind = [NoDrafts, StoreError, WorkspaceLostError].some((kind) => error instanceof kind);
+  throw error instanceof CapstanError && !keepsItsKind ? new StepFailure(error.message) : error;
+}
+
+export const createOrUpdatePullRequest = defineTool<Proposal>({
+  description:
+    "Commits what is uncommitted, pushes the run's branch and opens its pull request. A run has one pull request: " +
+    'calling this again updates it, and replaces its title and body.',
+  schema: parameters(
+    {
+      title: { ...TITLE, description: 'One line that says what the change does.' },
+      body: { ...BODY, description: 'The whole description, in Markdown.' },
+    },
+    { draft: { type: 'boolean', description: 'Whether it is a draft. A new one is not, unless you say so.' } },
+  ),
+  async run(input, context) {
+    const { session } = context;
+    const title = session.masker.text(input.title).replace(/\s+/g, ' ').trim();
+    const head = await commitWork(session, await session.workspace(), title);
+    if (!head) throw new CapstanError(NOTHING_TO_PROPOSE);
+    return withGitHub(context, undefined, (github) => {
+      const masker = github.masker();
+      const proposal = { title: masker.text(title), body: masker.text(input.body), draft: input.draft };
+      return propose(github, context, head, proposal);
+    }).catch(asStepFailure);
+  },
+});

@@ -1,0 +1,68 @@
+// What the GitHub tools share: a connection to one repository, and masking of the secrets that it adds.
+import type { Octokit } from 'octokit';
+import { CapstanError } from '../../../common/errors.ts';
+import { addressOf, type Address, type RepositoryName } from '../../../github/address.ts';
+import { installationTokens } from '../../../github/app.ts';
+import { bearerFor, connect } from '../../../github/connect.ts';
+import { credentialFor } from '../../../github/credentials.ts';
+import type { Patience } from '../../../github/requests.ts';
+import type { JsonSchema } from '../../../manifest/plan.ts';
+import type { Masker } from '../../../secrets/index.ts';
+import { defineTool, type ToolContext, type ToolDefinition } from '../tools/tool.ts';
+
+export interface GitHub extends Patience {
+  octokit: Octokit;
+  address: Address;
+  /** For spreading into a request. */
+  name: RepositoryName;
+  /** The step's masker, with the App's key and the tokens minted so far. */
+  masker(): Masker;
+}
+
+export const REPOSITORY: Record<string, JsonSchema> = {
+  repository: { type: 'string', description: "OWNER/NAME. By default, this run's own repository." },
+};
+
+/** GitHub's limits. A body leaves room for the mark that `postOnce` adds. */
+export const TITLE = { type: 'string', pattern: '\\S', maxLength: 256 };
+export const BODY = { type: 'string', maxLength: 65_000 };
+
+/** Lends a connection to the repository asked for, or else to the run's own. */
+export async function withGitHub(
+  { session, signal }: ToolContext,
+  asked: string | undefined,
+  work: (github: GitHub) => Promise<string>,
+): Promise<string> {
+  const { env } = session.services;
+  const address = addressOf(env, session.run.origin.repositories[0]!.remoteUrl, asked);
+  const { api, ...name } = address;
+  const credential = credentialFor(env, api);
+  const masker = (): Masker =>
+    session.masker.with(credential.kind === 'app' ? [credential.privateKey, ...installationTokens()] : []);
+  const patience: Patience = {
+    signal,
+    longestWaitMs: session.step.timeoutMs ?? Infinity,
+    note: (message) => session.log.note(masker().text(message)),
+  };
+  const connection = { api, credential, ...patience };
+  try {
+    const octokit = await connect(connection, bearerFor(connection, address));
+    const text = await work({ ...patience, octokit, address, name, masker });
+    return masker().text(text);
+  } catch (error) {
+    if (error instanceof CapstanError) error.message = masker().text(error.message);
+    throw error;
+  }
+}
+
+/** A tool that takes `repository`, and works on that one. */
+export function githubTool<Input>(
+  definition: Omit<ToolDefinition, 'run'> & {
+    run(input: Input, github: GitHub, context: ToolContext): Promise<string>;
+  },
+): ToolDefinition {
+  return defineTool<Input & { repository?: string }>({
+    ...definition,
+    run: (input, context) => withGitHub(context, input.repository, (github) => definition.run(input, github, context)),
+  });
+}

@@ -1,0 +1,73 @@
+// What an outside agent may ask of Capstan.
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { client, RequestError, type ClientApp, type ClientCapabilities } from '@agentclientprotocol/sdk';
+import { CapstanError, codeOf, messageOf } from '../../../common/errors.ts';
+import type { Repositories } from '../repositories.ts';
+import { readTextFile } from '../text-file.ts';
+import type { AgentSession } from '../tools/tool.ts';
+import { choose, objectionTo } from './permissions.ts';
+import type { Transcript } from './transcript.ts';
+
+const INVALID_PARAMS = -32602;
+
+/** A jailed agent uses its own files: it could swap a link between Capstan's check of a path and its use. */
+export function capabilitiesOf({ step }: AgentSession): ClientCapabilities {
+  const onHost = step.sandbox.type === 'host';
+  return { fs: { readTextFile: onHost, writeTextFile: onHost }, terminal: false };
+}
+
+/** Keeps the reason for a refusal, which the library would replace with "Internal error". */
+async function refusing<T>(file: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw codeOf(error) === 'ENOENT'
+      ? RequestError.resourceNotFound(file)
+      : new RequestError(INVALID_PARAMS, messageOf(error));
+  }
+}
+
+export function clientFor(
+  session: AgentSession,
+  repositories: Repositories,
+  transcript: Transcript,
+  signal: AbortSignal,
+): ClientApp {
+  const app = client({ name: 'capstan' })
+    .onNotification('session/update', ({ params }) => transcript.add(params.update))
+    .onRequest('session/request_permission', ({ params: { toolCall, options } }) => {
+      if (signal.aborted) return { outcome: { outcome: 'cancelled' } };
+      const call = transcript.whole(toolCall);
+      const objection = objectionTo(call, session, repositories);
+      if (objection) session.log.note(`Refused "${call.title ?? call.kind ?? 'a call'}": ${objection}`);
+      return choose(options, objection ? 'reject' : 'allow');
+    });
+  if (!capabilitiesOf(session).fs?.readTextFile) return app;
+
+  return app
+    .onRequest('fs/read_text_file', ({ params: { path: name, line, limit } }) =>
+      refusing(name, async () => {
+        const file = repositories.forReading(name);
+        await fs.access(file);
+        const lines = (await readTextFile(file, name)).text.split(/(?<=\n)/);
+        return {
+          content: lines
+            .slice(Math.max(0, (line ?? 1) - 1))
+            .slice(0, limit ?? undefined)
+            .join(''),
+        };
+      }),
+    )
+    .onRequest('fs/write_text_file', ({ params: { path: name, content } }) =>
+      refusing(name, async () => {
+        signal.throwIfAborted();
+        const objection = objectionTo({ toolCallId: '', kind: 'edit' }, session, repositories);
+        if (objection) throw new CapstanError(`${name} was not written: ${objection}.`);
+        const file = repositories.forWriting(name);
+        await fs.mkdir(path.dirname(file), { recursive: true });
+        await fs.writeFile(file, content);
+        return {};
+      }),
+    );
+}

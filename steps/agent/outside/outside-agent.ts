@@ -1,0 +1,124 @@
+// A program that speaks the Agent Client Protocol, for the length of one step.
+import { once } from 'node:events';
+import { ReadableStream as NodeStream } from 'node:stream/web';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { ndJsonStream, RequestError, type ClientConnection, type PromptResponse } from '@agentclientprotocol/sdk';
+import { CapstanError, messageOf } from '../../../common/errors.ts';
+import type { RunningProgram } from '../../../sandbox/index.ts';
+import { LastWords } from '../../../sandbox/last-words.ts';
+import type { Repositories } from '../repositories.ts';
+import type { AgentSession } from '../tools/tool.ts';
+import { clientFor } from './client.ts';
+import { handshake } from './handshake.ts';
+import { Transcript } from './transcript.ts';
+
+/** Long enough for `npx` to fetch an agent first. */
+const START_MINUTES = 3;
+/** Between asking an agent to stop and killing it. */
+const CANCEL_GRACE_MS = 2000;
+const AUTH_REQUIRED = -32000;
+
+function refusal({ code, message, data }: RequestError): CapstanError {
+  const details = data === undefined ? '' : ` ${JSON.stringify(data)}`;
+  const fix =
+    code === AUTH_REQUIRED ? ' Sign it in on the worker, or list the variable with its key under "secrets".' : '';
+  return new CapstanError(`The outside agent gave an error: ${message}${details}.${fix}`);
+}
+
+export class OutsideAgent {
+  readonly transcript: Transcript;
+  readonly #words: LastWords;
+  readonly #connection: ClientConnection;
+  /** Its reason is the step's failure. */
+  readonly #stopped = new AbortController();
+  readonly #signal: AbortSignal;
+  #sessionId = '';
+  #answering: Promise<unknown> | undefined;
+
+  private constructor(
+    session: AgentSession,
+    repositories: Repositories,
+    private readonly program: RunningProgram,
+    signal: AbortSignal,
+  ) {
+    const { maxTurns } = session.step;
+    this.#signal = AbortSignal.any([signal, this.#stopped.signal]);
+    this.transcript = new Transcript(session, () => {
+      const fix = 'Raise "max_turns", or give it a smaller task.';
+      this.#stopped.abort(new CapstanError(`The agent used all ${maxTurns} of its turns without ending. ${fix}`));
+    });
+    this.#words = new LastWords(program, session.masker);
+    program.stderr.on('data', (text: string) => session.log.write(text, 'stderr'));
+    // These read and write only when asked, so a connection that closes itself leaves no event handler to throw.
+    const input = new WritableStream<Uint8Array>({ write: (chunk) => void program.stdin.write(chunk) });
+    const stream = ndJsonStream(input, NodeStream.from(program.stdout) as ReadableStream<Uint8Array>);
+    this.#connection = clientFor(session, repositories, this.transcript, this.#signal).connect(stream);
+  }
+
+  /** By the time this returns or throws, the program and all that it started are gone. */
+  static async use<T>(
+    session: AgentSession,
+    repositories: Repositories,
+    signal: AbortSignal,
+    work: (agent: OutsideAgent) => Promise<T>,
+  ): Promise<T> {
+    const setting = await session.shellSetting();
+    const command = await Promise.all(session.step.command!.map((word) => session.render(word)));
+    // Not the step's signal: the agent is asked to stop before it is killed.
+    const program = await session.services.shells.start({ ...setting, command, signal: new AbortController().signal });
+    const agent = new OutsideAgent(session, repositories, program, signal);
+    const late = setTimeout(() => {
+      const fix = 'Check that "command" starts it in its Agent Client Protocol mode.';
+      agent.#stopped.abort(new CapstanError(`The outside agent gave no answer in ${START_MINUTES} minutes. ${fix}`));
+    }, START_MINUTES * 60_000);
+    try {
+      agent.#sessionId = await agent.#answer(handshake(agent.#connection.agent, session, setting));
+      clearTimeout(late);
+      return await work(agent);
+    } finally {
+      clearTimeout(late);
+      await agent.#close();
+    }
+  }
+
+  /** Returns when the agent has finished answering. */
+  async prompt(text: string): Promise<PromptResponse> {
+    this.transcript.begin();
+    const request = this.#connection.agent.request('session/prompt', {
+      sessionId: this.#sessionId,
+      prompt: [{ type: 'text', text }],
+    });
+    this.#answering = request.finally(() => (this.#answering = undefined)).catch(() => {});
+    const response = await this.#answer(request);
+    // The library may settle a request before it has handed over the updates that came just ahead of the answer.
+    await nextTurn();
+    return response;
+  }
+
+  /** Waits for an answer while the step lasts, and words a failure for the user. */
+  async #answer<T>(request: Promise<T>): Promise<T> {
+    const signal = this.#signal;
+    const stopped = signal.aborted ? Promise.resolve() : once(signal, 'abort');
+    try {
+      await Promise.race([request, stopped]);
+      signal.throwIfAborted();
+      return await request;
+    } catch (error) {
+      signal.throwIfAborted();
+      if (error instanceof CapstanError) throw error;
+      if (error instanceof RequestError) throw refusal(error);
+      throw new CapstanError(
+        `The outside agent stopped before it had finished. ${await this.#words.explain(`${messageOf(error)}.`)}`,
+      );
+    }
+  }
+
+  async #close(): Promise<void> {
+    if (this.#answering) {
+      this.#connection.agent.notify('session/cancel', { sessionId: this.#sessionId }).catch(() => {});
+      await Promise.race([this.#answering, sleep(CANCEL_GRACE_MS, null, { ref: false })]);
+    }
+    await this.program.stop();
+    this.#connection.close();
+  }
+}

@@ -1,0 +1,69 @@
+// What is stored of an agent between its activities.
+import type { JsonObject } from '../../common/json.ts';
+import { Lru } from '../../common/lru.ts';
+import type { ToolSpec } from '../../models/types.ts';
+import type { Blobs, Hash } from '../../store/blobs.ts';
+import { readable } from '../../store/format.ts';
+import { Conversation } from '../conversation/conversation.ts';
+import type { Move } from '../conversation/progress.ts';
+
+/** Settled once, so that every request begins alike and a provider's cache can serve it. */
+export interface Briefing {
+  format: 1;
+  /** As the manifest names it; null leaves it to the worker. */
+  model: string | null;
+  system: string;
+  task: string;
+  tools: ToolSpec[];
+}
+
+export interface AgentState {
+  briefing: Hash;
+  /** Replies so far, summaries apart. */
+  turns: number;
+  /** Replies in a row that called no tool. */
+  reminders: number;
+  /** Endings that broke their schema. */
+  corrections: number;
+  /** Requests in a row that were too long. */
+  overflows: number;
+  /** What the model holds, once an overflow has shown that. */
+  contextTokens: number | null;
+  /** The provider's count for the first request: what a summary cannot shorten. */
+  openingTokens: number;
+  /** The provider's count for the conversation up to the last reply. */
+  tokens: number;
+  /** Whether the last reply hit the model's length limit. */
+  cutShort: boolean;
+  /** See `ToolContext`. */
+  memory: JsonObject;
+}
+
+export type AgentConversation = Conversation<AgentState>;
+
+export function firstState(briefing: Hash): AgentState {
+  return {
+    briefing,
+    turns: 0,
+    reminders: 0,
+    corrections: 0,
+    overflows: 0,
+    contextTokens: null,
+    openingTokens: 0,
+    tokens: 0,
+    cutShort: false,
+    memory: {},
+  };
+}
+
+const briefings = new Lru<Briefing>(64);
+
+export async function loadAgent(
+  blobs: Blobs,
+  move: Pick<Move, 'conversation'>,
+): Promise<{ conversation: AgentConversation; briefing: Briefing }> {
+  const conversation = await Conversation.load<AgentState>(blobs, move.conversation!);
+  const hash = conversation.state.briefing;
+  const briefing = await briefings.load(hash, async () => readable(await blobs.getJson<Briefing>(hash), 1, 'agent'));
+  return { conversation, briefing };
+}

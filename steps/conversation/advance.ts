@@ -1,0 +1,82 @@
+// What every activity of an agent or a prompt does around its own work: keep time, wait out a provider, end the step.
+import { formatDuration } from '../../common/duration.ts';
+import type { Step } from '../../manifest/plan.ts';
+import { holdingServers } from '../../mcp/pool.ts';
+import { ModelFault } from '../../models/faults.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { ActivityContext } from '../session/context.ts';
+import { failureFrom, resultOf, withSession } from '../session/lifecycle.ts';
+import { failed, timeoutReason, type Outcome } from '../session/outcome.ts';
+import type { StepSession } from '../session/session.ts';
+import { BudgetSpent } from './metered.ts';
+import type { Move, MoveInput, Progress } from './progress.ts';
+
+export type Next = Pick<Move, 'activity' | 'label' | 'conversation'> & { files?: Hash };
+
+/** `signal` fires when the step's time is up or the activity is stopped. */
+export type MoveWork<S extends Step> = (
+  session: StepSession<S>,
+  move: Move,
+  signal: AbortSignal,
+) => Promise<Next | Outcome>;
+
+/** With the delays below, about a quarter of an hour. */
+const MAX_WAITS = 20;
+/** A server that a step has never reached is more likely set up wrongly than down. */
+const MAX_WAITS_FOR_FIRST_CONTACT = 3;
+const LONGEST_BACKOFF_MS = 60_000;
+
+/** The same move again after a wait, or else the reason not to. */
+function afterFault(session: StepSession, move: Move, fault: ModelFault): Move | Outcome {
+  const limit = fault.kind === 'unreachable' && !move.answered ? MAX_WAITS_FOR_FIRST_CONTACT : MAX_WAITS;
+  if (move.faults >= limit) return failed(`${fault.message} Gave up after ${move.faults + 1} tries.`);
+  // The random part keeps parallel items from all coming back at once.
+  const backoff = Math.min(1000 * 2 ** move.faults, LONGEST_BACKOFF_MS) * (1 + Math.random() / 4);
+  const { retryAfterMs } = fault.hints;
+  const delayMs = Math.ceil(retryAfterMs === undefined ? backoff : Math.max(retryAfterMs, backoff / 10));
+  if (move.spentMs + delayMs >= (session.step.timeoutMs ?? Infinity)) {
+    return failed(`${timeoutReason(session.step)} ${fault.message} The next try was ${formatDuration(delayMs)} away.`);
+  }
+  session.log.note(`${fault.message} Trying again in ${formatDuration(delayMs)}.`);
+  return { ...move, spentMs: move.spentMs + delayMs, faults: move.faults + 1, delayMs };
+}
+
+/** Makes one move of a step, on the files that the move names. */
+export function advance<S extends Step>(
+  context: ActivityContext,
+  { call, move }: MoveInput,
+  work: MoveWork<S>,
+): Promise<Progress> {
+  return withSession<S, Progress>(context, { ...call, files: move.files }, async (session) => {
+    const { timeoutMs } = session.step;
+    const startedAt = Date.now();
+    const spentMs = (): number => move.spentMs + Date.now() - startedAt;
+    const signal = session.timeLimit(timeoutMs === null ? null : Math.max(0, timeoutMs - move.spentMs));
+
+    const recover = (error: unknown): Move | Outcome => {
+      context.signal.throwIfAborted();
+      if (signal.aborted && error === signal.reason) return failed(timeoutReason(session.step));
+      if (error instanceof BudgetSpent) return { ok: false, reason: error.message, fatal: true };
+      if (!(error instanceof ModelFault) || !['busy', 'unreachable'].includes(error.kind))
+        return failureFrom(session, error);
+      return afterFault(session, { ...move, spentMs: spentMs() }, error);
+    };
+    const proceed = ({ files = move.files, ...next }: Next): Move => {
+      const answered = move.answered || move.activity !== 'openAgent';
+      return {
+        ...next,
+        label: session.masker.text(next.label),
+        files,
+        answered,
+        spentMs: spentMs(),
+        faults: 0,
+        delayMs: 0,
+      };
+    };
+
+    const sequel = await holdingServers(session, () =>
+      work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
+    );
+    return 'ok' in sequel ? { result: await resultOf(session, sequel) } : { next: sequel };
+  });
+}

@@ -1,0 +1,87 @@
+import { finishStep } from '../../activities/execute-step.ts';
+import { CapstanError } from '../../common/errors.ts';
+import type { Json, JsonObject } from '../../common/json.ts';
+import { isInRerun } from '../../common/keys.ts';
+import { checkValue, inferSchema } from '../../manifest/index.ts';
+import type { FeedbackStep } from '../../manifest/plan.ts';
+import type { FeedbackRequest } from '../../store/runs.ts';
+import { getValue, putValue } from '../../store/values.ts';
+import type { ActivityContext } from '../session/context.ts';
+import { beginStep } from '../session/lifecycle.ts';
+import { failed, failedWith, succeeded, timeoutReason } from '../session/outcome.ts';
+import type { StepCall, StepResult } from '../session/types.ts';
+import { wholeAnswer, type Answer } from './answers.ts';
+import { keepApproval, lastApproval, questionOf } from './approvals.ts';
+
+const MESSAGE_CHARACTERS = 2000;
+const ASKED_AGAIN = 'This item overlapped an earlier one and ran again on top of it, so it needs a new answer.';
+const AS_BEFORE = 'The value is the one that was approved before.';
+
+interface Asked {
+  request: FeedbackRequest;
+  /** See `questionOf`. */
+  question?: string | null;
+}
+
+export function askFeedback(context: ActivityContext, call: StepCall): Promise<Asked | { result: StepResult }> {
+  return beginStep<FeedbackStep, Asked>(context, call, async (session) => {
+    const { step, masker, store, log } = session;
+    const seed = masker.json(await session.renderValue(step.value));
+    const schema = step.schema ?? inferSchema(seed);
+    const faults = checkValue(schema, seed);
+    if (faults.length > 0)
+      throw new CapstanError(`The seeded value does not fit the step's schema: ${faults.join('; ')}`);
+
+    const own = step.message === null ? null : masker.text(await session.render(step.message));
+    const question = await questionOf(session, seed, own);
+    const isAskedAgain = question !== null && isInRerun(call.key);
+    const before = isAskedAgain ? await lastApproval(session, question) : undefined;
+    const value = before ? before.value : seed;
+    const message = isAskedAgain ? [ASKED_AGAIN, before && AS_BEFORE, own].filter(Boolean).join('\n') : own;
+    log.note(`Waiting for an answer to ${call.key}.`);
+    if (message) log.line(message);
+    const now = Date.now();
+    const request: FeedbackRequest = {
+      request: call.key,
+      step: step.id,
+      message:
+        message && message.length > MESSAGE_CHARACTERS
+          ? `${message.slice(0, MESSAGE_CHARACTERS)}… (the log has the rest)`
+          : message,
+      value: await putValue(store.blobs, value),
+      schema: await putValue(store.blobs, schema),
+      files: call.files,
+      since: new Date(now).toISOString(),
+      deadline: step.timeoutMs === null ? null : new Date(now + step.timeoutMs).toISOString(),
+    };
+    return { request, question };
+  });
+}
+
+/** @param input.answer Null on a time-out. */
+export function settleFeedback(
+  context: ActivityContext,
+  input: Asked & { call: StepCall; answer: Answer | null },
+): Promise<StepResult> {
+  const { call, request, question } = input;
+  return finishStep<FeedbackStep>(context, call, async (session) => {
+    const { step, store, log } = session;
+    if (!input.answer) return failed(timeoutReason(step));
+    const answer = await wholeAnswer(call.run.id, input.answer);
+    const seeded = await getValue(store.blobs, request.value);
+    if (!answer.approved) return failedWith({ reason: answer.reason ?? 'The request was refused.', value: seeded });
+
+    const schema = await getValue<JsonObject>(store.blobs, request.schema);
+    const given = answer.stored ? await store.blobs.getJson<Json>(answer.stored) : answer.value;
+    // Clients in other languages send null for no value; it is the value only where the schema has room for it.
+    const isAbsent = given === undefined || (given === null && checkValue(schema, null).length > 0);
+    const value = isAbsent ? seeded : given;
+    const faults = checkValue(schema, value);
+    if (faults.length > 0) return failed(`The submitted value does not fit the step's schema: ${faults.join('; ')}`);
+    if (question) await keepApproval(session, question, value);
+    log.note(isAbsent ? 'Approved.' : 'Approved, with a value.');
+    // If the item is run again and asks something else, this is the one place that keeps what was typed.
+    if (question && !isAbsent) log.line(JSON.stringify(session.masker.json(value)));
+    return succeeded(value);
+  });
+}

@@ -1,0 +1,75 @@
+// The end of a visit: its snapshot, and the template edge that it takes.
+import type { Json } from '../../common/json.ts';
+import { signatures } from '../../manifest/index.ts';
+import type { Step } from '../../manifest/plan.ts';
+import type { Hash } from '../../store/blobs.ts';
+import { totalOf } from '../../store/usage.ts';
+import { getValue, putValue, type Value } from '../../store/values.ts';
+import { renderCondition, TemplateError } from '../../template/index.ts';
+import type { ActivityContext } from './context.ts';
+import { withSession } from './lifecycle.ts';
+import type { StepSession } from './session.ts';
+import type { Conclusion, StepCall, StepResult } from './types.ts';
+
+const NEVER_CALL_A_MODEL: Step['kind'][] = ['run', 'feedback', 'save_artifact', 'visual_check'];
+
+/** Where the first true template edge out of a step leads, given the context at snapshot `head`. */
+export async function chooseEdge(session: StepSession, head: Hash): Promise<string | null> {
+  const { plan, step, call } = session;
+  for (const { on, to } of plan.routes[plan.steps.findIndex(({ id }) => id === step.id)]!.conditions) {
+    try {
+      if (renderCondition(on, await session.scope([on], { frame: { ...call.frame, head } }))) return to;
+    } catch (error) {
+      if (!(error instanceof TemplateError)) throw error;
+      session.log.note(`The edge to "${to}" was passed over, as its condition could not be rendered: ${error.message}`);
+    }
+  }
+  return null;
+}
+
+/** For a failure with no output of its own: what the step gave when it last succeeded, or else its error. */
+async function standInOutput({ store, step, call }: StepSession, { errors, reason }: StepResult): Promise<Value> {
+  const chain = await store.snapshots.chain(call.frame.head);
+  const earlier = chain.findLast((snapshot) => snapshot.step === step.id && snapshot.outcome === 'success');
+  return (
+    earlier?.output ?? putValue(store.blobs, (errors && (await getValue<Json[]>(store.blobs, errors))[0]) ?? { reason })
+  );
+}
+
+export async function conclude(session: StepSession, result: StepResult): Promise<Conclusion> {
+  const { store, services, run, plan, step, call } = session;
+  const { repositories } = run.origin;
+  const output = result.output ?? (await standInOutput(session, result));
+  const snapshot = await store.snapshots.put({
+    format: 1,
+    parent: call.frame.head,
+    run: run.id,
+    ...call.visit!,
+    endedAt: new Date().toISOString(),
+    step: step.id,
+    key: call.key,
+    outcome: result.ok ? 'success' : 'failure',
+    reason: result.reason,
+    files: result.files,
+    baseRef: repositories[0]!.baseRef,
+    ...(await services.workspaces.history(run.id, repositories).change(call.files, result.files)),
+    output,
+    errors: result.errors,
+    items: result.items ?? null,
+    signatures: signatures(plan, step.id),
+  });
+  return {
+    snapshot,
+    output: result.output ? undefined : output,
+    chosen: await chooseEdge(session, snapshot),
+    usage: NEVER_CALL_A_MODEL.includes(step.kind) ? undefined : totalOf(await store.usage.charges(run.id)),
+  };
+}
+
+/** Concludes a step whose work was spread over other activities. */
+export function concludeStep(
+  context: ActivityContext,
+  input: { call: StepCall; result: StepResult },
+): Promise<Conclusion> {
+  return withSession(context, input.call, (session) => conclude(session, input.result));
+}

@@ -1,0 +1,103 @@
+// What every step activity does around its own work.
+import { CapstanError } from '../../common/errors.ts';
+import { stepAt } from '../../manifest/index.ts';
+import type { Step } from '../../manifest/plan.ts';
+import { loadRun } from '../../runs/origin.ts';
+import { StoreError } from '../../store/backend.ts';
+import type { Hash } from '../../store/blobs.ts';
+import { putValue } from '../../store/values.ts';
+import { WorkspaceLostError } from '../../workspace/index.ts';
+import type { ActivityContext } from './context.ts';
+import { failed, type Outcome } from './outcome.ts';
+import { StepSession } from './session.ts';
+import type { StepCall, StepResult } from './types.ts';
+
+const REASON_CHARACTERS = 1000;
+
+/** Opens the step at `call.address`, which the caller knows to be of kind `S`. */
+export async function withSession<S extends Step, T>(
+  context: ActivityContext,
+  call: StepCall,
+  work: (session: StepSession<S>) => Promise<T>,
+): Promise<T> {
+  const { store } = context.services;
+  if (call.record) await store.runs.publish(call.run.id, call.record);
+  const run = await loadRun(store, call.run.origin);
+  const { step, plan } = stepAt(run.plan, call.address);
+  return closing(new StepSession(context, run, plan, step as S, call), work);
+}
+
+export async function closing<S extends Step, T>(
+  session: StepSession<S>,
+  work: (session: StepSession<S>) => Promise<T>,
+): Promise<T> {
+  try {
+    const result = await work(session);
+    await session.checkWorkspace();
+    return result;
+  } catch (error) {
+    await session.checkWorkspace();
+    if (error instanceof Error && !session.context.signal.aborted) error.message = session.masker.text(error.message);
+    throw error;
+  } finally {
+    await session.close();
+  }
+}
+
+/**
+ * Turns an error into the step's own failure, if that is what it is. The rest are thrown on:
+ * a stopped activity, a store that is down, a deleted workspace and a bug are not results.
+ */
+export function failureFrom(session: StepSession, error: unknown): Outcome {
+  session.context.signal.throwIfAborted();
+  if (!(error instanceof CapstanError) || error instanceof StoreError || error instanceof WorkspaceLostError)
+    throw error;
+  return failed(error.message);
+}
+
+/** Masks and stores an outcome. The files are captured unless they are given. */
+export async function resultOf(session: StepSession, outcome: Outcome, files?: Hash): Promise<StepResult> {
+  const { masker, store } = session;
+  await session.checkWorkspace();
+  try {
+    files ??= await session.captureFiles();
+  } catch (error) {
+    [outcome, files] = [failureFrom(session, error), session.call.files];
+  }
+  session.services.count('steps', { kind: session.step.kind, outcome: outcome.ok ? 'success' : 'failure' });
+  if (outcome.ok)
+    return {
+      ok: true,
+      reason: null,
+      output: await putValue(store.blobs, masker.json(outcome.output)),
+      errors: null,
+      files,
+    };
+
+  const reason = masker.text(outcome.reason);
+  session.log.note(reason);
+  return {
+    ok: false,
+    reason:
+      reason.length > REASON_CHARACTERS ? `${reason.slice(0, REASON_CHARACTERS)}… (the log has the rest)` : reason,
+    output: outcome.output === undefined ? null : await putValue(store.blobs, masker.json(outcome.output)),
+    errors: await putValue(store.blobs, masker.json(outcome.errors ?? [{ reason }])),
+    files,
+    fatal: outcome.fatal,
+  };
+}
+
+/** Does the first piece of a step's work. If that fails, the step has its result already. */
+export function beginStep<S extends Step, T extends object>(
+  context: ActivityContext,
+  call: StepCall,
+  work: (session: StepSession<S>) => Promise<T>,
+): Promise<T | { result: StepResult }> {
+  return withSession<S, T | { result: StepResult }>(context, call, async (session) => {
+    try {
+      return await work(session);
+    } catch (error) {
+      return { result: await resultOf(session, failureFrom(session, error), call.files) };
+    }
+  });
+}

@@ -1,0 +1,113 @@
+// The globals that templates see, loaded from the store only as far as the templates name them.
+import { isObject, type Json, type JsonObject } from '../../common/json.ts';
+import { Lru } from '../../common/lru.ts';
+import { stepAt } from '../../manifest/index.ts';
+import type { Plan, Step, Template } from '../../manifest/plan.ts';
+import type { LoadedRun } from '../../runs/origin.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { Store } from '../../store/index.ts';
+import { contextOf, loadErrors } from '../../store/snapshots.ts';
+import { getValue } from '../../store/values.ts';
+import { analyze, withAliases, type Scope, type ScopeValue } from '../../template/index.ts';
+import type { Workspace } from '../../workspace/index.ts';
+import type { Frame, Loop } from './types.ts';
+
+export interface ScopeSource {
+  store: Store;
+  run: LoadedRun;
+  /** The manifest that the templates are in. */
+  plan: Plan;
+  frame: Frame;
+  loop: Loop | null;
+  repositories: () => Promise<Workspace['repositories']>;
+}
+
+/** What the templates take from one global: each key that they name, with undefined for the whole. */
+type Keys = (string | number | undefined)[];
+
+const lists = new Lru<Json[]>(8);
+
+export function loadList(store: Store, list: Hash): Promise<Json[]> {
+  return lists.load(list, () => store.blobs.getJson<Json[]>(list));
+}
+
+/** An agent's plain answer is also its `.output` and its `.summary`. */
+function asTemplatesSeeIt(step: Step, output: Json): ScopeValue {
+  if (step.kind === 'for_each' && Array.isArray(output))
+    return output.map((item) => asTemplatesSeeIt(step.body.at(-1)!, item));
+  if (step.kind === 'task' && isObject(output)) {
+    const seen = Object.entries(output).map(([id, value]): [string, ScopeValue] => {
+      const inner = step.plan.steps.find((each) => each.id === id);
+      return [id, inner ? asTemplatesSeeIt(inner, value) : value];
+    });
+    return Object.fromEntries(seen);
+  }
+  const isPlainAnswer = step.kind === 'agent' && !step.stopSchema && typeof output === 'string';
+  return isPlainAnswer ? withAliases(output, { output, summary: output }) : output;
+}
+
+/** A global with an entry for each step, found by id or by position. */
+async function bySteps(
+  plan: Plan,
+  keys: Keys,
+  load: (step: Step) => Promise<ScopeValue | undefined>,
+): Promise<ScopeValue> {
+  const named = new Set(keys.map((key) => key?.toString()));
+  const byId: [string, ScopeValue][] = [];
+  const byPosition: [number, ScopeValue][] = [];
+  for (const [position, step] of plan.steps.entries()) {
+    if (!named.has(undefined) && !named.has(step.id) && !named.has(String(position))) continue;
+    const value = await load(step);
+    if (value === undefined) continue;
+    byId.push([step.id, value]);
+    byPosition.push([position, value]);
+  }
+  return withAliases(Object.fromEntries(byId), Object.fromEntries(byPosition));
+}
+
+async function loopGlobal({ store, run }: ScopeSource, loop: Loop, keys: Keys): Promise<ScopeValue> {
+  const outputs: [string, ScopeValue][] = [];
+  if (keys.includes('outputs') || keys.includes(undefined)) {
+    for (const [address, value] of Object.entries(loop.outputs)) {
+      const { step } = stepAt(run.plan, address.split('/'));
+      outputs.push([step.id, asTemplatesSeeIt(step, await getValue(store.blobs, value))]);
+    }
+  }
+  return {
+    value: (await loadList(store, loop.list))[loop.index]!,
+    idx: loop.index,
+    outputs: Object.fromEntries(outputs),
+  };
+}
+
+export async function buildScope(source: ScopeSource, templates: Template[], script = false): Promise<Scope> {
+  const { store, run, plan, frame, loop } = source;
+  const paths = templates.flatMap((template) => analyze(template, { script }).references.map(({ path }) => path));
+  const keysOf = (global: string): Keys => paths.filter((path) => path[0] === global).map((path) => path[1]);
+  const uses = (global: string): boolean => keysOf(global).length > 0;
+
+  const scope: Scope = {
+    session_id: run.id,
+    task_run: { id: run.id, started_at: run.origin.startedAt },
+    inputs: frame.task ? await getValue<JsonObject>(store.blobs, frame.task.inputs) : run.inputs,
+  };
+  if (uses('outputs') || uses('errors') || uses('step_statuses')) {
+    const context = contextOf(await store.snapshots.chain(frame.head));
+    scope.outputs = await bySteps(plan, keysOf('outputs'), async (step) => {
+      const output = context.outputs.get(step.id);
+      return output && asTemplatesSeeIt(step, await getValue(store.blobs, output));
+    });
+    scope.errors = await bySteps(plan, keysOf('errors'), ({ id }) => loadErrors(store.blobs, context, id));
+    scope.step_statuses = await bySteps(plan, keysOf('step_statuses'), ({ id }) =>
+      Promise.resolve(context.statuses.get(id) ?? null),
+    );
+  }
+  if (loop && uses('for_each')) scope.for_each = await loopGlobal(source, loop, keysOf('for_each'));
+  if (uses('repositories')) {
+    const entries = (await source.repositories()).flatMap(({ name, path, primary }) =>
+      (primary ? [name, 'primary'] : [name]).map((key): [string, Json] => [key, { name, path }]),
+    );
+    scope.repositories = Object.fromEntries(entries);
+  }
+  return scope;
+}

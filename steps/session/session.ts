@@ -1,0 +1,143 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { CapstanError } from '../../common/errors.ts';
+import type { Json } from '../../common/json.ts';
+import { templatesIn } from '../../manifest/index.ts';
+import type { Plan, Step, Template } from '../../manifest/plan.ts';
+import type { LoadedRun } from '../../runs/origin.ts';
+import type { ScriptRequest, ScriptResult } from '../../sandbox/index.ts';
+import { Masker } from '../../secrets/index.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { Store } from '../../store/index.ts';
+import { render, renderScript, renderValue, type Scope } from '../../template/index.ts';
+import type { Workspace } from '../../workspace/index.ts';
+import type { ActivityContext, Services } from './context.ts';
+import { environmentFor, type ShellOptions } from './environment.ts';
+import { buildScope } from './scope.ts';
+import { runSetup } from './setup.ts';
+import { StepLog } from './step-log.ts';
+import type { StepCall } from './types.ts';
+
+/** What it takes to start a program as part of a step. */
+export type ShellSetting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace'>;
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** One activity's view of one step: its templates' scope, its files, its shell and its log. Each is made on first use. */
+export class StepSession<S extends Step = Step> {
+  readonly services: Services;
+  readonly store: Store;
+  readonly masker: Masker;
+  readonly log: StepLog;
+  #workspace: Promise<Workspace> | undefined;
+  readonly #timers: NodeJS.Timeout[] = [];
+
+  /** @param plan The manifest that holds the step: the run's own, or a `task` step's. */
+  constructor(
+    readonly context: ActivityContext,
+    readonly run: LoadedRun,
+    readonly plan: Plan,
+    readonly step: S,
+    readonly call: StepCall,
+  ) {
+    this.services = context.services;
+    this.store = context.services.store;
+    this.masker = Masker.for(run.plan.secrets, this.services.env);
+    this.log = new StepLog(this.store.logs.writer(run.id, call.key, context.epoch), this.masker);
+  }
+
+  /** The globals that `templates` name. */
+  scope(templates: Template[], { script = false, frame = this.call.frame } = {}): Promise<Scope> {
+    const repositories = async (): Promise<Workspace['repositories']> => (await this.workspace()).repositories;
+    return buildScope(
+      { store: this.store, run: this.run, plan: this.plan, frame, loop: this.call.loop, repositories },
+      templates,
+      script,
+    );
+  }
+
+  async render(template: Template): Promise<string> {
+    return render(template, await this.scope([template]));
+  }
+
+  async renderValue(value: Json): Promise<Json> {
+    return renderValue(value, await this.scope(templatesIn(value)));
+  }
+
+  async renderScript(template: Template): Promise<string> {
+    return renderScript(template, await this.scope([template], { script: true }));
+  }
+
+  /** The checkout, holding exactly `call.files`. */
+  workspace(): Promise<Workspace> {
+    const { origin } = this.run;
+    const { slot, files } = this.call;
+    const donorRun = slot.donor ? this.run.id : origin.donor;
+    return (this.#workspace ??= this.services.workspaces.open({
+      runId: this.run.id,
+      repositories: origin.repositories,
+      slot: slot.name,
+      files,
+      donor: donorRun ? { runId: donorRun, slot: slot.donor ?? slot.name } : undefined,
+      setup: (repository, workspace) => runSetup(this, repository, workspace),
+      warn: (message) => void this.warn(message),
+      signal: this.context.signal,
+    }));
+  }
+
+  /** Stores the files as they are now. */
+  async captureFiles(): Promise<Hash> {
+    const workspace = await this.#workspace?.catch(() => undefined);
+    return workspace ? workspace.capture() : this.call.files;
+  }
+
+  /** Throws if the checkout was deleted while it was open, since that explains whatever else went wrong. */
+  async checkWorkspace(): Promise<void> {
+    (await this.#workspace?.catch(() => undefined))?.check();
+  }
+
+  /** The step's folder, environment and sandbox. */
+  async shellSetting(options: ShellOptions = this.step): Promise<ShellSetting> {
+    const workspace = await this.workspace();
+    const folder = options.workingDirectory === null ? '.' : await this.render(options.workingDirectory);
+    const cwd = path.resolve(workspace.path, folder);
+    if (!fs.statSync(cwd, { throwIfNoEntry: false })?.isDirectory()) {
+      throw new CapstanError(
+        `The working_directory "${folder}" is not a folder in the workspace. Create it in an earlier step, or correct the path.`,
+      );
+    }
+    const scope = await this.scope(Object.values(options.env));
+    const env = environmentFor(this, options, scope, this.run.origin.repositories[0]!);
+    return { cwd, env, sandbox: options.sandbox, workspace };
+  }
+
+  /** Runs a rendered script with its output going to the log. Throws if the activity itself is stopped. */
+  async runScript(script: string, setting: ShellSetting, signal: AbortSignal): Promise<ScriptResult> {
+    const onOutput = (text: string, stream: string): void => this.log.write(text, stream);
+    await this.context.confirm();
+    const result = await this.services.shells.run({ ...setting, script, signal, onOutput });
+    if (result.aborted) this.context.signal.throwIfAborted();
+    return result;
+  }
+
+  /** Fires when the activity is stopped or `ms` from now. */
+  timeLimit(ms: number | null = this.step.timeoutMs): AbortSignal {
+    if (ms === null) return this.context.signal;
+    const timeUp = new AbortController();
+    this.#timers.push(setTimeout(() => timeUp.abort(), Math.min(ms, LONGEST_TIMER_MS)));
+    return AbortSignal.any([this.context.signal, timeUp.signal]);
+  }
+
+  /** Tells whoever follows the run. */
+  async warn(message: string): Promise<void> {
+    this.log.note(message);
+    // The log has it too, so a store that is down for a moment need not fail the step.
+    await this.store.runs.warn(this.run.id, this.masker.text(message)).catch(() => {});
+  }
+
+  async close(): Promise<void> {
+    this.#timers.forEach(clearTimeout);
+    (await this.#workspace?.catch(() => undefined))?.release();
+    await this.log.close();
+  }
+}

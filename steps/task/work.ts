@@ -1,0 +1,39 @@
+import type { JsonObject } from '../../common/json.ts';
+import { resolveInputs } from '../../manifest/index.ts';
+import type { TaskStep } from '../../manifest/plan.ts';
+import type { Hash } from '../../store/blobs.ts';
+import type { Failure } from '../../store/runs.ts';
+import { contextOf, loadOutputs } from '../../store/snapshots.ts';
+import { putValue, type Value } from '../../store/values.ts';
+import type { ActivityContext } from '../session/context.ts';
+import { beginStep, resultOf, withSession } from '../session/lifecycle.ts';
+import { succeeded, type Outcome } from '../session/outcome.ts';
+import { outlineGraph } from '../session/outline.ts';
+import type { GraphOutline, StepCall, StepResult } from '../session/types.ts';
+
+interface OpenedSubtask {
+  graph: GraphOutline;
+  inputs: Value;
+}
+
+export function openSubtask(context: ActivityContext, call: StepCall): Promise<OpenedSubtask | { result: StepResult }> {
+  return beginStep<TaskStep, OpenedSubtask>(context, call, async (session) => {
+    const { step, store, masker, run } = session;
+    const values = (await session.renderValue(step.inputs)) as JsonObject;
+    const inputs = resolveInputs(step.plan, { values, lenient: true }, run.id);
+    return { graph: outlineGraph(step.plan), inputs: await putValue(store.blobs, masker.json(inputs)) };
+  });
+}
+
+export function closeSubtask(
+  context: ActivityContext,
+  input: { call: StepCall; head: Hash | null; files: Hash; failure: Failure | null; fatal: boolean },
+): Promise<StepResult> {
+  const { call, head, files, failure, fatal } = input;
+  return withSession<TaskStep, StepResult>(context, call, async (session) => {
+    const outcome: Outcome = failure
+      ? { ok: false, fatal, reason: `Step "${failure.step}" of ${session.step.file} failed: ${failure.message}` }
+      : succeeded(await loadOutputs(session.store.blobs, contextOf(await session.store.snapshots.chain(head))));
+    return resultOf(session, outcome, files);
+  });
+}

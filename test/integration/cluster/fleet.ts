@@ -1,0 +1,74 @@
+// Several `capstan worker` processes with homes of their own, on one server and one store.
+import path from 'node:path';
+import { Capstan, type WorkerLogEntry } from '../../../client/index.ts';
+import { ensureServer } from '../../../worker/server/index.ts';
+import { Harness, until } from '../../support/harness.ts';
+import type { Job } from '../../support/shell.ts';
+
+export { gate, until } from '../../support/harness.ts';
+
+export const logOf = ({ stderr }: Job): WorkerLogEntry[] =>
+  stderr
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => JSON.parse(line) as WorkerLogEntry);
+
+/** Steps find the name of their worker in $WORKER. */
+export class Fleet extends Harness {
+  readonly workers = new Map<string, Job>();
+  address!: string;
+  #serverEnv!: NodeJS.ProcessEnv;
+
+  /** Starts the server, and no worker. */
+  override async up(env: NodeJS.ProcessEnv = {}): Promise<this> {
+    this.#serverEnv = { ...this.env };
+    this.address = (await ensureServer(this.#serverEnv)).address;
+    Object.assign(this.env, {
+      TEMPORAL_ADDRESS: this.address,
+      CAPSTAN_HOME: path.join(this.folder, 'client'),
+      CAPSTAN_STORE: path.join(this.folder, 'store'),
+      CAPSTAN_HEARTBEAT_TIMEOUT: '4s',
+      ...env,
+    });
+    this.capstan = await Capstan.open({ env: this.env, cwd: this.repo, onNotice: (line) => this.notices.push(line) });
+    return this;
+  }
+
+  async hire(name: string, env: NodeJS.ProcessEnv = {}, ...flags: string[]): Promise<Job> {
+    const own = { WORKER: name, CAPSTAN_HOME: path.join(this.folder, `home-${name}`) };
+    const worker = await this.startWorker({ ...own, ...env }, ...flags);
+    this.workers.set(name, worker);
+    return worker;
+  }
+
+  /** Ends every worker, so that the next test has only its own. */
+  async dismiss(): Promise<void> {
+    for (const { child } of this.workers.values()) child.kill('SIGKILL');
+    await Promise.all([...this.workers.values()].map(({ ended }) => ended));
+    this.workers.clear();
+  }
+
+  lines(name: string): string[] {
+    return this.out(name).split('\n').slice(0, -1);
+  }
+
+  untilLogged(worker: Job, entry: Partial<WorkerLogEntry>, times = 1): Promise<void> {
+    const fits = (line: WorkerLogEntry): boolean => Object.entries(entry).every(([key, value]) => line[key] === value);
+    return until(
+      () => logOf(worker).filter(fits).length >= times,
+      () => `${JSON.stringify(entry)} in ${worker.stderr}`,
+    );
+  }
+
+  override async close(): Promise<void> {
+    Object.assign(this.env, this.#serverEnv, { TEMPORAL_ADDRESS: '' });
+    await super.close();
+  }
+}
+
+export function useFleet(env: () => NodeJS.ProcessEnv | Promise<NodeJS.ProcessEnv> = () => ({})): Fleet {
+  const fleet = new Fleet();
+  beforeAll(async () => fleet.up(await env()));
+  afterAll(() => fleet.close());
+  return fleet;
+}

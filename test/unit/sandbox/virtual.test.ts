@@ -1,0 +1,285 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { checkSandbox } from '../../../sandbox/index.ts';
+import { renderScript } from '../../../template/index.ts';
+import { Machine, startSite } from './setup.ts';
+
+let machine: Machine;
+beforeEach(() => void (machine = new Machine('virtual')));
+
+describe('a virtual script', () => {
+  it('can run here', async () => {
+    expect(await checkSandbox('virtual', process.env)).toMatchObject({ ok: true, fix: null });
+  });
+
+  it('edits the workspace, sees its variables and stops at a failure', async () => {
+    machine.write('src/note', 'old\n');
+    const script = '# a comment\nsed -i "s/old/$WORD/" note; cat note; echo $CI >&2; false; echo never';
+    const result = await machine.run(script, { cwd: path.join(machine.workspace, 'src'), env: { WORD: 'né\u2028w' } });
+    expect(result).toEqual({ stdout: 'né\u2028w\n', stderr: 'true\n', exitCode: 1, aborted: false, problem: null });
+    expect(machine.read('src/note')).toBe('né\u2028w\n');
+  });
+
+  it.each([
+    `printf '[%s]' "{{ inputs.x }}"`,
+    `printf '[%s]' 'a{{ inputs.x }}b'`,
+    `printf '[%s]' {{ inputs.x }}`,
+    `printf '[%s]' {{ inputs.x | quote }} %{ inputs.x }`,
+    `printf '[%s]' "$(printf %s "{{ inputs.x }}")" $(( {{ inputs.n }} + 1 ))`,
+    `printf '[%s]' "{{ inputs.x }}"'$CI' 'it'\\''s {{ inputs.x }}' '$CI'"{{ inputs.x }}"b '<'{{ inputs.x | quote }}'>'`,
+    `printf '[%s]' 'a b'{{ inputs.x }} "$CI"/{{ inputs.n }}.txt`,
+    `for word in $(echo "{{ inputs.x }}" | wc -l) $(: "{{ inputs.x }}"; echo a b); do echo "[$word]"; done`,
+    `y={{ inputs.x }}; printf '[%s]' "$y"`,
+    `cat <<END\n$CI {{ inputs.x }}\nEND`,
+    `cat <<'END'\n$CI \\ \`a\` {{ inputs.x }}\nEND`,
+    `cat <<END\n\\$CI \\\\ \\\` a\\\nb {{ inputs.x }}\nEND`,
+    `printf '[%s]' {{ inputs.n }}" y  z" --to='{a,b} {{ inputs.x }}' '{"a":1,"b":'{{ inputs.n }}'}'`,
+    `[[ {{ inputs.x }} == "{{ inputs.x }}" && plain != "{{ inputs.x }}*" ]] && echo same`,
+    `eval "printf '[%s]' {{ '.' ~ inputs.x | quote }}"; sh -c "printf '[%s]' {{ '.' ~ inputs.x | quote }}"`,
+    'export y={{ inputs.x }}; z=a-b; printf "[%s]" "$y" "${z/-/{{ inputs.x }}}" "${unset:-"({{ inputs.x }})"}"',
+    `printf '[%s]' "$(cat <<'END'\n1) it's \\( {{ inputs.x }}\nEND\n)"`,
+    `#!/bin/sh\nprintf '[%s]' "{{ inputs.x }}"`,
+  ])('keeps values as data just as bash does: %j', async (source) => {
+    for (const x of [
+      'plain',
+      '',
+      '~/a',
+      '{"a":1,"b":[2]}',
+      `it's "a" $(touch ran) \`touch ran\` $CI \\n é; \\\n\ttwo  lines`,
+    ]) {
+      const script = renderScript(source, { inputs: { x, n: 2 } });
+      expect(await machine.run(script)).toEqual(await machine.run(script, { sandbox: { type: 'host' } }));
+    }
+    expect(machine.read('ran')).toBeNull();
+  });
+
+  it.each([
+    String.raw`printf '[%s]' 'a'"$x"'b' 'a'$x "a"'$x' "$x"b"c" "$x""b" "a$x"_b $x'b' "5$"'x' "\\$x"b "\$x"b`,
+    String.raw`printf '[%s]' 'it'\''s' "a"\ "b"\$x 'a\n"'"$(echo 'z '"$x")"'c' 'no'* ''"" --a='$x' $'a\tb'`,
+    `printf '[%s]' "$x"$(echo z) 'a'$((1 + 1)) "$x"/\${CI}.txt "b c"\${x} \\$x a\\$x 'a'{}`,
+    String.raw`echo 'a.b' | sed 's/\(a\)\./\1'"$x"'/'; y='$x'"$x"; echo "$y" # it's`,
+    String.raw`case 'v w*' in "$x"'*') echo yes ;; esac; [[ a.b =~ ^a\.'b'$ ]] && echo match; echo "$x"/a`,
+    `cat <<'END'\n'a'"$x" {1..20000}\nEND\necho '{1..20000}' {1..3}`,
+    String.raw`touch a.c; printf '[%s]' $x" y" a" b"$x $x\ y k="{a,b}" ./'*.c' \*.c \* ./"a"*  '~/a' "~"`,
+    String.raw`y=$(echo ")" '(' \) "\(" "a$)" '$(' "$(echo "(") )"); echo "$y" "$(echo 'f(a)' | cut -d'(' -f1)"`,
+    'c="echo a  b"; $c z; ${c} | wc -w; echo "$($c)"; if $c > f; then cat f; fi; e=; $e echo y; $e; t="tr a A"; $c | $t',
+    'f() { echo "$V$1"; }; g=f; V=1 $g 2; e=echo; command -v $e; a=($x); echo ${#a[@]}; d="cd /"; $d; pwd; q="exit 3"; $q',
+    'p=v; case v in z) ;; $x | $p) echo one ;; esac; case v in ($p) c="echo two"; $c ;; esac; case v in (z|$p) echo three ;; esac',
+    `awk 'BEGIN { while (i < 100001) i++; print i }'`,
+    'yes | head -n 10001 | wc -l; yes a b | head -c 50001 | wc -c',
+    'mkdir -p s/d; echo hi > s/a; echo hi > s/d/b; for p in s s/ ./s . "$PWD/s" ""; do grep -rl hi $p | sort; done',
+    'mkdir -p "s [1]"; cd "s [1]"; echo "v w" > a; grep -rn -m 1 -e "$x"; grep "$x" -R --include=a .; grep -rh -- "$x"',
+    'echo hi > a; if grep -rq no .; then echo yes; fi; grep -r no || echo $?; echo a | xargs grep -c hi; echo -r | grep -e -r; grep -r no',
+    String.raw`set -u; printf '%s\n' 'f($a) "q" ~ \ *' > a; for p in '($a)' '"q"' '~' '\' '*' ''; do grep -rF -- "$p"; done`,
+    'mkdir -p big; cd big; seq 300000 > n; grep -r . | wc -c; set -o pipefail; grep -r no || echo $?',
+    'n=2; seq 12 | head -n $n; seq 12 | tail -n "+1$n"; seq 12 | head -c$n; touch ./-n; cp -- -n a; mv -f a b; ls b',
+    'sleep .01 0.01s; timeout 0.1 sleep 2m || echo $?',
+    'seq 200000 | tail -1; seq 1000000000000 1000000099000 | wc -l; echo 100001 | xargs seq | wc -l',
+    'seq 3; seq 0; seq 3 -2 -3; seq -w -2 3 10; seq -s, 0 .25 1; seq -s " " -w 08 10; seq 1 2.5; seq -w 001 2',
+  ])('gives what bash gives for %s', async (line) => {
+    const script = `x='v w'; ${line}`;
+    expect(await machine.run(script)).toEqual(await machine.run(script, { sandbox: { type: 'host' } }));
+  });
+
+  it.each([
+    ['echo {1..10001}', /cannot expand \{1\.\.10001\}.*seq/],
+    ['echo "$PWD"/{a,b}', /braces after a quote, as in "\$PWD"\/\{a,b\}/],
+    ['echo "${day:-$(date)}"', /cannot run a command inside \$\{name:-\$\(date\)\}.*variable/],
+    [renderScript('echo "{{ inputs.x }}"', { inputs: { x: 'a\x01b' } }), /control characters.*json_encode/],
+    [renderScript('echo "{{ inputs.x }}"', { inputs: { x: 'a\x1fb' } }), /control characters.*json_encode/],
+    ['seq 99999999999', /^seq stopped at a limit/],
+    ['yes | head -c 99999999999 > kept', /^yes stopped at a limit/],
+    [`seq 2000 | sed ':a;N;$!ba' > kept`, /^sed stopped at a limit.*not whole/],
+    ['seq 20 | head -n -1 | cat > kept', /head would get "-n-1" wrong/],
+    ['n=1k; seq 20 | tail -n $n', /tail would get "-n1k" wrong/],
+    ['touch a b; cp -pn a b', /cp would get "-pn" wrong/],
+    ['touch a b; echo a b | xargs mv --no-clobber', /mv would get "--no-clobber" wrong/],
+    ['sleep soon', /^sleep: "soon" is not a time/],
+    ['seq -f %g 2', /^seq: cannot use "-f".*printf/],
+    ['"no such"', /^bash: no such: command not found\ncapstan: /],
+    ['./absent', /No such file or directory\ncapstan: /],
+  ])('says why it cannot run %s', async (script, message) => {
+    const { stdout, stderr, problem, exitCode } = await machine.run(script);
+    expect([stdout, exitCode > 0, problem ?? stderr]).toEqual(['', true, expect.stringMatching(message)]);
+  });
+
+  it('runs a value that stands for a whole command, and not the shell syntax in it', async () => {
+    const script = renderScript('{{ inputs.command }}', { inputs: { command: 'echo a; touch ran' } });
+    expect([(await machine.run(script)).stdout, machine.read('ran')]).toEqual(['a; touch ran\n', null]);
+  });
+
+  it('says that yes stopped when it cannot tell how much is wanted', async () => {
+    const result = await machine.run('yes | wc -l');
+    expect([result.stdout, result.stderr]).toEqual(['10000\n', expect.stringContaining('yes stops at 10000 lines')]);
+  });
+
+  it('takes a value of any size', async () => {
+    const script = renderScript('echo "{{ inputs.x }}" | wc -c', { inputs: { x: 'ab\n'.repeat(1_000_000) } });
+    expect(await machine.run(script)).toMatchObject({ stdout: '3000001\n', problem: null });
+  });
+
+  it('reads secondary repositories and cannot change them', async () => {
+    machine.write('../library/api', 'v1\n');
+    const result = await machine.run('cd ..; cat library/api; echo v2 > library/api');
+    expect([result.stdout, result.exitCode, machine.read('../library/api')]).toEqual(['v1\n', 1, 'v1\n']);
+  });
+
+  it('reaches no other file, even through a link', async () => {
+    const outside = machine.write(path.join(machine.home, 'private'), 'private');
+    fs.symlinkSync(outside, path.join(machine.workspace, 'link'));
+    const result = await machine.run(`#!/bin/bash\ncat ${outside} link; echo x > ${outside}; echo x > link; echo done`);
+    expect([result.stdout, machine.read(outside)]).toEqual(['done\n', 'private']);
+  });
+
+  it('gives only what it did not redirect, and what it wrote to /dev/stderr', async () => {
+    const result = await machine.run(
+      'f() { echo hidden; }; f > /tmp/f; x=$(echo a; echo b); echo shown; echo e > /dev/stderr',
+    );
+    expect(result).toMatchObject({ stdout: 'shown\n', stderr: 'e\n' });
+  });
+
+  it('is told what to use instead of a missing command or interpreter', async () => {
+    const result = await machine.run('npm test');
+    expect(result.exitCode).toBe(127);
+    expect(result.stderr).toMatch(/^bash: npm: command not found\ncapstan: the sandbox is virtual .*sandbox: jail/);
+    expect((await machine.run('#!/usr/bin/env python3\n')).problem).toMatch(/virtual.*python3.*sandbox: jail/);
+    await expect(machine.shells.start({ ...machine.request(), command: ['cat'] })).rejects.toThrow(/sandbox: jail/);
+  });
+
+  it.each(['sleep 50', 'while :; do sleep 1; done'])('shows output live and can be aborted in: %s', async (rest) => {
+    expect(await machine.interrupt(`echo started; ${rest}`)).toMatchObject({ stdout: 'started\n', aborted: true });
+    expect((await machine.run('echo next')).stdout).toBe('next\n');
+  });
+
+  it.each([
+    [{ commands: 5 }, 'echo a; :; :; :; :; :; :', /more than 5 commands/],
+    [{ loopIterations: 5 }, 'echo a; while :; do :; done', /more than 5 times/],
+    [{}, 'echo a; while :; do :; done', /more than 100000 times/],
+    [{ memoryBytes: 4096 }, 'echo a; x=a; for i in {1..14}; do x=$x$x; done', /4096 bytes.*memory limit/],
+    [{ memoryBytes: 2 ** 20 }, 'echo a; x=a; while :; do x=$x$x; done', /1 MiB.*memory limit/],
+    [{}, 'echo a; f() { f; }; f', /function depth/],
+    [{}, 'echo a; x=\'eval "$x"\'; eval "$x"', /virtual shell/],
+  ])('fails with the limit named: %j %s', async (limits, script, problem) => {
+    const result = await machine.run(script, { sandbox: { limits } });
+    expect(result).toMatchObject({
+      stdout: 'a\n',
+      exitCode: 1,
+      aborted: false,
+      problem: expect.stringMatching(problem),
+    });
+  });
+
+  it('may use its limits in full', async () => {
+    const result = await machine.run('echo a\ncat <<END\n\\$\nEND', { sandbox: { limits: { commands: 2 } } });
+    expect(result).toMatchObject({ stdout: 'a\n$\n', exitCode: 0 });
+  });
+
+  it('fails, and is not cut short silently, past its limit on output', async () => {
+    machine.write('big', 'x'.repeat(12 * 2 ** 20));
+    expect((await machine.run('cat big; cat big; cat big')).problem).toContain('32 MiB');
+  });
+
+  it('fails at its time limit', async () => {
+    const result = await machine.run('sleep 50', { sandbox: { limits: { timeMs: 200 } } });
+    expect(result).toMatchObject({ aborted: false, problem: expect.stringContaining('0.2s') });
+  });
+
+  it("calls the worker's own commands, which see the shell's files", async () => {
+    const custom = new Machine('virtual', {
+      virtualCommands: {
+        async shout({ args, stdin, readFile, writeFile }) {
+          await writeFile('loud', (await readFile(args[0]!)).toUpperCase());
+          return stdin.toUpperCase();
+        },
+      },
+    });
+    const result = await custom.run('echo a > /tmp/q; echo b | shout /tmp/q; shout absent');
+    expect([result.stdout, result.exitCode, custom.read('loud')]).toEqual(['B\n', 1, 'A\n']);
+    expect(result.stderr).toContain('absent');
+  });
+});
+
+describe("a virtual shell's state", () => {
+  it('carries variables, functions, folder and scratch files to another worker', async () => {
+    const first = new Machine('virtual', { virtualCommands: { extra: () => '' } });
+    const script = 'mkdir sub; cd sub; n=1; export E=2; f() { echo "f$1"; }; echo kept > /tmp/s; exit 3';
+    const { state, exitCode } = await first.run(script, { state: null });
+    machine.write('sub/file', 'here\n');
+    const second = await machine.run('f $n$E; cat /tmp/s file; n=5', { state });
+    expect([exitCode, second.stdout]).toEqual([3, 'f12\nkept\nhere\n']);
+    expect((await machine.run('echo $n', { state: second.state })).stdout).toBe('5\n');
+  });
+
+  it('leaves out the environment, so that no secret is stored', async () => {
+    const { state } = await machine.run('MINE=changed; : $TOKEN', {
+      state: null,
+      env: { TOKEN: 'one', MINE: 'given' },
+    });
+    expect((await machine.run('echo "[$TOKEN] $_"', { state })).stdout).not.toContain('one');
+    const next = await machine.run('echo $TOKEN $MINE', { state, env: { TOKEN: 'two', MINE: 'given' } });
+    expect(next.stdout).toBe('two changed\n');
+  });
+
+  it('is as it was before a call that was aborted', async () => {
+    const { state } = await machine.run('n=1', { state: null });
+    const aborted = await machine.interrupt('n=2; echo started; sleep 50', { state });
+    expect((await machine.run('echo $n', { state: aborted.state })).stdout).toBe('1\n');
+  });
+
+  it('is not shared between scripts that pass none', async () => {
+    expect((await machine.run('n=1; echo x > /tmp/s')).state).toBeUndefined();
+    expect((await machine.run('echo "[$n]"; ls /tmp/s')).stdout).toBe('[]\n');
+  });
+});
+
+describe('the virtual network', () => {
+  it('is off by default', async () => {
+    const site = await startSite();
+    const result = await machine.run(`curl ${site.url}`);
+    expect([result.exitCode > 0, site.requests]).toEqual([true, []]);
+    expect(result.stderr).toContain('sandbox.network');
+  });
+
+  it('allows GET below a prefix, and nothing beside it', async () => {
+    const site = await startSite();
+    const sandbox = { network: [`${site.url}/api`] };
+    const allowed = await machine.run(`curl -s "${site.url}/api/a?b=c"; wget -qOgot ${site.url}/api`, { sandbox });
+    expect([allowed.stdout, machine.read('got')]).toEqual(['GET /api/a\n', 'GET /api\n']);
+    for (const rest of ['/apiary', '/api/../admin', '/api/..%2fadmin']) {
+      const refused = await machine.run(`curl ${site.url}${rest}`, { sandbox });
+      expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('does not allow')]);
+    }
+    expect((await machine.run(`command curl ${site.url}/api`, { sandbox })).stderr).toContain('directly');
+    expect(site.requests).toHaveLength(2);
+  });
+
+  it('allows other methods only when they are listed', async () => {
+    const site = await startSite();
+    const script = `curl -fsSXPOST -d ${site.url} ${site.url}/new`;
+    const refused = await machine.run(script, { sandbox: { network: [site.host] } });
+    expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('sandbox.methods')]);
+    await machine.run(script, { sandbox: { network: [site.host], methods: ['POST'] } });
+    expect(site.requests).toEqual([`POST /new ${site.url}`]);
+  });
+
+  it('checks each hop of a redirect, and takes no credentials to another site', async () => {
+    const [site, other] = [await startSite(), await startSite()];
+    const fetch = (to: string): string => `curl -sL -H 'Authorization: key' '${site.url}/?to=${to}'`;
+    expect((await machine.run(fetch('/b'), { sandbox: { network: [site.host] } })).stdout).toBe('GET /b key\n');
+    await machine.run(fetch(`${other.url}/refused`), { sandbox: { network: [site.host] } });
+    await machine.run(fetch(`${other.url}/allowed`), { sandbox: { network: [site.host, other.host] } });
+    expect(other.requests).toEqual(['GET /allowed']);
+  });
+
+  it('keeps Temporal and this machine closed unless it is named', async () => {
+    const [temporal, site] = [await startSite(), await startSite()];
+    const guarded = new Machine('virtual', { temporalAddress: temporal.host.replace('127.0.0.1', 'localhost') });
+    await guarded.run(`curl ${site.url}/wildcard`, { sandbox: { network: ['*'] } });
+    await guarded.run(`curl ${site.url}/named; curl ${temporal.url}`, { sandbox: { network: ['127.0.0.1'] } });
+    expect([site.requests, temporal.requests]).toEqual([['GET /named'], []]);
+  });
+
+  it('names an entry that is neither a host nor a URL', async () => {
+    await expect(machine.run('true', { sandbox: { network: ['two words'] } })).rejects.toThrow(/"two words"/);
+  });
+});

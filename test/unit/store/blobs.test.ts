@@ -1,0 +1,52 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { blobKey, Blobs, hashOf } from '../../../store/blobs.ts';
+import { DiskBackend } from '../../../store/disk.ts';
+import { temporaryFolders } from './script.ts';
+
+const newFolder = temporaryFolders();
+let backend: DiskBackend;
+let blobs: Blobs;
+beforeEach(() => {
+  backend = new DiskBackend(newFolder());
+  blobs = new Blobs(backend);
+});
+
+test('the same content is stored once under its SHA-256, from memory or from a file', async () => {
+  const file = path.join(newFolder(), 'file');
+  fs.writeFileSync(file, 'abc');
+  const hash = 'ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad';
+  expect([await blobs.putFile(file), await blobs.put('abc')]).toEqual([hash, hash]);
+  expect(await backend.entries('blobs')).toHaveLength(1);
+  expect(await blobs.getText(hash)).toBe('abc');
+});
+
+test('a JSON value comes back as it went in', async () => {
+  const value = { list: [1, null, 'ż'], nested: { yes: true } };
+  expect(await blobs.getJson(await blobs.putJson(value))).toEqual(value);
+});
+
+describe.each<[string, (hash: string) => Promise<unknown>]>([
+  ['read', (hash) => blobs.get(hash)],
+  ['downloaded', (hash) => blobs.download(hash, path.join(newFolder(), 'out'))],
+])('a blob that is %s', (_, load) => {
+  test('is called missing if it was never stored', async () => {
+    const hash = hashOf('never');
+    await expect(load(hash)).rejects.toMatchObject({ hash, fault: 'missing', transient: false });
+  });
+
+  test.each(['contenT', 'cont', ''])('is called damaged, each time, if it now holds %j', async (content) => {
+    const hash = await blobs.put('content');
+    await backend.write(blobKey(hash), content);
+    await expect(load(hash)).rejects.toMatchObject({ hash, fault: 'damaged', transient: false });
+    await expect(load(hash)).rejects.toThrow(`Blob ${hash} in the store at ${backend.location} is damaged`);
+  });
+
+  test('is mended, once found damaged, by storing its content again', async () => {
+    const hash = await blobs.put('content');
+    await backend.write(blobKey(hash), 'rot');
+    await expect(load(hash)).rejects.toThrow('damaged');
+    await blobs.put('content');
+    expect(await blobs.getText(hash)).toBe('content');
+  });
+});

@@ -1,0 +1,137 @@
+import {
+  evalToken,
+  Tag,
+  toPromise,
+  TypeGuards,
+  type Context,
+  type Emitter,
+  type Liquid,
+  type Parser,
+  type TagToken,
+  type Template,
+  type TopLevelToken,
+  type ValueToken,
+} from 'liquidjs';
+import { own } from '../../common/json.ts';
+import { firstPage, formHtml } from './forms.ts';
+import { CHILDREN, renderBlock, renderChildren, renderSections, renderStaticSection, type Scope } from './sections.ts';
+import { standardTags } from './standard-tags.ts';
+import type { Theme } from './theme.ts';
+import { fieldsOf, globalsOf, listOf, numberOf, textOf, type Fields, type TagClass } from './values.ts';
+
+interface TagCall {
+  /** The arguments without names, as written and as values. */
+  words: string[];
+  values: unknown[];
+  options: Fields;
+  context: Context;
+  /** Renders what the tag encloses, with more variables. */
+  body: (variables?: Fields) => Promise<string>;
+}
+
+const OPTION_NAME = /[\w.-]+(?=\s*:)/y;
+
+/** Reads `'a', b, name: value`, where a name may hold dots and hyphens. */
+function readArguments({ tokenizer }: TagToken): [name: string | undefined, value: ValueToken][] {
+  const found: [string | undefined, ValueToken][] = [];
+  for (;;) {
+    while (/[\s,]/.test(tokenizer.peek()) && !tokenizer.end()) tokenizer.advance();
+    if (tokenizer.end()) return found;
+    OPTION_NAME.lastIndex = tokenizer.p;
+    const name = OPTION_NAME.exec(tokenizer.input)?.[0];
+    if (name) tokenizer.p = tokenizer.input.indexOf(':', tokenizer.p) + 1;
+    const value = tokenizer.readValue();
+    if (!value) return found;
+    found.push([name, value]);
+  }
+}
+
+function defineTag(form: 'single' | 'paired', work: (call: TagCall) => Promise<string> | string): TagClass {
+  return class extends Tag {
+    readonly #arguments;
+    readonly #body: Template[] = [];
+
+    constructor(token: TagToken, rest: TopLevelToken[], liquid: Liquid, parser: Parser) {
+      super(token, rest, liquid);
+      this.#arguments = readArguments(token);
+      while (form === 'paired') {
+        const next = rest.shift();
+        if (!next) throw new Error(`tag ${token.getText()} not closed`);
+        if (TypeGuards.isTagToken(next) && next.name === `end${token.name}`) break;
+        this.#body.push(parser.parseToken(next, rest));
+      }
+    }
+
+    async render(context: Context, emitter: Emitter): Promise<void> {
+      const body = async (variables: Fields = {}): Promise<string> => {
+        context.push(variables);
+        const html: unknown = await toPromise(this.liquid.renderer.renderTemplates(this.#body, context));
+        context.pop();
+        return textOf(html);
+      };
+      const call: TagCall = { words: [], values: [], options: Object.create(null) as Fields, context, body };
+      for (const [name, token] of this.#arguments) {
+        const value: unknown = await toPromise(evalToken(token, context));
+        if (name) call.options[name] = value;
+        else {
+          call.words.push(token.getText());
+          call.values.push(value);
+        }
+      }
+      emitter.write(await work(call));
+    }
+  };
+}
+
+/** Written as `paginate collection.products by 12`. Inside it, that list holds only the first page. */
+function paginate({ words: [name = ''], values: [list, , by], context, body }: TagCall): Promise<string> {
+  const [items, size] = [listOf(list), Math.max(1, numberOf(by))];
+  const shortened = (holder: unknown, [key, ...rest]: string[]): unknown =>
+    key === undefined ? items.slice(0, size) : { ...fieldsOf(holder), [key]: shortened(fieldsOf(holder)[key], rest) };
+  const [root = '', ...keys] = name.split('.');
+  const variables = items.length > size ? { [root]: shortened(context.getSync([root]), keys) } : {};
+  return body({ ...variables, paginate: firstPage(items.length, size) });
+}
+
+function contentFor(theme: Theme, { values: [kind], options, context }: TagCall): Promise<string> {
+  const { id, type, ...variables } = options;
+  const outer: Scope = globalsOf(context);
+  const closest = Object.entries(variables).flatMap(([key, value]): [string, unknown][] =>
+    key.startsWith('closest.') ? [[key.slice('closest.'.length), value]] : [],
+  );
+  const scope: Scope = { ...outer, closest: { ...fieldsOf(outer.closest), ...Object.fromEntries(closest) } };
+  if (kind === 'blocks') return renderChildren(theme, scope);
+  if (kind !== 'block') throw new Error('content_for takes "blocks" or "block"');
+  const saved = fieldsOf(own(fieldsOf(scope[CHILDREN]?.blocks), textOf(id)));
+  return saved.disabled ? Promise.resolve('') : renderBlock(theme, [textOf(id), { ...saved, type }], scope, variables);
+}
+
+export function registerTags(theme: Theme): void {
+  const tags: Record<string, TagClass> = {
+    ...standardTags(theme),
+    layout: defineTag('single', ({ words, values }) => {
+      theme.layout = words[0] === 'none' ? false : textOf(values[0]);
+      return '';
+    }),
+    section: defineTag('single', ({ values, context }) =>
+      renderStaticSection(theme, textOf(values[0]), globalsOf(context)),
+    ),
+    sections: defineTag('single', ({ values, context }) => {
+      const name = textOf(values[0]);
+      return renderSections(
+        theme,
+        theme.folder.object(`sections/${name}.json`, 'section group'),
+        globalsOf(context),
+        name,
+      );
+    }),
+    content_for: defineTag('single', (call) => contentFor(theme, call)),
+    style: defineTag('paired', async ({ body }) => `<style data-shopify>${await body()}</style>`),
+    form: defineTag('paired', async ({ values, options, context, body }) => {
+      const form = { id: options.id, 'posted_successfully?': false, ...fieldsOf(globalsOf(context).form) };
+      return formHtml(textOf(values[0]), options, await body({ form }));
+    }),
+    paginate: defineTag('paired', paginate),
+  };
+  for (const [name, tag] of Object.entries(tags)) theme.liquid.registerTag(name, tag);
+}

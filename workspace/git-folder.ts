@@ -1,0 +1,189 @@
+// A checkout's git folders are read as plain files. Git never runs on one, as a step may have written anything there.
+import fs from 'node:fs';
+import path from 'node:path';
+import { CapstanError } from '../common/errors.ts';
+import type { Archive } from './archive.ts';
+import {
+  fromBytes,
+  isRealFolder,
+  joinBytes,
+  lstat,
+  namesIn,
+  onDisk,
+  readRegular,
+  stampOf,
+  toBytes,
+  unchanged,
+  withScratch,
+  type BytePath,
+  type Stamp,
+} from './disk.ts';
+import { parseIndex, type IndexEntry } from './index-file.ts';
+import { initBare, type Oid } from './objects.ts';
+import { formatRefs, parseRefs, readRefs, type Refs, type RepositoryState } from './state.ts';
+import { EMPTY_TREE, fileMode, LINK, type Entry } from './trees.ts';
+
+/** Folders with content of their own, which a restore leaves alone. */
+export const STORES = /^(objects|lfs|modules)$/;
+/** Caches, locks, and logs other than the stash's. */
+const PASSING =
+  /^(worktrees|rr-cache|COMMIT_EDITMSG|gc\.(log|pid)|sharedindex\..*|logs\/(?!refs$|refs\/stash$).*)$|\.(lock|sample)$/;
+/** Files that name objects which no ref may reach. */
+const NAMES_OBJECTS = /^([A-Z_]+_HEAD|[A-Z_]+_AUTOSTASH|AUTO_MERGE|logs\/.*|rebase-.*|sequencer\/.*)$/;
+const OID = /\b[0-9a-f]{40}\b/g;
+const HEAD = /^(?:ref: *(refs\/[^\n]+)|([0-9a-f]{40}))\n?$/;
+
+/** Settings of repositories whose files cannot be read here. */
+const OTHER_FORMAT = /^\s*(objectformat\s*=\s*sha256|refstorage\s*=\s*reftable)/im;
+
+/** Refuses a checkout whose own git folder has such a format. Putting the old one back would drop commits unseen. */
+export function checkFormat(root: string): void {
+  const config = isRealFolder(root, '.git') ? readRegular(onDisk(root, '.git/config')) : undefined;
+  if (!OTHER_FORMAT.test(config?.toString('latin1') ?? '')) return;
+  throw new CapstanError(
+    'The step left .git with a reftable or SHA-256 ids, which a snapshot cannot hold. Have it keep the format of .git.',
+  );
+}
+
+/** The git folder of the repository at `folder`, if there is a usable one inside the checkout. */
+export function findGitDir(root: string, folder: BytePath): BytePath | undefined {
+  let gitDir = joinBytes(folder, '.git');
+  const pointer = folder && /^gitdir: (.+)/.exec(readRegular(onDisk(root, gitDir))?.toString() ?? '');
+  if (pointer) gitDir = toBytes(path.relative(root, path.resolve(root, fromBytes(folder), pointer[1]!)));
+  const text = (file: string): string => readRegular(onDisk(root, `${gitDir}/${file}`))?.toString('latin1') ?? '';
+  const usable =
+    !gitDir.startsWith('../') &&
+    gitDir.split('/').includes('.git') &&
+    toBytes(fromBytes(folder + gitDir)) === folder + gitDir &&
+    isRealFolder(root, `${gitDir}/objects`) &&
+    !lstat(onDisk(root, `${gitDir}/commondir`)) &&
+    HEAD.test(text('HEAD')) &&
+    !OTHER_FORMAT.test(text('config'));
+  return usable ? gitDir : undefined;
+}
+
+export async function indexEntries({ trees }: Archive, state: RepositoryState): Promise<IndexEntry[]> {
+  const plain = [...(await trees.flatten(state.index))].map(([path, { mode, oid }]) => ({ path, mode, oid, flags: 0 }));
+  return [...plain, ...state.flagged];
+}
+
+/** Reads one git folder's state, again only when its files have changed. */
+export class GitFolder {
+  readonly #folder: string;
+  readonly #adopted = new Set<string>();
+  #stamps = new Map<BytePath, Stamp & { mode: number }>();
+  #checkedMs = 0;
+  #state: RepositoryState | undefined;
+
+  constructor(
+    private readonly archive: Archive,
+    root: string,
+    readonly path: BytePath,
+    readonly gitDir: BytePath,
+  ) {
+    this.#folder = onDisk(root, gitDir).toString();
+  }
+
+  /** Notes that the folder has just been made to hold `state`. */
+  assume(state: RepositoryState): void {
+    [this.#state, this.#stamps, this.#checkedMs] = [state, this.#list(), Date.now()];
+  }
+
+  async read(): Promise<RepositoryState> {
+    const [startedMs, stamps] = [Date.now(), this.#list()];
+    const same = (file: BytePath): boolean => unchanged(this.#stamps.get(file), stamps.get(file), this.#checkedMs);
+    if (!this.#state || stamps.size !== this.#stamps.size || ![...stamps.keys()].every(same)) {
+      await this.archive.objects.adopt(path.join(this.#folder, 'objects'), this.#adopted);
+      const index = this.#state && same('index') ? this.#state : await this.#readIndex();
+      this.#state = { ...(await this.#readFiles(stamps)), index: index.index, flagged: index.flagged };
+    }
+    [this.#stamps, this.#checkedMs] = [stamps, startedMs];
+    return this.#state;
+  }
+
+  #list(folder = '', found = new Map<BytePath, Stamp & { mode: number }>()): typeof found {
+    for (const name of fs.readdirSync(onDisk(this.#folder, folder), 'latin1')) {
+      const file = joinBytes(folder, name);
+      if (STORES.test(file) || PASSING.test(file) || name.toLowerCase() === '.git') continue;
+      const stat = lstat(onDisk(this.#folder, file));
+      if (stat?.isDirectory()) this.#list(file, found);
+      else if (stat?.isFile()) found.set(file, { ...stampOf(stat), mode: fileMode(stat.mode) });
+      else if (stat?.isSymbolicLink() && folder === 'hooks') found.set(file, { ...stampOf(stat), mode: LINK });
+    }
+    return found;
+  }
+
+  async #readFiles(files: Map<BytePath, { mode: number }>): Promise<Omit<RepositoryState, 'index' | 'flagged'>> {
+    const { objects, trees } = this.archive;
+    const read = (file: BytePath): string =>
+      files.has(file) ? fs.readFileSync(onDisk(this.#folder, file), 'latin1') : '';
+    const refs = parseRefs(read('packed-refs'));
+    const control: [BytePath, Entry][] = [];
+    const named = new Set<Oid>();
+    for (const [file, { mode }] of files) {
+      if (['HEAD', 'index', 'packed-refs', 'shallow'].includes(file)) continue;
+      const text = mode === LINK ? fs.readlinkSync(onDisk(this.#folder, file), 'latin1') : read(file);
+      if (file.startsWith('refs/') && /^[0-9a-f]{40}\s*$/.test(text)) refs.set(file, text.trim());
+      else control.push([file, { mode, oid: objects.write('blob', Buffer.from(text, 'latin1')) }]);
+      if (NAMES_OBJECTS.test(file)) for (const oid of text.match(OID) ?? []) named.add(oid);
+    }
+    const [, branch = null, detached] = HEAD.exec(read('HEAD')) ?? [];
+    const head = detached ?? refs.get(branch ?? '') ?? null;
+    refs.delete(branch ?? '');
+    return {
+      path: this.path,
+      gitDir: this.gitDir,
+      branch,
+      head,
+      ...(await this.#withoutDangling(refs, named)),
+      control: await trees.edit(EMPTY_TREE, control),
+      shallow: read('shallow').match(OID)?.sort() ?? [],
+    };
+  }
+
+  /** Git itself passes over a ref or a log line that names no object. */
+  async #withoutDangling(refs: Refs, named: Set<Oid>): Promise<Pick<RepositoryState, 'refs' | 'mentioned'>> {
+    const { objects } = this.archive;
+    const before = this.#state;
+    const known = new Set(before ? [...(await readRefs(objects, before)).values(), ...before.mentioned] : []);
+    const unknown = [...named, ...refs.values()].filter((oid) => !known.has(oid));
+    await Promise.all(unknown.map(async (oid) => (await objects.has(oid)) && known.add(oid)));
+    const kept = new Map([...refs].filter(([, oid]) => known.has(oid)));
+    return {
+      refs: objects.write('blob', formatRefs(kept)),
+      mentioned: [...named].filter((oid) => known.has(oid)).sort(),
+    };
+  }
+
+  async #readIndex(): Promise<Pick<RepositoryState, 'index' | 'flagged'>> {
+    const data = readRegular(path.join(this.#folder, 'index'));
+    if (!data) return { index: EMPTY_TREE, flagged: [] };
+    let entries: IndexEntry[];
+    try {
+      entries = parseIndex(data) ?? (await this.#expand(data));
+    } catch (cause) {
+      if (!(cause instanceof RangeError)) throw cause;
+      const fix = 'Have the step leave it to git, or remove it and run "git reset".';
+      throw new CapstanError(`The step left ${fromBytes(this.gitDir)}/index damaged. ${fix}`, { cause });
+    }
+    // An entry that is only intended names the empty blob, which git may not have written.
+    this.archive.objects.write('blob', Buffer.alloc(0));
+    const plain = entries.filter(({ flags }) => flags === 0).map((entry): [BytePath, Entry] => [entry.path, entry]);
+    return { index: await this.archive.trees.edit(EMPTY_TREE, plain), flagged: entries.filter(({ flags }) => flags) };
+  }
+
+  /** Has git turn a copy of a split or sparse index into a plain one. */
+  #expand(data: Buffer): Promise<IndexEntry[]> {
+    const { objects } = this.archive;
+    return withScratch(objects.gitDir, async (scratch) => {
+      initBare(scratch);
+      fs.writeFileSync(path.join(scratch, 'index'), data);
+      for (const name of namesIn(this.#folder).filter((name) => name.startsWith('sharedindex.'))) {
+        fs.writeFileSync(path.join(scratch, name), readRegular(path.join(this.#folder, name)) ?? '');
+      }
+      const env = { GIT_DIR: scratch, GIT_WORK_TREE: scratch, GIT_OBJECT_DIRECTORY: objects.folder };
+      await objects.git.run(['update-index', '--no-split-index', '--force-write-index'], { cwd: scratch, env });
+      return parseIndex(fs.readFileSync(path.join(scratch, 'index')))!;
+    });
+  }
+}

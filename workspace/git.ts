@@ -1,0 +1,158 @@
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
+import type { Environment } from '../system/paths.ts';
+
+export type Setting = readonly [key: string, value: string];
+
+export interface GitOptions {
+  cwd?: string;
+  input?: string | Uint8Array;
+  env?: Environment;
+  config?: readonly Setting[];
+  /** Give a failure as a result instead of throwing. */
+  allowFailure?: boolean;
+  signal?: AbortSignal;
+}
+
+export interface GitResult {
+  code: number;
+  stdout: Buffer;
+  stderr: string;
+}
+
+export class GitError extends CapstanError {
+  override name = 'GitError';
+
+  constructor(
+    command: string,
+    readonly stderr: string,
+  ) {
+    super(`git ${command} failed: ${stderr}`);
+  }
+}
+
+/** The git variables that say who the user is and how to reach a server. Others could point git at another repository. */
+const INHERITED = /^GIT_(AUTHOR_|COMMITTER_|CONFIG_|SSH|SSL_|PROXY_|HTTP_|EXEC_PATH$|ALLOW_PROTOCOL$|CEILING_)/;
+
+const QUIET: Environment = {
+  GIT_TERMINAL_PROMPT: '0',
+  GIT_ASKPASS: '',
+  SSH_ASKPASS_REQUIRE: 'never',
+  GCM_INTERACTIVE: 'never',
+  GIT_OPTIONAL_LOCKS: '0',
+  GIT_NO_REPLACE_OBJECTS: '1',
+  GIT_NO_LAZY_FETCH: '1',
+  LC_ALL: 'C',
+};
+
+const INERT: Setting[] = [
+  ['core.hooksPath', '/dev/null'],
+  ['core.fsmonitor', 'false'],
+  ['gc.auto', '0'],
+  ['maintenance.auto', 'false'],
+];
+
+export function diskFull(cause: unknown): CapstanError {
+  const fix = 'Free some space ("capstan prune" helps), then resume the run.';
+  return new CapstanError(`The disk that holds the workspace is full. ${fix}`, { cause });
+}
+
+/** Runs git with no hooks, no prompts and no terminal. */
+export class Git {
+  private constructor(
+    private readonly env: Environment,
+    private readonly cwd: string,
+  ) {}
+
+  /** Git with the user's configuration, for their repositories and their servers. */
+  static forUser(env: Environment): Git {
+    const kept = Object.entries(env).filter(([name]) => !name.startsWith('GIT_') || INHERITED.test(name));
+    return new Git({ PATH: process.env.PATH, ...Object.fromEntries(kept), ...QUIET }, '/');
+  }
+
+  /** The same, deaf to the machine's configuration, so that results are alike everywhere. */
+  isolated(): Git {
+    return this.with({
+      GIT_CONFIG_GLOBAL: '/dev/null',
+      GIT_CONFIG_NOSYSTEM: '1',
+      GIT_ATTR_NOSYSTEM: '1',
+      XDG_CONFIG_HOME: '/dev/null',
+      GIT_CONFIG_COUNT: undefined,
+      GIT_CONFIG_PARAMETERS: undefined,
+    });
+  }
+
+  with(env: Environment, cwd = this.cwd): Git {
+    return new Git({ ...this.env, ...env }, cwd);
+  }
+
+  in(cwd: string): Git {
+    return this.with({}, cwd);
+  }
+
+  start(args: readonly string[], options: GitOptions = {}): ChildProcessWithoutNullStreams {
+    const env = { ...this.env, ...options.env };
+    let count = Number(env.GIT_CONFIG_COUNT) || 0;
+    for (const [key, value] of [...INERT, ...(options.config ?? [])]) {
+      env[`GIT_CONFIG_KEY_${count}`] = key;
+      env[`GIT_CONFIG_VALUE_${count++}`] = value;
+    }
+    env.GIT_CONFIG_COUNT = String(count);
+    // A session of its own has no terminal for ssh to prompt on, and can be ended whole.
+    const child = spawn('git', ['-C', options.cwd ?? this.cwd, ...args], { env, detached: true });
+    // Git may exit without reading its input; its status tells why.
+    child.stdin.on('error', () => {});
+    return child;
+  }
+
+  async run(args: readonly string[], options: GitOptions = {}): Promise<GitResult> {
+    options.signal?.throwIfAborted();
+    const child = this.start(args, options);
+    const chunks: Buffer[] = [];
+    child.stdout.on('data', (chunk: Buffer) => chunks.push(chunk));
+    child.stdin.end(options.input);
+    const outcome = await finished(child, options);
+    return { ...outcome, stdout: Buffer.concat(chunks) };
+  }
+
+  /** Standard output without its last newline. */
+  async text(args: readonly string[], options?: GitOptions): Promise<string> {
+    return (await this.run(args, options)).stdout.toString().replace(/\n$/, '');
+  }
+
+  /** Like `text`, for a question that git answers with a failure when there is no such thing. */
+  async find(args: readonly string[], options?: GitOptions): Promise<string | null> {
+    const { code, stdout } = await this.run(args, { ...options, allowFailure: true });
+    return code === 0 ? stdout.toString().replace(/\n$/, '') : null;
+  }
+}
+
+/** Waits for a started git, and ends it if the signal fires. */
+export function finished(
+  child: ChildProcessWithoutNullStreams,
+  { signal, allowFailure }: GitOptions = {},
+): Promise<Omit<GitResult, 'stdout'>> {
+  return new Promise((resolve, reject) => {
+    let stderr = '';
+    const stop = (): void => {
+      try {
+        if (child.pid !== undefined) process.kill(-child.pid, 'SIGTERM');
+      } catch {
+        // It has ended already.
+      }
+    };
+    signal?.addEventListener('abort', stop);
+    child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr += text));
+    child.on('error', (cause) => {
+      const why = codeOf(cause) === 'ENOENT' ? 'it is not on PATH' : messageOf(cause);
+      reject(new CapstanError(`Capstan cannot run git: ${why}. Install git 2.32 or later.`, { cause }));
+    });
+    child.on('close', (code, killedBy) => {
+      signal?.removeEventListener('abort', stop);
+      if (signal?.aborted) return reject(signal.reason as Error);
+      if (code === 0 || allowFailure) return resolve({ code: code ?? 128, stderr });
+      const error = new GitError(child.spawnargs[3]!, stderr.trim() || `it ended with ${killedBy ?? code}`);
+      reject(/No space left|Out of diskspace|quota exceeded/i.test(stderr) ? diskFull(error) : error);
+    });
+  });
+}

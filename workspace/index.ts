@@ -1,0 +1,11 @@
+export { WorkspaceLostError } from './open-workspace.ts';
+export { validBranchName } from './publish.ts';
+export { locateSource, type LocatedSource } from './source.ts';
+export type * from './types.ts';
+export { Workspaces, type WorkspacesOptions } from './workspaces.ts';
+export { withScratch } from './disk.ts';
+export { Git, GitError, type Setting } from './git.ts';
+export { Mirrors } from './mirrors.ts';
+export { initBare } from './objects.ts';
+export { accessTo, isUrl, type TokenSource } from './remote.ts';
+export { parseRefs } from './state.ts';

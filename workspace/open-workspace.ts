@@ -1,0 +1,137 @@
+import path from 'node:path';
+import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
+import type { Hash } from '../store/blobs.ts';
+import type { Archive } from './archive.ts';
+import { commitEverything } from './commit.ts';
+import { explainingFullDisk } from './disk.ts';
+import { runSafeGit, type RemoteAccess } from './safe-git.ts';
+import type { Slot } from './slot.ts';
+import type { Workspace, WorkspaceGitOptions } from './types.ts';
+
+/** The checkout was deleted while it was open. Opening it again rebuilds it, so the step can be tried again. */
+export class WorkspaceLostError extends CapstanError {
+  override name = 'WorkspaceLostError';
+
+  constructor(folder: string, options?: ErrorOptions) {
+    super(`The workspace ${folder} was deleted while the step ran. Resume the run to rebuild it.`, options);
+  }
+}
+
+/** Does work in a run's archive. What comes of it counts for nothing if the folder was deleted meanwhile. */
+export async function usingArchive<T>(archive: Archive, work: (archive: Archive) => Promise<T>): Promise<T> {
+  try {
+    const result = await work(archive);
+    if (archive.intact) return result;
+  } catch (error) {
+    if (archive.intact) throw error;
+  }
+  throw new WorkspaceLostError(path.dirname(archive.objects.gitDir));
+}
+
+/** A slot's checkout, from `open` to `release`. */
+export class OpenWorkspace implements Workspace {
+  readonly path: string;
+  readonly readable: string[];
+  readonly gitDir: string;
+  /** Whether the last thing done was a capture, so that the folder is known to hold `files`. */
+  #captured = false;
+  /** The run has ignored files, but not in this checkout. That is no change of the step's. */
+  #ignoredAreMissing = false;
+  #released = false;
+  #pending = 0;
+  #busy: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly slot: Slot,
+    readonly repositories: Workspace['repositories'],
+    private files: Hash,
+    private readonly remote: RemoteAccess,
+    private readonly unlock: () => void,
+  ) {
+    this.path = slot.checkout.root;
+    this.readable = [slot.checkout.archive.objects.folder];
+    this.gitDir = slot.checkout.archive.objects.gitDir;
+  }
+
+  /** Makes the checkout hold a state, as the start of a step. */
+  async restore(files: Hash): Promise<void> {
+    const { checkout } = this.slot;
+    const state = await checkout.archive.load(files);
+    await checkout.restore(state);
+    this.#ignoredAreMissing = state.hasIgnored && checkout.ignored.length === 0;
+    [this.files, this.#captured] = [files, false];
+  }
+
+  capture(): Promise<Hash> {
+    return this.#inTurn(async ({ checkout }) => {
+      const { archive } = checkout;
+      const content = await checkout.read();
+      this.check();
+      this.files = await archive.save(
+        { ...content, hasIgnored: content.hasIgnored || this.#ignoredAreMissing },
+        this.files,
+      );
+      if (this.slot.notes && !this.slot.lost) this.slot.saveNotes();
+      this.#captured = true;
+      return this.files;
+    });
+  }
+
+  commitAll(message: string): Promise<boolean> {
+    return this.#inTurn(async ({ checkout }) => {
+      const content = await checkout.read();
+      const committed = await commitEverything(checkout.archive, content, { message });
+      await checkout.restore(committed);
+      return committed !== content;
+    });
+  }
+
+  hasIgnoredFiles(): Promise<boolean> {
+    return this.#inTurn(async ({ checkout }) => (await checkout.read()).hasIgnored);
+  }
+
+  git(args: string[], options: WorkspaceGitOptions = {}): ReturnType<Workspace['git']> {
+    return this.#inTurn(async ({ checkout }) => {
+      const result = await runSafeGit(checkout, this.remote, args, options);
+      return { ...result, stdout: result.stdout.toString() };
+    });
+  }
+
+  check(): void {
+    if (this.slot.lost) throw new WorkspaceLostError(this.path);
+  }
+
+  release(): void {
+    if (this.#released) return;
+    this.#released = true;
+    const leave = (): void => {
+      if (!this.#captured) this.slot.checkout.distrust();
+      this.unlock();
+    };
+    if (this.#pending === 0) leave();
+    else void this.#busy.then(leave);
+  }
+
+  #inTurn<T>(work: (slot: Slot) => Promise<T>): Promise<T> {
+    if (this.#released) return Promise.reject(new Error('The workspace was used after its release.'));
+    this.#pending++;
+    const turn = this.#busy.then(async () => {
+      this.#captured = false;
+      try {
+        this.check();
+        const result = await explainingFullDisk(() => work(this.slot));
+        this.check();
+        return result;
+      } catch (cause) {
+        if (this.slot.lost) throw new WorkspaceLostError(this.path, { cause });
+        if (codeOf(cause) !== 'EACCES') throw cause;
+        const fix = 'Have the step make it readable, or add it to .gitignore.';
+        throw new CapstanError(`A file in the workspace cannot be saved (${messageOf(cause)}). ${fix}`, { cause });
+      } finally {
+        this.#pending--;
+      }
+    });
+    this.#busy = turn.catch(() => {});
+    return turn;
+  }
+}

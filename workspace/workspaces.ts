@@ -1,0 +1,211 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { Lru } from '../common/lru.ts';
+import type { Backend } from '../store/backend.ts';
+import type { Blobs } from '../store/blobs.ts';
+import type { Lock } from '../system/lock.ts';
+import { pathSegment, type Environment } from '../system/paths.ts';
+import { Archive } from './archive.ts';
+import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './disk.ts';
+import { Git } from './git.ts';
+import { fileHistory } from './history.ts';
+import { RunLayout } from './layout.ts';
+import { Mirrors } from './mirrors.ts';
+import { OpenWorkspace, usingArchive } from './open-workspace.ts';
+import { pinRepository } from './pin.ts';
+import { canServe, contextPath, preparePrimary, prepareSecondary, type FindDonor } from './prepare.ts';
+import type { TokenSource } from './remote.ts';
+import { findReady, Slot } from './slot.ts';
+import type { FileHistory, OpenRequest, PinnedRepository, RepositoryRequest, Workspace } from './types.ts';
+
+export interface WorkspacesOptions {
+  home: string;
+  backend: Backend;
+  blobs: Blobs;
+  env: Environment;
+  /** For private https remotes. What it gives is sent only to the URL's host, and never written down. */
+  token?: TokenSource;
+}
+
+/** How many runs and released checkouts a process remembers. One that is forgotten is only slower to open. */
+const REMEMBERED = 64;
+
+function primaryOf(repositories: PinnedRepository[]): PinnedRepository {
+  const primary = repositories.find((repository) => repository.primary);
+  if (!primary) throw new Error('A run needs a primary repository.');
+  return primary;
+}
+
+/** This machine's checkouts, for all runs. */
+export class Workspaces {
+  readonly #git: Git;
+  readonly #mirrors: Mirrors;
+  readonly #folder: string;
+  readonly #packCache: string;
+  readonly #archives = new Lru<Archive>(REMEMBERED);
+  readonly #recentSlots = new Lru<Slot>(REMEMBERED);
+  readonly #slotsInUse = new Map<string, { slot: Slot; users: number }>();
+
+  constructor(private readonly options: WorkspacesOptions) {
+    this.#git = Git.forUser(options.env);
+    this.#folder = path.resolve(options.home, 'workspaces');
+    this.#packCache = path.resolve(options.home, 'cache/packs');
+    this.#mirrors = new Mirrors(this.#git, path.resolve(options.home, 'cache/mirrors'), options.token);
+  }
+
+  /** Stores each repository as it is now. From then on the run needs only the store. */
+  pin(
+    runId: string,
+    requests: RepositoryRequest[],
+    signal?: AbortSignal,
+  ): Promise<{ repositories: PinnedRepository[]; warnings: string[] }> {
+    return this.#using(runId, async (archive) => {
+      const { backend, env, token } = this.options;
+      const [repositories, warnings] = [[] as PinnedRepository[], [] as string[]];
+      const context = { archive, backend, env, git: this.#git, mirrors: this.#mirrors, token, warnings, signal };
+      for (const request of requests) repositories.push(await pinRepository(context, request));
+      return { repositories, warnings };
+    });
+  }
+
+  /** A checkout that holds exactly `files`, besides its ignored files. The caller must release it. */
+  async open(request: OpenRequest): Promise<Workspace> {
+    const { slot, leave } = await this.#enter(request.runId, request.slot, request.signal);
+    let lock: Lock | undefined;
+    const unlock = (): void => {
+      lock?.release();
+      leave();
+    };
+    try {
+      return await this.#using(request.runId, (archive) => {
+        lock = slot.claim(archive, primaryOf(request.repositories).name);
+        return this.#fill(slot, request, unlock);
+      });
+    } catch (error) {
+      if (lock) slot.checkout.distrust();
+      unlock();
+      throw error;
+    }
+  }
+
+  history(runId: string, repositories: PinnedRepository[]): FileHistory {
+    const { backend, blobs } = this.options;
+    return fileHistory(
+      { using: (work) => this.#using(runId, work), backend, blobs, git: this.#git, runId },
+      primaryOf(repositories),
+    );
+  }
+
+  /** Removes the checkouts whose slot's name starts with a prefix, each once this process has released it. */
+  async removeSlots(runId: string, slotPrefix: string): Promise<void> {
+    const layout = this.#layout(runId);
+    const notes = path.join(layout.notes, 'slots');
+    for (const name of namesIn(notes).map(decodeURIComponent)) {
+      if (!name.startsWith(slotPrefix)) continue;
+      const { leave } = await this.#enter(runId, name);
+      try {
+        await remove(path.join(notes, pathSegment(name)));
+        const folders = namesIn(layout.slots).filter((folder) => folder.split('~')[0] === pathSegment(name));
+        for (const folder of folders) await remove(path.join(layout.slots, folder));
+      } finally {
+        leave();
+      }
+    }
+  }
+
+  /** Gives the bytes freed. */
+  async removeRun(runId: string): Promise<number> {
+    const { notes, folder } = this.#layout(runId);
+    // The notes go first, so that a checkout never counts as ready while only a part of it is left.
+    return (await remove(notes)) + (await remove(folder));
+  }
+
+  /** About what `removeRun` would free. */
+  sizeOfRun(runId: string): Promise<number> {
+    return sizeOf(this.#layout(runId).folder);
+  }
+
+  /** The runs that have a folder on this machine. */
+  listRuns(): Promise<string[]> {
+    const names = namesIn(this.#folder).filter((name) => !name.startsWith('.'));
+    return Promise.resolve(names.map(decodeURIComponent).sort());
+  }
+
+  /** Removes the mirrors and packs that no run has used for a time. Gives the bytes freed. */
+  async pruneCaches(olderThanMs: number): Promise<number> {
+    const beforeMs = Date.now() + 1 - olderThanMs;
+    let bytes = await this.#mirrors.prune(beforeMs);
+    for (const file of namesIn(this.#packCache).map((name) => path.join(this.#packCache, name))) {
+      if ((lstat(file)?.mtimeMs ?? Infinity) <= beforeMs) bytes += await remove(file);
+    }
+    return bytes;
+  }
+
+  async #fill(slot: Slot, request: OpenRequest, unlock: () => void): Promise<Workspace> {
+    const [layout, primary] = [this.#layout(request.runId), primaryOf(request.repositories)];
+    const { archive, root } = slot.checkout;
+    const places = request.repositories.map(({ name, primary }) => {
+      return { name, primary, path: primary ? root : contextPath(layout, name) };
+    });
+    const remote = { git: this.#git, origin: primary.remoteUrl, token: this.options.token };
+    const workspace = new OpenWorkspace(slot, places, request.files, remote, unlock);
+    if (slot.notes && !(await canServe(archive, slot.notes, request.files))) slot.startOver();
+    const { prepared } = slot.notes ?? {};
+    // What an interrupted copy or setup left behind cannot be told from the whole.
+    if (!slot.notes) await remove(root);
+    await workspace.restore(prepared?.from === request.files ? prepared.to : request.files);
+    for (const repository of request.repositories) {
+      if (!repository.primary) await prepareSecondary(archive, layout, repository, workspace, request);
+    }
+    if (!slot.notes) {
+      const { donor } = request;
+      const findDonor: FindDonor = () =>
+        findReady(layout, request.slot) ?? (donor && findReady(this.#layout(donor.runId), donor.slot));
+      await preparePrimary(slot, workspace, primary, findDonor, request);
+    }
+    request.signal?.throwIfAborted();
+    return workspace;
+  }
+
+  /** Waits for a slot's turn in this process. */
+  async #enter(runId: string, name: string, signal?: AbortSignal): Promise<{ slot: Slot; leave: () => void }> {
+    const key = JSON.stringify([runId, name]);
+    const use = this.#slotsInUse.get(key) ?? {
+      slot: this.#recentSlots.get(key) ?? new Slot(this.#layout(runId), name),
+      users: 0,
+    };
+    this.#slotsInUse.set(key, use);
+    use.users++;
+    const done = (): void => {
+      if (--use.users === 0) this.#slotsInUse.delete(key);
+      this.#recentSlots.set(key, use.slot);
+    };
+    const next = await use.slot.turn(signal).catch((error: unknown) => {
+      done();
+      throw error;
+    });
+    const leave = (): void => {
+      next();
+      done();
+    };
+    return { slot: use.slot, leave };
+  }
+
+  #using<T>(runId: string, work: (archive: Archive) => Promise<T>): Promise<T> {
+    return explainingFullDisk(() => usingArchive(this.#archive(runId), work));
+  }
+
+  #archive(runId: string): Archive {
+    const known = this.#archives.get(runId);
+    if (known?.intact) return known;
+    fs.mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
+    const folders = { gitDir: this.#layout(runId).gitDir, packCache: this.#packCache };
+    const archive = new Archive(this.#git, this.options.blobs, folders);
+    this.#archives.set(runId, archive);
+    return archive;
+  }
+
+  #layout(runId: string): RunLayout {
+    return new RunLayout(this.#folder, runId);
+  }
+}
