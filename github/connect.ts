@@ -1,11 +1,22 @@
 import type { Octokit } from 'octokit';
+import type { Masker } from '../secrets/index.ts';
 import type { Environment } from '../system/paths.ts';
 import type { TokenSource } from '../workspace/index.ts';
-import { configuredApi, impliedBy, PUBLIC_API, siteOf, type Address } from './address.ts';
+import { configuredApi, impliedBy, PUBLIC_API, siteOf, type Address, type RepositoryName } from './address.ts';
 import { installationBearer } from './app.ts';
 import { findCredential, type TokenCredential } from './credentials.ts';
 import { hasStatus, unreachable } from './faults.ts';
-import { octokitOptions, supervise, type Bearer, type Connection } from './requests.ts';
+import { octokitOptions, supervise, type Bearer, type Connection, type Patience } from './requests.ts';
+
+/** A connection to one repository. */
+export interface GitHub extends Patience {
+  octokit: Octokit;
+  address: Address;
+  /** For spreading into a request. */
+  name: RepositoryName;
+  /** Masks the caller's secrets, the App's key, and the tokens minted so far. */
+  masker(): Masker;
+}
 
 const MINTING_LIMIT_MS = 120_000;
 

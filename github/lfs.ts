@@ -2,10 +2,26 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import type { AgentSession } from '../steps/agent/tools/tool.ts';
-import { accessTo, initBare, withScratch, type Setting } from '../workspace/index.ts';
+import type { Environment } from '../system/paths.ts';
+import {
+  accessTo,
+  initBare,
+  withScratch,
+  type PinnedRepository,
+  type Setting,
+  type Workspace,
+} from '../workspace/index.ts';
 import { gitTokens } from './connect.ts';
 import { leak, type Inspection, type LfsPointer } from './outgoing.ts';
+
+/** Where the commits of a push come from. */
+export interface PushSource {
+  workspace: Workspace;
+  /** The workspace's primary repository, as the run pinned it. */
+  repository: PinnedRepository;
+  env: Environment;
+  warn(message: string): Promise<void>;
+}
 
 const CHUNK_BYTES = 8 * 1024 * 1024;
 /** Longer than any secret, so that one which spans two chunks is seen. */
@@ -49,16 +65,16 @@ async function findContent(
 }
 
 export async function uploadLfs(
-  session: AgentSession,
+  source: PushSource,
   inspection: Inspection,
   url: string,
   pointers: LfsPointer[],
 ): Promise<void> {
   if (pointers.length === 0) return;
   const { workspace, git, signal } = inspection;
-  const { location, baseCommit } = session.run.origin.repositories[0]!;
+  const { location, baseCommit } = source.repository;
   if ((await git.find(['lfs', 'version'])) === null) {
-    return session.warn(`The LFS content of ${pointers[0]!.path} was not uploaded. Install git-lfs on the worker.`);
+    return source.warn(`The LFS content of ${pointers[0]!.path} was not uploaded. Install git-lfs on the worker.`);
   }
   const gitDirs = [workspace.gitDir, ...[workspace.path, location ?? []].flat().map((root) => path.join(root, '.git'))];
   // As the run began: a step does not get to choose where content goes.
@@ -75,7 +91,7 @@ export async function uploadLfs(
     for (const pointer of pointers) {
       const content = await findContent(pointer, gitDirs, inspection);
       if (!content) {
-        await session.warn(
+        await source.warn(
           `The LFS content of a version of ${pointer.path} is not on this worker, and was not uploaded.`,
         );
         continue;
@@ -83,7 +99,7 @@ export async function uploadLfs(
       await fs.promises.cp(content, storedAt(gitDir, pointer.oid), { dereference: true });
       oids.add(pointer.oid);
     }
-    const access = await accessTo(url, gitTokens(session.services.env));
+    const access = await accessTo(url, gitTokens(source.env));
     const options = { ...access, config: [...(access.config ?? []), ...config], signal };
     for (const left = [...oids]; left.length > 0;) {
       await git

@@ -1,13 +1,21 @@
 // Issues and comments that are made once, however often a crash repeats the call.
-import type { GitHub } from '../steps/agent/github/tool.ts';
-import type { ToolContext } from '../steps/agent/tools/tool.ts';
+import type { Backend } from '../store/backend.ts';
 import { hashOf } from '../store/blobs.ts';
 import { readDocument, runFolder } from '../store/documents.ts';
+import type { GitHub } from './connect.ts';
 import { createOnce } from './requests.ts';
 
 interface Post {
   body?: string | null;
   html_url: string;
+}
+
+/** What identifies one post, and where the first attempt at it is recorded. */
+export interface PostKey {
+  backend: Backend;
+  runId: string;
+  /** Unique in the run, and the same on every attempt. */
+  idempotencyKey: string;
 }
 
 interface Posting<T> {
@@ -25,12 +33,11 @@ export const withoutMark = (body: string): string => body.replace(/\s*<!-- capst
 /** GitHub has no idempotency keys, so the body gets an invisible mark, which a repeated call looks for. */
 export async function postOnce<T extends Post>(
   github: GitHub,
-  { session, callId }: ToolContext,
+  { backend, runId, idempotencyKey }: PostKey,
   posting: Posting<T>,
 ): Promise<T> {
-  const { backend } = session.store;
-  const id = hashOf(callId).slice(0, 24);
-  const [mark, key] = [`<!-- capstan:${id} -->`, `${runFolder(session.run.id)}/github/${id}.json`];
+  const id = hashOf(idempotencyKey).slice(0, 24);
+  const [mark, key] = [`<!-- capstan:${id} -->`, `${runFolder(runId)}/github/${id}.json`];
   const earlier = await readDocument<{ since: string }>(backend, key);
   const since = earlier?.since ?? new Date(Date.now() - CLOCK_MARGIN_MS).toISOString().replace(/\.\d+/, '');
   if (!earlier) await backend.write(key, JSON.stringify({ format: 1, since }), { durable: true });

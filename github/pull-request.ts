@@ -1,7 +1,7 @@
 // The one pull request of a run and its resumes.
 import { CapstanError, messageOf } from '../common/errors.ts';
-import type { GitHub } from '../steps/agent/github/tool.ts';
 import { fullName, impliedBy } from './address.ts';
+import type { GitHub } from './connect.ts';
 import { GitHubError, hasStatus, ifMissing } from './faults.ts';
 import type { Lineage, Opened } from './lineage.ts';
 import { createOnce, CREATES } from './requests.ts';

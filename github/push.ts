@@ -1,10 +1,9 @@
 // Puts a commit on the run's branch at the remote, and never over anyone else's.
 import { CapstanError } from '../common/errors.ts';
-import type { GitHub } from '../steps/agent/github/tool.ts';
-import type { AgentSession } from '../steps/agent/tools/tool.ts';
 import { Git, GitError, parseRefs, type Workspace } from '../workspace/index.ts';
 import { siteOf, fullName } from './address.ts';
-import { uploadLfs } from './lfs.ts';
+import type { GitHub } from './connect.ts';
+import { uploadLfs, type PushSource } from './lfs.ts';
 import type { Lineage } from './lineage.ts';
 import { inspectOutgoing } from './outgoing.ts';
 import { backoffMs, MAX_RETRIES, pause } from './requests.ts';
@@ -38,13 +37,12 @@ export class RemoteBranch {
   readonly #ref: string;
 
   constructor(
-    private readonly session: AgentSession,
-    private readonly workspace: Workspace,
+    private readonly source: PushSource,
     private readonly github: GitHub,
     private readonly lineage: Lineage,
   ) {
     const { address } = github;
-    this.#url = session.run.origin.repositories[0]!.remoteUrl ?? `${siteOf(address.api)}/${fullName(address)}.git`;
+    this.#url = source.repository.remoteUrl ?? `${siteOf(address.api)}/${fullName(address)}.git`;
     this.#ref = `refs/heads/${lineage.branch}`;
   }
 
@@ -57,14 +55,15 @@ export class RemoteBranch {
   }
 
   async #push({ commit, tree }: Head): Promise<void> {
-    const { session, workspace, github, lineage } = this;
+    const { source, github, lineage } = this;
+    const { workspace, env } = source;
     const { signal } = github;
     const heads = await this.#heads();
     let tip = heads.get(this.#ref);
     if (tip === commit) return;
     let foreign = await this.#mustKeep(tip, commit);
-    const inspection = { workspace, git: Git.forUser(session.services.env), masker: github.masker(), signal };
-    await uploadLfs(session, inspection, this.#url, await inspectOutgoing(inspection, commit, [...heads.values()]));
+    const inspection = { workspace, git: Git.forUser(env), masker: github.masker(), signal };
+    await uploadLfs(source, inspection, this.#url, await inspectOutgoing(inspection, commit, [...heads.values()]));
 
     for (let tries = 1; ; tries++) {
       await lineage.recordPush(commit, { tree, foreign });
@@ -89,7 +88,7 @@ export class RemoteBranch {
   /** Runs git against the remote, and again after an outage. */
   async #reach(args: string[]): ReturnType<Workspace['git']> {
     for (let retries = 0; ; retries++) {
-      const result = await this.workspace.git(args, { allowFailure: true, signal: this.github.signal });
+      const result = await this.source.workspace.git(args, { allowFailure: true, signal: this.github.signal });
       if (result.code === 0 || !OUTAGE.test(result.stderr) || retries === MAX_RETRIES) return result;
       await pause(this.github, backoffMs(retries), `git ${args[0]} did not get through.`);
     }
@@ -101,7 +100,9 @@ export class RemoteBranch {
     const own = await this.lineage.pushOf(tip);
     const foreign = own ? own.foreign : tip;
     if (foreign === null) return null;
-    const ancestry = await this.workspace.git(['merge-base', '--is-ancestor', foreign, commit], { allowFailure: true });
+    const ancestry = await this.source.workspace.git(['merge-base', '--is-ancestor', foreign, commit], {
+      allowFailure: true,
+    });
     if (ancestry.code === 0) return foreign;
     const { branch } = this.lineage;
     throw new CapstanError(

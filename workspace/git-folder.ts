@@ -18,6 +18,7 @@ import {
   type BytePath,
   type Stamp,
 } from './disk.ts';
+import type { Git } from './git.ts';
 import { parseIndex, type IndexEntry } from './index-file.ts';
 import { initBare, type Oid } from './objects.ts';
 import { formatRefs, parseRefs, readRefs, type Refs, type RepositoryState } from './state.ts';
@@ -62,6 +63,40 @@ export function findGitDir(root: string, folder: BytePath): BytePath | undefined
   return usable ? gitDir : undefined;
 }
 
+/**
+ * The entries of a git folder's index. Git turns a copy of a split or sparse one into a plain one first.
+ * @param objectFolder Holds the trees that a sparse index names. Without it, those stay entries of their own.
+ */
+export async function readIndex(
+  git: Git,
+  scratchParent: string,
+  root: string,
+  gitDir: BytePath,
+  objectFolder?: string,
+): Promise<IndexEntry[]> {
+  const folder = onDisk(root, gitDir).toString();
+  const data = readRegular(path.join(folder, 'index'));
+  if (!data) return [];
+  try {
+    const entries = parseIndex(data, objectFolder === undefined);
+    if (entries) return entries;
+  } catch (cause) {
+    if (!(cause instanceof RangeError)) throw cause;
+    const fix = 'Have the step leave it to git, or remove it and run "git reset".';
+    throw new CapstanError(`The step left ${fromBytes(gitDir)}/index damaged. ${fix}`, { cause });
+  }
+  return withScratch(scratchParent, async (scratch) => {
+    initBare(scratch);
+    fs.writeFileSync(path.join(scratch, 'index'), data);
+    for (const name of namesIn(folder).filter((name) => name.startsWith('sharedindex.'))) {
+      fs.writeFileSync(path.join(scratch, name), readRegular(path.join(folder, name)) ?? '');
+    }
+    const env = { GIT_DIR: scratch, GIT_WORK_TREE: scratch, GIT_OBJECT_DIRECTORY: objectFolder };
+    await git.isolated().run(['update-index', '--no-split-index', '--force-write-index'], { cwd: scratch, env });
+    return parseIndex(fs.readFileSync(path.join(scratch, 'index')))!;
+  });
+}
+
 export async function indexEntries({ trees }: Archive, state: RepositoryState): Promise<IndexEntry[]> {
   const plain = [...(await trees.flatten(state.index))].map(([path, { mode, oid }]) => ({ path, mode, oid, flags: 0 }));
   return [...plain, ...state.flagged];
@@ -77,7 +112,7 @@ export class GitFolder {
 
   constructor(
     private readonly archive: Archive,
-    root: string,
+    private readonly root: string,
     readonly path: BytePath,
     readonly gitDir: BytePath,
   ) {
@@ -156,34 +191,11 @@ export class GitFolder {
   }
 
   async #readIndex(): Promise<Pick<RepositoryState, 'index' | 'flagged'>> {
-    const data = readRegular(path.join(this.#folder, 'index'));
-    if (!data) return { index: EMPTY_TREE, flagged: [] };
-    let entries: IndexEntry[];
-    try {
-      entries = parseIndex(data) ?? (await this.#expand(data));
-    } catch (cause) {
-      if (!(cause instanceof RangeError)) throw cause;
-      const fix = 'Have the step leave it to git, or remove it and run "git reset".';
-      throw new CapstanError(`The step left ${fromBytes(this.gitDir)}/index damaged. ${fix}`, { cause });
-    }
+    const { objects } = this.archive;
+    const entries = await readIndex(objects.git, objects.gitDir, this.root, this.gitDir, objects.folder);
     // An entry that is only intended names the empty blob, which git may not have written.
     this.archive.objects.write('blob', Buffer.alloc(0));
     const plain = entries.filter(({ flags }) => flags === 0).map((entry): [BytePath, Entry] => [entry.path, entry]);
     return { index: await this.archive.trees.edit(EMPTY_TREE, plain), flagged: entries.filter(({ flags }) => flags) };
-  }
-
-  /** Has git turn a copy of a split or sparse index into a plain one. */
-  #expand(data: Buffer): Promise<IndexEntry[]> {
-    const { objects } = this.archive;
-    return withScratch(objects.gitDir, async (scratch) => {
-      initBare(scratch);
-      fs.writeFileSync(path.join(scratch, 'index'), data);
-      for (const name of namesIn(this.#folder).filter((name) => name.startsWith('sharedindex.'))) {
-        fs.writeFileSync(path.join(scratch, name), readRegular(path.join(this.#folder, name)) ?? '');
-      }
-      const env = { GIT_DIR: scratch, GIT_WORK_TREE: scratch, GIT_OBJECT_DIRECTORY: objects.folder };
-      await objects.git.run(['update-index', '--no-split-index', '--force-write-index'], { cwd: scratch, env });
-      return parseIndex(fs.readFileSync(path.join(scratch, 'index')))!;
-    });
   }
 }

@@ -15,7 +15,7 @@ const FIXED_BYTES = 62;
 const CHECKSUM_BYTES = 20;
 
 /** The entries; undefined for a split or sparse index, which git must expand first. Throws if it is no index. */
-export function parseIndex(data: Buffer): IndexEntry[] | undefined {
+export function parseIndex(data: Buffer, allowSparse = false): IndexEntry[] | undefined {
   if (data.toString('latin1', 0, 4) !== 'DIRC') throw new RangeError('no index signature');
   const version = data.readUInt32BE(4);
   const entries: IndexEntry[] = [];
@@ -43,7 +43,8 @@ export function parseIndex(data: Buffer): IndexEntry[] | undefined {
     });
   }
   for (; at < data.length - CHECKSUM_BYTES; at += 8 + data.readUInt32BE(at + 4)) {
-    if (['link', 'sdir'].includes(data.toString('latin1', at, at + 4))) return undefined;
+    const extension = data.toString('latin1', at, at + 4);
+    if (extension === 'link' || (extension === 'sdir' && !allowSparse)) return undefined;
   }
   return entries;
 }

@@ -7,5 +7,5 @@ export { withScratch } from './disk.ts';
 export { Git, GitError, type Setting } from './git.ts';
 export { Mirrors } from './mirrors.ts';
 export { initBare } from './objects.ts';
-export { accessTo, isUrl, type TokenSource } from './remote.ts';
+export { accessTo, isUrl, withoutCredentials, type TokenSource } from './remote.ts';
 export { parseRefs } from './state.ts';

@@ -1,12 +1,14 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
 import type { Hash } from '../store/blobs.ts';
 import type { Archive } from './archive.ts';
 import { commitEverything } from './commit.ts';
 import { explainingFullDisk } from './disk.ts';
+import { listFiles } from './list-files.ts';
 import { runSafeGit, type RemoteAccess } from './safe-git.ts';
 import type { Slot } from './slot.ts';
-import type { Workspace, WorkspaceGitOptions } from './types.ts';
+import type { ListOptions, Workspace, WorkspaceGitOptions } from './types.ts';
 
 /** The checkout was deleted while it was open. Opening it again rebuilds it, so the step can be tried again. */
 export class WorkspaceLostError extends CapstanError {
@@ -88,6 +90,18 @@ export class OpenWorkspace implements Workspace {
 
   hasIgnoredFiles(): Promise<boolean> {
     return this.#inTurn(async ({ checkout }) => (await checkout.read()).hasIgnored);
+  }
+
+  async listFiles(folder: string, options?: ListOptions): Promise<string[]> {
+    try {
+      const real = fs.realpathSync.native(folder);
+      const roots = this.repositories.map(({ path }) => path).filter((path) => fs.existsSync(path));
+      const root = roots.map((path) => fs.realpathSync.native(path)).find((root) => `${real}/`.startsWith(`${root}/`));
+      if (!root) throw new CapstanError(`${folder} is outside the run's repositories, so it cannot be listed.`);
+      return await listFiles(this.remote.git, this.gitDir, root, real, options);
+    } finally {
+      this.check();
+    }
   }
 
   git(args: string[], options: WorkspaceGitOptions = {}): ReturnType<Workspace['git']> {

@@ -49,6 +49,12 @@ export interface WorkspaceGitOptions {
   signal?: AbortSignal;
 }
 
+export interface ListOptions {
+  /** Also list what `.gitignore` and `info/exclude` leave out. */
+  includeIgnored?: boolean;
+  signal?: AbortSignal;
+}
+
 export interface Workspace {
   /** The primary repository's checkout. */
   path: string;
@@ -62,6 +68,12 @@ export interface Workspace {
   /** Commits every change, as `git add -A` and `git commit` would. False if there was none. */
   commitAll(message: string): Promise<boolean>;
   hasIgnoredFiles(): Promise<boolean>;
+  /**
+   * The tracked files, and the untracked ones that are not ignored, with those of submodules and nested repositories.
+   * The paths are sorted and start at `folder`. Only the last part of one can be a link.
+   * @param folder The absolute path of a folder in any of `repositories`.
+   */
+  listFiles(folder: string, options?: ListOptions): Promise<string[]>;
   /**
    * Runs git on the checkout's files with a copy of its refs and index, and none of its configuration or hooks. For
    * reading and pushing: what it does to refs or the index is dropped. `push`, `fetch` and `ls-remote` get the user's

@@ -1,4 +1,5 @@
 import { CapstanError } from '../../../common/errors.ts';
+import type { GitHub } from '../../../github/connect.ts';
 import { Lineage } from '../../../github/lineage.ts';
 import { isOpen, NoDrafts, PullRequests, type Proposal, type Pull } from '../../../github/pull-request.ts';
 import { RemoteBranch, type Head } from '../../../github/push.ts';
@@ -6,7 +7,7 @@ import { StoreError } from '../../../store/backend.ts';
 import { WorkspaceLostError, type Workspace } from '../../../workspace/index.ts';
 import { defineTool, parameters, StepFailure, type AgentSession, type ToolContext } from '../tools/tool.ts';
 import { NOTHING_TO_PROPOSE, rememberPull } from './agent.ts';
-import { BODY, TITLE, withGitHub, type GitHub } from './tool.ts';
+import { BODY, TITLE, withGitHub } from './tool.ts';
 
 /** Commits what is left. Undefined if the files are as the run found them. */
 async function commitWork(session: AgentSession, workspace: Workspace, message: string): Promise<Head | undefined> {
@@ -53,7 +54,13 @@ async function propose(github: GitHub, context: ToolContext, head: Head, proposa
     await insistOnMerged(existing, head, lineage);
     return report(existing, 'These changes are already merged, in');
   }
-  await new RemoteBranch(session, await session.workspace(), github, lineage).push(head);
+  const source = {
+    workspace: await session.workspace(),
+    repository: repositories[0]!,
+    env: session.services.env,
+    warn: (message: string) => session.warn(message),
+  };
+  await new RemoteBranch(source, github, lineage).push(head);
   return existing
     ? report(await pulls.update(existing, proposal), 'Updated')
     : report(await pulls.open(proposal, baseRef), 'Opened');

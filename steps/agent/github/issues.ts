@@ -1,9 +1,10 @@
 // The github_issues toolbox.
-import { postOnce } from '../../../github/post-once.ts';
+import type { GitHub } from '../../../github/connect.ts';
+import { postOnce, type PostKey } from '../../../github/post-once.ts';
 import { CREATES } from '../../../github/requests.ts';
-import { parameters } from '../tools/tool.ts';
+import { parameters, type ToolContext } from '../tools/tool.ts';
 import { authorOf, bodyOf, listed, NUMBER, PAGE, PAGE_SIZE, remark, STATE, type Filtered } from './listing.ts';
-import { BODY, githubTool, REPOSITORY, TITLE, type GitHub } from './tool.ts';
+import { BODY, githubTool, REPOSITORY, TITLE } from './tool.ts';
 
 interface Issue {
   number: number;
@@ -14,6 +15,10 @@ interface Issue {
 }
 
 const LABELS = { type: 'array', items: { type: 'string' } };
+
+function postKey({ session, callId }: ToolContext): PostKey {
+  return { backend: session.store.backend, runId: session.run.id, idempotencyKey: callId };
+}
 
 function headline(issue: Issue): string {
   const labels = issue.labels.map((label) => ` [${typeof label === 'string' ? label : label.name}]`).join('');
@@ -58,7 +63,7 @@ export const createIssue = githubTool<{ title: string; body: string; labels?: st
     const { octokit, name } = github;
     const { issues } = octokit.rest;
     const fields = { ...name, title: github.masker().text(title), labels: labels && github.masker().json(labels) };
-    const issue = await postOnce(github, context, {
+    const issue = await postOnce(github, postKey(context), {
       body,
       create: (body) => issues.create({ ...fields, body, ...CREATES }),
       list: (since) => octokit.paginate(issues.listForRepo, { ...name, since, state: 'all', per_page: 100 }),
@@ -74,7 +79,7 @@ export const commentOnIssue = githubTool<{ number: number; body: string }>({
     const { octokit, name } = github;
     const { issues } = octokit.rest;
     const issue = { ...name, issue_number: number };
-    const comment = await postOnce(github, context, {
+    const comment = await postOnce(github, postKey(context), {
       body,
       create: (body) => issues.createComment({ ...issue, body, ...CREATES }),
       list: (since) => octokit.paginate(issues.listComments, { ...issue, since, per_page: 100 }),

@@ -1,23 +1,13 @@
 // What the GitHub tools share: a connection to one repository, and masking of the secrets that it adds.
-import type { Octokit } from 'octokit';
 import { CapstanError } from '../../../common/errors.ts';
-import { addressOf, type Address, type RepositoryName } from '../../../github/address.ts';
+import { addressOf } from '../../../github/address.ts';
 import { installationTokens } from '../../../github/app.ts';
-import { bearerFor, connect } from '../../../github/connect.ts';
+import { bearerFor, connect, type GitHub } from '../../../github/connect.ts';
 import { credentialFor } from '../../../github/credentials.ts';
 import type { Patience } from '../../../github/requests.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
 import type { Masker } from '../../../secrets/index.ts';
 import { defineTool, type ToolContext, type ToolDefinition } from '../tools/tool.ts';
-
-export interface GitHub extends Patience {
-  octokit: Octokit;
-  address: Address;
-  /** For spreading into a request. */
-  name: RepositoryName;
-  /** The step's masker, with the App's key and the tokens minted so far. */
-  masker(): Masker;
-}
 
 export const REPOSITORY: Record<string, JsonSchema> = {
   repository: { type: 'string', description: "OWNER/NAME. By default, this run's own repository." },
