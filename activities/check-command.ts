@@ -1,9 +1,9 @@
-import { stepAt } from '../manifest/index.ts';
-import type { Plan, RunStep, TaskStep } from '../manifest/plan.ts';
-import { loadRun } from '../runs/origin.ts';
-import { run as runScript } from '../steps/run/work.ts';
+import { childrenOf, stepAt } from '../manifest/index.ts';
+import type { Plan } from '../manifest/plan.ts';
+import { run as runKind, type RunStep } from '../steps/run/spec.ts';
+import { work as runScript } from '../steps/run/work.ts';
 import { once, type ActivityContext } from '../steps/session/context.ts';
-import { closing, failureFrom, resultOf } from '../steps/session/lifecycle.ts';
+import { closing, failureFrom, storeResult } from '../steps/session/lifecycle.ts';
 import { StepSession } from '../steps/session/session.ts';
 import type { Site } from '../steps/session/types.ts';
 import type { RunRecord } from '../store/runs.ts';
@@ -13,7 +13,18 @@ const HOUR_MS = 3_600_000;
 function asStep({ commands, env, sandbox }: Plan, name: string): RunStep {
   const script = commands.find((command) => command.name === name)!.command;
   const oneTry = { retry: { attempts: 1, delayMs: 0 }, maxVisits: 1, continueOnError: false };
-  return { kind: 'run', id: name, name, script, env, sandbox, workingDirectory: null, timeoutMs: HOUR_MS, ...oneTry };
+  return {
+    kind: 'run',
+    spec: runKind,
+    id: name,
+    name,
+    run: script,
+    env,
+    sandbox,
+    workingDirectory: null,
+    timeoutMs: HOUR_MS,
+    ...oneTry,
+  };
 }
 
 /** Runs a locked command, and gives why it failed or else null. It is a check: what it writes is not kept. */
@@ -24,14 +35,14 @@ export async function checkCommand(
   const { site, name, record } = input;
   const { store } = context.services;
   if (record) await store.runs.publish(site.run.id, record);
-  const run = await loadRun(store, site.run.origin);
-  const plan = site.frame.task ? (stepAt(run.plan, site.frame.task.address).step as TaskStep).plan : run.plan;
+  const run = await context.services.loadRun(site.run.origin);
+  const plan = site.frame.task ? childrenOf(stepAt(run.plan, site.frame.task.address).step).plan! : run.plan;
   const call = { ...site, address: [], attempt: 1, visit: null };
   const { reason } = await once(context, run.id, site.key, () =>
     closing(new StepSession(context, run, plan, asStep(plan, name), call), async (session) => {
       const outcome = await runScript(session).catch((error: unknown) => failureFrom(session, error));
       if (outcome.ok) session.log.note('Passed.');
-      return resultOf(
+      return storeResult(
         session,
         outcome.ok ? { ok: true, output: null } : { ok: false, reason: outcome.reason },
         site.files,

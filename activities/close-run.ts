@@ -4,7 +4,6 @@ import { CapstanError } from '../common/errors.ts';
 import { NOTHING_RAN } from '../common/nothing-ran.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
 import { closeServers } from '../mcp/pool.ts';
-import { loadRun } from '../runs/origin.ts';
 import { lastRecord, publishLastRecord, registerRun } from '../runs/record.ts';
 import type { ActivityContext, Services } from '../steps/session/context.ts';
 import { StoreError } from '../store/backend.ts';
@@ -25,8 +24,12 @@ export async function publishRecord(
 const keptFiles = (runId: string): string =>
   `Its files are kept: see "capstan snapshots ${runId}" and "capstan checkout".`;
 
-async function publishBranch({ store, workspaces }: Services, origin: Hash, files: Hash): Promise<string | null> {
-  const run = await loadRun(store, origin);
+async function publishBranch(
+  { store, loadRun, workspaces }: Services,
+  origin: Hash,
+  files: Hash,
+): Promise<string | null> {
+  const run = await loadRun(origin);
   const { repositories } = run.origin;
   const message = `${run.plan.name}\n\nWhat Capstan run ${run.id} left uncommitted.`;
   const history = workspaces.history(run.id, repositories);

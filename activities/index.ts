@@ -1,12 +1,15 @@
-import { AGENT_ACTIVITIES } from '../steps/agent/index.ts';
+import { advance } from '../steps/conversation/advance.ts';
+import type { MoveInput } from '../steps/conversation/progress.ts';
 import { askFeedback, settleFeedback } from '../steps/feedback/work.ts';
 import { closeForEach, landItems, openForEach, recordItems, removeSlots, reportItems } from '../steps/for_each/work.ts';
-import { concludeStep } from '../steps/session/conclude.ts';
+import { doWork } from '../steps/index.ts';
+import { conclude } from '../steps/session/conclude.ts';
 import type { ActivityContext } from '../steps/session/context.ts';
+import { finishStep, withSession } from '../steps/session/lifecycle.ts';
+import type { StepCall, StepResult } from '../steps/session/types.ts';
 import { closeSubtask, openSubtask } from '../steps/task/work.ts';
 import { checkCommand } from './check-command.ts';
 import { closeRun, publishRecord } from './close-run.ts';
-import { executeStep } from './execute-step.ts';
 import { openRun } from './open-run.ts';
 
 /** Every activity, by the name that histories know it by. */
@@ -15,8 +18,9 @@ export const ACTIVITIES = {
   publishRecord,
   checkCommand,
   closeRun,
-  executeStep,
-  concludeStep,
+  executeStep: (context, call: StepCall) => finishStep(context, call, doWork),
+  concludeStep: (context, { call, result }: { call: StepCall; result: StepResult }) =>
+    withSession(context, call, (session) => conclude(session, result)),
   askFeedback,
   settleFeedback,
   openForEach,
@@ -27,7 +31,16 @@ export const ACTIVITIES = {
   removeSlots,
   openSubtask,
   closeSubtask,
-  ...AGENT_ACTIVITIES,
+  // The rest are loaded on first use, so a run with no model starts no slower.
+  askPrompt: async (context, input: MoveInput) => (await import('../steps/prompt/work.ts')).askPrompt(context, input),
+  openAgent: async (context, input: MoveInput) =>
+    advance(context, input, (await import('../steps/agent/open.ts')).open),
+  askAgent: async (context, input: MoveInput) => advance(context, input, (await import('../steps/agent/ask.ts')).ask),
+  runTools: async (context, input: MoveInput) => (await import('../steps/agent/batch.ts')).runTools(context, input),
+  runOutsideAgent: async (context, input: MoveInput) =>
+    (await import('../steps/agent/outside/index.ts')).runOutsideAgent(context, input),
+  summarizeAgent: async (context, input: MoveInput) =>
+    advance(context, input, (await import('../steps/agent/summarize.ts')).summarize),
 } satisfies Record<string, (context: ActivityContext, input: never) => Promise<unknown>>;
 
 export type ActivityName = keyof typeof ACTIVITIES;

@@ -1,26 +1,29 @@
 // A run's first activity: from a request to an origin, a workspace and an outline of the graph.
 import { CapstanError, messageOf } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
-import { compileOrThrow, resolveInputs } from '../manifest/index.ts';
+import { outlineGraph, reachableSteps, type GraphOutline } from '../manifest/graph.ts';
+import { resolveInputs } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
-import { loadRun, rememberRun, type LoadedRun, type RunOrigin } from '../runs/origin.ts';
-import { checkReadiness, reachableSteps } from '../runs/readiness.ts';
+import { rememberRun, type LoadedRun, type RunOrigin } from '../runs/origin.ts';
+import { checkReadiness } from '../runs/readiness.ts';
 import { registerRun } from '../runs/record.ts';
 import { repositoryRequests } from '../runs/repositories.ts';
 import { readRequest, type RunRequest } from '../runs/request.ts';
 import { incompatibility, inheritedOrigin, loadResumeBase, type ResumeBase } from '../runs/resume.ts';
 import { Masker } from '../secrets/index.ts';
+import { originalList } from '../steps/for_each/resume.ts';
+import { compileOrThrow } from '../steps/index.ts';
 import { chooseEdge } from '../steps/session/conclude.ts';
 import { once, type ActivityContext } from '../steps/session/context.ts';
 import { closing, failureFrom } from '../steps/session/lifecycle.ts';
-import { outlineGraph } from '../steps/session/outline.ts';
 import { StepSession } from '../steps/session/session.ts';
-import type { GraphOutline, Site } from '../steps/session/types.ts';
+import type { Site } from '../steps/session/types.ts';
 import type { Hash } from '../store/blobs.ts';
 import type { Store } from '../store/index.ts';
 import type { ResumePoint, RunHeader, RunRecord } from '../store/runs.ts';
 import { contextOf, loadErrors } from '../store/snapshots.ts';
 import { putValue, type Value } from '../store/values.ts';
+import type { Environment } from '../system/paths.ts';
 import { locateSource } from '../workspace/index.ts';
 
 export interface OpenedRun {
@@ -87,7 +90,7 @@ async function createOrigin(
     inputs,
   });
 
-  const base = resume && (await loadResumeBase(store, resume));
+  const base = resume && (await loadResumeBase(context.services, resume));
   const refusal = base && incompatibility(base, plan);
   if (refusal) throw new CapstanError(refusal);
   if (!base) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs, env);
@@ -101,7 +104,7 @@ async function createOrigin(
     store.blobs.putJson(source),
   ]);
   const start = base
-    ? await inheritedOrigin(store, base, plan)
+    ? { ...inheritedOrigin(base), list: await originalList(store, base, plan) }
     : { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
   const origin: RunOrigin = {
     format: 1,
@@ -175,10 +178,17 @@ export async function originAfterCancel(
   const brief = { ...context, signal, again: true };
   try {
     const { origin } = await once(brief, input.runId, 'origin', () => createOrigin(brief, input));
-    return { origin, head: (await loadRun(context.services.store, origin)).origin.head };
+    return { origin, head: (await context.services.loadRun(origin)).origin.head };
   } catch {
     return undefined;
   }
+}
+
+function historyLimitOf({ CAPSTAN_HISTORY_LIMIT: text }: Environment): number | undefined {
+  if (!text) return undefined;
+  const limit = Number(text);
+  if (Number.isInteger(limit) && limit >= 50 && limit <= 10_000) return limit;
+  throw new CapstanError(`CAPSTAN_HISTORY_LIMIT is "${text}". Set it to a number of events from 50 to 10000.`);
 }
 
 /** Gives null if the store already has another run under this id. */
@@ -187,11 +197,12 @@ export async function openRun(context: ActivityContext, input: OpenRunInput): Pr
   const { runId } = input;
   if ((await store.runs.record(runId)).version > 0) return null;
 
+  const historyLimit = historyLimitOf(context.services.env);
   const { origin } = await once(context, runId, 'origin', () => createOrigin(context, input));
-  const run = await loadRun(store, origin);
+  const run = await context.services.loadRun(origin);
   const { files, head, inputs } = run.origin;
   const site: Site = {
-    run: { id: runId, origin },
+    run: { id: runId, origin, historyLimit },
     frame: { head, task: null },
     loop: null,
     slot: { name: 'main', donor: null },

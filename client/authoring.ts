@@ -1,10 +1,12 @@
 // The part of the main export that reads, checks and describes manifests. It loads no store and no engine,
 // so a command that needs no more starts from here.
-import { compileOrThrow, toMermaid, type Input } from '../manifest/index.ts';
+import { toMermaid, type Input } from '../manifest/index.ts';
+import { compileOrThrow } from '../steps/index.ts';
 import { readManifest, readOverrides, readValues, type ManifestSource } from './manifests/read.ts';
 import type { StartOptions } from './types.ts';
 
-export { manifestSchema, ManifestError, type Input, type Problem } from '../manifest/index.ts';
+export { ManifestError, type Input, type Problem } from '../manifest/index.ts';
+export { manifestSchema } from '../steps/index.ts';
 export { formatProblem, readAnswer, readManifest, readRepositoryList, validate } from './manifests/read.ts';
 
 /** The manifest's graph, as Mermaid. */

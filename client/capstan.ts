@@ -1,6 +1,5 @@
 import type { Json } from '../common/json.ts';
 import { stepsInKey } from '../common/keys.ts';
-import { loadRun } from '../runs/origin.ts';
 import type { Artifact } from '../store/artifacts.ts';
 import { openStore } from '../store/index.ts';
 import { takeServerDown } from '../worker/presence.ts';
@@ -133,7 +132,7 @@ export class Capstan {
   manifest(run: string): Promise<{ source: Types.ManifestSource; graph: Types.Graph }> {
     return this.#with(run, async (engine, stored) => {
       const source = await engine.store.blobs.getJson<Types.ManifestSource>((await originOf(engine, stored)).manifest);
-      return { source, graph: graphOf((await loadRun(engine.store, stored.record.origin!)).plan) };
+      return { source, graph: graphOf((await engine.loadRun(stored.record.origin!)).plan) };
     });
   }
 

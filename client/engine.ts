@@ -1,5 +1,7 @@
 import { CapstanError } from '../common/errors.ts';
 import { WORKFLOW_TYPE } from '../common/protocol.ts';
+import { runLoader, type LoadRun } from '../runs/origin.ts';
+import { compileOrThrow } from '../steps/index.ts';
 import type { Store } from '../store/index.ts';
 import type { RunHeader, RunRecord } from '../store/runs.ts';
 import type { Environment } from '../system/paths.ts';
@@ -31,6 +33,7 @@ export interface StoredRun {
 /** What the client's verbs share: the settings, the store, and Temporal once one of them needs it. */
 export class Engine {
   readonly cwd: string;
+  readonly loadRun: LoadRun;
   readonly notice: (line: string) => void;
   /** By run: the holds that wait for a follower. */
   readonly #reserved = new Map<string, Hosting>();
@@ -43,6 +46,7 @@ export class Engine {
     readonly options: ClientOptions,
   ) {
     this.cwd = options.cwd ?? process.cwd();
+    this.loadRun = runLoader(store, compileOrThrow);
     this.notice = options.onNotice ?? (() => {});
   }
 

@@ -1,6 +1,7 @@
 // What the client returns. Keys are as `--json` prints them.
 import type { Json, JsonObject } from '../common/json.ts';
-import type { ManifestSource, Step } from '../manifest/plan.ts';
+import type { ManifestSource } from '../manifest/plan.ts';
+import type { KindName } from '../steps/index.ts';
 import type { Failure, ResumePoint } from '../store/runs.ts';
 import type { Shortstat } from '../store/snapshots.ts';
 import type { Usage } from '../store/usage.ts';
@@ -129,7 +130,7 @@ export interface RunProgress {
 /** A manifest's top-level steps and the edges between them. */
 export interface Graph {
   starts_with: string;
-  steps: { id: string; name: string | null; kind: Step['kind'] }[];
+  steps: { id: string; name: string | null; kind: KindName }[];
   /** `on` is `success`, `failure` or a template. */
   edges: { from: string; to: string; on: string }[];
 }

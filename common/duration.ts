@@ -3,6 +3,9 @@ const MINUTE = 60 * SECOND;
 const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
 
+/** Anything longer is read as this, a hundred years, since dates and Temporal's timers cannot hold much more. */
+const FOR_EVER = 36_500 * DAY;
+
 const UNITS: [spelling: RegExp, ms: number][] = [
   [/^(ms|millis(econds?)?)$/, 1],
   [/^(s|secs?|seconds?)$/, SECOND],
@@ -24,7 +27,7 @@ export function parseDuration(text: string): number | undefined {
     total += Number(part[1]) * unit[1];
     rest = rest.slice(part[0].length);
   } while (rest !== '');
-  return Number.isFinite(total) ? Math.round(total) : undefined;
+  return Number.isFinite(total) ? Math.min(Math.round(total), FOR_EVER) : undefined;
 }
 
 /** For people, in the two largest units: `250ms`, `1.5s`, `2m 5s`, `1h`, `3d 4h`. */
@@ -44,4 +47,8 @@ export function formatDuration(ms: number): string {
     .filter(([count]) => count > 0)
     .map(([count, unit]) => `${count}${unit}`)
     .join(' ');
+}
+
+export function timeoutReason({ timeoutMs }: { timeoutMs: number | null }): string {
+  return `Timed out after ${formatDuration(timeoutMs ?? 0)}. Raise the step's "timeout" if it needs longer.`;
 }

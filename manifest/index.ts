@@ -1,12 +1,10 @@
 export { checkValue, inferSchema } from './check-value.ts';
-export { compile, compileOrThrow, parseOverrides } from './compile/index.ts';
 export { parseData, parseValues } from './data.ts';
-export { manifestSchema } from './format/manifest.ts';
+export { outlineGraph, outlineStep, reachableSteps, transition } from './graph.ts';
 export { toMermaid } from './mermaid.ts';
 export type * from './plan.ts';
 export { formatProblem, ManifestError, type Problem } from './problems.ts';
 export { type GivenInputs, resolveInputs } from './resolve-inputs.ts';
 export { describeDifference, signatures } from './signatures.ts';
 export { templatesIn } from './templates.ts';
-export type { ToolboxName, ToolName } from '../steps/agent/toolboxes.ts';
-export { allSteps, stepAt } from './walk.ts';
+export { allSteps, childrenOf, outputInTemplates, stepAt } from './steps.ts';

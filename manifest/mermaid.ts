@@ -1,4 +1,5 @@
 import type { Plan, Step } from './plan.ts';
+import { childrenOf } from './steps.ts';
 
 /** Everything that could mean something to Mermaid, Markdown or HTML becomes an entity. */
 function escape(text: string): string {
@@ -46,9 +47,10 @@ export function toMermaid(plan: Plan): string {
     const nodeOf = (id: string): string => nodes.get(id)!;
     const shapes = steps.flatMap((step) => {
       const node = nodeOf(step.id);
-      if (step.kind === 'feedback') return `${node}{{${label(step)}}}`;
-      if (step.kind !== 'for_each' && step.kind !== 'task') return `${node}[${label(step)}]`;
-      const inside = step.kind === 'task' ? draw(step.plan.steps, `${node}_`, step.plan) : draw(step.body, `${node}_`);
+      if (step.spec.asksPerson) return `${node}{{${label(step)}}}`;
+      if (!step.spec.children) return `${node}[${label(step)}]`;
+      const children = childrenOf(step);
+      const inside = draw(children.steps, `${node}_`, children.plan);
       return [`subgraph ${node}[${label(step)}]`, ...indented(inside), 'end'];
     });
     if (!graph) return [...shapes, ...steps.slice(1).map(({ id }, at) => `${nodeOf(steps[at]!.id)} --> ${nodeOf(id)}`)];

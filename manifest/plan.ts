@@ -1,5 +1,6 @@
 // A manifest after checking: defaults filled in, aliases resolved, inherited settings copied down to each step.
 import type { Json, JsonObject } from '../common/json.ts';
+import type { ScopeValue } from '../template/index.ts';
 
 /** Template source, known to parse. */
 export type Template = string;
@@ -10,7 +11,7 @@ export interface ManifestSource {
   text: string;
   /** For messages, and for the default `name`. */
   fileName?: string;
-  /** The manifests that `task` steps name, by their path from this one's folder. */
+  /** The other manifests that its steps call, by their path from this one's folder. */
   files?: Record<string, string>;
   /** Commands locked at the start, with or without the `config_overrides` wrapper. */
   overrides?: Json;
@@ -30,7 +31,7 @@ export interface Plan {
   commands: LockedCommand[];
   env: Record<string, Template>;
   sandbox: Sandbox;
-  /** Includes those of `task` steps' manifests. */
+  /** Includes those of the manifests that it calls. */
   secrets: string[];
   model: Template | null;
   budget: { tokens: number | null; modelCalls: number | null };
@@ -81,7 +82,8 @@ export interface Sandbox {
   readOnly: boolean;
 }
 
-interface StepBase {
+/** What every step has, whatever its kind. */
+export interface StepSettings {
   id: string;
   name: string | null;
   continueOnError: boolean;
@@ -95,85 +97,35 @@ interface StepBase {
   maxVisits: number;
 }
 
-export interface RunStep extends StepBase {
-  kind: 'run';
-  script: Template;
+/** A step of any kind. The rest of it stands under its kind's name, as in the manifest: see `StepOf`. */
+export interface Step extends StepSettings {
+  kind: string;
+  spec: StepRules;
 }
 
-export interface PromptStep extends StepBase {
-  kind: 'prompt';
-  prompt: Template;
+/** What a worker must have for a step. It is checked before the run starts. */
+export interface Needs {
+  /** A `name` of null leaves the choice to the worker. */
+  model?: { name: Template | null; fast: boolean };
+  /** The step's sandbox, for scripts. */
+  sandbox?: boolean;
+  /** The key by which it runs a real program, which the virtual sandbox cannot. */
+  program?: string;
+  browser?: boolean;
 }
 
-export interface StructuredPromptStep extends StepBase {
-  kind: 'structured_prompt';
-  prompt: Template;
-  returns: JsonSchema;
+/** What the engine asks a step about its kind, in place of testing `kind`. */
+export interface StepRules<S = Step> {
+  /** Whether it has no `timeout` by default. */
+  untimed?: boolean;
+  callsModel?: boolean;
+  asksPerson?: boolean;
+  /** The field that holds the steps inside it: a list that runs in order, or another manifest. */
+  children?(step: S): Step[] | Plan;
+  /** @param plan The manifest that holds the step. */
+  needs?(step: S, plan: Plan): Needs;
+  /** Its output as templates see it, where that is not the output itself. */
+  inTemplates?(step: S, output: Json): ScopeValue;
+  /** The form in which it counts in a signature, where two ways to write it mean the same. */
+  normalize?(step: S): S;
 }
-
-export interface AgentStep extends StepBase {
-  kind: 'agent';
-  extends: 'default' | 'coding' | 'pull_request';
-  instructions: Template | null;
-  role: Template | null;
-  constraints: Template[];
-  /** Built-in toolboxes, those of `extends` included, and names of MCP servers. */
-  toolboxes: string[];
-  /** Strings in `with` are templates. */
-  tools: { name: string; extends: string; with: JsonObject }[];
-  stopSchema: JsonSchema | null;
-  failSchema: JsonSchema | null;
-  model: Template | null;
-  maxTurns: number;
-  /** An outside agent's program and arguments. */
-  command: Template[] | null;
-}
-
-export interface ForEachStep extends StepBase {
-  kind: 'for_each';
-  /** Strings in it are templates. */
-  from: Json;
-  body: Step[];
-  parallel: boolean;
-  concurrency: number;
-  onOverlap: 'rerun' | 'merge' | 'fail';
-}
-
-export interface FeedbackStep extends StepBase {
-  kind: 'feedback';
-  /** Strings in it are templates. */
-  value: Json;
-  schema: JsonSchema | null;
-  message: Template | null;
-}
-
-export interface SaveArtifactStep extends StepBase {
-  kind: 'save_artifact';
-  artifactName: Template;
-  content: Template;
-}
-
-export interface TaskStep extends StepBase {
-  kind: 'task';
-  file: string;
-  /** Strings in it are templates. */
-  inputs: JsonObject;
-  plan: Plan;
-}
-
-export interface VisualCheckStep extends StepBase {
-  kind: 'visual_check';
-  /** The map as written, checked against the manifest's schema. Strings in it are templates. */
-  options: JsonObject;
-}
-
-export type Step =
-  | RunStep
-  | PromptStep
-  | StructuredPromptStep
-  | AgentStep
-  | ForEachStep
-  | FeedbackStep
-  | SaveArtifactStep
-  | TaskStep
-  | VisualCheckStep;

@@ -1,14 +1,14 @@
 // What must stay the same for a finished step to count as finished in a changed manifest.
 //
-// Hashes outlive releases. So a definition is spelled out here in the manifest's own words, never taken from the Plan
-// as a whole, and a key that is added later must be left out (undefined) while it has its default.
+// Hashes outlive releases, so a definition is in the manifest's own words, and a key that is added later must be
+// undefined in a step that does not use it.
 //
 // The manifest's `env` and `sandbox` count, as part of each step that inherits them. Its `model`, `budget`, `secrets`
 // and `mcp_servers` do not: they say what a run works with, and changing them is how a stuck run is mended.
 import { createHash } from 'node:crypto';
 import { isObject } from '../common/json.ts';
 import type { Plan, Routes, Sandbox, Step } from './plan.ts';
-import { stepAt } from './walk.ts';
+import { stepAt } from './steps.ts';
 
 type Definition = Record<string, unknown>;
 
@@ -39,41 +39,13 @@ function manifestDefinition({ steps, routes, startsWith, inputs, commands }: Pla
   };
 }
 
-function kindDefinition(step: Step): string | object {
-  switch (step.kind) {
-    case 'run':
-      return step.script;
-    case 'prompt':
-      return step.prompt;
-    case 'structured_prompt':
-      return { prompt: step.prompt, returns: step.returns };
-    case 'agent':
-      return {
-        extends: step.extends,
-        instructions: step.instructions,
-        role: step.role,
-        constraints: step.constraints,
-        toolboxes: step.toolboxes.toSorted(),
-        tools: step.tools.map((tool) => ({ name: tool.name, extends: tool.extends, with: tool.with })),
-        stop_schema: step.stopSchema,
-        fail_schema: step.failSchema,
-        model: step.model,
-        max_turns: step.maxTurns,
-        command: step.command,
-      };
-    case 'for_each': {
-      const { from, body, parallel, concurrency, onOverlap } = step;
-      return { from, steps: body.map(stepDefinition), parallel, concurrency, on_overlap: onOverlap };
-    }
-    case 'feedback':
-      return { value: step.value, schema: step.schema, message: step.message };
-    case 'save_artifact':
-      return { name: step.artifactName, content: step.content };
-    case 'task':
-      return { file: step.file, inputs: step.inputs, manifest: manifestDefinition(step.plan) };
-    case 'visual_check':
-      return step.options;
-  }
+/** All that stands under the kind's name. */
+function kindDefinition(step: Step): unknown {
+  const value: unknown = Reflect.get(step.spec.normalize?.(step) ?? step, step.kind);
+  const children = step.spec.children?.(step);
+  if (!children) return value;
+  const inner = Array.isArray(children) ? children.map(stepDefinition) : manifestDefinition(children);
+  return Object.fromEntries(Object.entries(value!).map(([key, each]) => [key, each === children ? inner : each]));
 }
 
 function stepDefinition(step: Step): Definition {

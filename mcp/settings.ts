@@ -9,7 +9,7 @@ export type StdioSettings = { command: string[]; env: Record<string, string> };
 export type HttpSettings = { url: string; headers: Record<string, string> };
 
 export function serversOf({ step, plan }: AgentSession): string[] {
-  return step.toolboxes.filter((name) => Object.hasOwn(plan.mcpServers, name));
+  return step.agent.toolboxes.filter((name) => Object.hasOwn(plan.mcpServers, name));
 }
 
 /** `${NAME}` gives a secret. It counts only where the manifest has it, never inside a rendered value. */

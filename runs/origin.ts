@@ -1,6 +1,5 @@
 import type { JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
-import { compileOrThrow } from '../manifest/index.ts';
 import type { ManifestSource, Plan } from '../manifest/plan.ts';
 import type { Hash } from '../store/blobs.ts';
 import { readable } from '../store/format.ts';
@@ -47,10 +46,14 @@ export function rememberRun(hash: Hash, run: LoadedRun): void {
   loaded.set(hash, run);
 }
 
-export function loadRun(store: Store, hash: Hash): Promise<LoadedRun> {
-  return loaded.load(hash, async () => {
-    const origin = await readOrigin(store, hash);
-    const plan = compileOrThrow(await store.blobs.getJson<ManifestSource>(origin.manifest));
-    return { id: origin.id, origin, plan, inputs: await getValue<JsonObject>(store.blobs, origin.inputs) };
-  });
+/** Loads a run by the hash of its origin. */
+export type LoadRun = (origin: Hash) => Promise<LoadedRun>;
+
+export function runLoader(store: Store, compile: (source: ManifestSource) => Plan): LoadRun {
+  return (hash) =>
+    loaded.load(hash, async () => {
+      const origin = await readOrigin(store, hash);
+      const plan = compile(await store.blobs.getJson<ManifestSource>(origin.manifest));
+      return { id: origin.id, origin, plan, inputs: await getValue<JsonObject>(store.blobs, origin.inputs) };
+    });
 }

@@ -2,7 +2,7 @@
 import type { JsonObject } from '../common/json.ts';
 import { visitOfKey } from '../common/keys.ts';
 import type { Plan } from '../manifest/plan.ts';
-import { resultsFolder } from '../steps/session/context.ts';
+import { resultsFolder } from '../store/documents.ts';
 import type { Store } from '../store/index.ts';
 import type { RunEnding, RunHeader, RunRecord } from '../store/runs.ts';
 import { totalOf } from '../store/usage.ts';

@@ -5,6 +5,9 @@ import type { Backend } from './backend.ts';
 /** The folder of everything that belongs to one run alone. */
 export const runFolder = (runId: string): string => `runs/${pathSegment(runId)}`;
 
+/** What a run's activities keep for their own next attempt. It is removed when the run ends. */
+export const resultsFolder = (runId: string): string => `${runFolder(runId)}/results`;
+
 /** Undefined if it is absent, or was left empty by a power cut. */
 export async function readDocument<T>(backend: Backend, key: string): Promise<T | undefined> {
   const data = await backend.read(key);

@@ -1,4 +1,5 @@
 import { mapLimited } from '../common/concurrency.ts';
+import type { Failure } from '../manifest/graph.ts';
 import { pathSegment } from '../system/paths.ts';
 import type { Backend } from './backend.ts';
 import { hashOf, type Hash } from './blobs.ts';
@@ -7,12 +8,9 @@ import { readable } from './format.ts';
 import type { Usage } from './usage.ts';
 import type { Value } from './values.ts';
 
-export type ClosedStatus = 'succeeded' | 'failed' | 'cancelled';
+export type { Failure };
 
-export interface Failure {
-  step: string;
-  message: string;
-}
+export type ClosedStatus = 'succeeded' | 'failed' | 'cancelled';
 
 export interface ResumePoint {
   run: string;

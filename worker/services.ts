@@ -1,8 +1,10 @@
 import { asyncLocalStorage as activities } from '@temporalio/activity';
+import { runLoader } from '../runs/origin.ts';
 import { workspacesFor } from '../runs/workspaces.ts';
 import { Shells, type VirtualCommand } from '../sandbox/index.ts';
-import type { CustomTool } from '../steps/agent/custom-tool.ts';
+import { compileOrThrow } from '../steps/index.ts';
 import type { Services } from '../steps/session/context.ts';
+import type { CustomTool } from '../steps/session/custom-tool.ts';
 import { Store } from '../store/index.ts';
 import { PatientBackend } from '../store/patient.ts';
 import { homeFolder, type Environment } from '../system/paths.ts';
@@ -52,5 +54,6 @@ export function createServices(
     temporalAddress: server.address,
     closedAddresses: server.otherAddresses,
   });
-  return { env, home, store, workspaces: workspacesFor(env, store), shells, tools, count };
+  const loadRun = runLoader(store, compileOrThrow);
+  return { env, home, store, loadRun, workspaces: workspacesFor(env, store), shells, tools, count };
 }

@@ -38,7 +38,7 @@ const OVERHEAD_MS = 12 * 3_600_000;
 type Fault = 'silent worker' | (typeof FAULT_TYPES)[keyof typeof FAULT_TYPES];
 
 /** How often one call may meet each fault, and whether it then goes to any worker or waits for the same one. */
-const PATIENCE: Record<Fault, { times: number; moves: boolean }> = {
+const RETRY_POLICY: Record<Fault, { times: number; moves: boolean }> = {
   [FAULT_TYPES.interrupted]: { times: Infinity, moves: true },
   // More would suggest that it is the call that kills its workers.
   'silent worker': { times: 20, moves: true },
@@ -79,7 +79,7 @@ export class Dispatcher {
         const fault = faultOf(error);
         if (!fault) throw error.cause ?? error;
         const count = (met.get(fault) ?? 0) + 1;
-        const { times, moves } = PATIENCE[fault];
+        const { times, moves } = RETRY_POLICY[fault];
         met.set(fault, count);
         this.placement = { ...this.placement, epoch: this.placement.epoch + 1 };
         if (moves && sentTo) this.#leave(sentTo);

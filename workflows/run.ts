@@ -1,5 +1,6 @@
 import { CancellationScope, setCurrentDetails, setHandler, upsertMemo, workflowInfo } from '@temporalio/workflow';
 import { abridge } from '../common/abridged.ts';
+import { transition } from '../manifest/graph.ts';
 import type { RunRequest } from '../runs/request.ts';
 import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../store/runs.ts';
 import { Dispatcher, UNPLACED, type Placement } from './dispatcher.ts';
@@ -14,7 +15,6 @@ import {
   type Digest,
   type WorkflowSummary,
 } from './summary.ts';
-import { transition } from './transition.ts';
 import { feedbackSignal, Waits } from './waits.ts';
 import { startWalk, walkOn, type Walk, type WalkObserver } from './walk.ts';
 

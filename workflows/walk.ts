@@ -1,11 +1,11 @@
 // Walks a graph: the run's own, or a task step's.
 import { stepKey } from '../common/keys.ts';
-import type { GraphOutline, Site, StepResult } from '../steps/session/types.ts';
+import { transition, visitLimit, type GraphOutline, type Position } from '../manifest/graph.ts';
+import type { Site, StepResult } from '../steps/session/types.ts';
 import type { Failure, RunRecord } from '../store/runs.ts';
-import type { Lane } from './child.ts';
-import { historyIsLong } from './history.ts';
+import { historyIsLong, historyLimit } from './history.ts';
+import type { Lane } from './lane.ts';
 import { runStep } from './step.ts';
-import { transition, visitLimit, type Position } from './transition.ts';
 
 /** Plain data, so that it carries across continue-as-new. */
 export interface Walk {
@@ -76,7 +76,7 @@ export async function walkOn(
   observer?: WalkObserver,
 ): Promise<{ failure: Failure | null } | undefined> {
   while (walk.position.next !== null) {
-    if (historyIsLong()) return undefined;
+    if (historyIsLong(historyLimit(walk.site.run))) return undefined;
     walk.position = await visit(walk, lane, walk.position.next, observer);
   }
   return { failure: walk.position.failure ?? (await checkCommands(walk, lane, observer)) };

@@ -6,19 +6,13 @@ import path from 'node:path';
 import { decodeText } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import {
-  compile,
-  type ManifestSource,
-  parseData,
-  parseOverrides,
-  parseValues,
-  type Plan,
-  type Problem,
-} from '../../manifest/index.ts';
+import { type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../../manifest/index.ts';
 import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../../manifest/limits.ts';
-import { taskKeysIn } from '../../manifest/task-files.ts';
+import { compile, parseOverrides } from '../../steps/index.ts';
+import { taskKeysIn } from '../../steps/task/files.ts';
 
-export { compileOrThrow, formatProblem, type ManifestSource } from '../../manifest/index.ts';
+export { formatProblem, type ManifestSource } from '../../manifest/index.ts';
+export { compileOrThrow } from '../../steps/index.ts';
 
 const MISSING = 'does not exist. Check the path.';
 

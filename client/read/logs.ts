@@ -4,7 +4,6 @@ import { CapstanError } from '../../common/errors.ts';
 import { idInKey } from '../../common/keys.ts';
 import { suggest } from '../../common/suggest.ts';
 import { allSteps } from '../../manifest/index.ts';
-import { loadRun } from '../../runs/origin.ts';
 import type { LogEntry } from '../../store/logs.ts';
 import type { Engine, StoredRun } from '../engine.ts';
 import { statusOf } from '../runs/reconcile.ts';
@@ -25,16 +24,16 @@ export interface StreamOptions extends LogFilter {
 const CHUNK_BYTES = 1 << 20;
 const POLL_MS = 200;
 
-async function checkStep({ store }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
+async function checkStep({ loadRun }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
   if (!record.origin) return;
-  const { plan } = await loadRun(store, record.origin);
+  const { plan } = await loadRun(record.origin);
   const known = [...allSteps(plan).map((candidate) => candidate.id), ...plan.commands.map(({ name }) => name), 'setup'];
   if (!known.includes(step)) throw new CapstanError(`Run ${id} has no step "${step}". ${suggest(step, known)}`);
 }
 
 async function pointToInheritedLog(engine: Engine, { id, record }: StoredRun, step: string): Promise<void> {
   if (!record.origin) return;
-  const { origin } = await loadRun(engine.store, record.origin);
+  const { origin } = await engine.loadRun(record.origin);
   const inherited = (await engine.store.snapshots.chain(origin.head)).findLast((visit) => visit.step === step);
   if (inherited) engine.notice(`Run ${id} inherited "${step}". Its log is in the run ${inherited.run}.`);
 }

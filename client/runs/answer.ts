@@ -3,7 +3,6 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { FEEDBACK_SIGNAL } from '../../common/protocol.ts';
 import { checkValue } from '../../manifest/index.ts';
-import { loadRun } from '../../runs/origin.ts';
 import { Masker } from '../../secrets/index.ts';
 import { signalsIn, type Answer } from '../../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
@@ -89,8 +88,8 @@ async function checkCounts(temporal: Temporal, id: string, sent: Answer): Promis
 }
 
 /** Histories hold references and no secrets, so a large value goes to the store and either is masked first. */
-async function signalFor({ store, env }: Engine, { record }: StoredRun, verdict: Verdict): Promise<Answer> {
-  const masker = Masker.for((await loadRun(store, record.origin!)).plan.secrets, env);
+async function signalFor({ store, env, loadRun }: Engine, { record }: StoredRun, verdict: Verdict): Promise<Answer> {
+  const masker = Masker.for((await loadRun(record.origin!)).plan.secrets, env);
   if (!verdict.approved) return { approved: false, reason: verdict.reason && masker.text(verdict.reason) };
   if (verdict.value === undefined) return { approved: true };
   const value = await putValue(store.blobs, masker.json(verdict.value));

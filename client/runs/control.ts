@@ -3,8 +3,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CapstanError } from '../../common/errors.ts';
-import { loadRun } from '../../runs/origin.ts';
-import { checkReadiness, reachableSteps } from '../../runs/readiness.ts';
+import { reachableSteps } from '../../manifest/graph.ts';
+import { checkReadiness } from '../../runs/readiness.ts';
 import { lockHolder } from '../../system/lock.ts';
 import { homeFolder, packageFile } from '../../system/paths.ts';
 import { hostLock, isLocalRun } from '../../worker/presence.ts';
@@ -17,7 +17,7 @@ import { NO_WORKER } from './start.ts';
 export async function checkCanHost(engine: Engine, { id, header, record }: StoredRun): Promise<void> {
   if (!isLocalRun(header) || !record.origin || !record.current || record.ending || lockHolder(hostLock(engine.env, id)))
     return;
-  const { plan, inputs } = await loadRun(engine.store, record.origin);
+  const { plan, inputs } = await engine.loadRun(record.origin);
   await checkReadiness(plan, reachableSteps(plan, record.current.step), inputs, engine.env);
 }
 

@@ -1,8 +1,9 @@
 // How a changed manifest meets what a resumed run keeps: its inputs, locked commands and repositories.
 import { isDeepStrictEqual } from 'node:util';
 import { CapstanError } from '../../common/errors.ts';
-import { compile, resolveInputs, type ManifestSource, type Plan, type Step } from '../../manifest/index.ts';
+import { resolveInputs, type ManifestSource, type Plan, type Step } from '../../manifest/index.ts';
 import type { ResumeBase } from '../../runs/resume.ts';
+import { compile } from '../../steps/index.ts';
 import type { Store } from '../../store/index.ts';
 
 const UNDO = 'Undo that change, or start a new run.';

@@ -2,14 +2,13 @@ import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { visitOfKey } from '../../common/keys.ts';
 import { suggest } from '../../common/suggest.ts';
+import { outlineGraph, reachableSteps, transition } from '../../manifest/graph.ts';
 import type { ManifestSource, Plan, Step } from '../../manifest/index.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
-import { checkReadiness, reachableSteps } from '../../runs/readiness.ts';
+import { checkReadiness } from '../../runs/readiness.ts';
 import { incompatibility, loadResumeBase, type ResumeBase } from '../../runs/resume.ts';
-import { outlineGraph } from '../../steps/session/outline.ts';
 import { isLocalRun } from '../../worker/presence.ts';
 import { usesCluster } from '../../worker/server/index.ts';
-import { transition } from '../../workflows/transition.ts';
 import type { Engine, StoredRun } from '../engine.ts';
 import { damageIn, Inspector } from '../read/integrity.ts';
 import { headAt, snapshotNumber, visitedSteps, whereInherited } from '../read/snapshots.ts';
@@ -97,7 +96,7 @@ async function consider(
   const fault = run.record.origin && (await inspector.faultAt(await headAt(engine, run, point.snapshot)));
   if (fault) return refuse(await inspector.explain(fault));
 
-  const base = await loadResumeBase(engine.store, point);
+  const base = await loadResumeBase(engine, point);
   const source = await sourceFor(engine, base.old, options.manifest);
   const misfit = options.manifest === undefined ? null : commandMisfit(source);
   if (misfit) return refuse(misfit);

@@ -4,18 +4,13 @@ import { clip } from '../../common/clip.ts';
 import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { localQueue, SHARED_QUEUE, WORKFLOW_TYPE } from '../../common/protocol.ts';
-import {
-  compile,
-  formatProblem,
-  ManifestError,
-  resolveInputs,
-  type ManifestSource,
-  type Plan,
-} from '../../manifest/index.ts';
-import { checkReadiness, reachableSteps } from '../../runs/readiness.ts';
+import { reachableSteps } from '../../manifest/graph.ts';
+import { formatProblem, ManifestError, resolveInputs, type ManifestSource, type Plan } from '../../manifest/index.ts';
+import { checkReadiness } from '../../runs/readiness.ts';
 import { registerRun } from '../../runs/record.ts';
 import type { RunRequest } from '../../runs/request.ts';
 import { Masker } from '../../secrets/index.ts';
+import { compile } from '../../steps/index.ts';
 import type { RunHeader } from '../../store/runs.ts';
 import { usesCluster } from '../../worker/server/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';

@@ -1,11 +1,13 @@
-import type { Plan, Repository, Sandbox, Step, Template } from '../plan.ts';
+import type { Shape } from '../format/shapes.ts';
+import type { KindFormat, StepFormat } from '../format/steps.ts';
+import type { Plan, Repository, Sandbox, Step, StepRules, StepSettings, Template } from '../plan.ts';
 import type { Place, SourceFile } from '../problems.ts';
 import type { References } from './references.ts';
 
-/** What a step takes from the manifest, the loop or the `task` step around it, unless it sets its own. */
+/** What a step takes from the manifest or from the step around it, unless it sets its own. */
 export type Inherited = Pick<Step, 'env' | 'sandbox' | 'workingDirectory'>;
 
-/** What a `task` step hands to its manifest. */
+/** What a step hands to the manifest that it calls. */
 export interface Caller {
   env: Record<string, Template>;
   sandbox: Sandbox;
@@ -18,8 +20,10 @@ export interface Caller {
 export interface Context {
   file: SourceFile;
   references: References;
+  kinds: readonly StepKind[];
+  format: StepFormat;
   inherited: Inherited;
-  /** The step ids of each `for_each` body around this place, outermost first. They fill as steps are read. */
+  /** The step ids of each loop body around this place, outermost first. They fill as steps are read. */
   bodies: Set<string>[];
   model: Template | null;
   repositories: Repository[];
@@ -27,10 +31,19 @@ export interface Context {
   /** False, with an error the first time, once there are more steps than the limit. */
   admitStep(place: Place): boolean;
   /** Compiles the manifest at a path from this one's folder, or reports at `place` why not. */
-  compileTask(path: string, place: Place, caller: Caller): Plan | undefined;
+  compileCalled(path: string, place: Place, caller: Caller): Plan | undefined;
 }
 
-type Settings = keyof Omit<Step, 'kind'>;
+/** A shape that also says what it compiles to. */
+export interface Field<Written = unknown, Value = unknown> extends Shape<Written> {
+  /**
+   * Checks its templates too. Gives undefined only where an error has been reported.
+   * @param step The settings of the step that it is in.
+   */
+  compile(written: Written, context: Context, step: StepSettings): Value | undefined;
+}
 
-/** The part of a step that its kind decides. */
-export type Kind<S extends Step = Step> = S extends Step ? Omit<S, Settings> : never;
+/** All that the compiler knows of a step kind. */
+export interface StepKind extends KindFormat, StepRules {
+  value: Field;
+}

@@ -1,6 +1,7 @@
 import { nearest } from '../../common/suggest.ts';
 import type { EDGE, MANIFEST } from '../format/manifest.ts';
 import type { ValueOf } from '../format/shapes.ts';
+import { reachable } from '../graph.ts';
 import type { Plan, Routes } from '../plan.ts';
 import { isTemplate } from '../templates.ts';
 import { child, type ScalarNode } from '../yaml/nodes.ts';
@@ -40,15 +41,6 @@ function addEdge(routes: Routes, { node, from, to, on }: ValueOf<typeof EDGE>, c
   }
 }
 
-function reachedFrom(start: string, routes: Map<string, Routes>): Set<string> {
-  const reached = new Set([start]);
-  for (const id of reached) {
-    const { conditions = [], success = null, failure = null } = routes.get(id) ?? {};
-    for (const next of [success, failure, ...conditions.map(({ to }) => to)]) if (next !== null) reached.add(next);
-  }
-  return reached;
-}
-
 export function compileGraph(
   manifest: ValueOf<typeof MANIFEST>,
   ids: string[],
@@ -77,7 +69,7 @@ export function compileGraph(
   }
 
   const startsWith = manifest.starts_with?.text ?? ids[0] ?? '';
-  const reached = reachedFrom(startsWith, routes);
+  const reached = reachable(routes, startsWith);
   for (const [index, id] of isSound && routes.size === ids.length ? ids.entries() : []) {
     const step = manifest.steps![index]!;
     if (reached.has(id)) continue;

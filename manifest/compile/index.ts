@@ -2,17 +2,25 @@
 import path from 'node:path';
 import type { Json } from '../../common/json.ts';
 import { nearest } from '../../common/suggest.ts';
+import { stepFormat } from '../format/steps.ts';
 import { MAX_DEPTH, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../limits.ts';
 import type { ManifestSource, Plan } from '../plan.ts';
 import { isError, ManifestError, type Problem, SourceFile } from '../problems.ts';
-import { taskKey } from '../task-files.ts';
 import type { Node } from '../yaml/nodes.ts';
 import { parseYaml } from '../yaml/parse.ts';
 import { compileOverrides, mergeCommands } from './commands.ts';
-import type { Caller } from './context.ts';
+import type { Caller, StepKind } from './context.ts';
 import { compileManifest } from './manifest.ts';
 
 const TOO_MANY_STEPS = `This is past the limit of 2,000 steps, with loop bodies and tasks. Use for_each to repeat a step.`;
+
+/** The key of the manifest that the one with the key `from` names. The first manifest's key is its bare name. */
+export function fileKey(from: string, written: string): string {
+  const target = written.replaceAll('\\', '/');
+  return path.posix.normalize(
+    path.posix.isAbsolute(target) ? target : path.posix.join(path.posix.dirname(from), target),
+  );
+}
 
 class Compilation {
   /** By key, each parsed once however often it is called. */
@@ -22,10 +30,13 @@ class Compilation {
   readonly #firstKey: string;
   #steps = 0;
 
-  constructor({ text, fileName = 'manifest', files = {} }: ManifestSource) {
+  constructor(
+    private readonly kinds: readonly StepKind[],
+    { text, fileName = 'manifest', files = {} }: ManifestSource,
+  ) {
     this.#fileName = fileName;
     this.#firstKey = path.basename(fileName);
-    this.#texts = new Map(Object.entries(files).map(([key, each]) => [taskKey('', key), each]));
+    this.#texts = new Map(Object.entries(files).map(([key, each]) => [fileKey('', key), each]));
     // A manifest with no name of its own must not hide a file that happens to have its stand-in.
     if (this.#texts.has(this.#firstKey) && this.#texts.get(this.#firstKey) !== text) this.#firstKey = '';
     this.#texts.set(this.#firstKey, text);
@@ -64,14 +75,16 @@ class Compilation {
     if (!root) return undefined;
     return compileManifest(root, {
       file,
+      kinds: this.kinds,
+      format: stepFormat(this.kinds),
       caller,
       isPastLimit: () => this.#steps > MAX_STEPS,
       admitStep: (place) => {
         if (++this.#steps === MAX_STEPS + 1) file.error(place, TOO_MANY_STEPS);
         return this.#steps <= MAX_STEPS;
       },
-      compileTask: (written, place, next) => {
-        const key = taskKey(chain.at(-1)!, written);
+      compileCalled: (written, place, next) => {
+        const key = fileKey(chain.at(-1)!, written);
         const obstacle = this.#obstacle(key, written, chain);
         if (obstacle) file.error(place, obstacle);
         return obstacle ? undefined : this.compile([...chain, key], next)?.plan;
@@ -81,8 +94,11 @@ class Compilation {
 }
 
 /** Checks a manifest and reports every problem. The plan is null if any of them is an error. */
-export function compile(source: ManifestSource): { plan: Plan | null; problems: Problem[] } {
-  const compilation = new Compilation(source);
+export function compile(
+  kinds: readonly StepKind[],
+  source: ManifestSource,
+): { plan: Plan | null; problems: Problem[] } {
+  const compilation = new Compilation(kinds, source);
   const result = compilation.compile();
   const files = [...compilation.opened.values()].map(({ file }) => file);
   if (result && source.overrides !== undefined && source.overrides !== null) {
@@ -94,16 +110,15 @@ export function compile(source: ManifestSource): { plan: Plan | null; problems: 
   return { plan: result && !problems.some(isError) ? result.plan : null, problems };
 }
 
-export function compileOrThrow(source: ManifestSource): Plan {
-  const { plan, problems } = compile(source);
-  if (!plan) throw new ManifestError(problems);
-  return plan;
-}
-
 /** A file of commands to lock to a run of this manifest, as `overrides`. Its problems point into that file. */
-export function parseOverrides(text: string, fileName: string, source: ManifestSource): Json {
-  const names = new Compilation(source).compile()?.names;
-  if (!names) throw new ManifestError(compile(source).problems);
+export function parseOverrides(
+  kinds: readonly StepKind[],
+  text: string,
+  fileName: string,
+  source: ManifestSource,
+): Json {
+  const names = new Compilation(kinds, source).compile()?.names;
+  if (!names) throw new ManifestError(compile(kinds, source).problems);
   const file = new SourceFile(fileName, text);
   const commands = compileOverrides(file, names);
   const problems = file.problems();

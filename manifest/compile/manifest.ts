@@ -3,7 +3,7 @@ import path from 'node:path';
 import { MANIFEST } from '../format/manifest.ts';
 import { read } from '../format/shapes.ts';
 import type { Plan } from '../plan.ts';
-import { allSteps } from '../walk.ts';
+import { allSteps, childrenOf } from '../steps.ts';
 import { child, isNull, type Node } from '../yaml/nodes.ts';
 import { compileCommands } from './commands.ts';
 import type { Caller, Context } from './context.ts';
@@ -15,7 +15,7 @@ import { compileRepositories } from './repositories.ts';
 import { HOST, modelOf, sandboxOf, templateMap } from './settings.ts';
 import { compileSteps } from './steps.ts';
 
-export interface Surroundings extends Pick<Context, 'file' | 'admitStep' | 'compileTask'> {
+export interface Surroundings extends Pick<Context, 'file' | 'kinds' | 'format' | 'admitStep' | 'compileCalled'> {
   caller?: Caller;
   isPastLimit(): boolean;
 }
@@ -50,7 +50,7 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
   if (manifest.steps?.length === 0) file.error(child(root, 'steps') ?? root, '"steps" is empty. Add a step.');
   const { steps, ids } = compileSteps(manifest.steps ?? [], context);
   if (surroundings.isPastLimit()) return undefined;
-  const inherited = allSteps({ steps }).flatMap((step) => (step.kind === 'task' ? step.plan.secrets : []));
+  const inherited = allSteps({ steps }).flatMap((step) => childrenOf(step).plan?.secrets ?? []);
   const plan: Plan = {
     name: manifest.name?.text.trim() || path.basename(file.name).replace(/\.(ya?ml|json)$/i, ''),
     description: manifest.description?.text ?? null,

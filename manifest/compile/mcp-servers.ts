@@ -1,8 +1,8 @@
-import { TOOLBOXES } from '../../steps/agent/toolboxes.ts';
 import type { MANIFEST, MCP_SERVER } from '../format/manifest.ts';
 import type { ValueOf } from '../format/shapes.ts';
 import type { McpServer } from '../plan.ts';
 import { isTemplate } from '../templates.ts';
+import { TOOLBOXES } from '../toolboxes.ts';
 import { commandWords } from './command-words.ts';
 import type { Context } from './context.ts';
 import { templateMap } from './settings.ts';

@@ -4,7 +4,7 @@ import type { JsonSchema } from '../plan.ts';
 import { exactlyOne, key, orEmpty, record, required } from './record.ts';
 import { ENV, SANDBOX, variableName } from './settings.ts';
 import { anything, choice, count, deferred, dictionary, flag, list, matching, oneOrMore, text } from './shapes.ts';
-import { FOR_EACH, STEP } from './steps.ts';
+import { stepFormat, type KindFormat } from './steps.ts';
 
 export const INPUT = record(
   'an input',
@@ -93,12 +93,16 @@ export const MANIFEST = record('the manifest', {
 });
 
 /** The format as a JSON Schema, for editors. */
-export function manifestSchema(): JsonSchema {
+export function manifestSchema(kinds: readonly KindFormat[]): JsonSchema {
+  const format = stepFormat(kinds);
+  const deferredKinds = kinds.flatMap((kind) =>
+    kind.definition ? [[kind.name, kind.definition(format)] as const] : [],
+  );
   return structuredClone({
     $schema: 'http://json-schema.org/draft-07/schema#',
     title: 'Capstan manifest',
     description: 'A graph of steps to run on a repository.',
     ...MANIFEST.schema,
-    definitions: { step: STEP.schema, for_each: FOR_EACH.schema },
+    definitions: { step: format.step.schema, ...Object.fromEntries(deferredKinds) },
   });
 }

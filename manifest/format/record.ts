@@ -7,14 +7,14 @@ import { isNull, type MapNode, type Node, type ScalarNode } from '../yaml/nodes.
 import { ODD_SPACE } from '../yaml/syntax-errors.ts';
 import { read, type Shape, type ValueOf } from './shapes.ts';
 
-export interface Key<T> {
-  shape: Shape<T>;
+export interface Key<S extends Shape<unknown> = Shape<unknown>> {
+  shape: S;
   description: string;
   required?: boolean;
   aliases?: string[];
 }
 
-export type Table = Record<string, Key<unknown>>;
+export type Table = Record<string, Key>;
 
 /** What was written for a table's keys. One that is absent, or could not be read, is undefined. */
 export type Fields<T extends Table> = { [K in keyof T]?: ValueOf<T[K]['shape']> } & {
@@ -32,11 +32,15 @@ interface Options<T extends Table> {
   schema?: JsonSchema;
 }
 
-export function key<T>(shape: Shape<T>, description: string, ...aliases: string[]): Key<T> {
+export function key<S extends Shape<unknown>>(shape: S, description: string, ...aliases: string[]): Key<S> {
   return { shape, description, aliases };
 }
 
-export function required<T>(shape: Shape<T>, description: string, ...aliases: string[]): Key<T> {
+export function required<S extends Shape<unknown>>(
+  shape: S,
+  description: string,
+  ...aliases: string[]
+): Key<S> & { required: true } {
   return { shape, description, aliases, required: true };
 }
 

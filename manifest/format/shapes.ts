@@ -121,7 +121,7 @@ export const anyMap: Shape<MapNode> = {
 };
 
 /** Left as a node for the compiler to read, where the format refers to itself. */
-export function deferred(definition: 'step' | 'for_each'): Shape<Node> {
+export function deferred(definition: string): Shape<Node> {
   return { ...anything, schema: { $ref: `#/definitions/${definition}` } };
 }
 

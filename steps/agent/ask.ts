@@ -1,5 +1,4 @@
 import { clip } from '../../common/clip.ts';
-import type { AgentStep } from '../../manifest/plan.ts';
 import { isOverflow } from '../../models/faults.ts';
 import { callsOf, textOf, type Message, type ModelReply } from '../../models/types.ts';
 import { hashOf } from '../../store/blobs.ts';
@@ -10,6 +9,7 @@ import { failed } from '../session/outcome.ts';
 import { headline } from './call-log.ts';
 import { afterOverflow, modelOf, nextTurn, requestOf } from './next-turn.ts';
 import { shortened } from './output.ts';
+import type { AgentStep } from './spec.ts';
 import { loadAgent } from './state.ts';
 
 const MAX_REMINDERS = 2;

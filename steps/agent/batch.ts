@@ -1,14 +1,13 @@
 // The tool calls of one turn.
 import { own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
-import type { AgentStep } from '../../manifest/plan.ts';
 import { MAX_CORRECTIONS } from '../../models/payload.ts';
 import { callsOf, type Message, type ToolCall } from '../../models/types.ts';
 import { hashOf, type Hash } from '../../store/blobs.ts';
-import { readLatestVersion, writeVersion } from '../../store/documents.ts';
+import { readLatestVersion, resultsFolder, writeVersion } from '../../store/documents.ts';
 import { advance, type Next } from '../conversation/advance.ts';
 import type { MoveInput, Progress } from '../conversation/progress.ts';
-import { resultsFolder, type ActivityContext } from '../session/context.ts';
+import { type ActivityContext } from '../session/context.ts';
 import { failed, type Outcome } from '../session/outcome.ts';
 import { logCall, logResult } from './call-log.ts';
 import { callTool, type ToolResult } from './call-tool.ts';
@@ -17,6 +16,7 @@ import { endingsOf } from './endings.ts';
 import { pullRequestOutcome } from './github/index.ts';
 import { nextTurn } from './next-turn.ts';
 import { Repositories } from './repositories.ts';
+import type { AgentStep } from './spec.ts';
 import { loadAgent, type AgentConversation, type Briefing } from './state.ts';
 import type { AgentSession } from './tools/tool.ts';
 import { Toolset } from './toolset/index.ts';
@@ -65,7 +65,7 @@ class Batch {
         if (index >= this.#answered) await this.#perform(call, index, toolset);
     });
     let files = this.#captured ?? (await session.captureFiles());
-    if (session.step.extends === 'coding' && files !== this.input.move.files) {
+    if (session.step.agent.extends === 'coding' && files !== this.input.move.files) {
       files = await commitTurn(session, this.conversation.state.turns, work);
     }
 
@@ -74,7 +74,7 @@ class Batch {
       if (!ending) continue;
       logCall(session.log, call);
       const reading = call.input ? ending.payload.read(call.input) : { problem: this.#unreadable() };
-      if ('value' in reading && call.name === 'stop' && session.step.extends === 'pull_request') {
+      if ('value' in reading && call.name === 'stop' && session.step.agent.extends === 'pull_request') {
         const { state } = this.conversation;
         const outcome = await pullRequestOutcome(session, state, reading.value);
         if (typeof outcome !== 'string') return outcome;
@@ -145,7 +145,7 @@ class Batch {
   }
 
   async #giveNotice(): Promise<void> {
-    const { maxTurns } = this.session.step;
+    const maxTurns = this.session.step.agent.max_turns;
     if (maxTurns < 4 * TURNS_OF_NOTICE || maxTurns - this.conversation.state.turns !== TURNS_OF_NOTICE) return;
     const text = `You have ${TURNS_OF_NOTICE} turns left. Finish, and call stop or task_failed by the last of them.`;
     this.session.log.note(text);

@@ -1,18 +1,15 @@
 // The two tools that end an agent.
 import { isObject, type Json } from '../../common/json.ts';
-import type { AgentStep } from '../../manifest/plan.ts';
 import { Payload } from '../../models/payload.ts';
 import type { ToolSpec } from '../../models/types.ts';
 import { failedWith, succeeded, type Outcome } from '../session/outcome.ts';
+import type { AgentStep } from './spec.ts';
 
 export interface Ending {
   description: string;
   payload: Payload;
   outcome(value: Json): Outcome;
 }
-
-/** No other tool may have these names. */
-export const ENDING_NAMES = ['stop', 'task_failed'];
 
 const RESULT = {
   type: 'string',
@@ -28,7 +25,9 @@ function reported(payload: Json): Outcome {
   return { ok: false, reason, output: payload, errors: [{ ...(isObject(payload) ? payload : {}), reason: payload }] };
 }
 
-export function endingsOf({ stopSchema, failSchema }: AgentStep): Record<string, Ending> {
+export function endingsOf({
+  agent: { stop_schema: stopSchema, fail_schema: failSchema },
+}: AgentStep): Record<string, Ending> {
   return {
     stop: {
       description:

@@ -3,9 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { analyzeFolder, summarize } from '../../analysis/index.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
-import type { AgentStep } from '../../manifest/plan.ts';
 import { pullRequestBriefing } from './github/index.ts';
 import type { Repositories } from './repositories.ts';
+import type { AgentStep } from './spec.ts';
 import { readTextFile } from './text-file.ts';
 import { analysisOptions } from './tools/code-facts.ts';
 import type { AgentSession } from './tools/tool.ts';
@@ -22,7 +22,7 @@ const GROUND_RULES = `You are an agent that carries out one step of an automated
 
 const ENDING_RULE = `Only a tool call ends your work: stop when the task is done, task_failed when it cannot be. Later steps act on your result and see nothing else that you wrote, so report only what you have seen to be true.`;
 
-const METHODS: Record<AgentStep['extends'], string> = {
+const METHODS: Record<AgentStep['agent']['extends'], string> = {
   default: 'Base your answer on the code itself, and name the files and lines that support it.',
   coding: `When you change code:
 - Read the code that you are about to change, and what calls it. Follow the conventions that you find there.
@@ -50,7 +50,7 @@ async function guidanceOf(session: AgentSession, repositories: Repositories): Pr
   return '';
 }
 
-export const hasShell = ({ toolboxes, tools }: AgentStep): boolean =>
+export const hasShell = ({ agent: { toolboxes, tools } }: AgentStep): boolean =>
   toolboxes.includes('dangerous') || tools.some((tool) => tool.extends === 'shell');
 
 function surroundings({ step }: AgentSession, { primary, secondary, cwd }: Repositories): string {
@@ -85,11 +85,11 @@ export async function systemPrompt(
   const { step } = session;
   return paragraphs([
     `${GROUND_RULES}\n- ${ending}`,
-    METHODS[step.extends],
+    METHODS[step.agent.extends],
     section('environment', surroundings(session, repositories)),
     section('tool_guidance', toolGuidance),
     section('repository_guidance', await guidanceOf(session, repositories)),
-    step.role !== null && section('your_role', await session.render(step.role)),
+    step.agent.role !== null && section('your_role', await session.render(step.agent.role)),
   ]);
 }
 
@@ -102,15 +102,17 @@ async function overview(session: AgentSession): Promise<string> {
 /** The first message. */
 export async function taskMessage(session: AgentSession): Promise<string> {
   const { step } = session;
-  const instructions = step.instructions === null ? '' : await session.render(step.instructions);
-  if (instructions.trim() === '' && step.extends !== 'pull_request') {
+  const instructions = step.agent.instructions === null ? '' : await session.render(step.agent.instructions);
+  if (instructions.trim() === '' && step.agent.extends !== 'pull_request') {
     throw new CapstanError('The agent\'s "instructions" are empty once rendered. Check the values that they use.');
   }
-  const constraints = await Promise.all(step.constraints.map((constraint) => session.render(constraint)));
+  const constraints = await Promise.all(step.agent.constraints.map((constraint) => session.render(constraint)));
   return paragraphs([
     instructions,
     section('constraints', constraints.flatMap((text) => (text.trim() ? `- ${text.trim()}` : [])).join('\n')),
-    step.extends === 'coding' && section('repository_overview', await overview(session)),
-    ...(step.extends === 'pull_request' ? await pullRequestBriefing(session) : []).map((part) => section(...part)),
+    step.agent.extends === 'coding' && section('repository_overview', await overview(session)),
+    ...(step.agent.extends === 'pull_request' ? await pullRequestBriefing(session) : []).map((part) =>
+      section(...part),
+    ),
   ]);
 }

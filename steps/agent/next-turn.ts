@@ -46,7 +46,7 @@ const summaryOf = ({ hash }: AgentConversation): Next => ({
 });
 
 export function nextTurn(session: AgentSession, briefing: Briefing, conversation: AgentConversation): Next | Outcome {
-  const { maxTurns } = session.step;
+  const maxTurns = session.step.agent.max_turns;
   if (conversation.state.turns >= maxTurns) {
     return failed(
       `The agent used all ${maxTurns} of its turns without calling stop. Raise "max_turns", or give it a smaller task.`,

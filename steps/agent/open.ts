@@ -1,4 +1,3 @@
-import type { AgentStep } from '../../manifest/plan.ts';
 import { resolveModel } from '../../models/config.ts';
 import type { MoveWork } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
@@ -6,6 +5,7 @@ import { logSection } from '../conversation/transcript.ts';
 import { endingSpecs } from './endings.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { Repositories } from './repositories.ts';
+import type { AgentStep } from './spec.ts';
 import { firstState, type Briefing } from './state.ts';
 import { Toolset } from './toolset/index.ts';
 import { serverInstructions } from './toolset/mcp.ts';
@@ -13,10 +13,10 @@ import { serverInstructions } from './toolset/mcp.ts';
 /** Renders and stores all that the agent starts with. */
 export const open: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, store, masker, log } = session;
-  if (step.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
+  if (step.agent.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
   // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
   if (hasShell(step)) session.services.shells.checkAllowed(step.sandbox);
-  const template = step.model ?? session.plan.model;
+  const template = step.agent.model ?? session.plan.model;
   const model = template && (await session.render(template));
   const { id } = resolveModel(model, session.services.env, { fast: false });
   const repositories = await Repositories.of(session);

@@ -1,5 +1,4 @@
 // Replaces a conversation that has grown too long with the task, an account of the work so far, and the last turn.
-import type { AgentStep } from '../../manifest/plan.ts';
 import { isOverflow } from '../../models/faults.ts';
 import { callsOf, textOf, type Message, type ModelReply, type ModelRequest } from '../../models/types.ts';
 import type { MoveWork } from '../conversation/advance.ts';
@@ -8,6 +7,7 @@ import { meteredCall } from '../conversation/metered.ts';
 import { logHeading, logUsage } from '../conversation/transcript.ts';
 import { afterOverflow, contextTokensOf, modelOf, turnAfter } from './next-turn.ts';
 import { shortened } from './output.ts';
+import type { AgentStep } from './spec.ts';
 import { loadAgent } from './state.ts';
 
 const SYSTEM = `You write the summary from which an agent will carry on with its task. It will see the task again, and your summary in place of the transcript.

@@ -5,7 +5,7 @@ import { holdingServers } from '../../mcp/pool.ts';
 import { ModelFault } from '../../models/faults.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
-import { failureFrom, resultOf, withSession } from '../session/lifecycle.ts';
+import { failureFrom, storeResult, withSession } from '../session/lifecycle.ts';
 import { failed, timeoutReason, type Outcome } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import { BudgetSpent } from './metered.ts';
@@ -77,6 +77,6 @@ export function advance<S extends Step>(
     const sequel = await holdingServers(session, () =>
       work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
     );
-    return 'ok' in sequel ? { result: await resultOf(session, sequel) } : { next: sequel };
+    return 'ok' in sequel ? { result: await storeResult(session, sequel) } : { next: sequel };
   });
 }

@@ -2,8 +2,7 @@
 import type { Json } from '../../common/json.ts';
 import { isInItem, placeOfKey } from '../../common/keys.ts';
 import { hashOf } from '../../store/blobs.ts';
-import { readDocument } from '../../store/documents.ts';
-import { resultsFolder } from '../session/context.ts';
+import { readDocument, resultsFolder } from '../../store/documents.ts';
 import { loadList } from '../session/scope.ts';
 import type { StepSession } from '../session/session.ts';
 

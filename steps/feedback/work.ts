@@ -1,17 +1,16 @@
-import { finishStep } from '../../activities/execute-step.ts';
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { isInRerun } from '../../common/keys.ts';
 import { checkValue, inferSchema } from '../../manifest/index.ts';
-import type { FeedbackStep } from '../../manifest/plan.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
 import { getValue, putValue } from '../../store/values.ts';
 import type { ActivityContext } from '../session/context.ts';
-import { beginStep } from '../session/lifecycle.ts';
+import { beginStep, finishStep } from '../session/lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from '../session/outcome.ts';
 import type { StepCall, StepResult } from '../session/types.ts';
 import { wholeAnswer, type Answer } from './answers.ts';
 import { keepApproval, lastApproval, questionOf } from './approvals.ts';
+import type { FeedbackStep } from './spec.ts';
 
 const MESSAGE_CHARACTERS = 2000;
 const ASKED_AGAIN = 'This item overlapped an earlier one and ran again on top of it, so it needs a new answer.';
@@ -26,13 +25,13 @@ interface Asked {
 export function askFeedback(context: ActivityContext, call: StepCall): Promise<Asked | { result: StepResult }> {
   return beginStep<FeedbackStep, Asked>(context, call, async (session) => {
     const { step, masker, store, log } = session;
-    const seed = masker.json(await session.renderValue(step.value));
-    const schema = step.schema ?? inferSchema(seed);
+    const seed = masker.json(await session.renderValue(step.feedback.value));
+    const schema = step.feedback.schema ?? inferSchema(seed);
     const faults = checkValue(schema, seed);
     if (faults.length > 0)
       throw new CapstanError(`The seeded value does not fit the step's schema: ${faults.join('; ')}`);
 
-    const own = step.message === null ? null : masker.text(await session.render(step.message));
+    const own = step.feedback.message === null ? null : masker.text(await session.render(step.feedback.message));
     const question = await questionOf(session, seed, own);
     const isAskedAgain = question !== null && isInRerun(call.key);
     const before = isAskedAgain ? await lastApproval(session, question) : undefined;

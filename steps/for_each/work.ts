@@ -1,21 +1,20 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import type { ForEachStep } from '../../manifest/plan.ts';
-import { loadRun } from '../../runs/origin.ts';
-import { listStillHolds } from '../../runs/resume.ts';
+import { outlineStep, type StepOutline } from '../../manifest/graph.ts';
 import { Masker } from '../../secrets/index.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ItemProgress, ItemResult } from '../../store/items.ts';
 import { getValue } from '../../store/values.ts';
 import type { FileHistory } from '../../workspace/index.ts';
 import type { ActivityContext } from '../session/context.ts';
-import { beginStep, resultOf, withSession } from '../session/lifecycle.ts';
+import { beginStep, storeResult, withSession } from '../session/lifecycle.ts';
 import { succeeded, type Outcome } from '../session/outcome.ts';
-import { outlineStep } from '../session/outline.ts';
 import { loadList } from '../session/scope.ts';
 import type { StepSession } from '../session/session.ts';
-import type { RunRef, StepCall, StepOutline, StepResult } from '../session/types.ts';
+import type { RunRef, StepCall, StepResult } from '../session/types.ts';
 import { itemList } from './item-list.ts';
+import { listStillHolds } from './resume.ts';
+import type { ForEachStep } from './spec.ts';
 
 export interface ForEachOutline {
   list: Hash;
@@ -24,7 +23,7 @@ export interface ForEachOutline {
   parallel: boolean;
   /** How many items are in flight at once. */
   lanes: number;
-  onOverlap: ForEachStep['onOverlap'];
+  onOverlap: ForEachStep['for_each']['on_overlap'];
   keepGoing: boolean;
   /** Whether items may go to other workers, which have none of this one's ignored files. */
   spread: boolean;
@@ -38,7 +37,7 @@ async function listOf(session: StepSession<ForEachStep>): Promise<Hash> {
   const { list } = run.origin;
   const isRestart = !call.frame.task && call.visit !== null && list?.step === step.id;
   if (isRestart && listStillHolds(run, await store.snapshots.chain(call.frame.head))) return list.items;
-  const { items, warning } = itemList(await session.renderValue(step.from));
+  const { items, warning } = itemList(await session.renderValue(step.for_each.from));
   if (warning) await session.warn(`Step "${step.id}": ${warning}`);
   return store.blobs.putJson(masker.json(items));
 }
@@ -55,7 +54,7 @@ export function openForEach(
   call: StepCall,
 ): Promise<{ outline: ForEachOutline } | { result: StepResult }> {
   return beginStep<ForEachStep, { outline: ForEachOutline }>(context, call, async (session) => {
-    const { parallel, concurrency, onOverlap, continueOnError, body } = session.step;
+    const { parallel, concurrency, on_overlap: onOverlap, steps: body } = session.step.for_each;
     const list = await listOf(session);
     const total = (await loadList(session.store, list)).length;
     const lanes = parallel ? Math.max(1, Math.min(concurrency, total, MAX_LANES)) : 1;
@@ -70,7 +69,7 @@ export function openForEach(
         parallel,
         lanes,
         onOverlap,
-        keepGoing: continueOnError,
+        keepGoing: session.step.continueOnError,
         spread,
       },
     };
@@ -88,7 +87,7 @@ export async function landItems(
   { services }: ActivityContext,
   { run, ...request }: { run: RunRef } & Parameters<FileHistory['land']>[0],
 ): ReturnType<FileHistory['land']> {
-  const { origin, plan } = await loadRun(services.store, run.origin);
+  const { origin, plan } = await services.loadRun(run.origin);
   const landing = await services.workspaces.history(run.id, origin.repositories).land(request);
   const masker = Masker.for(plan.secrets, services.env);
   return { ...landing, overlap: landing.overlap?.slice(0, 20).map((file) => masker.text(file)) ?? null };
@@ -129,6 +128,6 @@ export function closeForEach(
   const { call, pages, files, progress, fatal } = input;
   return withSession(context, call, async (session) => {
     await session.store.items.report(call.run.id, call.key, progress);
-    return { ...(await resultOf(session, await gather(session, pages, progress.list, fatal), files)), items: pages };
+    return { ...(await storeResult(session, await gather(session, pages, progress.list, fatal), files)), items: pages };
   });
 }

@@ -1,7 +1,6 @@
 // The `prompt` and `structured_prompt` steps.
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
-import type { PromptStep, StructuredPromptStep } from '../../manifest/plan.ts';
 import { resolveModel } from '../../models/config.ts';
 import { isOverflow } from '../../models/faults.ts';
 import { MAX_CORRECTIONS, Payload, type Reading } from '../../models/payload.ts';
@@ -14,8 +13,7 @@ import { logHeading, logSection, logUsage } from '../conversation/transcript.ts'
 import type { ActivityContext } from '../session/context.ts';
 import { failed, succeeded } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
-
-type Step = PromptStep | StructuredPromptStep;
+import type { PromptStep } from './spec.ts';
 
 /** A server that does not tell a model's thoughts from its reply leaves them in front. */
 const withoutThoughts = (text: string): string => text.replace(/^\s*<think>[^]*?<\/think>\s*/, '');
@@ -32,13 +30,16 @@ function readJson(payload: Payload, text: string): Reading {
   return payload.read(sent);
 }
 
-async function question(session: StepSession<Step>): Promise<string> {
-  return session.masker.text(await session.render(session.step.prompt));
+async function question(session: StepSession<PromptStep>): Promise<string> {
+  const { step } = session;
+  return session.masker.text(
+    await session.render(step.kind === 'prompt' ? step.prompt : step.structured_prompt.prompt),
+  );
 }
 
 /** Makes one model call. The conversation is stored only if a reply has to be sent back. */
 export function askPrompt(context: ActivityContext, input: MoveInput): Promise<Progress> {
-  return advance<Step>(context, input, async (session, move, signal) => {
+  return advance<PromptStep>(context, input, async (session, move, signal) => {
     const { step, store, log } = session;
     const named = session.plan.model && (await session.render(session.plan.model));
     const model = resolveModel(named, session.services.env, { fast: true });
@@ -48,7 +49,8 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
     if (text && move.faults === 0) logSection(log, 'Prompt', text);
     const messages: Message[] = earlier?.messages ?? [{ role: 'user', text: text! }];
     const corrections = messages.filter(({ role }) => role === 'assistant').length;
-    const payload = step.kind === 'structured_prompt' ? new Payload(step.returns, 'value') : undefined;
+    const payload =
+      step.kind === 'structured_prompt' ? new Payload(step.structured_prompt.returns, 'value') : undefined;
 
     logHeading(log, `Reply from ${model.id}`);
     const request = { messages, returns: payload && session.masker.json(payload.asked) };

@@ -1,17 +1,12 @@
 // The end of a visit: its snapshot, and the template edge that it takes.
 import type { Json } from '../../common/json.ts';
-import { signatures } from '../../manifest/index.ts';
-import type { Step } from '../../manifest/plan.ts';
+import { allSteps, signatures } from '../../manifest/index.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { totalOf } from '../../store/usage.ts';
 import { getValue, putValue, type Value } from '../../store/values.ts';
 import { renderCondition, TemplateError } from '../../template/index.ts';
-import type { ActivityContext } from './context.ts';
-import { withSession } from './lifecycle.ts';
 import type { StepSession } from './session.ts';
-import type { Conclusion, StepCall, StepResult } from './types.ts';
-
-const NEVER_CALL_A_MODEL: Step['kind'][] = ['run', 'feedback', 'save_artifact', 'visual_check'];
+import type { Conclusion, StepResult } from './types.ts';
 
 /** Where the first true template edge out of a step leads, given the context at snapshot `head`. */
 export async function chooseEdge(session: StepSession, head: Hash): Promise<string | null> {
@@ -58,18 +53,11 @@ export async function conclude(session: StepSession, result: StepResult): Promis
     items: result.items ?? null,
     signatures: signatures(plan, step.id),
   });
+  const mayHaveSpent = allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);
   return {
     snapshot,
     output: result.output ? undefined : output,
     chosen: await chooseEdge(session, snapshot),
-    usage: NEVER_CALL_A_MODEL.includes(step.kind) ? undefined : totalOf(await store.usage.charges(run.id)),
+    usage: mayHaveSpent ? totalOf(await store.usage.charges(run.id)) : undefined,
   };
-}
-
-/** Concludes a step whose work was spread over other activities. */
-export function concludeStep(
-  context: ActivityContext,
-  input: { call: StepCall; result: StepResult },
-): Promise<Conclusion> {
-  return withSession(context, input.call, (session) => conclude(session, input.result));
 }

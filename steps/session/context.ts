@@ -1,10 +1,11 @@
+import type { LoadRun } from '../../runs/origin.ts';
 import type { Shells } from '../../sandbox/index.ts';
 import { hashOf } from '../../store/blobs.ts';
-import { readDocument, runFolder } from '../../store/documents.ts';
+import { readDocument, resultsFolder } from '../../store/documents.ts';
 import type { Store } from '../../store/index.ts';
 import type { Environment } from '../../system/paths.ts';
 import type { Workspaces } from '../../workspace/index.ts';
-import type { CustomTool } from '../agent/custom-tool.ts';
+import type { CustomTool } from './custom-tool.ts';
 
 export type CounterName = 'steps' | 'model_calls' | 'model_tokens' | 'moves' | 'store_waits';
 export type Count = (name: CounterName, labels?: Record<string, string>, amount?: number) => void;
@@ -14,6 +15,7 @@ export interface Services {
   env: Environment;
   home: string;
   store: Store;
+  loadRun: LoadRun;
   workspaces: Workspaces;
   shells: Shells;
   /** Agent tools added through the worker factory. */
@@ -38,8 +40,6 @@ export interface ActivityContext extends Delivery {
   /** Throws if the attempt was given up. Call it just before starting anything that costs money or has outside effects. */
   confirm(): Promise<void>;
 }
-
-export const resultsFolder = (runId: string): string => `${runFolder(runId)}/results`;
 
 /**
  * Does `work` at most once for a name within a run. A worker can die after the work and before Temporal hears

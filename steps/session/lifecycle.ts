@@ -2,12 +2,12 @@
 import { CapstanError } from '../../common/errors.ts';
 import { stepAt } from '../../manifest/index.ts';
 import type { Step } from '../../manifest/plan.ts';
-import { loadRun } from '../../runs/origin.ts';
 import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { putValue } from '../../store/values.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
-import type { ActivityContext } from './context.ts';
+import { conclude } from './conclude.ts';
+import { once, type ActivityContext } from './context.ts';
 import { failed, type Outcome } from './outcome.ts';
 import { StepSession } from './session.ts';
 import type { StepCall, StepResult } from './types.ts';
@@ -22,7 +22,7 @@ export async function withSession<S extends Step, T>(
 ): Promise<T> {
   const { store } = context.services;
   if (call.record) await store.runs.publish(call.run.id, call.record);
-  const run = await loadRun(store, call.run.origin);
+  const run = await context.services.loadRun(call.run.origin);
   const { step, plan } = stepAt(run.plan, call.address);
   return closing(new StepSession(context, run, plan, step as S, call), work);
 }
@@ -56,7 +56,7 @@ export function failureFrom(session: StepSession, error: unknown): Outcome {
 }
 
 /** Masks and stores an outcome. The files are captured unless they are given. */
-export async function resultOf(session: StepSession, outcome: Outcome, files?: Hash): Promise<StepResult> {
+export async function storeResult(session: StepSession, outcome: Outcome, files?: Hash): Promise<StepResult> {
   const { masker, store } = session;
   await session.checkWorkspace();
   try {
@@ -97,7 +97,25 @@ export function beginStep<S extends Step, T extends object>(
     try {
       return await work(session);
     } catch (error) {
-      return { result: await resultOf(session, failureFrom(session, error), call.files) };
+      return { result: await storeResult(session, failureFrom(session, error), call.files) };
     }
+  });
+}
+
+/** Does a step's last piece of work, stores the result, and concludes the visit if it is one. */
+export function finishStep<S extends Step>(
+  context: ActivityContext,
+  call: StepCall,
+  work: (session: StepSession<S>) => Promise<Outcome>,
+): Promise<StepResult> {
+  return withSession<S, StepResult>(context, call, async (session) => {
+    const result = await once(context, call.run.id, call.key, async () => {
+      if (context.again)
+        session.log.note('The step was interrupted, and starts again from the files as they were before it.');
+      const outcome = await work(session).catch((error: unknown) => failureFrom(session, error));
+      return storeResult(session, outcome, session.step.sandbox.readOnly ? call.files : undefined);
+    });
+    const willBeRetried = !result.ok && call.attempt < session.step.retry.attempts;
+    return call.visit && !willBeRetried ? { ...result, conclusion: await conclude(session, result) } : result;
   });
 }

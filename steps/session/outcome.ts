@@ -1,6 +1,7 @@
 import type { Json, JsonObject } from '../../common/json.ts';
+import type { ScriptResult } from '../../sandbox/index.ts';
 
-export { timeoutReason } from '../../common/timeout.ts';
+export { timeoutReason } from '../../common/duration.ts';
 
 /** How a step ended, before it is masked and stored. */
 export type Outcome =
@@ -23,4 +24,12 @@ export const failed = (reason: string): Outcome => ({ ok: false, reason });
 /** A failure whose details are both the step's output and its error. */
 export function failedWith(details: JsonObject & { reason: string }): Outcome {
   return { ok: false, reason: details.reason, output: details, errors: [details] };
+}
+
+/** Why a script failed, with the last thing that it wrote to standard error. */
+export function exitReason({ exitCode, problem, stderr }: ScriptResult): string {
+  if (problem) return problem;
+  const errors = stderr.trimEnd();
+  const lastLine = errors.slice(errors.lastIndexOf('\n') + 1).trim();
+  return `The script exited with status ${exitCode}${lastLine && lastLine.length <= 300 ? `: ${lastLine}` : '.'}`;
 }

@@ -1,7 +1,7 @@
 // The globals that templates see, loaded from the store only as far as the templates name them.
-import { isObject, type Json, type JsonObject } from '../../common/json.ts';
+import { type Json, type JsonObject } from '../../common/json.ts';
 import { Lru } from '../../common/lru.ts';
-import { stepAt } from '../../manifest/index.ts';
+import { outputInTemplates, stepAt } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
 import type { Hash } from '../../store/blobs.ts';
@@ -31,21 +31,6 @@ export function loadList(store: Store, list: Hash): Promise<Json[]> {
   return lists.load(list, () => store.blobs.getJson<Json[]>(list));
 }
 
-/** An agent's plain answer is also its `.output` and its `.summary`. */
-function asTemplatesSeeIt(step: Step, output: Json): ScopeValue {
-  if (step.kind === 'for_each' && Array.isArray(output))
-    return output.map((item) => asTemplatesSeeIt(step.body.at(-1)!, item));
-  if (step.kind === 'task' && isObject(output)) {
-    const seen = Object.entries(output).map(([id, value]): [string, ScopeValue] => {
-      const inner = step.plan.steps.find((each) => each.id === id);
-      return [id, inner ? asTemplatesSeeIt(inner, value) : value];
-    });
-    return Object.fromEntries(seen);
-  }
-  const isPlainAnswer = step.kind === 'agent' && !step.stopSchema && typeof output === 'string';
-  return isPlainAnswer ? withAliases(output, { output, summary: output }) : output;
-}
-
 /** A global with an entry for each step, found by id or by position. */
 async function bySteps(
   plan: Plan,
@@ -70,7 +55,7 @@ async function loopGlobal({ store, run }: ScopeSource, loop: Loop, keys: Keys): 
   if (keys.includes('outputs') || keys.includes(undefined)) {
     for (const [address, value] of Object.entries(loop.outputs)) {
       const { step } = stepAt(run.plan, address.split('/'));
-      outputs.push([step.id, asTemplatesSeeIt(step, await getValue(store.blobs, value))]);
+      outputs.push([step.id, outputInTemplates(step, await getValue(store.blobs, value))]);
     }
   }
   return {
@@ -95,7 +80,7 @@ export async function buildScope(source: ScopeSource, templates: Template[], scr
     const context = contextOf(await store.snapshots.chain(frame.head));
     scope.outputs = await bySteps(plan, keysOf('outputs'), async (step) => {
       const output = context.outputs.get(step.id);
-      return output && asTemplatesSeeIt(step, await getValue(store.blobs, output));
+      return output && outputInTemplates(step, await getValue(store.blobs, output));
     });
     scope.errors = await bySteps(plan, keysOf('errors'), ({ id }) => loadErrors(store.blobs, context, id));
     scope.step_statuses = await bySteps(plan, keysOf('step_statuses'), ({ id }) =>

@@ -2,8 +2,8 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Template } from '../../manifest/plan.ts';
 import { render, TemplateError, type Scope } from '../../template/index.ts';
 import type { PinnedRepository, Workspace } from '../../workspace/index.ts';
-import { exitReason } from '../run/work.ts';
 import { environmentFor } from './environment.ts';
+import { exitReason } from './outcome.ts';
 import { buildScope } from './scope.ts';
 import type { StepSession } from './session.ts';
 

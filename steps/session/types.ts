@@ -1,5 +1,4 @@
 // What workflows and step activities say to each other. All of it is small: the bulk stays in the store.
-import type { Step } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { RunRecord } from '../../store/runs.ts';
 import type { Usage } from '../../store/usage.ts';
@@ -9,6 +8,8 @@ export interface RunRef {
   id: string;
   /** The run's `RunOrigin`. */
   origin: Hash;
+  /** The worker's `CAPSTAN_HISTORY_LIMIT`, if it had one when it opened the run. */
+  historyLimit?: number;
 }
 
 /** The walk of one manifest's graph: the run's own, or a `task` step's. */
@@ -81,23 +82,4 @@ export interface Conclusion {
   chosen: string | null;
   /** The run's total so far, after a step that may have added to it. */
   usage?: Usage;
-}
-
-/** All that a workflow needs to know of a step. */
-export interface StepOutline {
-  id: string;
-  name: string | null;
-  kind: Step['kind'];
-  timeoutMs: number | null;
-  retry: Step['retry'];
-  readOnly: boolean;
-  continueOnError: boolean;
-  maxVisits: number;
-}
-
-export interface GraphOutline {
-  startsWith: string;
-  steps: (StepOutline & { success: string | null; failure: string | null })[];
-  /** The names of the locked commands. */
-  commands: string[];
 }

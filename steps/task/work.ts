@@ -1,15 +1,15 @@
 import type { JsonObject } from '../../common/json.ts';
+import { outlineGraph, type GraphOutline } from '../../manifest/graph.ts';
 import { resolveInputs } from '../../manifest/index.ts';
-import type { TaskStep } from '../../manifest/plan.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Failure } from '../../store/runs.ts';
 import { contextOf, loadOutputs } from '../../store/snapshots.ts';
 import { putValue, type Value } from '../../store/values.ts';
 import type { ActivityContext } from '../session/context.ts';
-import { beginStep, resultOf, withSession } from '../session/lifecycle.ts';
+import { beginStep, storeResult, withSession } from '../session/lifecycle.ts';
 import { succeeded, type Outcome } from '../session/outcome.ts';
-import { outlineGraph } from '../session/outline.ts';
-import type { GraphOutline, StepCall, StepResult } from '../session/types.ts';
+import type { StepCall, StepResult } from '../session/types.ts';
+import type { TaskStep } from './spec.ts';
 
 interface OpenedSubtask {
   graph: GraphOutline;
@@ -19,9 +19,9 @@ interface OpenedSubtask {
 export function openSubtask(context: ActivityContext, call: StepCall): Promise<OpenedSubtask | { result: StepResult }> {
   return beginStep<TaskStep, OpenedSubtask>(context, call, async (session) => {
     const { step, store, masker, run } = session;
-    const values = (await session.renderValue(step.inputs)) as JsonObject;
-    const inputs = resolveInputs(step.plan, { values, lenient: true }, run.id);
-    return { graph: outlineGraph(step.plan), inputs: await putValue(store.blobs, masker.json(inputs)) };
+    const values = (await session.renderValue(step.task.inputs)) as JsonObject;
+    const inputs = resolveInputs(step.task.manifest, { values, lenient: true }, run.id);
+    return { graph: outlineGraph(step.task.manifest), inputs: await putValue(store.blobs, masker.json(inputs)) };
   });
 }
 
@@ -32,8 +32,8 @@ export function closeSubtask(
   const { call, head, files, failure, fatal } = input;
   return withSession<TaskStep, StepResult>(context, call, async (session) => {
     const outcome: Outcome = failure
-      ? { ok: false, fatal, reason: `Step "${failure.step}" of ${session.step.file} failed: ${failure.message}` }
+      ? { ok: false, fatal, reason: `Step "${failure.step}" of ${session.step.task.file} failed: ${failure.message}` }
       : succeeded(await loadOutputs(session.store.blobs, contextOf(await session.store.snapshots.chain(head))));
-    return resultOf(session, outcome, files);
+    return storeResult(session, outcome, files);
   });
 }

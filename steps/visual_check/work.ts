@@ -1,6 +1,6 @@
 import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
-import type { VisualCheckStep } from '../../manifest/plan.ts';
+import { checkPrograms } from '../../runs/readiness.ts';
 import { judge, warnIfIgnored, type Verdict } from '../../visual/baselines.ts';
 import { Browsers, type Access, type Capture } from '../../visual/browser.ts';
 import { Folder } from '../../visual/folder.ts';
@@ -11,13 +11,13 @@ import { fileSite, themeSite, type Site } from '../../visual/sites.ts';
 import { renderTheme } from '../../visual/theme/index.ts';
 import { failed, failedWith, succeeded, timeoutReason, type Outcome } from '../session/outcome.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
-import { checkVisualNeeds } from './needs.ts';
+import type { VisualCheckStep } from './spec.ts';
 
 type Session = StepSession<VisualCheckStep>;
 
 /** The browser runs on the host, so a sandboxed step may point it only at the server in its own jail. */
 async function admitUrls(session: Session, setting: ShellSetting, urls: string[], signal: AbortSignal): Promise<void> {
-  const { sandbox, options } = session.step;
+  const { sandbox, visual_check: options } = session.step;
   if (sandbox.type === 'host') {
     // An empty script, which a worker that requires a sandbox refuses as it does any on the host.
     if (urls.length > 0) await session.runScript('', setting, signal);
@@ -84,7 +84,7 @@ function outcomeOf(verdicts: Verdict[], accept: boolean): Outcome {
 }
 
 async function checkPages(session: Session, setting: ShellSetting, signal: AbortSignal): Promise<Outcome> {
-  const { serve, ...written } = session.step.options;
+  const { serve, ...written } = session.step.visual_check;
   const options = (await session.renderValue(written)) as JsonObject;
   const check = readCheck(options, new Folder(setting.cwd, setting.workspace.path));
   const urls = check.pages.filter(({ kind }) => kind === 'url').map(({ source }) => source);
@@ -110,8 +110,8 @@ async function checkPages(session: Session, setting: ShellSetting, signal: Abort
   return outcomeOf(verdicts, check.accept);
 }
 
-export async function visualCheck(session: Session): Promise<Outcome> {
-  checkVisualNeeds(session.step, session.services.env);
+export async function work(session: Session): Promise<Outcome> {
+  checkPrograms(session.step, session.plan, session.services.env);
   const setting = await session.shellSetting();
   const signal = session.timeLimit();
   try {

@@ -1,7 +1,7 @@
 import { continueAsNew } from '@temporalio/workflow';
-import { titleOf, type ChildInput, type ChildOutput } from '../child.ts';
 import { Dispatcher } from '../dispatcher.ts';
 import { throwIfCancelled } from '../history.ts';
+import { titleOf, type ChildInput, type ChildOutput } from '../lane.ts';
 import { withParentTold } from '../waits.ts';
 import { startWalk, walkOn, type Walk } from '../walk.ts';
 

@@ -1,6 +1,7 @@
 import { parseDocument } from 'yaml';
 import { CapstanError } from '../../../common/errors.ts';
-import { compile, compileOrThrow, type ManifestSource } from '../../../manifest/index.ts';
+import { type ManifestSource } from '../../../manifest/index.ts';
+import { compile, compileOrThrow } from '../../../steps/index.ts';
 import { addEdge, removeEdge, type Edge } from './edges.ts';
 import { renameStep } from './rename.ts';
 import { applySplices } from './splice.ts';

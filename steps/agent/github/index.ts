@@ -6,7 +6,7 @@ import { getRepository, readFile, searchCode } from './repositories.ts';
 
 export { pullRequestBriefing, pullRequestOutcome } from './agent.ts';
 
-/** By the names that steps/agent/toolboxes.ts sorts into toolboxes. Octokit is loaded when one is first called. */
+/** By the names that manifest/toolboxes.ts sorts into toolboxes. Octokit is loaded when one is first called. */
 export const GITHUB_TOOLS: Record<string, ToolDefinition> = {
   github_get_repository: getRepository,
   github_read_file: readFile,

@@ -1,14 +1,14 @@
 // An outside agent has no `stop` or `task_failed` to call, so its last message stands for them.
 import { isObject, own, type Json } from '../../../common/json.ts';
-import type { AgentStep } from '../../../manifest/plan.ts';
 import type { Outcome } from '../../session/outcome.ts';
 import { endingsOf } from '../endings.ts';
+import type { AgentStep } from '../spec.ts';
 
 /** Bounds the search for where a value begins, in a message full of brackets. */
 const MAX_OPENINGS = 200;
 
 /** Tells the agent how to end. */
-export function endingRule({ stopSchema, failSchema }: AgentStep): string {
+export function endingRule({ agent: { stop_schema: stopSchema, fail_schema: failSchema } }: AgentStep): string {
   const success = stopSchema
     ? `end it with a JSON value that satisfies this schema: ${JSON.stringify(stopSchema)}`
     : 'make it the answer that the task asks for, or else a short account of what you did.';
@@ -58,14 +58,14 @@ export function readEnding(step: AgentStep, message: string): Outcome | { proble
     return 'value' in reading ? task_failed!.outcome(reading.value) : reading;
   }
   if (text === '') return { problem: 'there was no last message' };
-  if (!step.stopSchema) return stop!.outcome(text);
+  if (!step.agent.stop_schema) return stop!.outcome(text);
 
   // Prose is a result too where the schema asks for a string.
   const values = [closing, lastFencedJson(text)].filter((value) => value !== undefined);
   const readings = [...values, text].map((value) => stop!.payload.read(value));
   const good = readings.find((reading) => 'value' in reading);
   if (good) return stop!.outcome(good.value);
-  const isProseWanted = step.stopSchema.type === 'string';
+  const isProseWanted = step.agent.stop_schema.type === 'string';
   return values.length > 0 || isProseWanted
     ? (readings[0] as { problem: string })
     : { problem: 'it does not end with JSON' };

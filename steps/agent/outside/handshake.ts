@@ -70,6 +70,7 @@ export async function handshake(agent: ClientContext, session: AgentSession, set
   if (hello.agentInfo) session.log.line(`Agent: ${hello.agentInfo.name} ${hello.agentInfo.version}\n`);
   const mcpServers = await Promise.all(serversOf(session).map((name) => handOver(session, name, setting, hello)));
   const opened = await agent.request('session/new', { cwd: setting.cwd, mcpServers });
-  if (session.step.model !== null) await chooseModel(agent, opened, await session.render(session.step.model));
+  if (session.step.agent.model !== null)
+    await chooseModel(agent, opened, await session.render(session.step.agent.model));
   return opened.sessionId;
 }

@@ -1,7 +1,6 @@
 // An `agent` step that has a `command`. Its conversation lives in that program, so all of it is one activity.
 import type { StopReason } from '@agentclientprotocol/sdk';
 import { isObject } from '../../../common/json.ts';
-import type { AgentStep } from '../../../manifest/plan.ts';
 import { MAX_CORRECTIONS } from '../../../models/payload.ts';
 import type { ToolCall } from '../../../models/types.ts';
 import { advance, type MoveWork } from '../../conversation/advance.ts';
@@ -13,6 +12,7 @@ import { failed, type Outcome } from '../../session/outcome.ts';
 import { commitTurn } from '../commit.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
 import { Repositories } from '../repositories.ts';
+import type { AgentStep } from '../spec.ts';
 import type { AgentSession } from '../tools/tool.ts';
 import { checksOf, scriptOf } from '../toolset/locked-commands.ts';
 import { endingRule, readEnding } from './ending.ts';
@@ -95,7 +95,7 @@ const work: MoveWork<AgentStep> = async (session, move, signal) => {
     });
   } finally {
     // Only now, so that the commit meets neither a half-written file nor the agent's own use of git.
-    const isKept = step.extends === 'coding' && !context.signal.aborted;
+    const isKept = step.agent.extends === 'coding' && !context.signal.aborted;
     if (isKept && (await session.captureFiles()) !== move.files) await commitTurn(session, 1, calls);
   }
 };

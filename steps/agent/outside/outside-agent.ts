@@ -41,7 +41,7 @@ export class OutsideAgent {
     private readonly program: RunningProgram,
     signal: AbortSignal,
   ) {
-    const { maxTurns } = session.step;
+    const maxTurns = session.step.agent.max_turns;
     this.#signal = AbortSignal.any([signal, this.#stopped.signal]);
     this.transcript = new Transcript(session, () => {
       const fix = 'Raise "max_turns", or give it a smaller task.';
@@ -63,7 +63,7 @@ export class OutsideAgent {
     work: (agent: OutsideAgent) => Promise<T>,
   ): Promise<T> {
     const setting = await session.shellSetting();
-    const command = await Promise.all(session.step.command!.map((word) => session.render(word)));
+    const command = await Promise.all(session.step.agent.command!.map((word) => session.render(word)));
     // Not the step's signal: the agent is asked to stop before it is killed.
     const program = await session.services.shells.start({ ...setting, command, signal: new AbortController().signal });
     const agent = new OutsideAgent(session, repositories, program, signal);

@@ -1,9 +1,9 @@
 // Answers an outside agent's requests from the step's toolboxes, since nobody is there to ask.
 import type { PermissionOption, RequestPermissionResponse, ToolCallUpdate, ToolKind } from '@agentclientprotocol/sdk';
 import { CapstanError, messageOf } from '../../../common/errors.ts';
+import type { ToolboxName } from '../../../manifest/toolboxes.ts';
 import { serversOf } from '../../../mcp/settings.ts';
 import type { Repositories } from '../repositories.ts';
-import type { ToolboxName } from '../toolboxes.ts';
 import type { AgentSession } from '../tools/tool.ts';
 
 /** A call of any other kind could do anything, so it needs what a shell needs. */
@@ -33,7 +33,7 @@ export function objectionTo(
   if (kind === 'switch_mode') return 'another mode might not ask for permission';
   if (kind === 'other' && serversOf(session).some((server) => isOfServer(call, server))) return undefined;
   const toolbox = NEEDS[kind] ?? 'dangerous';
-  if (!session.step.toolboxes.includes(toolbox)) return `the step does not have the toolbox ${toolbox}`;
+  if (!session.step.agent.toolboxes.includes(toolbox)) return `the step does not have the toolbox ${toolbox}`;
   try {
     for (const { path } of call.locations ?? []) {
       if (toolbox === 'repository_read') repositories.forReading(path);

@@ -50,7 +50,7 @@ export class Transcript {
         return this.#say('thought', blockText(update.content));
       case 'tool_call':
         [this.message, this.isIdle] = ['', false];
-        if (this.#open.size === 0 && ++this.#turns > this.session.step.maxTurns) this.onOutOfTurns();
+        if (this.#open.size === 0 && ++this.#turns > this.session.step.agent.max_turns) this.onOutOfTurns();
         return this.#track(update);
       case 'tool_call_update':
         return this.#track(update);

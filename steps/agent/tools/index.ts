@@ -11,7 +11,7 @@ import { shell } from './shell.ts';
 import type { ToolDefinition } from './tool.ts';
 import { writeFile } from './write-file.ts';
 
-/** By the names that steps/agent/toolboxes.ts sorts into toolboxes. */
+/** By the names that manifest/toolboxes.ts sorts into toolboxes. */
 export const BUILT_IN_TOOLS: Record<string, ToolDefinition> = {
   read_file: readFile,
   list_files: listFiles,

@@ -1,9 +1,10 @@
 // What a tool is. A built-in one is a file in tools/ and a line in tools/index.ts.
 import { CapstanError } from '../../../common/errors.ts';
 import type { JsonObject } from '../../../common/json.ts';
-import type { AgentStep, JsonSchema } from '../../../manifest/plan.ts';
+import type { JsonSchema } from '../../../manifest/plan.ts';
 import type { StepSession } from '../../session/session.ts';
 import type { Repositories } from '../repositories.ts';
+import type { AgentStep } from '../spec.ts';
 
 export type AgentSession = StepSession<AgentStep>;
 

@@ -1,6 +1,6 @@
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
-import type { CustomTool } from '../custom-tool.ts';
+import type { CustomTool } from '../../session/custom-tool.ts';
 import type { Tool } from '../tools/tool.ts';
 
 /** Settles when the signal fires, even if the tool pays it no heed. */

@@ -1,5 +1,5 @@
 import { CapstanError } from '../../../common/errors.ts';
-import { ENDING_NAMES } from '../endings.ts';
+import { ENDING_TOOLS } from '../spec.ts';
 import type { AgentSession, Tool, ToolSource } from '../tools/tool.ts';
 import { lockedCommands } from './locked-commands.ts';
 import { manifestTools } from './manifest.ts';
@@ -45,7 +45,7 @@ export class Toolset {
   async #openNext(): Promise<void> {
     const onClose = (close: () => Promise<void>): void => void this.#closers.push(close);
     for (const tool of await this.#unopened.shift()!(this.session, { signal: this.signal, onClose })) {
-      if (!TOOL_NAME.test(tool.name) || ENDING_NAMES.includes(tool.name)) {
+      if (!TOOL_NAME.test(tool.name) || ENDING_TOOLS.includes(tool.name)) {
         throw new CapstanError(
           `A tool cannot be named "${tool.name}". Use up to 64 letters, digits, "_" and "-", and neither stop nor task_failed.`,
         );

@@ -1,8 +1,8 @@
 import type { LockedCommand } from '../../../manifest/plan.ts';
+import { TOOL_NAMES } from '../../../manifest/toolboxes.ts';
 import { renderScript } from '../../../template/index.ts';
-import { ENDING_NAMES } from '../endings.ts';
 import { runForAgent } from '../scripts.ts';
-import { TOOL_NAMES } from '../toolboxes.ts';
+import { ENDING_TOOLS } from '../spec.ts';
 import { parameters, type AgentSession, type Tool, type ToolSource } from '../tools/tool.ts';
 
 /** A command may have any name, and a tool may not. */
@@ -23,13 +23,13 @@ export async function scriptOf(session: AgentSession, locked: LockedCommand): Pr
 
 /** The checks that the run must pass, which only a Coding agent is given. */
 export function checksOf({ step, plan, run }: AgentSession): LockedCommand[] {
-  return step.extends === 'coding' ? [...new Set([...run.plan.commands, ...plan.commands])] : [];
+  return step.agent.extends === 'coding' ? [...new Set([...run.plan.commands, ...plan.commands])] : [];
 }
 
 /** Each runs as it will at the end: at the top of the repository. */
 export const lockedCommands: ToolSource = (session) => {
   const { step } = session;
-  const taken = new Set([...TOOL_NAMES, ...ENDING_NAMES, ...step.tools.map(({ name }) => name)]);
+  const taken = new Set([...TOOL_NAMES, ...ENDING_TOOLS, ...step.agent.tools.map(({ name }) => name)]);
   return checksOf(session).map((locked): Tool => ({
     name: toolName(locked.name, taken),
     description: `Runs the check "${locked.name}", which must pass for the run to succeed. Call it before you stop. It runs:\n${locked.command}`,

@@ -2,8 +2,8 @@
 import { CapstanError } from '../../../common/errors.ts';
 import { isObject, own, type JsonObject } from '../../../common/json.ts';
 import { checkValue } from '../../../manifest/check-value.ts';
-import type { AgentStep } from '../../../manifest/plan.ts';
-import { TOOLBOXES } from '../toolboxes.ts';
+import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
+import type { AgentStep, ToolEntry } from '../spec.ts';
 import { BUILT_IN_TOOLS } from '../tools/index.ts';
 import type { AgentSession, Tool, ToolSource } from '../tools/tool.ts';
 import { adaptCustom } from './custom.ts';
@@ -18,7 +18,7 @@ function builtIn(name: string): Tool {
 }
 
 /** The fixed arguments are hidden from the model, and win over any that it sends all the same. */
-async function derive(session: AgentSession, entry: AgentStep['tools'][number]): Promise<Tool> {
+async function derive(session: AgentSession, entry: ToolEntry): Promise<Tool> {
   const custom = session.services.tools.find(({ name }) => name === entry.extends);
   const base = custom ? adaptCustom(custom) : builtIn(entry.extends);
   const fixed = (await session.renderValue(entry.with)) as JsonObject;
@@ -51,9 +51,9 @@ async function derive(session: AgentSession, entry: AgentStep['tools'][number]):
 }
 
 export const manifestTools: ToolSource = async (session) => {
-  const { toolboxes, tools } = session.step;
+  const { toolboxes, tools } = session.step.agent;
   const derived = await Promise.all(tools.map((entry) => derive(session, entry)));
   const names = toolboxes.flatMap((toolbox) => own<readonly string[]>(TOOLBOXES, toolbox) ?? []);
-  if (session.step.extends === 'pull_request') names.push('create_or_update_pull_request');
+  if (session.step.agent.extends === 'pull_request') names.push('create_or_update_pull_request');
   return [...derived, ...names.map(builtIn)];
 };

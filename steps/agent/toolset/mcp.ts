@@ -3,12 +3,12 @@ import { CapstanError } from '../../../common/errors.ts';
 import type { JsonObject } from '../../../common/json.ts';
 import { checkValue } from '../../../manifest/check-value.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
+import { TOOL_NAMES } from '../../../manifest/toolboxes.ts';
 import type { Connection, ServerTool } from '../../../mcp/connection.ts';
 import { toolNames } from '../../../mcp/names.ts';
 import { connectionTo } from '../../../mcp/pool.ts';
 import { serversOf } from '../../../mcp/settings.ts';
-import { ENDING_NAMES } from '../endings.ts';
-import { TOOL_NAMES } from '../toolboxes.ts';
+import { ENDING_TOOLS } from '../spec.ts';
 import type { AgentSession, Tool, ToolContext, ToolSource } from '../tools/tool.ts';
 import { lockedCommands } from './locked-commands.ts';
 
@@ -64,8 +64,8 @@ export const mcpTools: ToolSource = async (session, lifetime) => {
   const offered = connections.flatMap(({ name, tools }) =>
     tools.map((spec) => ({ server: name, tool: spec.name, spec })),
   );
-  const others = [...session.step.tools, ...(await lockedCommands(session, lifetime))].map(({ name }) => name);
-  const names = toolNames(offered, [...TOOL_NAMES, ...ENDING_NAMES, ...others]);
+  const others = [...session.step.agent.tools, ...(await lockedCommands(session, lifetime))].map(({ name }) => name);
+  const names = toolNames(offered, [...TOOL_NAMES, ...ENDING_TOOLS, ...others]);
 
   const tools: Tool[] = [];
   for (const [index, { server, spec }] of offered.entries()) {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { compileOrThrow } from '../../../manifest/index.ts';
 import { repositoryRequests } from '../../../runs/repositories.ts';
+import { compileOrThrow } from '../../../steps/index.ts';
 import { git } from '../../support/git.ts';
 import { gate, useHarness } from '../../support/harness.ts';
 

@@ -5,8 +5,8 @@ import { addressOf } from '../../../github/address.ts';
 import { checkGitHub } from '../../../github/check.ts';
 import { gitTokens } from '../../../github/connect.ts';
 import { credentialFor } from '../../../github/credentials.ts';
+import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
 import { GITHUB_TOOLS } from '../../../steps/agent/github/index.ts';
-import { TOOLBOXES } from '../../../steps/agent/toolboxes.ts';
 import { gateway, github, harness } from './world.ts';
 
 test('the tools are those that the GitHub toolboxes name', () => {

@@ -3,7 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { analyze } from '../../../client/analysis.ts';
 import { init, recipes } from '../../../client/manifests/recipes.ts';
-import { compile, compileOrThrow, type Plan } from '../../../manifest/index.ts';
+import { type Plan } from '../../../manifest/index.ts';
+import { compile, compileOrThrow } from '../../../steps/index.ts';
 import { renderScript, type Scope } from '../../../template/index.ts';
 import { commitFiles, git, writeFiles } from '../../support/git.ts';
 import { env, folderWith, repositoryWith } from './fixture.ts';
@@ -41,7 +42,7 @@ async function runStep(
 ): Promise<ReturnType<typeof bash>> {
   const step = (await initPlan(recipe, cwd)).steps.find((candidate) => candidate.id === id);
   if (step?.kind !== 'run') throw new Error(`${id} is no run step.`);
-  return bash(step.script, { session_id: 'run-1', ...scope }, cwd);
+  return bash(step.run, { session_id: 'run-1', ...scope }, cwd);
 }
 
 describe('init', () => {
@@ -86,7 +87,7 @@ describe('init', () => {
     const checks = (await initPlan('refactor-theme', repositoryWith(THEME))).steps.filter(
       (step) => step.kind === 'visual_check',
     );
-    expect(checks.map(({ options }) => options.pages)).toEqual(
+    expect(checks.map(({ visual_check }) => visual_check.pages)).toEqual(
       Array(3).fill([{ template: '404' }, { template: 'index' }]),
     );
   });

@@ -7,6 +7,7 @@ test.each([
   ['1h 30m', 5_400_000],
   ['10 minutes', 600_000],
   ['2d', 172_800_000],
+  ['999999999d', 36_500 * 86_400_000],
 ])('%s is %d ms', (text, ms) => expect(parseDuration(text)).toBe(ms));
 
 test.each(['', 'soon', '-1s', '1h30', '1 month', '1,5h'])('%j is no duration', (text) => {

@@ -1,4 +1,5 @@
 import { allSteps, stepAt, templatesIn } from '../../../manifest/index.ts';
+import { run } from '../../../steps/run/spec.ts';
 import { EVERYTHING, FILES, planOf, problemsOf } from './support.ts';
 
 const HOST = { type: 'host', network: [], methods: ['GET', 'HEAD'], limits: {}, readOnly: false };
@@ -13,7 +14,8 @@ test('the smallest manifest gets every default', () => {
     steps: ['a', 'b'].map((script, index) => ({
       id: `step-${index + 1}`,
       kind: 'run',
-      script,
+      spec: run,
+      run: script,
       name: null,
       continueOnError: false,
       workingDirectory: null,
@@ -89,18 +91,22 @@ describe('a manifest with every key', () => {
   });
 
   test('expands schema shortcuts and the toolboxes of `extends`', () => {
-    expect(step('pick')).toMatchObject({ returns: { type: 'array', items: { type: 'number' } } });
+    expect(step('pick')).toMatchObject({
+      structured_prompt: { returns: { type: 'array', items: { type: 'number' } } },
+    });
     expect(step('work')).toMatchObject({
-      extends: 'coding',
-      toolboxes: ['repository_read', 'repository_write', 'dangerous', 'research', 'wiki'],
-      stopSchema: { type: 'boolean' },
+      agent: {
+        extends: 'coding',
+        toolboxes: ['repository_read', 'repository_write', 'dangerous', 'research', 'wiki'],
+        stop_schema: { type: 'boolean' },
+      },
     });
   });
 
   test('passes the options of a visual check on as written', () => {
     const page = { template: 'product', name: '404', viewport: { width: 320, height: 640 }, layout: false };
     expect(step('look')).toMatchObject({
-      options: { pages: ['index.html', page], threshold: 0.1, data: { shop: 'x' } },
+      visual_check: { pages: ['index.html', page], threshold: 0.1, data: { shop: 'x' } },
     });
   });
 
@@ -119,28 +125,32 @@ describe('a manifest with every key', () => {
 test.each<[string, object, object]>([
   ['a number of attempts', { run: 'a', retry: 4 }, { retry: { attempts: 4, delayMs: 0 } }],
   ['seconds with no unit', { run: 'a', timeout: 30 }, { timeoutMs: 30_000 }],
-  ['one constraint', { agent: { instructions: 'a', constraints: 'b' } }, { constraints: ['b'] }],
-  ['the other name of Coding', { agent: { instructions: 'a', extends: 'CODING_NEW' } }, { extends: 'coding' }],
-  ['a pull request with no instructions', { agent: { extends: 'pull_request' } }, { instructions: null }],
+  ['one constraint', { agent: { instructions: 'a', constraints: 'b' } }, { agent: { constraints: ['b'] } }],
+  [
+    'the other name of Coding',
+    { agent: { instructions: 'a', extends: 'CODING_NEW' } },
+    { agent: { extends: 'coding' } },
+  ],
+  ['a pull request with no instructions', { agent: { extends: 'pull_request' } }, { agent: { instructions: null } }],
   [
     'a command in one line',
     { agent: { instructions: 'a', command: `go  --id={{ session_id | replace(from="a", to="b") }} 'x "y"' ""` } },
-    { command: ['go', '--id={{ session_id | replace(from="a", to="b") }}', 'x "y"', ''] },
+    { agent: { command: ['go', '--id={{ session_id | replace(from="a", to="b") }}', 'x "y"', ''] } },
   ],
   [
     'a tool by its name',
     { agent: { instructions: 'a', tools: ['shell'] } },
-    { tools: [{ name: 'shell', extends: 'shell', with: {} }] },
+    { agent: { tools: [{ name: 'shell', extends: 'shell', with: {} }] } },
   ],
   [
     '"schema" for "returns"',
     { structured_prompt: { prompt: 'a', schema: 'integer' } },
-    { returns: { type: 'integer' } },
+    { structured_prompt: { returns: { type: 'integer' } } },
   ],
-  ['no "returns"', { structured_prompt: { prompt: 'a' } }, { returns: { type: 'string' } }],
-  ['"initial" for "value"', { feedback: { initial: null } }, { value: null, schema: null }],
-  ['a list to loop over', { for_each: { from: [1, '{{ 2 }}'], run: 'a' } }, { from: [1, '{{ 2 }}'] }],
-  ['keys of its own', { run: 'a', 'x-note': { any: 1 } }, { script: 'a' }],
+  ['no "returns"', { structured_prompt: { prompt: 'a' } }, { structured_prompt: { returns: { type: 'string' } } }],
+  ['"initial" for "value"', { feedback: { initial: null } }, { feedback: { value: null, schema: null } }],
+  ['a list to loop over', { for_each: { from: [1, '{{ 2 }}'], run: 'a' } }, { for_each: { from: [1, '{{ 2 }}'] } }],
+  ['keys of its own', { run: 'a', 'x-note': { any: 1 } }, { run: 'a' }],
 ])('a step may be written with %s', (_what, written, expected) => {
   expect(first(written)).toMatchObject(expected);
 });
@@ -175,27 +185,29 @@ describe('for_each', () => {
       continueOnError: true,
       timeoutMs: null,
       retry: { attempts: 1 },
-      parallel: true,
-      concurrency: 4,
-      body: [
-        {
-          id: 'one',
-          continueOnError: false,
-          timeoutMs: 1000,
-          retry: { attempts: 2 },
-          env: { A: 'a', B: '{{ for_each.idx }}' },
-          workingDirectory: 'src',
-          sandbox: { type: 'jail' },
-        },
-      ],
+      for_each: {
+        parallel: true,
+        concurrency: 4,
+        steps: [
+          {
+            id: 'one',
+            continueOnError: false,
+            timeoutMs: 1000,
+            retry: { attempts: 2 },
+            env: { A: 'a', B: '{{ for_each.idx }}' },
+            workingDirectory: 'src',
+            sandbox: { type: 'jail' },
+          },
+        ],
+      },
     });
   });
 
   test('merges overlaps when an agent is in the body at any depth, and reruns them otherwise', () => {
     const around = (body: object) =>
       first({ for_each: { from: [], for_each: { from: '{{ for_each.value }}', ...body } } });
-    expect(around({ agent: { instructions: 'a' } })).toMatchObject({ onOverlap: 'merge' });
-    expect(around({ prompt: 'a' })).toMatchObject({ onOverlap: 'rerun' });
+    expect(around({ agent: { instructions: 'a' } })).toMatchObject({ for_each: { on_overlap: 'merge' } });
+    expect(around({ prompt: 'a' })).toMatchObject({ for_each: { on_overlap: 'rerun' } });
   });
 });
 

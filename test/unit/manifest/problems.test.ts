@@ -1,4 +1,5 @@
-import { compile, formatProblem, ManifestError } from '../../../manifest/index.ts';
+import { formatProblem, ManifestError } from '../../../manifest/index.ts';
+import { compile } from '../../../steps/index.ts';
 import { expectOnly, planOf, problemsOf } from './support.ts';
 
 type Case = [manifest: string, place: string, message: RegExp];

@@ -2,14 +2,8 @@ import { Ajv } from 'ajv';
 import fc from 'fast-check';
 import { parse } from 'yaml';
 import type { Json } from '../../../common/json.ts';
-import {
-  checkValue,
-  compile,
-  inferSchema,
-  type JsonSchema,
-  manifestSchema,
-  toMermaid,
-} from '../../../manifest/index.ts';
+import { checkValue, inferSchema, type JsonSchema, toMermaid } from '../../../manifest/index.ts';
+import { compile, manifestSchema } from '../../../steps/index.ts';
 import { EVERYTHING, planOf } from './support.ts';
 
 describe('checkValue', () => {
@@ -79,7 +73,7 @@ test('any schema that passes validation can be used', () => {
       ?.steps[0];
     if (step?.kind !== 'feedback') return;
     passed++;
-    checkValue(step.schema!, { a: [1] });
+    checkValue(step.feedback.schema!, { a: [1] });
   });
   fc.assert(property, { seed: 1, numRuns: 600 });
   expect(passed).toBeGreaterThan(40);
@@ -87,7 +81,7 @@ test('any schema that passes validation can be used', () => {
 
 test("an unquoted null in a schema's types means the type", () => {
   const plan = planOf('steps: [{feedback: {value: a, schema: {type: [string, null]}}}]');
-  expect(plan.steps[0]).toMatchObject({ schema: { type: ['string', 'null'] } });
+  expect(plan.steps[0]).toMatchObject({ feedback: { schema: { type: ['string', 'null'] } } });
 });
 
 describe('the schema for editors', () => {

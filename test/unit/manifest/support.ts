@@ -1,4 +1,5 @@
-import { compile, compileOrThrow, type ManifestSource, type Plan, type Problem } from '../../../manifest/index.ts';
+import { type ManifestSource, type Plan, type Problem } from '../../../manifest/index.ts';
+import { compile, compileOrThrow } from '../../../steps/index.ts';
 
 type Manifest = string | object;
 type Rest = Omit<ManifestSource, 'text'>;

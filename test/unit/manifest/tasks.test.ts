@@ -1,5 +1,6 @@
 import type { JsonObject } from '../../../common/json.ts';
-import { resolveInputs, stepAt, type TaskStep } from '../../../manifest/index.ts';
+import { resolveInputs, stepAt } from '../../../manifest/index.ts';
+import { type TaskStep } from '../../../steps/task/spec.ts';
 import { render, renderValue } from '../../../template/index.ts';
 import { planOf, problemsOf } from './support.ts';
 
@@ -54,7 +55,7 @@ steps: [{ id: sub, working_directory: "{{ inputs.who }}/src", task: a.yaml }]
   const files = { 'a.yaml': 'values: {who: inner}\nenv: {REPLACED: b}\nsteps: [{id: say, run: x}]' };
   const top = planOf(caller, { files });
   const { step, plan } = stepAt(top, ['sub', 'say']);
-  const values = renderValue((top.steps[0] as TaskStep).inputs, { inputs: { who: 'outer' } }) as JsonObject;
+  const values = renderValue((top.steps[0] as TaskStep).task.inputs, { inputs: { who: 'outer' } }) as JsonObject;
   const scope = { inputs: resolveInputs(plan, { values, lenient: true }, 'run-1') };
 
   expect(renderValue(step.env, scope)).toEqual({ WHO: 'outer', KEPT: 'a', REPLACED: 'b' });

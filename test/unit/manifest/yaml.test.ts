@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { parse } from 'yaml';
-import { compile } from '../../../manifest/index.ts';
+import { compile } from '../../../steps/index.ts';
 import { EVERYTHING, expectOnly, FILES, planOf, problemsOf } from './support.ts';
 
 test('numbers and booleans keep their spelling where text is wanted', () => {
@@ -8,7 +8,7 @@ test('numbers and booleans keep their spelling where text is wanted', () => {
   expect(plan).toMatchObject({
     name: '2.10',
     env: { A: '007', B: 'True', C: '1e3', D: '', E: '.inf' },
-    steps: [{ script: 'true' }],
+    steps: [{ run: 'true' }],
   });
 });
 
@@ -19,11 +19,11 @@ x-b: &b { name: b, max_visits: 2 }
 steps:
   - { run: own, <<: [*a, *b] }
 `;
-  expect(planOf(manifest).steps).toMatchObject([{ script: 'own', name: 'a', maxVisits: 2 }]);
+  expect(planOf(manifest).steps).toMatchObject([{ run: 'own', name: 'a', maxVisits: 2 }]);
 });
 
 test('JSON indented with tabs is read', () => {
-  expect(planOf(JSON.stringify({ steps: [{ run: 'a' }] }, null, '\t')).steps).toMatchObject([{ script: 'a' }]);
+  expect(planOf(JSON.stringify({ steps: [{ run: 'a' }] }, null, '\t')).steps).toMatchObject([{ run: 'a' }]);
 });
 
 test('a fault in an anchor is reported once however often it is used', () => {

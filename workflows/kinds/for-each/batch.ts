@@ -1,7 +1,7 @@
 import { CancellationScope, isCancellation } from '@temporalio/workflow';
 import type { ItemResult } from '../../../store/items.ts';
-import type { Lane } from '../../child.ts';
-import { historyIsLong } from '../../history.ts';
+import { historyIsLong, historyLimit } from '../../history.ts';
+import type { Lane } from '../../lane.ts';
 import { runItem } from './item.ts';
 import type { FanOut } from './state.ts';
 
@@ -11,7 +11,8 @@ const BATCH_ITEMS = 300;
 /** Runs the next items, as many as one history has room for. Gives those that finished, in input order. */
 export async function runBatch(fanOut: FanOut, lanes: Lane[]): Promise<ItemResult[]> {
   const { call, outline, progress } = fanOut;
-  const end = Math.min(outline.total, progress.started + BATCH_ITEMS);
+  const limit = historyLimit(call.run);
+  const end = Math.min(outline.total, progress.started + Math.min(BATCH_ITEMS, Math.floor(limit / 10)));
   const { waits } = lanes[0]!;
   const inFlight = new CancellationScope();
   const results: ItemResult[] = [];
@@ -19,7 +20,7 @@ export async function runBatch(fanOut: FanOut, lanes: Lane[]): Promise<ItemResul
 
   async function work(lane: Lane, laneNumber: number): Promise<void> {
     try {
-      while (progress.started < end && !fanOut.stopped && !historyIsLong()) {
+      while (progress.started < end && !fanOut.stopped && !historyIsLong(limit)) {
         // Parallel items all start from the same files, so what they see does not depend on timing.
         const base = outline.parallel ? call.files : fanOut.files;
         const item = await runItem(fanOut, lane, { index: progress.started++, base, laneNumber });

@@ -1,10 +1,9 @@
 import { continueAsNew } from '@temporalio/workflow';
 import type { ItemResult } from '../../../store/items.ts';
-import { titleOf, type ChildInput, type ChildOutput, type Lane } from '../../child.ts';
 import { Dispatcher, UNPLACED } from '../../dispatcher.ts';
 import { throwIfCancelled } from '../../history.ts';
+import { removeSlots, titleOf, type ChildInput, type ChildOutput, type Lane } from '../../lane.ts';
 import { whileReporting } from '../../reporting.ts';
-import { removeSlots } from '../../step.ts';
 import { withParentTold } from '../../waits.ts';
 import { runBatch } from './batch.ts';
 import { landBatch } from './landing.ts';

@@ -2,7 +2,7 @@ import { stepKey } from '../../../common/keys.ts';
 import type { StepResult } from '../../../steps/session/types.ts';
 import type { Hash } from '../../../store/blobs.ts';
 import type { ItemResult } from '../../../store/items.ts';
-import type { Lane } from '../../child.ts';
+import type { Lane } from '../../lane.ts';
 import { runStep } from '../../step.ts';
 import { tally, type FanOut } from './state.ts';
 

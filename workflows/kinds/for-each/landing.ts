@@ -1,7 +1,6 @@
 import type { ItemResult } from '../../../store/items.ts';
-import type { Lane } from '../../child.ts';
 import type { Dispatcher } from '../../dispatcher.ts';
-import { failureOf } from '../../step.ts';
+import { failureOf, type Lane } from '../../lane.ts';
 import { itemResult, runItem } from './item.ts';
 import { tally, type FanOut } from './state.ts';
 

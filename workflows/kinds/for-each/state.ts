@@ -4,7 +4,7 @@ import type { Hash } from '../../../store/blobs.ts';
 import type { ItemProgress, ItemResult } from '../../../store/items.ts';
 import type { Value } from '../../../store/values.ts';
 import type { Placement } from '../../dispatcher.ts';
-import { newSlotPrefix } from '../../step.ts';
+import { newSlotPrefix } from '../../lane.ts';
 
 /** A `for_each` under way. Plain data, so that it carries across continue-as-new. */
 export interface FanOut {

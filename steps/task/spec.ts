@@ -1,13 +1,27 @@
+import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
-import type { Json } from '../../common/json.ts';
-import type { ValueOf } from '../format/shapes.ts';
-import type { TASK } from '../format/steps.ts';
-import { convert, faultOf, valueFor } from '../input-types.ts';
-import type { Input, Plan, TaskStep, Template } from '../plan.ts';
-import { isTemplate, templatesIn } from '../templates.ts';
-import type { Caller, Context, Kind } from './context.ts';
+import type { Caller } from '../../manifest/compile/context.ts';
+import { record } from '../../manifest/format/record.ts';
+import { anyMap, text, type ValueOf } from '../../manifest/format/shapes.ts';
+import { convert, faultOf, valueFor } from '../../manifest/input-types.ts';
+import { defineKind, field, key, required, type Context, type StepOf } from '../../manifest/kind.ts';
+import type { Input, Plan, Template } from '../../manifest/plan.ts';
+import { outputInTemplates } from '../../manifest/steps.ts';
+import { isTemplate, templatesIn } from '../../manifest/templates.ts';
 
-type Task = ValueOf<typeof TASK>;
+const KEYS = {
+  file: required(text, "The other manifest's path from this one's folder."),
+  inputs: key(anyMap, 'Values for its inputs. Strings in them are templates.'),
+};
+const TASK = record('"task"', KEYS, { shorthand: 'file' });
+
+type WrittenTask = ValueOf<typeof TASK>;
+
+export interface Task extends Record<keyof typeof KEYS, unknown> {
+  file: string;
+  inputs: JsonObject;
+  manifest: Plan;
+}
 
 /**
  * An inherited template names the caller's inputs and outputs, which the other manifest cannot see.
@@ -34,7 +48,7 @@ function handOver({ inherited, model, repositories }: Context): { caller: Caller
 }
 
 /** The inputs as written, checked against those that `plan` declares. */
-export function inputsFor(plan: Plan, task: Task, { file }: Pick<Context, 'file'>): [string, Json][] {
+export function inputsFor(plan: Plan, task: WrittenTask, { file }: Pick<Context, 'file'>): [string, Json][] {
   const declared = new Map(plan.inputs.map((input) => [input.name, input]));
   const given = [...(task.inputs?.entries ?? [])].map(([name, { key, value: node }]): [string, Json] => {
     const input = declared.get(name);
@@ -56,7 +70,7 @@ export function inputsFor(plan: Plan, task: Task, { file }: Pick<Context, 'file'
   return given;
 }
 
-export function compileTask(task: Task, context: Context): Kind<TaskStep> | undefined {
+function compileTask(task: WrittenTask, context: Context): Task | undefined {
   const { file, references, bodies } = context;
   if (task.inputs) references.within(task.inputs, { bodies });
   if (!task.file) return undefined;
@@ -68,7 +82,7 @@ export function compileTask(task: Task, context: Context): Kind<TaskStep> | unde
     return undefined;
   }
   const { caller, carried } = handOver(context);
-  const plan = context.compileTask(task.file.text, task.file, caller);
+  const plan = context.compileCalled(task.file.text, task.file, caller);
   if (!plan) return undefined;
   const inputs = Object.fromEntries([...inputsFor(plan, task, context), ...carried]);
   const extra = [...carried.keys()].map((name): Input => ({
@@ -78,5 +92,23 @@ export function compileTask(task: Task, context: Context): Kind<TaskStep> | unde
     description: null,
     options: null,
   }));
-  return { kind: 'task', file: task.file.text, inputs, plan: { ...plan, inputs: [...plan.inputs, ...extra] } };
+  return { file: task.file.text, inputs, manifest: { ...plan, inputs: [...plan.inputs, ...extra] } };
 }
+
+export const task = defineKind({
+  name: 'task',
+  description: 'Runs another manifest in the same workspace. The output is its outputs by step id.',
+  value: field(TASK, compileTask),
+  untimed: true,
+  children: (step) => step.task.manifest,
+  inTemplates(step, output) {
+    if (!isObject(output)) return output;
+    const outputs = Object.entries(output).map(([id, value]) => {
+      const inner = step.task.manifest.steps.find((each) => each.id === id);
+      return [id, inner ? outputInTemplates(inner, value) : value] as const;
+    });
+    return Object.fromEntries(outputs);
+  },
+});
+
+export type TaskStep = StepOf<typeof task>;

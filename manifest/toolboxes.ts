@@ -1,5 +1,3 @@
-import type { AgentStep } from '../../manifest/plan.ts';
-
 /** The built-in toolboxes and the tools in each. */
 export const TOOLBOXES = {
   repository_read: ['read_file', 'list_files', 'search_code', 'code_facts', 'read_artifact'],
@@ -15,10 +13,3 @@ export type ToolboxName = keyof typeof TOOLBOXES;
 export type ToolName = (typeof TOOLBOXES)[ToolboxName][number];
 
 export const TOOL_NAMES: readonly ToolName[] = Object.values(TOOLBOXES).flat();
-
-/** What each kind of agent starts with. A `pull_request` agent also gets `create_or_update_pull_request`. */
-export const STARTING_TOOLBOXES: Record<AgentStep['extends'], readonly ToolboxName[]> = {
-  default: ['repository_read'],
-  coding: ['repository_read', 'repository_write', 'dangerous', 'research'],
-  pull_request: ['repository_read'],
-};

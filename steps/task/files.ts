@@ -1,17 +1,9 @@
 // The manifests that `task` steps name, and the keys that they have in `ManifestSource.files`.
-import path from 'node:path';
-import { SourceFile } from './problems.ts';
-import { isTemplate } from './templates.ts';
-import { child, type Node } from './yaml/nodes.ts';
-import { parseYaml } from './yaml/parse.ts';
-
-/** The key of the manifest that the one with the key `from` names. The first manifest's key is its bare name. */
-export function taskKey(from: string, written: string): string {
-  const target = written.replaceAll('\\', '/');
-  return path.posix.normalize(
-    path.posix.isAbsolute(target) ? target : path.posix.join(path.posix.dirname(from), target),
-  );
-}
+import { fileKey } from '../../manifest/compile/index.ts';
+import { SourceFile } from '../../manifest/problems.ts';
+import { isTemplate } from '../../manifest/templates.ts';
+import { child, type Node } from '../../manifest/yaml/nodes.ts';
+import { parseYaml } from '../../manifest/yaml/parse.ts';
 
 /** `node` is a manifest, a step or a `for_each` map: they hold steps in the same ways. */
 function filesIn(node: Node | undefined): string[] {
@@ -29,5 +21,5 @@ function filesIn(node: Node | undefined): string[] {
 /** The keys of the manifests that this one's `task` steps name. */
 export function taskKeysIn(text: string, key: string): string[] {
   if (!text.includes('task')) return [];
-  return filesIn(parseYaml(new SourceFile(key, text))).map((file) => taskKey(key, file));
+  return filesIn(parseYaml(new SourceFile(key, text))).map((file) => fileKey(key, file));
 }

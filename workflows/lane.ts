@@ -1,0 +1,118 @@
+// The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
+import {
+  CancellationScope,
+  ChildWorkflowCancellationType,
+  executeChild,
+  isCancellation,
+  uuid4,
+} from '@temporalio/workflow';
+import { clip } from '../common/clip.ts';
+import { timeoutReason } from '../common/duration.ts';
+import type { StepOutline } from '../manifest/graph.ts';
+import type { StepCall, StepResult } from '../steps/session/types.ts';
+import type { Dispatcher, Placement } from './dispatcher.ts';
+import type { Waits } from './waits.ts';
+
+/** What one line of work within a workflow runs its steps with. */
+export interface Lane {
+  dispatcher: Dispatcher;
+  waits: Waits;
+}
+
+/** Makes one attempt at a step. */
+export type Runner = (lane: Lane, step: StepOutline, call: StepCall) => Promise<StepResult>;
+
+/** The argument and the result of every workflow that runs one step for its parent. */
+export interface ChildInput {
+  call: StepCall;
+  step: StepOutline;
+  placement: Placement;
+}
+
+export interface ChildOutput {
+  result: StepResult;
+  placement: Placement;
+}
+
+export function failureOf(reason: string, files: string): StepResult {
+  return { ok: false, reason, output: null, errors: { inline: [{ reason }] }, files };
+}
+
+export const inOneActivity: Runner = ({ dispatcher }, step, call) =>
+  dispatcher.call('executeStep', call, { summary: titleOf(step, call), timeoutMs: step.timeoutMs });
+
+/** Servers on SQL keep a workflow id in 255 characters. */
+const LONGEST_ID = 240;
+
+export function titleOf(step: StepOutline, call: StepCall): string {
+  return `${step.name ?? step.id}${call.loop ? ` [${call.loop.index}]` : ''}${call.attempt > 1 ? ` (attempt ${call.attempt})` : ''}`;
+}
+
+async function runChild(
+  type: string,
+  { dispatcher, waits }: Lane,
+  step: StepOutline,
+  call: StepCall,
+): Promise<StepResult> {
+  const readableId = `${call.run.id}/${call.key}`;
+  const workflowId = readableId.length <= LONGEST_ID ? readableId : uuid4();
+  const { result, placement } = await waits.throughChild(workflowId, () =>
+    executeChild<(input: ChildInput) => Promise<ChildOutput>>(type, {
+      workflowId,
+      args: [{ call, step, placement: dispatcher.placement }],
+      cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
+      staticSummary: clip(titleOf(step, call)),
+    }),
+  );
+  dispatcher.placement = placement;
+  return result;
+}
+
+/** Gives undefined if the time ran out first, once `work` has stopped. */
+async function within<T>(timeoutMs: number | null, work: () => Promise<T>): Promise<T | undefined> {
+  if (timeoutMs === null) return work();
+  const outer = CancellationScope.current();
+  try {
+    return await CancellationScope.withTimeout(timeoutMs, work);
+  } catch (error) {
+    if (isCancellation(error) && !outer.consideredCancelled) return undefined;
+    throw error;
+  }
+}
+
+/** Runs the step as a child workflow. One that keeps its own time, as an agent does, gets no time limit here. */
+export function inChild(type: string, { keepsOwnTime = false } = {}): Runner {
+  return async (lane, step, { record, ...call }) => {
+    if (record)
+      await lane.dispatcher.call(
+        'publishRecord',
+        { runId: call.run.id, record },
+        { summary: `Start: ${titleOf(step, call)}` },
+      );
+    const result = await within(keepsOwnTime ? null : step.timeoutMs, () => runChild(type, lane, step, call));
+    return result ?? failureOf(timeoutReason(step), call.files);
+  };
+}
+
+/** Starts the names of some spare checkouts. */
+export const newSlotPrefix = (): string => `pool-${uuid4().slice(0, 8)}`;
+
+export function removeSlots({ dispatcher }: Pick<Lane, 'dispatcher'>, call: StepCall, prefix: string): Promise<void> {
+  const input = { runId: call.run.id, prefix };
+  return CancellationScope.nonCancellable(() =>
+    dispatcher.call('removeSlots', input, { summary: 'Remove spare checkouts' }),
+  );
+}
+
+/** A `read_only` step works in a checkout of its own, so that even its changes to ignored files are dropped. */
+export function mindingReadOnly(runner: Runner): Runner {
+  return async (lane, step, call) => {
+    if (!step.readOnly) return runner(lane, step, call);
+    const slot = { name: newSlotPrefix(), donor: call.slot.name };
+    try {
+      return { ...(await runner(lane, step, { ...call, slot })), files: call.files };
+    } finally {
+      await removeSlots(lane, call, slot.name);
+    }
+  };
+}
