@@ -1,6 +1,7 @@
 // A run's first activity: from a request to an origin, a workspace and an outline of the graph.
 import { CapstanError, messageOf } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
+import { ROOT_KEY, SETUP_KEY } from '../common/step-key.ts';
 import { outlineGraph, reachableSteps, type GraphOutline } from '../manifest/graph.ts';
 import { resolveInputs } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
@@ -147,7 +148,7 @@ async function prepare(
   const { head } = run.origin;
   const last = head ? await context.services.store.snapshots.get(head) : undefined;
   const step = run.plan.steps.find(({ id }) => id === (last?.step ?? run.plan.startsWith))!;
-  const call = { ...site, key: '0-setup', address: [step.id], attempt: 1, visit: null };
+  const call = { ...site, key: SETUP_KEY, address: [step.id], attempt: 1, visit: null };
   return closing(new StepSession(context, run, run.plan, step, call), async (session) => {
     try {
       await session.workspace();
@@ -207,7 +208,7 @@ export async function openRun(context: ActivityContext, input: OpenRunInput): Pr
     loop: null,
     slot: { name: 'main', donor: null },
     files,
-    key: '',
+    key: ROOT_KEY,
   };
   return {
     ...(await prepare(context, run, site)),

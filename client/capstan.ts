@@ -1,5 +1,5 @@
 import type { Json } from '../common/json.ts';
-import { stepsInKey } from '../common/keys.ts';
+import { stepsInKey } from '../common/step-key.ts';
 import type { Artifact } from '../store/artifacts.ts';
 import { openStore } from '../store/index.ts';
 import { takeServerDown } from '../worker/presence.ts';

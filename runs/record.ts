@@ -1,6 +1,6 @@
 // The first and the last that the store hears of a run.
 import type { JsonObject } from '../common/json.ts';
-import { visitOfKey } from '../common/keys.ts';
+import { visitOfKey } from '../common/step-key.ts';
 import type { Plan } from '../manifest/plan.ts';
 import { resultsFolder } from '../store/documents.ts';
 import type { Store } from '../store/index.ts';

@@ -1,5 +1,6 @@
 // Whether, and from what, a run can be resumed.
 import { CapstanError } from '../common/errors.ts';
+import type { StepKey } from '../common/step-key.ts';
 import { describeDifference } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
 import type { Hash } from '../store/blobs.ts';
@@ -13,7 +14,7 @@ export interface ResumeBase {
   /** The snapshots up to the chosen one, inherited ones included. */
   chain: (Snapshot & { hash: Hash })[];
   /** The visit that came next, finished or not. */
-  following: { step: string; key: string } | null;
+  following: { step: string; key: StepKey } | null;
 }
 
 export async function loadResumeBase(

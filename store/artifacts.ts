@@ -1,11 +1,11 @@
 import { mapLimited } from '../common/concurrency.ts';
 import { CapstanError } from '../common/errors.ts';
+import { compareKeys, visitOfKey } from '../common/step-key.ts';
 import { suggest } from '../common/suggest.ts';
 import type { Backend } from './backend.ts';
 import { hashOf, type Blobs, type Hash } from './blobs.ts';
 import { readDocument, runFolder } from './documents.ts';
 import { readable } from './format.ts';
-import { compareKeys, visitOfKey } from '../common/keys.ts';
 
 export interface Artifact {
   format: 1;

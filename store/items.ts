@@ -1,4 +1,5 @@
 // What became of the items of a for_each.
+import type { StepKey } from '../common/step-key.ts';
 import type { Backend } from './backend.ts';
 import { hashOf, type Blobs, type Hash } from './blobs.ts';
 import { readLatestVersion, runFolder, writeVersion } from './documents.ts';
@@ -40,7 +41,7 @@ export interface ItemProgress {
   since: string;
 }
 
-const progressFolder = (runId: string, key: string): string =>
+const progressFolder = (runId: string, key: StepKey): string =>
   `${runFolder(runId)}/progress/${hashOf(key).slice(0, 16)}`;
 
 export class Items {
@@ -64,11 +65,11 @@ export class Items {
     return pages.reverse().flat();
   }
 
-  report(runId: string, key: string, progress: ItemProgress): Promise<void> {
+  report(runId: string, key: StepKey, progress: ItemProgress): Promise<void> {
     return writeVersion(this.backend, progressFolder(runId, key), progress.version, progress);
   }
 
-  progress(runId: string, key: string): Promise<ItemProgress | undefined> {
+  progress(runId: string, key: StepKey): Promise<ItemProgress | undefined> {
     return readLatestVersion(this.backend, progressFolder(runId, key));
   }
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { compareKeys, isStepKey, stepsInKey, type StepKey } from '../common/step-key.ts';
 import type { Backend } from './backend.ts';
 import { runFolder } from './documents.ts';
-import { compareKeys, stepsInKey } from '../common/keys.ts';
 
 const FLUSH_INTERVAL_MS = 200;
 
@@ -53,14 +53,14 @@ export class LogWriter {
 export class Logs {
   constructor(private readonly backend: Backend) {}
 
-  writer(runId: string, key: string, epoch: number): LogWriter {
+  writer(runId: string, key: StepKey, epoch: number): LogWriter {
     return new LogWriter((data) => this.backend.append(`${runFolder(runId)}/logs/${key}/${epoch}.log`, data));
   }
 
   /** A run's logs in the order of their steps, or only those at and below one key. */
   async list(runId: string, key?: string): Promise<LogEntry[]> {
     const root = `${runFolder(runId)}/logs`;
-    if (key !== undefined && !isPlainPath(key)) return [];
+    if (key !== undefined && !isStepKey(key)) return [];
     const entries = await this.backend.entries(key ? `${root}/${key}` : root);
     return entries
       .map((entry) => {

@@ -1,4 +1,5 @@
 import { mapLimited } from '../common/concurrency.ts';
+import type { StepKey } from '../common/step-key.ts';
 import type { Failure } from '../manifest/graph.ts';
 import { pathSegment } from '../system/paths.ts';
 import type { Backend } from './backend.ts';
@@ -54,7 +55,7 @@ export interface RunRecord {
   origin: Hash | null;
   /** The newest snapshot, which may be an inherited one. */
   head: Hash | null;
-  current: { step: string; key: string; since: string } | null;
+  current: { step: string; key: StepKey; since: string } | null;
   waiting: FeedbackRequest[];
   ending: RunEnding | null;
 }

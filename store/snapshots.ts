@@ -1,6 +1,7 @@
 import { mapLimited } from '../common/concurrency.ts';
 import type { Json, JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
+import type { StepKey } from '../common/step-key.ts';
 import type { Blobs, Hash } from './blobs.ts';
 import { readable } from './format.ts';
 import type { RunRecord } from './runs.ts';
@@ -23,7 +24,7 @@ export interface Snapshot {
   number: number;
   step: string;
   /** Names this visit's logs. */
-  key: string;
+  key: StepKey;
   outcome: 'success' | 'failure';
   reason: string | null;
   startedAt: string;

@@ -1,6 +1,6 @@
 import { log } from '@temporalio/workflow';
 import { isObject } from '../common/json.ts';
-import { stepsInKey } from '../common/keys.ts';
+import { stepsInKey } from '../common/step-key.ts';
 import type { Answer, SignalPlace } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 

@@ -1,4 +1,11 @@
-import { CancellationScope, setCurrentDetails, setHandler, upsertMemo, workflowInfo } from '@temporalio/workflow';
+import {
+  CancellationScope,
+  patched,
+  setCurrentDetails,
+  setHandler,
+  upsertMemo,
+  workflowInfo,
+} from '@temporalio/workflow';
 import { abridge } from '../common/abridged.ts';
 import { transition } from '../manifest/graph.ts';
 import type { RunRequest } from '../runs/request.ts';
@@ -104,6 +111,11 @@ export class Run {
         this.#current = current;
         if (walk!.position.next !== null) noteVisit(digest, current.step);
         setCurrentDetails(`Running \`${current.step}\`.`);
+        return this.#nextRecord();
+      },
+      onRetry: (key) => {
+        if (!patched('record-each-attempt')) return undefined;
+        this.#current = { ...this.#current!, key };
         return this.#nextRecord();
       },
       onResult: (step, result) => noteResult(digest, step, result),

@@ -7,8 +7,8 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import { abridge, restore, type Abridged } from '../common/abridged.ts';
-import { compareKeys } from '../common/keys.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
+import { compareKeys } from '../common/step-key.ts';
 import type { Answer } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
 import { whileReporting } from './reporting.ts';

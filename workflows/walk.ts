@@ -1,5 +1,5 @@
 // Walks a graph: the run's own, or a task step's.
-import { stepKey } from '../common/keys.ts';
+import { commandKey, stepKey, type StepKey } from '../common/step-key.ts';
 import { transition, visitLimit, type GraphOutline, type Position } from '../manifest/graph.ts';
 import type { Site, StepResult } from '../steps/session/types.ts';
 import type { Failure, RunRecord } from '../store/runs.ts';
@@ -22,6 +22,7 @@ export interface Walk {
 export interface WalkObserver {
   /** May give the record to publish as the step starts. */
   onVisit(current: NonNullable<RunRecord['current']>): RunRecord | undefined;
+  onRetry(key: StepKey): RunRecord | undefined;
   onResult(step: string, result: StepResult): void;
 }
 
@@ -42,7 +43,8 @@ async function visit(walk: Walk, lane: Lane, id: string, observer?: WalkObserver
   const startedAt = new Date().toISOString();
   const record = observer?.onVisit({ step: id, key, since: startedAt });
   const address = [...(site.frame.task?.address ?? []), id];
-  const result = await runStep(lane, step, { ...site, key, address, visit: { number, startedAt }, record });
+  const call = { ...site, key, address, visit: { number, startedAt }, record };
+  const result = await runStep(lane, step, call, (key) => observer?.onRetry(key));
 
   const { snapshot, chosen } = result.conclusion!;
   walk.site = { ...site, files: result.files, frame: { ...site.frame, head: snapshot } };
@@ -57,7 +59,7 @@ async function checkCommands(
   observer?: WalkObserver,
 ): Promise<Failure | null> {
   for (const [index, name] of graph.commands.entries()) {
-    const key = stepKey(`${site.key && `${site.key}/`}checks`, index + 1, name);
+    const key = commandKey(site.key, index + 1, name);
     const record = observer?.onVisit({ step: name, key, since: new Date().toISOString() });
     const reason = await dispatcher.call(
       'checkCommand',

@@ -1,7 +1,7 @@
 import type { Capstan, RunProgress } from '../../client/index.ts';
+import { itemKey, SETUP_KEY } from '../../common/step-key.ts';
 import { plain } from '../terminal/text.ts';
 
-const SETUP_KEY = '0-setup';
 const TAIL_BYTES = 4096;
 const LIVE_LINES = 5;
 
@@ -26,7 +26,7 @@ export async function latestOutput(capstan: Capstan, { id, current, visits }: Ru
   if (!current.items) return lastLines(capstan, id, current.key, LIVE_LINES);
   return Promise.all(
     current.items.running.slice(0, LIVE_LINES).map(async (index) => {
-      const [line = ''] = await lastLines(capstan, id, `${current.key}/${index}`, 1);
+      const [line = ''] = await lastLines(capstan, id, itemKey(current.key, index), 1);
       return `item ${index}  ${line}`;
     }),
   );

@@ -1,7 +1,7 @@
 import { StringDecoder } from 'node:string_decoder';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CapstanError } from '../../common/errors.ts';
-import { idInKey } from '../../common/keys.ts';
+import { idInKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { allSteps } from '../../manifest/index.ts';
 import type { LogEntry } from '../../store/logs.ts';

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
+import { isStepKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { DamagedBlobError, type Hash } from '../../store/blobs.ts';
 import type { Snapshot } from '../../store/snapshots.ts';
@@ -160,7 +161,7 @@ export async function listItems(
   offset = 0,
   limit = Infinity,
 ): Promise<ItemListing[]> {
-  const progress = await store.items.progress(id, key);
+  const progress = await (isStepKey(key) ? store.items.progress(id, key) : undefined);
   if (!progress) return [];
   const snapshot = (await store.snapshots.chain(record.head)).findLast(
     (visit) => visit.run === id && visit.key === key,

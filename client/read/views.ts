@@ -1,6 +1,6 @@
 // Stored runs in the shapes that the client gives.
 import type { Json, JsonObject } from '../../common/json.ts';
-import { stepsInKey } from '../../common/keys.ts';
+import { stepsInKey, type StepKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Store } from '../../store/index.ts';
@@ -147,7 +147,7 @@ export function visitView(snapshot: Snapshot): RunProgress['visits'][number] {
   };
 }
 
-async function itemsView(store: Store, id: string, key: string): Promise<ItemsProgress | null> {
+async function itemsView(store: Store, id: string, key: StepKey): Promise<ItemsProgress | null> {
   const progress = await store.items.progress(id, key);
   if (!progress) return null;
   const { total, started, running, succeeded, failed, failedItems, since } = progress;

@@ -1,6 +1,6 @@
 import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
-import { visitOfKey } from '../../common/keys.ts';
+import { visitOfKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { outlineGraph, reachableSteps, transition } from '../../manifest/graph.ts';
 import type { ManifestSource, Plan, Step } from '../../manifest/index.ts';

@@ -1,6 +1,6 @@
 // An item that overlaps is run again, and asks its questions again. What was approved the first time is offered then.
 import type { Json } from '../../common/json.ts';
-import { isInItem, placeOfKey } from '../../common/keys.ts';
+import { itemsInKey, placeOfKey } from '../../common/step-key.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { readDocument, resultsFolder } from '../../store/documents.ts';
 import { loadList } from '../session/scope.ts';
@@ -13,7 +13,7 @@ export async function questionOf(
   message: string | null,
 ): Promise<string | null> {
   const { key, loop, frame } = call;
-  if (!isInItem(key)) return null;
+  if (itemsInKey(key).length === 0) return null;
   const item = loop && (await loadList(store, loop.list))[loop.index];
   return hashOf(JSON.stringify([placeOfKey(key), item, frame.task?.inputs, seed, message])).slice(0, 24);
 }

@@ -1,6 +1,6 @@
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import { isInRerun } from '../../common/keys.ts';
+import { itemsInKey } from '../../common/step-key.ts';
 import { checkValue, inferSchema } from '../../manifest/index.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
 import { getValue, putValue } from '../../store/values.ts';
@@ -33,7 +33,7 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<A
 
     const own = step.feedback.message === null ? null : masker.text(await session.render(step.feedback.message));
     const question = await questionOf(session, seed, own);
-    const isAskedAgain = question !== null && isInRerun(call.key);
+    const isAskedAgain = question !== null && itemsInKey(call.key).some(({ isRerun }) => isRerun);
     const before = isAskedAgain ? await lastApproval(session, question) : undefined;
     const value = before ? before.value : seed;
     const message = isAskedAgain ? [ASKED_AGAIN, before && AS_BEFORE, own].filter(Boolean).join('\n') : own;

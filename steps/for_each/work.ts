@@ -1,5 +1,6 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
+import type { StepKey } from '../../common/step-key.ts';
 import { outlineStep, type StepOutline } from '../../manifest/graph.ts';
 import { Masker } from '../../secrets/index.ts';
 import type { Hash } from '../../store/blobs.ts';
@@ -78,7 +79,7 @@ export function openForEach(
 
 export function reportItems(
   { services }: ActivityContext,
-  input: { runId: string; key: string; progress: ItemProgress },
+  input: { runId: string; key: StepKey; progress: ItemProgress },
 ): Promise<void> {
   return services.store.items.report(input.runId, input.key, input.progress);
 }

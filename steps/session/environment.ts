@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { attemptInKey } from '../../common/step-key.ts';
 import type { Step } from '../../manifest/plan.ts';
 import { stepEnvironment } from '../../sandbox/index.ts';
 import { render, type Scope } from '../../template/index.ts';
@@ -10,7 +11,7 @@ export type ShellOptions = Pick<Step, 'id' | 'env' | 'sandbox' | 'workingDirecto
 
 /** A step with no `retry` of its own counts that of the nearest `for_each` or `task` around it that is being tried again. */
 function attemptOf({ step, call }: StepSession): number {
-  return step.retry.attempts > 1 ? call.attempt : Number(/.*\+(\d+)/.exec(call.key)?.[1] ?? 1);
+  return step.retry.attempts > 1 ? call.attempt : attemptInKey(call.key);
 }
 
 /** The variables of a script: the worker's, then the repository's, then the manifest's and the step's. */

@@ -1,4 +1,5 @@
 // What workflows and step activities say to each other. All of it is small: the bulk stays in the store.
+import type { StepKey } from '../../common/step-key.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { RunRecord } from '../../store/runs.ts';
 import type { Usage } from '../../store/usage.ts';
@@ -41,8 +42,7 @@ export interface Site {
   slot: Slot;
   /** The files to start from. */
   files: Hash;
-  /** Unique in the run; see common/keys.ts. */
-  key: string;
+  key: StepKey;
 }
 
 /** One try at one step. */

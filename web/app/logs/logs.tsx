@@ -1,4 +1,5 @@
 import { useState, type ReactNode } from 'react';
+import { attemptInKey, itemsInKey } from '../../../common/step-key.ts';
 import type { LogEntry } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { size } from '../lib/format.ts';
@@ -7,11 +8,11 @@ import { Await } from '../parts/states.tsx';
 import { LogViewer } from './viewer.tsx';
 
 function nameOf({ id, key, steps }: LogEntry, all: LogEntry[]): string {
-  const attempt = /\+(\d+)[^+]*$/.exec(key)?.[1];
+  const attempt = attemptInKey(key);
   const isRestart = all.find((other) => other.key === key)!.id !== id;
   const notes = [
-    attempt && `attempt ${attempt}`,
-    /\/\d+r(\/|$)/.test(key) && 'run again',
+    attempt > 1 && `attempt ${attempt}`,
+    itemsInKey(key).some(({ isRerun }) => isRerun) && 'run again',
     isRestart && 'taken up again',
   ];
   return [steps.join(' › ') || key, ...notes].filter(Boolean).join(', ');

@@ -1,4 +1,5 @@
 // What a run has done, as one list in the order that it happened.
+import { attemptKey, isCommandKey, isStepKey, SETUP_KEY, stepsInKey } from '../../../common/step-key.ts';
 import type { Graph, Shortstat } from '../../api.ts';
 import type { State } from '../parts/status.tsx';
 import type { Run } from './run.ts';
@@ -20,9 +21,7 @@ export interface Visit {
   shortstat?: Shortstat;
 }
 
-const SETUP_KEY = '0-setup';
-
-export const idOfKey = (key: string): string => key.replace(/\+\d+$/, '');
+export const idOfKey = (key: string): string => (isStepKey(key) ? attemptKey(key, 1) : key);
 
 /**
  * @param logged The keys of all that has a log: locked commands, and a step that was cut short, leave no snapshot.
@@ -30,7 +29,7 @@ export const idOfKey = (key: string): string => key.replace(/\+\d+$/, '');
  */
 export function visitsOf({ live, details, manifest, isOpen }: Run, logged: string[], inherited: string[]): Visit[] {
   function visit(key: string, step: string, state: State): Visit {
-    const isCheck = key.startsWith('checks/');
+    const isCheck = isCommandKey(key);
     const { name, kind = 'run' } = (!isCheck && manifest?.graph.steps.find(({ id }) => id === step)) || {};
     return { id: idOfKey(key), key, step, name: name ?? step, kind: isCheck ? 'locked command' : kind, state };
   }
@@ -48,8 +47,8 @@ export function visitsOf({ live, details, manifest, isOpen }: Run, logged: strin
   const known = new Set(visits.map(({ id }) => id));
   const others = logged.filter((key) => !known.has(key) && key !== (current && idOfKey(current.key)));
   for (const key of others) {
-    const isPassed = key.startsWith('checks/') && (isOpen || key !== others.at(-1) || status === 'succeeded');
-    visits.push(visit(key, key.replace(/^(checks\/)?\d+-/, ''), isPassed ? 'succeeded' : status));
+    const isPassed = isCommandKey(key) && (isOpen || key !== others.at(-1) || status === 'succeeded');
+    visits.push(visit(key, stepsInKey(key)[0] ?? key, isPassed ? 'succeeded' : status));
   }
   if (current && !known.has(idOfKey(current.key)))
     visits.push({

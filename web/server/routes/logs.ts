@@ -1,5 +1,6 @@
 // Logs go to the page a piece at a time, so that their size does not matter.
 import { Hono, type Context } from 'hono';
+import { isStepKey, itemKey, parseKey, topKey } from '../../../common/step-key.ts';
 import type { LogEntry, LogPage } from '../../api.ts';
 import { download, requiredText, wholeNumber } from '../requests.ts';
 import type { Services } from '../services.ts';
@@ -12,10 +13,8 @@ const CHUNK_BYTES = 1 << 20;
 const SLACK_BYTES = 2048;
 const NEWLINE = 0x0a;
 
-const IN_ITEM = /^[^/]+\/\d+r?(\/|$)/;
-
-/** The key of the top-level visit or locked command that a log belongs to, whatever the attempt. */
-const visitOf = (key: string): string => /^(checks\/)?[^/+]*/.exec(key)![0];
+/** Whether a log is of an item of a top-level loop. */
+const isOfItem = (key: string): boolean => parseKey(key)[1]?.type === 'item';
 
 const isInsideCharacter = (byte: number | undefined): boolean => byte !== undefined && (byte & 0xc0) === 0x80;
 
@@ -71,17 +70,18 @@ export function logRoutes({ capstan }: Services): Hono {
 
   /** Those of every attempt at a visit, less its items'; or those of one item, which may have been run again. */
   async function logsOf(run: string, key: string, item: number | undefined): Promise<LogEntry[]> {
+    if (!isStepKey(key)) return [];
     if (item === undefined)
-      return (await capstan.logs(run)).filter((log) => visitOf(log.key) === visitOf(key) && !IN_ITEM.test(log.key));
+      return (await capstan.logs(run)).filter((log) => topKey(log.key) === topKey(key) && !isOfItem(log.key));
     return (
-      await Promise.all([`${key}/${item}`, `${key}/${item}r`].map((each) => capstan.logs(run, { key: each })))
+      await Promise.all([false, true].map((isRerun) => capstan.logs(run, { key: itemKey(key, item, isRerun) })))
     ).flat();
   }
 
   return new Hono()
     .get('/:run/visits', async (c) => {
       const logs = await capstan.logs(c.req.param('run'));
-      return c.json([...new Set(logs.map(({ key }) => visitOf(key)))]);
+      return c.json([...new Set(logs.map(({ key }) => topKey(key)))]);
     })
     .get('/:run/logs', async (c) =>
       c.json(await logsOf(c.req.param('run'), requiredText(c, 'key'), wholeNumber(c, 'item'))),

@@ -1,4 +1,4 @@
-import { stepKey } from '../../../common/keys.ts';
+import { itemKey, stepKey } from '../../../common/step-key.ts';
 import type { StepResult } from '../../../steps/session/types.ts';
 import type { Hash } from '../../../store/blobs.ts';
 import type { ItemResult } from '../../../store/items.ts';
@@ -27,7 +27,7 @@ export async function runItem(
 ): Promise<ItemResult> {
   const { call, outline, progress } = fanOut;
   const slot = outline.parallel ? { name: `${fanOut.pool}-${laneNumber}`, donor: call.slot.name } : call.slot;
-  const prefix = `${call.key}/${index}${isRerun ? 'r' : ''}`;
+  const prefix = itemKey(call.key, index, isRerun);
   let outputs = { ...call.loop?.outputs, ...fanOut.previousOutputs };
   let item: ItemResult | undefined;
   let fatal = false;

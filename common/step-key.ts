@@ -1,0 +1,101 @@
+// A step's key names one attempt at one step within a run: `3-lint`, `3-lint+2` for its second attempt,
+// `4-each/17/1-fix` in item 17 of a for_each, `4-each/17r/1-fix` when that item is run again, and `checks/1-test`
+// for a locked command. Keys are stored, and are folder names. Only this file makes or parses one.
+
+declare const brand: unique symbol;
+export type StepKey = string & { readonly [brand]: true };
+
+export type KeyPart =
+  | { type: 'step'; number: number; id: string; attempt: number }
+  | { type: 'item'; index: number; isRerun: boolean }
+  | { type: 'checks' };
+
+/** What the keys of a run's own steps start from. */
+export const ROOT_KEY = '' as StepKey;
+/** Names the log of making the workspace. */
+export const SETUP_KEY = '0-setup' as StepKey;
+
+/** An id, or a locked command's name, as it stands in keys. */
+export const idInKey = (id: string): string => id.replace(/[^\w-]/g, '_').slice(0, 200);
+
+function format(part: KeyPart): string {
+  if (part.type === 'checks') return 'checks';
+  if (part.type === 'item') return `${part.index}${part.isRerun ? 'r' : ''}`;
+  return `${part.number}-${part.id}${part.attempt > 1 ? `+${part.attempt}` : ''}`;
+}
+
+const below = (parent: string, part: KeyPart): StepKey => `${parent && `${parent}/`}${format(part)}` as StepKey;
+
+export const stepKey = (parent: StepKey, number: number, id: string): StepKey =>
+  below(parent, { type: 'step', number, id: idInKey(id), attempt: 1 });
+
+export const itemKey = (loop: string, index: number, isRerun = false): StepKey =>
+  below(loop, { type: 'item', index, isRerun });
+
+export const commandKey = (parent: StepKey, number: number, name: string): StepKey =>
+  stepKey(below(parent, { type: 'checks' }), number, name);
+
+/** The key of another attempt at the same step. */
+export function attemptKey(key: string, attempt: number): StepKey {
+  const parts = parseKey(key);
+  return parts.map((part) => format(part === parts.at(-1) ? { ...part, ...{ attempt } } : part)).join('/') as StepKey;
+}
+
+function parsePart(text: string): KeyPart | undefined {
+  if (text === 'checks') return { type: 'checks' };
+  const [, number, rerun, id, attempt = 1] = /^(\d+)(?:(r)|-([\w-]*)(?:\+(\d+))?)?$/.exec(text) ?? [];
+  if (number === undefined) return undefined;
+  if (id === undefined) return { type: 'item', index: Number(number), isRerun: rerun !== undefined };
+  return { type: 'step', number: Number(number), id, attempt: Number(attempt) };
+}
+
+/** Outermost first. Text that is no key has no parts. */
+export function parseKey(key: string): KeyPart[] {
+  const parts = key.split('/').map(parsePart);
+  return parts.every((part) => part !== undefined) ? parts : [];
+}
+
+/** Checks a key that comes from outside. */
+export const isStepKey = (text: string): text is StepKey => parseKey(text).length > 0;
+
+/** The step ids in a key, outermost first. */
+export const stepsInKey = (key: string): string[] =>
+  parseKey(key).flatMap((part) => (part.type === 'step' ? part.id : []));
+
+/** The items that a key lies in, outermost first. */
+export const itemsInKey = (key: string): Extract<KeyPart, { type: 'item' }>[] =>
+  parseKey(key).filter((part) => part.type === 'item');
+
+/** The attempt of the innermost step in a key that is being retried, or else 1. */
+export const attemptInKey = (key: string): number =>
+  parseKey(key)
+    .flatMap((part) => (part.type === 'step' && part.attempt > 1 ? part.attempt : []))
+    .at(-1) ?? 1;
+
+export const isCommandKey = (key: string): boolean => parseKey(key)[0]?.type === 'checks';
+
+/** The number of the top-level visit that a key lies in; 0 for a locked command. */
+export function visitOfKey(key: string): number {
+  const [first] = parseKey(key);
+  return first?.type === 'step' ? first.number : 0;
+}
+
+/** The key of the first attempt at the top-level step, or the locked command, that a key lies in. */
+export const topKey = (key: string): StepKey => attemptKey(key.split('/', isCommandKey(key) ? 2 : 1).join('/'), 1);
+
+/** What is the same for every attempt at a step and every run of its item, whatever path a task took to it. */
+export function placeOfKey(key: string): string {
+  const places = parseKey(key).map((part, depth) => {
+    if (part.type === 'step') return `${depth === 0 ? part.number : ''}-${part.id}`;
+    return format(part.type === 'item' ? { ...part, isRerun: false } : part);
+  });
+  return places.join('/');
+}
+
+/** Orders keys as their steps ran. */
+export function compareKeys(a: string, b: string): number {
+  const [left, right] = [a, b].map((key) =>
+    key.replace(/\d+/g, (digits) => digits.padStart(9, '0')).replaceAll('/', ' '),
+  );
+  return left! < right! ? -1 : Number(left! > right!);
+}
