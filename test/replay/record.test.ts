@@ -45,6 +45,7 @@ it('a run through every workflow type leaves open and closed histories of each',
   let release!: () => void;
   const model = await startModel(modelScript(new Promise((resolve) => (release = resolve))));
   Object.assign(home.env, model.env);
+  await home.shareServer();
   fs.rmSync(target, { recursive: true, force: true });
   fs.mkdirSync(path.join(target, 'histories'), { recursive: true });
   // Started outside any repository, so that the fixtures name no source.

@@ -1,10 +1,12 @@
-// A home with a real Temporal server and a `capstan worker`, and a client in the test's own process.
+// A home with a namespace on the shared Temporal server, a `capstan worker`, and a client in the test's own process.
 // A run costs a fraction of what it does through the command line, so prefer this where the command is not the subject.
 import fs from 'node:fs';
 import path from 'node:path';
+import { Client, Connection } from '@temporalio/client';
 import { Capstan, type RunSummary, type StartOptions } from '../../client/index.ts';
-import { Shell, until, type Job } from './shell.ts';
 import { createRepository } from './git.ts';
+import { createNamespace } from './shared-server.ts';
+import { Shell, until, type Job } from './shell.ts';
 
 export { gate, until } from './shell.ts';
 
@@ -15,11 +17,28 @@ export class Harness extends Shell {
   worker!: Job;
   readonly notices: string[] = [];
   #repositories = 0;
+  #temporal: Client | undefined;
 
-  /** Starts the server and a worker, both with `env` added to their environment. */
-  async up(env: NodeJS.ProcessEnv = {}, ...workerFlags: string[]): Promise<this> {
-    Object.assign(this.env, env);
+  /** Makes a namespace and opens the client. Capstan sees a cluster, so every run waits for a worker. */
+  async connect(env: NodeJS.ProcessEnv = {}): Promise<void> {
+    Object.assign(
+      this.env,
+      await createNamespace(),
+      { CAPSTAN_STORE: path.join(this.env.CAPSTAN_HOME!, 'store') },
+      env,
+    );
     this.capstan = await Capstan.open({ env: this.env, cwd: this.repo, onNotice: (line) => this.notices.push(line) });
+  }
+
+  /** Temporal's own client, for the namespace that `connect` made. */
+  get temporal(): Client {
+    const { TEMPORAL_ADDRESS: address, TEMPORAL_NAMESPACE: namespace } = this.env;
+    return (this.#temporal ??= new Client({ connection: Connection.lazy({ address }), namespace }));
+  }
+
+  /** Connects and starts a worker, with `env` added to the environment of both. */
+  async up(env: NodeJS.ProcessEnv = {}, ...workerFlags: string[]): Promise<this> {
+    await this.connect(env);
     this.worker = await this.startWorker({}, ...workerFlags);
     return this;
   }
@@ -60,6 +79,7 @@ export class Harness extends Shell {
 
   override async close(): Promise<void> {
     await this.capstan?.close();
+    await this.#temporal?.connection.close();
     await super.close();
   }
 }

@@ -6,16 +6,18 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { shellWord } from '../../common/shell-word.ts';
 import { packageFile } from '../../system/paths.ts';
+import { stopServer } from '../../worker/server/index.ts';
 import { createRepository } from './git.ts';
+import { lendSharedServer, serverStateFile } from './shared-server.ts';
 
 export const COMMAND = packageFile('dist', 'capstan.js');
-const PATIENCE_MS = 90_000;
+const UNTIL_TIMEOUT_MS = 90_000;
 
 export async function until(
   condition: () => boolean | Promise<boolean>,
   describe: () => string = () => String(condition),
 ): Promise<void> {
-  for (const deadline = Date.now() + PATIENCE_MS; !(await condition()); await sleep(25)) {
+  for (const deadline = Date.now() + UNTIL_TIMEOUT_MS; !(await condition()); await sleep(25)) {
     if (Date.now() > deadline) throw new Error(`Never happened: ${describe()}`);
   }
 }
@@ -52,13 +54,17 @@ export class Job {
   }
 }
 
-/** A repository and a Capstan home of their own. Steps find `folder` in $OUT. */
+/**
+ * A repository and a Capstan home of their own. Steps find `folder` in $OUT.
+ * The first run starts a local server for this home alone, unless `shareServer` was called.
+ */
 export class Shell {
   readonly folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-cli-')));
   readonly repo = createRepository(path.join(this.folder, 'repo'));
   readonly env: NodeJS.ProcessEnv;
   readonly #jobs: Job[] = [];
   #files = 0;
+  #sharesServer = false;
 
   constructor() {
     const foreign = /^(TEMPORAL_|ANTHROPIC_|OPENAI_|GITHUB_|GH_|CAPSTAN_(?!TEMPORAL_BIN)|VISUAL$|EDITOR$)/;
@@ -71,6 +77,17 @@ export class Shell {
       SHELL: '/bin/sh',
       NO_COLOR: '1',
     };
+  }
+
+  /**
+   * Has this home's local runs use the shared server, and gives the variables that make a run local in a harness too.
+   * All such homes are in one namespace, where each local run has a task queue of its own. So a test that starts
+   * `capstan worker` on the local server, or stops that server, must not call this.
+   */
+  async shareServer(): Promise<NodeJS.ProcessEnv> {
+    this.#sharesServer = true;
+    await lendSharedServer(this.env.CAPSTAN_HOME!);
+    return { TEMPORAL_ADDRESS: '', TEMPORAL_NAMESPACE: '' };
   }
 
   /** Writes a new file: text and bytes as they are, anything else as JSON, which is YAML too. */
@@ -129,7 +146,8 @@ export class Shell {
 
   async close(): Promise<void> {
     for (const job of this.#jobs) job.child.kill('SIGKILL');
-    await this.run('down');
+    if (this.#sharesServer) fs.rmSync(serverStateFile(this.env.CAPSTAN_HOME!), { force: true });
+    await stopServer(this.env);
     fs.rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
   }
 }

@@ -6,6 +6,7 @@ import { createRepository } from '../../support/git.ts';
 import { gate, Shell, until } from '../../support/shell.ts';
 
 const shell = new Shell();
+beforeAll(() => shell.shareServer());
 afterAll(() => shell.close());
 
 describe('a run in a pipe', () => {

@@ -4,6 +4,7 @@ import { gate, Shell, type Job } from '../../support/shell.ts';
 
 const shell = new Shell();
 const capstan = await Capstan.open({ env: shell.env, cwd: shell.repo });
+beforeAll(() => shell.shareServer());
 afterAll(async () => {
   await capstan.close();
   await shell.close();

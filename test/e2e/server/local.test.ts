@@ -2,7 +2,6 @@ import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { ensureServer, findServer, stopServer, temporalBinary, workflowUrl } from '../../../worker/server/index.ts';
-import { script, temporaryFolders } from '../../unit/store/script.ts';
 import {
   homeIn,
   killServers,
@@ -14,7 +13,8 @@ import {
   withClient,
   writeProgram,
   type HomeEnvironment,
-} from './homes.ts';
+} from '../../support/server-homes.ts';
+import { script, temporaryFolders } from '../../unit/store/script.ts';
 
 const newFolder = temporaryFolders();
 const starter = script(

@@ -10,6 +10,7 @@ export class Ui extends Shell {
 
   async up(env: NodeJS.ProcessEnv = {}): Promise<void> {
     Object.assign(this.env, env);
+    await this.shareServer();
     this.capstan = await Capstan.open({ env: this.env, cwd: this.repo });
     this.server = this.start(['ui', '--port', '0']);
     await until(() => this.server.stdout.endsWith('\n') || this.server.code !== undefined);

@@ -1,7 +1,6 @@
 // Several `capstan worker` processes with homes of their own, on one server and one store.
 import path from 'node:path';
-import { Capstan, type WorkerLogEntry } from '../../../client/index.ts';
-import { ensureServer } from '../../../worker/server/index.ts';
+import type { WorkerLogEntry } from '../../../client/index.ts';
 import { Harness, until } from '../../support/harness.ts';
 import type { Job } from '../../support/shell.ts';
 
@@ -16,25 +15,19 @@ export const logOf = ({ stderr }: Job): WorkerLogEntry[] =>
 /** Steps find the name of their worker in $WORKER. */
 export class Fleet extends Harness {
   readonly workers = new Map<string, Job>();
-  address!: string;
-  #serverEnv!: NodeJS.ProcessEnv;
 
-  /** Starts the server, and no worker. */
+  /** Connects, and starts no worker. */
   override async up(env: NodeJS.ProcessEnv = {}): Promise<this> {
-    this.#serverEnv = { ...this.env };
-    this.address = (await ensureServer(this.#serverEnv)).address;
-    Object.assign(this.env, {
-      TEMPORAL_ADDRESS: this.address,
+    await this.connect({
       CAPSTAN_HOME: path.join(this.folder, 'client'),
       CAPSTAN_STORE: path.join(this.folder, 'store'),
       CAPSTAN_HEARTBEAT_TIMEOUT: '4s',
       ...env,
     });
-    this.capstan = await Capstan.open({ env: this.env, cwd: this.repo, onNotice: (line) => this.notices.push(line) });
     return this;
   }
 
-  async hire(name: string, env: NodeJS.ProcessEnv = {}, ...flags: string[]): Promise<Job> {
+  async addWorker(name: string, env: NodeJS.ProcessEnv = {}, ...flags: string[]): Promise<Job> {
     const own = { WORKER: name, CAPSTAN_HOME: path.join(this.folder, `home-${name}`) };
     const worker = await this.startWorker({ ...own, ...env }, ...flags);
     this.workers.set(name, worker);
@@ -42,7 +35,7 @@ export class Fleet extends Harness {
   }
 
   /** Ends every worker, so that the next test has only its own. */
-  async dismiss(): Promise<void> {
+  async killWorkers(): Promise<void> {
     for (const { child } of this.workers.values()) child.kill('SIGKILL');
     await Promise.all([...this.workers.values()].map(({ ended }) => ended));
     this.workers.clear();
@@ -58,11 +51,6 @@ export class Fleet extends Harness {
       () => logOf(worker).filter(fits).length >= times,
       () => `${JSON.stringify(entry)} in ${worker.stderr}`,
     );
-  }
-
-  override async close(): Promise<void> {
-    Object.assign(this.env, this.#serverEnv, { TEMPORAL_ADDRESS: '' });
-    await super.close();
   }
 }
 

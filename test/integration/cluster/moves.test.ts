@@ -5,7 +5,7 @@ import { git } from '../../support/git.ts';
 import { gate, logOf, until, useFleet } from './fleet.ts';
 
 const fleet = useFleet();
-beforeAll(() => Promise.all([fleet.hire('a'), fleet.hire('b')]));
+beforeAll(() => Promise.all([fleet.addWorker('a'), fleet.addWorker('b')]));
 
 const noting = (name: string): string => `echo "$WORKER" >> "$OUT/${name}"`;
 const other = (name: string): string => [...fleet.workers.keys()].find((candidate) => candidate !== name)!;

@@ -28,7 +28,7 @@ describe('a store on disk', () => {
   });
 
   it('whose folder goes away is waited for, not made anew, and the step that ended meanwhile counts', async () => {
-    await fleet.hire('a');
+    await fleet.addWorker('a');
     const id = await fleet.begin({ steps: [COUNTED] });
     const store = fleet.env.CAPSTAN_STORE!;
     await endDuringOutage(fleet, (isDown) => {
@@ -53,7 +53,7 @@ describeWithS3('a store in S3', () => {
 
   it('carries a run through an outage and on to another worker', async () => {
     const env = { AWS_ENDPOINT_URL: `http://127.0.0.1:${wire.port}` };
-    await Promise.all([fleet.hire('a', env), fleet.hire('b', env)]);
+    await Promise.all([fleet.addWorker('a', env), fleet.addWorker('b', env)]);
     const read = { id: 'read', run: `echo $WORKER >> "$OUT/read-by"; ${gate('read')}; cat file` };
     const id = await fleet.begin({ steps: [COUNTED, read] });
     await endDuringOutage(fleet, wire.cut);

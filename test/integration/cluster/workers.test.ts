@@ -1,13 +1,12 @@
 // A worker as its operator sees it.
 import path from 'node:path';
-import { Client, Connection } from '@temporalio/client';
 import { startModel, type ScriptedModel } from '../../support/model.ts';
 import { gate, logOf, until, useFleet } from './fleet.ts';
 import { freePort, startGateway } from './relay.ts';
 
 let model: ScriptedModel;
 const fleet = useFleet(async () => (model = await startModel(() => ({ say: 'Hello', usage: [7, 3] }))).env);
-afterEach(() => fleet.dismiss());
+afterEach(() => fleet.killWorkers());
 afterAll(() => model.close());
 
 const held = (name: string): object => ({
@@ -16,7 +15,7 @@ const held = (name: string): object => ({
 });
 
 it('says that no worker serves the queue, and runs once one does, over mutual TLS with an API key', async () => {
-  const gateway = await startGateway(fleet.address, 'the-right-key', fleet.folder);
+  const gateway = await startGateway(fleet.env.TEMPORAL_ADDRESS!, 'the-right-key', fleet.folder);
   const secure = gateway.env;
   try {
     const manifest = fleet.file({ steps: [{ id: 'key', run: 'echo "${TEMPORAL_API_KEY-withheld}"' }] });
@@ -32,7 +31,7 @@ it('says that no worker serves the queue, and runs once one does, over mutual TL
     expect(await wrongKey.ended).toMatchObject({ code: 2, stderr: expect.stringContaining('refused access') });
     expect(await untrusted.ended).toMatchObject({ code: 2, stderr: expect.stringContaining('certificate') });
     expect(await unknown.ended).toMatchObject({ code: 2, stderr: expect.stringContaining('TEMPORAL_TLS') });
-    await fleet.hire('secure', secure);
+    await fleet.addWorker('secure', secure);
     expect(JSON.parse((await run.ended).stdout)).toMatchObject({ status: 'succeeded', outputs: { key: 'withheld' } });
   } finally {
     gateway.close();
@@ -41,33 +40,28 @@ it('says that no worker serves the queue, and runs once one does, over mutual TL
 
 it('says so when the workers cannot run a workflow, which Temporal tries again in silence', async () => {
   const id = await fleet.begin({ steps: [{ run: 'true' }] });
-  const connection = await Connection.connect({ address: fleet.address });
-  const { workflow } = new Client({ connection });
-  try {
-    await workflow.start('fromALaterVersion', {
-      workflowId: id,
-      taskQueue: 'capstan',
-      workflowIdConflictPolicy: 'TERMINATE_EXISTING',
-      workflowTaskTimeout: '1s',
-    });
-    await fleet.hire('old');
-    const attached = fleet.start(['attach', id]);
-    await until(() => attached.stderr.includes('keeps failing to advance'));
-    await workflow.getHandle(id).terminate();
-    expect((await attached.ended).code).toBe(1);
-  } finally {
-    await connection.close();
-  }
+  const { workflow } = fleet.temporal;
+  await workflow.start('fromALaterVersion', {
+    workflowId: id,
+    taskQueue: 'capstan',
+    workflowIdConflictPolicy: 'TERMINATE_EXISTING',
+    workflowTaskTimeout: '1s',
+  });
+  await fleet.addWorker('old');
+  const attached = fleet.start(['attach', id]);
+  await until(() => attached.stderr.includes('keeps failing to advance'));
+  await workflow.getHandle(id).terminate();
+  expect((await attached.ended).code).toBe(1);
 });
 
 it('drains on SIGTERM: a step that ends in time counts, and one that does not moves without using a retry', async () => {
   const [quick, slow] = await Promise.all(
     ['quick', 'slow'].map((name) => fleet.begin({ steps: [held(name), { id: 'next', run: 'echo $WORKER' }] })),
   );
-  const old = await fleet.hire('old', {}, '--drain', '3s');
+  const old = await fleet.addWorker('old', {}, '--drain', '3s');
   await Promise.all([fleet.written('quick'), fleet.written('slow')]);
   const metrics = `127.0.0.1:${await freePort()}`;
-  await fleet.hire('new', {}, '--metrics', metrics);
+  await fleet.addWorker('new', {}, '--metrics', metrics);
   old.child.kill('SIGTERM');
   await fleet.untilLogged(old, { message: 'Draining; a second signal exits at once' });
   fleet.open('quick');
@@ -106,9 +100,9 @@ it('drains on SIGTERM: a step that ends in time counts, and one that does not mo
 it('does no more at once than --concurrency, and leaves the backlog to a worker with room', async () => {
   const run = `echo "$WORKER" >> "$OUT/taken"; ${gate('busy')}`;
   const id = await fleet.begin({ steps: [{ for_each: { from: [1, 2, 3, 4, 5, 6], concurrency: 6, run } }] });
-  await fleet.hire('small', {}, '--concurrency', '2');
+  await fleet.addWorker('small', {}, '--concurrency', '2');
   await until(() => fleet.lines('taken').length >= 2);
-  await fleet.hire('large');
+  await fleet.addWorker('large');
   // One more may be in line at the small worker: the first item, which stays with the workspace.
   await until(() => fleet.lines('taken').length >= 5);
   expect(fleet.lines('taken').slice(0, 5)).toEqual(['small', 'small', 'large', 'large', 'large']);

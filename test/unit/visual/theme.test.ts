@@ -3,8 +3,8 @@ import os from 'node:os';
 import path from 'node:path';
 import { answer } from '../../../visual/theme/answer.ts';
 import type { Rendered, ThemePage } from '../../../visual/theme/job.ts';
-import { THEME } from '../../integration/visual/fixture.ts';
 import { writeFiles } from '../../support/git.ts';
+import { THEME } from '../../support/theme.ts';
 
 type Files = Record<string, string | Uint8Array>;
 

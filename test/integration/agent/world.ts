@@ -1,4 +1,0 @@
-import { useAgents } from './fixture.ts';
-
-export const agents = useAgents();
-export const { harness } = agents;

@@ -1,0 +1,92 @@
+// Cancels and faults that race with a run's own work. The client hosts these runs, so that the test can pick the moment.
+import { jest } from '@jest/globals';
+import { Client, Connection } from '@temporalio/client';
+import { Capstan } from '../../../client/index.ts';
+import { StoreError } from '../../../store/backend.ts';
+import { Items } from '../../../store/items.ts';
+import { Runs } from '../../../store/runs.ts';
+import { stampProcess } from '../../../system/lock.ts';
+import { findServer } from '../../../worker/server/index.ts';
+import { git } from '../../support/git.ts';
+import { gate, Harness, until } from '../../support/harness.ts';
+
+const home = new Harness();
+beforeAll(async () => {
+  await home.shareServer();
+  home.capstan = await Capstan.open({ env: home.env, cwd: home.repo, followsAtOnce: true });
+});
+afterEach(() => jest.restoreAllMocks());
+afterAll(() => home.close());
+
+it('a cancel that comes as a for_each turns to its next batch still ends the run', async () => {
+  const from = Array.from({ length: 301 }, (_, index) => index);
+  const each = { for_each: { from, concurrency: 32, save_artifact: { name: '{{ for_each.value }}', content: '' } } };
+  const id = await home.capstan.start({ manifest: home.file({ steps: [each] }) });
+  const connection = await Connection.connect((await findServer(home.env))!.connection);
+  const { workflow } = new Client({ connection });
+  jest.spyOn(Items.prototype, 'addPage').mockImplementationOnce(async function (this: Items, ...args) {
+    await workflow.getHandle(id).cancel();
+    await until(async () => {
+      const { raw } = await workflow.getHandle(`${id}/1-step-1`).describe();
+      return Boolean(raw.workflowExtendedInfo?.cancelRequested) && !raw.pendingWorkflowTask;
+    });
+    return this.addPage(...args);
+  });
+  const { status, failure } = await home.capstan.follow(id).finally(() => connection.close());
+  expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 300]);
+});
+
+it('a cancel during setup stops it', async () => {
+  const repositories = [{ name: 'app', primary: true, setup: `echo $$ > "$OUT/setup-pid"; ${gate('setup')}` }];
+  const id = await home.capstan.start({ manifest: home.file({ repositories, steps: [{ run: 'touch "$OUT/ran"' }] }) });
+  const following = home.capstan.follow(id);
+  await home.written('setup');
+  await Promise.all([home.capstan.cancel(id), following]);
+  expect([(await following).status, stampProcess(Number(home.out('setup-pid')))]).toEqual(['cancelled', undefined]);
+});
+
+it('a run that is cancelled before it has a workspace can be resumed, and so can its resume', async () => {
+  const { capstan } = home;
+  const id = await capstan.start({ manifest: home.file({ steps: [{ id: 'say', run: 'echo hello' }] }) });
+  expect(await capstan.cancel(id)).toMatchObject({ status: 'cancelled', path: [] });
+  const second = await capstan.resume(id);
+  expect(await capstan.cancel(second)).toMatchObject({ status: 'cancelled', path: [] });
+  expect((await capstan.follow(await capstan.resume(second))).outputs).toEqual({ say: 'hello' });
+});
+
+it('what reached nested steps while their runs had no process takes effect: a time-out, and an answer before one', async () => {
+  const { capstan } = home;
+  const waitIn = async (step: object) =>
+    capstan.follow(
+      await capstan.start({ manifest: home.file({ steps: [{ id: 'each', for_each: { from: [1], steps: [step] } }] }) }),
+    );
+  const [late, answered] = await Promise.all([
+    waitIn({ timeout: '4s', for_each: { from: [1], feedback: { value: 1 } } }),
+    waitIn({ timeout: '4s', feedback: { value: 1 } }).then((run) => capstan.approve(run.id).then(() => run)),
+  ]);
+  await until(() => Date.now() > Date.parse(answered.waiting[0]!.deadline!) + 1500);
+  expect((await capstan.follow(answered.id)).outputs.each).toEqual([1]);
+  await until(async () => (await capstan.follow(late.id)).status !== 'waiting');
+  expect((await capstan.status(late.id)).failure?.message).toContain('Timed out after 4s');
+});
+
+it('a run that was started to be followed, and was not, is free for others once its client closes', async () => {
+  const other = await Capstan.open({ env: home.env, cwd: home.repo, followsAtOnce: true });
+  const id = await other.start({ manifest: home.file({ steps: [{ id: 'say', run: 'echo hello' }] }) });
+  await other.close();
+  expect((await home.capstan.follow(id)).outputs.say).toBe('hello');
+});
+
+it('a run that is closed a second time keeps the ending that people may have seen', async () => {
+  const id = await home.capstan.start({ manifest: home.file({ steps: [{ run: 'echo new > file' }] }) });
+  const { publish } = Runs.prototype;
+  const endings: unknown[] = [];
+  jest.spyOn(Runs.prototype, 'publish').mockImplementation(async function (this: Runs, run, record) {
+    await publish.call(this, run, record);
+    if (!record.ending) return;
+    endings.push([record.ending, git(home.repo, 'rev-parse', record.ending.branch!)]);
+    if (endings.length === 1) throw new StoreError('The answer was lost.', true);
+  });
+  expect((await home.capstan.follow(id)).status).toBe('succeeded');
+  expect(endings).toEqual([endings[0], endings[0]]);
+});

@@ -1,0 +1,16 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import globalTeardown from './global-teardown.js';
+
+/** Makes the home of the server that the tests share. See shared-server.ts. */
+export default function globalSetup() {
+  process.env.TEST_SERVER_HOME = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-server-')));
+  // Jest skips its teardown on a signal, and the server would outlive it.
+  for (const signal of ['SIGINT', 'SIGTERM']) {
+    process.once(signal, () => {
+      globalTeardown();
+      process.kill(process.pid, signal);
+    });
+  }
+}
