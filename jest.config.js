@@ -13,5 +13,7 @@ export default {
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   testSequencer: '<rootDir>/test/support/sequencer.js',
   // Much of a test's time goes to waiting for other processes.
-  maxWorkers: Math.min(os.availableParallelism() + 1, 8),
+  maxWorkers: Math.min(os.availableParallelism() + 2, 8),
+  // A worker keeps the modules of every file that it has run, and the larger a process is, the more it costs to fork.
+  workerIdleMemoryLimit: '150MB',
 };

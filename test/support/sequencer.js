@@ -1,16 +1,17 @@
 import Sequencer from '@jest/test-sequencer';
 
-/** Test files that take about a minute or more. */
+/** Test files that take longest. */
 const LONG = [
-  'agent/runs',
-  'cluster/faults',
-  'engine/local',
-  'engine/protocol',
-  'github/github',
+  'cli/local-runs',
+  'github/pull-request',
+  'agent/outside-agent',
   'recipes/recipes',
-  'team/acp',
-  'visual/step',
-  'web/browser',
+  'cli/runs',
+  'runs/for-each',
+  'cluster/workers',
+  'runs/races',
+  'cluster/outages',
+  'cluster/moves',
 ];
 
 const isLong = ({ path }) => LONG.some((name) => path.endsWith(`/${name}.test.ts`));

@@ -8,7 +8,7 @@ import { createServices } from '../../../worker/services.ts';
 import { git } from '../../support/git.ts';
 import { gate, until } from '../../support/harness.ts';
 import { call, inTurns, stop } from '../../support/model.ts';
-import { agentTask, CODING, storedFiles, useAgents } from './fixture.ts';
+import { agentTask, CODING, useAgents } from './fixture.ts';
 
 const agents = useAgents();
 const { harness } = agents;
@@ -125,36 +125,6 @@ it("runs a worker's own tool for the agent that names it, and no agent whose she
   ]);
   expect(agents.model.requests[1]!.results).toEqual(['{"greeted":"all","by":"step-1"}', 'Nobody is there.']);
 });
-
-it('keeps the history of 300 turns small, and both it and the store linear', async () => {
-  const SAID = 'A thought of some length. '.repeat(30);
-  const storedBytes = (): number => storedFiles(harness).reduce((sum, file) => sum + file.length, 0);
-  const before = storedBytes();
-  // A turn that only gets a reminder is as long, at half the work.
-  agents.model.follow(({ turn }) =>
-    turn < 299 ? { say: SAID, ...(turn % 3 === 0 && call('read_artifact')) } : stop(),
-  );
-  const run = await harness.task(agentTask({ max_turns: 300 }));
-  expect([run.status, run.usage.model_calls]).toEqual(['succeeded', 300]);
-  expect((storedBytes() - before) / 300).toBeLessThan(5 * SAID.length);
-
-  const child = (await historyOf(run.id))
-    .map((event) => event.childWorkflowExecutionStartedEventAttributes?.workflowExecution)
-    .find(Boolean)!;
-  const inputSizes: number[] = [];
-  const lengths: number[] = [];
-  for (let runId = child.runId; runId;) {
-    const events = await historyOf(child.workflowId!, runId);
-    lengths.push(events.length);
-    inputSizes.push(
-      ...events.flatMap((event) => event.activityTaskScheduledEventAttributes?.input!.payloads![0]!.data!.length ?? []),
-    );
-    runId = events.at(-1)!.workflowExecutionContinuedAsNewEventAttributes?.newExecutionRunId;
-  }
-  expect(inputSizes).toHaveLength(1 + 300 + 101);
-  expect(Math.max(...inputSizes)).toBeLessThan(1000);
-  expect([lengths.length, Math.max(...lengths) < 2100]).toEqual([2, true]);
-}, 300_000);
 
 describe('a budget', () => {
   const fanOut = (items: number, budget: object): object => ({

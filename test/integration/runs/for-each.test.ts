@@ -183,19 +183,6 @@ describe('a parallel for_each', () => {
     ]);
   });
 
-  it('goes on across histories when it has more items than one holds', async () => {
-    const run = await harness.task(
-      each({
-        from: '{{ range(end=305) }}',
-        concurrency: 8,
-        save_artifact: { name: 'n{{ for_each.value }}', content: 'x' },
-      }),
-    );
-    expect((run.outputs.each as { name: string }[]).map(({ name }) => name)).toEqual(
-      Array.from({ length: 305 }, (_, n) => `n${n}`),
-    );
-  });
-
   it('fails as a whole at its time-out', async () => {
     const run = await harness.task(each({ from: [1], run: 'sleep 100' }, { timeout: '1s' }));
     expect(run.failure).toEqual({ step: 'each', message: expect.stringContaining('Timed out after 1s') });

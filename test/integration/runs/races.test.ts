@@ -11,6 +11,8 @@ import { git } from '../../support/git.ts';
 import { gate, Harness, until } from '../../support/harness.ts';
 
 const home = new Harness();
+// A for_each then takes its items in batches of 30.
+home.env.CAPSTAN_HISTORY_LIMIT = '300';
 beforeAll(async () => {
   await home.shareServer();
   home.capstan = await Capstan.open({ env: home.env, cwd: home.repo, followsAtOnce: true });
@@ -19,7 +21,7 @@ afterEach(() => jest.restoreAllMocks());
 afterAll(() => home.close());
 
 it('a cancel that comes as a for_each turns to its next batch still ends the run', async () => {
-  const from = Array.from({ length: 301 }, (_, index) => index);
+  const from = Array.from({ length: 31 }, (_, index) => index);
   const each = { for_each: { from, concurrency: 32, save_artifact: { name: '{{ for_each.value }}', content: '' } } };
   const id = await home.capstan.start({ manifest: home.file({ steps: [each] }) });
   const connection = await Connection.connect((await findServer(home.env))!.connection);
@@ -33,7 +35,7 @@ it('a cancel that comes as a for_each turns to its next batch still ends the run
     return this.addPage(...args);
   });
   const { status, failure } = await home.capstan.follow(id).finally(() => connection.close());
-  expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 300]);
+  expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 30]);
 });
 
 it('a cancel during setup stops it', async () => {

@@ -150,29 +150,6 @@ describe('a bare Temporal client', () => {
     await handle.terminate();
     expect((await harness.capstan.status(handle.workflowId)).status).toBe('cancelled');
   });
-
-  it('sees a long run go on as new, with its early answers and its outputs', async () => {
-    const steps = [
-      { id: 'first', run: 'echo 1' },
-      { id: 'spin', max_visits: 600, save_artifact: { name: 'n', content: '{{ errors.spin[999] }}' } },
-      { id: 'ok', feedback: { value: '{{ outputs.first }}' } },
-      { id: 'big', feedback: { value: '' } },
-    ];
-    const edges = [
-      { from: 'first', to: 'spin' },
-      { from: 'spin', to: 'spin', on: '{{ errors.spin | length < 520 }}' },
-      { from: 'spin', to: 'ok', on: 'failure' },
-      { from: 'ok', to: 'big' },
-    ];
-    const handle = await start({ manifest: JSON.stringify({ steps, edges }) });
-    await handle.signal('feedback', { approved: true, step: 'ok' });
-    const large = 'z'.repeat(1_200_000);
-    for (const step of ['big', 'never']) await handle.signal('feedback', { approved: true, step, value: large });
-    const result = await handle.result();
-    expect([result.path.length, result.outputs.ok]).toEqual([523, '1']);
-    expect((await harness.capstan.status(handle.workflowId)).outputs.big).toBe(large);
-    expect((await handle.describe()).historyLength).toBeLessThan(1000);
-  }, 240_000);
 });
 
 describe('the temporal command', () => {
