@@ -1,5 +1,5 @@
+import { ACTIVITIES } from '../../../activities/index.ts';
 import { Capstan, type CustomTool, type RunSummary } from '../../../client/index.ts';
-import { AGENT_ACTIVITIES } from '../../../steps/agent/index.ts';
 import type { MoveInput } from '../../../steps/conversation/progress.ts';
 import type { ActivityContext } from '../../../steps/session/context.ts';
 import { openStore } from '../../../store/index.ts';
@@ -64,7 +64,7 @@ describe('an activity whose end Temporal never heard of', () => {
   });
 
   it('gives the stored reply when another worker is sent it again, and is charged once', async () => {
-    expect(await AGENT_ACTIVITIES.askPrompt(context, input)).toMatchObject({
+    expect(await ACTIVITIES.askPrompt(context, input)).toMatchObject({
       result: { output: { inline: 'Paid for.' } },
     });
     expect([agents.model.requests.length, (await harness.capstan.status(input.call.run.id)).usage.model_calls]).toEqual(
@@ -75,7 +75,7 @@ describe('an activity whose end Temporal never heard of', () => {
   it("is given what is left of the step's working time, however long ago the step began", async () => {
     const visit = { number: 1, startedAt: '2020-01-01T00:00:00.000Z' };
     const after = (spentMs: number): Promise<unknown> =>
-      AGENT_ACTIVITIES.askPrompt(context, {
+      ACTIVITIES.askPrompt(context, {
         call: { ...input.call, visit, key: `1-spent${spentMs}` },
         move: { ...input.move, spentMs },
       });
