@@ -1,5 +1,4 @@
-import { advance } from '../steps/conversation/advance.ts';
-import type { MoveInput } from '../steps/conversation/progress.ts';
+import type { MoveInput } from '../steps/conversation/move.ts';
 import { askFeedback, settleFeedback } from '../steps/feedback/work.ts';
 import { closeForEach, landItems, openForEach, recordItems, removeSlots, reportItems } from '../steps/for_each/work.ts';
 import { doWork } from '../steps/index.ts';
@@ -11,6 +10,8 @@ import { closeSubtask, openSubtask } from '../steps/task/work.ts';
 import { checkCommand } from './check-command.ts';
 import { closeRun, publishRecord } from './close-run.ts';
 import { openRun } from './open-run.ts';
+
+const agent = () => import('../steps/agent/work.ts');
 
 /** Every activity, by the name that histories know it by. */
 export const ACTIVITIES = {
@@ -33,14 +34,12 @@ export const ACTIVITIES = {
   closeSubtask,
   // The rest are loaded on first use, so a run with no model starts no slower.
   askPrompt: async (context, input: MoveInput) => (await import('../steps/prompt/work.ts')).askPrompt(context, input),
-  openAgent: async (context, input: MoveInput) =>
-    advance(context, input, (await import('../steps/agent/open.ts')).open),
-  askAgent: async (context, input: MoveInput) => advance(context, input, (await import('../steps/agent/ask.ts')).ask),
-  runTools: async (context, input: MoveInput) => (await import('../steps/agent/batch.ts')).runTools(context, input),
+  openAgent: async (context, input: MoveInput) => (await agent()).openAgent(context, input),
+  askAgent: async (context, input: MoveInput) => (await agent()).askAgent(context, input),
+  runTools: async (context, input: MoveInput) => (await agent()).runTools(context, input),
+  summarizeAgent: async (context, input: MoveInput) => (await agent()).summarizeAgent(context, input),
   runOutsideAgent: async (context, input: MoveInput) =>
     (await import('../steps/agent/outside/index.ts')).runOutsideAgent(context, input),
-  summarizeAgent: async (context, input: MoveInput) =>
-    advance(context, input, (await import('../steps/agent/summarize.ts')).summarize),
 } satisfies Record<string, (context: ActivityContext, input: never) => Promise<unknown>>;
 
 export type ActivityName = keyof typeof ACTIVITIES;

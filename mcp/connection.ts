@@ -1,13 +1,11 @@
-// One agent's session with one MCP server.
+// One session with one MCP server.
 import { randomUUID } from 'node:crypto';
 import type { CallToolResult, ListToolsResult, MCPClient } from '@ai-sdk/mcp';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import type { Json, JsonObject } from '../common/json.ts';
-import { StepFailure, type AgentSession } from '../steps/agent/tools/tool.ts';
-import { blockText } from './content.ts';
+import type { Masker } from '../secrets/index.ts';
 import { httpLink } from './http.ts';
-import type { Link } from './link.ts';
-import { settingsOf } from './settings.ts';
+import { blockText, type Link, type ServerSettings, type StartProgram } from './protocol.ts';
 import { stdioLink } from './stdio.ts';
 
 export type ServerTool = ListToolsResult['tools'][number];
@@ -48,6 +46,8 @@ function resultText(result: CallToolResult): string {
 const isAnswer = (error: unknown): boolean =>
   !(error instanceof DOMException) && typeof (error as { code?: unknown }).code === 'number';
 
+export class ServerDidNotStart extends CapstanError {}
+
 export class Connection {
   /** Tells this session with the server from a later one. */
   readonly id = randomUUID();
@@ -60,16 +60,22 @@ export class Connection {
     private readonly link: Link,
   ) {}
 
-  static async open(session: AgentSession, name: string, signal: AbortSignal): Promise<Connection> {
-    const failure = (why: string): Error => new StepFailure(`The MCP server "${name}" did not start. ${why}`);
-    const settings = await settingsOf(session, name);
+  static async open(
+    name: string,
+    settings: ServerSettings,
+    { start, masker, signal }: { start: StartProgram; masker: Masker; signal: AbortSignal },
+  ): Promise<Connection> {
+    const failure = (why: string): Error => new ServerDidNotStart(`The MCP server "${name}" did not start. ${why}`);
     const link =
       'url' in settings
         ? httpLink(settings)
-        : await stdioLink(session, settings).catch((error: unknown) => {
-            throw error instanceof CapstanError && error.name === 'CapstanError' ? failure(error.message) : error;
-          });
-    const late = session.timeLimit(START_MINUTES * 60_000);
+        : await start(settings).then(
+            (program) => stdioLink(program, masker),
+            (error: unknown) => {
+              throw error instanceof CapstanError && error.name === 'CapstanError' ? failure(error.message) : error;
+            },
+          );
+    const late = AbortSignal.timeout(START_MINUTES * 60_000);
     const starting = AbortSignal.any([signal, late, link.lost]);
     let client: MCPClient | undefined;
     try {

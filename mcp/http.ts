@@ -3,8 +3,7 @@ import { createMCPClient, type MCPClient } from '@ai-sdk/mcp';
 import { messageOf } from '../common/errors.ts';
 import { isObject } from '../common/json.ts';
 import { outboundFetch } from '../system/outbound.ts';
-import { CLIENT_NAME, type Link } from './link.ts';
-import type { HttpSettings } from './settings.ts';
+import { CLIENT_NAME, type HttpSettings, type Link } from './protocol.ts';
 
 /** What a server that has only the older transport answers to a POST. */
 const NOT_STREAMABLE = [400, 404, 405];

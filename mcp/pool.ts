@@ -1,84 +1,79 @@
-// The servers that a worker holds open between an agent's activities, so that they keep their state.
+// The connections that a worker holds open from one activity to the next, so that servers keep their state.
 // Every worker loads this file: it takes only types from the MCP library.
-import type { Move } from '../steps/conversation/progress.ts';
-import type { Services } from '../steps/session/context.ts';
-import type { Outcome } from '../steps/session/outcome.ts';
-import type { StepSession } from '../steps/session/session.ts';
 import type { Connection } from './connection.ts';
 
-/** An agent that this worker has not heard from for so long has moved to another, or was cancelled between turns. */
+/** An owner that this worker has not heard from for so long has gone to another, or was cancelled. */
 const IDLE_MS = 10 * 60_000;
 
-/** The servers of one try at one step. */
-interface Lease {
-  services: Services;
+/** Whose connections they are. */
+export interface Owner {
+  /** Tells apart the workers of one process. */
+  worker: object;
   runId: string;
   key: string;
-  /** An activity that was given up may still be running: it must not touch its successor's servers. */
+  /** An activity that was given up may still be running: it must not touch its successor's connections. */
   epoch: number;
+}
+
+interface Group extends Owner {
   connections: Map<string, Promise<Connection>>;
   idle?: NodeJS.Timeout;
 }
 
-const leases = new Set<Lease>();
+const groups = new Set<Group>();
 
-function leasesOf({ services, run, call }: StepSession): Lease[] {
-  return [...leases].filter((lease) => lease.services === services && lease.runId === run.id && lease.key === call.key);
-}
+/** Of any epoch. */
+const groupsOf = ({ worker, runId, key }: Owner): Group[] =>
+  [...groups].filter((group) => group.worker === worker && group.runId === runId && group.key === key);
 
-async function end(ending: Lease[]): Promise<void> {
-  for (const lease of ending) {
-    leases.delete(lease);
-    clearTimeout(lease.idle);
+async function close(closing: Group[]): Promise<void> {
+  for (const group of closing) {
+    groups.delete(group);
+    clearTimeout(group.idle);
   }
-  const connections = ending.flatMap((lease) => [...lease.connections.values()]);
+  const connections = closing.flatMap((group) => [...group.connections.values()]);
   await Promise.allSettled(connections.map(async (connection) => (await connection).close()));
 }
 
-/** The agent's connection to a server, opened if there is none or it has broken. */
-export async function connectionTo(
-  session: StepSession,
-  name: string,
-  open: () => Promise<Connection>,
-): Promise<Connection> {
-  const { services, run, call, context } = session;
-  let lease = leasesOf(session).find(({ epoch }) => epoch === context.epoch);
-  if (!lease) {
-    lease = { services, runId: run.id, key: call.key, epoch: context.epoch, connections: new Map() };
-    leases.add(lease);
-  }
-  const held = lease.connections.get(name);
+/** The owner's connection to a server, opened if there is none or it has broken. */
+export function connectionTo(owner: Owner, name: string, open: () => Promise<Connection>): Promise<Connection> {
+  const group: Group = groupsOf(owner).find(({ epoch }) => epoch === owner.epoch) ?? {
+    ...owner,
+    connections: new Map(),
+  };
+  groups.add(group);
+  const held = group.connections.get(name);
   const connection = (async () => {
     const earlier = await held;
     if (earlier?.isOpen) return earlier;
     await earlier?.close();
     return open();
   })();
-  lease.connections.set(name, connection);
+  group.connections.set(name, connection);
   return connection;
 }
 
-/** Does one activity's work. The step's servers stay open only if it gives another move, not an outcome. */
-export async function holdingServers(
-  session: StepSession,
-  work: () => Promise<Move | Outcome>,
-): Promise<Move | Outcome> {
-  const { epoch, signal } = session.context;
-  const own = (): Lease[] => leasesOf(session).filter((lease) => lease.epoch === epoch);
-  for (const lease of own()) clearTimeout(lease.idle);
-  await end(leasesOf(session).filter((lease) => lease.epoch < epoch));
-  let keep = false;
+/** Does one activity's work. The owner's connections then stay open only if `keep` says so. */
+export async function withConnections<T>(
+  owner: Owner,
+  work: () => Promise<T>,
+  keep: (result: T) => boolean,
+): Promise<T> {
+  const own = (): Group[] => groupsOf(owner).filter(({ epoch }) => epoch === owner.epoch);
+  for (const group of own()) clearTimeout(group.idle);
+  await close(groupsOf(owner).filter(({ epoch }) => epoch < owner.epoch));
+  let isKept = false;
   try {
     const result = await work();
-    keep = !('ok' in result) && !signal.aborted;
+    isKept = keep(result);
     return result;
   } finally {
-    if (keep) for (const lease of own()) lease.idle = setTimeout(() => void end([lease]), IDLE_MS).unref();
-    else await end(own());
+    if (isKept) for (const group of own()) group.idle = setTimeout(() => void close([group]), IDLE_MS).unref();
+    else await close(own());
   }
 }
 
 /** Closes what a worker holds for one run, or for all. */
-export function closeServers(services: Services, runId?: string): Promise<void> {
-  return end([...leases].filter((lease) => lease.services === services && lease.runId === (runId ?? lease.runId)));
+export function closeServers(worker: object, runId?: string): Promise<void> {
+  return close([...groups].filter((group) => group.worker === worker && group.runId === (runId ?? group.runId)));
 }

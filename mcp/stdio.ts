@@ -1,18 +1,14 @@
-// A server that is a program of the step: same folder, variables and sandbox, and killed as its scripts are.
+// A server that is a program, over its standard input and output.
 import readline from 'node:readline';
 import { createMCPClient, validateJSONRPCMessage, type MCPTransport } from '@ai-sdk/mcp';
 import { messageOf } from '../common/errors.ts';
+import type { RunningProgram } from '../sandbox/index.ts';
 import { LastWords } from '../sandbox/last-words.ts';
-import type { AgentSession } from '../steps/agent/tools/tool.ts';
-import { CLIENT_NAME, type Link } from './link.ts';
-import type { StdioSettings } from './settings.ts';
+import type { Masker } from '../secrets/index.ts';
+import { CLIENT_NAME, type Link } from './protocol.ts';
 
-export async function stdioLink(session: AgentSession, { command, env }: StdioSettings): Promise<Link> {
-  const setting = await session.shellSetting();
-  // It outlives the activity that starts it, so it does not take that one's signal.
-  const { signal } = new AbortController();
-  const program = await session.services.shells.start({ ...setting, env: { ...setting.env, ...env }, command, signal });
-  const words = new LastWords(program, session.masker);
+export function stdioLink(program: RunningProgram, masker: Masker): Link {
+  const words = new LastWords(program, masker);
   const lost = new AbortController();
   const transport: MCPTransport = {
     start: () => Promise.resolve(),

@@ -4,12 +4,12 @@ import { isObject, type JsonObject } from '../common/json.ts';
 import type { Model } from './config.ts';
 import { faultFrom } from './faults.ts';
 import { DIALECTS } from './providers.ts';
-import { withReasoningIfTaken } from './refused-reasoning.ts';
+import { withReasoningIfTaken } from './reasoning.ts';
 import { replyEvents } from './reply-events.ts';
 import {
   callsOf,
   estimateTokens,
-  type Echo,
+  type ProviderMetadata,
   type ModelReply,
   type ModelRequest,
   type Prose,
@@ -58,7 +58,7 @@ async function collect(
         if (!open.has(name)) parts.push(part);
         open.set(name, part);
         if ('delta' in event) part.text += event.delta;
-        if (event.providerMetadata) part.echo = event.providerMetadata as Echo;
+        if (event.providerMetadata) part.echo = event.providerMetadata as ProviderMetadata;
         if (event.type === 'text-delta') options.onText(event.delta);
         if (event.type.endsWith('end')) open.delete(name);
         break;
@@ -67,7 +67,7 @@ async function collect(
         // Some servers give every call the same id, or none. Nine letters and digits suit them all.
         const isUsable = event.toolCallId && !callsOf(parts).some(({ id }) => id === event.toolCallId);
         const id = isUsable ? event.toolCallId : `c${randomBytes(4).toString('hex')}`;
-        const echo = event.providerMetadata as Echo | undefined;
+        const echo = event.providerMetadata as ProviderMetadata | undefined;
         parts.push({ type: 'call', id, name: event.toolName, input: parseArguments(event.input), echo });
         break;
       }

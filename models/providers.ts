@@ -2,9 +2,9 @@
 import type { LanguageModelV3, LanguageModelV3CallOptions, SharedV3ProviderMetadata } from '@ai-sdk/provider';
 import { isObject } from '../common/json.ts';
 import type { JsonSchema } from '../manifest/plan.ts';
-import { reasoningNotes, reasoningOptions, withReasoningNotes } from './chat-reasoning.ts';
 import type { Model, Provider } from './config.ts';
 import { strictSchema, suitsClaudeOutput } from './output-schemas.ts';
+import { reasoningNotes, reasoningOptions, withReasoningNotes } from './reasoning.ts';
 import { claudeParameters, plainParameters } from './tool-schemas.ts';
 import type { Message, ModelRequest, ReplyPart } from './types.ts';
 import { optionsFor } from './wire.ts';

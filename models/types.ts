@@ -2,8 +2,8 @@
 import type { JsonObject } from '../common/json.ts';
 import type { JsonSchema } from '../manifest/plan.ts';
 
-/** What a provider wants back with a part of its reply, such as the signature of its reasoning. */
-export type Echo = Record<string, JsonObject>;
+/** What a provider wants back with a part of its reply, such as the signature of its reasoning. It is stored as `echo`. */
+export type ProviderMetadata = Record<string, JsonObject>;
 
 export interface ToolCall {
   type: 'call';
@@ -11,13 +11,13 @@ export interface ToolCall {
   name: string;
   /** Null if what the model sent is not a JSON object, or was cut short. */
   input: JsonObject | null;
-  echo?: Echo;
+  echo?: ProviderMetadata;
 }
 
 export interface Prose {
   type: 'text' | 'reasoning';
   text: string;
-  echo?: Echo;
+  echo?: ProviderMetadata;
   /** The field in which a chat-completions server sent this reasoning. */
   field?: string;
 }

@@ -38,14 +38,14 @@ const OVERHEAD_MS = 12 * 3_600_000;
 type Fault = 'silent worker' | (typeof FAULT_TYPES)[keyof typeof FAULT_TYPES];
 
 /** How often one call may meet each fault, and whether it then goes to any worker or waits for the same one. */
-const RETRY_POLICY: Record<Fault, { times: number; moves: boolean }> = {
-  [FAULT_TYPES.interrupted]: { times: Infinity, moves: true },
+const RETRY_POLICY: Record<Fault, { times: number; anyWorker: boolean }> = {
+  [FAULT_TYPES.interrupted]: { times: Infinity, anyWorker: true },
   // More would suggest that it is the call that kills its workers.
-  'silent worker': { times: 20, moves: true },
+  'silent worker': { times: 20, anyWorker: true },
   // The activity has waited for the store already, so it may be this worker's way to it that is broken.
-  [FAULT_TYPES.transient]: { times: 2, moves: true },
+  [FAULT_TYPES.transient]: { times: 2, anyWorker: true },
   // More would suggest that it is the step that deletes it.
-  [FAULT_TYPES.workspaceLost]: { times: 3, moves: false },
+  [FAULT_TYPES.workspaceLost]: { times: 3, anyWorker: false },
 };
 
 function faultOf({ cause }: ActivityFailure): Fault | undefined {
@@ -79,15 +79,15 @@ export class Dispatcher {
         const fault = faultOf(error);
         if (!fault) throw error.cause ?? error;
         const count = (met.get(fault) ?? 0) + 1;
-        const { times, moves } = RETRY_POLICY[fault];
+        const { times, anyWorker } = RETRY_POLICY[fault];
         met.set(fault, count);
         this.placement = { ...this.placement, epoch: this.placement.epoch + 1 };
-        if (moves && sentTo) this.#leave(sentTo);
+        if (anyWorker && sentTo) this.#leave(sentTo);
         if (count > times) {
           const silent = `Its worker was lost ${count} times in a row. Check that it has enough memory.`;
           throw fault === 'silent worker' ? ApplicationFailure.nonRetryable(silent) : error.cause!;
         }
-        if (!moves) await sleep(125 * 2 ** count, { summary: 'Pause before another try' });
+        if (!anyWorker) await sleep(125 * 2 ** count, { summary: 'Pause before another try' });
       }
     }
   }

@@ -1,4 +1,4 @@
-import { log } from '@temporalio/workflow';
+// The answers that a run has been sent. Pure.
 import { isObject } from '../common/json.ts';
 import { stepsInKey } from '../common/step-key.ts';
 import type { Answer, SignalPlace } from '../steps/feedback/answers.ts';
@@ -36,7 +36,7 @@ function asAnswer(signal: unknown): Answer | undefined {
 }
 
 /** Leaves an answer's value and reason in the history if they are too much to hold beside `held` characters. */
-function lightened(answer: Answer, sentAt: SignalPlace, held: number): Answer {
+function withinSize(answer: Answer, sentAt: SignalPlace, held: number): Answer {
   const light = { ...answer, value: undefined, reason: undefined, sentAt };
   const room = held < WHOLE_EARLY_CHARACTERS ? ANSWER_CHARACTERS : 0;
   return sizeOf(answer) > sizeOf(light) + room ? light : answer;
@@ -54,20 +54,25 @@ function fits(answer: Answer, { request, step }: FeedbackRequest): boolean {
 /**
  * Takes in a `feedback` signal. One that fits no open request is kept for a later one, unless it may be a repeat
  * of an answer already given: a second click must not approve something that nobody has seen.
+ * Gives the reason if the signal is ignored.
  */
-export function receive(inbox: Inbox, signal: unknown, place: SignalPlace, open: FeedbackRequest[]): void {
+export function receive(
+  inbox: Inbox,
+  signal: unknown,
+  place: SignalPlace,
+  open: FeedbackRequest[],
+): string | undefined {
   const answer = asAnswer(signal);
-  if (!answer) return log.warn('Ignored a feedback signal without "approved": true or false.');
+  if (!answer) return 'it has no "approved": true or false.';
   const mayBeRepeat = !answer.request && inbox.answeredSteps.some((step) => (answer.step ?? step) === step);
   const isAwaited = open.some((request) => fits(answer, request));
-  if (mayBeRepeat && !isAwaited) return log.warn('Ignored a feedback signal: nothing waits for it.');
+  if (mayBeRepeat && !isAwaited) return 'nothing waits for it.';
   const held = isAwaited ? 0 : sizeOf(inbox.early);
-  const kept = lightened(answer, place, held);
+  const kept = withinSize(answer, place, held);
   if (held + sizeOf(kept) > EARLY_CHARACTERS)
-    return log.warn(
-      'Ignored a feedback signal: too many wait for their questions. Send it again once it is asked for.',
-    );
+    return 'too many wait for their questions. Send it again once it is asked for.';
   inbox.early.push(kept);
+  return undefined;
 }
 
 /** Pairs open requests, in order, with the answers that fit them. Those leave the inbox. */

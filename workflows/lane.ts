@@ -95,9 +95,13 @@ export function inChild(type: string, { keepsOwnTime = false } = {}): Runner {
 }
 
 /** Starts the names of some spare checkouts. */
-export const newSlotPrefix = (): string => `pool-${uuid4().slice(0, 8)}`;
+export const newCheckoutPrefix = (): string => `pool-${uuid4().slice(0, 8)}`;
 
-export function removeSlots({ dispatcher }: Pick<Lane, 'dispatcher'>, call: StepCall, prefix: string): Promise<void> {
+export function removeCheckouts(
+  { dispatcher }: Pick<Lane, 'dispatcher'>,
+  call: StepCall,
+  prefix: string,
+): Promise<void> {
   const input = { runId: call.run.id, prefix };
   return CancellationScope.nonCancellable(() =>
     dispatcher.call('removeSlots', input, { summary: 'Remove spare checkouts' }),
@@ -105,14 +109,14 @@ export function removeSlots({ dispatcher }: Pick<Lane, 'dispatcher'>, call: Step
 }
 
 /** A `read_only` step works in a checkout of its own, so that even its changes to ignored files are dropped. */
-export function mindingReadOnly(runner: Runner): Runner {
+export function withReadOnly(runner: Runner): Runner {
   return async (lane, step, call) => {
     if (!step.readOnly) return runner(lane, step, call);
-    const slot = { name: newSlotPrefix(), donor: call.slot.name };
+    const slot = { name: newCheckoutPrefix(), donor: call.slot.name };
     try {
       return { ...(await runner(lane, step, { ...call, slot })), files: call.files };
     } finally {
-      await removeSlots(lane, call, slot.name);
+      await removeCheckouts(lane, call, slot.name);
     }
   };
 }

@@ -1,5 +1,6 @@
 import {
   CancellationScope,
+  log,
   patched,
   setCurrentDetails,
   setHandler,
@@ -62,7 +63,8 @@ export class Run {
     let signals = 0;
     setHandler(feedbackSignal, (signal) => {
       const place = { execution: workflowInfo().runId, index: signals++ };
-      receive(this.#state.inbox, signal, place, this.#waits.requests);
+      const whyIgnored = receive(this.#state.inbox, signal, place, this.#waits.requests);
+      if (whyIgnored) log.warn(`Ignored a feedback signal: ${whyIgnored}`);
       this.#deliverAnswers();
     });
   }
@@ -71,14 +73,14 @@ export class Run {
     return { ...this.#state, placement: this.#dispatcher.placement };
   }
 
-  /** The step that a fault would be laid to. */
+  /** The step to name if the run fails now. */
   get step(): string {
     return this.#current?.step ?? SETUP;
   }
 
   summary(): WorkflowSummary {
-    const standing = { status: this.#status, waiting: this.#waits.requests, failure: null, branch: null };
-    return summarize(this.#id, this.#state.digest, { ...standing, ...this.#closed });
+    const progress = { status: this.#status, waiting: this.#waits.requests, failure: null, branch: null };
+    return summarize(this.#id, this.#state.digest, { ...progress, ...this.#closed });
   }
 
   /** False if the store already has another run under this id. */

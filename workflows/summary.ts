@@ -6,7 +6,10 @@ import type { Failure, FeedbackRequest, ResumePoint, RunRecord } from '../store/
 import type { Usage } from '../store/usage.ts';
 import type { Value } from '../store/values.ts';
 
-/** Plain data, so that it carries across continue-as-new. Lists stand in for maps, as a step may be named `__proto__`. */
+/**
+ * What the summary is made from. Plain data, so that it carries across continue-as-new. It has lists in place of maps,
+ * as a step may be named `__proto__`.
+ */
 export interface Digest {
   name: string;
   inputs: Json;
@@ -19,14 +22,14 @@ export interface Digest {
   characters: number;
 }
 
-export interface Standing {
+interface RunProgress {
   status: RunRecord['status'];
   waiting: FeedbackRequest[];
   failure: Failure | null;
   branch: string | null;
 }
 
-export interface WorkflowSummary extends Omit<Standing, 'waiting'> {
+export interface WorkflowSummary extends Omit<RunProgress, 'waiting'> {
   id: string;
   name: string;
   path: string[];
@@ -78,17 +81,17 @@ export function noteResult(digest: Digest, id: string, { output, errors, conclus
   digest.usage = conclusion!.usage ?? digest.usage;
 }
 
-export function summarize(id: string, digest: Digest, standing: Standing): WorkflowSummary {
+export function summarize(id: string, digest: Digest, progress: RunProgress): WorkflowSummary {
   const { name, inputs, steps, path, resumedFrom, usage } = digest;
   return {
     id,
     name,
-    ...standing,
+    ...progress,
     path: path.map((place) => steps[place]!.id),
     inputs,
     outputs: Object.fromEntries(steps.flatMap((step) => (step.output === undefined ? [] : [[step.id, step.output]]))),
     errors: Object.fromEntries(steps.map((step) => [step.id, step.errors])),
-    waiting: standing.waiting.map(({ request, step, message, value, schema }) => ({
+    waiting: progress.waiting.map(({ request, step, message, value, schema }) => ({
       request,
       step,
       message,

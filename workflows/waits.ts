@@ -123,7 +123,7 @@ export class Waits {
 }
 
 /** Does a child workflow's work while keeping its parent told of what it waits for. */
-export function withParentTold<T>(work: (waits: Waits) => Promise<T>): Promise<T> {
+export function reportingToParent<T>(work: (waits: Waits) => Promise<T>): Promise<T> {
   const { workflowId, parent } = workflowInfo();
   const waits = new Waits();
   setHandler(feedbackSignal, (answer) => waits.deliver(answer.request ?? '', answer));

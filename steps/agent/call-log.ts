@@ -3,7 +3,7 @@ import type { Json } from '../../common/json.ts';
 import type { ToolCall } from '../../models/types.ts';
 import { indented } from '../conversation/transcript.ts';
 import type { StepLog } from '../session/step-log.ts';
-import { linesOf } from './output.ts';
+import { linesOf } from './tools/output.ts';
 
 const LONGEST_INLINE = 120;
 /** Of a result that only shows what is in the repository, or on the web. */

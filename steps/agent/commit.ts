@@ -4,7 +4,7 @@ import { clip } from '../../common/clip.ts';
 import type { ToolCall } from '../../models/types.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { headline } from './call-log.ts';
-import type { AgentSession } from './tools/tool.ts';
+import type { AgentSession } from './session.ts';
 
 /** What git leaves in its folder while it waits for conflicts to be resolved. */
 const UNFINISHED = ['MERGE_HEAD', 'CHERRY_PICK_HEAD', 'REVERT_HEAD', 'rebase-merge', 'rebase-apply'];

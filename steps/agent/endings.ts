@@ -1,9 +1,10 @@
 // The two tools that end an agent.
-import { isObject, type Json } from '../../common/json.ts';
+import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { Payload } from '../../models/payload.ts';
 import type { ToolSpec } from '../../models/types.ts';
-import { failedWith, succeeded, type Outcome } from '../session/outcome.ts';
+import { failed, failedWith, succeeded, type Outcome } from '../session/outcome.ts';
 import type { AgentStep } from './spec.ts';
+import { NOTHING_TO_PROPOSE, type OpenedPull } from './tools/github/create-or-update-pull-request.ts';
 
 export interface Ending {
   description: string;
@@ -50,4 +51,25 @@ export function endingSpecs(step: AgentStep): ToolSpec[] {
     description,
     schema: payload.asked,
   }));
+}
+
+/** Why a call's arguments are missing. */
+export const unreadable = ({ cutShort }: { cutShort: boolean }): string =>
+  cutShort
+    ? 'your reply hit the length limit in the middle of the arguments, so send less at once'
+    : 'the arguments are not a JSON object';
+
+/**
+ * What a `pull_request` agent's `stop` comes to; undefined while it has a pull request to open.
+ * The URL and the number are GitHub's, whatever the model says.
+ */
+export function pullRequestOutcome(
+  memory: JsonObject,
+  payload: Json,
+  hasNothingToPropose: boolean,
+): Outcome | undefined {
+  const pull = memory.pull_request as OpenedPull | undefined;
+  if (!pull) return hasNothingToPropose ? failed(NOTHING_TO_PROPOSE) : undefined;
+  const fields = isObject(payload) ? payload : { summary: payload };
+  return succeeded({ ...fields, url: pull.url, number: pull.number, summary: fields.summary ?? pull.title });
 }

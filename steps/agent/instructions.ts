@@ -3,12 +3,11 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { analyzeFolder, summarize } from '../../analysis/index.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
-import { pullRequestBriefing } from './github/index.ts';
-import type { Repositories } from './repositories.ts';
+import { pullRequestSections } from './pull-request.ts';
+import { analysisOptions, type AgentSession } from './session.ts';
 import type { AgentStep } from './spec.ts';
-import { readTextFile } from './text-file.ts';
-import { analysisOptions } from './tools/code-facts.ts';
-import type { AgentSession } from './tools/tool.ts';
+import type { Repositories } from './tools/repositories.ts';
+import { readTextFile } from './tools/text-file.ts';
 
 const GUIDANCE_FILES = ['.bosun/AGENTS.md', 'AGENTS.md'];
 /** An overview is a convenience. The agent starts without one rather than wait for a large repository. */
@@ -111,7 +110,7 @@ export async function taskMessage(session: AgentSession): Promise<string> {
     instructions,
     section('constraints', constraints.flatMap((text) => (text.trim() ? `- ${text.trim()}` : [])).join('\n')),
     step.agent.extends === 'coding' && section('repository_overview', await overview(session)),
-    ...(step.agent.extends === 'pull_request' ? await pullRequestBriefing(session) : []).map((part) =>
+    ...(step.agent.extends === 'pull_request' ? await pullRequestSections(session) : []).map((part) =>
       section(...part),
     ),
   ]);

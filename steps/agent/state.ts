@@ -1,14 +1,13 @@
 // What is stored of an agent between its activities.
 import type { JsonObject } from '../../common/json.ts';
 import { Lru } from '../../common/lru.ts';
-import type { ToolSpec } from '../../models/types.ts';
+import { callsOf, type Message, type ToolCall, type ToolSpec } from '../../models/types.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { readable } from '../../store/format.ts';
 import { Conversation } from '../conversation/conversation.ts';
-import type { Move } from '../conversation/progress.ts';
 
 /** Settled once, so that every request begins alike and a provider's cache can serve it. */
-export interface Briefing {
+export interface AgentPrompt {
   format: 1;
   /** As the manifest names it; null leaves it to the worker. */
   model: string | null;
@@ -18,6 +17,7 @@ export interface Briefing {
 }
 
 export interface AgentState {
+  /** The `AgentPrompt`. */
   briefing: Hash;
   /** Replies so far, summaries apart. */
   turns: number;
@@ -56,14 +56,18 @@ export function firstState(briefing: Hash): AgentState {
   };
 }
 
-const briefings = new Lru<Briefing>(64);
+const prompts = new Lru<AgentPrompt>(64);
 
 export async function loadAgent(
   blobs: Blobs,
-  move: Pick<Move, 'conversation'>,
-): Promise<{ conversation: AgentConversation; briefing: Briefing }> {
-  const conversation = await Conversation.load<AgentState>(blobs, move.conversation!);
+  head: Hash,
+): Promise<{ conversation: AgentConversation; prompt: AgentPrompt }> {
+  const conversation = await Conversation.load<AgentState>(blobs, head);
   const hash = conversation.state.briefing;
-  const briefing = await briefings.load(hash, async () => readable(await blobs.getJson<Briefing>(hash), 1, 'agent'));
-  return { conversation, briefing };
+  const prompt = await prompts.load(hash, async () => readable(await blobs.getJson<AgentPrompt>(hash), 1, 'agent'));
+  return { conversation, prompt };
 }
+
+/** The calls of the last reply. */
+export const lastCalls = (messages: Message[]): ToolCall[] =>
+  callsOf(messages.findLast((message) => message.role === 'assistant')?.parts ?? []);

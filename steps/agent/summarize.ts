@@ -1,14 +1,7 @@
 // Replaces a conversation that has grown too long with the task, an account of the work so far, and the last turn.
-import { isOverflow } from '../../models/faults.ts';
-import { callsOf, textOf, type Message, type ModelReply, type ModelRequest } from '../../models/types.ts';
-import type { MoveWork } from '../conversation/advance.ts';
-import { Conversation } from '../conversation/conversation.ts';
-import { meteredCall } from '../conversation/metered.ts';
-import { logHeading, logUsage } from '../conversation/transcript.ts';
-import { afterOverflow, contextTokensOf, modelOf, turnAfter } from './next-turn.ts';
-import { shortened } from './output.ts';
-import type { AgentStep } from './spec.ts';
-import { loadAgent } from './state.ts';
+import { callsOf, textOf, type Message, type ModelRequest } from '../../models/types.ts';
+import { contextTokensOf, type Agent } from './loop.ts';
+import { shortened } from './tools/output.ts';
 
 const SYSTEM = `You write the summary from which an agent will carry on with its task. It will see the task again, and your summary in place of the transcript.
 Give: what it has done, with the files changed; what it has learned that still matters, with exact paths, names, commands and errors; what it tried that did not work; and what is left to do. Be complete and brief. Do not carry on with the task yourself.`;
@@ -36,47 +29,34 @@ function fitted(entries: string[], room: number): string {
   return shortened(entries.map((entry) => shortened(entry, longest)).join('\n\n'), room);
 }
 
-export const summarize: MoveWork<AgentStep> = async (session, move, signal) => {
-  const { log, store } = session;
-  const { conversation, briefing } = await loadAgent(store.blobs, move);
-  const { messages, state } = conversation;
-  const model = modelOf(session, briefing);
-  const holds = contextTokensOf(model, conversation);
-  // Each overflow after the first shows that the estimates are too hopeful for this text.
-  const roomFor = (tokens: number): number =>
-    Math.floor(Math.max(LEAST_ROOM, tokens * CHARACTERS_PER_TOKEN) / 2 ** Math.max(0, state.overflows - 1));
+/** In characters. Each overflow after the first shows that the estimates are too hopeful for this text. */
+const roomFor = ({ state }: Agent, tokens: number): number =>
+  Math.floor(Math.max(LEAST_ROOM, tokens * CHARACTERS_PER_TOKEN) / 2 ** Math.max(0, state.overflows - 1));
 
+export function summaryRequest(agent: Agent): ModelRequest {
+  const room = roomFor(agent, 0.7 * contextTokensOf(agent));
+  const [first, ...rest] = agent.messages.flatMap(entriesOf);
   // The first message may hold an earlier summary, which must not give way as a long tool result does.
-  const room = roomFor(0.7 * holds);
-  const [first, ...rest] = messages.flatMap(entriesOf);
   const opening = shortened(first!, room / 3);
   const text = `<transcript>\n${opening}\n\n${fitted(rest, room - opening.length)}\n</transcript>\n\nWrite the summary.`;
-  const request: ModelRequest = { system: SYSTEM, messages: [{ role: 'user', text }] };
+  return { system: SYSTEM, messages: [{ role: 'user', text }] };
+}
 
-  logHeading(log, `Summary of the work up to turn ${state.turns}`);
-  let reply: ModelReply;
-  try {
-    reply = await meteredCall(session, { name: `summary ${conversation.hash}`, model, request, signal });
-  } catch (error) {
-    if (isOverflow(error)) return afterOverflow(session, conversation, request, error);
-    throw error;
-  }
-  logUsage(log, reply);
-  log.line('');
-
-  const share = roomFor((holds - state.openingTokens) / 4);
+/** The one message that takes the conversation's place. */
+export function summarized(agent: Agent, summary: string): Message {
+  const { messages, state, prompt } = agent;
+  const [first, ...rest] = messages.flatMap(entriesOf);
+  const share = roomFor(agent, (contextTokensOf(agent) - state.openingTokens) / 4);
   const lastReply = messages.findLastIndex(({ role }) => role === 'assistant');
   const lastTurn =
     lastReply < 0 ? '' : fitted(messages.slice(lastReply).flatMap(entriesOf), Math.min(share, LONGEST_LAST_TURN));
   // A model that wrote no summary still must not start from nothing.
-  const account =
-    shortened(textOf(reply.parts).trim(), share) || fitted([first!.replace(briefing.task, ''), ...rest], share);
+  const account = shortened(summary.trim(), share) || fitted([first!.replace(prompt.task, ''), ...rest], share);
   const resumed = [
-    briefing.task,
+    prompt.task,
     'You have been working on this task, and the conversation grew too long to keep. Your changes to files are in place. Carry on from here.',
     `<work_so_far>\n${account}\n</work_so_far>`,
     lastTurn && `<last_turn>\n${lastTurn}\n</last_turn>`,
   ];
-  const message: Message = { role: 'user', text: resumed.filter(Boolean).join('\n\n') };
-  return turnAfter(await Conversation.start(store.blobs, [message], { ...state, tokens: 0 }));
-};
+  return { role: 'user', text: resumed.filter(Boolean).join('\n\n') };
+}

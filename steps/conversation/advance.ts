@@ -1,7 +1,7 @@
 // What every activity of an agent or a prompt does around its own work: keep time, wait out a provider, end the step.
 import { formatDuration } from '../../common/duration.ts';
 import type { Step } from '../../manifest/plan.ts';
-import { holdingServers } from '../../mcp/pool.ts';
+import { withConnections, type Owner } from '../../mcp/pool.ts';
 import { ModelFault } from '../../models/faults.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
@@ -9,7 +9,7 @@ import { failureFrom, storeResult, withSession } from '../session/lifecycle.ts';
 import { failed, timeoutReason, type Outcome } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import { BudgetSpent } from './metered.ts';
-import type { Move, MoveInput, Progress } from './progress.ts';
+import type { Move, MoveInput, Progress } from './move.ts';
 
 export type Next = Pick<Move, 'activity' | 'label' | 'conversation'> & { files?: Hash };
 
@@ -40,6 +40,14 @@ function afterFault(session: StepSession, move: Move, fault: ModelFault): Move |
   session.log.note(`${fault.message} Trying again in ${formatDuration(delayMs)}.`);
   return { ...move, spentMs: move.spentMs + delayMs, faults: move.faults + 1, delayMs };
 }
+
+/** A step's MCP servers stay open for as long as it has another move to make. */
+export const serverOwner = ({ services, run, call, context }: StepSession): Owner => ({
+  worker: services,
+  runId: run.id,
+  key: call.key,
+  epoch: context.epoch,
+});
 
 /** Makes one move of a step, on the files that the move names. */
 export function advance<S extends Step>(
@@ -74,8 +82,10 @@ export function advance<S extends Step>(
       };
     };
 
-    const sequel = await holdingServers(session, () =>
-      work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
+    const sequel = await withConnections(
+      serverOwner(session),
+      () => work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
+      (sequel) => !('ok' in sequel) && !context.signal.aborted,
     );
     return 'ok' in sequel ? { result: await storeResult(session, sequel) } : { next: sequel };
   });

@@ -8,7 +8,7 @@ import { textOf, type Message } from '../../models/types.ts';
 import { advance } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
-import type { MoveInput, Progress } from '../conversation/progress.ts';
+import type { MoveInput, Progress } from '../conversation/move.ts';
 import { logHeading, logSection, logUsage } from '../conversation/transcript.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { failed, succeeded } from '../session/outcome.ts';

@@ -23,7 +23,7 @@ export async function chooseEdge(session: StepSession, head: Hash): Promise<stri
 }
 
 /** For a failure with no output of its own: what the step gave when it last succeeded, or else its error. */
-async function standInOutput({ store, step, call }: StepSession, { errors, reason }: StepResult): Promise<Value> {
+async function fallbackOutput({ store, step, call }: StepSession, { errors, reason }: StepResult): Promise<Value> {
   const chain = await store.snapshots.chain(call.frame.head);
   const earlier = chain.findLast((snapshot) => snapshot.step === step.id && snapshot.outcome === 'success');
   return (
@@ -34,7 +34,7 @@ async function standInOutput({ store, step, call }: StepSession, { errors, reaso
 export async function conclude(session: StepSession, result: StepResult): Promise<Conclusion> {
   const { store, services, run, plan, step, call } = session;
   const { repositories } = run.origin;
-  const output = result.output ?? (await standInOutput(session, result));
+  const output = result.output ?? (await fallbackOutput(session, result));
   const snapshot = await store.snapshots.put({
     format: 1,
     parent: call.frame.head,

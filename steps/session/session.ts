@@ -9,12 +9,12 @@ import type { ScriptRequest, ScriptResult } from '../../sandbox/index.ts';
 import { Masker } from '../../secrets/index.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Store } from '../../store/index.ts';
-import { render, renderScript, renderValue, type Scope } from '../../template/index.ts';
-import type { Workspace } from '../../workspace/index.ts';
+import { render, renderScript, renderValue, TemplateError, type Scope } from '../../template/index.ts';
+import type { PinnedRepository, Workspace } from '../../workspace/index.ts';
 import type { ActivityContext, Services } from './context.ts';
 import { environmentFor, type ShellOptions } from './environment.ts';
+import { exitReason } from './outcome.ts';
 import { buildScope } from './scope.ts';
-import { runSetup } from './setup.ts';
 import { StepLog } from './step-log.ts';
 import type { StepCall } from './types.ts';
 
@@ -140,4 +140,37 @@ export class StepSession<S extends Step = Step> {
     (await this.#workspace?.catch(() => undefined))?.release();
     await this.log.close();
   }
+}
+
+const SETUP_TIMEOUT_MS = 3_600_000;
+
+function rendersIn(scope: Scope, template: Template): boolean {
+  try {
+    render(template, scope);
+    return true;
+  } catch (error) {
+    if (error instanceof TemplateError) return false;
+    throw error;
+  }
+}
+
+/** Prepares a new checkout, in the manifest's default sandbox and with those of its variables that need no step to have run. */
+async function runSetup(session: StepSession, repository: PinnedRepository, workspace: Workspace): Promise<void> {
+  const { store, run } = session;
+  const repositories = (): Promise<Workspace['repositories']> => Promise.resolve(workspace.repositories);
+  const source = { store, run, plan: run.plan, frame: { head: null, task: null }, loop: null, repositories };
+  const scope = await buildScope(source, Object.values(run.plan.env));
+  const known = Object.fromEntries(Object.entries(run.plan.env).filter(([, template]) => rendersIn(scope, template)));
+  const { sandbox } = run.plan;
+  const env = environmentFor(session, { id: 'setup', env: known, sandbox, workingDirectory: null }, scope, repository);
+  const cwd = workspace.repositories.find(({ name }) => name === repository.name)!.path;
+
+  // A sandbox lets a script write to the primary repository, which for its own setup each one is.
+  const own = workspace.repositories.map((other) => ({ ...other, primary: other.name === repository.name }));
+  const setting = { cwd, env, sandbox, workspace: { path: cwd, repositories: own, readable: workspace.readable } };
+
+  session.log.note(`Running the setup of ${repository.name}.`);
+  const result = await session.runScript(repository.setup ?? '', setting, session.timeLimit(SETUP_TIMEOUT_MS));
+  if (result.aborted) throw new CapstanError(`The setup of ${repository.name} did not finish within an hour.`);
+  if (result.exitCode !== 0) throw new CapstanError(`The setup of ${repository.name} failed. ${exitReason(result)}`);
 }

@@ -28,9 +28,10 @@ export interface Loop {
   outputs: Record<string, Value>;
 }
 
-/** One of a run's checkouts, and the one that it copies ignored files from when it is new. */
-export interface Slot {
+/** One of a run's checkouts. */
+interface CheckoutRef {
   name: string;
+  /** The checkout that a new one copies its ignored files from. */
   donor: string | null;
 }
 
@@ -39,13 +40,13 @@ export interface Site {
   run: RunRef;
   frame: Frame;
   loop: Loop | null;
-  slot: Slot;
+  slot: CheckoutRef;
   /** The files to start from. */
   files: Hash;
   key: StepKey;
 }
 
-/** One try at one step. */
+/** One attempt at one step. */
 export interface StepCall extends Site {
   /** Step ids from the top of the manifest down to this step. */
   address: string[];

@@ -2,7 +2,7 @@
 // steps/agent/loop.ts has the rules by which an agent's moves follow each other.
 import { continueAsNew, sleep } from '@temporalio/workflow';
 import type { StepOutline } from '../../manifest/graph.ts';
-import type { Move, MoveName, Progress } from '../../steps/conversation/progress.ts';
+import type { Move, MoveName, Progress } from '../../steps/conversation/move.ts';
 import type { StepCall, StepResult } from '../../steps/session/types.ts';
 import { Dispatcher } from '../dispatcher.ts';
 import { historyIsLong, historyLimit, throwIfCancelled } from '../history.ts';

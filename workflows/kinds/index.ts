@@ -1,7 +1,7 @@
 // How a workflow runs each step kind that waits or branches. Any other kind is one activity.
 import type { StepOutline } from '../../manifest/graph.ts';
 import type { WorkflowKindName } from '../../steps/index.ts';
-import { inChild, inOneActivity, mindingReadOnly, titleOf, type Runner } from '../lane.ts';
+import { inChild, inOneActivity, withReadOnly, titleOf, type Runner } from '../lane.ts';
 import { runPrompt } from './conversation.ts';
 
 const feedback: Runner = async ({ dispatcher, waits }, step, call) => {
@@ -15,11 +15,11 @@ const feedback: Runner = async ({ dispatcher, waits }, step, call) => {
 };
 
 const RUNNERS: Record<string, Runner> = {
-  run: mindingReadOnly(inOneActivity),
+  run: withReadOnly(inOneActivity),
   prompt: runPrompt,
   structured_prompt: runPrompt,
   feedback,
-  agent: mindingReadOnly(inChild('runAgent', { keepsOwnTime: true })),
+  agent: withReadOnly(inChild('runAgent', { keepsOwnTime: true })),
   for_each: inChild('runForEach'),
   task: inChild('runSubtask'),
 } satisfies Record<WorkflowKindName | 'run', Runner>;

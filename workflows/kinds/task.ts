@@ -2,7 +2,7 @@ import { continueAsNew } from '@temporalio/workflow';
 import { Dispatcher } from '../dispatcher.ts';
 import { throwIfCancelled } from '../history.ts';
 import { titleOf, type ChildInput, type ChildOutput } from '../lane.ts';
-import { withParentTold } from '../waits.ts';
+import { reportingToParent } from '../waits.ts';
 import { startWalk, walkOn, type Walk } from '../walk.ts';
 
 /** A `task` step: another manifest's graph, with its own inputs and context, in the caller's workspace. */
@@ -23,7 +23,7 @@ export async function runSubtask({ call, step, placement, walk }: ChildInput & {
     });
   }
   const walking = walk;
-  const end = await withParentTold((waits) => walkOn(walking, { dispatcher, waits }));
+  const end = await reportingToParent((waits) => walkOn(walking, { dispatcher, waits }));
   if (!end) {
     throwIfCancelled();
     return continueAsNew<typeof runSubtask>({ call, step, placement: dispatcher.placement, walk });

@@ -3,9 +3,9 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { client, RequestError, type ClientApp, type ClientCapabilities } from '@agentclientprotocol/sdk';
 import { CapstanError, codeOf, messageOf } from '../../../common/errors.ts';
-import type { Repositories } from '../repositories.ts';
-import { readTextFile } from '../text-file.ts';
-import type { AgentSession } from '../tools/tool.ts';
+import type { AgentSession } from '../session.ts';
+import type { Repositories } from '../tools/repositories.ts';
+import { readTextFile } from '../tools/text-file.ts';
 import { choose, objectionTo } from './permissions.ts';
 import type { Transcript } from './transcript.ts';
 

@@ -8,10 +8,10 @@ import {
 } from '@agentclientprotocol/sdk';
 import { CapstanError } from '../../../common/errors.ts';
 import { suggest } from '../../../common/suggest.ts';
-import { serversOf, settingsOf } from '../../../mcp/settings.ts';
 import { findProgram } from '../../../sandbox/files.ts';
 import type { ShellSetting } from '../../session/session.ts';
-import type { AgentSession } from '../tools/tool.ts';
+import { serversOf, settingsOf } from '../mcp-tools.ts';
+import type { AgentSession } from '../session.ts';
 import { capabilitiesOf } from './client.ts';
 
 const pairs = (values: Record<string, string>): { name: string; value: string }[] =>

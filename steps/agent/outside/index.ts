@@ -5,16 +5,15 @@ import { MAX_CORRECTIONS } from '../../../models/payload.ts';
 import type { ToolCall } from '../../../models/types.ts';
 import { advance, type MoveWork } from '../../conversation/advance.ts';
 import { admit } from '../../conversation/metered.ts';
-import type { MoveInput, Progress } from '../../conversation/progress.ts';
+import type { MoveInput, Progress } from '../../conversation/move.ts';
 import { logSection } from '../../conversation/transcript.ts';
 import { once, type ActivityContext } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
 import { commitTurn } from '../commit.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
-import { Repositories } from '../repositories.ts';
+import { repositoriesOf, type AgentSession } from '../session.ts';
 import type { AgentStep } from '../spec.ts';
-import type { AgentSession } from '../tools/tool.ts';
-import { checksOf, scriptOf } from '../toolset/locked-commands.ts';
+import { checksOf, scriptOf } from '../toolset.ts';
 import { endingRule, readEnding } from './ending.ts';
 import { OutsideAgent } from './outside-agent.ts';
 
@@ -78,7 +77,7 @@ const work: MoveWork<AgentStep> = async (session, move, signal) => {
   const { step, log, context } = session;
   if (context.again)
     log.note('The outside agent was interrupted, and starts again from the files as they were before it.');
-  const repositories = await Repositories.of(session);
+  const repositories = await repositoriesOf(session);
   const task = await taskMessage(session);
   const parts = [
     await systemPrompt(session, repositories, { ending: endingRule(step) }),

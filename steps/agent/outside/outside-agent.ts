@@ -6,8 +6,8 @@ import { ndJsonStream, RequestError, type ClientConnection, type PromptResponse 
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { RunningProgram } from '../../../sandbox/index.ts';
 import { LastWords } from '../../../sandbox/last-words.ts';
-import type { Repositories } from '../repositories.ts';
-import type { AgentSession } from '../tools/tool.ts';
+import type { AgentSession } from '../session.ts';
+import type { Repositories } from '../tools/repositories.ts';
 import { clientFor } from './client.ts';
 import { handshake } from './handshake.ts';
 import { Transcript } from './transcript.ts';

@@ -2,9 +2,9 @@
 import type { PermissionOption, RequestPermissionResponse, ToolCallUpdate, ToolKind } from '@agentclientprotocol/sdk';
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { ToolboxName } from '../../../manifest/toolboxes.ts';
-import { serversOf } from '../../../mcp/settings.ts';
-import type { Repositories } from '../repositories.ts';
-import type { AgentSession } from '../tools/tool.ts';
+import { serversOf } from '../mcp-tools.ts';
+import type { AgentSession } from '../session.ts';
+import type { Repositories } from '../tools/repositories.ts';
 
 /** A call of any other kind could do anything, so it needs what a shell needs. */
 const NEEDS: Partial<Record<ToolKind, ToolboxName>> = {

@@ -1,10 +1,10 @@
 // Follows what an outside agent reports, and writes it to the step's log as a built-in agent's turns are.
 import type { SessionUpdate, ToolCallContent, ToolCallUpdate } from '@agentclientprotocol/sdk';
 import { isObject } from '../../../common/json.ts';
-import { blockText } from '../../../mcp/content.ts';
+import { blockText } from '../../../mcp/protocol.ts';
 import type { ToolCall } from '../../../models/types.ts';
 import { logCall, logResult } from '../call-log.ts';
-import type { AgentSession } from '../tools/tool.ts';
+import type { AgentSession } from '../session.ts';
 
 const PLAN_MARKS = { pending: ' ', in_progress: '>', completed: 'x' };
 

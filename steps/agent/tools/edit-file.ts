@@ -1,7 +1,7 @@
 import fs from 'node:fs/promises';
 import { CapstanError } from '../../../common/errors.ts';
-import { linesOf, numbered } from '../output.ts';
-import { encodeLike, readTextFile } from '../text-file.ts';
+import { linesOf, numbered } from './output.ts';
+import { encodeLike, readTextFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';
 
 const LINES_AROUND = 3;
@@ -69,7 +69,7 @@ function explainMiss(text: string, sought: string): string {
   return `The closest text ${how}:\n${excerpt(lines, best.start + 1, wanted.length)}`;
 }
 
-export const editFile = defineTool<{ path: string; old_string: string; new_string: string; replace_all?: boolean }>({
+export const editFile = defineTool({
   description:
     'Replaces text in a file. old_string must match exactly, indentation included, and in one place only: ' +
     "add neighbouring lines to make it unique, or set replace_all. The file's line endings and encoding are kept.",
@@ -78,7 +78,7 @@ export const editFile = defineTool<{ path: string; old_string: string; new_strin
     { replace_all: { type: 'boolean', description: 'Replace every match.' } },
   ),
   async run({ path, old_string: sought, new_string: replacement, replace_all: all }, context) {
-    const { masker } = context.session;
+    const { masker } = context;
     const file = (await context.repositories()).forWriting(path);
     const original = await readTextFile(file, path);
     const { text } = original;

@@ -1,18 +1,27 @@
-import { GITHUB_TOOLS } from '../github/index.ts';
-import { codeFacts } from './code-facts.ts';
-import { deleteFile } from './delete-file.ts';
+import { answerCodeFacts, CODE_FACTS_DESCRIPTION, CODE_FACTS_SCHEMA } from '../../../analysis/index.ts';
+import type { ToolName } from '../../../manifest/toolboxes.ts';
 import { editFile } from './edit-file.ts';
 import { fetchUrl } from './fetch-url.ts';
-import { listFiles } from './list-files.ts';
+import { deleteFile, readFile, writeFile } from './files.ts';
+import { createOrUpdatePullRequest } from './github/create-or-update-pull-request.ts';
+import { commentOnIssue, createIssue, getIssue, listIssues } from './github/issues.ts';
+import { getPullRequest, listPullRequests } from './github/pull-requests.ts';
+import { getRepository, readGitHubFile, searchGitHubCode } from './github/repositories.ts';
 import { readArtifact } from './read-artifact.ts';
-import { readFile } from './read-file.ts';
-import { searchCode } from './search-code.ts';
+import { listFiles, searchCode } from './search.ts';
 import { shell } from './shell.ts';
 import type { ToolDefinition } from './tool.ts';
-import { writeFile } from './write-file.ts';
+
+const codeFacts: ToolDefinition = {
+  description: CODE_FACTS_DESCRIPTION,
+  schema: CODE_FACTS_SCHEMA,
+  // Recording a finding a second time adds nothing.
+  readOnly: true,
+  run: async (input, context) => answerCodeFacts(input, await context.codeFacts()),
+};
 
 /** By the names that manifest/toolboxes.ts sorts into toolboxes. */
-export const BUILT_IN_TOOLS: Record<string, ToolDefinition> = {
+export const BUILT_IN_TOOLS: Record<ToolName, ToolDefinition> = {
   read_file: readFile,
   list_files: listFiles,
   search_code: searchCode,
@@ -23,5 +32,14 @@ export const BUILT_IN_TOOLS: Record<string, ToolDefinition> = {
   delete_file: deleteFile,
   shell,
   fetch_url: fetchUrl,
-  ...GITHUB_TOOLS,
+  github_get_repository: getRepository,
+  github_read_file: readGitHubFile,
+  github_search_code: searchGitHubCode,
+  github_list_issues: listIssues,
+  github_get_issue: getIssue,
+  github_create_issue: createIssue,
+  github_comment_on_issue: commentOnIssue,
+  github_list_pull_requests: listPullRequests,
+  github_get_pull_request: getPullRequest,
+  create_or_update_pull_request: createOrUpdatePullRequest,
 };

@@ -1,10 +1,8 @@
-import { runForAgent } from '../scripts.ts';
-import { loadShellState, saveShellState } from '../shell-state.ts';
 import { defineTool, parameters } from './tool.ts';
 
 const DEFAULT_TIMEOUT_SECONDS = 600;
 
-export const shell = defineTool<{ command: string; timeout_seconds?: number }>({
+export const shell = defineTool({
   description:
     'Runs a bash script and gives its output and exit status. It has no input and no terminal, so use flags that ' +
     'ask no questions. What it leaves running is killed when it ends: start a server and use it in the same call. ' +
@@ -14,17 +12,7 @@ export const shell = defineTool<{ command: string; timeout_seconds?: number }>({
     { timeout_seconds: { type: 'number', exclusiveMinimum: 0, description: `${DEFAULT_TIMEOUT_SECONDS} by default.` } },
   ),
   logsOutput: true,
-  async run({ command, timeout_seconds: seconds = DEFAULT_TIMEOUT_SECONDS }, context) {
-    const { session } = context;
-    const setting = await session.shellSetting();
-    const { text, state } = await runForAgent(context, {
-      ...setting,
-      // A model writes for a shell that goes on after a failed command, as one at a terminal does.
-      script: command.startsWith('#!') ? command : `set +e; ${command}`,
-      state: setting.sandbox.type === 'virtual' ? await loadShellState(context) : undefined,
-      timeoutMs: Math.ceil(seconds * 1000),
-    });
-    if (state) await saveShellState(context, state);
-    return text;
-  },
+  // A model writes for a shell that goes on after a failed command, as one at a terminal does.
+  run: ({ command, timeout_seconds: seconds = DEFAULT_TIMEOUT_SECONDS }, context) =>
+    context.runInShell(command.startsWith('#!') ? command : `set +e; ${command}`, Math.ceil(seconds * 1000)),
 });

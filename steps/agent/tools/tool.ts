@@ -1,29 +1,80 @@
-// What a tool is. A built-in one is a file in tools/ and a line in tools/index.ts.
+// What a tool is. A built-in one is a definition in this folder and a line in index.ts.
+import type { CodeFactsContext } from '../../../analysis/index.ts';
 import { CapstanError } from '../../../common/errors.ts';
 import type { JsonObject } from '../../../common/json.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
-import type { StepSession } from '../../session/session.ts';
-import type { Repositories } from '../repositories.ts';
-import type { AgentStep } from '../spec.ts';
+import type { Masker } from '../../../secrets/index.ts';
+import type { Artifact } from '../../../store/artifacts.ts';
+import type { Backend } from '../../../store/backend.ts';
+import type { Environment } from '../../../system/paths.ts';
+import type { PinnedRepository, Workspace } from '../../../workspace/index.ts';
+import type { FetchPolicy } from './fetch-policy.ts';
+import type { Repositories } from './repositories.ts';
 
-export type AgentSession = StepSession<AgentStep>;
-
+/** All that a tool can reach. */
 export interface ToolContext {
-  session: AgentSession;
+  runId: string;
   /** Unique in the run, and the same when a call is made again after a crash. */
   callId: string;
   /** Fires when the step's time is up or the activity is stopped. */
   signal: AbortSignal;
-  /** Opens the workspace, and keeps paths inside it. */
-  repositories(): Promise<Repositories>;
   /** What tools keep from one call to the next, by a key of their own. It is stored with the call's result: keep it small. */
   memory: JsonObject;
+  masker: Masker;
+  /** Opens the workspace, and keeps paths inside it. */
+  repositories(): Promise<Repositories>;
+  /** Runs a script in the agent's shell, and gives its output and status as text. */
+  runInShell(script: string, timeoutMs: number): Promise<string>;
+  fetchPolicy(): FetchPolicy;
+  codeFacts(): Promise<CodeFactsContext>;
+  artifacts: { list(): Promise<Artifact[]>; read(idOrName: string): Promise<Buffer | string> };
+  github: GitHubAccess;
+}
+
+/** What it takes to reach GitHub for a run. */
+export interface GitHubAccess {
+  env: Environment;
+  backend: Backend;
+  repository: PinnedRepository;
+  /** The first run in this line of resumes, which all share one pull request. */
+  lineage: string;
+  longestWaitMs: number;
+  workspace(): Promise<Workspace>;
+  note(message: string): void;
+  warn(message: string): Promise<void>;
+}
+
+type Properties = Record<string, { readonly type: string; readonly [keyword: string]: unknown }>;
+
+type Scalars = { string: string; integer: number; number: number; boolean: boolean };
+
+type TypeOf<Schema> = Schema extends { enum: readonly (infer Value)[] }
+  ? Value
+  : Schema extends { items: infer Item }
+    ? TypeOf<Item>[]
+    : Schema extends { type: keyof Scalars }
+      ? Scalars[Schema['type']]
+      : never;
+
+declare const input: unique symbol;
+
+/** A JSON Schema that also carries the type of what satisfies it. */
+export type Parameters<Input> = JsonSchema & { readonly [input]?: Input };
+
+export type InputOf<Schema> = Schema extends { readonly [input]?: infer Input } ? Input : never;
+
+export function parameters<const Required extends Properties, const Optional extends Properties = Record<never, never>>(
+  required: Required,
+  optional?: Optional,
+): Parameters<{ [K in keyof Required]: TypeOf<Required[K]> } & { [K in keyof Optional]?: TypeOf<Optional[K]> }> {
+  const schema = { type: 'object', properties: { ...required, ...optional }, required: Object.keys(required) };
+  return schema as JsonSchema;
 }
 
 export interface ToolDefinition<Input = JsonObject> {
   description: string;
   /** Of the arguments, which are checked against it before `run`. */
-  schema: JsonSchema;
+  schema: Parameters<Input>;
   /** A tool that cannot change files or anything outside says so, which spares a snapshot after each call. */
   readOnly?: boolean;
   /** Set by a tool that puts its output in the log itself, as it comes. */
@@ -32,35 +83,18 @@ export interface ToolDefinition<Input = JsonObject> {
    * Gives the text for the model, which is then masked and bounded. A `CapstanError` or a system error goes to the
    * model as a failed call, and a `StepFailure` ends the step.
    */
-  run(input: Input, context: ToolContext): Promise<string>;
+  run(input: NoInfer<Input>, context: ToolContext): Promise<string>;
 }
 
 export interface Tool extends ToolDefinition {
   name: string;
 }
 
-/**
- * Gives an agent some of its tools. It is asked once as the agent starts, and again in each batch of calls that names
- * a tool which no earlier source has. What it hands to `onClose` is called as that activity ends.
- */
-export type ToolSource = (
-  session: AgentSession,
-  lifetime: { signal: AbortSignal; onClose(close: () => Promise<void>): void },
-) => Tool[] | Promise<Tool[]>;
+/** The type of `run`'s input follows from `schema`. */
+export const defineTool = <Input>(definition: ToolDefinition<Input>): ToolDefinition =>
+  definition as unknown as ToolDefinition;
 
-/** A fault that the model cannot mend by trying something else. */
+/** An error that the model cannot mend by trying something else. */
 export class StepFailure extends CapstanError {
   override name = 'StepFailure';
-}
-
-/** `Input` is the type that `schema` guarantees. */
-export function defineTool<Input>(definition: ToolDefinition<Input>): ToolDefinition {
-  return definition as unknown as ToolDefinition;
-}
-
-export function parameters(
-  required: Record<string, JsonSchema>,
-  optional: Record<string, JsonSchema> = {},
-): JsonSchema {
-  return { type: 'object', properties: { ...required, ...optional }, required: Object.keys(required) };
 }

@@ -1,6 +1,6 @@
 import { ACTIVITIES } from '../../../activities/index.ts';
 import { Capstan, type CustomTool, type RunSummary } from '../../../client/index.ts';
-import type { MoveInput } from '../../../steps/conversation/progress.ts';
+import type { MoveInput } from '../../../steps/conversation/move.ts';
 import type { ActivityContext } from '../../../steps/session/context.ts';
 import { openStore } from '../../../store/index.ts';
 import { findServer } from '../../../worker/server/index.ts';

@@ -6,7 +6,7 @@ import { checkGitHub } from '../../../github/check.ts';
 import { gitTokens } from '../../../github/connect.ts';
 import { credentialFor } from '../../../github/credentials.ts';
 import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
-import { GITHUB_TOOLS } from '../../../steps/agent/github/index.ts';
+import { GITHUB_TOOLS } from '../../../steps/agent/tools/github/index.ts';
 import { useGateway } from '../../support/github-gateway.ts';
 import { useGitHub } from '../../support/github.ts';
 import { Shell } from '../../support/shell.ts';

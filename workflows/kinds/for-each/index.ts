@@ -2,9 +2,9 @@ import { continueAsNew } from '@temporalio/workflow';
 import type { ItemResult } from '../../../store/items.ts';
 import { Dispatcher, UNPLACED } from '../../dispatcher.ts';
 import { throwIfCancelled } from '../../history.ts';
-import { removeSlots, titleOf, type ChildInput, type ChildOutput, type Lane } from '../../lane.ts';
+import { removeCheckouts, titleOf, type ChildInput, type ChildOutput, type Lane } from '../../lane.ts';
 import { whileReporting } from '../../reporting.ts';
-import { withParentTold } from '../../waits.ts';
+import { reportingToParent } from '../../waits.ts';
 import { runBatch } from './batch.ts';
 import { landBatch } from './landing.ts';
 import { startFanOut, type FanOut } from './state.ts';
@@ -32,7 +32,7 @@ function runAndLand(fanOut: FanOut, dispatchers: Dispatcher[]): Promise<ItemResu
     );
   };
   const fingerprint = (): string => [progress.started, progress.succeeded, progress.failed].join();
-  return withParentTold((waits) =>
+  return reportingToParent((waits) =>
     whileReporting({ fingerprint, report, pauseMs: REPORT_PAUSE_MS }, async () => {
       const lanes = dispatchers.map((dispatcher): Lane => ({ dispatcher, waits }));
       const batch = await runBatch(fanOut, lanes);
@@ -48,7 +48,7 @@ async function removePool({ call, outline, pool }: FanOut, dispatchers: Dispatch
       dispatcher.placement.worker ? [[dispatcher.placement.worker.queue, dispatcher]] : [],
     ),
   );
-  await Promise.all([...workers.values()].map((dispatcher) => removeSlots({ dispatcher }, call, pool)));
+  await Promise.all([...workers.values()].map((dispatcher) => removeCheckouts({ dispatcher }, call, pool)));
 }
 
 /** A `for_each` step. Each execution runs and lands one batch of items, which keeps every history short. */

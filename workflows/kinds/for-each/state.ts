@@ -4,7 +4,7 @@ import type { Hash } from '../../../store/blobs.ts';
 import type { ItemProgress, ItemResult } from '../../../store/items.ts';
 import type { Value } from '../../../store/values.ts';
 import type { Placement } from '../../dispatcher.ts';
-import { newSlotPrefix } from '../../lane.ts';
+import { newCheckoutPrefix } from '../../lane.ts';
 
 /** A `for_each` under way. Plain data, so that it carries across continue-as-new. */
 export interface FanOut {
@@ -38,7 +38,7 @@ export function startFanOut(call: StepCall, outline: ForEachOutline): FanOut {
     pages: null,
     progress,
     previousOutputs: {},
-    pool: newSlotPrefix(),
+    pool: newCheckoutPrefix(),
     placements: [],
     stopped: null,
   };

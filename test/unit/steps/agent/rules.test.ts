@@ -3,7 +3,7 @@ import type { JsonSchema } from '../../../../manifest/plan.ts';
 import { checkModel, resolveModel } from '../../../../models/config.ts';
 import { strictSchema } from '../../../../models/output-schemas.ts';
 import { Payload } from '../../../../models/payload.ts';
-import { FetchPolicy, isPublicAddress } from '../../../../steps/agent/fetch-policy.ts';
+import { FetchPolicy, isPublicAddress } from '../../../../steps/agent/tools/fetch-policy.ts';
 
 describe('choosing a model', () => {
   const env = { CAPSTAN_MODEL: 'compatible/main', CAPSTAN_MODEL_URL: 'http://127.0.0.1:1/v1' };

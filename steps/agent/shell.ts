@@ -1,0 +1,85 @@
+// The scripts that an agent runs.
+import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
+import { formatDuration } from '../../common/duration.ts';
+import { own, type JsonObject } from '../../common/json.ts';
+import type { ScriptRequest } from '../../sandbox/index.ts';
+import type { ShellSetting, StepSession } from '../session/session.ts';
+
+type AgentScript = ShellSetting & Pick<ScriptRequest, 'script' | 'state'> & { timeoutMs?: number };
+
+/** Runs a script with its output going to the log, and words the result for a model. A script that fails is a result too. */
+export async function runForAgent(
+  session: StepSession,
+  signal: AbortSignal,
+  { timeoutMs, ...request }: AgentScript,
+): Promise<{ text: string; state?: Uint8Array }> {
+  const chunks: string[] = [];
+  const result = await session.services.shells.run({
+    ...request,
+    signal: timeoutMs ? AbortSignal.any([signal, session.timeLimit(timeoutMs)]) : signal,
+    onOutput(text, stream) {
+      chunks.push(text);
+      session.log.write(text, stream);
+    },
+  });
+  if (result.aborted) signal.throwIfAborted();
+  const status = result.aborted
+    ? `Stopped after ${formatDuration(timeoutMs ?? 0)}. Raise timeout_seconds if it needs longer.`
+    : (result.problem ?? `Exit status ${result.exitCode}`);
+  session.log.line(`[${status}]`);
+  const apart = [result.stdout.trimEnd(), result.stderr].filter(Boolean).join('\n');
+  // Mixing the streams could split a secret, and the virtual shell's live output is not exactly what was printed.
+  const canMix = request.sandbox.type !== 'virtual' && session.masker.text(apart) === apart;
+  const output = (canMix ? chunks.join('') : apart).trimEnd();
+  return { text: `${output || '(no output)'}\n[${status}]`, state: result.state };
+}
+
+// The virtual shell's variables last from call to call. They may hold the run's secrets and cannot be masked,
+// so they are stored encrypted under those very secrets: only someone who has them already can read them.
+const CIPHER = 'aes-256-gcm';
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+function keyFor({ run, services }: StepSession): Buffer {
+  const secrets = run.plan.secrets.map((name) => own(services.env, name));
+  return createHash('sha256')
+    .update(JSON.stringify([run.id, secrets]))
+    .digest();
+}
+
+async function saveShellState(session: StepSession, memory: JsonObject, state: Uint8Array): Promise<void> {
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv(CIPHER, keyFor(session), nonce);
+  memory.shell = await session.store.blobs.put(
+    Buffer.concat([nonce, cipher.update(state), cipher.final(), cipher.getAuthTag()]),
+  );
+}
+
+/** Null for a new shell. */
+async function loadShellState(session: StepSession, memory: JsonObject): Promise<Uint8Array | null> {
+  if (typeof memory.shell !== 'string') return null;
+  const sealed = await session.store.blobs.get(memory.shell);
+  const decipher = createDecipheriv(CIPHER, keyFor(session), sealed.subarray(0, NONCE_BYTES));
+  decipher.setAuthTag(sealed.subarray(-TAG_BYTES));
+  try {
+    return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
+  } catch {
+    await session.warn(
+      `The shell of "${session.step.id}" starts afresh, as this worker's secrets differ from those that it was saved with.`,
+    );
+    return null;
+  }
+}
+
+export async function runInShell(
+  session: StepSession,
+  { signal, memory }: { signal: AbortSignal; memory: JsonObject },
+  script: string,
+  timeoutMs: number,
+): Promise<string> {
+  const setting = await session.shellSetting();
+  const before = setting.sandbox.type === 'virtual' ? await loadShellState(session, memory) : undefined;
+  const { text, state } = await runForAgent(session, signal, { ...setting, script, state: before, timeoutMs });
+  if (state) await saveShellState(session, memory, state);
+  return text;
+}

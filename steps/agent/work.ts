@@ -1,0 +1,170 @@
+// The activities of an agent. Each does one thing, tells loop.ts what came of it, and stores what that decides.
+import { clip } from '../../common/clip.ts';
+import { resolveModel, type Model } from '../../models/config.ts';
+import { isOverflow } from '../../models/faults.ts';
+import { estimateTokens, textOf, type ModelReply, type ModelRequest } from '../../models/types.ts';
+import { hashOf, type Hash } from '../../store/blobs.ts';
+import { readLatestVersion, resultsFolder, writeVersion } from '../../store/documents.ts';
+import { advance, type Next } from '../conversation/advance.ts';
+import { Conversation } from '../conversation/conversation.ts';
+import { meteredCall } from '../conversation/metered.ts';
+import type { MoveInput, Progress } from '../conversation/move.ts';
+import { logHeading, logSection, logUsage } from '../conversation/transcript.ts';
+import type { ActivityContext } from '../session/context.ts';
+import type { Outcome } from '../session/outcome.ts';
+import { headline, logCall, logResult } from './call-log.ts';
+import { commitTurn } from './commit.ts';
+import { endingSpecs } from './endings.ts';
+import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
+import { decide, type Agent, type Event } from './loop.ts';
+import { serverInstructions } from './mcp-tools.ts';
+import { changeOf } from './pull-request.ts';
+import { repositoriesOf, type AgentSession } from './session.ts';
+import { ENDING_TOOLS, type AgentStep } from './spec.ts';
+import { firstState, lastCalls, loadAgent, type AgentConversation, type AgentPrompt } from './state.ts';
+import { summarized, summaryRequest } from './summarize.ts';
+import { makeCalls, workOf } from './tool-calls.ts';
+import { Toolset } from './toolset.ts';
+
+type Activity = (context: ActivityContext, input: MoveInput) => Promise<Progress>;
+type Loaded = { prompt: AgentPrompt; conversation: AgentConversation };
+
+function agentOf({ step, services }: AgentSession, { prompt, conversation }: Loaded): Agent & { model: Model } {
+  const { messages, state } = conversation;
+  return { step, prompt, model: resolveModel(prompt.model, services.env, { fast: false }), messages, state };
+}
+
+/** Has the loop decide on an event, and gives the activity that comes next or the step's outcome. */
+async function proceed(session: AgentSession, loaded: Loaded, event: Event): Promise<Next | Outcome> {
+  const { log } = session;
+  const { next, messages = [], state, note } = decide(agentOf(session, loaded), event);
+  for (const call of event.type === 'ran tools' ? lastCalls(loaded.conversation.messages) : []) {
+    if (!ENDING_TOOLS.includes(call.name)) continue;
+    logCall(log, call);
+    const refusal = messages.find((message) => message.role === 'tool' && message.id === call.id);
+    if (refusal?.role !== 'tool') break;
+    logResult(log, refusal.text, { isError: true });
+  }
+  if (note) log.note(note);
+  if (typeof next !== 'string') return next;
+
+  const after = messages.length > 0 || state ? await loaded.conversation.add(messages, state) : loaded.conversation;
+  const conversation = after.hash;
+  if (next === 'run tools')
+    return { activity: 'runTools', label: clip(lastCalls(after.messages).map(headline).join(', ')), conversation };
+  if (event.type !== 'started') log.line('');
+  return next === 'ask'
+    ? { activity: 'askAgent', label: `turn ${after.state.turns + 1}`, conversation }
+    : { activity: 'summarizeAgent', label: 'summarise the conversation', conversation };
+}
+
+/** Renders and stores all that the agent starts with. */
+export const openAgent: Activity = (context, input) =>
+  advance<AgentStep>(context, input, async (session, _, signal) => {
+    const { step, store, masker, log } = session;
+    if (step.agent.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
+    // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
+    if (hasShell(step)) session.services.shells.checkAllowed(step.sandbox);
+    const template = step.agent.model ?? session.plan.model;
+    const model = template && (await session.render(template));
+    const { id } = resolveModel(model, session.services.env, { fast: false });
+    const repositories = await repositoriesOf(session);
+    const tools = [...(await new Toolset(session, signal).all()), ...endingSpecs(step)];
+    const toolGuidance = await serverInstructions(session, signal);
+    const prompt: AgentPrompt = {
+      format: 1,
+      model: model && masker.text(model),
+      system: masker.text(await systemPrompt(session, repositories, { toolGuidance })),
+      task: masker.text(await taskMessage(session)),
+      tools: tools.map(({ name, description, schema }) => ({
+        name,
+        description: masker.text(description),
+        schema: masker.json(schema),
+      })),
+    };
+    const state = firstState(await store.blobs.putJson(prompt));
+    const conversation = await Conversation.start(store.blobs, [{ role: 'user', text: prompt.task }], state);
+    log.line(`Model: ${id}\nTools: ${tools.map(({ name }) => name).join(', ')}\n`);
+    logSection(log, 'Task', prompt.task);
+    const next = await proceed(session, { prompt, conversation }, { type: 'started' });
+    return { ...next, files: await session.captureFiles() };
+  });
+
+/** One model call. A request that is too long is an event like any other. */
+async function call(
+  session: AgentSession,
+  request: { name: string; model: Model; request: ModelRequest; signal: AbortSignal },
+): Promise<Event & { type: 'replied' | 'overflowed' }> {
+  let reply: ModelReply;
+  try {
+    reply = await meteredCall(session, request);
+  } catch (error) {
+    if (!isOverflow(error)) throw error;
+    const { message, hints } = error;
+    return { type: 'overflowed', message, limit: hints.contextTokens, requestTokens: estimateTokens(request.request) };
+  }
+  logUsage(session.log, reply);
+  return { type: 'replied', reply };
+}
+
+export const askAgent: Activity = (context, input) =>
+  advance<AgentStep>(context, input, async (session, move, signal) => {
+    const loaded = await loadAgent(session.store.blobs, move.conversation!);
+    const {
+      prompt: { system, tools },
+      model,
+      messages,
+      state,
+    } = agentOf(session, loaded);
+    const request = { system, tools, messages, cacheKey: hashOf(system).slice(0, 32) };
+    logHeading(session.log, `Turn ${state.turns + 1}`);
+    return proceed(session, loaded, await call(session, { name: `turn ${state.turns + 1}`, model, request, signal }));
+  });
+
+export const summarizeAgent: Activity = (context, input) =>
+  advance<AgentStep>(context, input, async (session, move, signal) => {
+    const loaded = await loadAgent(session.store.blobs, move.conversation!);
+    const agent = agentOf(session, loaded);
+    const name = `summary ${move.conversation}`;
+    logHeading(session.log, `Summary of the work up to turn ${agent.state.turns}`);
+    const event = await call(session, { name, model: agent.model, request: summaryRequest(agent), signal });
+    if (event.type === 'overflowed') return proceed(session, loaded, event);
+    session.log.line('');
+    const message = summarized(agent, textOf(event.reply.parts));
+    const conversation = await Conversation.start(session.store.blobs, [message], { ...agent.state, tokens: 0 });
+    return proceed(session, { ...loaded, conversation }, { type: 'started' });
+  });
+
+/** How far a turn's calls have got. */
+interface Checkpoint {
+  conversation: Hash;
+  files: Hash;
+}
+
+export const runTools: Activity = async (context, input) => {
+  const { backend, blobs } = context.services.store;
+  const { run, key } = input.call;
+  const checkpoints = `${resultsFolder(run.id)}/${hashOf(`${key} ${input.move.conversation}`).slice(0, 24)}`;
+  const reached = context.again ? await readLatestVersion<Checkpoint>(backend, checkpoints) : undefined;
+  return advance<AgentStep>(
+    context,
+    { ...input, move: { ...input.move, ...reached } },
+    async (session, move, signal) => {
+      if (context.again) session.log.note('The agent was interrupted, and goes on from its last finished call.');
+      const loaded = await loadAgent(blobs, move.conversation!);
+      const made = await makeCalls(session, loaded, signal, (index, conversation, files) =>
+        writeVersion(backend, checkpoints, index, { conversation, files } satisfies Checkpoint),
+      );
+      const { conversation } = made;
+      const { turns, memory } = conversation.state;
+      const base = session.step.agent.extends;
+      const isToCommit = base === 'coding' && made.files !== input.move.files;
+      const files = isToCommit ? await commitTurn(session, turns, workOf(conversation)) : made.files;
+      const isStopping = lastCalls(conversation.messages).some(({ name }) => name === 'stop');
+      const hasNothingToPropose =
+        base === 'pull_request' && isStopping && !memory.pull_request && !(await changeOf(session)).patch;
+      const next = await proceed(session, { ...loaded, conversation }, { type: 'ran tools', hasNothingToPropose });
+      return 'ok' in next ? next : { ...next, files };
+    },
+  );
+};
