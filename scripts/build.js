@@ -52,6 +52,8 @@ const PARTS = {
       plugins: [requireTemporal],
       metafile: true,
       minifyWhitespace: true,
+      sourcemap: 'linked',
+      sourcesContent: false,
       banner: {
         js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
       },
@@ -67,10 +69,12 @@ const PARTS = {
       workflowsPath: path.resolve('workflows/index.ts'),
       logger: new DefaultLogger('WARN'),
     });
+    const [body, encoded] = code.split(/(?<=\/\/# sourceMappingURL=data:\S*base64,)(?=\S*\s*$)/);
+    const map = { ...JSON.parse(Buffer.from(encoded, 'base64').toString()), sourcesContent: undefined };
+    const write = (file, map) => fs.writeFileSync(file, body + Buffer.from(JSON.stringify(map)).toString('base64'));
+    write('dist/workflows.mapped.js', map);
     // A worker insists on a source map, and would spend 60 ms on reading a full one each time that it starts.
-    const map = btoa(JSON.stringify({ version: 3, file: 'workflows.js', sources: [], names: [], mappings: '' }));
-    const body = code.slice(0, code.lastIndexOf('//# sourceMappingURL='));
-    fs.writeFileSync('dist/workflows.js', `${body}//# sourceMappingURL=data:application/json;base64,${map}`);
+    write('dist/workflows.js', { ...map, sources: [], names: [], mappings: '' });
   },
 
   async web() {

@@ -1,4 +1,5 @@
 // Makes a fresh clone ready for `npm start` and `npm test`: installs the dependencies if need be, and builds.
+// Arguments go to build.js.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
@@ -17,4 +18,4 @@ if (!isInstalled) {
   run('npm', 'ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund');
 }
 console.error('Building…');
-run(process.execPath, 'scripts/build.js', 'code', 'workflows', 'web', 'schema');
+run(process.execPath, 'scripts/build.js', ...process.argv.slice(2));

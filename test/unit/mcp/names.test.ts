@@ -1,4 +1,4 @@
-import { toolNames } from '../../../mcp/names.ts';
+import { toolNames } from '../../../mcp/protocol.ts';
 
 test('tools get names that are legal and distinct, and keep their own where they can', () => {
   const tools = ['a echo', 'a shell', 'a find', 'b find', 'b x.y', 'b x/y', '1 2fa', `b ${'n'.repeat(70)}`, 'b a_find'];
