@@ -6,7 +6,7 @@ import { checkGitHub } from '../../../github/check.ts';
 import { gitTokens } from '../../../github/connect.ts';
 import { credentialFor } from '../../../github/credentials.ts';
 import { TOOLBOXES } from '../../../manifest/toolboxes.ts';
-import { GITHUB_TOOLS } from '../../../steps/agent/tools/github/index.ts';
+import { BUILT_IN_TOOLS } from '../../../steps/agent/tools/index.ts';
 import { useGateway } from '../../support/github-gateway.ts';
 import { useGitHub } from '../../support/github.ts';
 import { Shell } from '../../support/shell.ts';
@@ -18,7 +18,8 @@ afterAll(() => shell.close());
 
 test('the tools are those that the GitHub toolboxes name', () => {
   const { github_repos, github_issues, github_pull_requests } = TOOLBOXES;
-  expect(Object.keys(GITHUB_TOOLS)).toEqual([...github_repos, ...github_issues, ...github_pull_requests]);
+  const tools = Object.keys(BUILT_IN_TOOLS).filter((name) => /^github_|pull_request/.test(name));
+  expect(tools).toEqual([...github_repos, ...github_issues, ...github_pull_requests]);
 });
 
 describe('the repository', () => {
