@@ -1,8 +1,9 @@
 import { childrenOf, stepAt } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
+import { publishRecord } from '../runs/record.ts';
 import { run as runKind, type RunStep } from '../steps/run/spec.ts';
 import { work as runScript } from '../steps/run/work.ts';
-import { once, type ActivityContext } from '../steps/session/context.ts';
+import { type ActivityContext, once } from '../steps/session/context.ts';
 import { closing, failureFrom, storeResult } from '../steps/session/lifecycle.ts';
 import { StepSession } from '../steps/session/session.ts';
 import type { Site } from '../steps/session/types.ts';
@@ -34,7 +35,7 @@ export async function checkCommand(
 ): Promise<string | null> {
   const { site, name, record } = input;
   const { store } = context.services;
-  if (record) await store.runs.publish(site.run.id, record);
+  if (record) await publishRecord(store, site.run.id, record);
   const run = await context.services.loadRun(site.run.origin);
   const plan = site.frame.task ? childrenOf(stepAt(run.plan, site.frame.task.address).step).plan! : run.plan;
   const call = { ...site, address: [], attempt: 1, visit: null };

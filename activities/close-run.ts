@@ -1,25 +1,14 @@
 import os from 'node:os';
-import { restore, type Abridged } from '../common/abridged.ts';
 import { CapstanError } from '../common/errors.ts';
-import { NOTHING_RAN } from '../common/nothing-ran.ts';
 import { SHARED_QUEUE } from '../common/protocol.ts';
 import { closeServers } from '../mcp/pool.ts';
-import { lastRecord, publishLastRecord, registerRun } from '../runs/record.ts';
+import { endRecord, publishRecord, registerRun } from '../runs/record.ts';
 import type { ActivityContext, Services } from '../steps/session/context.ts';
 import { StoreError } from '../store/backend.ts';
 import type { Hash } from '../store/blobs.ts';
-import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../store/runs.ts';
+import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../store/runs.ts';
 import { isUrl, WorkspaceLostError } from '../workspace/index.ts';
-import { originAfterCancel, type OpenRunInput } from './open-run.ts';
-
-export async function publishRecord(
-  { services: { store } }: ActivityContext,
-  { runId, record }: { runId: string; record: Omit<RunRecord, 'waiting'> & { waiting: Abridged<FeedbackRequest> } },
-): Promise<void> {
-  const isAbridged = record.waiting.some((open) => typeof open === 'string');
-  const before = isAbridged ? (await store.runs.record(runId)).waiting : [];
-  await store.runs.publish(runId, { ...record, waiting: restore(record.waiting, before) });
-}
+import { type OpenRunInput, originAfterCancel } from './open-run.ts';
 
 const keptFiles = (runId: string): string =>
   `Its files are kept: see "capstan snapshots ${runId}" and "capstan checkout".`;
@@ -68,7 +57,7 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
   const earlier = context.again ? await store.runs.record(runId) : undefined;
   // People may have seen that ending and acted on its branch, so it stands.
   if (earlier?.ending) {
-    await publishLastRecord(store, runId, earlier);
+    await publishRecord(store, runId, earlier);
     return closing(earlier.status as ClosedStatus, earlier.ending);
   }
   const record = { ...input.record, ...(unopened && (await originAfterCancel(context, { runId, ...unopened }))) };
@@ -83,7 +72,8 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
       plan,
       inputs: {},
     });
-    if (failure) failure = { ...failure, message: `${failure.message}\n${NOTHING_RAN}` };
+    if (failure)
+      failure = { ...failure, message: `${failure.message}\nNothing ran. Mend this, and start the run again.` };
   } else {
     try {
       branch = await publishBranch(services, record.origin, files);
@@ -95,7 +85,5 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
       else await store.runs.warn(runId, message);
     }
   }
-  const last = await lastRecord(store, runId, { ...record, status }, { failure, branch });
-  await publishLastRecord(store, runId, last);
-  return closing(status, last.ending);
+  return closing(status, await endRecord(store, runId, { ...record, status }, { failure, branch }));
 }

@@ -1,3 +1,4 @@
+import { publishRecord } from '../runs/record.ts';
 import type { MoveInput } from '../steps/conversation/move.ts';
 import { askFeedback, settleFeedback } from '../steps/feedback/work.ts';
 import { closeForEach, landItems, openForEach, recordItems, removeSlots, reportItems } from '../steps/for_each/work.ts';
@@ -8,7 +9,7 @@ import { finishStep, withSession } from '../steps/session/lifecycle.ts';
 import type { StepCall, StepResult } from '../steps/session/types.ts';
 import { closeSubtask, openSubtask } from '../steps/task/work.ts';
 import { checkCommand } from './check-command.ts';
-import { closeRun, publishRecord } from './close-run.ts';
+import { closeRun } from './close-run.ts';
 import { openRun } from './open-run.ts';
 
 const agent = () => import('../steps/agent/work.ts');
@@ -16,7 +17,8 @@ const agent = () => import('../steps/agent/work.ts');
 /** Every activity, by the name that histories know it by. */
 export const ACTIVITIES = {
   openRun,
-  publishRecord,
+  publishRecord: ({ services }, { runId, record }: { runId: string; record: Parameters<typeof publishRecord>[2] }) =>
+    publishRecord(services.store, runId, record),
   checkCommand,
   closeRun,
   executeStep: (context, call: StepCall) => finishStep(context, call, doWork),

@@ -1,11 +1,11 @@
 import path from 'node:path';
 import { CapstanError } from '../common/errors.ts';
-import { own, type JsonObject } from '../common/json.ts';
+import { type JsonObject, own } from '../common/json.ts';
 import { suggest } from '../common/suggest.ts';
-import { analyzeFolder, readCodebase, type AnalyzeOptions } from './codebase.ts';
+import { analyzeFolder, type AnalyzeOptions, readCodebase } from './codebase.ts';
 import type { Finding, Findings } from './findings.ts';
+import { summarize } from './overview.ts';
 import { outlineOf, searchTopic, whereDefined, whichTests, whoImports } from './questions.ts';
-import { summarize } from './summary.ts';
 import { abridged } from './wording.ts';
 
 const MAX_FINDINGS = 15;

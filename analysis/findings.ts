@@ -2,7 +2,7 @@ import { mapLimited } from '../common/concurrency.ts';
 import { CapstanError } from '../common/errors.ts';
 import type { Backend } from '../store/backend.ts';
 import { hashOf } from '../store/blobs.ts';
-import { readable } from '../store/format.ts';
+import { readable } from '../store/documents.ts';
 import { queryTerms, rank } from './ranking.ts';
 import { termsOf } from './terms.ts';
 

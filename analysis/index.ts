@@ -3,4 +3,4 @@ export { answerCodeFacts, CODE_FACTS_DESCRIPTION, CODE_FACTS_SCHEMA, type CodeFa
 export { analyzeFolder, type AnalyzeOptions } from './codebase.ts';
 export { Findings, type Finding } from './findings.ts';
 export type { GitCommand } from './listing.ts';
-export { summarize } from './summary.ts';
+export { summarize } from './overview.ts';

@@ -1,4 +1,3 @@
-// From the packages in a folder to one answer for the whole of it.
 import { shellWord } from '../common/shell-word.ts';
 import type { Analysis, Commands, Project } from './analysis.ts';
 import { indexBy, unique } from './collections.ts';
@@ -7,6 +6,9 @@ import { sourcesOf } from './graph.ts';
 import { ECOSYSTEMS } from './languages.ts';
 import { isAuxiliary, testFolderOf } from './roles.ts';
 import { isInside, type Tree } from './tree.ts';
+import { abridged, clipped, counted } from './wording.ts';
+
+// From the packages in a folder to one answer for the whole of it.
 
 export interface Overview extends Pick<
   Analysis,
@@ -92,4 +94,36 @@ export function overviewOf(tree: Tree, sources: ReadonlyMap<string, Source>): Ov
     testFramework: [...outermost, ...detected].find((project) => project.test_framework)?.test_framework ?? null,
     leftovers: unique(commanded.flatMap(({ leftovers }) => leftovers)),
   };
+}
+
+/** A few lines for a coding agent's first message. Empty where nothing is known. */
+export function summarize(analysis: Analysis): string {
+  const { name, kind, languages, package_manager, commands, entry_points, test_layout: tests, modules } = analysis;
+  const needed = [
+    ...new Set(analysis.dependencies.filter(({ development }) => !development).map((entry) => entry.name)),
+  ];
+  const facts: [string, string | null][] = [
+    ['Project', [name, kind, package_manager && `managed with ${package_manager}`].filter(Boolean).join(', ')],
+    [
+      'Languages',
+      abridged(
+        languages.map((language) => `${language.name} (${counted(language.files, 'file')})`),
+        5,
+      ),
+    ],
+    ['Install', commands.install],
+    ['Build', commands.build],
+    ['Test', commands.test],
+    ['Lint', commands.lint],
+    ['Entry points', abridged(entry_points, 5)],
+    ['Depends on', abridged(needed, 10)],
+    ['Tests', tests.files > 0 ? describeTests(tests) : null],
+    ['Modules', modules.length > 0 ? `${modules.length}, of which ${analysis.untested.length} untested` : null],
+  ];
+  return facts.flatMap(([label, fact]) => (fact ? [`${label}: ${clipped(fact, 300)}`] : [])).join('\n');
+}
+
+function describeTests({ files, framework, folders, patterns }: Analysis['test_layout']): string {
+  const where = folders.length > 0 ? ` in ${abridged(folders, 3)}` : '';
+  return `${counted(files, 'file')}${where} (${abridged(patterns, 3)})${framework ? `, run by ${framework}` : ''}`;
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 
-/** What a command's file exports. Its action sets `process.exitCode` for anything but 0, or throws for 2. */
+/** One command. Its action sets `process.exitCode` for anything but 0, or throws for 2. */
 export interface Definition {
   /** One line for the list of commands. */
   summary: string;

@@ -32,7 +32,7 @@ async function buildProgram(word: string | undefined): Promise<Command> {
   for (const { name, alias, group, load } of asked.length > 0 ? asked : COMMANDS) {
     const command = program.command(name).helpGroup(`${group}:`);
     if (alias) command.alias(alias);
-    install(command, (await load()).definition);
+    install(command, await load());
   }
   return program.commandsGroup('Help:').helpCommand('help [command]', "Show a command's options, with examples");
 }

@@ -1,4 +1,7 @@
 import { constants } from 'node:os';
+import { EXIT } from './exit.ts';
+import { screen } from './terminal/screen.ts';
+import { errorStyle } from './terminal/style.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -47,4 +50,21 @@ export function firstSignal(...signals: StopSignal[]): AbortSignal {
 export function whenAborted(signal: AbortSignal, callback: () => void): void {
   if (signal.aborted) callback();
   else signal.addEventListener('abort', callback, { once: true });
+}
+
+/** The first Ctrl-C asks for a cancel and decides the exit status. The second exits at once. */
+export function cancelOnCtrlC(): AbortSignal {
+  const signal = firstSignal('SIGINT');
+  whenAborted(signal, () => {
+    process.exitCode = EXIT.ctrlC;
+    screen.note(errorStyle.yellow('Cancelling. Press Ctrl-C again to leave without waiting.'));
+  });
+  return signal;
+}
+
+/** A shutdown or a closed terminal is no wish to cancel: it only ends the following. */
+export function leaveOnTermination(): AbortSignal {
+  const signal = firstSignal('SIGTERM', 'SIGHUP');
+  whenAborted(signal, () => (process.exitCode = statusAfter(signal.reason as StopSignal)));
+  return signal;
 }

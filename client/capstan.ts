@@ -1,35 +1,36 @@
+import type * as Types from './types.ts';
 import type { Json } from '../common/json.ts';
 import { stepsInKey } from '../common/step-key.ts';
+import type { StoredRun } from '../runs/status.ts';
 import type { Artifact } from '../store/artifacts.ts';
 import { openStore } from '../store/index.ts';
 import { takeServerDown } from '../worker/presence.ts';
 import type { Diagnosis } from './admin/doctor.ts';
 import { prune } from './admin/prune.ts';
-import { Engine, type ClientOptions, type StoredRun } from './engine.ts';
+import { type ClientOptions, Engine } from './engine.ts';
 import { graphOf } from './manifests/graph.ts';
 import { explainingDamage, originOf } from './read/integrity.ts';
 import { RunList } from './read/list.ts';
-import { listLogs, streamLogs, type LogFilter, type StreamOptions } from './read/logs.ts';
+import { listLogs, type LogFilter, streamLogs, type StreamOptions } from './read/logs.ts';
+import { reconciled } from './read/reconcile.ts';
 import {
   checkout,
   contextAt,
   diff,
+  type DiffOptions,
   listItems,
   listSnapshots,
-  type DiffOptions,
   type SnapshotName,
 } from './read/snapshots.ts';
-import { overviewOf, progressOf, requestView, summaryOf } from './read/views.ts';
-import { answer, pickRequest } from './runs/answer.ts';
+import { overviewOf, pickRequest, progressOf, requestView, summaryOf } from './read/views.ts';
+import { answer } from './runs/answer.ts';
 import { cancel, checkCanHost, detach } from './runs/control.ts';
 import { follow } from './runs/follow.ts';
 import { runMany, type RunManyOptions } from './runs/many.ts';
-import { reconciled } from './runs/reconcile.ts';
 import { checkResume, resume } from './runs/resume.ts';
 import { launch, prepareLaunch } from './runs/start.ts';
 import { wakeLocalRuns } from './runs/wake.ts';
 import type { Triggers } from './triggers/triggers.ts';
-import type * as Types from './types.ts';
 
 function artifactView({ id, name, key, mediaType, bytes, savedAt }: Artifact): Types.ArtifactListing {
   return { id, name, step: stepsInKey(key)[0] ?? key, media_type: mediaType, bytes, saved_at: savedAt };

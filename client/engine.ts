@@ -1,15 +1,15 @@
 import { CapstanError } from '../common/errors.ts';
 import { WORKFLOW_TYPE } from '../common/protocol.ts';
-import { runLoader, type LoadRun } from '../runs/origin.ts';
+import { type LoadRun, runLoader } from '../runs/origin.ts';
+import type { StoredRun } from '../runs/status.ts';
 import { compileOrThrow } from '../steps/index.ts';
 import type { Store } from '../store/index.ts';
-import type { RunHeader, RunRecord } from '../store/runs.ts';
 import type { Environment } from '../system/paths.ts';
 import { ensureServer, findServer } from '../worker/server/index.ts';
 import type { Extensions } from '../worker/services.ts';
 import type { Temporal } from '../worker/temporal.ts';
 import type { Workspaces } from '../workspace/index.ts';
-import { takeHosting, type Hosting } from './runs/hosting.ts';
+import { type Hosting, takeHosting } from './hosting.ts';
 
 export interface ClientOptions extends Extensions {
   /** The settings, and what local runs' steps inherit. Default: this process's. */
@@ -22,12 +22,6 @@ export interface ClientOptions extends Extensions {
    * alongside, which saves about 0.2 s, and no other process can take the run up in between.
    */
   followsAtOnce?: boolean;
-}
-
-export interface StoredRun {
-  id: string;
-  header: RunHeader;
-  record: RunRecord;
 }
 
 /** What the client's verbs share: the settings, the store, and Temporal once one of them needs it. */

@@ -1,16 +1,14 @@
 // What the client returns. Keys are as `--json` prints them.
 import type { Json, JsonObject } from '../common/json.ts';
 import type { ManifestSource } from '../manifest/plan.ts';
+import type { RunStatus } from '../runs/status.ts';
 import type { KindName } from '../steps/index.ts';
 import type { Failure, ResumePoint } from '../store/runs.ts';
 import type { Shortstat } from '../store/snapshots.ts';
 import type { Usage } from '../store/usage.ts';
 
 export type { LogEntry } from '../store/logs.ts';
-export type { Failure, ManifestSource, ResumePoint, Shortstat, Usage };
-
-/** `interrupted` is a local run that has work to do and no process doing it. */
-export type RunStatus = 'running' | 'waiting' | 'interrupted' | 'succeeded' | 'failed' | 'cancelled';
+export type { Failure, ManifestSource, ResumePoint, RunStatus, Shortstat, Usage };
 
 export interface WaitingRequest {
   request: string;
@@ -37,6 +35,8 @@ export interface RunListing {
   description: string | null;
   status: RunStatus;
   repository: string | null;
+  /** False until its files have been checked out. A run that ends without them has no log, and cannot be resumed. */
+  has_workspace: boolean;
   path: string[];
   /** The top-level step under way, or the one that was interrupted. Null before the first, and at the end. */
   current: CurrentStep | null;

@@ -20,3 +20,9 @@ export const FAULT_TYPES = {
   /** Its workspace was deleted under it. */
   workspaceLost: 'WorkspaceLost',
 } as const;
+
+/** Temporal allows a summary 400 bytes of JSON. */
+export function clip(text: string): string {
+  const characters = [...text.replace(/\s+/g, ' ')];
+  return characters.length > 90 ? `${characters.slice(0, 89).join('')}…` : characters.join('');
+}

@@ -2,14 +2,14 @@ import type { Octokit } from 'octokit';
 import type { Masker } from '../secrets/index.ts';
 import type { Environment } from '../system/paths.ts';
 import type { TokenSource } from '../workspace/index.ts';
-import { configuredApi, impliedBy, PUBLIC_API, siteOf, type Address, type RepositoryName } from './address.ts';
+import { type Address, configuredApi, impliedBy, PUBLIC_API, type RepositoryName, siteOf } from './address.ts';
 import { installationBearer } from './app.ts';
 import { findCredential, type TokenCredential } from './credentials.ts';
 import { hasStatus, unreachable } from './faults.ts';
-import { octokitOptions, supervise, type Bearer, type Connection, type Patience } from './requests.ts';
+import { type Bearer, type Connection, octokitOptions, type RetryPolicy, supervise } from './requests.ts';
 
 /** A connection to one repository. */
-export interface GitHub extends Patience {
+export interface GitHub extends RetryPolicy {
   octokit: Octokit;
   address: Address;
   /** For spreading into a request. */
@@ -44,13 +44,13 @@ export function gitTokens(env: Environment): TokenSource {
     const name = new URL(url).origin === siteOf(api) ? impliedBy(url) : undefined;
     const credential = name && findCredential(env, api);
     if (!credential) return undefined;
-    const patience = { signal: AbortSignal.timeout(MINTING_LIMIT_MS), longestWaitMs: MINTING_LIMIT_MS / 8, note() {} };
+    const policy = { signal: AbortSignal.timeout(MINTING_LIMIT_MS), longestWaitMs: MINTING_LIMIT_MS / 8, note() {} };
     try {
-      return await bearerFor({ api, credential, ...patience }, { ...name, api }).token();
+      return await bearerFor({ api, credential, ...policy }, { ...name, api }).token();
     } catch (error) {
       // A repository that the App is not installed on may be public.
       if (hasStatus(error, 404)) return undefined;
-      throw error === patience.signal.reason ? unreachable(api, error) : error;
+      throw error === policy.signal.reason ? unreachable(api, error) : error;
     }
   };
 }

@@ -1,7 +1,6 @@
 // What a run and its resumes remember of their one branch and pull request.
 import type { Backend } from '../store/backend.ts';
-import { readDocument } from '../store/documents.ts';
-import { readable } from '../store/format.ts';
+import { readable, readDocument } from '../store/documents.ts';
 import { pathSegment } from '../system/paths.ts';
 import { validBranchName } from '../workspace/index.ts';
 

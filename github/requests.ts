@@ -5,16 +5,16 @@ import { formatDuration } from '../common/duration.ts';
 import { CapstanError } from '../common/errors.ts';
 import { outboundFetch } from '../system/outbound.ts';
 import type { Credential } from './credentials.ts';
-import { GitHubError, rateLimitWaitMs, refusal, unreachable, type Reply } from './faults.ts';
+import { GitHubError, rateLimitWaitMs, refusal, type Reply, unreachable } from './faults.ts';
 
-export interface Patience {
+export interface RetryPolicy {
   signal: AbortSignal;
   /** The longest wait before another try. With 0 there is no other try. */
   longestWaitMs: number;
   note(message: string): void;
 }
 
-export interface Connection extends Patience {
+export interface Connection extends RetryPolicy {
   api: string;
   credential: Credential;
 }
@@ -37,9 +37,9 @@ const transmit = outboundFetch();
 
 export const backoffMs = (tries: number): number => 500 * 3 ** tries;
 
-export async function pause(patience: Patience, ms: number, reason: string): Promise<void> {
-  patience.note(`${reason} Trying again in ${formatDuration(ms)}.`);
-  await sleep(ms, undefined, { signal: patience.signal }).catch(() => patience.signal.throwIfAborted());
+export async function pause(policy: RetryPolicy, ms: number, reason: string): Promise<void> {
+  policy.note(`${reason} Trying again in ${formatDuration(ms)}.`);
+  await sleep(ms, undefined, { signal: policy.signal }).catch(() => policy.signal.throwIfAborted());
 }
 
 /**
@@ -107,7 +107,7 @@ export function supervise<O extends Octokit>(octokit: O, connection: Connection,
 
 /** After a failure that leaves it open whether the thing was made, looks for it before making it again. */
 export async function createOnce<T>(
-  patience: Patience,
+  policy: RetryPolicy,
   create: () => Promise<T>,
   find: () => Promise<T | undefined>,
 ): Promise<T> {
@@ -116,7 +116,7 @@ export async function createOnce<T>(
       return await create();
     } catch (error) {
       if (!(error instanceof GitHubError && error.transient)) throw error;
-      await pause(patience, backoffMs(retries), `GitHub did not confirm the request (${error.status ?? 'no answer'}).`);
+      await pause(policy, backoffMs(retries), `GitHub did not confirm the request (${error.status ?? 'no answer'}).`);
       const found = await find();
       if (found) return found;
       if (retries >= MAX_RETRIES) throw error;

@@ -1,14 +1,14 @@
 // A server that is a program, over its standard input and output.
 import readline from 'node:readline';
-import { createMCPClient, validateJSONRPCMessage, type MCPTransport } from '@ai-sdk/mcp';
+import { createMCPClient, type MCPTransport, validateJSONRPCMessage } from '@ai-sdk/mcp';
 import { messageOf } from '../common/errors.ts';
 import type { RunningProgram } from '../sandbox/index.ts';
-import { LastWords } from '../sandbox/last-words.ts';
+import { StderrTail } from '../sandbox/stderr-tail.ts';
 import type { Masker } from '../secrets/index.ts';
 import { CLIENT_NAME, type Link } from './protocol.ts';
 
 export function stdioLink(program: RunningProgram, masker: Masker): Link {
-  const words = new LastWords(program, masker);
+  const words = new StderrTail(program, masker);
   const lost = new AbortController();
   const transport: MCPTransport = {
     start: () => Promise.resolve(),

@@ -2,7 +2,7 @@ import type { JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
 import type { ManifestSource, Plan } from '../manifest/plan.ts';
 import type { Hash } from '../store/blobs.ts';
-import { readable } from '../store/format.ts';
+import { readable } from '../store/documents.ts';
 import type { Store } from '../store/index.ts';
 import { getValue, type Value } from '../store/values.ts';
 import type { PinnedRepository } from '../workspace/index.ts';

@@ -1,12 +1,15 @@
-// The first and the last that the store hears of a run.
+// The only writer of a run's header and record.
+import { type Abridged, restore } from '../common/abridged.ts';
 import type { JsonObject } from '../common/json.ts';
 import { visitOfKey } from '../common/step-key.ts';
 import type { Plan } from '../manifest/plan.ts';
+import { StoreError } from '../store/backend.ts';
 import { resultsFolder } from '../store/documents.ts';
 import type { Store } from '../store/index.ts';
-import type { RunEnding, RunHeader, RunRecord } from '../store/runs.ts';
+import type { ClosedStatus, FeedbackRequest, RunEnding, RunHeader, RunRecord } from '../store/runs.ts';
 import { totalOf } from '../store/usage.ts';
 import { putValue } from '../store/values.ts';
+import { withoutCredentials } from '../workspace/index.ts';
 
 export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom'> {
   plan: Pick<Plan, 'name' | 'description' | 'steps'>;
@@ -21,7 +24,7 @@ export async function registerRun(store: Store, { plan, inputs, repository, ...r
     name: plan.name,
     description: plan.description,
     startedAt: new Date().toISOString(),
-    repository: repository?.replace(/^(https?:\/\/)[^/]*@/, '$1') ?? null,
+    repository: repository && withoutCredentials(repository),
     steps: plan.steps.map(({ id }) => id),
     inputs: await putValue(store.blobs, inputs),
   });
@@ -34,7 +37,7 @@ export async function pathOf(store: Store, runId: string, { head, current }: Run
 }
 
 /** The record that ends a run. */
-export async function lastRecord(
+async function lastRecord(
   store: Store,
   runId: string,
   record: RunRecord,
@@ -49,7 +52,39 @@ export async function lastRecord(
   return { ...record, waiting: [], ending };
 }
 
-export async function publishLastRecord(store: Store, runId: string, record: RunRecord): Promise<void> {
-  await store.runs.publish(runId, record);
-  await store.backend.removeFolder(resultsFolder(runId));
+/** Writes a state that the workflow has accepted. Requests that the last record had may be given by their id alone. */
+export async function publishRecord(
+  store: Store,
+  runId: string,
+  record: Omit<RunRecord, 'waiting'> & { waiting: Abridged<FeedbackRequest> },
+): Promise<void> {
+  const isAbridged = record.waiting.some((open) => typeof open === 'string');
+  const before = isAbridged ? (await store.runs.record(runId)).waiting : [];
+  await store.runs.publish(runId, { ...record, waiting: restore(record.waiting, before) });
+  if (record.ending) await store.backend.removeFolder(resultsFolder(runId));
+}
+
+export async function endRecord(...[store, runId, ...rest]: Parameters<typeof lastRecord>): Promise<RunEnding> {
+  const last = await lastRecord(store, runId, ...rest);
+  await publishRecord(store, runId, last);
+  return last.ending;
+}
+
+/** Ends the record of a workflow that will not, and gives it. With the disk full it is stored at a later look. */
+export async function abandonRecord(
+  store: Store,
+  runId: string,
+  status: ClosedStatus,
+  message: string | null,
+): Promise<RunRecord> {
+  const record = await store.runs.record(runId);
+  if (record.ending) return record;
+  const failure = message === null ? null : { step: record.current?.step ?? 'setup', message };
+  // Well above any version that an activity still in flight could write.
+  const version = record.version + 100;
+  const last = await lastRecord(store, runId, { ...record, version, status }, { failure, branch: null });
+  await publishRecord(store, runId, last).catch((error: unknown) => {
+    if (!(error instanceof StoreError) || error.transient) throw error;
+  });
+  return last;
 }

@@ -10,8 +10,8 @@ import { bindingFile } from './virtual/binding.ts';
 const works = (detail: string): SandboxCheck => ({ ok: true, detail, fix: null });
 const broken = (detail: string, fix: string): SandboxCheck => ({ ok: false, detail, fix });
 
-/** Runs a trial command, and gives its complaint if it fails. */
-function complaintOf(program: string, args: string[]): Promise<string | null> {
+/** Runs a trial command, and gives its error output if it fails. */
+function errorOf(program: string, args: string[]): Promise<string | null> {
   return new Promise((resolve) => {
     execFile(program, args, { cwd: '/', env: {}, timeout: 30_000 }, (error, _stdout, stderr) => {
       resolve(error && (stderr.trim() || error.message).split('\n')[0]!);
@@ -26,21 +26,18 @@ function checkHost(env: Environment): SandboxCheck {
 
 async function checkVirtual(): Promise<SandboxCheck> {
   const trial = 'try { require(process.argv[1]) } catch (error) { console.error(error.message); process.exit(1) }';
-  const complaint = await complaintOf(process.execPath, ['-e', trial, bindingFile()]);
-  if (complaint === null) return works('Bashkit');
+  const failure = await errorOf(process.execPath, ['-e', trial, bindingFile()]);
+  if (failure === null) return works('Bashkit');
   return broken(
-    `Bashkit does not load on ${process.platform} ${process.arch}: ${complaint}`,
+    `Bashkit does not load on ${process.platform} ${process.arch}: ${failure}`,
     'Reinstall Capstan on macOS or on a Linux with glibc, or use "sandbox: jail".',
   );
 }
 
 async function checkSeatbelt(): Promise<SandboxCheck> {
-  const complaint = await complaintOf('/usr/bin/sandbox-exec', ['-p', '(version 1)(allow default)', '/usr/bin/true']);
-  if (complaint === null) return works('Seatbelt');
-  return broken(
-    `sandbox-exec fails: ${complaint}`,
-    'Run Capstan outside any other sandbox, or use "sandbox: virtual".',
-  );
+  const failure = await errorOf('/usr/bin/sandbox-exec', ['-p', '(version 1)(allow default)', '/usr/bin/true']);
+  if (failure === null) return works('Seatbelt');
+  return broken(`sandbox-exec fails: ${failure}`, 'Run Capstan outside any other sandbox, or use "sandbox: virtual".');
 }
 
 async function checkBubblewrap(env: Environment): Promise<SandboxCheck> {
@@ -56,10 +53,10 @@ async function checkBubblewrap(env: Environment): Promise<SandboxCheck> {
   const helper = await seccompHelper();
   if (!helper) return broken(`There is no seccomp filter for ${process.arch}.`, 'Use "sandbox: virtual".');
   const trial = [...isolationArguments(), '--', helper, '/bin/sh', '-c', ':'];
-  const complaint = await complaintOf(findProgram('bwrap', env.PATH)!, trial);
-  if (complaint === null) return works('bubblewrap');
+  const failure = await errorOf(findProgram('bwrap', env.PATH)!, trial);
+  if (failure === null) return works('bubblewrap');
   return broken(
-    `bubblewrap cannot make a jail here: ${complaint}`,
+    `bubblewrap cannot make a jail here: ${failure}`,
     'Allow user namespaces: on Ubuntu, "sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0"; ' +
       'in Docker, --security-opt with seccomp=unconfined, apparmor=unconfined and systempaths=unconfined. ' +
       'Or use "sandbox: virtual".',

@@ -3,9 +3,8 @@ import { CapstanError } from '../common/errors.ts';
 import { compareKeys, visitOfKey } from '../common/step-key.ts';
 import { suggest } from '../common/suggest.ts';
 import type { Backend } from './backend.ts';
-import { hashOf, type Blobs, type Hash } from './blobs.ts';
-import { readDocument, runFolder } from './documents.ts';
-import { readable } from './format.ts';
+import { type Blobs, type Hash, hashOf } from './blobs.ts';
+import { readable, readDocument, runFolder } from './documents.ts';
 
 export interface Artifact {
   format: 1;
@@ -69,12 +68,12 @@ export class Artifacts {
     throw new CapstanError(`Run ${run} has no artifact "${idOrName}". ${suggest(idOrName, known)}`);
   }
 
-  /** Hands `heir` what `run` had at one of its snapshots. */
-  async inherit(heir: string, run: string, snapshot: number): Promise<void> {
+  /** Hands `resumed` what `run` had at one of its snapshots. */
+  async inherit(resumed: string, run: string, snapshot: number): Promise<void> {
     const earlier = (await this.list(run)).filter(
       (artifact) => artifact.run !== run || visitOfKey(artifact.key) <= snapshot,
     );
-    await mapLimited(earlier, 16, (artifact) => this.#register(heir, artifact));
+    await mapLimited(earlier, 16, (artifact) => this.#register(resumed, artifact));
   }
 
   async #register(run: string, artifact: Artifact): Promise<void> {

@@ -1,9 +1,9 @@
-import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { codeOf, messageOf } from '../common/errors.ts';
-import { StoreError, type Backend, type Entry, type WriteOptions } from './backend.ts';
+import { draftFor, placeDraft } from '../system/atomic-write.ts';
+import { type Backend, type Entry, StoreError, type WriteOptions } from './backend.ts';
 
 const fsync = promisify(fs.fsync);
 
@@ -137,16 +137,13 @@ export class DiskBackend implements Backend {
   ): Promise<boolean> {
     return this.#guard(async () => {
       const folder = this.#makeFolderFor(key);
-      const draft = path.join(folder, `.${randomUUID()}`);
+      const draft = draftFor(this.#file(key));
       try {
         await fill(draft);
         if (durable) await flush(draft);
-        (ifAbsent ? fs.linkSync : fs.renameSync)(draft, this.#file(key));
+        const isPlaced = placeDraft(draft, this.#file(key), { ifAbsent });
         if (durable) await flush(folder);
-        return true;
-      } catch (error) {
-        if (ifAbsent && codeOf(error) === 'EEXIST') return false;
-        throw error;
+        return isPlaced;
       } finally {
         fs.rmSync(draft, { force: true });
       }

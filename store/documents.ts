@@ -1,6 +1,7 @@
-// Small JSON documents under fixed keys.
 import { pathSegment } from '../system/paths.ts';
-import type { Backend } from './backend.ts';
+import { type Backend, StoreError } from './backend.ts';
+
+// Small JSON documents under fixed keys.
 
 /** The folder of everything that belongs to one run alone. */
 export const runFolder = (runId: string): string => `runs/${pathSegment(runId)}`;
@@ -47,4 +48,10 @@ export async function readLatestVersion<T>(backend: Backend, folder: string): Pr
       if (document) return document;
     }
   }
+}
+
+/** Passes a stored document through if this release can read it. */
+export function readable<T extends { format: number }>(document: T, newest: number, what: string): T {
+  if (document.format <= newest) return document;
+  throw new StoreError(`This ${what} has format ${document.format}, from a newer Capstan. Upgrade to open it.`, false);
 }

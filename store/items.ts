@@ -1,9 +1,8 @@
 // What became of the items of a for_each.
 import type { StepKey } from '../common/step-key.ts';
 import type { Backend } from './backend.ts';
-import { hashOf, type Blobs, type Hash } from './blobs.ts';
-import { readLatestVersion, runFolder, writeVersion } from './documents.ts';
-import { readable } from './format.ts';
+import { type Blobs, type Hash, hashOf } from './blobs.ts';
+import { readable, readLatestVersion, runFolder, writeVersion } from './documents.ts';
 import type { Value } from './values.ts';
 
 export interface ItemResult {

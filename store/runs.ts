@@ -3,9 +3,8 @@ import type { StepKey } from '../common/step-key.ts';
 import type { Failure } from '../manifest/graph.ts';
 import { pathSegment } from '../system/paths.ts';
 import type { Backend } from './backend.ts';
-import { hashOf, type Hash } from './blobs.ts';
-import { readDocument, readLatestVersion, runFolder, writeVersion } from './documents.ts';
-import { readable } from './format.ts';
+import { type Hash, hashOf } from './blobs.ts';
+import { readable, readDocument, readLatestVersion, runFolder, writeVersion } from './documents.ts';
 import type { Usage } from './usage.ts';
 import type { Value } from './values.ts';
 
@@ -154,8 +153,8 @@ export class Runs {
   /** Whether a run was over by a time, and no open run was resumed from it. */
   async isRetired(id: string, { ending }: RunRecord, beforeMs: number): Promise<boolean> {
     if (!ending || Date.parse(ending.endedAt) > beforeMs) return false;
-    const heirs = await mapLimited(await this.resumes(id), 8, (heir) => this.record(heir));
-    return heirs.every((heir) => heir.ending);
+    const resumes = await mapLimited(await this.resumes(id), 8, (resumed) => this.record(resumed));
+    return resumes.every((resumed) => resumed.ending);
   }
 
   /** Removes runs, and leaves a mark by which other machines know that their workspaces can go too. */

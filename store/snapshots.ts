@@ -3,7 +3,7 @@ import type { Json, JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
 import type { StepKey } from '../common/step-key.ts';
 import type { Blobs, Hash } from './blobs.ts';
-import { readable } from './format.ts';
+import { readable } from './documents.ts';
 import type { RunRecord } from './runs.ts';
 import { getValue, type Value } from './values.ts';
 

@@ -1,11 +1,11 @@
-import { chromium, type Browser, type BrowserContext } from 'playwright-core';
+import { type Browser, type BrowserContext, chromium } from 'playwright-core';
 import { CapstanError, messageOf } from '../common/errors.ts';
+import { describeTail } from '../sandbox/stderr-tail.ts';
+import type { Forwards } from '../steps/visual_check/relay.ts';
 import { requireChromium } from '../system/chromium.ts';
 import type { Environment } from '../system/paths.ts';
-import { lastWords } from './last-words.ts';
 import type { Page } from './options.ts';
-import type { Forwards } from './relay.ts';
-import { photograph, STEADY, type Shot } from './screenshot.ts';
+import { photograph, type Shot, STEADY } from './screenshot.ts';
 import { shownAddress, type Site } from './sites.ts';
 
 /** How a page gets its content: from the network, from a jail's server alone, or from the workspace alone. */
@@ -112,11 +112,11 @@ export class Browsers {
       });
     } catch (error) {
       const message = messageOf(error);
-      const complaints = [...new Set(message.match(/(?<=\[err\] ).*/g))].join('\n');
+      const errors = [...new Set(message.match(/(?<=\[err\] ).*/g))].join('\n');
       const advice = /sandbox(ing)? failed|No usable sandbox/i.test(message)
         ? 'Its sandbox needs user namespaces: allow them, or install the chromium-sandbox package.'
         : 'Set CAPSTAN_CHROMIUM to a Chromium or Chrome that works.';
-      throw new CapstanError(`${this.#executablePath} did not start. ${advice} ${lastWords(complaints)}`);
+      throw new CapstanError(`${this.#executablePath} did not start. ${advice} ${describeTail(errors)}`);
     }
   }
 }

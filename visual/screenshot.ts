@@ -22,7 +22,7 @@ export const STEADY: BrowserContextOptions = {
 const MOST_SHOTS = 6;
 const MOST_PIXELS = 50_000_000;
 /** A page that polls, or holds a stream open, never goes quiet. */
-const QUIET_PATIENCE_MS = 5000;
+const QUIET_TIMEOUT_MS = 5000;
 
 /** Runs in the page: loads what waits to be scrolled to, and gives the page's size. */
 const LOAD_EVERYTHING = `(async () => {
@@ -41,7 +41,7 @@ export async function photograph(tab: Tab, url: string, styles: string): Promise
   if (response && response.status() >= 400) {
     throw new CapstanError(`${url} answered with status ${response.status()}. Correct the address, or the server.`);
   }
-  await tab.waitForLoadState('networkidle', { timeout: QUIET_PATIENCE_MS }).catch(() => {});
+  await tab.waitForLoadState('networkidle', { timeout: QUIET_TIMEOUT_MS }).catch(() => {});
   const html = await tab.content();
   if (styles) await tab.addStyleTag({ content: styles });
   const [width, height] = await tab.evaluate<[number, number]>(LOAD_EVERYTHING);

@@ -8,7 +8,7 @@ import { StoreError } from '../store/backend.ts';
 import { WorkspaceLostError } from '../workspace/index.ts';
 import { Lease } from './lease.ts';
 import type { WorkerLog } from './runtime.ts';
-import { Draining } from './slots.ts';
+import { type Admit, Draining } from './slots.ts';
 
 /** A cancel reaches an activity only in answer to a heartbeat. */
 export const HEARTBEAT_INTERVAL_MS = 500;
@@ -32,7 +32,7 @@ export interface Binding {
   services: Services;
   address: WorkerAddress;
   /** Runs real work when there is room for it. */
-  admit?: <T>(signal: AbortSignal, work: () => Promise<T>) => Promise<T>;
+  admit?: Admit;
   draining?: AbortSignal;
   log: WorkerLog;
   onDone?: (name: ActivityName) => void;

@@ -3,9 +3,9 @@ import { NativeConnection, type WorkerOptions } from '@temporalio/worker';
 import { parseDuration } from '../common/duration.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { DEFAULT_HEARTBEAT_MS } from '../common/protocol.ts';
-import { packageFile, type Environment } from '../system/paths.ts';
+import { type Environment, packageFile } from '../system/paths.ts';
 import { HEARTBEAT_INTERVAL_MS } from './activities.ts';
-import { DEFAULT_KEEP_MS } from './housekeeping.ts';
+import { DEFAULT_KEEP_MS } from './clean-up.ts';
 import type { ServerAddress } from './server/index.ts';
 
 export async function connectWorker(server: ServerAddress): Promise<NativeConnection> {
@@ -25,7 +25,7 @@ export function activityOptions(connection: NativeConnection, server: ServerAddr
     namespace: server.namespace,
     taskQueue,
     maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS,
-    // Manifests and `Slots` bound the real work. A queue that stalled for want of room would look like a dead worker.
+    // Manifests and `admission` bound the real work. A queue that stalled for want of room would look like a dead worker.
     maxConcurrentActivityTaskExecutions: 2000,
   };
 }

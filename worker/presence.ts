@@ -1,18 +1,9 @@
-// Who is at work in a home. Light: reading commands use it too.
+// Tells a local server that was stopped on purpose from one that crashed.
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../common/errors.ts';
-import { localQueue } from '../common/protocol.ts';
-import type { RunHeader } from '../store/runs.ts';
-import { homeFolder, pathSegment, type Environment } from '../system/paths.ts';
-import { ensureServer, findServer, stopServer, type ServerAddress } from './server/index.ts';
-
-/** Whether a run's worker lives in whichever command follows it. */
-export const isLocalRun = ({ id, taskQueue }: RunHeader): boolean => taskQueue === localQueue(id);
-
-/** Held by the process that hosts a local run. */
-export const hostLock = (env: Environment, runId: string): string =>
-  path.join(homeFolder(env), 'hosts', pathSegment(runId));
+import { type Environment, homeFolder } from '../system/paths.ts';
+import { ensureServer, findServer, type ServerAddress, stopServer } from './server/index.ts';
 
 const downMark = (env: Environment): string => path.join(homeFolder(env), 'hosts', '.down');
 

@@ -1,14 +1,15 @@
 import { asyncLocalStorage as activities } from '@temporalio/activity';
+import { Runtime } from '@temporalio/worker';
 import { runLoader } from '../runs/origin.ts';
 import { workspacesFor } from '../runs/workspaces.ts';
 import { Shells, type VirtualCommand } from '../sandbox/index.ts';
 import { compileOrThrow } from '../steps/index.ts';
-import type { Services } from '../steps/session/context.ts';
+import type { Count, CounterName, Services } from '../steps/session/context.ts';
 import type { CustomTool } from '../steps/session/custom-tool.ts';
 import { Store } from '../store/index.ts';
-import { PatientBackend } from '../store/patient.ts';
-import { homeFolder, type Environment } from '../system/paths.ts';
-import { count, countCharge } from './metrics.ts';
+import { RetryingBackend } from '../store/retrying.ts';
+import type { Charge } from '../store/usage.ts';
+import { type Environment, homeFolder } from '../system/paths.ts';
 import type { WorkerLog } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
 
@@ -23,9 +24,9 @@ export interface Extensions {
 }
 
 /** Activities wait for a store that is down, until they are stopped. */
-function patientStore({ backend }: Store, log?: WorkerLog): Store {
+function retryingStore({ backend }: Store, log?: WorkerLog): Store {
   return new Store(
-    new PatientBackend(backend, {
+    new RetryingBackend(backend, {
       signal: () => activities.getStore()?.cancellationSignal,
       onOutage({ message }) {
         count('store_waits');
@@ -43,7 +44,7 @@ export function createServices(
   { tools = [], virtualCommands, requireSandbox }: Extensions,
   log?: WorkerLog,
 ): Services {
-  const store = patientStore(plainStore, log);
+  const store = retryingStore(plainStore, log);
   const home = homeFolder(env);
   const shells = new Shells({
     home,
@@ -56,4 +57,27 @@ export function createServices(
   });
   const loadRun = runLoader(store, compileOrThrow);
   return { env, home, store, loadRun, workspaces: workspacesFor(env, store), shells, tools, count };
+}
+
+const DESCRIPTIONS: Record<CounterName, string> = {
+  steps: 'Tries at a step that ended, by kind and outcome',
+  model_calls: 'Model calls that were answered',
+  model_tokens: 'Tokens used, by direction',
+  moves: 'Calls that this worker took over from another',
+  store_waits: 'Calls that had to wait for the store',
+};
+
+/** Adds to one of Capstan's own counters, which are served beside the SDK's metrics. */
+export const count: Count = (name, labels = {}, amount = 1) => {
+  // With no worker, asking for the runtime would make one, which keeps the process alive.
+  if (!activities.getStore()) return;
+  Runtime.instance()
+    .metricMeter.createCounter(`capstan_${name}_total`, undefined, DESCRIPTIONS[name])
+    .add(amount, labels);
+};
+
+export function countCharge({ inputTokens, outputTokens }: Charge): void {
+  count('model_calls');
+  count('model_tokens', { direction: 'input' }, inputTokens);
+  count('model_tokens', { direction: 'output' }, outputTokens);
 }

@@ -6,13 +6,12 @@ import { closeServers } from '../mcp/pool.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities, type Binding } from './activities.ts';
-import { keepHouse } from './housekeeping.ts';
-import { Intake } from './intake.ts';
+import { cleanUp } from './clean-up.ts';
 import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions, workspaceRetention } from './options.ts';
 import { useRuntime, workerLog, type WorkerLogEntry } from './runtime.ts';
-import { UNSHARED_STORE, type ServerAddress } from './server/index.ts';
+import { type ServerAddress, UNSHARED_STORE } from './server/index.ts';
 import { createServices, type Extensions } from './services.ts';
-import { Slots } from './slots.ts';
+import { admission, SlotSupplier } from './slots.ts';
 
 export interface SharedWorkerOptions extends Extensions {
   /** How many steps, model calls and tool batches may run at once. Default: 16. */
@@ -61,7 +60,7 @@ export async function createSharedWorker(
   if (!server.local && !env.CAPSTAN_STORE) log('warn', UNSHARED_STORE);
   const connection = await connectWorker(server);
   const draining = new AbortController();
-  const [slots, intake] = [new Slots(concurrency, draining.signal), new Intake(concurrency)];
+  const [admit, supplier] = [admission(concurrency, draining.signal), new SlotSupplier(concurrency)];
   const serving = (queue: string, admit: Binding['admit']): WorkerOptions => ({
     ...activityOptions(connection, server, queue),
     activities: bindActivities({ services, address, admit, draining: draining.signal, log }),
@@ -70,15 +69,15 @@ export async function createSharedWorker(
   });
   const workers = await Promise.all([
     Worker.create({
-      ...serving(SHARED_QUEUE, (signal, work) => slots.use(signal, work)),
+      ...serving(SHARED_QUEUE, admit),
       ...workflowOptions(),
       maxConcurrentActivityTaskExecutions: undefined,
-      tuner: { ...OTHER_SLOTS, activityTaskSlotSupplier: intake },
+      tuner: { ...OTHER_SLOTS, activityTaskSlotSupplier: supplier },
       // Work that any worker may take goes round them in turn, rather than to whoever scheduled it.
       maxEagerActivityReservationsPerWorkflowTask: 0,
       maxConcurrentActivityTaskPolls: 1,
     }),
-    Worker.create(serving(address.queue, (signal, work) => intake.counting(() => slots.use(signal, work)))),
+    Worker.create(serving(address.queue, (signal, work) => supplier.counting(() => admit(signal, work)))),
   ]);
 
   const drain = (): void => {
@@ -88,9 +87,9 @@ export async function createSharedWorker(
   const run = async (): Promise<void> => {
     const running = workers.map((worker) => worker.run().finally(drain));
     if (draining.signal.aborted) drain();
-    const housekeeping = keepHouse(services, keepMs, log, draining.signal);
+    const cleaning = cleanUp(services, keepMs, log, draining.signal);
     const failure = (await Promise.allSettled(running)).find((end) => end.status === 'rejected');
-    await Promise.allSettled([housekeeping, closeServers(services), services.shells.close(), connection.close()]);
+    await Promise.allSettled([cleaning, closeServers(services), services.shells.close(), connection.close()]);
     if (failure) throw failure.reason;
   };
   return { run, drain };

@@ -1,45 +1,57 @@
+import { EventEmitter, once } from 'node:events';
+import type { ActivitySlotInfo, CustomSlotSupplier, SlotPermit } from '@temporalio/worker';
+import { Semaphore } from '../common/concurrency.ts';
+
+export type Admit = <T>(signal: AbortSignal, work: () => Promise<T>) => Promise<T>;
+
 /** Thrown in place of starting a task on a worker that is draining. */
 export class Draining extends Error {}
 
-interface Waiter {
-  proceed(): void;
-  giveUp(reason: Error): void;
+/** Lets a limited number of activities work at once. Once the worker drains none starts, and those in line go to other workers. */
+export function admission(limit: number, draining: AbortSignal): Admit {
+  const permits = new Semaphore(limit);
+  const closed = new AbortController();
+  draining.addEventListener('abort', () => closed.abort(new Draining()));
+  return (signal, work) => permits.run(work, AbortSignal.any([signal, closed.signal]));
 }
 
-/** Lets a limited number of tasks run at once, in the order they came. */
-export class Slots {
-  readonly #queue = new Set<Waiter>();
+/** Lets a worker ask the shared queue for work only while it has room, which leaves a backlog for workers that do. */
+export class SlotSupplier implements CustomSlotSupplier<ActivitySlotInfo> {
+  readonly type = 'custom';
+  readonly #events = new EventEmitter();
+  /** What it has taken from either queue, and the poll that is out. */
+  #load = 0;
 
-  /** @param draining From then on no task starts, so that those in line go to other workers at once. */
-  constructor(
-    private free: number,
-    private readonly draining: AbortSignal,
-  ) {
-    draining.addEventListener('abort', () => this.#queue.forEach((waiter) => waiter.giveUp(new Draining())));
-  }
+  constructor(private readonly capacity: number) {}
 
-  async use<T>(signal: AbortSignal, task: () => Promise<T>): Promise<T> {
-    await this.#take(signal);
+  /** Counts work from the worker's own queue, which is never left waiting there. */
+  async counting<T>(work: () => Promise<T>): Promise<T> {
+    this.#load++;
     try {
-      return await task();
+      return await work();
     } finally {
-      const [next] = this.#queue;
-      if (next) next.proceed();
-      else this.free++;
+      this.releaseSlot();
     }
   }
 
-  async #take(signal: AbortSignal): Promise<void> {
-    signal.throwIfAborted();
-    if (this.draining.aborted) throw new Draining();
-    if (this.free > 0) return void this.free--;
-    await new Promise<void>((resolve, reject) => {
-      const waiter: Waiter = {
-        proceed: () => this.#queue.delete(waiter) && resolve(),
-        giveUp: (reason: Error) => this.#queue.delete(waiter) && reject(reason),
-      };
-      this.#queue.add(waiter);
-      signal.addEventListener('abort', () => waiter.giveUp(signal.reason as Error));
-    });
+  async reserveSlot(_: unknown, signal: AbortSignal): Promise<SlotPermit> {
+    for (;;) {
+      const permit = this.tryReserveSlot();
+      if (permit) return permit;
+      await once(this.#events, 'room', { signal });
+    }
+  }
+
+  tryReserveSlot(): SlotPermit | null {
+    if (this.#load >= this.capacity) return null;
+    this.#load++;
+    return {};
+  }
+
+  markSlotUsed(): void {}
+
+  releaseSlot(): void {
+    this.#load--;
+    this.#events.emit('room');
   }
 }

@@ -3,8 +3,8 @@ import {
   ApplicationFailure,
   Client,
   Connection,
-  WorkflowNotFoundError,
   type WorkflowExecutionDescription,
+  WorkflowNotFoundError,
 } from '@temporalio/client';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { FAULT_TYPES } from '../common/protocol.ts';
@@ -43,10 +43,10 @@ export class Temporal {
   }
 
   /** A workflow and its open descendants. */
-  async family(workflowId: string): Promise<WorkflowExecutionDescription[]> {
+  async withDescendants(workflowId: string): Promise<WorkflowExecutionDescription[]> {
     const described = await this.describe(workflowId);
     if (described?.status.name !== 'RUNNING') return [];
-    const children = (described.raw.pendingChildren ?? []).map((child) => this.family(child.workflowId!));
+    const children = (described.raw.pendingChildren ?? []).map((child) => this.withDescendants(child.workflowId!));
     return [described, ...(await Promise.all(children)).flat()];
   }
 
@@ -76,7 +76,7 @@ export class Temporal {
       );
     };
     // Whatever fails here is only slower: the heartbeat's time-out frees it all the same.
-    await Promise.allSettled((await this.family(runId)).map(release));
+    await Promise.allSettled((await this.withDescendants(runId)).map(release));
   }
 
   close(): Promise<void> {

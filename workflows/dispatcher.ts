@@ -9,8 +9,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { ActivityInput, ActivityName, ActivityOutput, Reply, WorkerAddress } from '../activities/index.ts';
-import { clip } from '../common/clip.ts';
-import { DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
+import { clip, DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
 import type { Delivery } from '../steps/session/context.ts';
 
 /** Which worker a line of work is with. Plain data, so that it can go to a child workflow and come back. */

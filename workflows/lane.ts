@@ -1,17 +1,20 @@
-// The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
 import {
   CancellationScope,
+  CancelledFailure,
   ChildWorkflowCancellationType,
   executeChild,
   isCancellation,
   uuid4,
+  workflowInfo,
 } from '@temporalio/workflow';
-import { clip } from '../common/clip.ts';
 import { timeoutReason } from '../common/duration.ts';
+import { clip } from '../common/protocol.ts';
 import type { StepOutline } from '../manifest/graph.ts';
-import type { StepCall, StepResult } from '../steps/session/types.ts';
+import type { RunRef, StepCall, StepResult } from '../steps/session/types.ts';
 import type { Dispatcher, Placement } from './dispatcher.ts';
 import type { Waits } from './waits.ts';
+
+// The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
 
 /** What one line of work within a workflow runs its steps with. */
 export interface Lane {
@@ -119,4 +122,17 @@ export function withReadOnly(runner: Runner): Runner {
       await removeCheckouts(lane, call, slot.name);
     }
   };
+}
+
+// When and whether a workflow goes on as a new execution.
+
+/** How many events a history may have. The default is far below the server's limit, and replays in a moment. */
+export const historyLimit = (run: RunRef): number => run.historyLimit ?? 3000;
+
+export const historyIsLong = (limit: number): boolean =>
+  workflowInfo().historyLength > limit || workflowInfo().continueAsNewSuggested;
+
+/** Call it just before continuing as new: an activity may finish in spite of a cancel, and the new execution would not hear of it. */
+export function throwIfCancelled(): void {
+  if (CancellationScope.current().consideredCancelled) throw new CancelledFailure('Cancelled.');
 }

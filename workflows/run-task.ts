@@ -11,7 +11,7 @@ import {
 import { STATUS_QUERY } from '../common/protocol.ts';
 import type { RunRequest } from '../runs/request.ts';
 import type { ClosedStatus, Failure } from '../store/runs.ts';
-import { throwIfCancelled } from './history.ts';
+import { throwIfCancelled } from './lane.ts';
 import { Run, type RunState } from './run.ts';
 import type { WorkflowSummary } from './summary.ts';
 

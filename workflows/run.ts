@@ -11,20 +11,19 @@ import { abridge } from '../common/abridged.ts';
 import { transition } from '../manifest/graph.ts';
 import type { RunRequest } from '../runs/request.ts';
 import type { ClosedStatus, Failure, FeedbackRequest, RunEnding, RunRecord } from '../store/runs.ts';
-import { Dispatcher, UNPLACED, type Placement } from './dispatcher.ts';
-import { receive, takeAnswers, type Inbox } from './inbox.ts';
-import { whileReporting } from './reporting.ts';
+import { Dispatcher, type Placement, UNPLACED } from './dispatcher.ts';
+import { type Inbox, receive, takeAnswers } from './inbox.ts';
 import {
+  type Digest,
   EMPTY_DIGEST,
   noteResult,
   noteVisit,
   startDigest,
   summarize,
-  type Digest,
   type WorkflowSummary,
 } from './summary.ts';
-import { feedbackSignal, Waits } from './waits.ts';
-import { startWalk, walkOn, type Walk, type WalkObserver } from './walk.ts';
+import { feedbackSignal, Waits, whileReporting } from './waits.ts';
+import { startWalk, type Walk, type WalkObserver, walkOn } from './walk.ts';
 
 /** Plain data, so that it carries across continue-as-new. */
 export interface RunState {

@@ -6,12 +6,11 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
-import { abridge, restore, type Abridged } from '../common/abridged.ts';
+import { abridge, type Abridged, restore } from '../common/abridged.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
 import { compareKeys } from '../common/step-key.ts';
 import type { Answer } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
-import { whileReporting } from './reporting.ts';
 
 interface Report {
   child: string;
@@ -135,4 +134,38 @@ export function reportingToParent<T>(work: (waits: Waits) => Promise<T>): Promis
     return getExternalWorkflowHandle(parent!.workflowId).signal(reportSignal, news);
   };
   return whileReporting({ fingerprint: () => waits.fingerprint, report }, () => work(waits));
+}
+
+export interface Reporter {
+  /** A report goes out whenever this changes. */
+  fingerprint: () => string;
+  report: () => Promise<unknown>;
+  /** The least time between two reports. */
+  pauseMs?: number;
+}
+
+/** Does `work` with reports going out beside it, one at a time. If one fails, so does the work. */
+export async function whileReporting<T>(
+  { fingerprint, report, pauseMs }: Reporter,
+  work: () => Promise<T>,
+): Promise<T> {
+  const working = new CancellationScope();
+  let isDone = false;
+  let reported = fingerprint();
+  const reports = CancellationScope.nonCancellable(async () => {
+    for (;;) {
+      await condition(() => isDone || fingerprint() !== reported);
+      if (isDone) return;
+      reported = fingerprint();
+      await report();
+      if (pauseMs && !isDone) await condition(() => isDone, pauseMs, { summary: 'Pause between progress reports' });
+    }
+  });
+  reports.catch(() => working.cancel());
+  try {
+    return await working.run(work);
+  } finally {
+    isDone = true;
+    await reports;
+  }
 }

@@ -1,10 +1,9 @@
 // Walks a graph: the run's own, or a task step's.
 import { commandKey, stepKey, type StepKey } from '../common/step-key.ts';
-import { transition, visitLimit, type GraphOutline, type Position } from '../manifest/graph.ts';
+import { type GraphOutline, type Position, transition, visitLimit } from '../manifest/graph.ts';
 import type { Site, StepResult } from '../steps/session/types.ts';
 import type { Failure, RunRecord } from '../store/runs.ts';
-import { historyIsLong, historyLimit } from './history.ts';
-import type { Lane } from './lane.ts';
+import { historyIsLong, historyLimit, type Lane } from './lane.ts';
 import { runStep } from './step.ts';
 
 /** Plain data, so that it carries across continue-as-new. */

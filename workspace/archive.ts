@@ -1,13 +1,13 @@
 import { mapLimited } from '../common/concurrency.ts';
 import { Lru } from '../common/lru.ts';
 import type { Blobs, Hash } from '../store/blobs.ts';
-import { readable } from '../store/format.ts';
+import { readable } from '../store/documents.ts';
 import { Differ } from './differ.ts';
 import type { Git } from './git.ts';
 import { Objects, type Oid } from './objects.ts';
 import { Packs } from './packs.ts';
 import { smallPack } from './small-pack.ts';
-import { readRefs, sameRepositories, type Content, type PackList, type State } from './state.ts';
+import { type Content, type PackList, readRefs, sameRepositories, type State } from './state.ts';
 import { SUBMODULE, Trees } from './trees.ts';
 
 const PACKS_PER_LIST = 32;

@@ -3,9 +3,9 @@ import type { JsonObject } from '../../common/json.ts';
 import type { Commands, Dependency, ProjectKind } from '../analysis.ts';
 import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
-import { entriesAt, isInside, stringsAt, textAt, upwards, type Tree } from '../tree.ts';
+import { entriesAt, isInside, stringsAt, textAt, type Tree, upwards } from '../tree.ts';
 import { findFile, findInPackage, findTarget } from './files.ts';
-import { workspacePackages } from './resolver.ts';
+import { workspacePackages } from './index.ts';
 
 const LOCK_FILES = [
   ['pnpm-lock.yaml', 'pnpm', 'pnpm install --frozen-lockfile'],

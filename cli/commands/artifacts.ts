@@ -2,13 +2,13 @@ import type { ArtifactListing } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { jsonOption, runArgument, type JsonFlag } from '../options.ts';
+import { type JsonFlag, jsonOption, runArgument } from '../options.ts';
 import { printJson, report, write } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
 import { visible } from '../terminal/text.ts';
-import { contentAsJson, isText } from '../views/content.ts';
 import { size } from '../views/format.ts';
+import { contentAsJson, isText } from '../views/patch.ts';
 
 function artifactsView(artifacts: ArtifactListing[], style: Style): string[] {
   if (artifacts.length === 0) return ['No artifacts.'];
@@ -31,7 +31,7 @@ function artifacts(run: string, id: string | undefined, flags: JsonFlag): Promis
   );
 }
 
-export const definition: Definition = {
+export const artifactsCommand: Definition = {
   summary: "List a run's artifacts, or print one",
   examples: ['artifacts last', 'artifacts last "Release notes" > notes.md'],
   define(command) {

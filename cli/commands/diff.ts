@@ -1,9 +1,8 @@
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { integerFrom, jsonOption, runArgument, snapshotName, type JsonFlag } from '../options.ts';
+import { integerFrom, type JsonFlag, jsonOption, runArgument, snapshotName } from '../options.ts';
 import { printJson, report, write } from '../terminal/output.ts';
-import { contentAsJson } from '../views/content.ts';
-import { patchView } from '../views/patch.ts';
+import { contentAsJson, patchView } from '../views/patch.ts';
 
 interface Flags extends JsonFlag {
   item?: number;
@@ -22,7 +21,7 @@ async function diff(run: string, snapshot: number | string | undefined, flags: F
   return report(flags, patch, patch.length > 0 ? patchView : () => ['No changes.']);
 }
 
-export const definition: Definition = {
+export const diffCommand: Definition = {
   summary: 'Print the patch of a run, or of one snapshot',
   details: 'Piped, it is the exact patch, which "git apply" takes.',
   examples: ['diff last', 'diff last fix | git apply', 'diff last migrate --item 3'],

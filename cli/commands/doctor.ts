@@ -2,7 +2,7 @@ import type { Diagnosis } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
-import { jsonOption, type JsonFlag } from '../options.ts';
+import { type JsonFlag, jsonOption } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
@@ -22,12 +22,28 @@ async function doctor(flags: JsonFlag & { strict?: boolean }): Promise<void> {
   await report(flags, checks, checksView);
 }
 
-export const definition: Definition = {
+export const doctorCommand: Definition = {
   summary: 'Check the set-up',
   details:
     'It looks at git, Temporal, the store, the model, GitHub, each sandbox and Chromium, and says how to fix what is amiss.',
   examples: ['doctor'],
   define(command) {
     command.option('--strict', 'exit 2 if a check fails').addOption(jsonOption()).action(doctor);
+  },
+};
+
+async function down(flags: JsonFlag): Promise<void> {
+  const result = await withClient((capstan) => capstan.down());
+  await report(flags, result, ({ stopped }) => [
+    stopped ? 'Stopped the local Temporal server.' : 'The local Temporal server is not running.',
+  ]);
+}
+
+export const downCommand: Definition = {
+  summary: 'Stop the local Temporal server',
+  details: 'Runs are kept, and the next command that needs the server starts it again.',
+  examples: ['down'],
+  define(command) {
+    command.addOption(jsonOption()).action(down);
   },
 };

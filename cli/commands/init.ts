@@ -1,10 +1,11 @@
 import path from 'node:path';
-import { declaredInputs, init, readManifest } from '../../client/index.ts';
+import { declaredInputs, init, readManifest, type Recipe, recipes } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Definition } from '../definition.ts';
-import { jsonOption, type JsonFlag } from '../options.ts';
+import { type JsonFlag, jsonOption } from '../options.ts';
 import { report } from '../terminal/output.ts';
-import { visible } from '../terminal/text.ts';
+import type { Style } from '../terminal/style.ts';
+import { oneLine, visible } from '../terminal/text.ts';
 import { offersView } from '../views/next.ts';
 
 async function write(
@@ -22,7 +23,7 @@ async function write(
   ]);
 }
 
-export const definition: Definition = {
+export const initCommand: Definition = {
   summary: 'Write a manifest to start from',
   details: "The repository's own install, test and lint commands are filled in.",
   examples: ['init', 'init write-tests -o tasks/'],
@@ -33,5 +34,20 @@ export const definition: Definition = {
       .option('--force', 'replace a file that is there')
       .addOption(jsonOption())
       .action(write);
+  },
+};
+
+function recipesView(catalog: Recipe[], style: Style): string[] {
+  return [
+    ...catalog.flatMap(({ name, description }) => [style.bold(name), `  ${oneLine(description)}`]),
+    ...offersView([['capstan init RECIPE', 'write one, fitted to this repository']], style),
+  ];
+}
+
+export const recipesCommand: Definition = {
+  summary: 'List the ready-made manifests',
+  examples: ['recipes'],
+  define(command) {
+    command.addOption(jsonOption()).action((flags: JsonFlag) => report(flags, recipes(), recipesView));
   },
 };

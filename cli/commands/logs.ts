@@ -2,7 +2,7 @@ import type { LogEntry } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { jsonOption, runArgument, type JsonFlag } from '../options.ts';
+import { type JsonFlag, jsonOption, runArgument } from '../options.ts';
 import { printJson, write } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { outputStyle } from '../terminal/style.ts';
@@ -45,7 +45,7 @@ function logs(name: string, step: string | undefined, flags: JsonFlag & { follow
   });
 }
 
-export const definition: Definition = {
+export const logsCommand: Definition = {
   summary: "Print steps' output and agents' transcripts",
   examples: ['logs last', 'logs last fix -f'],
   define(command) {

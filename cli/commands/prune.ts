@@ -1,7 +1,7 @@
 import type { PruneReport } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { duration, jsonOption, type JsonFlag } from '../options.ts';
+import { duration, type JsonFlag, jsonOption } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import { indent, oneLine } from '../terminal/text.ts';
 import { count, size } from '../views/format.ts';
@@ -25,7 +25,7 @@ async function prune(flags: Flags): Promise<void> {
   await report(flags, result, () => pruneView(result, dryRun));
 }
 
-export const definition: Definition = {
+export const pruneCommand: Definition = {
   summary: 'Free old workspaces and blobs',
   details: 'Nothing that an open or a kept run needs is removed, so a kept run can still be resumed.',
   examples: ['prune', 'prune --older-than 30d --runs --dry-run'],

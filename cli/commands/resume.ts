@@ -4,7 +4,7 @@ import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
-import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
+import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
 import { inputOption, runArgument, snapshotName } from '../options.ts';
 import { printJson, report } from '../terminal/output.ts';
 import { oneLine } from '../terminal/text.ts';
@@ -37,7 +37,7 @@ function resume(run: string, flags: Flags): Promise<void> {
   return followRun(flags, async (capstan) => ({ run: await capstan.resume(run, options) }));
 }
 
-export const definition: Definition = {
+export const resumeCommand: Definition = {
   summary: 'Start a new run from a snapshot of an earlier one',
   details: 'Files and outputs are restored. By default it goes on from the step that failed or was interrupted.',
   examples: ['resume last', 'resume last --manifest mended.yaml', 'resume last --from test --check'],

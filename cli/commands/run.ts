@@ -1,9 +1,12 @@
 import { readRepositoryList } from '../../client/index.ts';
+import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
+import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
 import { followMany } from '../follow/many.ts';
-import { integerFrom, repository } from '../options.ts';
-import { addStartOptions, startOptionsOf, type StartFlags } from '../start-options.ts';
+import { integerFrom, type JsonFlag, jsonOption, repository, runArgument } from '../options.ts';
+import { addStartOptions, type StartFlags, startOptionsOf } from '../start-options.ts';
+import { report } from '../terminal/output.ts';
+import { summaryView } from '../views/summary.ts';
 
 interface Flags extends StartFlags, FollowFlags {
   repo?: string[];
@@ -22,7 +25,7 @@ async function run(file: string, flags: Flags): Promise<void> {
   return followRun(flags, async (capstan) => ({ run: await capstan.start({ ...start, repo: given[0] }) }));
 }
 
-export const definition: Definition = {
+export const runCommand: Definition = {
   summary: 'Start a run and follow it',
   details:
     'It works in a private checkout of the repository, and leaves what it changed on the branch capstan/RUN. ' +
@@ -34,5 +37,30 @@ export const definition: Definition = {
       .option('--repos <file>', 'repositories, one a line')
       .option('--concurrency <n>', 'how many repositories at once (default: 4)', integerFrom(1));
     addFollowOptions(command).action(run);
+  },
+};
+
+export const attachCommand: Definition = {
+  summary: 'Follow a run, taking it over if it was interrupted',
+  details: 'Finished steps are not repeated. Ctrl-C cancels the run; "capstan logs -f" only watches.',
+  examples: ['attach last'],
+  define(command) {
+    addFollowOptions(command.addArgument(runArgument())).action((run: string, flags: FollowFlags) =>
+      followRun(flags, async (capstan) => ({ run: await capstan.resolve(run) })),
+    );
+  },
+};
+
+export const cancelCommand: Definition = {
+  summary: 'Stop a run and its processes',
+  details: 'It returns once the run has stopped. A cancelled run can be resumed.',
+  examples: ['cancel last'],
+  define(command) {
+    command
+      .addArgument(runArgument())
+      .addOption(jsonOption())
+      .action((run: string, flags: JsonFlag) =>
+        withClient(async (capstan) => report(flags, await capstan.cancel(run), summaryView)),
+      );
   },
 };

@@ -2,14 +2,14 @@ import { Option } from 'commander';
 import type { ListOptions, RunListing } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { integerFrom, jsonOption, type JsonFlag } from '../options.ts';
+import { integerFrom, type JsonFlag, jsonOption, runArgument } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { outputStyle, type Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
 import { fit, oneLine } from '../terminal/text.ts';
 import { ago, RUN_STATUSES, statusCell } from '../views/format.ts';
-import { resultOf } from '../views/summary.ts';
+import { resultCell, summaryView } from '../views/summary.ts';
 
 const SCREENFUL = 20;
 const NAME_COLUMNS = 32;
@@ -21,7 +21,7 @@ function runsView(runs: RunListing[], style: Style): string[] {
     fit(oneLine(run.name), style.terminal ? NAME_COLUMNS : Infinity),
     statusCell(run.status, style),
     ago(run.started_at),
-    resultOf(run),
+    resultCell(run),
   ]);
   return table(style, rows, { header: ['RUN', 'NAME', 'STATUS', 'STARTED', 'RESULT'] });
 }
@@ -34,7 +34,7 @@ async function list(flags: JsonFlag & Pick<ListOptions, 'status' | 'search' | 'l
   if (brief && runs.length > SCREENFUL) screen.note(`These are the newest ${SCREENFUL}. --limit shows more.`);
 }
 
-export const definition: Definition = {
+export const runsCommand: Definition = {
   summary: 'List runs, newest first',
   examples: ['runs', 'runs --status waiting'],
   define(command) {
@@ -44,5 +44,19 @@ export const definition: Definition = {
       .option('--limit <n>', `at most this many; on a terminal ${SCREENFUL}, otherwise all`, integerFrom(1))
       .addOption(jsonOption())
       .action(list);
+  },
+};
+
+export const statusCommand: Definition = {
+  summary: "Show a run's summary",
+  details: "With --json it includes every step's whole output and errors.",
+  examples: ['status last', 'status last --json | jq .outputs'],
+  define(command) {
+    command
+      .addArgument(runArgument())
+      .addOption(jsonOption())
+      .action((run: string, flags: JsonFlag) =>
+        withClient(async (capstan) => report(flags, await capstan.status(run), summaryView)),
+      );
   },
 };

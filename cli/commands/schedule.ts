@@ -1,9 +1,9 @@
 import { Option } from 'commander';
 import type { Capstan, ScheduleListing } from '../../client/index.ts';
 import { withClient } from '../client.ts';
-import { install, type Definition } from '../definition.ts';
-import { duration, jsonOption, repository, type JsonFlag } from '../options.ts';
-import { addStartOptions, startOptionsOf, type StartFlags } from '../start-options.ts';
+import { type Definition, install } from '../definition.ts';
+import { duration, type JsonFlag, jsonOption, repository } from '../options.ts';
+import { addStartOptions, type StartFlags, startOptionsOf } from '../start-options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
@@ -91,7 +91,7 @@ const VERBS: Record<string, Definition> = {
   remove: change('remove', 'Delete a schedule, keeping its runs', (capstan, id) => capstan.removeSchedule(id)),
 };
 
-export const definition: Definition = {
+export const scheduleCommand: Definition = {
   summary: 'Run manifests on a schedule',
   details: 'These are Temporal Schedules. Their runs go to the shared queue, which "capstan worker" serves.',
   examples: ['schedule add upgrade.yaml --id nightly --cron "0 3 * * *"', 'schedule list'],

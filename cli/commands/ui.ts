@@ -1,6 +1,6 @@
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { jsonOption, type JsonFlag } from '../options.ts';
+import { type JsonFlag, jsonOption } from '../options.ts';
 import { hostOption, portOption, serveUntilStopped } from '../serving.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
@@ -21,7 +21,7 @@ async function serve({ port, host, repo, ...flags }: Flags): Promise<void> {
   });
 }
 
-export const definition: Definition = {
+export const uiCommand: Definition = {
   summary: 'Serve the web app',
   details:
     'It prints its URL. Whoever has the token in it can run commands as you; CAPSTAN_UI_TOKEN fixes the token. ' +

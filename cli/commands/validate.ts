@@ -1,8 +1,8 @@
-import { formatProblem, validate } from '../../client/authoring.ts';
+import { formatProblem, manifestSchema, mermaidOf, readManifest, validate } from '../../client/authoring.ts';
 import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
-import { jsonOption, type JsonFlag } from '../options.ts';
-import { report } from '../terminal/output.ts';
+import { type JsonFlag, jsonOption } from '../options.ts';
+import { printJson, report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { visible } from '../terminal/text.ts';
 import { count } from '../views/format.ts';
@@ -32,11 +32,32 @@ async function validateAll(files: string[], flags: JsonFlag): Promise<void> {
   );
 }
 
-export const definition: Definition = {
+export const validateCommand: Definition = {
   summary: 'Check manifests',
   details: 'It reports every problem at once, and needs no server. Errors make it exit 2; warnings do not.',
   examples: ['validate tasks/*.yaml'],
   define(command) {
     command.argument('<file...>', 'the manifests').addOption(jsonOption()).action(validateAll);
+  },
+};
+
+export const schemaCommand: Definition = {
+  summary: "Print the manifest's JSON Schema, for editors",
+  examples: ['schema > capstan.schema.json'],
+  define(command) {
+    command.addOption(jsonOption()).action(() => printJson(manifestSchema()));
+  },
+};
+
+async function graph(file: string, flags: JsonFlag): Promise<void> {
+  const mermaid = mermaidOf(await readManifest(file));
+  await report(flags, { mermaid }, () => [visible(mermaid).trimEnd()]);
+}
+
+export const graphCommand: Definition = {
+  summary: "Print a manifest's graph as Mermaid",
+  examples: ['graph task.yaml > task.mmd'],
+  define(command) {
+    command.argument('<file>', 'the manifest').addOption(jsonOption()).action(graph);
   },
 };

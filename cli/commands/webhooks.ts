@@ -1,7 +1,7 @@
 import type { Answer } from '../../web/webhooks/index.ts';
 import { withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
-import { jsonOption, type JsonFlag } from '../options.ts';
+import { type JsonFlag, jsonOption } from '../options.ts';
 import { hostOption, portOption, serveUntilStopped } from '../serving.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
@@ -26,7 +26,7 @@ async function serve(file: string, { host, port, ...flags }: Flags): Promise<voi
   });
 }
 
-export const definition: Definition = {
+export const webhooksCommand: Definition = {
   summary: 'Start runs from webhooks',
   details:
     "It prints each trigger's URL, and logs deliveries to standard error. " +

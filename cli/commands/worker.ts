@@ -51,7 +51,7 @@ function serveOrLog(flags: Flags): Promise<void> {
   });
 }
 
-export const definition: Definition = {
+export const workerCommand: Definition = {
   summary: 'Serve the shared task queue',
   details:
     'It runs what any Temporal client or schedule starts there, on the local server or at TEMPORAL_ADDRESS. ' +

@@ -1,10 +1,10 @@
-import { Option, type Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Capstan, RunProgress, RunSummary } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';
-import { jsonOption, type JsonFlag } from '../options.ts';
-import { whenAborted } from '../signals.ts';
+import { type JsonFlag, jsonOption } from '../options.ts';
+import { cancelOnCtrlC, leaveOnTermination, whenAborted } from '../signals.ts';
 import { canAsk } from '../terminal/ask.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
@@ -13,7 +13,6 @@ import { visible } from '../terminal/text.ts';
 import { summaryView } from '../views/summary.ts';
 import { Interview } from './interview.ts';
 import { Reporter } from './reporter.ts';
-import { cancelOnCtrlC, leaveOnTermination } from './stops.ts';
 
 export interface FollowFlags extends JsonFlag {
   wait?: boolean;

@@ -1,6 +1,7 @@
 import type { RunProgress, RunSummary, StartOptions } from '../../client/index.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';
+import { cancelOnCtrlC } from '../signals.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle, type Style } from '../terminal/style.ts';
@@ -9,9 +10,8 @@ import { oneLine } from '../terminal/text.ts';
 import { clock, statusCell } from '../views/format.ts';
 import { offersView } from '../views/next.ts';
 import { spinner } from '../views/steps.ts';
-import { resultOf } from '../views/summary.ts';
+import { resultCell } from '../views/summary.ts';
 import type { FollowFlags } from './index.ts';
-import { cancelOnCtrlC } from './stops.ts';
 
 /** A URL may carry a token, which is not to be shown. */
 const nameOf = (repo: string): string => oneLine(repo.replace(/(?<=:\/\/)[^/]*@/, ''));
@@ -46,7 +46,12 @@ class Board {
 }
 
 function resultsView(repos: string[], runs: RunSummary[], style: Style): string[] {
-  const rows = runs.map((run, index) => [nameOf(repos[index]!), run.id, statusCell(run.status, style), resultOf(run)]);
+  const rows = runs.map((run, index) => [
+    nameOf(repos[index]!),
+    run.id,
+    statusCell(run.status, style),
+    resultCell(run),
+  ]);
   return [
     ...table(style, rows, { header: ['REPOSITORY', 'RUN', 'STATUS', 'RESULT'] }),
     ...offersView([['capstan status RUN', 'one run, and what to do with it']], style),

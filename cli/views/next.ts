@@ -1,6 +1,5 @@
 import path from 'node:path';
 import type { RunListing } from '../../client/index.ts';
-import { NOTHING_RAN } from '../../common/nothing-ran.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
 import { indent, visible, widthOf } from '../terminal/text.ts';
@@ -47,7 +46,7 @@ export function offersFor(run: RunListing): Offer[] {
       ];
     }
     case 'failed':
-      if (run.failure?.message.endsWith(NOTHING_RAN)) return [];
+      if (!run.has_workspace) return [];
       return [
         [run.failure && run.path.includes(run.failure.step) ? on('logs', run.failure.step) : on('logs'), 'see why'],
         [on('resume'), 'try again from there'],

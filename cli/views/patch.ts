@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { Style } from '../terminal/style.ts';
 import { visible } from '../terminal/text.ts';
 
@@ -19,4 +20,12 @@ export function patchView(patch: Buffer, style: Style): string[] {
     else lines.push(line.startsWith('-') ? style.red(line) : line);
   }
   return lines;
+}
+
+export const isText = (content: Buffer): boolean => isUtf8(content) && !content.includes(0);
+
+/** Bytes in a form that JSON carries without loss. */
+export function contentAsJson(content: Buffer): { content: string; encoding: 'utf8' | 'base64' } {
+  const encoding = isText(content) ? 'utf8' : 'base64';
+  return { content: content.toString(encoding), encoding };
 }

@@ -1,7 +1,7 @@
 import type { RunListing, RunSummary, Usage } from '../../client/index.ts';
-import { isObject, own, type Json } from '../../common/json.ts';
+import { isObject, type Json, own } from '../../common/json.ts';
 import type { Style } from '../terminal/style.ts';
-import { labelled, table, type Cell } from '../terminal/table.ts';
+import { type Cell, labelled, table } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
 import { ago, between, clock, count, number, statusCell, textOf } from './format.ts';
 import { getsBranch, offersFor, offersView } from './next.ts';
@@ -111,7 +111,7 @@ export function summaryView(run: RunSummary, style: Style): string[] {
 }
 
 /** Where a run stands or what came of it, for a table's last column. */
-export function resultOf(run: RunListing): string {
+export function resultCell(run: RunListing): string {
   if (run.status === 'waiting') return `at ${[...new Set(run.waiting.map(({ step }) => step))].join(', ')}`;
   if (run.current) return `at ${run.current.step}`;
   if (run.failure) return [run.failure.step, run.failure.message].filter(Boolean).join(': ');

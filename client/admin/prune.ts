@@ -1,11 +1,12 @@
 import { mapLimited } from '../../common/concurrency.ts';
+import type { StoredRun } from '../../runs/status.ts';
 import { runFolder } from '../../store/documents.ts';
 import { removeUnlessReused, unreferencedBlobs } from '../../store/sweep.ts';
 import { homeFolder } from '../../system/paths.ts';
-import { DEFAULT_KEEP_MS, pruneCaches, spentWorkspaces } from '../../worker/housekeeping.ts';
+import { DEFAULT_KEEP_MS, pruneCaches, spentWorkspaces } from '../../worker/clean-up.ts';
 import type { Temporal } from '../../worker/temporal.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import { reconciled } from '../runs/reconcile.ts';
+import type { Engine } from '../engine.ts';
+import { reconciled } from '../read/reconcile.ts';
 import type { PruneOptions, PruneReport } from '../types.ts';
 
 /** The store's clock may differ from a run's, and S3 dates have whole seconds. */
@@ -42,9 +43,9 @@ async function sweepBlobs(
   const known = new Set([...kept, ...forgotten].map(({ id }) => id));
   const newIds = (await runs.ids()).filter((id) => !known.has(id));
   const newcomers = await loadRuns(engine, newIds);
-  const heir = newcomers.find(({ header }) => forgotten.some(({ id }) => id === header.resumedFrom?.run));
-  if (heir) {
-    engine.notice(`No blob was removed, as run ${heir.id} has just been resumed from an old one. Prune again.`);
+  const resumed = newcomers.find(({ header }) => forgotten.some(({ id }) => id === header.resumedFrom?.run));
+  if (resumed) {
+    engine.notice(`No blob was removed, as run ${resumed.id} has just been resumed from an old one. Prune again.`);
     return { blobs: 0, bytes: 0 };
   }
   const cutoff = [...open, ...newcomers].reduce(

@@ -1,11 +1,12 @@
 // Reads and writes manifests under one folder, and nowhere else.
-import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { Mutex } from '../../common/concurrency.ts';
 import { decodeText } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { MAX_MANIFEST_BYTES, TOO_LARGE } from '../../manifest/limits.ts';
 import { hashOf } from '../../store/blobs.ts';
+import { writeAtomic } from '../../system/atomic-write.ts';
 import { decodeFile } from './read.ts';
 
 export interface ManifestFile {
@@ -48,7 +49,7 @@ async function explained<T>(verb: string, file: string, action: Promise<T>): Pro
 
 export class ManifestFiles {
   /** Saves go one at a time, so that none comes between another's check and its write. */
-  #saving: Promise<unknown> = Promise.resolve();
+  readonly #saving = new Mutex();
 
   constructor(private readonly root: string) {}
 
@@ -71,9 +72,7 @@ export class ManifestFiles {
   }
 
   save(file: string, text: string, version: string | null): Promise<ManifestFile> {
-    const saved = this.#saving.then(() => explained('save', file, this.#write(file, text, version)));
-    this.#saving = saved.catch(() => {});
-    return saved;
+    return this.#saving.run(() => explained('save', file, this.#write(file, text, version)));
   }
 
   async #locate(file: string): Promise<string> {
@@ -103,20 +102,8 @@ export class ManifestFiles {
       throw new FileChangedError(`${file} ${version === null ? 'already exists' : change}. Nothing was saved.`);
     }
     const bytes = Buffer.from(old && decodeText(old.bytes).includes('\r\n') ? text.replace(/\r?\n/g, '\r\n') : text);
-    await fs.mkdir(path.dirname(target), { recursive: true });
-    if (!old) {
-      await fs.writeFile(target, bytes, { flag: 'wx' });
-      return fileOf(file, bytes);
-    }
-    const draft = `${target}.${randomUUID()}.tmp`;
-    try {
-      await fs.access(target, fs.constants.W_OK);
-      await fs.writeFile(draft, bytes, { flag: 'wx' });
-      await fs.chmod(draft, old.mode);
-      await fs.rename(draft, target);
-    } finally {
-      await fs.rm(draft, { force: true });
-    }
-    return fileOf(file, bytes);
+    if (old) await fs.access(target, fs.constants.W_OK);
+    if (writeAtomic(target, bytes, old ? { mode: old.mode } : { ifAbsent: true })) return fileOf(file, bytes);
+    throw new FileChangedError(`${file} already exists. Nothing was saved.`);
   }
 }

@@ -2,9 +2,10 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { readOrigin, type RunOrigin } from '../../runs/origin.ts';
+import type { StoredRun } from '../../runs/status.ts';
 import { DamagedBlobError, type Hash } from '../../store/blobs.ts';
 import type { Value } from '../../store/values.ts';
-import type { Engine, StoredRun } from '../engine.ts';
+import type { Engine } from '../engine.ts';
 
 const blobIn = (value: Value | null): Hash[] => (value && 'blob' in value ? [value.blob] : []);
 

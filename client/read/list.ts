@@ -1,9 +1,10 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import { Lru } from '../../common/lru.ts';
+import { statusOf, type StoredRun } from '../../runs/status.ts';
 import type { Temporal } from '../../worker/temporal.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import { reconciled, statusOf } from '../runs/reconcile.ts';
+import type { Engine } from '../engine.ts';
 import type { ListOptions, RunListing } from '../types.ts';
+import { reconciled } from './reconcile.ts';
 import { listingOf } from './views.ts';
 
 const READS_AT_ONCE = 32;

@@ -4,9 +4,9 @@ import { CapstanError } from '../../common/errors.ts';
 import { idInKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { allSteps } from '../../manifest/index.ts';
+import { statusOf, type StoredRun } from '../../runs/status.ts';
 import type { LogEntry } from '../../store/logs.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import { statusOf } from '../runs/reconcile.ts';
+import type { Engine } from '../engine.ts';
 
 export interface LogFilter {
   /** A step's id, at any depth. */

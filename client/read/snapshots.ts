@@ -3,13 +3,13 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { isStepKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
+import type { StoredRun } from '../../runs/status.ts';
 import { DamagedBlobError, type Hash } from '../../store/blobs.ts';
 import type { Snapshot } from '../../store/snapshots.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import { pickRequest } from '../runs/answer.ts';
+import type { Engine } from '../engine.ts';
 import type { ItemListing, SnapshotContext, SnapshotListing } from '../types.ts';
 import { Inspector, originOf } from './integrity.ts';
-import { contextView, visitView } from './views.ts';
+import { contextView, pickRequest, visitView } from './views.ts';
 
 /** A snapshot's number, or a step's id for its last visit. */
 export type SnapshotName = number | string;

@@ -1,7 +1,9 @@
 // Stored runs in the shapes that the client gives.
+import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import { stepsInKey, type StepKey } from '../../common/step-key.ts';
+import { type StepKey, stepsInKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
+import { statusOf, type StoredRun } from '../../runs/status.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Store } from '../../store/index.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
@@ -9,8 +11,7 @@ import { contextOf, loadErrors, loadOutputs, type Snapshot } from '../../store/s
 import { totalOf, type Usage } from '../../store/usage.ts';
 import { getValue } from '../../store/values.ts';
 import { findServer, workflowUrl } from '../../worker/server/index.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import { statusOf } from '../runs/reconcile.ts';
+import type { Engine } from '../engine.ts';
 import type {
   CurrentStep,
   ItemsProgress,
@@ -48,6 +49,7 @@ export async function listingOf(engine: Engine, run: StoredRun): Promise<RunList
     description: header.description,
     status: statusOf(engine, run),
     repository: header.repository,
+    has_workspace: record.origin !== null,
     path: ending?.path ?? (await pathOf(store, id, record)),
     current: await currentView(store, run),
     inputs: await getValue<JsonObject>(store.blobs, header.inputs),
@@ -176,4 +178,24 @@ export async function progressOf(engine: Engine, run: StoredRun): Promise<RunPro
     waiting: record.waiting.map(({ request }) => request),
     warnings,
   };
+}
+
+/** The open request with this id or of this step, or the only one. */
+export function pickRequest(engine: Engine, run: StoredRun, wanted?: string): FeedbackRequest {
+  const { id, record } = run;
+  if (record.waiting.length === 0) {
+    const status = statusOf(engine, run);
+    const next = record.ending ? `"capstan status ${id}" shows how it ended.` : `"capstan attach ${id}" follows it.`;
+    throw new CapstanError(`Run ${id} is not waiting for an answer: its status is ${status}. ${next}`);
+  }
+  const matches = record.waiting.filter(
+    ({ request, step }) => wanted === undefined || wanted === request || wanted === step,
+  );
+  if (matches.length === 1) return matches[0]!;
+  const open = record.waiting.map(({ request }) => request).join(', ');
+  const cause =
+    matches.length === 0
+      ? `Run ${id} has no open request "${wanted}".`
+      : `Run ${id} waits for ${matches.length} answers.`;
+  throw new CapstanError(`${cause} Pick one with --request: ${open}.`);
 }

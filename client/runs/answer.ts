@@ -3,39 +3,19 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { FEEDBACK_SIGNAL } from '../../common/protocol.ts';
 import { checkValue } from '../../manifest/index.ts';
+import { isLocalRun, type StoredRun } from '../../runs/status.ts';
 import { Masker } from '../../secrets/index.ts';
-import { signalsIn, type Answer } from '../../steps/feedback/answers.ts';
+import { type Answer, signalsIn } from '../../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../../store/runs.ts';
 import { putValue } from '../../store/values.ts';
-import { isLocalRun } from '../../worker/presence.ts';
 import type { Temporal } from '../../worker/temporal.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import { requestView } from '../read/views.ts';
+import type { Engine } from '../engine.ts';
+import { historyIsGone, recordClosedWorkflow } from '../read/reconcile.ts';
+import { pickRequest, requestView } from '../read/views.ts';
 import { checkCanHost } from './control.ts';
-import { historyIsGone, recordClosedWorkflow, statusOf } from './reconcile.ts';
 import { NO_WORKER } from './start.ts';
 
 export type Verdict = { approved: true; value?: Json } | { approved: false; reason?: string };
-
-/** The open request with this id or of this step, or the only one. */
-export function pickRequest(engine: Engine, run: StoredRun, wanted?: string): FeedbackRequest {
-  const { id, record } = run;
-  if (record.waiting.length === 0) {
-    const status = statusOf(engine, run);
-    const next = record.ending ? `"capstan status ${id}" shows how it ended.` : `"capstan attach ${id}" follows it.`;
-    throw new CapstanError(`Run ${id} is not waiting for an answer: its status is ${status}. ${next}`);
-  }
-  const matches = record.waiting.filter(
-    ({ request, step }) => wanted === undefined || wanted === request || wanted === step,
-  );
-  if (matches.length === 1) return matches[0]!;
-  const open = record.waiting.map(({ request }) => request).join(', ');
-  const cause =
-    matches.length === 0
-      ? `Run ${id} has no open request "${wanted}".`
-      : `Run ${id} waits for ${matches.length} answers.`;
-  throw new CapstanError(`${cause} Pick one with --request: ${open}.`);
-}
 
 /**
  * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read:

@@ -5,12 +5,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CapstanError } from '../../common/errors.ts';
 import { reachableSteps } from '../../manifest/graph.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
+import { abandonRecord } from '../../runs/record.ts';
+import { hostLock, isLocalRun, type StoredRun } from '../../runs/status.ts';
 import { lockHolder } from '../../system/lock.ts';
 import { homeFolder, packageFile } from '../../system/paths.ts';
-import { hostLock, isLocalRun } from '../../worker/presence.ts';
-import type { Engine, StoredRun } from '../engine.ts';
+import type { Engine } from '../engine.ts';
 import { follow } from './follow.ts';
-import { closeRecord } from './reconcile.ts';
 import { NO_WORKER } from './start.ts';
 
 /** A local run's steps see the environment of whoever takes it over: refuses now what would fail it later. */
@@ -44,7 +44,7 @@ export async function cancel(engine: Engine, run: StoredRun): Promise<StoredRun>
   const [temporal, { unlessGone }] = await Promise.all([engine.temporal(), import('../../worker/temporal.ts')]);
   const isKnown = await temporal.ask(({ workflow }) => unlessGone(workflow.getHandle(id).cancel()));
   if (!isKnown && !(await temporal.describe(id))) {
-    await closeRecord(engine, id, 'cancelled', null);
+    await abandonRecord(engine.store, id, 'cancelled', null);
     return engine.load(id);
   }
   if (isLocalRun(header) || (await temporal.isServed(header.taskQueue))) return follow(engine, run, { wait: true });

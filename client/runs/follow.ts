@@ -1,17 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError } from '../../common/errors.ts';
+import { isLocalRun, type StoredRun } from '../../runs/status.ts';
 import { StoreError } from '../../store/backend.ts';
-import { PATIENCE_MS } from '../../store/patient.ts';
+import { STORE_RETRY_MS } from '../../store/retrying.ts';
 import type { RunRecord } from '../../store/runs.ts';
-import { isLocalRun, reviveServer } from '../../worker/presence.ts';
+import { reviveServer } from '../../worker/presence.ts';
 import { workflowUrl } from '../../worker/server/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';
-import type { Engine, StoredRun } from '../engine.ts';
+import type { Engine } from '../engine.ts';
+import type { Hosting } from '../hosting.ts';
+import { historyIsGone, recordClosedWorkflow, storeIsNotShared } from '../read/reconcile.ts';
 import { progressOf } from '../read/views.ts';
 import type { FollowOptions } from '../types.ts';
-import type { Hosting } from './hosting.ts';
-import { historyIsGone, recordClosedWorkflow, storeIsNotShared } from './reconcile.ts';
 
 const POLL_MS = 100;
 /** While the last activity or workflow task before a rest is all that is left. */
@@ -73,7 +74,7 @@ class Follower {
   async #waitOutStore(error: unknown): Promise<false> {
     if (!(error instanceof StoreError && error.transient)) throw error;
     if (this.#storeDownSince === undefined) this.engine.notice(`${error.message} Waiting for it to come back.`);
-    if (Date.now() - (this.#storeDownSince ??= Date.now()) > PATIENCE_MS) throw error;
+    if (Date.now() - (this.#storeDownSince ??= Date.now()) > STORE_RETRY_MS) throw error;
     await sleep(CHECK_UP_MS / 4);
     return false;
   }
@@ -124,8 +125,8 @@ class Follower {
   /** A time-out can reach a `for_each` or a `task` of a waiting local run, and only its host can act on that. */
   async #childHasWork({ workflowId, raw }: WorkflowExecutionDescription): Promise<boolean> {
     if (!isLocalRun(this.run.header) || !raw.pendingChildren?.length) return false;
-    const family = await this.temporal.family(workflowId);
-    return family.length === 0 || family.some(hasWork);
+    const workflows = await this.temporal.withDescendants(workflowId);
+    return workflows.length === 0 || workflows.some(hasWork);
   }
 
   /** Temporal retries workflow code that cannot run for ever, and tells nobody. */

@@ -1,12 +1,13 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { ManifestError } from '../../manifest/index.ts';
-import { Engine, type StoredRun } from '../engine.ts';
+import type { StoredRun } from '../../runs/status.ts';
+import { Engine } from '../engine.ts';
 import { summaryOf } from '../read/views.ts';
 import type { RunProgress, RunSummary, StartOptions } from '../types.ts';
 import { cancel, detach } from './control.ts';
 import { follow } from './follow.ts';
-import { launch, prepareLaunch, sourceOf, type Launch } from './start.ts';
+import { launch, type Launch, prepareLaunch, sourceOf } from './start.ts';
 
 export interface RunManyOptions extends Omit<StartOptions, 'repo'> {
   repos: string[];

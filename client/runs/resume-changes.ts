@@ -1,7 +1,7 @@
 // How a changed manifest meets what a resumed run keeps: its inputs, locked commands and repositories.
 import { isDeepStrictEqual } from 'node:util';
 import { CapstanError } from '../../common/errors.ts';
-import { resolveInputs, type ManifestSource, type Plan, type Step } from '../../manifest/index.ts';
+import { type ManifestSource, type Plan, resolveInputs, type Step } from '../../manifest/index.ts';
 import type { ResumeBase } from '../../runs/resume.ts';
 import { compile } from '../../steps/index.ts';
 import type { Store } from '../../store/index.ts';
@@ -9,14 +9,14 @@ import type { Store } from '../../store/index.ts';
 const UNDO = 'Undo that change, or start a new run.';
 
 /** Why the locked commands that a source carries over do not fit a manifest that is sound without them. */
-export function commandMisfit(source: ManifestSource): string | null {
+export function commandMismatch(source: ManifestSource): string | null {
   if (!source.overrides) return null;
   const fault = compile(source).problems.find(({ severity }) => severity === 'error');
   if (!fault || !compile({ ...source, overrides: undefined }).plan) return null;
   return `The run keeps its locked commands, and one does not fit the changed manifest: ${fault.message} ${UNDO}`;
 }
 
-export function inputMisfit({ old }: ResumeBase, plan: Plan): string | null {
+export function inputMismatch({ old }: ResumeBase, plan: Plan): string | null {
   if (plan === old.plan) return null;
   const inputs = plan.inputs.filter(({ name }) => Object.hasOwn(old.inputs, name));
   const values = Object.fromEntries(inputs.map(({ name }) => [name, old.inputs[name]!]));

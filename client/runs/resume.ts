@@ -7,15 +7,14 @@ import type { ManifestSource, Plan, Step } from '../../manifest/index.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
 import { incompatibility, loadResumeBase, type ResumeBase } from '../../runs/resume.ts';
-import { isLocalRun } from '../../worker/presence.ts';
+import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
 import { usesCluster } from '../../worker/server/index.ts';
-import type { Engine, StoredRun } from '../engine.ts';
+import type { Engine } from '../engine.ts';
 import { damageIn, Inspector } from '../read/integrity.ts';
 import { headAt, snapshotNumber, visitedSteps, whereInherited } from '../read/snapshots.ts';
 import type { ResumeOptions, ResumeVerdict } from '../types.ts';
-import { statusOf } from './reconcile.ts';
-import { changesPassedOver, commandMisfit, inputMisfit } from './resume-changes.ts';
-import { compileWithNotices, inputsOf, launch, newRunId, requestFor, sourceOf, type Launch } from './start.ts';
+import { changesPassedOver, commandMismatch, inputMismatch } from './resume-changes.ts';
+import { compileWithNotices, inputsOf, launch, type Launch, newRunId, requestFor, sourceOf } from './start.ts';
 
 /** The snapshot before a step's last visit, finished or not. */
 function before({ id, header, record }: StoredRun, steps: string[], step: string): number {
@@ -98,10 +97,10 @@ async function consider(
 
   const base = await loadResumeBase(engine, point);
   const source = await sourceFor(engine, base.old, options.manifest);
-  const misfit = options.manifest === undefined ? null : commandMisfit(source);
-  if (misfit) return refuse(misfit);
+  const mismatch = options.manifest === undefined ? null : commandMismatch(source);
+  if (mismatch) return refuse(mismatch);
   const plan = options.manifest === undefined ? base.old.plan : compileWithNotices(engine, source);
-  const difference = incompatibility(base, plan) ?? inputMisfit(base, plan);
+  const difference = incompatibility(base, plan) ?? inputMismatch(base, plan);
   if (difference) return refuse(difference);
 
   const id = newRunId();

@@ -1,11 +1,10 @@
 import { randomInt } from 'node:crypto';
 import path from 'node:path';
-import { clip } from '../../common/clip.ts';
 import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
-import { localQueue, SHARED_QUEUE, WORKFLOW_TYPE } from '../../common/protocol.ts';
+import { clip, localQueue, SHARED_QUEUE, WORKFLOW_TYPE } from '../../common/protocol.ts';
 import { reachableSteps } from '../../manifest/graph.ts';
-import { formatProblem, ManifestError, resolveInputs, type ManifestSource, type Plan } from '../../manifest/index.ts';
+import { formatProblem, ManifestError, type ManifestSource, type Plan, resolveInputs } from '../../manifest/index.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
 import { registerRun } from '../../runs/record.ts';
 import type { RunRequest } from '../../runs/request.ts';

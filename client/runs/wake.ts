@@ -2,17 +2,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mapLimited } from '../../common/concurrency.ts';
 import { messageOf } from '../../common/errors.ts';
+import { hostLock, isLocalRun, type StoredRun } from '../../runs/status.ts';
 import { lockHolder } from '../../system/lock.ts';
-import { hostLock, isLocalRun } from '../../worker/presence.ts';
 import type { Temporal } from '../../worker/temporal.ts';
-import type { Engine, StoredRun } from '../engine.ts';
+import type { Engine } from '../engine.ts';
 import { follow } from './follow.ts';
 
 const INTERVAL_MS = 1000;
 
 async function needsWaking(engine: Engine, temporal: Temporal, { id, header, record }: StoredRun): Promise<boolean> {
   if (!isLocalRun(header) || record.status !== 'waiting' || lockHolder(hostLock(engine.env, id))) return false;
-  return (await temporal.family(id)).some(({ raw }) => raw.pendingWorkflowTask);
+  return (await temporal.withDescendants(id)).some(({ raw }) => raw.pendingWorkflowTask);
 }
 
 /** Returns once `signal` has fired and the runs that it was hosting have been let go. */

@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ScheduleAlreadyRunning, ScheduleNotFoundError, type Client, type ScheduleSpec } from '@temporalio/client';
-import { clip } from '../../common/clip.ts';
+import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError, type ScheduleSpec } from '@temporalio/client';
 import { mapLimited } from '../../common/concurrency.ts';
 import { formatDuration } from '../../common/duration.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import { SHARED_QUEUE, WORKFLOW_TYPE } from '../../common/protocol.ts';
+import { clip, SHARED_QUEUE, WORKFLOW_TYPE } from '../../common/protocol.ts';
 import { nearest, suggest } from '../../common/suggest.ts';
 import type { Engine } from '../engine.ts';
 import { NO_WORKER, prepareLaunch } from '../runs/start.ts';

@@ -1,19 +1,21 @@
-// One manifest to one plan.
 import path from 'node:path';
-import { MANIFEST } from '../format/manifest.ts';
-import { read } from '../format/shapes.ts';
-import type { Plan } from '../plan.ts';
+import { MANIFEST, type MCP_SERVER, type REPOSITORY } from '../format/manifest.ts';
+import { read, type ValueOf } from '../format/shapes.ts';
+import type { McpServer, Plan, Repository } from '../plan.ts';
 import { allSteps, childrenOf } from '../steps.ts';
+import { isTemplate } from '../templates.ts';
+import { TOOLBOXES } from '../toolboxes.ts';
 import { child, isNull, type Node } from '../yaml/nodes.ts';
+import { commandWords } from './command-words.ts';
 import { compileCommands } from './commands.ts';
 import type { Caller, Context } from './context.ts';
 import { compileGraph } from './graph.ts';
 import { compileInputs } from './inputs.ts';
-import { compileMcpServers } from './mcp-servers.ts';
 import { type Names, References } from './references.ts';
-import { compileRepositories } from './repositories.ts';
 import { HOST, modelOf, sandboxOf, templateMap } from './settings.ts';
 import { compileSteps } from './steps.ts';
+
+// One manifest to one plan.
 
 export interface Surroundings extends Pick<Context, 'file' | 'kinds' | 'format' | 'admitStep' | 'compileCalled'> {
   caller?: Caller;
@@ -76,4 +78,82 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
   };
   references.check(names);
   return { plan, names };
+}
+
+function compileServer(server: ValueOf<typeof MCP_SERVER>, context: Context): McpServer {
+  const { file, references } = context;
+  const { command, args, url, keys } = server;
+  const [way, others] = url ? ['url', ['command', 'args', 'env']] : ['command', ['headers']];
+  for (const key of command || url ? others.flatMap((name) => keys.get(name) ?? []) : []) {
+    file.error(key, `"${key.text}" does not go with "${way}". Write {command, args, env} or {url, headers}.`);
+  }
+  if (url) {
+    if (!isTemplate(url.text) && !(/^https?:\/\//i.test(url.text) && URL.canParse(url.text))) {
+      file.error(url, `"${url.text}" is not an HTTP address. Write one such as https://example.com/mcp.`);
+    }
+    return { url: references.template(url, {}), headers: templateMap(server.headers, context) };
+  }
+  const [program = '', ...words] = command ? commandWords(args ? [command, ...args] : command, context) : [];
+  if (program === '') file.error(server.node, 'An MCP server needs a "command" or a "url", as text. Add one.');
+  return { command: program, args: words, env: templateMap(server.env, context) };
+}
+
+export function compileMcpServers(manifest: ValueOf<typeof MANIFEST>, context: Context): Record<string, McpServer> {
+  const servers = (manifest.mcp_servers ?? []).flatMap(({ key, value }): [string, McpServer][] => {
+    if (Object.hasOwn(TOOLBOXES, key.text)) {
+      context.file.error(key, `"${key.text}" is a built-in toolbox. Give the server another name.`);
+    }
+    return value ? [[key.text, compileServer(value, context)]] : [];
+  });
+  return Object.fromEntries(servers);
+}
+
+type Written = ValueOf<typeof REPOSITORY>;
+
+const early = { subject: 'A repository', globals: ['inputs', 'session_id'] };
+const IMPLIED: Repository = { name: 'primary', primary: true, baseBranch: null, provider: null, setup: null };
+
+/** The one marked so; else the one named so; else the first that could be nothing else. */
+function primaryOf(entries: Written[]): Written | undefined {
+  const unmarked = entries.filter(({ primary }) => primary === undefined);
+  return (
+    entries.find(({ primary }) => primary) ??
+    unmarked.find(({ name }) => name?.text === 'primary') ??
+    unmarked.find(({ provider }) => !provider)
+  );
+}
+
+export function compileRepositories(entries: Written[], scope: Pick<Context, 'file' | 'references'>): Repository[] {
+  const { file, references } = scope;
+  const primary = primaryOf(entries);
+  const taken = new Set<string>();
+  const repositories = entries.map((entry): Repository => {
+    const name = entry.name?.text ?? 'primary';
+    if (entry !== primary && entry.primary) {
+      file.error(
+        entry.keys.get('primary')!,
+        'Only one repository can be the primary. Remove "primary" from the others.',
+      );
+    } else if (entry !== primary && !entry.provider) {
+      file.error(
+        entry.node,
+        'A secondary repository needs a "provider" with a "url". Add one, or mark it "primary: true".',
+      );
+    } else if (entry !== primary && name === 'primary' && (entry.name ?? !entry.keys.has('name'))) {
+      file.error(entry.name ?? entry.node, 'A secondary repository needs a "name" other than "primary". Give it one.');
+    } else if (entry.name && taken.has(name.toLowerCase())) {
+      file.error(entry.name, `Duplicate repository name "${name}". Give each a name of its own.`);
+    }
+    taken.add(name.toLowerCase());
+    const url = references.template(entry.provider?.url, { early });
+    const type = entry.provider?.type ?? (/(\/\/|@)github\.com[/:]/.test(url ?? '') ? 'github' : 'git');
+    return {
+      name,
+      primary: entry === primary,
+      baseBranch: references.template(entry.base_branch, { early }),
+      provider: url === null ? null : { type, url },
+      setup: references.template(entry.setup, { early, script: true }),
+    };
+  });
+  return [repositories.find((each) => each.primary) ?? IMPLIED, ...repositories.filter((each) => !each.primary)];
 }

@@ -3,7 +3,7 @@ import os from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ProgramExit } from '../types.ts';
-import type { Family } from './family.ts';
+import type { ProcessTree } from './process-tree.ts';
 import { within } from './within.ts';
 
 /** Between TERM and KILL. */
@@ -27,7 +27,7 @@ export class Program {
     child: ChildProcess,
     readonly stdout: Readable,
     readonly stderr: Readable,
-    private readonly family: Family,
+    private readonly tree: ProcessTree,
   ) {
     // A program may exit without reading its input; `exited` tells the writer.
     this.stdin = child.stdin?.on('error', () => {}) ?? null;
@@ -49,8 +49,8 @@ export class Program {
   async stop(): Promise<void> {
     if (this.#running && !this.#stopping) {
       this.#stopping = true;
-      await this.family.terminate();
-      if (!(await within(STOP_GRACE_MS, this.ended))) await this.family.kill(true);
+      await this.tree.terminate();
+      if (!(await within(STOP_GRACE_MS, this.ended))) await this.tree.kill(true);
     }
     await this.exited;
   }
@@ -65,7 +65,7 @@ export class Program {
   async #killLeftovers(): Promise<void> {
     const closed = await within(LINGER_MS, this.#outputClosed);
     // One may fork while it is being killed, so look again until none is found.
-    for (let round = 1; round <= KILL_ROUNDS && (await this.family.kill(this.#stopping || !closed)) > 0; round++) {
+    for (let round = 1; round <= KILL_ROUNDS && (await this.tree.kill(this.#stopping || !closed)) > 0; round++) {
       await sleep(round);
     }
   }

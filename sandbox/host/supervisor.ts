@@ -1,14 +1,15 @@
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
+import net from 'node:net';
+import { promisify } from 'node:util';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
 import { isFolder, isWithin, realPath } from '../files.ts';
-import { launchError, type Launch } from '../launch.ts';
-import { Family, TAG_VARIABLE } from './family.ts';
-import { PipePool } from './pipes.ts';
+import { type Launch, launchError } from '../launch.ts';
+import { ProcessTree, TAG_VARIABLE } from './process-tree.ts';
 import { Program } from './program.ts';
 import { Reaper } from './reaper.ts';
 
@@ -65,13 +66,13 @@ export class Supervisor {
       });
       if (child.pid === undefined) throw (await once(child, 'error'))[0];
       const files = pipes.map((pipe) => pipe.file);
-      const family = new Family(child.pid, tag, files, launch.wrapped ?? false);
-      this.#reaper.watch(family.leader);
-      const program = new Program(child, stdout?.reader ?? child.stdout!, stderr?.reader ?? child.stderr!, family);
+      const tree = new ProcessTree(child.pid, tag, files, launch.wrapped ?? false);
+      this.#reaper.watch(tree.leader);
+      const program = new Program(child, stdout?.reader ?? child.stdout!, stderr?.reader ?? child.stderr!, tree);
       this.#programs.add(program);
       void program.exited.then(() => {
         this.#programs.delete(program);
-        this.#reaper.forget(family.leader);
+        this.#reaper.forget(tree.leader);
         this.#pipes.giveBack(pipes);
       });
       return program;
@@ -87,5 +88,60 @@ export class Supervisor {
   async close(): Promise<void> {
     await this.#reaper.close();
     await Promise.all([...this.#programs].map((program) => program.exited));
+  }
+}
+
+const BATCH = 8;
+
+export interface Pipe {
+  file: string;
+  /** For the child. Close it once the child has it. */
+  writeEnd: number;
+  reader: net.Socket;
+}
+
+/**
+ * Real pipes for a child's output. Node's own are sockets, on which Linux fails `echo x > /dev/stderr`.
+ * Making one costs a process, so they are made in batches and used again.
+ */
+export class PipePool {
+  readonly #free: string[] = [];
+  #made = 0;
+
+  constructor(private readonly folder: string) {}
+
+  /** A pipe for standard output and one for standard error; none where Node's will do, or none can be made. */
+  async take(): Promise<Pipe[]> {
+    if (process.platform !== 'linux') return [];
+    const files: string[] = [];
+    while (files.length < 2) {
+      const file = this.#free.pop();
+      if (file === undefined && !(await this.#refill())) return [];
+      if (file !== undefined && fs.existsSync(file)) files.push(file);
+    }
+    return files.map((file) => {
+      const readEnd = fs.openSync(file, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+      const writeEnd = fs.openSync(file, fs.constants.O_WRONLY);
+      return { file, writeEnd, reader: new net.Socket({ fd: readEnd, readable: true, writable: false }) };
+    });
+  }
+
+  /** Only a pipe that was read to its end has no writer left, and is safe for another step. */
+  giveBack(pipes: readonly Pipe[]): void {
+    for (const { file, reader } of pipes) {
+      if (reader.readableEnded) this.#free.push(file);
+      else fs.rmSync(file, { force: true });
+    }
+  }
+
+  async #refill(): Promise<boolean> {
+    const files = Array.from({ length: BATCH }, () => path.join(this.folder, `pipe-${++this.#made}`));
+    try {
+      await promisify(execFile)('mkfifo', ['-m', '600', ...files]);
+    } catch {
+      return false;
+    }
+    this.#free.push(...files);
+    return true;
   }
 }

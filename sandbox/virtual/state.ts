@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { readable } from '../../store/format.ts';
+import { readable } from '../../store/documents.ts';
 
 /** A shell between two calls. */
 export interface SavedShell {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { clip } from '../../common/clip.ts';
+import { clip } from '../../common/protocol.ts';
 import type { ToolCall } from '../../models/types.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { headline } from './call-log.ts';

@@ -3,7 +3,7 @@ import type { JsonObject } from '../../common/json.ts';
 import { Lru } from '../../common/lru.ts';
 import { callsOf, type Message, type ToolCall, type ToolSpec } from '../../models/types.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
-import { readable } from '../../store/format.ts';
+import { readable } from '../../store/documents.ts';
 import { Conversation } from '../conversation/conversation.ts';
 
 /** Settled once, so that every request begins alike and a provider's cache can serve it. */

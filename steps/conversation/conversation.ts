@@ -1,7 +1,7 @@
 import { Lru } from '../../common/lru.ts';
 import type { Message } from '../../models/types.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
-import { readable } from '../../store/format.ts';
+import { readable } from '../../store/documents.ts';
 
 /** Each page holds only what is new and names the one before, so storage grows linearly. */
 interface Page<State> {

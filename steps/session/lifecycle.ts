@@ -2,12 +2,13 @@
 import { CapstanError } from '../../common/errors.ts';
 import { stepAt } from '../../manifest/index.ts';
 import type { Step } from '../../manifest/plan.ts';
+import { publishRecord } from '../../runs/record.ts';
 import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { putValue } from '../../store/values.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
 import { conclude } from './conclude.ts';
-import { once, type ActivityContext } from './context.ts';
+import { type ActivityContext, once } from './context.ts';
 import { failed, type Outcome } from './outcome.ts';
 import { StepSession } from './session.ts';
 import type { StepCall, StepResult } from './types.ts';
@@ -21,7 +22,7 @@ export async function withSession<S extends Step, T>(
   work: (session: StepSession<S>) => Promise<T>,
 ): Promise<T> {
   const { store } = context.services;
-  if (call.record) await store.runs.publish(call.run.id, call.record);
+  if (call.record) await publishRecord(store, call.run.id, call.record);
   const run = await context.services.loadRun(call.run.origin);
   const { step, plan } = stepAt(run.plan, call.address);
   return closing(new StepSession(context, run, plan, step as S, call), work);

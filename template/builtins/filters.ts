@@ -7,13 +7,12 @@ import { encodeJson, print } from '../print.ts';
 import { quoteWord } from '../shell/quote.ts';
 import { countCodePoints } from '../text.ts';
 import { describe, isFields, member, plain, type Value } from '../values.ts';
-import { expectKind, filterOn, type Arguments, type Filter } from './arguments.ts';
+import { type Arguments, expectKind, type Filter, filterOn } from './arguments.ts';
 import { ARRAY_FILTERS } from './arrays.ts';
 import { date } from './date.ts';
-import { ESCAPING_FILTERS } from './escaping.ts';
 import { format } from './format.ts';
 import { NUMBER_FILTERS } from './numbers.ts';
-import { STRING_FILTERS } from './strings.ts';
+import { ESCAPING_FILTERS, STRING_FILTERS } from './strings.ts';
 
 function length(input: Value): number {
   const value = plain(input);

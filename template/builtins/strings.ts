@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { checkItems, checkLength, splitWithinLimit } from '../limits.ts';
-import { countMatches, graphemes, trim, trimEnd, trimStart } from '../text.ts';
-import { filterOn, type Arguments, type Filter } from './arguments.ts';
+import { countMatches, graphemes, translate, trim, trimEnd, trimStart } from '../text.ts';
+import { type Arguments, type Filter, filterOn } from './arguments.ts';
 import { WORD } from './regex.ts';
 
 /** An empty pattern matches around every character, as in Rust. */
@@ -102,4 +102,34 @@ export const STRING_FILTERS: Record<string, Filter> = {
   split: filterOn('a string', (text, args) => split(text, args.separator('pat')), { required: ['pat'] }),
   indent: filterOn('a string', indent),
   slugify: filterOn('a string', slugify),
+};
+
+const MARKUP = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
+
+/** Percent-encodes what `encodeURIComponent` does, and each of `extra` too. */
+function percentEncode(text: string, extra: string): string {
+  const table = [...extra].map((mark) => [mark, `%${mark.charCodeAt(0).toString(16).toUpperCase()}`] as const);
+  return translate(encodeURIComponent(Buffer.from(text).toString()), Object.fromEntries(table));
+}
+
+/** Tera leaves `/` and `%` as they are. */
+function urlencode(text: string): string {
+  return percentEncode(text, "!'()*").replace(/%2F|%25/g, decodeURIComponent);
+}
+
+/** Removes tags, and comments that end on their line. Nothing after the last `>` can match, which keeps this linear. */
+function striptags(text: string): string {
+  const end = text.lastIndexOf('>') + 1;
+  return text.slice(0, end).replace(/<!--[^\n]*?-->|<[^>]*>/g, '') + text.slice(end);
+}
+
+export const ESCAPING_FILTERS: Record<string, Filter> = {
+  escape: filterOn('a string', (text) => translate(text, { ...MARKUP, "'": '&#x27;', '/': '&#x2F;' })),
+  escape_xml: filterOn('a string', (text) => translate(text, { ...MARKUP, "'": '&apos;' })),
+  addslashes: filterOn('a string', (text) => translate(text, { '\\': '\\\\', '"': '\\"', "'": "\\'" })),
+  urlencode: filterOn('a string', urlencode),
+  urlencode_strict: filterOn('a string', (text) => percentEncode(text, "!'()*-._~")),
+  linebreaksbr: filterOn('a string', (text) => text.replace(/\r?\n/g, '<br>')),
+  striptags: filterOn('a string', striptags),
+  spaceless: filterOn('a string', (text) => text.replace(/>\p{White_Space}+</gu, '><')),
 };

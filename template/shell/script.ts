@@ -1,9 +1,8 @@
-import { TemplateError, isOverflow } from '../errors.ts';
-
-import type { Piece } from './pieces.ts';
+import { isOverflow, TemplateError } from '../errors.ts';
+import { chunks, translate } from '../text.ts';
 import { CommandScanner } from './commands.ts';
-import { prelude } from './prelude.ts';
-import { MARK, Slots } from './slots.ts';
+import type { Piece } from './pieces.ts';
+import { MARK, PREFIX, Slots } from './slots.ts';
 
 /**
  * Puts each value in a variable and an expansion of it where the value stood. The code then holds no value's text,
@@ -28,4 +27,34 @@ export function assembleScript(pieces: readonly Piece[], shell: string): string 
     if (!isOverflow(error)) throw error;
     throw new TemplateError('The script is past the limit on nesting or size. Pass large values in files.');
   }
+}
+
+/** Shells without `$'…'`. */
+const POSIX_SHELLS = ['sh', 'dash', 'ash'];
+const NEWLINE = `${PREFIX}newline`;
+
+/** Octal escapes leave no quote or backslash that a multibyte locale could pair with the byte before it. */
+const ANSI_ESCAPES = { '\\': '\\134', "'": '\\047', '\n': '\\n', '\r': '\\r', '\x01': '\\001', '\x7f': '\\177' };
+const POSIX_ESCAPES = { "'": "'\\''", '\n': `'"$${NEWLINE}"'` };
+
+/** In a UTF-8 locale, bash takes quadratic time over one long quoted word. So a long value is joined from parts. */
+const PART_LENGTH = 16_384;
+
+function assign(name: string, text: string, quote: (text: string) => string): string {
+  if (text.length <= PART_LENGTH) return `${name}=${quote(text)}; `;
+  const parts = Array.from(chunks(text, PART_LENGTH), (part, index) => ({ name: `${name}_${index}`, part }));
+  const assignments = parts.map(({ name, part }) => `${name}=${quote(part)}; `).join('');
+  const names = parts.map((part) => part.name);
+  return `${assignments}${name}=$${names.join('$')}; unset ${names.join(' ')}; `;
+}
+
+/** Commands that assign the variables, given as text to name. They take no more than the start of one line. */
+export function prelude(variables: ReadonlyMap<string, string>, shell: string): string {
+  const isPosix = POSIX_SHELLS.includes(shell);
+  const quote = (text: string): string =>
+    isPosix ? `'${translate(text, POSIX_ESCAPES)}'` : `$'${translate(text, ANSI_ESCAPES)}'`;
+  const needsNewline = isPosix && [...variables.keys()].some((text) => text.includes('\n'));
+  let line = needsNewline ? `${NEWLINE}=$(printf '\\n.'); ${NEWLINE}=\${${NEWLINE}%.}; ` : '';
+  for (const [text, name] of variables) line += assign(name, text, quote);
+  return line;
 }

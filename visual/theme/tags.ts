@@ -1,23 +1,25 @@
 import {
-  evalToken,
-  Tag,
-  toPromise,
-  TypeGuards,
+  AssignTag,
   type Context,
   type Emitter,
+  evalToken,
+  IncludeTag,
   type Liquid,
   type Parser,
+  RenderTag,
+  Tag,
   type TagToken,
   type Template,
   type TopLevelToken,
+  toPromise,
+  TypeGuards,
   type ValueToken,
 } from 'liquidjs';
 import { own } from '../../common/json.ts';
 import { firstPage, formHtml } from './forms.ts';
 import { CHILDREN, renderBlock, renderChildren, renderSections, renderStaticSection, type Scope } from './sections.ts';
-import { standardTags } from './standard-tags.ts';
 import type { Theme } from './theme.ts';
-import { fieldsOf, globalsOf, listOf, numberOf, textOf, type Fields, type TagClass } from './values.ts';
+import { type Fields, fieldsOf, Float, globalsOf, listOf, numberOf, type TagClass, textOf } from './values.ts';
 
 interface TagCall {
   /** The arguments without names, as written and as values. */
@@ -134,4 +136,39 @@ export function registerTags(theme: Theme): void {
     paginate: defineTag('paired', paginate),
   };
   for (const [name, tag] of Object.entries(tags)) theme.liquid.registerTag(name, tag);
+}
+
+// Liquid's own tags, where Shopify's differ from LiquidJS's.
+
+type Rendering = Generator<unknown, void, unknown>;
+
+export function standardTags(theme: Theme): Record<string, TagClass> {
+  function* nested(rendering: Rendering): Rendering {
+    theme.enter();
+    yield* rendering;
+    theme.leave();
+  }
+
+  return {
+    assign: class extends AssignTag {
+      override *render(context: Context): Rendering {
+        yield super.render(context);
+        const [, name, literal] = /^([\w-]+)\s*=\s*(-?\d+\.\d+)$/.exec(this.token.args.trim()) ?? [];
+        if (name) (context.bottom() as Fields)[name] = new Float(numberOf(literal));
+      }
+    },
+    include: class extends IncludeTag {
+      override render(context: Context, emitter: Emitter): Rendering {
+        return nested(super.render(context, emitter));
+      }
+    },
+    render: class extends RenderTag {
+      override render(context: Context, emitter: Emitter): Rendering {
+        // In `render 'card' for products`, each product is named after the snippet.
+        const { forBinding, file } = this as unknown as { forBinding?: { alias?: string }; file: unknown };
+        if (forBinding) forBinding.alias ??= textOf(file);
+        return nested(super.render(context, emitter));
+      }
+    },
+  };
 }

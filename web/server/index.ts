@@ -1,16 +1,23 @@
-// Serves the web app until it is closed.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
-import { isIPv6, type AddressInfo } from 'node:net';
+import { type AddressInfo, isIPv6 } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
-import { Catalog, CapstanError, type Capstan } from '../../client/index.ts';
+import { Hono } from 'hono';
+import { type Capstan, CapstanError, Catalog, FileChangedError } from '../../client/index.ts';
 import { codeOf, messageOf } from '../../common/errors.ts';
 import { isLoopback } from '../../common/loopback.ts';
-import { createApp } from './app.ts';
-import { isWildcard } from './guard.ts';
+import { type Access, checkSender, isWildcard, requireToken, securityHeaders } from './guard.ts';
 import { Hosting } from './hosting.ts';
-import { loadPage } from './page.ts';
+import { loadPage, type Page, pageRoutes } from './page.ts';
+import { actionRoutes } from './routes/actions.ts';
+import { catalogRoutes } from './routes/catalog.ts';
+import { diffRoutes } from './routes/diffs.ts';
+import { logRoutes } from './routes/logs.ts';
+import { runRoutes } from './routes/runs.ts';
+import type { Services } from './services.ts';
+
+// Serves the web app until it is closed.
 
 export interface UiOptions {
   port?: number;
@@ -67,4 +74,23 @@ export async function startUi(capstan: Capstan, options: UiOptions): Promise<Ui>
       await hosting.stop();
     },
   };
+}
+
+export function createApp(services: Services, page: Page, access: Access): Hono {
+  return new Hono()
+    .use(securityHeaders, checkSender(access))
+    .use('/api/*', requireToken(access))
+    .route('/api/runs', runRoutes(services))
+    .route('/api/runs', actionRoutes(services))
+    .route('/api/runs', logRoutes(services))
+    .route('/api/runs', diffRoutes(services))
+    .route('/api/catalog', catalogRoutes(services))
+    .all('/api/*', (c) => c.json({ error: `There is no ${c.req.method} ${c.req.path}.` }, 404))
+    .route('/', pageRoutes(page, access))
+    .onError((error, c) => {
+      if (error instanceof CapstanError)
+        return c.json({ error: error.message }, error instanceof FileChangedError ? 409 : 400);
+      services.onNotice(`${c.req.method} ${c.req.path} failed: ${error.stack}`);
+      return c.json({ error: `Capstan met a fault of its own: ${messageOf(error)}` }, 500);
+    });
 }

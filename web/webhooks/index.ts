@@ -1,7 +1,7 @@
 // The HTTP face of webhook triggers: POST /hooks/NAME.
 import { once } from 'node:events';
 import type { Server } from 'node:http';
-import { isIPv6, type AddressInfo } from 'node:net';
+import { type AddressInfo, isIPv6 } from 'node:net';
 import { createAdaptorServer } from '@hono/node-server';
 import { Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
@@ -27,7 +27,7 @@ export interface Receiver {
 /** GitHub sends none larger. */
 const MAX_BODY_MIB = 25;
 /** GitHub waits ten seconds for an answer. */
-const PATIENCE_MS = 8000;
+const REPLY_TIMEOUT_MS = 8000;
 /** For a request to arrive in full. */
 const REQUEST_MS = 30_000;
 
@@ -50,7 +50,7 @@ const respond = (answer: Answer): Response => Response.json(answer, { status: ST
 function inTime(work: Promise<Answer>): Promise<Answer> {
   return new Promise((resolve) => {
     const late: Answer = { outcome: 'unavailable', reason: `Temporal or the store is slow to answer. ${AGAIN}` };
-    const timer = setTimeout(resolve, PATIENCE_MS, late);
+    const timer = setTimeout(resolve, REPLY_TIMEOUT_MS, late);
     void work.then(resolve).finally(() => clearTimeout(timer));
   });
 }
@@ -93,7 +93,7 @@ export async function serveWebhooks(triggers: Triggers, options: ReceiverOptions
   return {
     urls: Object.fromEntries(triggers.names.map((name) => [name, `${origin}/hooks/${name}`])),
     async close() {
-      const timer = setTimeout(() => server.closeAllConnections(), PATIENCE_MS);
+      const timer = setTimeout(() => server.closeAllConnections(), REPLY_TIMEOUT_MS);
       await new Promise((resolve) => server.close(resolve));
       clearTimeout(timer);
     },

@@ -1,14 +1,14 @@
 import fs from 'node:fs';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { isAlive, lockHolder, withLock } from '../../system/lock.ts';
-import { homeFolder, type Environment } from '../../system/paths.ts';
+import { type Environment, homeFolder } from '../../system/paths.ts';
 import type { Progress, ServerAddress } from './address.ts';
-import { temporalBinary } from './binary.ts';
+import { temporalBinary } from './install.ts';
 import { LOOPBACK } from './ports.ts';
 import { endServer, findUnrecorded } from './process.ts';
 import { NAMESPACE } from './readiness.ts';
 import { adoptServer, startServer } from './start.ts';
-import { readState, serverFiles, writeState, type ServerFiles, type ServerState } from './state.ts';
+import { readState, serverFiles, type ServerFiles, type ServerState, writeState } from './state.ts';
 
 const LOCK_TIMEOUT_MS = 60_000;
 const STOP_GRACE_MS = 3000;

@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../common/errors.ts';
-import { isAlive, stampProcess, type ProcessStamp } from '../../system/lock.ts';
+import { isAlive, type ProcessStamp, stampProcess } from '../../system/lock.ts';
 import type { Environment } from '../../system/paths.ts';
-import { portsOfServer, serverArguments, type Launch } from './flags.ts';
-import { writeState, type ServerFiles, type ServerState } from './state.ts';
+import { type Launch, portsOfServer, serverArguments } from './flags.ts';
+import { type ServerFiles, type ServerState, writeState } from './state.ts';
 
 /** Becomes the server on a word from its starter, and ends if the starter dies first. So no server runs unrecorded. */
 const GATE = 'read -r word && exec "$@" </dev/null';
@@ -48,7 +48,7 @@ export async function spawnServer(
 
 /** Signals the server's whole group, since CAPSTAN_TEMPORAL_BIN may be a wrapper, and waits for its end. */
 export async function endServer(server: ProcessStamp, graceMs: number): Promise<void> {
-  for (const [signal, patienceMs] of [
+  for (const [signal, timeoutMs] of [
     ['SIGTERM', graceMs],
     ['SIGKILL', 10_000],
   ] as const) {
@@ -57,7 +57,7 @@ export async function endServer(server: ProcessStamp, graceMs: number): Promise<
     } catch (error) {
       if (codeOf(error) !== 'ESRCH') throw error;
     }
-    const deadline = performance.now() + patienceMs;
+    const deadline = performance.now() + timeoutMs;
     while (isAlive(server) && performance.now() < deadline) await sleep(5);
   }
   if (isAlive(server)) throw new Error(`process ${server.pid} does not end`);

@@ -5,7 +5,7 @@ import { showsOlderCli } from './flags.ts';
 import { choosePorts, type Ports } from './ports.ts';
 import { endServer, spawnServer } from './process.ts';
 import { readLog, waitUntilReady } from './readiness.ts';
-import { writeState, type ServerFiles, type ServerState } from './state.ts';
+import { type ServerFiles, type ServerState, writeState } from './state.ts';
 
 const DEFAULT_START_SECONDS = 20;
 const ATTEMPTS = 4;
@@ -41,8 +41,8 @@ function markReady(files: ServerFiles, state: ServerState): ServerState {
 
 function startFailure(binary: string, files: ServerFiles, what: string): CapstanError {
   const log = readLog(files);
-  // A Go program's last words come before its stack trace.
-  const lastWords = log
+  // A Go program's error message comes before its stack trace.
+  const tail = log
     .split(/^goroutine \d+ /m)[0]!
     .split('\n')
     .filter((line) => line.trim())
@@ -52,8 +52,8 @@ function startFailure(binary: string, files: ServerFiles, what: string): Capstan
     : `Check that ${binary} is the Temporal CLI (CAPSTAN_TEMPORAL_BIN chooses another), or set TEMPORAL_ADDRESS to use a cluster.`;
   return new CapstanError(
     [
-      `The local Temporal server ${what}. ${lastWords.length > 0 ? `The end of ${files.log}:` : 'It printed nothing.'}`,
-      ...lastWords.map((line) => `  ${line.length > 400 ? `${line.slice(0, 400)}…` : line}`),
+      `The local Temporal server ${what}. ${tail.length > 0 ? `The end of ${files.log}:` : 'It printed nothing.'}`,
+      ...tail.map((line) => `  ${line.length > 400 ? `${line.slice(0, 400)}…` : line}`),
       fix,
     ].join('\n'),
   );

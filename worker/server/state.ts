@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { readable } from '../../store/format.ts';
+import { readable } from '../../store/documents.ts';
+import { writeAtomic } from '../../system/atomic-write.ts';
 import type { ProcessStamp } from '../../system/lock.ts';
-import { homeFolder, type Environment } from '../../system/paths.ts';
+import { type Environment, homeFolder } from '../../system/paths.ts';
 import { PORT_NAMES, type Ports } from './ports.ts';
 
 const FORMAT = 1;
@@ -52,7 +53,5 @@ export function readState(files: ServerFiles): ServerState | undefined {
 }
 
 export function writeState(files: ServerFiles, state: ServerState): void {
-  const draft = `${files.state}.draft`;
-  fs.writeFileSync(draft, `${JSON.stringify({ format: FORMAT, ...state }, null, 2)}\n`);
-  fs.renameSync(draft, files.state);
+  writeAtomic(files.state, `${JSON.stringify({ format: FORMAT, ...state }, null, 2)}\n`);
 }

@@ -5,8 +5,15 @@ import type { StepOutline } from '../../manifest/graph.ts';
 import type { Move, MoveName, Progress } from '../../steps/conversation/move.ts';
 import type { StepCall, StepResult } from '../../steps/session/types.ts';
 import { Dispatcher } from '../dispatcher.ts';
-import { historyIsLong, historyLimit, throwIfCancelled } from '../history.ts';
-import { titleOf, type ChildInput, type ChildOutput, type Lane } from '../lane.ts';
+import {
+  type ChildInput,
+  type ChildOutput,
+  historyIsLong,
+  historyLimit,
+  type Lane,
+  throwIfCancelled,
+  titleOf,
+} from '../lane.ts';
 
 function firstMove(activity: MoveName, label: string, { files }: StepCall): Move {
   return { activity, label, conversation: null, files, spentMs: 0, answered: false, faults: 0, delayMs: 0 };

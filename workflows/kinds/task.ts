@@ -1,9 +1,8 @@
 import { continueAsNew } from '@temporalio/workflow';
 import { Dispatcher } from '../dispatcher.ts';
-import { throwIfCancelled } from '../history.ts';
-import { titleOf, type ChildInput, type ChildOutput } from '../lane.ts';
+import { type ChildInput, type ChildOutput, throwIfCancelled, titleOf } from '../lane.ts';
 import { reportingToParent } from '../waits.ts';
-import { startWalk, walkOn, type Walk } from '../walk.ts';
+import { startWalk, type Walk, walkOn } from '../walk.ts';
 
 /** A `task` step: another manifest's graph, with its own inputs and context, in the caller's workspace. */
 export async function runSubtask({ call, step, placement, walk }: ChildInput & { walk?: Walk }): Promise<ChildOutput> {

@@ -2,10 +2,10 @@
 import { once } from 'node:events';
 import { ReadableStream as NodeStream } from 'node:stream/web';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { ndJsonStream, RequestError, type ClientConnection, type PromptResponse } from '@agentclientprotocol/sdk';
+import { type ClientConnection, ndJsonStream, type PromptResponse, RequestError } from '@agentclientprotocol/sdk';
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { RunningProgram } from '../../../sandbox/index.ts';
-import { LastWords } from '../../../sandbox/last-words.ts';
+import { StderrTail } from '../../../sandbox/stderr-tail.ts';
 import type { AgentSession } from '../session.ts';
 import type { Repositories } from '../tools/repositories.ts';
 import { clientFor } from './client.ts';
@@ -27,7 +27,7 @@ function refusal({ code, message, data }: RequestError): CapstanError {
 
 export class OutsideAgent {
   readonly transcript: Transcript;
-  readonly #words: LastWords;
+  readonly #words: StderrTail;
   readonly #connection: ClientConnection;
   /** Its reason is the step's failure. */
   readonly #stopped = new AbortController();
@@ -47,7 +47,7 @@ export class OutsideAgent {
       const fix = 'Raise "max_turns", or give it a smaller task.';
       this.#stopped.abort(new CapstanError(`The agent used all ${maxTurns} of its turns without ending. ${fix}`));
     });
-    this.#words = new LastWords(program, session.masker);
+    this.#words = new StderrTail(program, session.masker);
     program.stderr.on('data', (text: string) => session.log.write(text, 'stderr'));
     // These read and write only when asked, so a connection that closes itself leaves no event handler to throw.
     const input = new WritableStream<Uint8Array>({ write: (chunk) => void program.stdin.write(chunk) });

@@ -1,18 +1,18 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
+import { statusOf } from '../../../runs/status.ts';
 import { serversOf } from '../../../steps/agent/mcp-tools.ts';
 import { ensureServer, findServer, stopServer, temporalBinary, workflowUrl } from '../../../worker/server/index.ts';
 import {
+  type HomeEnvironment,
   homeIn,
   killServers,
   serverFile,
   startWorkflow,
-  statusOf,
   until,
   withClient,
   writeProgram,
-  type HomeEnvironment,
 } from '../../support/server-homes.ts';
 import { script, temporaryFolders } from '../../unit/store/script.ts';
 

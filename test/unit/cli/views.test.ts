@@ -5,7 +5,7 @@ import { fit, oneLine, plain, visible, widthOf } from '../../../cli/terminal/tex
 import { offersFor } from '../../../cli/views/next.ts';
 import { patchView } from '../../../cli/views/patch.ts';
 import { itemsBar, itemsText } from '../../../cli/views/steps.ts';
-import { resultOf } from '../../../cli/views/summary.ts';
+import { resultCell } from '../../../cli/views/summary.ts';
 import type { RunListing } from '../../../client/types.ts';
 
 const piped = styleFor({}, {});
@@ -106,6 +106,6 @@ describe('a run that succeeded with no branch', () => {
     [null, '', ['capstan diff r', 'capstan logs r']],
   ])('is said to have changed nothing only if %s would have been given one', (repository, result, commands) => {
     const run = { id: 'r', status: 'succeeded', repository, branch: null, current: null, failure: null } as RunListing;
-    expect([resultOf(run), offersFor(run).map(([command]) => command)]).toEqual([result, commands]);
+    expect([resultCell(run), offersFor(run).map(([command]) => command)]).toEqual([result, commands]);
   });
 });

@@ -5,7 +5,6 @@ import { useGet } from '../lib/load.ts';
 import { Icon } from '../parts/icon.tsx';
 import { Failure } from '../parts/states.tsx';
 import { ChangeCounts } from '../parts/status.tsx';
-import { counterpartsIn, Line, revealed } from './line.tsx';
 
 /** As many as the server sends at once. */
 export const LINES_A_PAGE = 500;
@@ -49,5 +48,65 @@ export function FileDiff({ file, pages, onPages, addressOf }: Props): ReactNode 
         </button>
       )}
     </section>
+  );
+}
+
+// One line of a diff, drawn so that no change can pass unseen.
+
+const SIGNS: Partial<Record<DiffLine['kind'], string>> = { added: '+', removed: '−' };
+/** Characters that would hide or reorder the code around them. */
+const UNSEEN = /([\p{Cf}\p{Zl}\p{Zp}]|[^\P{Cc}\t])/u;
+
+export function revealed(text: string): ReactNode {
+  const codeOf = (character: string): string => character.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0');
+  return text.split(UNSEEN).map((part, at) => (at % 2 === 0 ? part : <mark key={at}>U+{codeOf(part)}</mark>));
+}
+
+/** Where as many lines are added as were just removed, each is taken for a rewrite of the one in its place. */
+export function counterpartsIn(lines: DiffLine[]): Map<DiffLine, DiffLine> {
+  const changes = lines.filter(({ kind }) => kind !== 'note');
+  const signs = changes.map(({ kind }) => SIGNS[kind] ?? ' ').join('');
+  const counterparts = new Map<DiffLine, DiffLine>();
+  for (const { index, 1: removed = '', 2: added = '' } of signs.matchAll(/(−+)(\+*)/g)) {
+    if (removed.length !== added.length) continue;
+    for (let at = index; at < index + removed.length; at++) {
+      const [old, fresh] = [changes[at]!, changes[at + removed.length]!];
+      counterparts.set(old, fresh).set(fresh, old);
+    }
+  }
+  return counterparts;
+}
+
+const wordsOf = (text: string): string[] => text.match(/[\p{L}\p{M}\p{N}_]+|[^]/gu) ?? [];
+
+/** A text in three parts: the words that it starts with as the other does, its own, and those that both end with. */
+function partsOf(text: string, other: string): [string, string, string] {
+  const [ours, theirs] = [wordsOf(text), wordsOf(other)];
+  const shortest = Math.min(ours.length, theirs.length);
+  let [start, end] = [0, 0];
+  while (start < shortest && ours[start] === theirs[start]) start++;
+  while (start + end < shortest && ours.at(-1 - end) === theirs.at(-1 - end)) end++;
+  const rest = ours.length - end;
+  return [ours.slice(0, start).join(''), ours.slice(start, rest).join(''), ours.slice(rest).join('')];
+}
+
+export function Line({ line, counterpart = line }: { line: DiffLine; counterpart?: DiffLine }): ReactNode {
+  const { kind, before, after, text, traits, omitted } = line;
+  const [start, own, end] = partsOf(text, counterpart.text);
+  return (
+    <div className="diff-line" data-kind={kind}>
+      <span data-text={before} />
+      <span data-text={after} />
+      <span data-text={SIGNS[kind]} />
+      <code>
+        {revealed(start)}
+        {own && <b>{revealed(own)}</b>}
+        {revealed(end)}
+        {omitted > 0 && <em className="muted"> … and {count(omitted, 'more character')}, which the patch has</em>}
+        {traits.map((trait) => (
+          <span key={trait} className="tag" data-text={trait} />
+        ))}
+      </code>
+    </div>
   );
 }

@@ -1,15 +1,15 @@
-import { useState, type ReactNode } from 'react';
+import { type ReactNode, useState } from 'react';
 import type { Json, WaitingRequest } from '../../api.ts';
 import { Diff } from '../diff/diff.tsx';
 import { post } from '../lib/api.ts';
 import { useAction, useCheck } from '../lib/load.ts';
 import { changedAddress, Link, navigate, useParam } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Dialog, Field, Segments } from '../parts/controls.tsx';
 import { Markdown } from '../parts/lazy.ts';
 import { Empty, Failure } from '../parts/states.tsx';
 import { StateIcon } from '../parts/status.tsx';
 import { Ago } from '../parts/time.tsx';
-import type { Run } from '../run/run.ts';
 import { SchemaField } from './schema-field.tsx';
 
 interface Props {

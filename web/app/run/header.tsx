@@ -1,14 +1,14 @@
-import { useState, type ReactNode } from 'react';
+import { type ReactNode, useState } from 'react';
 import { post } from '../lib/api.ts';
 import { repositoryName, tokens } from '../lib/format.ts';
 import { useAction } from '../lib/load.ts';
 import { changedAddress, Link, runAddress } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Dialog } from '../parts/controls.tsx';
 import { Icon, type IconName } from '../parts/icon.tsx';
 import { Failure } from '../parts/states.tsx';
 import { StateBadge } from '../parts/status.tsx';
 import { Ago, Elapsed } from '../parts/time.tsx';
-import type { Run } from './run.ts';
 
 function CancelDialog({ run, onClose }: { run: Run; onClose: () => void }): ReactNode {
   const action = useAction();

@@ -1,16 +1,16 @@
 // The items of a for_each, a page at a time.
-import { useState, type ReactNode } from 'react';
+import { type ReactNode, useState } from 'react';
 import type { ItemListing, ItemPage } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { count } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
 import { Link } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Logs } from '../logs/logs.tsx';
 import { Segments } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await } from '../parts/states.tsx';
 import { StateIcon } from '../parts/status.tsx';
-import type { Run } from './run.ts';
 import type { Visit } from './visits.ts';
 
 interface Props {

@@ -3,8 +3,8 @@ import { post } from '../lib/api.ts';
 import { count } from '../lib/format.ts';
 import { useAction } from '../lib/load.ts';
 import { Link } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Failure, Notice } from '../parts/states.tsx';
-import type { Run } from './run.ts';
 
 /** What about a run needs a person's attention. */
 export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {

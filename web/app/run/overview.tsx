@@ -1,15 +1,15 @@
-import { useEffect, useRef, type ReactNode } from 'react';
+import { type ReactNode, useEffect, useRef } from 'react';
 import type { ContextPreview } from '../../api.ts';
 import { GraphView } from '../graph/graph.tsx';
 import { withParams } from '../lib/api.ts';
 import { count, duration } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
 import { Link, navigate, useParam } from '../lib/router.tsx';
-import { StateIcon, type State } from '../parts/status.tsx';
+import type { Run } from '../lib/run.ts';
+import { type State, StateIcon } from '../parts/status.tsx';
 import { Elapsed } from '../parts/time.tsx';
-import type { Run } from './run.ts';
 import { StepPanel } from './step.tsx';
-import { edgesTaken, isOfGraph, visitsOf, type Visit } from './visits.ts';
+import { edgesTaken, isOfGraph, type Visit, visitsOf } from './visits.ts';
 
 function useVisits(run: Run): Visit[] {
   const { address, revision, details, manifest } = run;

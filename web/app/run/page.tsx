@@ -1,19 +1,20 @@
-import { Suspense, useEffect, useRef, type ReactNode } from 'react';
-import type { ArtifactListing } from '../../api.ts';
+import { type ReactNode, Suspense, useEffect, useRef } from 'react';
+import type { ArtifactListing, ContextPreview } from '../../api.ts';
+import { Diff } from '../diff/diff.tsx';
 import { useGet } from '../lib/load.ts';
 import { changedAddress, Link, navigate, runAddress, useParam, useTitle } from '../lib/router.tsx';
+import { type Run, useRun } from '../lib/run.ts';
+import { CodeEditor } from '../parts/lazy.ts';
 import { Await, Empty, Loading } from '../parts/states.tsx';
 import { STATE_NAMES } from '../parts/status.tsx';
 import { Review } from '../review/review.tsx';
 import { Artifacts } from './artifacts.tsx';
-import { Changes } from './changes.tsx';
-import { Definition } from './definition.tsx';
 import { RunHeader } from './header.tsx';
 import { RunNotices } from './notices.tsx';
 import { Overview } from './overview.tsx';
 import { ResumeDialog } from './resume.tsx';
-import { useRun, type Run } from './run.ts';
 import { Snapshots } from './snapshots.tsx';
+import { Values } from './values.tsx';
 
 interface Tab {
   path: string;
@@ -96,5 +97,51 @@ export function RunView({ address, tab }: { address: string; tab: string }): Rea
     <div className="page">
       <Await loaded={loaded}>{(run) => <Tabs run={run} tab={tab} />}</Await>
     </div>
+  );
+}
+
+/** The diff of the whole run, of one snapshot, or of one of its items. */
+export function Changes({ run: { address, live } }: { run: Run }): ReactNode {
+  const [snapshot, item] = [useParam('snapshot'), useParam('item')];
+  return (
+    <Diff run={address} which={{ snapshot, item }} revision={snapshot ?? live.visits.length}>
+      <select
+        aria-label="Changes of"
+        value={item === null ? (snapshot ?? '') : 'item'}
+        onChange={({ target }) => navigate(changedAddress({ snapshot: target.value, item: null }))}
+      >
+        <option value="">The whole run</option>
+        {live.visits.map(({ number, step, shortstat }) => (
+          <option key={number} value={number}>
+            {number}. {step}
+            {shortstat.files === 0 && ' (no changes)'}
+          </option>
+        ))}
+        {item !== null && (
+          <option value="item">
+            Item {item} of snapshot {snapshot}
+          </option>
+        )}
+      </select>
+    </Diff>
+  );
+}
+
+/** The inputs and the manifest that a run was started with. */
+export function Definition({ run: { address, manifest } }: { run: Run }): ReactNode {
+  const start = `${address}/snapshots/0`;
+  const context = useGet<ContextPreview>(manifest ? start : null);
+  if (!manifest) return <Empty icon="file" title="The run has not got as far as its first step" />;
+  return (
+    <>
+      <section className="card">
+        <h2 className="card-head">Inputs</h2>
+        <Await loaded={context}>{({ inputs }) => <Values source={`${start}/inputs`} values={inputs} />}</Await>
+      </section>
+      <section className="card">
+        <h2 className="card-head">{manifest.source.fileName ?? 'Manifest'}, as it was at the start</h2>
+        <CodeEditor label="Manifest" text={manifest.source.text} />
+      </section>
+    </>
   );
 }

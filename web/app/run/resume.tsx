@@ -1,12 +1,12 @@
-import { Suspense, useState, type ReactNode } from 'react';
+import { type ReactNode, Suspense, useState } from 'react';
 import type { CatalogPage, ContextPreview, ResumeRequest, ResumeVerdict } from '../../api.ts';
 import { post } from '../lib/api.ts';
-import { useAction, useCheck, useGet, type Loaded } from '../lib/load.ts';
+import { type Loaded, useAction, useCheck, useGet } from '../lib/load.ts';
 import { navigate, runAddress } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Dialog, Field, Segments } from '../parts/controls.tsx';
 import { CodeEditor } from '../parts/lazy.ts';
 import { Await, Failure, Loading, Notice } from '../parts/states.tsx';
-import type { Run } from './run.ts';
 import { Values } from './values.tsx';
 
 const PARTS = [

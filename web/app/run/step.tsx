@@ -5,12 +5,12 @@ import { withParams } from '../lib/api.ts';
 import { tokens } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
 import { changedAddress, Link, useParam } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Logs } from '../logs/logs.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await } from '../parts/states.tsx';
 import { ChangeCounts, StateIcon } from '../parts/status.tsx';
 import { Items } from './items.tsx';
-import type { Run } from './run.ts';
 import { Value } from './values.tsx';
 import type { Visit } from './visits.ts';
 

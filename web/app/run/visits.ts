@@ -1,8 +1,8 @@
 // What a run has done, as one list in the order that it happened.
 import { attemptKey, isCommandKey, isStepKey, SETUP_KEY, stepsInKey } from '../../../common/step-key.ts';
 import type { Graph, Shortstat } from '../../api.ts';
+import type { Run } from '../lib/run.ts';
 import type { State } from '../parts/status.tsx';
-import type { Run } from './run.ts';
 
 export interface Visit {
   /** Stays the same from attempt to attempt. */

@@ -1,7 +1,6 @@
 import { CancellationScope, isCancellation } from '@temporalio/workflow';
 import type { ItemResult } from '../../../store/items.ts';
-import { historyIsLong, historyLimit } from '../../history.ts';
-import type { Lane } from '../../lane.ts';
+import { historyIsLong, historyLimit, type Lane } from '../../lane.ts';
 import { runItem } from './item.ts';
 import type { FanOut } from './state.ts';
 

@@ -1,13 +1,18 @@
 import { continueAsNew } from '@temporalio/workflow';
 import type { ItemResult } from '../../../store/items.ts';
 import { Dispatcher, UNPLACED } from '../../dispatcher.ts';
-import { throwIfCancelled } from '../../history.ts';
-import { removeCheckouts, titleOf, type ChildInput, type ChildOutput, type Lane } from '../../lane.ts';
-import { whileReporting } from '../../reporting.ts';
-import { reportingToParent } from '../../waits.ts';
+import {
+  type ChildInput,
+  type ChildOutput,
+  type Lane,
+  removeCheckouts,
+  throwIfCancelled,
+  titleOf,
+} from '../../lane.ts';
+import { reportingToParent, whileReporting } from '../../waits.ts';
 import { runBatch } from './batch.ts';
 import { landBatch } from './landing.ts';
-import { startFanOut, type FanOut } from './state.ts';
+import { type FanOut, startFanOut } from './state.ts';
 
 const REPORT_PAUSE_MS = 1000;
 

@@ -4,7 +4,7 @@ import { addressOf } from '../../../../github/address.ts';
 import { installationTokens } from '../../../../github/app.ts';
 import { bearerFor, connect, type GitHub } from '../../../../github/connect.ts';
 import { credentialFor } from '../../../../github/credentials.ts';
-import type { Patience } from '../../../../github/requests.ts';
+import type { RetryPolicy } from '../../../../github/requests.ts';
 import type { Masker } from '../../../../secrets/index.ts';
 import { defineTool, type ToolContext, type ToolDefinition } from '../tool.ts';
 
@@ -28,15 +28,15 @@ export async function withGitHub(
   const credential = credentialFor(env, api);
   const masker = (): Masker =>
     context.masker.with(credential.kind === 'app' ? [credential.privateKey, ...installationTokens()] : []);
-  const patience: Patience = {
+  const policy: RetryPolicy = {
     signal: context.signal,
     longestWaitMs,
     note: (message) => note(masker().text(message)),
   };
-  const connection = { api, credential, ...patience };
+  const connection = { api, credential, ...policy };
   try {
     const octokit = await connect(connection, bearerFor(connection, address));
-    const text = await work({ ...patience, octokit, address, name, masker });
+    const text = await work({ ...policy, octokit, address, name, masker });
     return masker().text(text);
   } catch (error) {
     if (error instanceof CapstanError) error.message = masker().text(error.message);

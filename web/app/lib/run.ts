@@ -1,6 +1,6 @@
 import { useState } from 'react';
 import type { Graph, LiveRun, ManifestSource, RunDetails } from '../../api.ts';
-import { useGet, type Loaded } from '../lib/load.ts';
+import { type Loaded, useGet } from './load.ts';
 
 /** All that the tabs of a run's page share. */
 export interface Run {

@@ -1,20 +1,11 @@
 // A workflow can end without a word to the store: terminated in Temporal's UI, or with the store down.
 import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import { lastRecord, publishLastRecord } from '../../runs/record.ts';
-import { StoreError } from '../../store/backend.ts';
-import type { ClosedStatus, RunRecord } from '../../store/runs.ts';
-import { lockHolder } from '../../system/lock.ts';
-import { hostLock, isLocalRun } from '../../worker/presence.ts';
+import { abandonRecord } from '../../runs/record.ts';
+import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
+import type { RunRecord } from '../../store/runs.ts';
 import type { Temporal } from '../../worker/temporal.ts';
-import type { Engine, StoredRun } from '../engine.ts';
-import type { RunStatus } from '../types.ts';
-
-export function statusOf({ env }: Engine, { id, header, record }: StoredRun): RunStatus {
-  return record.status === 'running' && isLocalRun(header) && !lockHolder(hostLock(env, id))
-    ? 'interrupted'
-    : record.status;
-}
+import type { Engine } from '../engine.ts';
 
 export function historyIsGone({ id, record }: StoredRun, { server }: Temporal): CapstanError {
   const next = record.origin
@@ -28,29 +19,6 @@ export function storeIsNotShared({ store }: Engine, id: string): CapstanError {
   return new CapstanError(
     `Run ${id} was taken up by a worker that does not write to ${store.backend.location}. ${fix}`,
   );
-}
-
-/** Ends a run's record for a workflow that will not, and gives it. With the disk full it is stored at a later look. */
-export async function closeRecord(
-  engine: Engine,
-  id: string,
-  status: ClosedStatus,
-  message: string | null,
-): Promise<RunRecord> {
-  const record = await engine.store.runs.record(id);
-  if (record.ending) return record;
-  const failure = message === null ? null : { step: record.current?.step ?? 'setup', message };
-  // Well above any version that an activity still in flight could write.
-  const last = await lastRecord(
-    engine.store,
-    id,
-    { ...record, version: record.version + 100, status },
-    { failure, branch: null },
-  );
-  await publishLastRecord(engine.store, id, last).catch((error: unknown) => {
-    if (!(error instanceof StoreError) || error.transient) throw error;
-  });
-  return last;
 }
 
 async function failureMessage({ client }: Temporal, id: string): Promise<string> {
@@ -69,8 +37,8 @@ export async function recordClosedWorkflow(
   if (status.name === 'COMPLETED' || (record.version === 0 && memo?.name && status.name === 'FAILED'))
     throw storeIsNotShared(engine, workflowId);
   if (status.name === 'TERMINATED' || status.name === 'CANCELLED')
-    return closeRecord(engine, workflowId, 'cancelled', null);
-  return closeRecord(engine, workflowId, 'failed', await failureMessage(temporal, workflowId));
+    return abandonRecord(engine.store, workflowId, 'cancelled', null);
+  return abandonRecord(engine.store, workflowId, 'failed', await failureMessage(temporal, workflowId));
 }
 
 /** Checks with Temporal on a run that the store alone cannot vouch for. If Temporal is not there, the store's word stands. */

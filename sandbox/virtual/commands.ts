@@ -1,7 +1,10 @@
+import { setTimeout } from 'node:timers/promises';
+import { CapstanError } from '../../common/errors.ts';
+import type { VirtualCommand, VirtualCommandContext } from '../types.ts';
+import { TOO_MUCH_OUTPUT } from './messages.ts';
+import { OUTPUT_BYTES } from './protocol.ts';
+
 // Stands in for Bashkit's `seq`, which stops at 100,000 lines or 1 MiB without a word.
-import { CapstanError } from '../../../common/errors.ts';
-import { TOO_MUCH_OUTPUT } from '../messages.ts';
-import { OUTPUT_BYTES } from '../protocol.ts';
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)$/;
 const USAGE = 'the virtual sandbox has "seq [-w] [-s TEXT] [FIRST [STEP]] LAST". For a format, use printf.';
@@ -53,4 +56,50 @@ export function seq({ args }: { args: string[] }): string {
   const written = given.filter((_, place) => place !== 1).map((number) => (held === 0 ? number.length : 0));
   const padded = pads ? Math.max(width, ...written) : 0;
   return `${Array.from({ length: count }, (_, index) => write(first + BigInt(index) * step, padded)).join(separator)}\n`;
+}
+
+// Stands in for Bashkit's `sleep`, which wakes after a minute at most without a word.
+
+const UNIT_MS = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+function milliseconds(word: string): number {
+  if (/^inf(inity)?$/.test(word)) return Infinity;
+  const [, amount, unit = 's'] = /^(\d+\.?\d*|\.\d+)([smhd])?$/.exec(word) ?? [];
+  if (amount === undefined) throw new CapstanError(`"${word}" is not a time. Write one such as 0.5, 90 or 2m.`);
+  return Number(amount) * UNIT_MS[unit as keyof typeof UNIT_MS];
+}
+
+export async function sleep({ args, signal }: Pick<VirtualCommandContext, 'args' | 'signal'>): Promise<string> {
+  let left = (args.length > 0 ? args : ['']).reduce((sum, word) => sum + milliseconds(word), 0);
+  // A sleep that `timeout` has cut off is not told so, and must not keep the worker alive.
+  for (; left > 0; left -= LONGEST_TIMER_MS)
+    await setTimeout(Math.min(left, LONGEST_TIMER_MS), null, { signal, ref: false });
+  return '';
+}
+
+// Stands in for Bashkit's `yes`, which stops at 10,000 lines without a word.
+
+const DEFAULT_LINES = 10_000;
+const STOPPED = `capstan: in the virtual sandbox, yes stops at ${DEFAULT_LINES} lines. For another number write it out, as in "yes | head -n 50000".\n`;
+/** Each `yes`, with the option and the count of a `head` that it is piped to. */
+const USE = /\byes\b(?:[^|;&\n]*\|\s*head\s+-(?:([nc])\s*)?(\d+)\b)?/g;
+
+/**
+ * A pipeline's commands run one after another here, so `yes` cannot wait for its reader to stop. It prints as much as
+ * the script's `head` asks for, and where that cannot be told, says that it stopped.
+ */
+export function yesFor(script: string, note: (line: string) => void): VirtualCommand {
+  return ({ args }) => {
+    const line = `${args.length > 0 ? args.join(' ') : 'y'}\n`;
+    const bytes = Buffer.byteLength(line);
+    const asked = [...script.matchAll(USE)].map(([, option, count]) =>
+      count === undefined ? undefined : Math.ceil(Number(count) / (option === 'c' ? bytes : 1)),
+    );
+    if (asked.length === 0) asked.push(undefined);
+    const lines = Math.max(...asked.map((count) => count ?? DEFAULT_LINES));
+    if (lines * bytes > OUTPUT_BYTES) throw new CapstanError(TOO_MUCH_OUTPUT);
+    if (asked.includes(undefined)) note(STOPPED);
+    return line.repeat(lines);
+  };
 }

@@ -4,9 +4,9 @@ import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { interpreterOf } from '../sandbox/interpreter.ts';
-import { listen } from '../sandbox/network/listen.ts';
-import type { ShellSetting, StepSession } from '../steps/session/session.ts';
+import { interpreterOf } from '../../sandbox/interpreter.ts';
+import { listen } from '../../sandbox/network/listen.ts';
+import type { ShellSetting, StepSession } from '../session/session.ts';
 
 /** From a server's `host:port` to the port on this machine that leads there. */
 export type Forwards = Map<string, number>;

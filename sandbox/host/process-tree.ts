@@ -9,7 +9,7 @@ export const TAG_VARIABLE = 'CAPSTAN_PROCESS_TAGS';
 const NO_WRAP_MS = 1000;
 const MOST_TO_PROBE = 64;
 /** How long to wait for what is asked about other processes. One that is stuck in the kernel gives no answer. */
-const PATIENCE_MS = 5000;
+const READ_TIMEOUT_MS = 5000;
 
 interface Entry {
   pid: number;
@@ -44,7 +44,7 @@ function statOf(
 /** Reading it takes a lock on the process's memory, so the worker's own thread must not be the one that waits. */
 async function environmentOf(pid: number): Promise<string> {
   const read = fs.promises.readFile(`/proc/${pid}/environ`, 'latin1').catch(() => '');
-  return (await within(PATIENCE_MS, read)) ? read : '';
+  return (await within(READ_TIMEOUT_MS, read)) ? read : '';
 }
 
 function send(pid: number, signal: NodeJS.Signals): void {
@@ -56,7 +56,7 @@ function send(pid: number, signal: NodeJS.Signals): void {
 }
 
 /** All that one program started: its process group, and those that left the group but can be traced to it. */
-export class Family {
+export class ProcessTree {
   readonly #began = performance.now();
   /** No process that started earlier can be one of them. */
   readonly #leaderStarted: number;
@@ -129,7 +129,7 @@ export class Family {
   }
 
   async #fromPs(): Promise<Entry[]> {
-    const options = { encoding: 'latin1', maxBuffer: 2 ** 28, timeout: PATIENCE_MS } as const;
+    const options = { encoding: 'latin1', maxBuffer: 2 ** 28, timeout: READ_TIMEOUT_MS } as const;
     const table = await new Promise<string>((resolve) =>
       execFile('ps', ['-axEww', '-o', 'pid=,ppid=,pgid=,stat=,command='], options, (_error, stdout) => resolve(stdout)),
     );

@@ -6,15 +6,15 @@ import path from 'node:path';
 import { text } from 'node:stream/consumers';
 import { Worker } from 'node:worker_threads';
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import type { ShellSetting, StepSession } from '../../steps/session/session.ts';
+import { describeTail } from '../../sandbox/stderr-tail.ts';
 import { packageFile } from '../../system/paths.ts';
-import { lastWords } from '../last-words.ts';
-import { ANSWER_MARK, type Rendered, type ThemeAnswer, type ThemeJob } from './job.ts';
+import { ANSWER_MARK, type Rendered, type ThemeAnswer, type ThemeJob } from '../../visual/theme/job.ts';
+import type { ShellSetting, StepSession } from '../session/session.ts';
 
 const HEAP_MB = 1024;
 
 async function startingCode(): Promise<string> {
-  const { address } = await import('./entry.ts');
+  const { address } = await import('../../visual/theme/entry.ts');
   return `import(${JSON.stringify(address)}).then((entry) => entry.main())`;
 }
 
@@ -61,7 +61,7 @@ async function inProcess(
   signal.throwIfAborted();
   if (reply?.includes('\n')) return JSON.parse(reply.slice(0, reply.indexOf('\n'))) as ThemeAnswer;
   return {
-    problem: `The extensions ended the renderer with status ${exit.exitCode} before the pages were done. ${lastWords(session.masker.text(output))}`,
+    problem: `The extensions ended the renderer with status ${exit.exitCode} before the pages were done. ${describeTail(session.masker.text(output))}`,
   };
 }
 

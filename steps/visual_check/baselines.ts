@@ -1,8 +1,8 @@
-import { CapstanError } from '../common/errors.ts';
-import type { StepSession } from '../steps/session/session.ts';
-import { compareImages, readPng } from './compare.ts';
-import type { Check, Page } from './options.ts';
-import type { Shot } from './screenshot.ts';
+import { CapstanError } from '../../common/errors.ts';
+import { compareImages, readPng } from '../../visual/compare.ts';
+import type { Check, Page } from '../../visual/options.ts';
+import type { Shot } from '../../visual/screenshot.ts';
+import type { StepSession } from '../session/session.ts';
 
 export interface Verdict {
   page: string;

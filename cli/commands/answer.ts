@@ -1,11 +1,11 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { readAnswer, type Capstan, type WaitingRequest } from '../../client/index.ts';
+import { type Capstan, readAnswer, type WaitingRequest } from '../../client/index.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Definition } from '../definition.ts';
 import { Draft } from '../draft.ts';
-import { addFollowOptions, followRun, type FollowFlags } from '../follow/index.ts';
+import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
 import { requestOption, runArgument } from '../options.ts';
 import { screen } from '../terminal/screen.ts';
 
@@ -50,7 +50,7 @@ function approve(name: string, flags: Flags): Promise<void> {
   });
 }
 
-export const definition: Definition = {
+export const approveCommand: Definition = {
   summary: 'Approve what a run waits for, then follow it',
   details: 'With no value, the one that the step proposed is approved. A value that breaks the schema is not sent.',
   examples: ['approve last', 'approve last --edit', `approve last --value '{"version": "2.0.0"}'`],
@@ -63,5 +63,27 @@ export const definition: Definition = {
       .addOption(new Option('--file <file>', 'approve the value in this JSON, YAML or text file').conflicts('edit'))
       .option('--edit', 'change the value in $EDITOR first');
     addFollowOptions(command).action(approve);
+  },
+};
+
+function refuse(name: string, flags: FollowFlags & { request?: string; reason?: string }): Promise<void> {
+  return followRun(flags, async (capstan) => {
+    const run = await capstan.resolve(name);
+    const { request } = await capstan.request(run, flags.request);
+    await capstan.refuse(run, { request, reason: flags.reason });
+    return { run, answered: request };
+  });
+}
+
+export const refuseCommand: Definition = {
+  summary: 'Refuse what a run waits for, then follow it',
+  details: 'The feedback step fails, and the run takes its failure edge if it has one.',
+  examples: ['refuse last --reason "Keep the old name as an alias"'],
+  define(command) {
+    command
+      .addArgument(runArgument())
+      .addOption(requestOption())
+      .option('--reason <text>', 'why; later steps can read it');
+    addFollowOptions(command).action(refuse);
   },
 };

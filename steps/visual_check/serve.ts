@@ -1,17 +1,17 @@
 import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { formatDuration } from '../common/duration.ts';
-import { CapstanError } from '../common/errors.ts';
-import { timeoutReason } from '../steps/session/outcome.ts';
-import type { ShellSetting, StepSession } from '../steps/session/session.ts';
-import { lastWords } from './last-words.ts';
-import { hostAndPort, serveInJail, type Forwards, type Server } from './relay.ts';
+import { formatDuration } from '../../common/duration.ts';
+import { CapstanError } from '../../common/errors.ts';
+import { describeTail } from '../../sandbox/stderr-tail.ts';
+import { timeoutReason } from '../session/outcome.ts';
+import type { ShellSetting, StepSession } from '../session/session.ts';
+import { type Forwards, hostAndPort, serveInJail, type Server } from './relay.ts';
 
 const POLL_MS = 100;
 const PROBE_MS = 2000;
 /** A mistyped port should not cost the hour that a step has by default. */
-const START_PATIENCE_MS = 5 * 60_000;
+const START_TIMEOUT_MS = 5 * 60_000;
 /** What a proxy says while the server behind it starts. */
 const NOT_YET = [502, 503, 504];
 
@@ -80,18 +80,18 @@ export async function whileServing<T>(
   async function failure(describe: (exitCode: number | null) => string): Promise<CapstanError> {
     done.abort();
     const { exitCode, output } = await ended;
-    return new CapstanError(`${describe(exitCode)} ${lastWords(session.masker.text(output))}`);
+    return new CapstanError(`${describe(exitCode)} ${describeTail(session.masker.text(output))}`);
   }
 
-  const waiting = AbortSignal.any([signal, exited.signal, session.timeLimit(START_PATIENCE_MS)]);
+  const waiting = AbortSignal.any([signal, exited.signal, session.timeLimit(START_TIMEOUT_MS)]);
   async function waitFor(url: string): Promise<void> {
-    for (let patience = PROBE_MS; !waiting.aborted; await sleep(POLL_MS)) {
-      const state = await probe(url, patience, waiting, forwards);
+    for (let timeoutMs = PROBE_MS; !waiting.aborted; await sleep(POLL_MS)) {
+      const state = await probe(url, timeoutMs, waiting, forwards);
       if (state === 'up') return;
       // A server that is starting may lose a request for good, or be slow with every one.
-      if (state === 'silent') patience *= 2;
+      if (state === 'silent') timeoutMs *= 2;
     }
-    const limit = signal.aborted ? timeoutReason(session.step) : `It had ${formatDuration(START_PATIENCE_MS)}.`;
+    const limit = signal.aborted ? timeoutReason(session.step) : `It had ${formatDuration(START_TIMEOUT_MS)}.`;
     throw await failure((exitCode) =>
       exitCode === null
         ? `The "serve" command never answered at ${url}. ${limit}`

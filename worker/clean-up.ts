@@ -1,7 +1,7 @@
 // Frees what runs have left on this machine's disk. `capstan prune` does it once, and a worker again and again.
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pruneFacts } from '../analysis/cache.ts';
+import { pruneFacts } from '../analysis/sources.ts';
 import { mapLimited } from '../common/concurrency.ts';
 import { messageOf } from '../common/errors.ts';
 import type { Services } from '../steps/session/context.ts';
@@ -32,7 +32,7 @@ export async function pruneCaches({ home, workspaces }: Disk, olderThanMs: numbe
 }
 
 /** Until `signal` fires, removes each workspace once its run has been over for `keepMs`. What fails is tried again. */
-export async function keepHouse(disk: Disk, keepMs: number, log: WorkerLog, signal: AbortSignal): Promise<void> {
+export async function cleanUp(disk: Disk, keepMs: number, log: WorkerLog, signal: AbortSignal): Promise<void> {
   const warn = (error: unknown, run?: string): void =>
     log('warn', 'Disk space could not be freed', { run, error: messageOf(error) });
 

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StoreError, type Backend, type Entry, type WriteOptions } from './backend.ts';
+import { type Backend, type Entry, StoreError, type WriteOptions } from './backend.ts';
 
 /** How long a store may be down before work is given up. */
-export const PATIENCE_MS = 5 * 60_000;
+export const STORE_RETRY_MS = 5 * 60_000;
 const LONGEST_PAUSE_MS = 5000;
 
-export interface PatienceOptions {
+export interface RetryOptions {
   /** What ends the caller's waiting. A caller with none does not wait. */
   signal(): AbortSignal | undefined;
   /** Called once for each call that has to wait. */
@@ -13,22 +13,22 @@ export interface PatienceOptions {
 }
 
 /** Waits out a store that is down, so that work which is done need not be done again for want of a place to put it. */
-export class PatientBackend implements Backend {
+export class RetryingBackend implements Backend {
   readonly location: string;
 
   constructor(
     private readonly backend: Backend,
-    private readonly options: PatienceOptions,
+    private readonly options: RetryOptions,
   ) {
     this.location = backend.location;
   }
 
   read(key: string): Promise<Buffer | undefined> {
-    return this.#persist(() => this.backend.read(key));
+    return this.#retry(() => this.backend.read(key));
   }
 
   write(key: string, data: Uint8Array | string, options?: WriteOptions): Promise<boolean> {
-    return this.#persist(async (again) => {
+    return this.#retry(async (again) => {
       if (await this.backend.write(key, data, options)) return true;
       // The try that seemed to fail may be the one that wrote it.
       return again && Buffer.from(data).equals((await this.backend.read(key)) ?? Buffer.alloc(0));
@@ -36,47 +36,47 @@ export class PatientBackend implements Backend {
   }
 
   upload(key: string, file: string): Promise<void> {
-    return this.#persist(() => this.backend.upload(key, file));
+    return this.#retry(() => this.backend.upload(key, file));
   }
 
   download(key: string, file: string): Promise<boolean> {
-    return this.#persist(() => this.backend.download(key, file));
+    return this.#retry(() => this.backend.download(key, file));
   }
 
   touch(key: string): Promise<boolean> {
-    return this.#persist(() => this.backend.touch(key));
+    return this.#retry(() => this.backend.touch(key));
   }
 
   modifiedMs(key: string): Promise<number | undefined> {
-    return this.#persist(() => this.backend.modifiedMs(key));
+    return this.#retry(() => this.backend.modifiedMs(key));
   }
 
   names(folder: string): Promise<string[]> {
-    return this.#persist(() => this.backend.names(folder));
+    return this.#retry(() => this.backend.names(folder));
   }
 
   entries(folder: string): Promise<Entry[]> {
-    return this.#persist(() => this.backend.entries(folder));
+    return this.#retry(() => this.backend.entries(folder));
   }
 
   remove(key: string): Promise<void> {
-    return this.#persist(() => this.backend.remove(key));
+    return this.#retry(() => this.backend.remove(key));
   }
 
   removeFolder(folder: string): Promise<void> {
-    return this.#persist(() => this.backend.removeFolder(folder));
+    return this.#retry(() => this.backend.removeFolder(folder));
   }
 
   append(key: string, data: Uint8Array): Promise<void> {
-    return this.#persist(() => this.backend.append(key, data));
+    return this.#retry(() => this.backend.append(key, data));
   }
 
   readStream(key: string, offset: number, length: number): Promise<{ data: Buffer; size: number }> {
-    return this.#persist(() => this.backend.readStream(key, offset, length));
+    return this.#retry(() => this.backend.readStream(key, offset, length));
   }
 
-  async #persist<T>(action: (again: boolean) => Promise<T>): Promise<T> {
-    const deadline = Date.now() + PATIENCE_MS;
+  async #retry<T>(action: (again: boolean) => Promise<T>): Promise<T> {
+    const deadline = Date.now() + STORE_RETRY_MS;
     for (let tries = 0; ; tries++) {
       try {
         return await action(tries > 0);

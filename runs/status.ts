@@ -1,0 +1,27 @@
+// Where a run stands. The record has what its workflow knows; only this machine knows whether anything is moving it.
+import path from 'node:path';
+import { localQueue } from '../common/protocol.ts';
+import type { RunHeader, RunRecord } from '../store/runs.ts';
+import { lockHolder } from '../system/lock.ts';
+import { type Environment, homeFolder, pathSegment } from '../system/paths.ts';
+
+export interface StoredRun {
+  id: string;
+  header: RunHeader;
+  record: RunRecord;
+}
+
+/** `interrupted` is a local run that has work to do and no process doing it. */
+export type RunStatus = RunRecord['status'] | 'interrupted';
+
+/** Whether a run's worker lives in whichever command follows it. */
+export const isLocalRun = ({ id, taskQueue }: RunHeader): boolean => taskQueue === localQueue(id);
+
+/** Held by the process that hosts a local run. */
+export const hostLock = (env: Environment, runId: string): string =>
+  path.join(homeFolder(env), 'hosts', pathSegment(runId));
+
+export function statusOf({ env }: { env: Environment }, { id, header, record }: StoredRun): RunStatus {
+  const isAbandoned = record.status === 'running' && isLocalRun(header) && !lockHolder(hostLock(env, id));
+  return isAbandoned ? 'interrupted' : record.status;
+}
