@@ -1,6 +1,7 @@
 import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
+import { blameTempFolder } from '../common/errors.ts';
 import { Git } from '../workspace/index.ts';
 
 /** Runs git in the analysed folder and gives its standard output. */
@@ -38,7 +39,7 @@ async function listCheckout(git: GitCommand): Promise<Listing> {
 
 /** Borrows an empty repository, so that git itself applies the folder's .gitignore files. */
 async function listPlainFolder(git: GitCommand): Promise<Listing> {
-  const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'capstan-listing-'));
+  const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'capstan-listing-')).catch(blameTempFolder);
   try {
     await git(['init', '--quiet', '--bare', '--template=', scratch]);
     const files = await records(git, [`--git-dir=${scratch}`, '--work-tree=.', ...UNTRACKED]);

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { mapLimited } from '../common/concurrency.ts';
 import { codeOf, messageOf } from '../common/errors.ts';
-import { DiskBackend } from '../store/disk.ts';
-import type { Facts, Source } from './ecosystem.ts';
+import { FactsCache, type Reading } from './cache.ts';
+import type { Source } from './ecosystem.ts';
 import { type Language, languageOf } from './languages.ts';
 import type { Listing } from './listing.ts';
 import type { Pace } from './pace.ts';
@@ -71,45 +71,4 @@ export async function readSources(
     return [[file, { ...reading, path: file, language: language.name, role: roleOf(file, tree) }]];
   };
   return new Map((await mapLimited(tree.paths, PARSERS_AT_ONCE, read)).flat());
-}
-
-/** Raise this whenever the same text would give other facts. */
-const CACHE_VERSION = 1;
-const FOLDER = 'analysis';
-
-export type Reading = Facts | Skipped;
-
-/** Facts by blob id. It only saves time, so an entry that cannot be read or written is a miss. */
-export class FactsCache {
-  readonly #disk: DiskBackend;
-
-  constructor(folder: string) {
-    this.#disk = new DiskBackend(path.join(folder, FOLDER, `v${CACHE_VERSION}`));
-  }
-
-  async get(blob: string, grammar: string): Promise<Reading | undefined> {
-    try {
-      const stored = await this.#disk.read(this.#key(blob, grammar));
-      if (stored) await this.#disk.touch(this.#key(blob, grammar)).catch(() => {});
-      return stored && (JSON.parse(stored.toString()) as Reading);
-    } catch {
-      return undefined;
-    }
-  }
-
-  async set(blob: string, grammar: string, reading: Reading): Promise<void> {
-    await this.#disk.write(this.#key(blob, grammar), JSON.stringify(reading)).catch(() => {});
-  }
-
-  #key(blob: string, grammar: string): string {
-    return `${blob.slice(0, 2)}/${blob.slice(2)}.${grammar}.json`;
-  }
-}
-
-/** Removes the entries, of any version, that were last used before a time. Gives the bytes freed. */
-export async function pruneFacts(cacheFolder: string, beforeMs: number): Promise<number> {
-  const disk = new DiskBackend(cacheFolder);
-  const old = (await disk.entries(FOLDER)).filter(({ modifiedMs }) => modifiedMs < beforeMs);
-  for (const { key } of old) await disk.remove(key);
-  return old.reduce((sum, { bytes }) => sum + bytes, 0);
 }

@@ -4,7 +4,7 @@ import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
 import { decodeText } from '../common/decode.ts';
-import { CapstanError, messageOf } from '../common/errors.ts';
+import { blameTempFolder, CapstanError, messageOf } from '../common/errors.ts';
 import type { Json } from '../common/json.ts';
 import { claimSignals } from './signals.ts';
 import { canAsk } from './terminal/ask.ts';
@@ -25,7 +25,10 @@ export class Draft {
 
   static async of(value: Json): Promise<Draft> {
     const editor = editorCommand();
-    const file = path.join(await fs.mkdtemp(path.join(os.tmpdir(), 'capstan-answer-')), 'value.json');
+    const file = path.join(
+      await fs.mkdtemp(path.join(os.tmpdir(), 'capstan-answer-')).catch(blameTempFolder),
+      'value.json',
+    );
     await fs.writeFile(file, `${JSON.stringify(value, null, 2)}\n`);
     return new Draft(file, editor);
   }

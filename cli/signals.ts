@@ -13,7 +13,7 @@ const ECHO_MS = 100;
 const claims: { signals: readonly StopSignal[]; handle: (signal: StopSignal) => void }[] = [];
 
 /** What a shell reports for a process that this signal ended. */
-export const statusAfter = (signal: StopSignal): number => 128 + constants.signals[signal];
+const statusAfter = (signal: StopSignal): number => 128 + constants.signals[signal];
 
 /** From here on, a signal that nobody has claimed exits at once. */
 export function watchSignals(): void {

@@ -2,8 +2,9 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Analysis } from '../analysis/index.ts';
+import { blameTempFolder } from '../common/errors.ts';
 import { gitTokens } from '../github/connect.ts';
-import { homeFolder, type Environment } from '../system/paths.ts';
+import { type Environment, privateFolder } from '../system/paths.ts';
 import { Git, isUrl, Mirrors } from '../workspace/index.ts';
 
 export type * from '../analysis/analysis.ts';
@@ -25,7 +26,7 @@ function isBareRepository(folder: string): boolean {
 async function analyzeRemote(url: string, env: Environment, cacheFolder: string): Promise<Analysis> {
   const git = Git.forUser(env);
   const mirrors = new Mirrors(git, path.join(cacheFolder, 'mirrors'), gitTokens(env));
-  const checkout = await fs.promises.mkdtemp(path.join(os.tmpdir(), 'capstan-analyze-'));
+  const checkout = await fs.promises.mkdtemp(path.join(os.tmpdir(), 'capstan-analyze-')).catch(blameTempFolder);
   try {
     await mirrors.use(url, (mirror) => git.isolated().run(['clone', '--quiet', '--shared', '--', mirror, checkout]));
     return await analyzeLocal(checkout, cacheFolder);
@@ -46,7 +47,7 @@ export async function projectRoot({ env = process.env, cwd = '.' }: AnalyzeOptio
  */
 export async function analyze(pathOrUrl?: string, options: AnalyzeOptions = {}): Promise<Analysis> {
   const { env = process.env, cwd = '.' } = options;
-  const cacheFolder = path.join(homeFolder(env), 'cache');
+  const cacheFolder = privateFolder(env, 'cache');
   const folder = pathOrUrl === undefined ? await projectRoot(options) : path.resolve(cwd, pathOrUrl);
   if (pathOrUrl !== undefined && isUrl(pathOrUrl) && !fs.existsSync(folder)) {
     return analyzeRemote(pathOrUrl, env, cacheFolder);

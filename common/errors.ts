@@ -6,6 +6,13 @@ export class CapstanError extends Error {
   override name = 'CapstanError';
 }
 
+/** For a `catch` after making a temporary folder. */
+export function blameTempFolder(cause: unknown): never {
+  throw new CapstanError(
+    `Cannot make a temporary folder (${messageOf(cause)}). Set TMPDIR to a folder that you can write to.`,
+  );
+}
+
 export function messageOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error);
 }

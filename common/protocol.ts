@@ -26,3 +26,6 @@ export function clip(text: string): string {
   const characters = [...text.replace(/\s+/g, ' ')];
   return characters.length > 90 ? `${characters.slice(0, 89).join('')}…` : characters.join('');
 }
+
+/** Checks a blob's hash that comes from outside. */
+export const isHash = (value: unknown): value is string => typeof value === 'string' && /^[0-9a-f]{64}$/.test(value);

@@ -1,6 +1,5 @@
 export { checkValue, inferSchema } from './check-value.ts';
 export { parseData, parseValues } from './data.ts';
-export { outlineGraph, outlineStep, reachableSteps, transition } from './graph.ts';
 export { toMermaid } from './mermaid.ts';
 export type * from './plan.ts';
 export { formatProblem, ManifestError, type Problem } from './problems.ts';

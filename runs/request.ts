@@ -1,5 +1,6 @@
 import { CapstanError } from '../common/errors.ts';
 import { isObject, type Json, type JsonObject } from '../common/json.ts';
+import { isHash } from '../common/protocol.ts';
 import { suggest } from '../common/suggest.ts';
 import type { ManifestSource } from '../manifest/plan.ts';
 import type { Blobs, Hash } from '../store/blobs.ts';
@@ -34,7 +35,7 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
     '{run, snapshot}',
     (value) => isObject(value) && typeof value.run === 'string' && Number.isInteger(value.snapshot),
   ],
-  stored: ['a hash', isText],
+  stored: ['a hash', isHash],
 };
 
 /** Checks what any client in any language may have sent. A null field counts as left out. */

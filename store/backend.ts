@@ -24,6 +24,8 @@ export interface Backend {
   upload(key: string, file: string): Promise<void>;
   /** False if there is no such object. */
   download(key: string, file: string): Promise<boolean>;
+  /** The SHA-256 of an object of any size, in hexadecimal. */
+  hash(key: string): Promise<string | undefined>;
   /** Marks an object as used now, so that a prune in progress spares it. False if it has to be written instead. */
   touch(key: string): Promise<boolean>;
   /** When an object, other than a stream, was last written or touched. It may be rounded down to a second. */

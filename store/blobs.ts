@@ -1,9 +1,8 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
-import os from 'node:os';
-import path from 'node:path';
-import { pipeline } from 'node:stream/promises';
-import { StoreError, type Backend } from './backend.ts';
+import { CapstanError } from '../common/errors.ts';
+import { isHash } from '../common/protocol.ts';
+import { type Backend, StoreError } from './backend.ts';
 
 /** A blob's SHA-256, in hexadecimal. */
 export type Hash = string;
@@ -27,13 +26,19 @@ export function hashOf(data: Uint8Array | string): Hash {
   return createHash('sha256').update(data).digest('hex');
 }
 
-async function hashOfFile(file: string): Promise<Hash> {
+export async function hashOfStream(chunks: AsyncIterable<Uint8Array>): Promise<Hash> {
   const hash = createHash('sha256');
-  await pipeline(fs.createReadStream(file), hash);
+  for await (const chunk of chunks) hash.update(chunk);
   return hash.digest('hex');
 }
 
-export const blobKey = (hash: Hash): string => `blobs/${hash.slice(0, 2)}/${hash.slice(2)}`;
+const hashOfFile = (file: string): Promise<Hash> => hashOfStream(fs.createReadStream(file));
+
+export function blobKey(hash: Hash): string {
+  if (!isHash(hash))
+    throw new CapstanError(`${JSON.stringify(hash)} is not a blob's hash, which is 64 hexadecimal digits.`);
+  return `blobs/${hash.slice(0, 2)}/${hash.slice(2)}`;
+}
 
 /**
  * Immutable content, named by its hash and checked against it on every read.
@@ -79,12 +84,8 @@ export class Blobs {
 
   /** Throws if a blob, of any size, is missing or damaged. */
   async verify(hash: Hash): Promise<void> {
-    const file = path.join(os.tmpdir(), `capstan-blob-${randomUUID()}`);
-    try {
-      await this.download(hash, file);
-    } finally {
-      await fs.promises.rm(file, { force: true });
-    }
+    const found = await this.backend.hash(blobKey(hash));
+    if (found !== hash) throw await this.#fault(hash, found !== undefined);
   }
 
   /** Sets a damaged blob aside, so that the next `put` of its content stores a good copy rather than trusting this one. */

@@ -4,6 +4,7 @@ import { promisify } from 'node:util';
 import { codeOf, messageOf } from '../common/errors.ts';
 import { draftFor, placeDraft } from '../system/atomic-write.ts';
 import { type Backend, type Entry, StoreError, type WriteOptions } from './backend.ts';
+import { hashOfStream } from './blobs.ts';
 
 const fsync = promisify(fs.fsync);
 
@@ -38,11 +39,17 @@ export class DiskBackend implements Backend {
     );
   }
 
-  download(key: string, file: string): Promise<boolean> {
+  async download(key: string, file: string): Promise<boolean> {
+    // A folder that is missing at the other end says nothing about the object.
+    fs.accessSync(path.dirname(file));
     return this.#orIfMissing(false, async () => {
       await fs.promises.copyFile(this.#file(key), file, fs.constants.COPYFILE_FICLONE);
       return true;
     });
+  }
+
+  hash(key: string): Promise<string | undefined> {
+    return this.#orIfMissing(undefined, () => hashOfStream(fs.createReadStream(this.#file(key))));
   }
 
   touch(key: string): Promise<boolean> {
@@ -119,6 +126,7 @@ export class DiskBackend implements Backend {
   }
 
   #file(key: string): string {
+    if (key.split('/').includes('..')) throw new StoreError(`"${key}" names nothing in the store.`, false);
     return path.join(this.location, key);
   }
 
@@ -167,6 +175,11 @@ export class DiskBackend implements Backend {
       this.#checkFolder();
       return await action();
     } catch (cause) {
+      if (cause instanceof StoreError) throw cause;
+      if (codeOf(cause) === 'ENAMETOOLONG')
+        throw new StoreError(`An id is too long for the store at ${this.location}. Use a shorter one.`, false, {
+          cause,
+        });
       if (codeOf(cause) === 'ENOSPC' || codeOf(cause) === 'EDQUOT') {
         const fix = 'Free some space ("capstan prune" helps), then resume the run.';
         throw new StoreError(`The disk that holds the store at ${this.location} is full. ${fix}`, false, { cause });

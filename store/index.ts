@@ -1,16 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import path from 'node:path';
 import { CapstanError } from '../common/errors.ts';
-import { homeFolder, resolveFolder, type Environment } from '../system/paths.ts';
+import { type Environment, privateFolder, resolveFolder } from '../system/paths.ts';
 import { Artifacts } from './artifacts.ts';
-import { StoreError, type Backend } from './backend.ts';
+import { type Backend, StoreError } from './backend.ts';
 import { Blobs } from './blobs.ts';
 import { DiskBackend } from './disk.ts';
 import { Items } from './items.ts';
 import { Logs } from './logs.ts';
 import { Runs } from './runs.ts';
 import { Snapshots } from './snapshots.ts';
-import { UsageLedger, type Charge } from './usage.ts';
+import { type Charge, UsageLedger } from './usage.ts';
 
 /** All that runs leave behind, apart from their workflow histories. */
 export class Store {
@@ -53,7 +52,7 @@ export class Store {
 
 /** The store that `CAPSTAN_STORE` names, or the one inside the home. */
 export async function openStore(env: Environment): Promise<Store> {
-  const location = env.CAPSTAN_STORE || path.join(homeFolder(env), 'store');
+  const location = env.CAPSTAN_STORE || privateFolder(env, 'store');
   if (location.startsWith('s3://')) {
     const { S3Backend } = await import('./s3.ts');
     return new Store(new S3Backend(location, env));

@@ -43,6 +43,10 @@ export class RetryingBackend implements Backend {
     return this.#retry(() => this.backend.download(key, file));
   }
 
+  hash(key: string): Promise<string | undefined> {
+    return this.#retry(() => this.backend.hash(key));
+  }
+
   touch(key: string): Promise<boolean> {
     return this.#retry(() => this.backend.touch(key));
   }

@@ -1,9 +1,10 @@
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { Environment } from '../system/paths.ts';
 import type { Backend, Entry, WriteOptions } from './backend.ts';
-import { openBucket, storeFault, type Bucket } from './s3-bucket.ts';
+import { type Bucket, openBucket, storeFault } from './s3-bucket.ts';
 import { S3Objects } from './s3-objects.ts';
 import { joinParts, S3Streams } from './s3-streams.ts';
 
@@ -50,6 +51,18 @@ export class S3Backend implements Backend {
         await pipeline(body, fs.createWriteStream(file, { flags: index === 0 ? 'w' : 'a' }));
       }
       return true;
+    });
+  }
+
+  hash(key: string): Promise<string | undefined> {
+    return this.#guard(async () => {
+      const hash = createHash('sha256');
+      for (const piece of await this.#piecesOf(key)) {
+        const body = await this.#objects.open(piece);
+        if (!body) return undefined;
+        for await (const chunk of body) hash.update(chunk as Buffer);
+      }
+      return hash.digest('hex');
     });
   }
 

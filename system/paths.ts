@@ -23,6 +23,18 @@ export function homeFolder(env: Environment): string {
   return resolveFolder(env.CAPSTAN_HOME || byDefault, env);
 }
 
+/** A folder in the home that no other user can enter, whatever the home's own mode. One that cannot be made fails its first use. */
+export function privateFolder(env: Environment, name: string): string {
+  const folder = path.join(homeFolder(env), name);
+  try {
+    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+    fs.chmodSync(folder, 0o700);
+  } catch {
+    // Reading from a home that is not ours to change still works.
+  }
+  return folder;
+}
+
 /** Where downloads live. All homes share it. */
 export function cacheFolder(env: Environment): string {
   return platformFolder(env, 'XDG_CACHE_HOME', '.cache', 'Library/Caches');

@@ -1,12 +1,14 @@
 import { type Browser, type BrowserContext, chromium } from 'playwright-core';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { describeTail } from '../sandbox/stderr-tail.ts';
-import type { Forwards } from '../steps/visual_check/relay.ts';
 import { requireChromium } from '../system/chromium.ts';
 import type { Environment } from '../system/paths.ts';
 import type { Page } from './options.ts';
 import { photograph, type Shot, STEADY } from './screenshot.ts';
 import { shownAddress, type Site } from './sites.ts';
+
+/** From a server's `host:port` to the port on this machine that leads there. */
+export type Forwards = Map<string, number>;
 
 /** How a page gets its content: from the network, from a jail's server alone, or from the workspace alone. */
 export type Access = { url: string; only?: Forwards } | Site;

@@ -1,7 +1,7 @@
 // Frees what runs have left on this machine's disk. `capstan prune` does it once, and a worker again and again.
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pruneFacts } from '../analysis/sources.ts';
+import { pruneFacts } from '../analysis/cache.ts';
 import { mapLimited } from '../common/concurrency.ts';
 import { messageOf } from '../common/errors.ts';
 import type { Services } from '../steps/session/context.ts';

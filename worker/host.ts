@@ -99,7 +99,7 @@ export interface HeadStart {
  * Begins a new run's first activity while the worker is still starting, which leaves this thread idle for about as long.
  * The caller has held the run's host lock since before the workflow began, so no other attempt can be under way.
  */
-export function headStart(services: Services, input: OpenRunInput): HeadStart {
+function headStart(services: Services, input: OpenRunInput): HeadStart {
   const stopped = new AbortController();
   const confirm = (): Promise<void> => Promise.resolve().then(() => stopped.signal.throwIfAborted());
   const opening = openRun({ services, signal: stopped.signal, confirm, epoch: 0, again: false }, input);

@@ -9,7 +9,7 @@ import type { CustomTool } from '../steps/session/custom-tool.ts';
 import { Store } from '../store/index.ts';
 import { RetryingBackend } from '../store/retrying.ts';
 import type { Charge } from '../store/usage.ts';
-import { type Environment, homeFolder } from '../system/paths.ts';
+import { type Environment, homeFolder, privateFolder } from '../system/paths.ts';
 import type { WorkerLog } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
 
@@ -46,6 +46,7 @@ export function createServices(
 ): Services {
   const store = retryingStore(plainStore, log);
   const home = homeFolder(env);
+  for (const name of ['cache', 'workspaces']) privateFolder(env, name);
   const shells = new Shells({
     home,
     env,
@@ -68,7 +69,7 @@ const DESCRIPTIONS: Record<CounterName, string> = {
 };
 
 /** Adds to one of Capstan's own counters, which are served beside the SDK's metrics. */
-export const count: Count = (name, labels = {}, amount = 1) => {
+const count: Count = (name, labels = {}, amount = 1) => {
   // With no worker, asking for the runtime would make one, which keeps the process alive.
   if (!activities.getStore()) return;
   Runtime.instance()
@@ -76,7 +77,7 @@ export const count: Count = (name, labels = {}, amount = 1) => {
     .add(amount, labels);
 };
 
-export function countCharge({ inputTokens, outputTokens }: Charge): void {
+function countCharge({ inputTokens, outputTokens }: Charge): void {
   count('model_calls');
   count('model_tokens', { direction: 'input' }, inputTokens);
   count('model_tokens', { direction: 'output' }, outputTokens);

@@ -1,5 +1,6 @@
 // The answers that a run has been sent. Pure.
 import { isObject } from '../common/json.ts';
+import { isHash } from '../common/protocol.ts';
 import { stepsInKey } from '../common/step-key.ts';
 import type { Answer, SignalPlace } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/runs.ts';
@@ -64,6 +65,7 @@ export function receive(
 ): string | undefined {
   const answer = asAnswer(signal);
   if (!answer) return 'it has no "approved": true or false.';
+  if (answer.stored && !isHash(answer.stored)) return 'its "stored" is not a hash.';
   const mayBeRepeat = !answer.request && inbox.answeredSteps.some((step) => (answer.step ?? step) === step);
   const isAwaited = open.some((request) => fits(answer, request));
   if (mayBeRepeat && !isAwaited) return 'nothing waits for it.';

@@ -8,7 +8,7 @@ import { modulePath, projects } from './projects.ts';
 export const go: Ecosystem = { outline, resolver, projects };
 
 /** An import leads to every file of a package. A test leads only to those whose names it uses. */
-export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
+function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
   const modules = tree
     .named('go.mod')
     .flatMap((file) => {

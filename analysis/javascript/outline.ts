@@ -94,7 +94,7 @@ export function outline(root: SgNode, text: string): Outline {
 const LOADS = { rule: { kind: 'call_expression', has: { field: 'function', regex: '^(require|import)$' } } };
 
 /** The names in `{ a, b as c }`, in an import or an export. */
-export function specifiers(clause: SgNode): { name: string; as: string }[] {
+function specifiers(clause: SgNode): { name: string; as: string }[] {
   const bare = (text: string): string => text.replace(/^['"]|['"]$/g, '');
   return clause.namedChildren().flatMap((specifier) => {
     const name = fieldText(specifier, 'name');
@@ -158,7 +158,7 @@ function fromCall(call: SgNode): Import[] {
   return usesOf(call).map((use) => ({ from: unquoted(argument), ...use }));
 }
 
-export function importsOf(root: SgNode, statements: readonly SgNode[], text: string): Import[] {
+function importsOf(root: SgNode, statements: readonly SgNode[], text: string): Import[] {
   const calls = /\b(require|import)\s*\(/.test(text) ? root.findAll(LOADS) : [];
   const membersOf = memberReader(text);
   return [...statements.flatMap(fromStatement), ...calls.flatMap(fromCall)].map((entry) =>

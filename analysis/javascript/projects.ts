@@ -5,7 +5,7 @@ import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
 import { entriesAt, isInside, stringsAt, textAt, type Tree, upwards } from '../tree.ts';
 import { findFile, findInPackage, findTarget } from './files.ts';
-import { workspacePackages } from './index.ts';
+import { workspacePackages } from './resolver.ts';
 
 const LOCK_FILES = [
   ['pnpm-lock.yaml', 'pnpm', 'pnpm install --frozen-lockfile'],

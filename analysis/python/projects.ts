@@ -6,7 +6,7 @@ import type { DetectedProject, Source } from '../ecosystem.ts';
 import { isAuxiliary } from '../roles.ts';
 import { dig, entriesAt, isInside, stringsAt, textAt, type Tree } from '../tree.ts';
 import { dependenciesOf, requirementFiles } from './dependencies.ts';
-import { findModule, searchPath } from './index.ts';
+import { findModule, searchPath } from './resolver.ts';
 
 const MARKERS = ['pyproject.toml', 'setup.py', 'setup.cfg', 'Pipfile', 'requirements.txt'];
 const MANAGERS = [

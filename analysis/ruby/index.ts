@@ -31,7 +31,7 @@ function constantFinder(sources: ReadonlyMap<string, Source>): (entry: Import) =
   };
 }
 
-export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
+function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
   const projects = unique(['.', ...projectFolders(tree)]);
   const loadPath = memoize((folder) =>
     unique([...upwards(folder).filter((above) => projects.includes(above)), ...projects]).flatMap((project) =>

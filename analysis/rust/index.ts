@@ -40,7 +40,7 @@ function addresses(sources: ReadonlyMap<string, Source>): (file: string) => stri
   });
 }
 
-export function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
+function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
   const addressOf = addresses(sources);
   const files = new Map([...sources.keys()].map((file) => [addressOf(file).join('::'), file]));
   const libraries = new Map(

@@ -86,7 +86,7 @@ export function outline(root: SgNode, text: string): Outline {
 const PATHS = ['scoped_identifier', 'scoped_type_identifier', 'token_tree'];
 
 /** The attributes above an item, as one text. */
-export function attributesOf(item: SgNode): string {
+function attributesOf(item: SgNode): string {
   let text = '';
   for (let above = item.prev(); above && /^attribute_item$|comment$/.test(kindOf(above)); above = above.prev()) {
     if (kindOf(above) === 'attribute_item') text += above.text();
@@ -94,12 +94,12 @@ export function attributesOf(item: SgNode): string {
   return text;
 }
 
-export function isForTests(item: SgNode): boolean {
+function isForTests(item: SgNode): boolean {
   return /#\[(cfg\((all\()?test\b|(\w+::)?(rs)?test\b)/.test(attributesOf(item));
 }
 
 /** Each path that a `use` tree spells out. */
-export function usedPaths(tree: SgNode | null, prefix: string[] = []): Import[] {
+function usedPaths(tree: SgNode | null, prefix: string[] = []): Import[] {
   if (!tree || kindOf(tree).endsWith('comment')) return [];
   const segments = (text = ''): string[] => [...prefix, ...text.split(/\s*::\s*/).filter(Boolean)];
   if (kindOf(tree) === 'use_list') return tree.namedChildren().flatMap((item) => usedPaths(item, prefix));
@@ -130,7 +130,7 @@ function mentioned(node: SgNode): Import[] {
   ];
 }
 
-export function importsOf(root: SgNode, mayHaveTests: boolean): Import[] {
+function importsOf(root: SgNode, mayHaveTests: boolean): Import[] {
   const imports = new Map<string, Import>();
   const kinds = ['use_declaration', 'mod_item', ...PATHS, ...(mayHaveTests ? ['function_item'] : [])];
   let testsEnd = 0;

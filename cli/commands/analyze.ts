@@ -53,7 +53,7 @@ function overview(analysis: Analysis, style: Style): string[] {
   ]);
 }
 
-export function analysisView(analysis: Analysis, style: Style): string[] {
+function analysisView(analysis: Analysis, style: Style): string[] {
   const { name, kind, commands, suggestions, warnings } = analysis;
   const section = (title: string, lines: string[]): string[] =>
     lines.length > 0 ? ['', style.bold(title), ...indent(lines)] : [];

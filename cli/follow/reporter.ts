@@ -116,7 +116,7 @@ async function lastLines(capstan: Capstan, run: string, key: string, limit: numb
 }
 
 /** What the step under way said last: in a `for_each`, a line from each item in flight. */
-export async function latestOutput(capstan: Capstan, { id, current, visits }: RunProgress): Promise<string[]> {
+async function latestOutput(capstan: Capstan, { id, current, visits }: RunProgress): Promise<string[]> {
   if (!current) return visits.length === 0 ? lastLines(capstan, id, SETUP_KEY, LIVE_LINES) : [];
   if (!current.items) return lastLines(capstan, id, current.key, LIVE_LINES);
   return Promise.all(

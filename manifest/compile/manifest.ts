@@ -98,7 +98,7 @@ function compileServer(server: ValueOf<typeof MCP_SERVER>, context: Context): Mc
   return { command: program, args: words, env: templateMap(server.env, context) };
 }
 
-export function compileMcpServers(manifest: ValueOf<typeof MANIFEST>, context: Context): Record<string, McpServer> {
+function compileMcpServers(manifest: ValueOf<typeof MANIFEST>, context: Context): Record<string, McpServer> {
   const servers = (manifest.mcp_servers ?? []).flatMap(({ key, value }): [string, McpServer][] => {
     if (Object.hasOwn(TOOLBOXES, key.text)) {
       context.file.error(key, `"${key.text}" is a built-in toolbox. Give the server another name.`);
@@ -123,7 +123,7 @@ function primaryOf(entries: Written[]): Written | undefined {
   );
 }
 
-export function compileRepositories(entries: Written[], scope: Pick<Context, 'file' | 'references'>): Repository[] {
+function compileRepositories(entries: Written[], scope: Pick<Context, 'file' | 'references'>): Repository[] {
   const { file, references } = scope;
   const primary = primaryOf(entries);
   const taken = new Set<string>();

@@ -104,7 +104,7 @@ export interface Pipe {
  * Real pipes for a child's output. Node's own are sockets, on which Linux fails `echo x > /dev/stderr`.
  * Making one costs a process, so they are made in batches and used again.
  */
-export class PipePool {
+class PipePool {
   readonly #free: string[] = [];
   #made = 0;
 

@@ -103,12 +103,12 @@ export class Jail {
 }
 
 /** Where the proxy appears on the jail's own loopback. An unusual port, as steps start servers there too. */
-export const BRIDGE_PORT = 31280;
+const BRIDGE_PORT = 31280;
 
 const PROXY_VARIABLES = ['HTTP_PROXY', 'HTTPS_PROXY', 'ALL_PROXY'];
 
 /** What tools read to find a proxy. With no proxy they are emptied: the worker's own is out of reach. */
-export function proxyVariables(url: string, alsoForLoopback: boolean): Record<string, string> {
+function proxyVariables(url: string, alsoForLoopback: boolean): Record<string, string> {
   const settings = [
     ...PROXY_VARIABLES.map((name) => [name, url] as const),
     ['NO_PROXY', alsoForLoopback ? '' : 'localhost,127.0.0.1,::1'] as const,
@@ -118,7 +118,7 @@ export function proxyVariables(url: string, alsoForLoopback: boolean): Record<st
 }
 
 /** Lines that carry the jail's loopback port to the proxy's socket, and wait until that listens. */
-export function bridgeLines(socat: string, socketFile: string): string[] {
+function bridgeLines(socat: string, socketFile: string): string[] {
   return [
     `${shellWord(socat)} TCP-LISTEN:${BRIDGE_PORT},bind=127.0.0.1,fork,reuseaddr ${shellWord(`UNIX-CONNECT:"${socketFile}"`)} </dev/null >/dev/null 2>&1 &`,
     `until (: <>/dev/tcp/127.0.0.1/${BRIDGE_PORT}) 2>/dev/null; do`,
@@ -132,7 +132,7 @@ export function bridgeLines(socat: string, socketFile: string): string[] {
  * The last script before the step's command, run with all restrictions in place. The step's variables are set only
  * here: earlier, one such as LD_PRELOAD would act outside the jail, and as arguments they would show in `ps`.
  */
-export function entryScript(command: string[], cwd: string, env: Readonly<Record<string, string>>): string {
+function entryScript(command: string[], cwd: string, env: Readonly<Record<string, string>>): string {
   const isExportable = (name: string): boolean =>
     /^[A-Za-z_]\w*$/.test(name) && !/^(BASH|SHELLOPTS$|E?UID$|PPID$)/.test(name);
   const assignments = (exportable: boolean): string[] =>

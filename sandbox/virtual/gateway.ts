@@ -89,7 +89,7 @@ const DATA_OPTIONS = '--data|--data-*|--json|--referer|--user-agent|--post-data'
  * Shell functions that send the URLs given to the HTTP commands through the gateway.
  * They also take apart joined options such as `-fsSL` and `-XPOST`, which Bashkit would ignore without a word.
  */
-export function httpFunctions(gateway: string): string {
+function httpFunctions(gateway: string): string {
   const functions = Object.entries(SHORT_OPTIONS).map(
     ([command, { flags, valued }]) => `${command}() {
       local word previous=

@@ -6,10 +6,8 @@ import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { interpreterOf } from '../../sandbox/interpreter.ts';
 import { listen } from '../../sandbox/network/listen.ts';
+import type { Forwards } from '../../visual/browser.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
-
-/** From a server's `host:port` to the port on this machine that leads there. */
-export type Forwards = Map<string, number>;
 
 export interface Server {
   forwards: Forwards;

@@ -4,9 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { formatDuration } from '../../common/duration.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { describeTail } from '../../sandbox/stderr-tail.ts';
+import type { Forwards } from '../../visual/browser.ts';
 import { timeoutReason } from '../session/outcome.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
-import { type Forwards, hostAndPort, serveInJail, type Server } from './relay.ts';
+import { hostAndPort, serveInJail, type Server } from './relay.ts';
 
 const POLL_MS = 100;
 const PROBE_MS = 2000;

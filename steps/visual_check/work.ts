@@ -1,14 +1,13 @@
 import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { checkPrograms } from '../../runs/readiness.ts';
-import { type Access, Browsers, type Capture } from '../../visual/browser.ts';
+import { type Access, Browsers, type Capture, type Forwards } from '../../visual/browser.ts';
 import { Folder } from '../../visual/folder.ts';
 import { type Check, OWN_MACHINE, type Page, readCheck } from '../../visual/options.ts';
 import { fileSite, type Site, themeSite } from '../../visual/sites.ts';
 import { failed, failedWith, type Outcome, succeeded, timeoutReason } from '../session/outcome.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
 import { judge, type Verdict, warnIfIgnored } from './baselines.ts';
-import type { Forwards } from './relay.ts';
 import { renderTheme } from './render-theme.ts';
 import { whileServing } from './serve.ts';
 import type { VisualCheckStep } from './spec.ts';

@@ -49,7 +49,7 @@ function assign(name: string, text: string, quote: (text: string) => string): st
 }
 
 /** Commands that assign the variables, given as text to name. They take no more than the start of one line. */
-export function prelude(variables: ReadonlyMap<string, string>, shell: string): string {
+function prelude(variables: ReadonlyMap<string, string>, shell: string): string {
   const isPosix = POSIX_SHELLS.includes(shell);
   const quote = (text: string): string =>
     isPosix ? `'${translate(text, POSIX_ESCAPES)}'` : `$'${translate(text, ANSI_ESCAPES)}'`;

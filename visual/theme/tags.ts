@@ -142,7 +142,7 @@ export function registerTags(theme: Theme): void {
 
 type Rendering = Generator<unknown, void, unknown>;
 
-export function standardTags(theme: Theme): Record<string, TagClass> {
+function standardTags(theme: Theme): Record<string, TagClass> {
   function* nested(rendering: Rendering): Rendering {
     theme.enter();
     yield* rendering;

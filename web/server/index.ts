@@ -76,7 +76,7 @@ export async function startUi(capstan: Capstan, options: UiOptions): Promise<Ui>
   };
 }
 
-export function createApp(services: Services, page: Page, access: Access): Hono {
+function createApp(services: Services, page: Page, access: Access): Hono {
   return new Hono()
     .use(securityHeaders, checkSender(access))
     .use('/api/*', requireToken(access))

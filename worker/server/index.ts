@@ -4,7 +4,7 @@ import type { Progress, ServerAddress } from './address.ts';
 import { ensureLocalServer, findLocalServer } from './local.ts';
 
 export { clientSettings, workflowUrl, type ConnectionSettings, type Progress, type ServerAddress } from './address.ts';
-export { temporalBinary } from './install.ts';
+export { temporalBinary } from './binary.ts';
 export { stopLocalServer as stopServer } from './local.ts';
 
 const reachCluster = async (env: Environment): Promise<ServerAddress> =>

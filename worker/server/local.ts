@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { isAlive, lockHolder, withLock } from '../../system/lock.ts';
-import { type Environment, homeFolder } from '../../system/paths.ts';
+import { type Environment, homeFolder, privateFolder } from '../../system/paths.ts';
 import type { Progress, ServerAddress } from './address.ts';
-import { temporalBinary } from './install.ts';
+import { temporalBinary } from './binary.ts';
 import { LOOPBACK } from './ports.ts';
 import { endServer, findUnrecorded } from './process.ts';
 import { NAMESPACE } from './readiness.ts';
@@ -34,7 +34,7 @@ function runningServer(files: ServerFiles): ServerState | undefined {
 async function inTurn<T>(env: Environment, verb: string, work: (files: ServerFiles) => Promise<T>): Promise<T> {
   const files = serverFiles(env);
   try {
-    fs.mkdirSync(files.folder, { recursive: true, mode: 0o700 });
+    privateFolder(env, 'server');
     return await withLock(files.lock, () => work(files), AbortSignal.timeout(LOCK_TIMEOUT_MS));
   } catch (cause) {
     if (cause instanceof CapstanError) throw cause;

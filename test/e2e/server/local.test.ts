@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
-import { statusOf } from '../../../runs/status.ts';
 import { serversOf } from '../../../steps/agent/mcp-tools.ts';
 import { ensureServer, findServer, stopServer, temporalBinary, workflowUrl } from '../../../worker/server/index.ts';
 import {
@@ -10,6 +9,7 @@ import {
   killServers,
   serverFile,
   startWorkflow,
+  statusOf,
   until,
   withClient,
   writeProgram,

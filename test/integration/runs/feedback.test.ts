@@ -88,3 +88,9 @@ describe('a feedback step', () => {
     expect(await harness.capstan.cancel(id)).toMatchObject({ status: 'cancelled', waiting: [] });
   });
 });
+
+it('waits for an answer under a time limit that is longer than any date', async () => {
+  const run = await harness.task(review({ value: true }, { timeout: '999999999d' }));
+  expect(run.status).toBe('waiting');
+  expect(new Date(run.waiting[0]!.deadline!).getFullYear()).toBeGreaterThan(2100);
+});

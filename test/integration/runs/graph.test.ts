@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { repositoryRequests } from '../../../runs/repositories.ts';
 import { compileOrThrow } from '../../../steps/index.ts';
 import { git } from '../../support/git.ts';
-import { gate, useHarness } from '../../support/harness.ts';
+import { gate, until, useHarness } from '../../support/harness.ts';
 
 const harness = useHarness(() => ({ FROM_WORKER: 'inherited' }));
 
@@ -250,4 +250,20 @@ describe('a repository that the manifest names', () => {
       [expect.stringContaining('uncommitted changes (draft)')],
     ]);
   });
+});
+
+it("shows the attempt under way during a retry, and not the first one's progress", async () => {
+  const run = `[ $CAPSTAN_ATTEMPT = 2 ] || exit 1; ${gate('retried')}`;
+  const id = await harness.begin({ steps: [{ id: 'each', retry: { attempts: 2 }, for_each: { from: [1], run } }] });
+  await until(() => harness.out('retried'));
+  expect((await harness.capstan.status(id)).current).toMatchObject({ key: '1-each+2', items: { failed: 0 } });
+  harness.open('retried');
+  expect((await harness.capstan.follow(id)).status).toBe('succeeded');
+});
+
+it('lists snapshots as whole when TMPDIR names no folder', async () => {
+  const { id } = await harness.task({ steps: [{ run: 'echo a > a' }] });
+  const listing = harness.start(['snapshots', id, '--json'], { TMPDIR: '/no/such/folder' });
+  await until(() => listing.code !== undefined);
+  expect(JSON.parse(listing.stdout)).toMatchObject([{ resumable: true, problem: null }]);
 });

@@ -50,3 +50,19 @@ describe.each<[string, (hash: string) => Promise<unknown>]>([
     expect(await blobs.getText(hash)).toBe('content');
   });
 });
+
+test.each(['..note.txt', '', 'a/b', 'A'.repeat(64)])(
+  '%j is refused as a hash, and nothing is removed',
+  async (hash) => {
+    await backend.write('note.txt', 'mine');
+    await expect(blobs.get(hash)).rejects.toThrow("is not a blob's hash");
+    await expect(blobs.verify(hash)).rejects.toThrow("is not a blob's hash");
+    expect(await backend.names('')).toEqual(['note.txt']);
+  },
+);
+
+test('a folder that is missing elsewhere is not taken for a lost blob', async () => {
+  const hash = await blobs.put('abc');
+  const download = blobs.download(hash, path.join(newFolder(), 'no/such'));
+  await expect(download).rejects.toMatchObject({ code: 'ENOENT' });
+});

@@ -26,6 +26,7 @@ export function backendContract(newStore: () => Promise<() => Backend>, newFolde
     expect(await textOf('a/b')).toBe('żółć');
     expect([...(await store.read('a/bytes'))!]).toEqual([0, 255, 13, 10]);
     expect(await textOf('a/empty')).toBe('');
+    expect(await store.hash('a/b')).toBe(hashOf('żółć'));
   });
 
   test('answers for what is missing without a fault', async () => {
@@ -34,6 +35,7 @@ export function backendContract(newStore: () => Promise<() => Backend>, newFolde
     expect(await store.download('no/such', file)).toBe(false);
     expect(fs.existsSync(file)).toBe(false);
     expect(await store.touch('no/such')).toBe(false);
+    expect(await store.hash('no/such')).toBeUndefined();
     expect(await store.readStream('no/such.log', -5, 5)).toEqual({ data: Buffer.alloc(0), size: 0 });
     await store.remove('no/such');
     await store.removeFolder('no');

@@ -50,3 +50,19 @@ describe('a store on disk', () => {
     );
   });
 });
+
+test.each([
+  ['a/../../outside', 'names nothing in the store'],
+  ['x'.repeat(300), 'too long'],
+])('the key number %# is refused at once, and not waited out as an outage', async (key, message) => {
+  const reading = new DiskBackend(newFolder()).read(key);
+  await expect(reading).rejects.toMatchObject({ transient: false, message: expect.stringContaining(message) });
+});
+
+test('the default store is closed to other users in a home that is open to them', async () => {
+  const home = newFolder();
+  fs.mkdirSync(path.join(home, 'store'));
+  for (const folder of [home, path.join(home, 'store')]) fs.chmodSync(folder, 0o755);
+  await openStore({ CAPSTAN_HOME: home });
+  expect([home, path.join(home, 'store')].map((folder) => fs.statSync(folder).mode & 0o777)).toEqual([0o755, 0o700]);
+});

@@ -1,4 +1,4 @@
-import { receive, takeAnswers, type Inbox } from '../../../workflows/inbox.ts';
+import { type Inbox, receive, takeAnswers } from '../../../workflows/inbox.ts';
 
 const PLACE = { execution: 'first', index: 0 };
 const asking = (request: string, step: string) => ({ request, step });
@@ -40,4 +40,9 @@ test('a large value stays in the history, and the inbox stays within one payload
   expect(inbox.early).toEqual([{ approved: true, sentAt: PLACE }]);
   inbox.early.push({ approved: true, request: 'x'.repeat(600_000) });
   expect(receive(inbox, { approved: true, step: 'later' }, PLACE, [])).toContain('too many');
+});
+
+test('an answer whose stored value is no hash is ignored', () => {
+  expect(receive(inbox, { approved: true, stored: '..note.txt' }, PLACE, [ITEM_0])).toBe('its "stored" is not a hash.');
+  expect(takeAnswers(inbox, [ITEM_0])).toEqual([]);
 });

@@ -57,13 +57,13 @@ const SIGNS: Partial<Record<DiffLine['kind'], string>> = { added: '+', removed: 
 /** Characters that would hide or reorder the code around them. */
 const UNSEEN = /([\p{Cf}\p{Zl}\p{Zp}]|[^\P{Cc}\t])/u;
 
-export function revealed(text: string): ReactNode {
+function revealed(text: string): ReactNode {
   const codeOf = (character: string): string => character.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0');
   return text.split(UNSEEN).map((part, at) => (at % 2 === 0 ? part : <mark key={at}>U+{codeOf(part)}</mark>));
 }
 
 /** Where as many lines are added as were just removed, each is taken for a rewrite of the one in its place. */
-export function counterpartsIn(lines: DiffLine[]): Map<DiffLine, DiffLine> {
+function counterpartsIn(lines: DiffLine[]): Map<DiffLine, DiffLine> {
   const changes = lines.filter(({ kind }) => kind !== 'note');
   const signs = changes.map(({ kind }) => SIGNS[kind] ?? ' ').join('');
   const counterparts = new Map<DiffLine, DiffLine>();
@@ -90,7 +90,7 @@ function partsOf(text: string, other: string): [string, string, string] {
   return [ours.slice(0, start).join(''), ours.slice(start, rest).join(''), ours.slice(rest).join('')];
 }
 
-export function Line({ line, counterpart = line }: { line: DiffLine; counterpart?: DiffLine }): ReactNode {
+function Line({ line, counterpart = line }: { line: DiffLine; counterpart?: DiffLine }): ReactNode {
   const { kind, before, after, text, traits, omitted } = line;
   const [start, own, end] = partsOf(text, counterpart.text);
   return (

@@ -101,7 +101,7 @@ export function RunView({ address, tab }: { address: string; tab: string }): Rea
 }
 
 /** The diff of the whole run, of one snapshot, or of one of its items. */
-export function Changes({ run: { address, live } }: { run: Run }): ReactNode {
+function Changes({ run: { address, live } }: { run: Run }): ReactNode {
   const [snapshot, item] = [useParam('snapshot'), useParam('item')];
   return (
     <Diff run={address} which={{ snapshot, item }} revision={snapshot ?? live.visits.length}>
@@ -128,7 +128,7 @@ export function Changes({ run: { address, live } }: { run: Run }): ReactNode {
 }
 
 /** The inputs and the manifest that a run was started with. */
-export function Definition({ run: { address, manifest } }: { run: Run }): ReactNode {
+function Definition({ run: { address, manifest } }: { run: Run }): ReactNode {
   const start = `${address}/snapshots/0`;
   const context = useGet<ContextPreview>(manifest ? start : null);
   if (!manifest) return <Empty icon="file" title="The run has not got as far as its first step" />;
