@@ -2,10 +2,10 @@
 import { CapstanError, messageOf } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
 import { ROOT_KEY, SETUP_KEY } from '../common/step-key.ts';
-import { outlineGraph, reachableSteps, type GraphOutline } from '../manifest/graph.ts';
+import { type GraphOutline, outlineGraph, reachableSteps } from '../manifest/graph.ts';
 import { resolveInputs } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
-import { rememberRun, type LoadedRun, type RunOrigin } from '../runs/origin.ts';
+import { type LoadedRun, rememberRun, type RunOrigin } from '../runs/origin.ts';
 import { checkReadiness } from '../runs/readiness.ts';
 import { registerRun } from '../runs/record.ts';
 import { repositoryRequests } from '../runs/repositories.ts';
@@ -15,15 +15,21 @@ import { Masker } from '../secrets/index.ts';
 import { originalList } from '../steps/for_each/resume.ts';
 import { compileOrThrow } from '../steps/index.ts';
 import { chooseEdge } from '../steps/session/conclude.ts';
-import { once, type ActivityContext } from '../steps/session/context.ts';
+import { type ActivityContext, once } from '../steps/session/context.ts';
 import { closing, failureFrom } from '../steps/session/lifecycle.ts';
 import { StepSession } from '../steps/session/session.ts';
 import type { Site } from '../steps/session/types.ts';
-import type { Hash } from '../store/blobs.ts';
-import type { Store } from '../store/index.ts';
-import type { ResumePoint, RunHeader, RunRecord } from '../store/runs.ts';
-import { contextOf, loadErrors } from '../store/snapshots.ts';
-import { putValue, type Value } from '../store/values.ts';
+import {
+  contextOf,
+  type Hash,
+  loadErrors,
+  putValue,
+  type ResumePoint,
+  type RunHeader,
+  type RunRecord,
+  type Store,
+  type Value,
+} from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { locateSource } from '../workspace/index.ts';
 

@@ -1,20 +1,19 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { CapstanError } from '../common/errors.ts';
-import type { Analysis, Module } from './analysis.ts';
+import type { Analysis, Module, Suggestion } from './analysis.ts';
 import { tally, unique } from './collections.ts';
 import { testLayout, testsByModule } from './coverage.ts';
 import type { Source } from './ecosystem.ts';
-import { ImportGraph } from './graph.ts';
+import { ImportGraph, leavesFirst, reversed } from './graph.ts';
 import { languageOf, MARKUP } from './languages.ts';
-import { listFiles, type GitCommand } from './listing.ts';
-import { leavesFirst, reversed } from './order.ts';
+import { type GitCommand, listFiles } from './listing.ts';
 import { overviewOf } from './overview.ts';
-import { pacer, type Pace } from './pace.ts';
+import { type Pace, pacer } from './pace.ts';
 import { isAuxiliary, ownFiles } from './roles.ts';
 import { readSources } from './sources.ts';
-import { suggestionsFor } from './suggestions.ts';
 import { Tree } from './tree.ts';
+import { abridged, counted } from './wording.ts';
 
 export interface AnalyzeOptions {
   /** Parsed files are remembered in `analysis/` below it. */
@@ -110,4 +109,45 @@ export async function analyzeFolder(folder: string, options: AnalyzeOptions): Pr
     ),
   };
   return { ...known, suggestions: suggestionsFor(known, sources) };
+}
+
+type Known = Omit<Analysis, 'suggestions'>;
+type Evidence = (analysis: Known, modules: readonly Source[]) => string | false;
+
+const have = (count: number): string => `${counted(count, 'module')} ${count === 1 ? 'has' : 'have'}`;
+
+const migration: Evidence = (_, modules) => {
+  const plain = modules.filter(({ language }) => language === 'JavaScript');
+  const typed = modules.filter(({ language }) => language === 'TypeScript').length;
+  if (plain.length > 0 && typed > 0)
+    return `${counted(plain.length, 'module')} in JavaScript beside ${typed} in TypeScript`;
+  const common = plain.filter(({ commonJs }) => commonJs).length;
+  return common > 0 && `${have(common)} CommonJS exports`;
+};
+
+/** Each recipe, and what speaks for it. The more telling evidence comes first. */
+const EVIDENCE: Record<string, Evidence> = {
+  'refactor-theme': ({ kind, languages }) =>
+    kind === 'Shopify theme' &&
+    `a Shopify theme of ${counted(languages.find(({ name }) => name === 'Liquid')!.files, 'Liquid file')}`,
+  'write-tests': ({ untested }) => untested.length > 0 && `${have(untested.length)} no test: ${abridged(untested, 3)}`,
+  document: ({ undocumented }) =>
+    undocumented.length > 0 &&
+    `${have(undocumented.length)} public names with no comment: ${abridged(undocumented, 3)}`,
+  migrate: migration,
+  'fix-tests': ({ commands, test_layout: { files } }) =>
+    files > 0 && commands.test !== null && `${counted(files, 'test file')} to keep passing under \`${commands.test}\``,
+  'fix-lint': ({ commands }) => commands.lint !== null && `there is a linter to satisfy: \`${commands.lint}\``,
+  'upgrade-dependency': ({ dependencies }) => {
+    const names = [...new Set(dependencies.map(({ name }) => name))];
+    return names.length > 0 && `${counted(names.length, 'dependency', 'dependencies')} declared: ${abridged(names, 3)}`;
+  },
+};
+
+function suggestionsFor(analysis: Known, sources: ReadonlyMap<string, Source>): Suggestion[] {
+  const modules = [...sources.values()].filter(({ path, role }) => role === 'module' && !isAuxiliary(path));
+  return Object.entries(EVIDENCE).flatMap(([recipe, find]) => {
+    const evidence = find(analysis, modules);
+    return evidence ? [{ recipe, evidence }] : [];
+  });
 }

@@ -3,8 +3,7 @@ import { CapstanError } from '../common/errors.ts';
 import type { Backend } from '../store/backend.ts';
 import { hashOf } from '../store/blobs.ts';
 import { readable } from '../store/documents.ts';
-import { queryTerms, rank } from './ranking.ts';
-import { termsOf } from './terms.ts';
+import { queryTerms, rank, termsOf } from './ranking.ts';
 
 const FORMAT = 1;
 const MAX_LENGTH = 2000;

@@ -1,7 +1,7 @@
 import type { Facts } from './ecosystem.ts';
 import type { Language } from './languages.ts';
+import { packTerms } from './ranking.ts';
 import { lineOf } from './syntax.ts';
-import { packTerms } from './terms.ts';
 
 type AstGrep = typeof import('@ast-grep/napi');
 

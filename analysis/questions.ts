@@ -5,9 +5,8 @@ import { nearest } from '../common/suggest.ts';
 import type { Codebase } from './codebase.ts';
 import { unique } from './collections.ts';
 import type { Definition, Source } from './ecosystem.ts';
-import { reversed } from './order.ts';
-import { queryTerms, rank, type Document } from './ranking.ts';
-import { countIn, termsOf } from './terms.ts';
+import { reversed } from './graph.ts';
+import { countIn, type Document, queryTerms, rank, termsOf } from './ranking.ts';
 import { abridged, clipped } from './wording.ts';
 
 const MAX_LINES = 40;

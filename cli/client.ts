@@ -1,4 +1,6 @@
-import { Capstan, type ClientOptions } from '../client/index.ts';
+import type { Command } from 'commander';
+import { Capstan, type ClientOptions, readStartFiles, type StartOptions } from '../client/index.ts';
+import { inputOption } from './options.ts';
 import { screen } from './terminal/screen.ts';
 import { visible } from './terminal/text.ts';
 
@@ -10,4 +12,27 @@ export async function withClient<T>(use: (capstan: Capstan) => Promise<T>, optio
   } finally {
     await capstan.close();
   }
+}
+
+// What `run` and `schedule add` both take to start a manifest.
+
+export interface StartFlags {
+  input?: Record<string, string>;
+  values?: string;
+  overrides?: string;
+}
+
+export function addStartOptions(command: Command): Command {
+  return command
+    .argument('<file>', 'the manifest')
+    .addOption(inputOption())
+    .option('--values <file>', 'read inputs from YAML or JSON; -i beats them')
+    .option('--overrides <file>', 'lock the commands in this file to the run');
+}
+
+export async function startOptionsOf(manifest: string, flags: StartFlags): Promise<StartOptions> {
+  const { input: textInputs, values, overrides } = flags;
+  // Starting compiles the manifest anyway: it is done twice only when another file has to be read against it.
+  if (values === undefined && overrides === undefined) return { manifest, textInputs };
+  return { ...(await readStartFiles({ manifest, values, overrides })), textInputs };
 }

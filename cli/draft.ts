@@ -7,7 +7,7 @@ import { decodeText } from '../common/decode.ts';
 import { blameTempFolder, CapstanError, messageOf } from '../common/errors.ts';
 import type { Json } from '../common/json.ts';
 import { claimSignals } from './signals.ts';
-import { canAsk } from './terminal/ask.ts';
+import { canAsk } from './terminal/output.ts';
 
 function editorCommand(): string {
   const editor = process.env.VISUAL || process.env.EDITOR || (canAsk() && 'vi');

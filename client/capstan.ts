@@ -8,7 +8,7 @@ import { takeServerDown } from '../worker/presence.ts';
 import type { Diagnosis } from './admin/doctor.ts';
 import { prune } from './admin/prune.ts';
 import { type ClientOptions, Engine } from './engine.ts';
-import { graphOf } from './manifests/graph.ts';
+import { graphOf } from './manifests/read.ts';
 import { explainingDamage, originOf } from './read/integrity.ts';
 import { RunList } from './read/list.ts';
 import { listLogs, type LogFilter, streamLogs, type StreamOptions } from './read/logs.ts';

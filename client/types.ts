@@ -3,7 +3,8 @@ import type { Json, JsonObject } from '../common/json.ts';
 import type { ManifestSource } from '../manifest/plan.ts';
 import type { RunStatus } from '../runs/status.ts';
 import type { KindName } from '../steps/index.ts';
-import type { Failure, ResumePoint } from '../store/runs.ts';
+import type { ResumePoint } from '../store/index.ts';
+import type { Failure } from '../store/runs.ts';
 import type { Shortstat } from '../store/snapshots.ts';
 import type { Usage } from '../store/usage.ts';
 

@@ -1,6 +1,5 @@
 // What a run and its resumes remember of their one branch and pull request.
-import type { Backend } from '../store/backend.ts';
-import { readable, readDocument } from '../store/documents.ts';
+import { type Backend, readable, readDocument } from '../store/index.ts';
 import { pathSegment } from '../system/paths.ts';
 import { validBranchName } from '../workspace/index.ts';
 

@@ -1,7 +1,5 @@
 // Issues and comments that are made once, however often a crash repeats the call.
-import type { Backend } from '../store/backend.ts';
-import { hashOf } from '../store/blobs.ts';
-import { readDocument, runFolder } from '../store/documents.ts';
+import { type Backend, hashOf, readDocument, runFolder } from '../store/index.ts';
 import type { GitHub } from './connect.ts';
 import { createOnce } from './requests.ts';
 

@@ -1,8 +1,9 @@
-// Finding steps in a plan, at any depth.
 import { CapstanError } from '../common/errors.ts';
-import type { Json } from '../common/json.ts';
+import { isObject, type Json } from '../common/json.ts';
 import type { ScopeValue } from '../template/index.ts';
 import type { Plan, Step } from './plan.ts';
+
+// Finding steps in a plan, at any depth.
 
 /** The steps directly inside a step, and their manifest if it is another one. */
 export function childrenOf(step: Step): { steps: Step[]; plan?: Plan } {
@@ -30,3 +31,13 @@ export function stepAt(plan: Plan, address: readonly string[]): { step: Step; pl
 
 export const outputInTemplates = (step: Step, output: Json): ScopeValue =>
   step.spec.inTemplates?.(step, output) ?? output;
+
+/** Whether rendering could change the text. */
+export const isTemplate = (source: string): boolean => /\{[{%#]/.test(source);
+
+/** The strings in a value, at any depth. Keys are not templates. */
+export function templatesIn(value: Json): string[] {
+  if (typeof value === 'string') return [value];
+  if (Array.isArray(value)) return value.flatMap(templatesIn);
+  return isObject(value) ? Object.values(value).flatMap(templatesIn) : [];
+}

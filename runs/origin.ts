@@ -1,10 +1,7 @@
 import type { JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
 import type { ManifestSource, Plan } from '../manifest/plan.ts';
-import type { Hash } from '../store/blobs.ts';
-import { readable } from '../store/documents.ts';
-import type { Store } from '../store/index.ts';
-import { getValue, type Value } from '../store/values.ts';
+import { getValue, type Hash, readable, type Store, type Value } from '../store/index.ts';
 import type { PinnedRepository } from '../workspace/index.ts';
 
 /** What a run starts from: snapshot 0. */

@@ -3,12 +3,18 @@ import { type Abridged, restore } from '../common/abridged.ts';
 import type { JsonObject } from '../common/json.ts';
 import { visitOfKey } from '../common/step-key.ts';
 import type { Plan } from '../manifest/plan.ts';
-import { StoreError } from '../store/backend.ts';
-import { resultsFolder } from '../store/documents.ts';
-import type { Store } from '../store/index.ts';
-import type { ClosedStatus, FeedbackRequest, RunEnding, RunHeader, RunRecord } from '../store/runs.ts';
+import {
+  type ClosedStatus,
+  type FeedbackRequest,
+  putValue,
+  resultsFolder,
+  type RunEnding,
+  type RunHeader,
+  type RunRecord,
+  type Store,
+  StoreError,
+} from '../store/index.ts';
 import { totalOf } from '../store/usage.ts';
-import { putValue } from '../store/values.ts';
 import { withoutCredentials } from '../workspace/index.ts';
 
 export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom'> {

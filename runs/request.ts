@@ -3,8 +3,7 @@ import { isObject, type Json, type JsonObject } from '../common/json.ts';
 import { isHash } from '../common/protocol.ts';
 import { suggest } from '../common/suggest.ts';
 import type { ManifestSource } from '../manifest/plan.ts';
-import type { Blobs, Hash } from '../store/blobs.ts';
-import type { ResumePoint } from '../store/runs.ts';
+import type { Blobs, Hash, ResumePoint } from '../store/index.ts';
 
 /** The argument of the `runTask` workflow. */
 export interface RunRequest {

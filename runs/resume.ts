@@ -3,11 +3,8 @@ import { CapstanError } from '../common/errors.ts';
 import type { StepKey } from '../common/step-key.ts';
 import { describeDifference } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
-import type { Hash } from '../store/blobs.ts';
-import type { Store } from '../store/index.ts';
-import type { ResumePoint } from '../store/runs.ts';
-import type { Snapshot } from '../store/snapshots.ts';
-import { type LoadRun, type LoadedRun, type RunOrigin } from './origin.ts';
+import type { Hash, ResumePoint, Snapshot, Store } from '../store/index.ts';
+import type { LoadedRun, LoadRun, RunOrigin } from './origin.ts';
 
 export interface ResumeBase {
   old: LoadedRun;

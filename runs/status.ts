@@ -1,7 +1,7 @@
 // Where a run stands. The record has what its workflow knows; only this machine knows whether anything is moving it.
 import path from 'node:path';
 import { localQueue } from '../common/protocol.ts';
-import type { RunHeader, RunRecord } from '../store/runs.ts';
+import type { RunHeader, RunRecord } from '../store/index.ts';
 import { lockHolder } from '../system/lock.ts';
 import { type Environment, homeFolder, pathSegment } from '../system/paths.ts';
 

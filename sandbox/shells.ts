@@ -1,12 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { StringDecoder } from 'node:string_decoder';
 import { CapstanError } from '../common/errors.ts';
 import type { Sandbox } from '../manifest/plan.ts';
 import { Capture } from './capture.ts';
 import { requireWorking } from './check.ts';
 import { findProgram } from './files.ts';
 import type { Program } from './host/program.ts';
-import { followScript, stopOn } from './host/script.ts';
 import { Supervisor } from './host/supervisor.ts';
 import { interpreterOf } from './interpreter.ts';
 import { Jail } from './jail/index.ts';
@@ -153,4 +153,33 @@ function checkRequirement({ type }: Sandbox, required: ShellsOptions['requireSan
   throw new CapstanError(
     `This worker requires a sandbox (--require-sandbox), and this would run in ${type}. Set ${choices} at the top of the manifest, which also covers "setup" and the locked commands, and on any step that has its own.`,
   );
+}
+
+/** Stops a program when a signal fires, for as long as the program lives. */
+function stopOn(signal: AbortSignal, program: Program): void {
+  const stop = (): void => void program.stop();
+  if (signal.aborted) return stop();
+  signal.addEventListener('abort', stop);
+  void program.exited.then(() => signal.removeEventListener('abort', stop));
+}
+
+/** Follows a script's process to its end. */
+async function followScript(program: Program, capture: Capture): Promise<ScriptResult> {
+  const decoders = (['stdout', 'stderr'] as const).map((stream) => {
+    const decoder = new StringDecoder('utf8');
+    program[stream].on('data', (chunk: Buffer) => capture.add(decoder.write(chunk), stream, chunk.length));
+    return { stream, decoder };
+  });
+  stopOn(capture.signal, program);
+
+  const { exitCode, signal } = await program.ended;
+  capture.settle();
+  await program.exited;
+  await program.drain();
+  for (const { stream, decoder } of decoders) capture.add(decoder.end(), stream, 0);
+  if (signal) {
+    const hint = signal === 'SIGKILL' ? ' The machine may have run out of memory.' : '';
+    capture.fail(`The script was killed by the signal ${signal}.${hint}`);
+  }
+  return capture.result(exitCode);
 }

@@ -11,6 +11,21 @@ import { Runs } from './runs.ts';
 import { Snapshots } from './snapshots.ts';
 import { type Charge, UsageLedger } from './usage.ts';
 
+export { type Backend, StoreError } from './backend.ts';
+export { type Blobs, DamagedBlobError, type Hash, hashOf } from './blobs.ts';
+export { readable, readDocument, resultsFolder, runFolder } from './documents.ts';
+export { type ItemProgress, type ItemResult } from './items.ts';
+export {
+  type ClosedStatus,
+  type FeedbackRequest,
+  type ResumePoint,
+  type RunEnding,
+  type RunHeader,
+  type RunRecord,
+} from './runs.ts';
+export { contextOf, loadErrors, loadOutputs, type Snapshot } from './snapshots.ts';
+export { getValue, putValue, type Value } from './values.ts';
+
 /** All that runs leave behind, apart from their workflow histories. */
 export class Store {
   readonly blobs: Blobs;

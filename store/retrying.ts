@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Backend, type Entry, StoreError, type WriteOptions } from './backend.ts';
+import { type Backend, StoreError } from './backend.ts';
 
 /** How long a store may be down before work is given up. */
 export const STORE_RETRY_MS = 5 * 60_000;
@@ -13,84 +13,41 @@ export interface RetryOptions {
 }
 
 /** Waits out a store that is down, so that work which is done need not be done again for want of a place to put it. */
-export class RetryingBackend implements Backend {
-  readonly location: string;
-
-  constructor(
-    private readonly backend: Backend,
-    private readonly options: RetryOptions,
-  ) {
-    this.location = backend.location;
-  }
-
-  read(key: string): Promise<Buffer | undefined> {
-    return this.#retry(() => this.backend.read(key));
-  }
-
-  write(key: string, data: Uint8Array | string, options?: WriteOptions): Promise<boolean> {
-    return this.#retry(async (again) => {
-      if (await this.backend.write(key, data, options)) return true;
-      // The try that seemed to fail may be the one that wrote it.
-      return again && Buffer.from(data).equals((await this.backend.read(key)) ?? Buffer.alloc(0));
-    });
-  }
-
-  upload(key: string, file: string): Promise<void> {
-    return this.#retry(() => this.backend.upload(key, file));
-  }
-
-  download(key: string, file: string): Promise<boolean> {
-    return this.#retry(() => this.backend.download(key, file));
-  }
-
-  hash(key: string): Promise<string | undefined> {
-    return this.#retry(() => this.backend.hash(key));
-  }
-
-  touch(key: string): Promise<boolean> {
-    return this.#retry(() => this.backend.touch(key));
-  }
-
-  modifiedMs(key: string): Promise<number | undefined> {
-    return this.#retry(() => this.backend.modifiedMs(key));
-  }
-
-  names(folder: string): Promise<string[]> {
-    return this.#retry(() => this.backend.names(folder));
-  }
-
-  entries(folder: string): Promise<Entry[]> {
-    return this.#retry(() => this.backend.entries(folder));
-  }
-
-  remove(key: string): Promise<void> {
-    return this.#retry(() => this.backend.remove(key));
-  }
-
-  removeFolder(folder: string): Promise<void> {
-    return this.#retry(() => this.backend.removeFolder(folder));
-  }
-
-  append(key: string, data: Uint8Array): Promise<void> {
-    return this.#retry(() => this.backend.append(key, data));
-  }
-
-  readStream(key: string, offset: number, length: number): Promise<{ data: Buffer; size: number }> {
-    return this.#retry(() => this.backend.readStream(key, offset, length));
-  }
-
-  async #retry<T>(action: (again: boolean) => Promise<T>): Promise<T> {
+export function retrying(backend: Backend, options: RetryOptions): Backend {
+  async function retry<T>(action: (again: boolean) => Promise<T>): Promise<T> {
     const deadline = Date.now() + STORE_RETRY_MS;
     for (let tries = 0; ; tries++) {
       try {
         return await action(tries > 0);
       } catch (error) {
         if (!(error instanceof StoreError && error.transient)) throw error;
-        const signal = this.options.signal();
+        const signal = options.signal();
         if (!signal || signal.aborted || Date.now() > deadline) throw error;
-        if (tries === 0) this.options.onOutage(error);
+        if (tries === 0) options.onOutage(error);
         await sleep(Math.min(100 * 2 ** tries, LONGEST_PAUSE_MS), undefined, { signal }).catch(() => {});
       }
     }
   }
+
+  return {
+    location: backend.location,
+    read: (...args) => retry(() => backend.read(...args)),
+    write: (key, data, how) =>
+      retry(async (again) => {
+        if (await backend.write(key, data, how)) return true;
+        // The try that seemed to fail may be the one that wrote it.
+        return again && Buffer.from(data).equals((await backend.read(key)) ?? Buffer.alloc(0));
+      }),
+    upload: (...args) => retry(() => backend.upload(...args)),
+    download: (...args) => retry(() => backend.download(...args)),
+    hash: (...args) => retry(() => backend.hash(...args)),
+    touch: (...args) => retry(() => backend.touch(...args)),
+    modifiedMs: (...args) => retry(() => backend.modifiedMs(...args)),
+    names: (...args) => retry(() => backend.names(...args)),
+    entries: (...args) => retry(() => backend.entries(...args)),
+    remove: (...args) => retry(() => backend.remove(...args)),
+    removeFolder: (...args) => retry(() => backend.removeFolder(...args)),
+    append: (...args) => retry(() => backend.append(...args)),
+    readStream: (...args) => retry(() => backend.readStream(...args)),
+  };
 }

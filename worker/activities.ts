@@ -1,14 +1,16 @@
-// Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isGrpcServiceError } from '@temporalio/client';
 import { ACTIVITIES, type ActivityName, type Reply, type WorkerAddress } from '../activities/index.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
-import { FAULT_TYPES } from '../common/protocol.ts';
+import { DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
 import type { ActivityContext, Delivery, Services } from '../steps/session/context.ts';
-import { StoreError } from '../store/backend.ts';
+import { StoreError } from '../store/index.ts';
 import { WorkspaceLostError } from '../workspace/index.ts';
-import { Lease } from './lease.ts';
 import type { WorkerLog } from './runtime.ts';
 import { type Admit, Draining } from './slots.ts';
+
+// Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
 
 /** A cancel reaches an activity only in answer to a heartbeat. */
 export const HEARTBEAT_INTERVAL_MS = 500;
@@ -93,4 +95,47 @@ function bind(
 export function bindActivities(binding: Binding, activities = ACTIVITIES): object {
   const names = Object.keys(activities) as ActivityName[];
   return Object.fromEntries(names.map((name) => [name, bind(name, activities[name], binding)]));
+}
+
+const NOT_FOUND = 5;
+const ANSWER_MS = 5000;
+const PAUSE_MS = 500;
+
+/**
+ * An attempt's right to start something that cannot be undone. A worker that was frozen or cut off hears that it was
+ * given up on only after its next heartbeat, by when it would have started a script that its successor has finished.
+ */
+class Lease {
+  readonly #stop = new AbortController();
+  /** Fires on a cancel, when the worker stops, and when the attempt turns out to have been given up. */
+  readonly signal: AbortSignal = this.#stop.signal;
+  /** Temporal gives an attempt up no sooner than one heartbeat time-out after this. */
+  #heldAt: number;
+
+  constructor(private readonly temporal: Context) {
+    const { cancellationSignal: cancelled, info } = temporal;
+    this.#heldAt = Math.min(Date.now(), info.currentAttemptScheduledTimestampMs);
+    if (cancelled.aborted) this.#stop.abort(cancelled.reason);
+    else cancelled.addEventListener('abort', () => this.#stop.abort(cancelled.reason));
+  }
+
+  /** Throws if the attempt was given up. Asks the server only if that could be so, and then waits until it answers. */
+  async confirm(): Promise<void> {
+    const { heartbeatTimeoutMs = DEFAULT_HEARTBEAT_MS } = this.temporal.info;
+    while (!this.signal.aborted && Date.now() - this.#heldAt > heartbeatTimeoutMs / 2) await this.#renew();
+    this.signal.throwIfAborted();
+  }
+
+  async #renew(): Promise<void> {
+    const { client, info } = this.temporal;
+    const askedAt = Date.now();
+    const request = { namespace: client.options.namespace, taskToken: info.taskToken };
+    try {
+      await client.withDeadline(askedAt + ANSWER_MS, () => client.workflowService.recordActivityTaskHeartbeat(request));
+      this.#heldAt = askedAt;
+    } catch (error) {
+      if (isGrpcServiceError(error) && Number(error.code) === NOT_FOUND) this.#stop.abort(error);
+      await sleep(PAUSE_MS, undefined, { signal: this.signal }).catch(() => {});
+    }
+  }
 }

@@ -4,10 +4,9 @@ import { runLoader } from '../runs/origin.ts';
 import { workspacesFor } from '../runs/workspaces.ts';
 import { Shells, type VirtualCommand } from '../sandbox/index.ts';
 import { compileOrThrow } from '../steps/index.ts';
-import type { Count, CounterName, Services } from '../steps/session/context.ts';
-import type { CustomTool } from '../steps/session/custom-tool.ts';
+import type { Count, CounterName, CustomTool, Services } from '../steps/session/context.ts';
 import { Store } from '../store/index.ts';
-import { RetryingBackend } from '../store/retrying.ts';
+import { retrying } from '../store/retrying.ts';
 import type { Charge } from '../store/usage.ts';
 import { type Environment, homeFolder, privateFolder } from '../system/paths.ts';
 import type { WorkerLog } from './runtime.ts';
@@ -26,7 +25,7 @@ export interface Extensions {
 /** Activities wait for a store that is down, until they are stopped. */
 function retryingStore({ backend }: Store, log?: WorkerLog): Store {
   return new Store(
-    new RetryingBackend(backend, {
+    retrying(backend, {
       signal: () => activities.getStore()?.cancellationSignal,
       onOutage({ message }) {
         count('store_waits');

@@ -3,7 +3,7 @@ import { isObject } from '../common/json.ts';
 import { isHash } from '../common/protocol.ts';
 import { stepsInKey } from '../common/step-key.ts';
 import type { Answer, SignalPlace } from '../steps/feedback/answers.ts';
-import type { FeedbackRequest } from '../store/runs.ts';
+import type { FeedbackRequest } from '../store/index.ts';
 
 /** Plain data, so that it carries across continue-as-new. */
 export interface Inbox {

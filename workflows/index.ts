@@ -1,5 +1,5 @@
 // Every workflow type, by the name that histories know it by.
 export { runAgent } from './kinds/conversation.ts';
 export { runForEach } from './kinds/for-each/index.ts';
-export { runTask } from './run-task.ts';
+export { runTask } from './run.ts';
 export { runSubtask } from './kinds/task.ts';

@@ -2,9 +2,9 @@
 import type { OpenedRun } from '../activities/open-run.ts';
 import type { Json } from '../common/json.ts';
 import type { StepResult } from '../steps/session/types.ts';
-import type { Failure, FeedbackRequest, ResumePoint, RunRecord } from '../store/runs.ts';
+import type { FeedbackRequest, ResumePoint, RunRecord, Value } from '../store/index.ts';
+import type { Failure } from '../store/runs.ts';
 import type { Usage } from '../store/usage.ts';
-import type { Value } from '../store/values.ts';
 
 /**
  * What the summary is made from. Plain data, so that it carries across continue-as-new. It has lists in place of maps,

@@ -10,7 +10,7 @@ import { abridge, type Abridged, restore } from '../common/abridged.ts';
 import { FEEDBACK_SIGNAL } from '../common/protocol.ts';
 import { compareKeys } from '../common/step-key.ts';
 import type { Answer } from '../steps/feedback/answers.ts';
-import type { FeedbackRequest } from '../store/runs.ts';
+import type { FeedbackRequest } from '../store/index.ts';
 
 interface Report {
   child: string;

@@ -2,7 +2,8 @@
 import { commandKey, stepKey, type StepKey } from '../common/step-key.ts';
 import { type GraphOutline, type Position, transition, visitLimit } from '../manifest/graph.ts';
 import type { Site, StepResult } from '../steps/session/types.ts';
-import type { Failure, RunRecord } from '../store/runs.ts';
+import type { RunRecord } from '../store/index.ts';
+import type { Failure } from '../store/runs.ts';
 import { historyIsLong, historyLimit, type Lane } from './lane.ts';
 import { runStep } from './step.ts';
 

@@ -1,10 +1,9 @@
 import { readRepositoryList } from '../../client/index.ts';
-import { withClient } from '../client.ts';
+import { addStartOptions, type StartFlags, startOptionsOf, withClient } from '../client.ts';
 import type { Definition } from '../definition.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
 import { followMany } from '../follow/many.ts';
 import { integerFrom, type JsonFlag, jsonOption, repository, runArgument } from '../options.ts';
-import { addStartOptions, type StartFlags, startOptionsOf } from '../start-options.ts';
 import { report } from '../terminal/output.ts';
 import { summaryView } from '../views/summary.ts';
 

@@ -1,9 +1,8 @@
 import { Option } from 'commander';
 import type { Capstan, ScheduleListing } from '../../client/index.ts';
-import { withClient } from '../client.ts';
+import { addStartOptions, type StartFlags, startOptionsOf, withClient } from '../client.ts';
 import { type Definition, install } from '../definition.ts';
 import { duration, type JsonFlag, jsonOption, repository } from '../options.ts';
-import { addStartOptions, type StartFlags, startOptionsOf } from '../start-options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';

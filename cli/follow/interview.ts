@@ -1,6 +1,6 @@
 import type { Capstan, RunProgress } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
-import { say } from '../terminal/ask.ts';
+import { say } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { Question } from './question.ts';
 

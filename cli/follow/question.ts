@@ -2,7 +2,7 @@ import type { Capstan, WaitingRequest } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { Draft } from '../draft.ts';
-import { ask, say } from '../terminal/ask.ts';
+import { ask, say } from '../terminal/output.ts';
 import { errorStyle as style } from '../terminal/style.ts';
 import { indent, visible } from '../terminal/text.ts';
 import { patchView } from '../views/patch.ts';

@@ -1,6 +1,6 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import type { StoredRun } from '../../runs/status.ts';
-import { runFolder } from '../../store/documents.ts';
+import { runFolder } from '../../store/index.ts';
 import { removeUnlessReused, unreferencedBlobs } from '../../store/sweep.ts';
 import { homeFolder } from '../../system/paths.ts';
 import { DEFAULT_KEEP_MS, pruneCaches, spentWorkspaces } from '../../worker/clean-up.ts';

@@ -4,14 +4,13 @@ import { parseDocument } from 'yaml';
 import { listFiles } from '../../analysis/listing.ts';
 import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
-import { type Input, type ManifestSource, type Problem } from '../../manifest/index.ts';
+import type { Input, ManifestSource, Problem } from '../../manifest/index.ts';
 import { compile, KIND_NAMES } from '../../steps/index.ts';
 import { isUrl, locateSource } from '../../workspace/index.ts';
 import type { ClientOptions } from '../engine.ts';
 import type { Graph } from '../types.ts';
-import { graphOf } from './graph.ts';
-import { isManifestName, ManifestFiles, type ManifestFile } from './manifest-files.ts';
-import { withTaskFiles } from './read.ts';
+import { isManifestName, type ManifestFile, ManifestFiles } from './manifest-files.ts';
+import { graphOf, withTaskFiles } from './read.ts';
 
 export { FileChangedError, type ManifestFile } from './manifest-files.ts';
 

@@ -1,4 +1,3 @@
-// Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
 import { isUtf8 } from 'node:buffer';
 import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
@@ -8,8 +7,11 @@ import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../../manifest/index.ts';
 import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../../manifest/limits.ts';
-import { compile, parseOverrides } from '../../steps/index.ts';
+import { compile, type KindName, parseOverrides } from '../../steps/index.ts';
 import { taskKeysIn } from '../../steps/task/files.ts';
+import type { Graph } from '../types.ts';
+
+// Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
 
 export { formatProblem, type ManifestSource } from '../../manifest/index.ts';
 export { compileOrThrow } from '../../steps/index.ts';
@@ -164,4 +166,16 @@ function isJsonString(text: string): boolean {
   } catch {
     return false;
   }
+}
+
+export function graphOf({ startsWith, steps, routes }: Plan): Graph {
+  const edges = routes.flatMap(({ conditions, success, failure }, place) => {
+    const all = [...conditions, { on: 'success', to: success }, { on: 'failure', to: failure }];
+    return all.flatMap(({ on, to }) => (to === null ? [] : [{ from: steps[place]!.id, to, on }]));
+  });
+  return {
+    starts_with: startsWith,
+    steps: steps.map(({ id, name, kind }) => ({ id, name, kind: kind as KindName })),
+    edges,
+  };
 }

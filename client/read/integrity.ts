@@ -3,8 +3,7 @@ import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { readOrigin, type RunOrigin } from '../../runs/origin.ts';
 import type { StoredRun } from '../../runs/status.ts';
-import { DamagedBlobError, type Hash } from '../../store/blobs.ts';
-import type { Value } from '../../store/values.ts';
+import { DamagedBlobError, type Hash, type Value } from '../../store/index.ts';
 import type { Engine } from '../engine.ts';
 
 const blobIn = (value: Value | null): Hash[] => (value && 'blob' in value ? [value.blob] : []);

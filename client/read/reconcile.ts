@@ -3,7 +3,7 @@ import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { abandonRecord } from '../../runs/record.ts';
 import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
-import type { RunRecord } from '../../store/runs.ts';
+import type { RunRecord } from '../../store/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
 

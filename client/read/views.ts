@@ -4,12 +4,17 @@ import type { Json, JsonObject } from '../../common/json.ts';
 import { type StepKey, stepsInKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
-import type { Hash } from '../../store/blobs.ts';
-import type { Store } from '../../store/index.ts';
-import type { FeedbackRequest } from '../../store/runs.ts';
-import { contextOf, loadErrors, loadOutputs, type Snapshot } from '../../store/snapshots.ts';
+import {
+  contextOf,
+  type FeedbackRequest,
+  getValue,
+  type Hash,
+  loadErrors,
+  loadOutputs,
+  type Snapshot,
+  type Store,
+} from '../../store/index.ts';
 import { totalOf, type Usage } from '../../store/usage.ts';
-import { getValue } from '../../store/values.ts';
 import { findServer, workflowUrl } from '../../worker/server/index.ts';
 import type { Engine } from '../engine.ts';
 import type {

@@ -10,7 +10,7 @@ import { registerRun } from '../../runs/record.ts';
 import type { RunRequest } from '../../runs/request.ts';
 import { Masker } from '../../secrets/index.ts';
 import { compile } from '../../steps/index.ts';
-import type { RunHeader } from '../../store/runs.ts';
+import type { RunHeader } from '../../store/index.ts';
 import { usesCluster } from '../../worker/server/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import { locateSource } from '../../workspace/index.ts';

@@ -1,14 +1,14 @@
 // A file of webhook triggers, checked as a manifest is: every problem at once, each with its place.
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
-import { own, type JsonObject } from '../../common/json.ts';
+import { type JsonObject, own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import { key, record, required } from '../../manifest/format/record.ts';
 import { anyMap, choice, list, matching, oneOrMore, read, text, type ValueOf } from '../../manifest/format/shapes.ts';
 import { ManifestError, type ManifestSource, type Plan, type Template } from '../../manifest/index.ts';
 import { isError, SourceFile } from '../../manifest/problems.ts';
-import { isTemplate } from '../../manifest/templates.ts';
-import { locator, scalarsIn, type Node, type ScalarNode } from '../../manifest/yaml/nodes.ts';
+import { isTemplate } from '../../manifest/steps.ts';
+import { locator, type Node, type ScalarNode, scalarsIn } from '../../manifest/yaml/nodes.ts';
 import { parseYaml } from '../../manifest/yaml/parse.ts';
 import { compileOrThrow } from '../../steps/index.ts';
 import { inputsFor } from '../../steps/task/spec.ts';
@@ -16,7 +16,7 @@ import { analyze } from '../../template/index.ts';
 import { locateSource } from '../../workspace/index.ts';
 import type { Engine } from '../engine.ts';
 import { readDataText, readManifest } from '../manifests/read.ts';
-import { SOURCES, type SourceName } from './trigger-sources.ts';
+import { type SourceName, SOURCES } from './trigger-sources.ts';
 
 export interface Trigger {
   name: string;

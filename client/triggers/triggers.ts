@@ -4,13 +4,13 @@ import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { SHARED_QUEUE } from '../../common/protocol.ts';
 import { convert } from '../../manifest/input-types.ts';
 import { Masker } from '../../secrets/index.ts';
-import { StoreError } from '../../store/backend.ts';
+import { StoreError } from '../../store/index.ts';
 import { render, renderCondition, renderValue, TemplateError } from '../../template/index.ts';
 import { locateSource } from '../../workspace/index.ts';
 import type { Engine } from '../engine.ts';
-import { launchOnce, NO_WORKER, prepareLaunch, type Launch } from '../runs/start.ts';
+import { type Launch, launchOnce, NO_WORKER, prepareLaunch } from '../runs/start.ts';
 import { readTriggers, type Trigger } from './trigger-file.ts';
-import { payloadOf, sha256, SOURCES, type Delivery } from './trigger-sources.ts';
+import { type Delivery, payloadOf, sha256, SOURCES } from './trigger-sources.ts';
 
 export type { Delivery };
 

@@ -3,7 +3,7 @@ import type { EDGE, MANIFEST } from '../format/manifest.ts';
 import type { ValueOf } from '../format/shapes.ts';
 import { reachable } from '../graph.ts';
 import type { Plan, Routes } from '../plan.ts';
-import { isTemplate } from '../templates.ts';
+import { isTemplate } from '../steps.ts';
 import { child, type ScalarNode } from '../yaml/nodes.ts';
 import type { Context } from './context.ts';
 

@@ -5,7 +5,7 @@ import { convert, faultOf, typeOf, valueFor } from '../input-types.ts';
 import type { Input } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
 import { inOrderOfDefaults } from '../resolve-inputs.ts';
-import { isTemplate, templatesIn } from '../templates.ts';
+import { isTemplate, templatesIn } from '../steps.ts';
 import { checkNumbers, isNull, type Node, toJson } from '../yaml/nodes.ts';
 import type { Context } from './context.ts';
 

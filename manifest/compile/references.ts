@@ -3,7 +3,7 @@ import { nearest, suggest } from '../../common/suggest.ts';
 import { analyze, GLOBALS, scriptInterpreter } from '../../template/index.ts';
 import type { Template } from '../plan.ts';
 import type { SourceFile } from '../problems.ts';
-import { isTemplate } from '../templates.ts';
+import { isTemplate } from '../steps.ts';
 import { locator, type Node, type ScalarNode, scalarsIn } from '../yaml/nodes.ts';
 
 type Analysis = ReturnType<typeof analyze>;

@@ -6,7 +6,7 @@ import type { ValueOf } from '../format/shapes.ts';
 import { notARule, parseNetworkRule } from '../network-rule.ts';
 import type { Sandbox, Template } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
-import { isTemplate } from '../templates.ts';
+import { isTemplate } from '../steps.ts';
 import type { ScalarNode } from '../yaml/nodes.ts';
 import type { Context, Inherited } from './context.ts';
 

@@ -4,7 +4,7 @@ import { own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import type { JsonSchema } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
-import { isTemplate } from '../templates.ts';
+import { isTemplate } from '../steps.ts';
 import { isNull, type MapNode, type Node, type ScalarNode } from '../yaml/nodes.ts';
 import { QUOTE_IT } from '../yaml/syntax-errors.ts';
 

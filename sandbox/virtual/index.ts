@@ -1,6 +1,7 @@
 import path from 'node:path';
 import * as messages from './messages.ts';
 import { shellWord } from '../../common/shell-word.ts';
+import { readable } from '../../store/documents.ts';
 import type { Capture } from '../capture.ts';
 import { requireWorking } from '../check.ts';
 import type { Supervisor } from '../host/supervisor.ts';
@@ -14,7 +15,6 @@ import type { Gateway } from './gateway.ts';
 import { Interpreter, type JobHooks } from './interpreter.ts';
 import { type Finished, type Job, OUTPUT_BYTES } from './protocol.ts';
 import { respellForBashkit } from './respell.ts';
-import { decodeState, encodeState } from './state.ts';
 import { UnreadableScript } from './words.ts';
 
 const MIB = 1024 * 1024;
@@ -120,4 +120,28 @@ export class VirtualShells {
       else await interpreter.stop();
     }
   }
+}
+
+/** A shell between two calls. */
+export interface SavedShell {
+  /** Bashkit's snapshot, in base64: variables, functions and the files outside the repositories. */
+  snapshot: string;
+  cwd: string;
+}
+
+interface Stored extends SavedShell {
+  format: 1;
+  /** Where the workspace was. After a crash it can be somewhere else. */
+  workspace: string;
+}
+
+function encodeState(saved: SavedShell, workspace: string): Uint8Array {
+  return Buffer.from(JSON.stringify({ format: 1, workspace, ...saved } satisfies Stored));
+}
+
+function decodeState(state: Uint8Array, workspace: string): SavedShell {
+  const stored = readable(JSON.parse(Buffer.from(state).toString()) as Stored, 1, 'virtual shell');
+  const moved = `${stored.cwd}/`.startsWith(`${stored.workspace}/`);
+  const cwd = moved ? path.join(workspace, stored.cwd.slice(stored.workspace.length)) : stored.cwd;
+  return { snapshot: stored.snapshot, cwd };
 }

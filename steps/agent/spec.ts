@@ -2,7 +2,7 @@ import type { JsonObject } from '../../common/json.ts';
 import { nearest, suggest } from '../../common/suggest.ts';
 import { commandWords } from '../../manifest/compile/command-words.ts';
 import { modelOf } from '../../manifest/compile/settings.ts';
-import { record, type Fields } from '../../manifest/format/record.ts';
+import { type Fields, record } from '../../manifest/format/record.ts';
 import {
   anyMap,
   choice,
@@ -17,22 +17,22 @@ import {
 } from '../../manifest/format/shapes.ts';
 import {
   compileKeys,
+  type Context,
   defineKind,
   field,
   hint,
   key,
   required,
+  type StepOf,
   template,
   userSchema,
-  withDefault,
-  type Context,
-  type StepOf,
   type ValuesOf,
+  withDefault,
 } from '../../manifest/kind.ts';
 import type { StepSettings } from '../../manifest/plan.ts';
-import { isTemplate } from '../../manifest/templates.ts';
+import { isTemplate } from '../../manifest/steps.ts';
 import { TOOL_NAMES, TOOLBOXES, type ToolboxName } from '../../manifest/toolboxes.ts';
-import { toObject, type ScalarNode } from '../../manifest/yaml/nodes.ts';
+import { type ScalarNode, toObject } from '../../manifest/yaml/nodes.ts';
 import { withAliases } from '../../template/index.ts';
 
 /** By `extends`. A `pull_request` agent also gets `create_or_update_pull_request`. */

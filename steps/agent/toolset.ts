@@ -1,11 +1,11 @@
 // Which tools an agent has: built-in ones, the worker's own, the locked commands, and those of MCP servers.
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import { isObject, own, type JsonObject } from '../../common/json.ts';
+import { isObject, type JsonObject, own } from '../../common/json.ts';
 import { checkValue } from '../../manifest/check-value.ts';
 import type { JsonSchema, LockedCommand } from '../../manifest/plan.ts';
 import { TOOL_NAMES, TOOLBOXES } from '../../manifest/toolboxes.ts';
 import { renderScript } from '../../template/index.ts';
-import type { CustomTool } from '../session/custom-tool.ts';
+import type { CustomTool } from '../session/context.ts';
 import { mcpTools } from './mcp-tools.ts';
 import type { AgentSession } from './session.ts';
 import { runForAgent } from './shell.ts';

@@ -3,7 +3,7 @@ import type { Client } from '@temporalio/client';
 import { CapstanError } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { FEEDBACK_SIGNAL } from '../../common/protocol.ts';
-import type { Hash } from '../../store/blobs.ts';
+import type { Hash } from '../../store/index.ts';
 
 /** Where a signal stands in a run's histories: the execution that got it, and which of its `feedback` signals it is, from 0. */
 export interface SignalPlace {

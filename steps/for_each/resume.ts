@@ -3,8 +3,7 @@ import { isKind } from '../../manifest/kind.ts';
 import type { Plan } from '../../manifest/plan.ts';
 import type { LoadedRun, RunOrigin } from '../../runs/origin.ts';
 import type { ResumeBase } from '../../runs/resume.ts';
-import type { Store } from '../../store/index.ts';
-import type { Snapshot } from '../../store/snapshots.ts';
+import type { Snapshot, Store } from '../../store/index.ts';
 import { forEach } from './spec.ts';
 
 /** Whether a run's inherited list is still to be used: neither its loop nor a step that the run inherited has run since. */

@@ -1,9 +1,8 @@
 // The end of a visit: its snapshot, and the template edge that it takes.
 import type { Json } from '../../common/json.ts';
 import { allSteps, signatures } from '../../manifest/index.ts';
-import type { Hash } from '../../store/blobs.ts';
+import { getValue, type Hash, putValue, type Value } from '../../store/index.ts';
 import { totalOf } from '../../store/usage.ts';
-import { getValue, putValue, type Value } from '../../store/values.ts';
 import { renderCondition, TemplateError } from '../../template/index.ts';
 import type { StepSession } from './session.ts';
 import type { Conclusion, StepResult } from './types.ts';

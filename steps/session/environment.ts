@@ -5,7 +5,7 @@ import { attemptInKey } from '../../common/step-key.ts';
 import type { Step } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
 import { stepEnvironment } from '../../sandbox/index.ts';
-import { hashOf } from '../../store/blobs.ts';
+import { hashOf } from '../../store/index.ts';
 import { writeAtomic } from '../../system/atomic-write.ts';
 import { packageFile } from '../../system/paths.ts';
 import { render, type Scope } from '../../template/index.ts';

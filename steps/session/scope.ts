@@ -1,14 +1,11 @@
 // The globals that templates see, loaded from the store only as far as the templates name them.
-import { type Json, type JsonObject } from '../../common/json.ts';
+import type { Json, JsonObject } from '../../common/json.ts';
 import { Lru } from '../../common/lru.ts';
 import { outputInTemplates, stepAt } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
-import type { Hash } from '../../store/blobs.ts';
-import type { Store } from '../../store/index.ts';
-import { contextOf, loadErrors } from '../../store/snapshots.ts';
-import { getValue } from '../../store/values.ts';
-import { analyze, withAliases, type Scope, type ScopeValue } from '../../template/index.ts';
+import { contextOf, getValue, type Hash, loadErrors, type Store } from '../../store/index.ts';
+import { analyze, type Scope, type ScopeValue, withAliases } from '../../template/index.ts';
 import type { Workspace } from '../../workspace/index.ts';
 import type { Frame, Loop } from './types.ts';
 

@@ -1,9 +1,7 @@
 // What workflows and step activities say to each other. All of it is small: the bulk stays in the store.
 import type { StepKey } from '../../common/step-key.ts';
-import type { Hash } from '../../store/blobs.ts';
-import type { RunRecord } from '../../store/runs.ts';
+import type { Hash, RunRecord, Value } from '../../store/index.ts';
 import type { Usage } from '../../store/usage.ts';
-import type { Value } from '../../store/values.ts';
 
 export interface RunRef {
   id: string;

@@ -1,7 +1,7 @@
 // The manifests that `task` steps name, and the keys that they have in `ManifestSource.files`.
 import { fileKey } from '../../manifest/compile/index.ts';
 import { SourceFile } from '../../manifest/problems.ts';
-import { isTemplate } from '../../manifest/templates.ts';
+import { isTemplate } from '../../manifest/steps.ts';
 import { child, type Node } from '../../manifest/yaml/nodes.ts';
 import { parseYaml } from '../../manifest/yaml/parse.ts';
 

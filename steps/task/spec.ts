@@ -4,10 +4,9 @@ import type { Caller } from '../../manifest/compile/context.ts';
 import { record } from '../../manifest/format/record.ts';
 import { anyMap, text, type ValueOf } from '../../manifest/format/shapes.ts';
 import { convert, faultOf, valueFor } from '../../manifest/input-types.ts';
-import { defineKind, field, key, required, type Context, type StepOf } from '../../manifest/kind.ts';
+import { type Context, defineKind, field, key, required, type StepOf } from '../../manifest/kind.ts';
 import type { Input, Plan, Template } from '../../manifest/plan.ts';
-import { outputInTemplates } from '../../manifest/steps.ts';
-import { isTemplate, templatesIn } from '../../manifest/templates.ts';
+import { isTemplate, outputInTemplates, templatesIn } from '../../manifest/steps.ts';
 
 const KEYS = {
   file: required(text, "The other manifest's path from this one's folder."),

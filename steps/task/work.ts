@@ -1,13 +1,11 @@
 import type { JsonObject } from '../../common/json.ts';
-import { outlineGraph, type GraphOutline } from '../../manifest/graph.ts';
+import { type GraphOutline, outlineGraph } from '../../manifest/graph.ts';
 import { resolveInputs } from '../../manifest/index.ts';
-import type { Hash } from '../../store/blobs.ts';
+import { contextOf, type Hash, loadOutputs, putValue, type Value } from '../../store/index.ts';
 import type { Failure } from '../../store/runs.ts';
-import { contextOf, loadOutputs } from '../../store/snapshots.ts';
-import { putValue, type Value } from '../../store/values.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { beginStep, storeResult, withSession } from '../session/lifecycle.ts';
-import { succeeded, type Outcome } from '../session/outcome.ts';
+import { type Outcome, succeeded } from '../session/outcome.ts';
 import type { StepCall, StepResult } from '../session/types.ts';
 import type { TaskStep } from './spec.ts';
 

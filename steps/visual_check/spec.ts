@@ -1,9 +1,9 @@
 import type { Json, JsonObject } from '../../common/json.ts';
 import { exactlyOne, key, record, required } from '../../manifest/format/record.ts';
-import { anyMap, count, either, list, scalar, text, type Shape, type ValueOf } from '../../manifest/format/shapes.ts';
-import { defineKind, field, type Context, type StepOf } from '../../manifest/kind.ts';
-import { isTemplate } from '../../manifest/templates.ts';
-import { child, toJson, type Node, type ScalarNode } from '../../manifest/yaml/nodes.ts';
+import { anyMap, count, either, list, scalar, type Shape, text, type ValueOf } from '../../manifest/format/shapes.ts';
+import { type Context, defineKind, field, type StepOf } from '../../manifest/kind.ts';
+import { isTemplate } from '../../manifest/steps.ts';
+import { child, type Node, type ScalarNode, toJson } from '../../manifest/yaml/nodes.ts';
 
 /** A value that `test` accepts, or a template that gives one when the step runs. */
 function checked(expects: string, type: string, test: (value: unknown) => boolean): Shape<true> {

@@ -10,8 +10,7 @@ import { describe, isFields, member, plain, type Value } from '../values.ts';
 import { type Arguments, expectKind, type Filter, filterOn } from './arguments.ts';
 import { ARRAY_FILTERS } from './arrays.ts';
 import { date } from './date.ts';
-import { format } from './format.ts';
-import { NUMBER_FILTERS } from './numbers.ts';
+import { format, NUMBER_FILTERS } from './numbers.ts';
 import { ESCAPING_FILTERS, STRING_FILTERS } from './strings.ts';
 
 function length(input: Value): number {

@@ -10,12 +10,11 @@ import { isLoopback } from '../../common/loopback.ts';
 import { type Access, checkSender, isWildcard, requireToken, securityHeaders } from './guard.ts';
 import { Hosting } from './hosting.ts';
 import { loadPage, type Page, pageRoutes } from './page.ts';
+import type { Services } from './requests.ts';
 import { actionRoutes } from './routes/actions.ts';
 import { catalogRoutes } from './routes/catalog.ts';
-import { diffRoutes } from './routes/diffs.ts';
 import { logRoutes } from './routes/logs.ts';
-import { runRoutes } from './routes/runs.ts';
-import type { Services } from './services.ts';
+import { diffRoutes, runRoutes } from './routes/runs.ts';
 
 // Serves the web app until it is closed.
 

@@ -1,6 +1,8 @@
-// Reading requests, and sending files.
 import type { Context } from 'hono';
-import { CapstanError, checkValue, type JsonObject } from '../../client/index.ts';
+import { type Capstan, CapstanError, type Catalog, checkValue, type JsonObject } from '../../client/index.ts';
+import type { Hosting } from './hosting.ts';
+
+// Reading requests, and sending files.
 
 export const TEXT = { type: 'string' };
 export const TEXT_BY_NAME = { type: 'object', additionalProperties: TEXT };
@@ -32,4 +34,12 @@ export function requiredText(c: Context, name: string): string {
 export function download(content: string | Buffer | ReadableStream): Response {
   const headers = { 'Content-Type': 'application/octet-stream', 'Content-Disposition': 'attachment' };
   return new Response(content as ConstructorParameters<typeof Response>[0], { headers });
+}
+
+/** What the routes work with. */
+export interface Services {
+  capstan: Capstan;
+  catalog: Catalog;
+  hosting: Hosting;
+  onNotice: (line: string) => void;
 }

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { unzipSync } from 'fflate';
 import { codeOf, messageOf } from '../../common/errors.ts';
-import { hashOf } from '../../store/blobs.ts';
+import { hashOf } from '../../store/index.ts';
 import { outboundFetch } from '../../system/outbound.ts';
 import type { Environment } from '../../system/paths.ts';
 

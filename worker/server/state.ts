@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { readable } from '../../store/documents.ts';
+import { readable } from '../../store/index.ts';
 import { writeAtomic } from '../../system/atomic-write.ts';
 import type { ProcessStamp } from '../../system/lock.ts';
 import { type Environment, homeFolder } from '../../system/paths.ts';

@@ -1,9 +1,9 @@
-import { isMap, isScalar, isSeq, type Document, type YAMLMap, type YAMLSeq } from 'yaml';
+import { type Document, isMap, isScalar, isSeq, type YAMLMap, type YAMLSeq } from 'yaml';
 import { CapstanError } from '../../../common/errors.ts';
 import type { Plan } from '../../../manifest/index.ts';
 import type { Graph } from '../../types.ts';
-import { graphOf } from '../graph.ts';
-import { endOf, insertion, isJson, lineEnd, lineStart, spelled, startOf, type Splice } from './splice.ts';
+import { graphOf } from '../read.ts';
+import { endOf, insertion, isJson, lineEnd, lineStart, spelled, type Splice, startOf } from './splice.ts';
 
 export type Edge = Graph['edges'][number];
 

@@ -8,8 +8,7 @@ import type { Run } from '../lib/run.ts';
 import { Dialog, Field, Segments } from '../parts/controls.tsx';
 import { Markdown } from '../parts/lazy.ts';
 import { Empty, Failure } from '../parts/states.tsx';
-import { StateIcon } from '../parts/status.tsx';
-import { Ago } from '../parts/time.tsx';
+import { Ago, StateIcon } from '../parts/status.tsx';
 import { SchemaField } from './schema-field.tsx';
 
 interface Props {

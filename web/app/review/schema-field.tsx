@@ -1,10 +1,11 @@
-// A form for a JSON Schema. What a form cannot express, or a value of another type than declared, is edited as JSON.
-import type { ReactNode } from 'react';
+import { type ReactNode, useState } from 'react';
+import { messageOf } from '../../../common/errors.ts';
 import { isObject, own } from '../../../common/json.ts';
 import type { Json, JsonObject } from '../../api.ts';
-import { Field, FieldErrors } from '../parts/controls.tsx';
+import { type ControlProps, Field, FieldErrors } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
-import { JsonInput, NumberInput, type InputProps } from './inputs.tsx';
+
+// A form for a JSON Schema. What a form cannot express, or a value of another type than declared, is edited as JSON.
 
 interface Props {
   schema: JsonObject;
@@ -174,5 +175,59 @@ export function SchemaField(props: Props): ReactNode {
     >
       {(control) => controlFor(props, { control, value, onChange })}
     </Field>
+  );
+}
+
+// Controls whose text may for a while be no value at all.
+
+export interface InputProps {
+  control: ControlProps;
+  /** Undefined is a property that is left out. */
+  value: Json | undefined;
+  onChange: (value: Json | undefined) => void;
+}
+
+/** Text that is not a number is passed on as text, for the schema to refuse in its own words. */
+function NumberInput({ control, value, onChange }: InputProps): ReactNode {
+  const [typed, setTyped] = useState<{ text: string; value: Json | undefined }>();
+  function change(text: string): void {
+    const number = Number(text);
+    const isExact = Number.isFinite(number) && (!Number.isInteger(number) || Number.isSafeInteger(number));
+    const next = text.trim() === '' ? undefined : isExact ? number : text;
+    setTyped({ text, value: next });
+    onChange(next);
+  }
+  const shown = typed && typed.value === value ? typed.text : (JSON.stringify(value) ?? '');
+  return <input {...control} inputMode="decimal" value={shown} onChange={({ target }) => change(target.value)} />;
+}
+
+/** While its text does not parse, its form cannot be submitted. */
+function JsonInput({ control, value, onChange }: InputProps): ReactNode {
+  const [typed, setTyped] = useState<{ text: string; value: Json | undefined; error?: string }>();
+  const draft = typed?.value === value ? typed : undefined;
+  const text = draft?.text ?? JSON.stringify(value, null, 2) ?? '';
+  function change(text: string): void {
+    try {
+      const next = JSON.parse(text) as Json;
+      setTyped({ text, value: next });
+      onChange(next);
+    } catch (error) {
+      setTyped({ text, value, error: `This is not JSON: ${messageOf(error)}` });
+    }
+  }
+  return (
+    <>
+      <textarea
+        {...control}
+        ref={(element) => element?.setCustomValidity(draft?.error ?? '')}
+        className="mono"
+        spellCheck={false}
+        aria-invalid={control['aria-invalid'] || draft?.error !== undefined}
+        rows={text.split('\n').length}
+        value={text}
+        onChange={({ target }) => change(target.value)}
+      />
+      <FieldErrors errors={draft?.error ? [draft.error] : []} />
+    </>
   );
 }

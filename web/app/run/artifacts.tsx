@@ -1,14 +1,14 @@
-import { useEffect, useState, type ReactNode } from 'react';
+import { type ReactNode, useEffect, useState } from 'react';
 import type { ArtifactListing } from '../../api.ts';
 import { getBlob } from '../lib/api.ts';
 import { size } from '../lib/format.ts';
-import { useLoad, type Loaded } from '../lib/load.ts';
+import { type Loaded, useLoad } from '../lib/load.ts';
 import { changedAddress, Link, navigate, useParam } from '../lib/router.tsx';
 import { Download, Segments } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Markdown } from '../parts/lazy.ts';
 import { Await, Empty } from '../parts/states.tsx';
-import { Ago } from '../parts/time.tsx';
+import { Ago } from '../parts/status.tsx';
 
 /** One artifact, or the pictures of one page in a visual check. */
 interface Group {

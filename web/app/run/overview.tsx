@@ -6,8 +6,7 @@ import { count, duration } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
 import { Link, navigate, useParam } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
-import { type State, StateIcon } from '../parts/status.tsx';
-import { Elapsed } from '../parts/time.tsx';
+import { Elapsed, type State, StateIcon } from '../parts/status.tsx';
 import { StepPanel } from './step.tsx';
 import { edgesTaken, isOfGraph, type Visit, visitsOf } from './visits.ts';
 

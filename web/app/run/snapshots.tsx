@@ -5,8 +5,7 @@ import { useGet } from '../lib/load.ts';
 import { changedAddress, Link } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
 import { Empty, Failure } from '../parts/states.tsx';
-import { ChangeCounts, StateIcon } from '../parts/status.tsx';
-import { Ago, Elapsed } from '../parts/time.tsx';
+import { Ago, ChangeCounts, Elapsed, StateIcon } from '../parts/status.tsx';
 import { idOfKey } from './visits.ts';
 
 export function Snapshots({ run: { address, live } }: { run: Run }): ReactNode {

@@ -1,4 +1,4 @@
-import { useRef, type ReactNode } from 'react';
+import { type ReactNode, useRef } from 'react';
 import type { RunPage, RunRow, RunStatus } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { repositoryName } from '../lib/format.ts';
@@ -8,8 +8,7 @@ import { changedAddress, Link, navigate, runAddress, useParam, useTitle } from '
 import { SearchBox } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await, Empty } from '../parts/states.tsx';
-import { STATE_NAMES, StateIcon } from '../parts/status.tsx';
-import { Ago, Elapsed } from '../parts/time.tsx';
+import { Ago, Elapsed, STATE_NAMES, StateIcon } from '../parts/status.tsx';
 
 const STATUSES: RunStatus[] = ['waiting', 'running', 'interrupted', 'failed', 'succeeded', 'cancelled'];
 

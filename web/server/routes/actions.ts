@@ -1,9 +1,8 @@
 // Starting, answering, stopping and resuming runs. Each run that is set going is then hosted here.
-import { Hono, type Context } from 'hono';
+import { type Context, Hono } from 'hono';
 import { checkValue, type Json, type ResumeOptions } from '../../../client/index.ts';
 import type { ResumeRequest } from '../../api.ts';
-import { bodyOf, TEXT, TEXT_BY_NAME } from '../requests.ts';
-import type { Services } from '../services.ts';
+import { bodyOf, type Services, TEXT, TEXT_BY_NAME } from '../requests.ts';
 
 const RESUME_FIELDS = {
   after: { type: 'integer' },

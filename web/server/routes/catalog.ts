@@ -1,7 +1,6 @@
 import { Hono } from 'hono';
 import { editManifest, type GraphEdit, type JsonObject } from '../../../client/index.ts';
-import { bodyOf, requiredText, TEXT } from '../requests.ts';
-import type { Services } from '../services.ts';
+import { bodyOf, requiredText, type Services, TEXT } from '../requests.ts';
 
 interface Draft {
   path: string;

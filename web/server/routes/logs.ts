@@ -1,9 +1,8 @@
 // Logs go to the page a piece at a time, so that their size does not matter.
-import { Hono, type Context } from 'hono';
+import { type Context, Hono } from 'hono';
 import { isStepKey, itemKey, parseKey, topKey } from '../../../common/step-key.ts';
 import type { LogEntry, LogPage } from '../../api.ts';
-import { download, requiredText, wholeNumber } from '../requests.ts';
-import type { Services } from '../services.ts';
+import { download, requiredText, type Services, wholeNumber } from '../requests.ts';
 
 type Read = (offset: number, length: number) => Promise<{ data: Buffer; size: number }>;
 

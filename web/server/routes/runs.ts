@@ -1,10 +1,12 @@
-// Reading runs. No answer grows with the size of an output: the page gets a preview, and can download the whole.
-import { Hono, type Context } from 'hono';
+import { type Context, Hono } from 'hono';
 import { CapstanError, type Json, type RunListing, type RunStatus } from '../../../client/index.ts';
 import { own } from '../../../common/json.ts';
+import { Lru } from '../../../common/lru.ts';
 import type { ContextPreview, ItemPage, LiveRun, Preview, RunPage, RunRow } from '../../api.ts';
-import { download, requiredText, wholeNumber } from '../requests.ts';
-import type { Services } from '../services.ts';
+import { Patch } from '../patch.ts';
+import { download, requiredText, type Services, wholeNumber } from '../requests.ts';
+
+// Reading runs. No answer grows with the size of an output: the page gets a preview, and can download the whole.
 
 const RUNS_A_PAGE = 30;
 const ITEMS_A_PAGE = 100;
@@ -75,4 +77,32 @@ export function runRoutes({ capstan, hosting }: Services): Hono {
     .get('/:run/artifacts/:id', async (c) =>
       download((await capstan.artifact(c.req.param('run'), c.req.param('id'))).content),
     );
+}
+
+const LINES_A_PAGE = 500;
+
+export function diffRoutes({ capstan }: Services): Hono {
+  /** By digest: the page asks for a patch's index once, and then for its files as they scroll into view. */
+  const patches = new Lru<Patch>(6);
+
+  function bytesFor(c: Context): Promise<Buffer> {
+    const [snapshot, item] = [wholeNumber(c, 'snapshot'), wholeNumber(c, 'item')];
+    return capstan.diff(c.req.param('run')!, { snapshot, item, request: c.req.query('request') });
+  }
+
+  async function load(c: Context): Promise<Patch> {
+    const patch = new Patch(await bytesFor(c));
+    patches.set(patch.index.digest, patch);
+    return patch;
+  }
+
+  return new Hono()
+    .get('/:run/diff', async (c) => c.json((await load(c)).index))
+    .get('/:run/diff/lines', async (c) => {
+      const digest = requiredText(c, 'digest');
+      const patch = patches.get(digest) ?? (await load(c));
+      if (patch.index.digest !== digest) throw new CapstanError('The run has changed more since. Reload the page.');
+      return c.json(patch.lines(wholeNumber(c, 'file') ?? 0, wholeNumber(c, 'offset') ?? 0, LINES_A_PAGE));
+    })
+    .get('/:run/diff/raw', async (c) => download(await bytesFor(c)));
 }

@@ -1,5 +1,5 @@
 import { CancellationScope, isCancellation } from '@temporalio/workflow';
-import type { ItemResult } from '../../../store/items.ts';
+import type { ItemResult } from '../../../store/index.ts';
 import { historyIsLong, historyLimit, type Lane } from '../../lane.ts';
 import { runItem } from './item.ts';
 import type { FanOut } from './state.ts';

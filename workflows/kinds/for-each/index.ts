@@ -1,5 +1,5 @@
 import { continueAsNew } from '@temporalio/workflow';
-import type { ItemResult } from '../../../store/items.ts';
+import type { ItemResult } from '../../../store/index.ts';
 import { Dispatcher, UNPLACED } from '../../dispatcher.ts';
 import {
   type ChildInput,

@@ -1,10 +1,9 @@
 import { itemKey, stepKey } from '../../../common/step-key.ts';
 import type { StepResult } from '../../../steps/session/types.ts';
-import type { Hash } from '../../../store/blobs.ts';
-import type { ItemResult } from '../../../store/items.ts';
+import type { Hash, ItemResult } from '../../../store/index.ts';
 import type { Lane } from '../../lane.ts';
 import { runStep } from '../../step.ts';
-import { tally, type FanOut } from './state.ts';
+import { type FanOut, tally } from './state.ts';
 
 export interface ItemOrder {
   index: number;

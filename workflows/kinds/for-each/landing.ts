@@ -1,8 +1,8 @@
-import type { ItemResult } from '../../../store/items.ts';
+import type { ItemResult } from '../../../store/index.ts';
 import type { Dispatcher } from '../../dispatcher.ts';
 import { failureOf, type Lane } from '../../lane.ts';
 import { itemResult, runItem } from './item.ts';
-import { tally, type FanOut } from './state.ts';
+import { type FanOut, tally } from './state.ts';
 
 /** After an overlap more are likely, and every offer of items stands in the history: offer few, then more again. */
 const OFFER_AFTER_OVERLAP = 4;

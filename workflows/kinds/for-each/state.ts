@@ -1,8 +1,6 @@
 import type { ForEachOutline } from '../../../steps/for_each/work.ts';
 import type { StepCall } from '../../../steps/session/types.ts';
-import type { Hash } from '../../../store/blobs.ts';
-import type { ItemProgress, ItemResult } from '../../../store/items.ts';
-import type { Value } from '../../../store/values.ts';
+import type { Hash, ItemProgress, ItemResult, Value } from '../../../store/index.ts';
 import type { Placement } from '../../dispatcher.ts';
 import { newCheckoutPrefix } from '../../lane.ts';
 
