@@ -4,19 +4,17 @@ import { Lru } from '../common/lru.ts';
 import type { Backend } from '../store/backend.ts';
 import type { Blobs } from '../store/blobs.ts';
 import type { Lock } from '../system/lock.ts';
-import { pathSegment, type Environment } from '../system/paths.ts';
-import { Archive } from './archive.ts';
-import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './disk.ts';
-import { Git } from './git.ts';
-import { fileHistory } from './history.ts';
-import { RunLayout } from './layout.ts';
-import { Mirrors } from './mirrors.ts';
-import { OpenWorkspace, usingArchive } from './open-workspace.ts';
-import { pinRepository } from './pin.ts';
-import { canServe, contextPath, preparePrimary, prepareSecondary, type FindDonor } from './prepare.ts';
-import type { TokenSource } from './remote.ts';
-import { findReady, Slot } from './slot.ts';
-import type { FileHistory, OpenRequest, PinnedRepository, RepositoryRequest, Workspace } from './types.ts';
+import { type Environment, pathSegment } from '../system/paths.ts';
+import { OpenWorkspace, usingArchive } from './checkout/open-workspace.ts';
+import { canServe, contextPath, type FindCopySource, preparePrimary, prepareSecondary } from './checkout/prepare.ts';
+import { findReady, RunLayout, Slot } from './checkout/slot.ts';
+import type { OpenRequest, Workspace } from './checkout/types.ts';
+import { Archive } from './git/archive.ts';
+import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './git/disk.ts';
+import { Git, type TokenSource } from './git/git.ts';
+import { fileHistory, type FileHistory } from './history/history.ts';
+import { Mirrors } from './source/fetch.ts';
+import { type PinnedRepository, Pinning, type RepositoryRequest } from './source/pin.ts';
 
 export interface WorkspacesOptions {
   home: string;
@@ -63,7 +61,7 @@ export class Workspaces {
       const { backend, env, token } = this.options;
       const [repositories, warnings] = [[] as PinnedRepository[], [] as string[]];
       const context = { archive, backend, env, git: this.#git, mirrors: this.#mirrors, token, warnings, signal };
-      for (const request of requests) repositories.push(await pinRepository(context, request));
+      for (const request of requests) repositories.push(await new Pinning(context).pin(request));
       return { repositories, warnings };
     });
   }
@@ -158,10 +156,10 @@ export class Workspaces {
       if (!repository.primary) await prepareSecondary(archive, layout, repository, workspace, request);
     }
     if (!slot.notes) {
-      const { donor } = request;
-      const findDonor: FindDonor = () =>
-        findReady(layout, request.slot) ?? (donor && findReady(this.#layout(donor.runId), donor.slot));
-      await preparePrimary(slot, workspace, primary, findDonor, request);
+      const { copySource: source } = request;
+      const findSource: FindCopySource = () =>
+        findReady(layout, request.slot) ?? (source && findReady(this.#layout(source.runId), source.slot));
+      await preparePrimary(slot, workspace, primary, findSource, request);
     }
     request.signal?.throwIfAborted();
     return workspace;
@@ -180,15 +178,11 @@ export class Workspaces {
       if (--use.users === 0) this.#slotsInUse.delete(key);
       this.#recentSlots.set(key, use.slot);
     };
-    const next = await use.slot.turn(signal).catch((error: unknown) => {
+    const release = await use.slot.mutex.acquire(signal).catch((error: unknown) => {
       done();
       throw error;
     });
-    const leave = (): void => {
-      next();
-      done();
-    };
-    return { slot: use.slot, leave };
+    return { slot: use.slot, leave: () => (release(), done()) };
   }
 
   #using<T>(runId: string, work: (archive: Archive) => Promise<T>): Promise<T> {

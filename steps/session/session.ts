@@ -77,7 +77,7 @@ export class StepSession<S extends Step = Step> {
       repositories: origin.repositories,
       slot: slot.name,
       files,
-      donor: donorRun ? { runId: donorRun, slot: slot.donor ?? slot.name } : undefined,
+      copySource: donorRun ? { runId: donorRun, slot: slot.donor ?? slot.name } : undefined,
       setup: (repository, workspace) => runSetup(this, repository, workspace),
       warn: (message) => void this.warn(message),
       signal: this.context.signal,

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { StoreError } from '../../../store/backend.ts';
-import { Git } from '../../../workspace/git.ts';
+import { Git } from '../../../workspace/git/git.ts';
+import { readPack } from '../../../workspace/git/packs.ts';
 import { WorkspaceLostError } from '../../../workspace/index.ts';
-import { readPack } from '../../../workspace/packs.ts';
 import { PLAIN_GIT_ENV } from '../../support/git.ts';
 import { Machine, newFolder, newRepository } from '../../unit/workspace/fixture.ts';
 

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { blobKey } from '../../../store/blobs.ts';
 import { WorkspaceLostError } from '../../../workspace/index.ts';
 import { commitFiles } from '../../support/git.ts';
-import { countingGit, describeCheckout, Machine, newFolder, newRepository, sh, startRun, type Run } from './fixture.ts';
+import { countingGit, describeCheckout, Machine, newFolder, newRepository, type Run, sh, startRun } from './fixture.ts';
 
 const FILES = { 'a.txt': 'a\n', '.gitignore': 'deps/\n*.log\n' };
 const INSTALL = 'mkdir -p deps/bin; echo tool > deps/bin/tool; ln -s bin/tool deps/link';
@@ -130,10 +130,10 @@ describe('opening a workspace', () => {
 });
 
 describe('ignored files', () => {
-  test('are copied from a donor instead of running setup, and are not shared with it', async () => {
+  test('are copied from another checkout instead of running setup, and are not shared with it', async () => {
     const run = await startRun(FILES, { setup: `${INSTALL}; echo $RANDOM$RANDOM > setup.log` });
     const files = await run.step(run.base, 'mkdir src; touch src/x src/y.log');
-    const pool = { slot: 'pool-1', donor: { runId: run.id, slot: 'main' } };
+    const pool = { slot: 'pool-1', copySource: { runId: run.id, slot: 'main' } };
     const original = await run.use(files, ({ path }) => describeCheckout(path));
     expect(await run.use(files, ({ path }) => describeCheckout(path), pool)).toEqual(original);
     const folder = await run.look(files, 'echo changed > deps/link; pwd', pool);
@@ -142,13 +142,16 @@ describe('ignored files', () => {
     expect(await run.look(files, 'cat deps/link')).toBe('tool');
   });
 
-  test("that name the donor's folder, as links and Python's editable installs do, name the copy's", async () => {
+  test("that name the copy source's folder, as links and Python's editable installs do, name the copy's", async () => {
     const run = await startRun(FILES);
     const install = `mkdir -p deps/env/bin deps/env/lib/python3.12/site-packages; ln -s "$PWD/a.txt" deps/link
       ln -s "$PWD-other" other.log; cd deps/env; touch pyvenv.cfg; echo "#!$PWD/bin/python" > bin/tool
       echo "$OLDPWD/src" | tee lib/python3.12/site-packages/app.pth > ../build.txt`;
     const files = await run.step(run.base, install);
-    const [main, pool] = [await run.look(files, 'pwd'), { slot: 'pool-1', donor: { runId: run.id, slot: 'main' } }];
+    const [main, pool] = [
+      await run.look(files, 'pwd'),
+      { slot: 'pool-1', copySource: { runId: run.id, slot: 'main' } },
+    ];
     const script = 'pwd; readlink deps/link other.log; cat deps/env/bin/tool deps/env/lib/*/*/app.pth deps/build.txt';
     const [copy, ...seen] = (await run.look(files, script, pool)).split('\n');
     expect(seen).toEqual([
@@ -165,14 +168,14 @@ describe('ignored files', () => {
     afterEach(() => void (process.env.PATH = PATH));
     const onLinux = process.platform === 'linux' ? test : test.skip;
 
-    /** Opens a pool's checkout. Its copy gets as far as one empty folder, and then runs `script` in the donor. */
+    /** Opens a pool's checkout. Its copy gets as far as one empty folder, and then runs `script` in the copy source. */
     async function copyDisturbedBy(script: string, setup: string | null): Promise<[Run, () => Promise<string>]> {
       const run = await startRun(FILES, { setup });
       const [files, folder] = [await run.step(run.base, setup ? 'true' : INSTALL), newFolder()];
       const xargs = `#!/bin/sh\nrm "$0"; to=$7; mkdir -p "$to/deps/half"; ${script}\n`;
       fs.writeFileSync(path.join(folder, 'xargs'), xargs, { mode: 0o755 });
       process.env.PATH = `${folder}:${PATH}`;
-      const pool = { slot: 'pool-1', donor: { runId: run.id, slot: 'main' } };
+      const pool = { slot: 'pool-1', copySource: { runId: run.id, slot: 'main' } };
       return [run, () => run.look(files, 'ls deps 2>/dev/null || echo none', pool)];
     }
 

@@ -1,0 +1,203 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { Mutex } from '../../common/concurrency.ts';
+import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
+import type { Hash } from '../../store/blobs.ts';
+import { type Archive, indexEntries, rootOf } from '../git/archive.ts';
+import { commitEverything } from '../git/commit.ts';
+import { explainingFullDisk, withScratch } from '../git/disk.ts';
+import { accessTo, type Git, type GitResult, isUrl, type Setting, type TokenSource } from '../git/git.ts';
+import { ASSUME_UNCHANGED, formatIndex } from '../git/index-file.ts';
+import { CORE, formatSettings, originSettings } from '../git/settings.ts';
+import { EMPTY_TREE, FILE, SUBMODULE } from '../git/trees.ts';
+import type { Checkout } from './checkout.ts';
+import { writeGitFolder } from './git-folder.ts';
+import { listFiles } from './list-files.ts';
+import type { Slot } from './slot.ts';
+import type { ListOptions, Workspace, WorkspaceGitOptions } from './types.ts';
+
+/** The checkout was deleted while it was open. Opening it again rebuilds it, so the step can be tried again. */
+export class WorkspaceLostError extends CapstanError {
+  override name = 'WorkspaceLostError';
+
+  constructor(folder: string, options?: ErrorOptions) {
+    super(`The workspace ${folder} was deleted while the step ran. Resume the run to rebuild it.`, options);
+  }
+}
+
+/** Runs `work`, and throws a `WorkspaceLostError` if the archive's folder was deleted meanwhile. */
+export async function usingArchive<T>(archive: Archive, work: (archive: Archive) => Promise<T>): Promise<T> {
+  try {
+    const result = await work(archive);
+    if (archive.intact) return result;
+  } catch (error) {
+    if (archive.intact) throw error;
+  }
+  throw new WorkspaceLostError(path.dirname(archive.objects.gitDir));
+}
+
+/** A slot's checkout, from `open` to `release`. */
+export class OpenWorkspace implements Workspace {
+  readonly path: string;
+  readonly readable: string[];
+  readonly gitDir: string;
+  /** Whether the last thing done was a capture, so that the folder is known to hold `files`. */
+  #captured = false;
+  /** The run has ignored files, but not in this checkout. That is no change of the step's. */
+  #ignoredAreMissing = false;
+  #released = false;
+  #pending = 0;
+  readonly #mutex = new Mutex();
+
+  constructor(
+    private readonly slot: Slot,
+    readonly repositories: Workspace['repositories'],
+    private files: Hash,
+    private readonly remote: RemoteAccess,
+    private readonly unlock: () => void,
+  ) {
+    this.path = slot.checkout.root;
+    this.readable = [slot.checkout.archive.objects.folder];
+    this.gitDir = slot.checkout.archive.objects.gitDir;
+  }
+
+  /** Makes the checkout hold a state, as the start of a step. */
+  async restore(files: Hash): Promise<void> {
+    const { checkout } = this.slot;
+    const state = await checkout.archive.load(files);
+    await checkout.restore(state);
+    this.#ignoredAreMissing = state.hasIgnored && checkout.ignored.length === 0;
+    [this.files, this.#captured] = [files, false];
+  }
+
+  capture(): Promise<Hash> {
+    return this.#exclusively(async ({ checkout }) => {
+      const { archive } = checkout;
+      const content = await checkout.read();
+      this.check();
+      this.files = await archive.save(
+        { ...content, hasIgnored: content.hasIgnored || this.#ignoredAreMissing },
+        this.files,
+      );
+      if (this.slot.notes && !this.slot.lost) this.slot.markReady();
+      this.#captured = true;
+      return this.files;
+    });
+  }
+
+  commitAll(message: string): Promise<boolean> {
+    return this.#exclusively(async ({ checkout }) => {
+      const content = await checkout.read();
+      const committed = await commitEverything(checkout.archive, content, { message });
+      await checkout.restore(committed);
+      return committed !== content;
+    });
+  }
+
+  hasIgnoredFiles(): Promise<boolean> {
+    return this.#exclusively(async ({ checkout }) => (await checkout.read()).hasIgnored);
+  }
+
+  async listFiles(folder: string, options?: ListOptions): Promise<string[]> {
+    try {
+      const real = fs.realpathSync.native(folder);
+      const roots = this.repositories.map(({ path }) => path).filter((path) => fs.existsSync(path));
+      const root = roots.map((path) => fs.realpathSync.native(path)).find((root) => `${real}/`.startsWith(`${root}/`));
+      if (!root) throw new CapstanError(`${folder} is outside the run's repositories, so it cannot be listed.`);
+      return await listFiles(this.remote.git, this.gitDir, root, real, options);
+    } finally {
+      this.check();
+    }
+  }
+
+  git(args: string[], options: WorkspaceGitOptions = {}): ReturnType<Workspace['git']> {
+    return this.#exclusively(async ({ checkout }) => {
+      const result = await runSafeGit(checkout, this.remote, args, options);
+      return { ...result, stdout: result.stdout.toString() };
+    });
+  }
+
+  check(): void {
+    if (this.slot.lost) throw new WorkspaceLostError(this.path);
+  }
+
+  release(): void {
+    if (this.#released) return;
+    this.#released = true;
+    const leave = (): void => {
+      if (!this.#captured) this.slot.checkout.distrust();
+      this.unlock();
+    };
+    if (this.#pending === 0) leave();
+    else void this.#mutex.run(leave);
+  }
+
+  #exclusively<T>(work: (slot: Slot) => Promise<T>): Promise<T> {
+    if (this.#released) return Promise.reject(new Error('The workspace was used after its release.'));
+    this.#pending++;
+    return this.#mutex.run(async () => {
+      this.#captured = false;
+      try {
+        this.check();
+        const result = await explainingFullDisk(() => work(this.slot));
+        this.check();
+        return result;
+      } catch (cause) {
+        if (this.slot.lost) throw new WorkspaceLostError(this.path, { cause });
+        if (codeOf(cause) !== 'EACCES') throw cause;
+        const fix = 'Have the step make it readable, or add it to .gitignore.';
+        throw new CapstanError(`A file in the workspace cannot be saved (${messageOf(cause)}). ${fix}`, { cause });
+      } finally {
+        this.#pending--;
+      }
+    });
+  }
+}
+
+const NO_RECURSION: Setting[] = [
+  ['submodule.recurse', 'false'],
+  ['fetch.recurseSubmodules', 'no'],
+  ['push.recurseSubmodules', 'no'],
+];
+
+/** Without it, a push to a remote that has moved on sends the whole history, which a partial clone does not have. */
+const NEGOTIATE: Setting = ['push.negotiate', 'true'];
+
+export interface RemoteAccess {
+  git: Git;
+  /** As pinned: what a step calls `origin` is not believed. */
+  origin: string | null;
+  token: TokenSource | undefined;
+}
+
+/** Runs git on a checkout's files, from a git folder made for this one call, out of every step's reach. */
+export async function runSafeGit(
+  checkout: Checkout,
+  remote: RemoteAccess,
+  args: string[],
+  options: WorkspaceGitOptions,
+): Promise<GitResult> {
+  const { archive, root } = checkout;
+  const { objects, trees } = archive;
+  const repository = rootOf(await checkout.read());
+  const config = objects.write('blob', Buffer.from(formatSettings([...CORE, ...originSettings(remote.origin)])));
+  const control = await trees.edit(EMPTY_TREE, [
+    ['config', { mode: FILE, oid: config }],
+    ['info/exclude', await trees.find(repository.control, 'info/exclude')],
+  ]);
+  // To see whether a submodule changed, git would run inside it, under the configuration that is there.
+  const entries = (await indexEntries(archive, repository)).map((entry) =>
+    entry.mode === SUBMODULE ? { ...entry, flags: entry.flags | ASSUME_UNCHANGED } : entry,
+  );
+  const command = args.find((arg, at) => !arg.startsWith('-') && args[at - 1] !== '-c');
+  const reachesOut = ['push', 'fetch', 'ls-remote'].includes(command ?? '');
+  const url = args.find((arg) => arg.includes('://') && isUrl(arg)) ?? remote.origin;
+  const access = reachesOut && url ? await accessTo(url, remote.token) : {};
+  return withScratch(objects.gitDir, async (scratch) => {
+    const gitDir = path.join(scratch, '.git');
+    await writeGitFolder(archive, scratch, { ...repository, control });
+    fs.writeFileSync(path.join(gitDir, 'index'), formatIndex(entries, checkout.statSource(repository)));
+    const git = (reachesOut ? remote.git : objects.git).with({ GIT_DIR: gitDir, GIT_WORK_TREE: root }, root);
+    return git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...NO_RECURSION, NEGOTIATE] });
+  });
+}

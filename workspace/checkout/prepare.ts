@@ -1,0 +1,115 @@
+// What a new checkout needs besides its state: the ignored files, copied from another checkout or from `setup`.
+import fs from 'node:fs';
+import path from 'node:path';
+import { messageOf } from '../../common/errors.ts';
+import { DamagedBlobError, type Hash } from '../../store/blobs.ts';
+import { writeAtomic } from '../../system/atomic-write.ts';
+import { withLock } from '../../system/lock.ts';
+import { pathSegment } from '../../system/paths.ts';
+import type { Archive } from '../git/archive.ts';
+import { lstat, onDisk, remove } from '../git/disk.ts';
+import type { PinnedRepository } from '../source/pin.ts';
+import { Checkout } from './checkout.ts';
+import { copyIgnored, makeRoom, relocate } from './ignored-files.ts';
+import type { OpenWorkspace } from './open-workspace.ts';
+import type { ReadyRecord, RunLayout, Slot } from './slot.ts';
+import type { OpenRequest, Workspace } from './types.ts';
+
+export const contextPath = (layout: RunLayout, name: string): string => path.join(layout.context, pathSegment(name));
+
+/** Checks a secondary repository out and sets it up, once for all of a run's slots. */
+export async function prepareSecondary(
+  archive: Archive,
+  layout: RunLayout,
+  repository: PinnedRepository,
+  workspace: Workspace,
+  request: OpenRequest,
+): Promise<void> {
+  const root = contextPath(layout, repository.name);
+  const notes = path.join(layout.notes, 'context', pathSegment(repository.name));
+  const marker = path.join(notes, `ready-${archive.objects.identity()}`);
+  const isReady = (): boolean => !!lstat(marker) && !!lstat(path.join(root, '.git'));
+  const prepare = async (): Promise<void> => {
+    if (isReady()) return;
+    await remove(marker);
+    // What an interrupted setup left behind cannot be told from the whole.
+    await remove(root);
+    fs.mkdirSync(layout.context, { recursive: true });
+    await new Checkout(archive, root).restore(await archive.load(repository.files));
+    if (repository.setup) await request.setup(repository, workspace);
+    writeAtomic(marker, '');
+  };
+  if (!isReady()) await withLock(path.join(notes, 'lock'), prepare, request.signal);
+}
+
+/** Whether a checkout can serve for `files`. No record names what `setup` left, so that may have been pruned. */
+export async function canServe(archive: Archive, { prepared }: ReadyRecord, files: Hash): Promise<boolean> {
+  if (prepared?.from !== files) return true;
+  try {
+    await archive.load(prepared.to);
+    return true;
+  } catch (error) {
+    if (error instanceof DamagedBlobError) return false;
+    throw error;
+  }
+}
+
+/** Finds the checkout that a new one copies its ignored files from, as it is at the time of asking. */
+export type FindCopySource = () => ReadyRecord | undefined;
+
+type Copy = { source: ReadyRecord } | { source?: undefined; problem: string };
+
+const GONE: Copy = { problem: 'are gone with their workspace' };
+
+/** Copies all of the source's ignored files or none, as a part of them would pass for the whole. */
+async function copyFrom(findSource: FindCopySource, checkout: Checkout, request: OpenRequest): Promise<Copy> {
+  const { archive, root } = checkout;
+  const source = findSource();
+  if (!source || !(await canServe(archive, source, request.files))) return GONE;
+  const { hasIgnored } = await archive.load(request.files);
+  checkout.distrust();
+  const files = makeRoom(source.root, root, source.ignored);
+  if (hasIgnored && files.length === 0) return GONE;
+  let copy: Copy = { source };
+  try {
+    await copyIgnored(source.root, root, files, request.signal);
+    await relocate(source.root, root, files, request.signal);
+  } catch (error) {
+    request.signal?.throwIfAborted();
+    copy = { problem: `could not be copied from ${source.root} (${messageOf(error)})` };
+  }
+  // Copying from a folder that is being deleted need not fail.
+  if (findSource()?.id !== source.id || !files.every((file) => lstat(onDisk(source.root, file)))) copy = GONE;
+  if (!copy.source) for (const file of files) await remove(onDisk(root, file));
+  return copy;
+}
+
+/** Gives a newly restored checkout its ignored files, and marks it as ready. */
+export async function preparePrimary(
+  slot: Slot,
+  workspace: OpenWorkspace,
+  primary: PinnedRepository,
+  findSource: FindCopySource,
+  request: OpenRequest,
+): Promise<void> {
+  const { checkout } = slot;
+  const atStart = request.slot === 'main' && request.files === primary.files;
+  // If the checkout was deleted meanwhile, that is the error to report, whatever the outcome.
+  const whileThere = <T>(work: Promise<T>): Promise<T> => work.finally(() => workspace.check());
+  const copy = await whileThere(copyFrom(findSource, checkout, request));
+  let prepared: ReadyRecord['prepared'];
+  if (copy.source) {
+    if (atStart && copy.source.prepared?.from === request.files) prepared = copy.source.prepared;
+  } else if (primary.setup) {
+    await whileThere(request.setup(primary, workspace));
+    // What setup does to files that are not ignored is part of the run's first step, so later states have it already.
+    if (atStart) prepared = { from: request.files, to: await workspace.capture() };
+  } else if ((await checkout.archive.load(request.files)).hasIgnored) {
+    const fix = 'Give the repository a "setup" script to rebuild them.';
+    request.warn(`The ignored files that earlier steps made (such as node_modules) ${copy.problem}. ${fix}`);
+  }
+  if (primary.setup) checkout.distrust();
+  await workspace.restore(prepared?.to ?? request.files);
+  workspace.check();
+  slot.markReady(prepared);
+}

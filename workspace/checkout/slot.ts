@@ -1,0 +1,133 @@
+import path from 'node:path';
+import { randomUUID } from 'node:crypto';
+import fs from 'node:fs';
+import { Mutex } from '../../common/concurrency.ts';
+import type { Hash } from '../../store/blobs.ts';
+import { writeAtomic } from '../../system/atomic-write.ts';
+import { type Lock, tryLock } from '../../system/lock.ts';
+import { pathSegment } from '../../system/paths.ts';
+import type { Archive } from '../git/archive.ts';
+import { type BytePath, lstat, readRegular } from '../git/disk.ts';
+import { Checkout } from './checkout.ts';
+
+/** Where one run's things are. Steps are given only what is below `slots` and `context`. */
+export class RunLayout {
+  readonly folder: string;
+  /** The run's own bare repository. */
+  readonly gitDir: string;
+  /** The primary repository's checkouts. */
+  readonly slots: string;
+  /** The secondary repositories. */
+  readonly context: string;
+  /** Locks, and what is known of each checkout. */
+  readonly notes: string;
+
+  constructor(workspaces: string, runId: string) {
+    this.folder = path.join(workspaces, pathSegment(runId));
+    this.gitDir = path.join(this.folder, 'git');
+    this.slots = path.join(this.folder, 'slots');
+    this.context = path.join(this.folder, 'context');
+    this.notes = path.join(this.folder, 'notes');
+  }
+}
+
+/** The record on disk of a checkout that is ready for steps. */
+export interface ReadyRecord {
+  /** Tells the checkout from one made at the same path after it was deleted. */
+  id: string;
+  root: string;
+  ignored: BytePath[];
+  /** Where `setup` changed files at the start of the run: the state that stands for the first one. */
+  prepared?: { from: Hash; to: Hash };
+}
+
+const slotNotes = (layout: RunLayout, slot: string): string => path.join(layout.notes, 'slots', pathSegment(slot));
+const generationOf = (notes: string): number => Number(readRegular(path.join(notes, 'generation')) ?? 1);
+
+function readRecord(folder: string): ReadyRecord | undefined {
+  try {
+    const notes = JSON.parse(fs.readFileSync(path.join(folder, 'ready.json'), 'utf8')) as ReadyRecord;
+    return lstat(notes.root)?.isDirectory() ? notes : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The newest checkout of a slot that is ready, if this machine has one. */
+export function findReady(layout: RunLayout, slot: string): ReadyRecord | undefined {
+  const notes = slotNotes(layout, slot);
+  for (let generation = generationOf(notes); generation > 0; generation--) {
+    const found = readRecord(path.join(notes, String(generation)));
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/**
+ * A named place for a run's checkout, held by one caller at a time. Its folder stays the same from process to process,
+ * unless a living one still holds it: then the slot moves on to a new generation, where that process cannot write.
+ */
+export class Slot {
+  checkout!: Checkout;
+  /** Undefined until the checkout has been prepared. */
+  notes: ReadyRecord | undefined;
+  /** Orders the callers in this process. */
+  readonly mutex = new Mutex();
+  #folder = '';
+  #owner = '';
+
+  constructor(
+    private readonly layout: RunLayout,
+    readonly name: string,
+  ) {}
+
+  /** Locks a folder against other processes, and forgets what it knew if anyone else has been there. */
+  claim(archive: Archive, repository: string): Lock {
+    const notes = slotNotes(this.layout, this.name);
+    const first = generationOf(notes);
+    let generation = first;
+    let lock: Lock | undefined;
+    while (!(lock = tryLock(path.join(notes, String(generation), 'lock')))) generation++;
+    try {
+      if (generation !== first) writeAtomic(path.join(notes, 'generation'), String(generation));
+      this.#folder = path.join(notes, String(generation));
+      const parent = pathSegment(this.name) + (generation === 1 ? '' : `~${generation}`);
+      const root = path.join(this.layout.slots, parent, pathSegment(repository));
+      const known = this.notes && this.checkout.archive === archive && this.checkout.root === root && !this.lost;
+      if (!known) this.#takeOver(archive, root);
+      return lock;
+    } catch (error) {
+      lock.release();
+      throw error;
+    }
+  }
+
+  /** Whether the checkout was deleted, or used by another process, since this one took it over. */
+  get lost(): boolean {
+    const owner = readRegular(path.join(this.#folder, 'owner'))?.toString();
+    return owner !== this.#owner || !this.checkout.archive.intact || !lstat(this.checkout.root)?.isDirectory();
+  }
+
+  /** Marks the checkout as ready, and keeps its ignored paths for checkouts that will copy them. */
+  markReady(prepared = this.notes?.prepared): void {
+    const id = this.notes?.id ?? randomUUID();
+    const notes: ReadyRecord = { id, root: this.checkout.root, ignored: this.checkout.ignored, prepared };
+    const text = JSON.stringify(notes);
+    if (text !== JSON.stringify(this.notes)) writeAtomic(path.join(this.#folder, 'ready.json'), text);
+    this.notes = notes;
+  }
+
+  /** Makes the checkout count as new. */
+  startOver(): void {
+    fs.rmSync(path.join(this.#folder, 'ready.json'));
+    this.#takeOver(this.checkout.archive, this.checkout.root);
+  }
+
+  #takeOver(archive: Archive, root: string): void {
+    this.notes = readRecord(this.#folder);
+    if (!this.notes) fs.rmSync(path.join(this.#folder, 'ready.json'), { force: true });
+    fs.mkdirSync(path.dirname(root), { recursive: true });
+    [this.checkout, this.#owner] = [new Checkout(archive, root), randomUUID()];
+    writeAtomic(path.join(this.#folder, 'owner'), this.#owner);
+  }
+}

@@ -1,0 +1,64 @@
+// The git configuration that a checkout starts with.
+import type { Archive, RepositoryState } from './archive.ts';
+import type { Setting } from './git.ts';
+
+const FALLBACK_IDENTITY: Setting[] = [
+  ['user.name', 'Capstan'],
+  ['user.email', 'capstan@localhost'],
+];
+
+/** What a repository that Capstan makes needs, whoever uses it. */
+export const CORE: Setting[] = [
+  ['core.repositoryformatversion', '0'],
+  ['core.filemode', 'true'],
+  ['core.bare', 'false'],
+];
+
+/** Overrides of the machine's configuration, so that a step's git asks nothing and leaves nothing running. */
+export const UNATTENDED: Setting[] = [
+  ['core.autocrlf', 'false'],
+  ['core.fsmonitor', 'false'],
+  ['commit.gpgsign', 'false'],
+  ['tag.gpgsign', 'false'],
+  ['gc.auto', '0'],
+  ['maintenance.auto', 'false'],
+  ['lfs.skipdownloaderrors', 'true'],
+];
+
+/** Reads the output of `git config -z`. */
+export function parseSettings(output: string | null): Map<string, string> {
+  return new Map(
+    [...(output ?? '').matchAll(/([^\n\0]+)(?:\n([^\0]*))?\0/g)].map(([, key, value]) => [key!, value ?? '']),
+  );
+}
+
+export function formatSettings(settings: Setting[]): string {
+  const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+  let [text, section] = ['', ''];
+  for (const [key, value] of settings) {
+    const [, name, subsection, variable] = /^([^.]+)(?:\.(.*))?\.([^.]+)$/s.exec(key)!;
+    const heading = `[${name}${subsection === undefined ? '' : ` ${quote(subsection)}`}]\n`;
+    text += `${heading === section ? '' : heading}\t${variable} = ${quote(value)}\n`;
+    section = heading;
+  }
+  return text;
+}
+
+export function identityFrom(settings: Map<string, string>): Setting[] {
+  return FALLBACK_IDENTITY.map(([key, fallback]) => [key, settings.get(key) || fallback]);
+}
+
+/** A state's configuration, as data. Files that it includes are not read. */
+export async function settingsIn(archive: Archive, repository: RepositoryState): Promise<Map<string, string>> {
+  const config = await archive.trees.find(repository.control, 'config');
+  const args = ['config', '-z', '--list', '--no-includes', '--blob'];
+  return parseSettings(config ? await archive.objects.git.find([...args, config.oid]) : null);
+}
+
+export function originSettings(url: string | null | undefined): Setting[] {
+  if (!url) return [];
+  return [
+    ['remote.origin.url', url],
+    ['remote.origin.fetch', '+refs/heads/*:refs/remotes/origin/*'],
+  ];
+}

@@ -1,0 +1,110 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { CapstanError, codeOf } from '../../common/errors.ts';
+import type { Backend } from '../../store/backend.ts';
+import type { Blobs, Hash } from '../../store/blobs.ts';
+import { Checkout } from '../checkout/checkout.ts';
+import { type Archive, blobsOf, readState, type RepositoryState, rootOf } from '../git/archive.ts';
+import { fromBytes, namesIn, remove } from '../git/disk.ts';
+import type { Git, Setting } from '../git/git.ts';
+import { readPack, withPack } from '../git/packs.ts';
+import { CORE, formatSettings, settingsIn } from '../git/settings.ts';
+import { FILE } from '../git/trees.ts';
+import type { PinnedRepository } from '../source/pin.ts';
+import { land, type Landing, type LandRequest } from './land.ts';
+import { type Publication, publish, type PublishRequest } from './publish.ts';
+
+export interface Change {
+  sourceCommit: string | null;
+  targetCommit: string | null;
+  /** From working tree to working tree, for `git apply`. Null if no file differs. */
+  patch: Hash | null;
+  shortstat: { files: number; insertions: number; deletions: number };
+}
+
+/** Work on stored states, which needs no working tree. */
+export interface FileHistory {
+  change(before: Hash, after: Hash): Promise<Change>;
+  /** Lands items in order, and stops before the first that overlaps. */
+  land(request: LandRequest): Promise<Landing>;
+  /** Commits what is left and creates a branch in a local source. Doing it again gives the same branch. */
+  publish(request: PublishRequest): Promise<Publication>;
+  /** Makes a repository that stands alone, in a new or empty folder. */
+  checkout(files: Hash, folder: string): Promise<void>;
+  /** Every blob that a state needs. */
+  blobsOf(files: Hash): Promise<Hash[]>;
+}
+
+export interface HistoryContext {
+  /** Lends the archive anew for each use, as its folder may have been deleted in between. */
+  using<T>(work: (archive: Archive) => Promise<T>): Promise<T>;
+  backend: Backend;
+  blobs: Blobs;
+  git: Git;
+  runId: string;
+}
+
+async function change(context: HistoryContext, before: Hash, after: Hash): Promise<Change> {
+  const from = await readState(context.blobs, before);
+  const to = before === after ? from : await readState(context.blobs, after);
+  const commits = { sourceCommit: rootOf(from).head, targetCommit: rootOf(to).head };
+  const nothing = { ...commits, patch: null, shortstat: { files: 0, insertions: 0, deletions: 0 } };
+  if (from.tree === to.tree) return nothing;
+  const stdout = await context.using(async (archive) => {
+    await archive.loadAll([before, after]);
+    return archive.objects.diff(from.tree, to.tree);
+  });
+  const start = stdout.indexOf('diff --git ');
+  if (start < 0) return nothing;
+  const summary = stdout.toString('latin1', 0, start);
+  const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
+  const shortstat = { files: count('file'), insertions: count('insertion'), deletions: count('deletion') };
+  return { ...commits, patch: await context.blobs.put(stdout.subarray(start)), shortstat };
+}
+
+export function fileHistory(context: HistoryContext, primary: PinnedRepository): FileHistory {
+  return {
+    change: (before, after) => change(context, before, after),
+    land: (request) => context.using((archive) => land(archive, request)),
+    publish: (request) => context.using((archive) => publish({ ...context, archive }, primary, request)),
+    checkout: (files, folder) => context.using((archive) => checkoutStandalone(archive, files, folder)),
+    blobsOf: (files) => blobsOf(context.blobs, files),
+  };
+}
+
+const HARMLESS = /^((remote|submodule)\..+\.url|remote\..+\.(fetch|pushurl)|branch\..+\.(remote|merge))$/;
+
+/** The state without hooks and with only settings that run nothing, as a step may have planted either. */
+async function withoutPrograms(archive: Archive, repository: RepositoryState): Promise<RepositoryState> {
+  const kept: Setting[] = [...(await settingsIn(archive, repository))].filter(([key]) => HARMLESS.test(key));
+  const oid = archive.objects.write('blob', Buffer.from(formatSettings([...CORE, ...kept])));
+  const control = await archive.trees.edit(repository.control, [
+    ['config', { mode: FILE, oid }],
+    ['config.worktree', undefined],
+    ['hooks', undefined],
+  ]);
+  return { ...repository, control };
+}
+
+/** Restores a state in a folder of the user's, with objects of its own. */
+export async function checkoutStandalone(archive: Archive, files: Hash, target: string): Promise<void> {
+  const folder = path.resolve(target);
+  if (fs.existsSync(folder) && (!fs.statSync(folder).isDirectory() || namesIn(folder).length > 0)) {
+    throw new CapstanError(`${folder} already exists and is not an empty folder. Name a new one.`);
+  }
+  const state = await archive.load(files);
+  const repositories = await Promise.all(state.repositories.map((repository) => withoutPrograms(archive, repository)));
+  await fs.promises.mkdir(folder, { recursive: true }).catch((cause: unknown) => {
+    throw new CapstanError(`The folder ${folder} cannot be made (${codeOf(cause)}). Name another.`, { cause });
+  });
+  await new Checkout(archive, fs.realpathSync(folder)).restore({ ...state, repositories });
+  for (const repository of repositories) {
+    const gitDir = path.join(folder, fromBytes(repository.gitDir));
+    const own = { ...state, tree: repository.index, repositories: [repository] };
+    const git = archive.objects.git.with({ GIT_DIR: gitDir });
+    await withPack(archive.objects, { git, revisions: await archive.tips(own), gaps: true }, async (file) => {
+      await remove(path.join(gitDir, 'objects/info/alternates'));
+      await readPack(git, file);
+    });
+  }
+}

@@ -1,0 +1,106 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import type { Archive } from '../git/archive.ts';
+import { type BytePath, joinBytes, withScratch } from '../git/disk.ts';
+import type { Oid } from '../git/objects.ts';
+import { EMPTY_TREE, type Entry, FOLDER, folderEntry, isRegular, sameEntry, type Trees } from '../git/trees.ts';
+
+export interface Sides<T> {
+  base: T;
+  ours: T;
+  theirs: T;
+  /**
+   * For commits and the index: the working tree that both sides started with. A side that has merely recorded what was
+   * there has changed nothing.
+   */
+  inherited?: T;
+}
+
+/** What to do about a file that both sides changed: call it a clash, merge its lines, or take theirs. */
+export type Policy = 'clash' | 'merge' | 'theirs';
+
+/** An entry that may be a merged folder not written yet. Landing hundreds of items then writes each folder once. */
+export interface Draft extends Entry {
+  readonly unwritten?: ReadonlyMap<BytePath, Draft>;
+}
+
+type Entries = Sides<Draft | undefined>;
+
+let drafts = 0;
+
+/** Writes a draft's folders, and gives its id. */
+export function writeDraft(trees: Trees, draft: Draft | undefined): Oid {
+  if (!draft?.unwritten) return draft?.oid ?? EMPTY_TREE;
+  const tree = new Map(draft.unwritten);
+  for (const [name, entry] of tree) if (entry.unwritten) tree.set(name, folderEntry(writeDraft(trees, entry)));
+  return trees.write(tree);
+}
+
+const isFolderOrAbsent = (entry: Entry | undefined): boolean => !entry || entry.mode === FOLDER;
+
+/** Three-way merges of trees, which gather the paths that clash. It starts git only to merge a file's lines. */
+export class TreeMerger {
+  readonly clashes = new Set<BytePath>();
+
+  constructor(private readonly archive: Archive) {}
+
+  /** The merged tree, which means nothing once there are clashes. `at` is where it lies, to name those. */
+  async merge({ base, ours, theirs, inherited }: Sides<Oid>, policy: Policy, at = ''): Promise<Oid> {
+    const sides: Entries = { base: folderEntry(base), ours: folderEntry(ours), theirs: folderEntry(theirs) };
+    if (inherited) sides.inherited = folderEntry(inherited);
+    return writeDraft(this.archive.trees, await this.draft(sides, policy, at));
+  }
+
+  async draft(sides: Entries, policy: Policy, at: BytePath): Promise<Draft | undefined> {
+    const { base, ours, theirs, inherited } = sides;
+    if (sameEntry(base, theirs)) return ours;
+    if (sameEntry(base, ours)) return theirs;
+    // Without merging even an equal change clashes: two items that append the same line must leave two lines.
+    if (policy !== 'clash' && sameEntry(ours, theirs)) return ours;
+    if ([ours, theirs].every(isFolderOrAbsent) && (policy !== 'clash' || isFolderOrAbsent(base))) {
+      return this.#folder(sides, policy, at);
+    }
+    if (policy === 'theirs') return theirs;
+    if ('inherited' in sides && sameEntry(inherited, theirs)) return ours;
+    if ('inherited' in sides && sameEntry(inherited, ours)) return theirs;
+    const merged = policy === 'merge' ? await this.#file(inherited ?? base, ours, theirs) : undefined;
+    if (!merged) this.clashes.add(at);
+    return merged ?? ours;
+  }
+
+  async #folder(sides: Entries, policy: Policy, at: BytePath): Promise<Draft | undefined> {
+    const { trees } = this.archive;
+    const base = await trees.inside(sides.base);
+    const ours = sides.ours?.unwritten ?? (await trees.inside(sides.ours));
+    const theirs = await trees.inside(sides.theirs);
+    const inherited = 'inherited' in sides ? await trees.inside(sides.inherited) : undefined;
+    const changed = [...theirs.keys()].filter((name) => !sameEntry(base.get(name), theirs.get(name)));
+    const merged = new Map<BytePath, Draft>(ours);
+    for (const name of [...changed, ...[...base.keys()].filter((name) => !theirs.has(name))]) {
+      const inner: Entries = { base: base.get(name), ours: ours.get(name), theirs: theirs.get(name) };
+      if (inherited) inner.inherited = inherited.get(name);
+      const entry = await this.draft(inner, policy, joinBytes(at, name));
+      if (entry) merged.set(name, entry);
+      else merged.delete(name);
+    }
+    // Only a working tree keeps an empty folder.
+    const kept = merged.size > 0 || (!inherited && sides.ours && sides.theirs);
+    return kept ? { mode: FOLDER, oid: `draft ${drafts++}`, unwritten: merged } : undefined;
+  }
+
+  async #file(base?: Entry, ours?: Entry, theirs?: Entry): Promise<Entry | undefined> {
+    if (!isRegular(base) || !isRegular(ours) || !isRegular(theirs)) return undefined;
+    const mode = ours.mode === base.mode ? theirs.mode : ours.mode;
+    if (theirs.oid === base.oid || theirs.oid === ours.oid) return { mode, oid: ours.oid };
+    if (ours.oid === base.oid) return { mode, oid: theirs.oid };
+    const { objects } = this.archive;
+    return withScratch(objects.gitDir, async (cwd) => {
+      for (const [name, { oid }] of Object.entries({ ours, base, theirs })) {
+        fs.writeFileSync(path.join(cwd, name), await objects.read(oid));
+      }
+      const args = ['merge-file', '--stdout', '--quiet', 'ours', 'base', 'theirs'];
+      const { code, stdout } = await objects.git.run(args, { cwd, allowFailure: true });
+      return code === 0 ? { mode, oid: objects.write('blob', stdout) } : undefined;
+    });
+  }
+}
