@@ -1,6 +1,6 @@
 export { WorkspaceLostError } from './checkout/open-workspace.ts';
 export { validBranchName } from './history/publish.ts';
-export { locateSource, type LocatedSource } from './source/inspect.ts';
+export { locateSource } from './source/inspect.ts';
 export type * from './checkout/types.ts';
 export type { PinnedRepository, RepositoryRequest } from './source/pin.ts';
 export type { Change, FileHistory } from './history/history.ts';

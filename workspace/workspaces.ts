@@ -6,13 +6,15 @@ import type { Blobs } from '../store/blobs.ts';
 import type { Lock } from '../system/lock.ts';
 import { type Environment, pathSegment } from '../system/paths.ts';
 import { OpenWorkspace, usingArchive } from './checkout/open-workspace.ts';
-import { canServe, contextPath, type FindCopySource, preparePrimary, prepareSecondary } from './checkout/prepare.ts';
-import { findReady, RunLayout, Slot } from './checkout/slot.ts';
+import { contextPath, type FindCopySource, prepare } from './checkout/prepare.ts';
+import { findReady, type RunLayout, Slot } from './checkout/slot.ts';
 import type { OpenRequest, Workspace } from './checkout/types.ts';
-import { Archive } from './git/archive.ts';
+import { Archive, blobsOf } from './git/archive.ts';
 import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './git/disk.ts';
 import { Git, type TokenSource } from './git/git.ts';
-import { fileHistory, type FileHistory } from './history/history.ts';
+import { change, checkoutStandalone, type FileHistory } from './history/history.ts';
+import { land } from './history/land.ts';
+import { publish } from './history/publish.ts';
 import { Mirrors } from './source/fetch.ts';
 import { type PinnedRepository, Pinning, type RepositoryRequest } from './source/pin.ts';
 
@@ -42,7 +44,7 @@ export class Workspaces {
   readonly #packCache: string;
   readonly #archives = new Lru<Archive>(REMEMBERED);
   readonly #recentSlots = new Lru<Slot>(REMEMBERED);
-  readonly #slotsInUse = new Map<string, { slot: Slot; users: number }>();
+  readonly #slotsInUse = new Map<string, Slot>();
 
   constructor(private readonly options: WorkspacesOptions) {
     this.#git = Git.forUser(options.env);
@@ -88,10 +90,15 @@ export class Workspaces {
 
   history(runId: string, repositories: PinnedRepository[]): FileHistory {
     const { backend, blobs } = this.options;
-    return fileHistory(
-      { using: (work) => this.#using(runId, work), backend, blobs, git: this.#git, runId },
-      primaryOf(repositories),
-    );
+    const using = <T>(work: (archive: Archive) => Promise<T>): Promise<T> => this.#using(runId, work);
+    const context = { backend, git: this.#git, runId, source: primaryOf(repositories) };
+    return {
+      change: (before, after) => change(blobs, using, before, after),
+      land: (request) => using((archive) => land(archive, request)),
+      publish: (request) => using((archive) => publish(archive, context, request)),
+      checkout: (files, folder) => using((archive) => checkoutStandalone(archive, files, folder)),
+      blobsOf: (files) => blobsOf(blobs, files),
+    };
   }
 
   /** Removes the checkouts whose slot's name starts with a prefix, each once this process has released it. */
@@ -141,26 +148,16 @@ export class Workspaces {
 
   async #fill(slot: Slot, request: OpenRequest, unlock: () => void): Promise<Workspace> {
     const [layout, primary] = [this.#layout(request.runId), primaryOf(request.repositories)];
-    const { archive, root } = slot.checkout;
+    const { root } = slot.checkout;
     const places = request.repositories.map(({ name, primary }) => {
       return { name, primary, path: primary ? root : contextPath(layout, name) };
     });
     const remote = { git: this.#git, origin: primary.remoteUrl, token: this.options.token };
     const workspace = new OpenWorkspace(slot, places, request.files, remote, unlock);
-    if (slot.notes && !(await canServe(archive, slot.notes, request.files))) slot.startOver();
-    const { prepared } = slot.notes ?? {};
-    // What an interrupted copy or setup left behind cannot be told from the whole.
-    if (!slot.notes) await remove(root);
-    await workspace.restore(prepared?.from === request.files ? prepared.to : request.files);
-    for (const repository of request.repositories) {
-      if (!repository.primary) await prepareSecondary(archive, layout, repository, workspace, request);
-    }
-    if (!slot.notes) {
-      const { copySource: source } = request;
-      const findSource: FindCopySource = () =>
-        findReady(layout, request.slot) ?? (source && findReady(this.#layout(source.runId), source.slot));
-      await preparePrimary(slot, workspace, primary, findSource, request);
-    }
+    const source = request.copySource;
+    const findSource: FindCopySource = () =>
+      findReady(layout, request.slot) ?? (source && findReady(this.#layout(source.runId), source.slot));
+    await prepare(slot, workspace, findSource, request);
     request.signal?.throwIfAborted();
     return workspace;
   }
@@ -168,21 +165,19 @@ export class Workspaces {
   /** Waits for a slot's turn in this process. */
   async #enter(runId: string, name: string, signal?: AbortSignal): Promise<{ slot: Slot; leave: () => void }> {
     const key = JSON.stringify([runId, name]);
-    const use = this.#slotsInUse.get(key) ?? {
-      slot: this.#recentSlots.get(key) ?? new Slot(this.#layout(runId), name),
-      users: 0,
+    const slot = this.#slotsInUse.get(key) ?? this.#recentSlots.get(key) ?? new Slot(this.#layout(runId), name);
+    this.#slotsInUse.set(key, slot);
+    slot.users++;
+    const leave = (release?: () => void): void => {
+      release?.();
+      if (--slot.users === 0) this.#slotsInUse.delete(key);
+      this.#recentSlots.set(key, slot);
     };
-    this.#slotsInUse.set(key, use);
-    use.users++;
-    const done = (): void => {
-      if (--use.users === 0) this.#slotsInUse.delete(key);
-      this.#recentSlots.set(key, use.slot);
-    };
-    const release = await use.slot.mutex.acquire(signal).catch((error: unknown) => {
-      done();
+    const release = await slot.mutex.acquire(signal).catch((error: unknown) => {
+      leave();
       throw error;
     });
-    return { slot: use.slot, leave: () => (release(), done()) };
+    return { slot, leave: () => leave(release) };
   }
 
   #using<T>(runId: string, work: (archive: Archive) => Promise<T>): Promise<T> {
@@ -200,6 +195,7 @@ export class Workspaces {
   }
 
   #layout(runId: string): RunLayout {
-    return new RunLayout(this.#folder, runId);
+    const at = (name: string): string => path.join(this.#folder, pathSegment(runId), name);
+    return { folder: at(''), gitDir: at('git'), slots: at('slots'), context: at('context'), notes: at('notes') };
   }
 }

@@ -8,9 +8,9 @@ import {
   rootOf,
 } from '../git/archive.ts';
 import { type BytePath, isRealFolder, joinBytes, onDisk, remove } from '../git/disk.ts';
-import { statData } from '../git/index-file.ts';
+import { statData, type StatSource } from '../git/index-file.ts';
 import { folderEntry } from '../git/trees.ts';
-import { checkFormat, findGitDir, refreshIndex, type StatSource, writeGitFolder, writeIndex } from './git-folder.ts';
+import { checkFormat, findGitDir } from './git-folder.ts';
 import { findStrays, overlay, removeStrays } from './restore.ts';
 import { findNode, type Scan, Scanner } from './scanner.ts';
 
@@ -42,7 +42,7 @@ export class Checkout {
     return this.#forgettingOnFailure(async () => {
       if (this.#content && !findGitDir(this.root, '')) {
         checkFormat(this.root);
-        await this.#writeRepository(rootOf(this.#content), () => undefined);
+        await this.#scanner.gitFolder('', '.git').write(rootOf(this.#content), () => undefined);
       }
       const { repositories } = await this.#scan();
       return { tree: await this.#scanner.record(), repositories, hasIgnored: this.ignored.length > 0 };
@@ -60,7 +60,7 @@ export class Checkout {
       for (const repository of target.repositories) {
         const before = known && repositoryAt(known, repository.path);
         rulesMayDiffer ||= before?.control !== repository.control;
-        await this.#restoreRepository(repository, before, written);
+        await this.#restoreGitFolder(repository, written, before);
       }
       // An untrusted folder may hold older stamps that the overlay did not check.
       if (known || this.#scanner.checkedMs === 0) this.#scanner.checkedMs = Date.now();
@@ -78,23 +78,12 @@ export class Checkout {
     };
   }
 
-  async #restoreRepository(
-    target: RepositoryState,
-    before: RepositoryState | undefined,
-    written: BytePath[],
-  ): Promise<void> {
-    if (repositoryKey(before) !== repositoryKey(target)) return this.#writeRepository(target, this.statSource(target));
+  async #restoreGitFolder(target: RepositoryState, written: BytePath[], before?: RepositoryState): Promise<void> {
+    const folder = this.#scanner.gitFolder(target.path, target.gitDir);
+    if (repositoryKey(before) !== repositoryKey(target)) return folder.write(target, this.statSource(target));
     const prefix = target.path && `${target.path}/`;
     const own = written.filter((file) => file.startsWith(prefix)).map((file) => file.slice(prefix.length));
-    if (own.length === 0) return;
-    await refreshIndex(this.archive, this.root, target, this.statSource(target), own);
-    this.#scanner.gitFolder(target.path, target.gitDir).assume(target);
-  }
-
-  async #writeRepository(repository: RepositoryState, statOf: StatSource): Promise<void> {
-    await writeGitFolder(this.archive, this.root, repository);
-    await writeIndex(this.archive, this.root, repository, statOf);
-    this.#scanner.gitFolder(repository.path, repository.gitDir).assume(repository);
+    if (own.length > 0) await folder.refreshIndex(target, this.statSource(target), own);
   }
 
   /** Removes what the target does not have. Stray repositories and rules go first, as they decide what is ignored. */

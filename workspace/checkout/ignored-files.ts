@@ -4,7 +4,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { codeOf } from '../../common/errors.ts';
 import { breathe } from '../breathe.ts';
-import { allow, type BytePath, fromBytes, isRealFolder, joinBytes, lstat, onDisk, toBytes } from '../git/disk.ts';
+import { allow, type BytePath, fromBytes, joinBytes, lstat, lstatInside, onDisk, toBytes } from '../git/disk.ts';
 
 /** Makes a path's folders, unless a file or link is in the way: the copy must not be led elsewhere. */
 function makeRoomFor(root: string, file: BytePath): boolean {
@@ -19,9 +19,7 @@ function makeRoomFor(root: string, file: BytePath): boolean {
 
 /** Those of one checkout's paths that it still has, and that another now has room for. */
 export function makeRoom(from: string, to: string, paths: BytePath[]): BytePath[] {
-  return paths.filter(
-    (file) => isRealFolder(from, path.posix.dirname(file)) && lstat(onDisk(from, file)) && makeRoomFor(to, file),
-  );
+  return paths.filter((file) => lstatInside(from, file) && makeRoomFor(to, file));
 }
 
 /** Many times faster than copying from here, and all but free where the file system can share blocks. */
@@ -43,13 +41,11 @@ async function copyWithCp(from: string, to: string, files: BytePath[], signal?: 
 /** Copies paths from one checkout to another, with their times and links. They are never shared: steps write to them. */
 export async function copyIgnored(from: string, to: string, files: BytePath[], signal?: AbortSignal): Promise<void> {
   if (files.length === 0 || (process.platform === 'linux' && (await copyWithCp(from, to, files, signal)))) return;
-  const options = { recursive: true, verbatimSymlinks: true, preserveTimestamps: true };
+  const CLONE = fs.constants.COPYFILE_FICLONE;
+  const options = { recursive: true, verbatimSymlinks: true, preserveTimestamps: true, mode: CLONE };
   for (const file of files.map(fromBytes)) {
     signal?.throwIfAborted();
-    await fs.promises.cp(path.join(from, file), path.join(to, file), {
-      ...options,
-      mode: fs.constants.COPYFILE_FICLONE,
-    });
+    await fs.promises.cp(path.join(from, file), path.join(to, file), options);
   }
 }
 
@@ -92,8 +88,8 @@ export async function relocate(from: string, to: string, copied: BytePath[], sig
     await breathe();
   };
 
-  for (const file of copied.filter((file) => isRealFolder(to, path.posix.dirname(file)))) {
-    const stat = lstat(onDisk(to, file));
+  for (const file of copied) {
+    const stat = lstatInside(to, file);
     if (stat?.isDirectory()) await visit(file);
     else if (stat?.isSymbolicLink()) moveLink(file);
   }

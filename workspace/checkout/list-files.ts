@@ -46,12 +46,9 @@ export function listFiles(
       const args = ['ls-files', '-z', '--others', ...(options.includeIgnored ? [] : ['--exclude-standard'])];
       args.push('--', path.relative(cwd, path.join(root, fromBytes(under))) || '.');
       const { stdout } = await own.run(args, { cwd, env: { GIT_WORK_TREE: cwd }, signal: options.signal });
-      const untracked = stdout.toString('latin1').split('\0');
+      const untracked = stdout.toString('latin1').split(/\/?\0/);
       const tracked = gitDir === undefined ? [] : await readIndex(git, scratch, root, gitDir);
-      for (const name of new Set([
-        ...untracked.map((name) => name.replace(/\/$/, '')),
-        ...tracked.map((e) => e.path),
-      ])) {
+      for (const name of new Set([...untracked, ...tracked.map((entry) => entry.path)])) {
         const file = joinBytes(top, name);
         if (LEAVES_WORK_TREE.test(name) || (under && !file.startsWith(`${under}/`))) continue;
         // The index may name a file whose folder has since been deleted, or replaced by a link to anywhere.

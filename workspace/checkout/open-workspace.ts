@@ -6,12 +6,11 @@ import type { Hash } from '../../store/blobs.ts';
 import { type Archive, indexEntries, rootOf } from '../git/archive.ts';
 import { commitEverything } from '../git/commit.ts';
 import { explainingFullDisk, withScratch } from '../git/disk.ts';
-import { accessTo, type Git, type GitResult, isUrl, type Setting, type TokenSource } from '../git/git.ts';
-import { ASSUME_UNCHANGED, formatIndex } from '../git/index-file.ts';
-import { CORE, formatSettings, originSettings } from '../git/settings.ts';
-import { EMPTY_TREE, FILE, SUBMODULE } from '../git/trees.ts';
-import type { Checkout } from './checkout.ts';
-import { writeGitFolder } from './git-folder.ts';
+import { accessTo, type Git, isUrl, type Setting, type TokenSource } from '../git/git.ts';
+import { ASSUME_UNCHANGED } from '../git/index-file.ts';
+import { configEntry, originSettings } from '../git/settings.ts';
+import { EMPTY_TREE, SUBMODULE } from '../git/trees.ts';
+import { GitFolder } from './git-folder.ts';
 import { listFiles } from './list-files.ts';
 import type { Slot } from './slot.ts';
 import type { ListOptions, Workspace, WorkspaceGitOptions } from './types.ts';
@@ -34,6 +33,21 @@ export async function usingArchive<T>(archive: Archive, work: (archive: Archive)
     if (archive.intact) throw error;
   }
   throw new WorkspaceLostError(path.dirname(archive.objects.gitDir));
+}
+
+const SETTINGS: Setting[] = [
+  ['submodule.recurse', 'false'],
+  ['fetch.recurseSubmodules', 'no'],
+  ['push.recurseSubmodules', 'no'],
+  // Without it, a push to a remote that has moved on sends the whole history, which a partial clone does not have.
+  ['push.negotiate', 'true'],
+];
+
+interface RemoteAccess {
+  git: Git;
+  /** As pinned: what a step calls `origin` is not believed. */
+  origin: string | null;
+  token: TokenSource | undefined;
 }
 
 /** A slot's checkout, from `open` to `release`. */
@@ -75,10 +89,8 @@ export class OpenWorkspace implements Workspace {
       const { archive } = checkout;
       const content = await checkout.read();
       this.check();
-      this.files = await archive.save(
-        { ...content, hasIgnored: content.hasIgnored || this.#ignoredAreMissing },
-        this.files,
-      );
+      const hasIgnored = content.hasIgnored || this.#ignoredAreMissing;
+      this.files = await archive.save({ ...content, hasIgnored }, this.files);
       if (this.slot.notes && !this.slot.lost) this.slot.markReady();
       this.#captured = true;
       return this.files;
@@ -110,10 +122,32 @@ export class OpenWorkspace implements Workspace {
     }
   }
 
+  /** The git folder is made for this one call, out of every step's reach. */
   git(args: string[], options: WorkspaceGitOptions = {}): ReturnType<Workspace['git']> {
     return this.#exclusively(async ({ checkout }) => {
-      const result = await runSafeGit(checkout, this.remote, args, options);
-      return { ...result, stdout: result.stdout.toString() };
+      const { archive, root } = checkout;
+      const { objects, trees } = archive;
+      const repository = rootOf(await checkout.read());
+      const control = await trees.edit(EMPTY_TREE, [
+        ['config', configEntry(archive, originSettings(this.remote.origin))],
+        ['info/exclude', await trees.find(repository.control, 'info/exclude')],
+      ]);
+      // To see whether a submodule changed, git would run inside it, under the configuration that is there.
+      const entries = (await indexEntries(archive, repository)).map((entry) =>
+        entry.mode === SUBMODULE ? { ...entry, flags: entry.flags | ASSUME_UNCHANGED } : entry,
+      );
+      const command = args.find((arg, at) => !arg.startsWith('-') && args[at - 1] !== '-c');
+      const reachesOut = ['push', 'fetch', 'ls-remote'].includes(command ?? '');
+      const url = args.find((arg) => arg.includes('://') && isUrl(arg)) ?? this.remote.origin;
+      const access = reachesOut && url ? await accessTo(url, this.remote.token) : {};
+      return withScratch(objects.gitDir, async (scratch) => {
+        const gitDir = path.join(scratch, '.git');
+        const folder = new GitFolder(archive, scratch, '', '.git');
+        await folder.write({ ...repository, control }, checkout.statSource(repository), entries);
+        const git = (reachesOut ? this.remote.git : objects.git).with({ GIT_DIR: gitDir, GIT_WORK_TREE: root }, root);
+        const result = await git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...SETTINGS] });
+        return { ...result, stdout: result.stdout.toString() };
+      });
     });
   }
 
@@ -152,52 +186,4 @@ export class OpenWorkspace implements Workspace {
       }
     });
   }
-}
-
-const NO_RECURSION: Setting[] = [
-  ['submodule.recurse', 'false'],
-  ['fetch.recurseSubmodules', 'no'],
-  ['push.recurseSubmodules', 'no'],
-];
-
-/** Without it, a push to a remote that has moved on sends the whole history, which a partial clone does not have. */
-const NEGOTIATE: Setting = ['push.negotiate', 'true'];
-
-export interface RemoteAccess {
-  git: Git;
-  /** As pinned: what a step calls `origin` is not believed. */
-  origin: string | null;
-  token: TokenSource | undefined;
-}
-
-/** Runs git on a checkout's files, from a git folder made for this one call, out of every step's reach. */
-export async function runSafeGit(
-  checkout: Checkout,
-  remote: RemoteAccess,
-  args: string[],
-  options: WorkspaceGitOptions,
-): Promise<GitResult> {
-  const { archive, root } = checkout;
-  const { objects, trees } = archive;
-  const repository = rootOf(await checkout.read());
-  const config = objects.write('blob', Buffer.from(formatSettings([...CORE, ...originSettings(remote.origin)])));
-  const control = await trees.edit(EMPTY_TREE, [
-    ['config', { mode: FILE, oid: config }],
-    ['info/exclude', await trees.find(repository.control, 'info/exclude')],
-  ]);
-  // To see whether a submodule changed, git would run inside it, under the configuration that is there.
-  const entries = (await indexEntries(archive, repository)).map((entry) =>
-    entry.mode === SUBMODULE ? { ...entry, flags: entry.flags | ASSUME_UNCHANGED } : entry,
-  );
-  const command = args.find((arg, at) => !arg.startsWith('-') && args[at - 1] !== '-c');
-  const reachesOut = ['push', 'fetch', 'ls-remote'].includes(command ?? '');
-  const url = args.find((arg) => arg.includes('://') && isUrl(arg)) ?? remote.origin;
-  const access = reachesOut && url ? await accessTo(url, remote.token) : {};
-  return withScratch(objects.gitDir, async (scratch) => {
-    const gitDir = path.join(scratch, '.git');
-    await writeGitFolder(archive, scratch, { ...repository, control });
-    fs.writeFileSync(path.join(gitDir, 'index'), formatIndex(entries, checkout.statSource(repository)));
-    const git = (reachesOut ? remote.git : objects.git).with({ GIT_DIR: gitDir, GIT_WORK_TREE: root }, root);
-    return git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...NO_RECURSION, NEGOTIATE] });
-  });
 }

@@ -13,17 +13,16 @@ import { Checkout } from './checkout.ts';
 import { copyIgnored, makeRoom, relocate } from './ignored-files.ts';
 import type { OpenWorkspace } from './open-workspace.ts';
 import type { ReadyRecord, RunLayout, Slot } from './slot.ts';
-import type { OpenRequest, Workspace } from './types.ts';
+import type { OpenRequest } from './types.ts';
 
 export const contextPath = (layout: RunLayout, name: string): string => path.join(layout.context, pathSegment(name));
 
 /** Checks a secondary repository out and sets it up, once for all of a run's slots. */
-export async function prepareSecondary(
-  archive: Archive,
-  layout: RunLayout,
+async function prepareSecondary(
+  { layout, checkout: { archive } }: Slot,
   repository: PinnedRepository,
-  workspace: Workspace,
-  request: OpenRequest,
+  setUp: () => Promise<void>,
+  signal?: AbortSignal,
 ): Promise<void> {
   const root = contextPath(layout, repository.name);
   const notes = path.join(layout.notes, 'context', pathSegment(repository.name));
@@ -36,14 +35,14 @@ export async function prepareSecondary(
     await remove(root);
     fs.mkdirSync(layout.context, { recursive: true });
     await new Checkout(archive, root).restore(await archive.load(repository.files));
-    if (repository.setup) await request.setup(repository, workspace);
+    if (repository.setup) await setUp();
     writeAtomic(marker, '');
   };
-  if (!isReady()) await withLock(path.join(notes, 'lock'), prepare, request.signal);
+  if (!isReady()) await withLock(path.join(notes, 'lock'), prepare, signal);
 }
 
 /** Whether a checkout can serve for `files`. No record names what `setup` left, so that may have been pruned. */
-export async function canServe(archive: Archive, { prepared }: ReadyRecord, files: Hash): Promise<boolean> {
+async function canServe(archive: Archive, { prepared }: ReadyRecord, files: Hash): Promise<boolean> {
   if (prepared?.from !== files) return true;
   try {
     await archive.load(prepared.to);
@@ -84,15 +83,23 @@ async function copyFrom(findSource: FindCopySource, checkout: Checkout, request:
   return copy;
 }
 
-/** Gives a newly restored checkout its ignored files, and marks it as ready. */
-export async function preparePrimary(
+/** Makes a slot's checkout hold the requested files. A new one also gets its ignored files, and is marked as ready. */
+export async function prepare(
   slot: Slot,
   workspace: OpenWorkspace,
-  primary: PinnedRepository,
   findSource: FindCopySource,
   request: OpenRequest,
 ): Promise<void> {
-  const { checkout } = slot;
+  if (slot.notes && !(await canServe(slot.checkout.archive, slot.notes, request.files))) slot.startOver();
+  const { checkout, notes } = slot;
+  // What an interrupted copy or setup left behind cannot be told from the whole.
+  if (!notes) await remove(checkout.root);
+  await workspace.restore(notes?.prepared?.from === request.files ? notes.prepared.to : request.files);
+  for (const repository of request.repositories.filter(({ primary }) => !primary)) {
+    await prepareSecondary(slot, repository, () => request.setup(repository, workspace), request.signal);
+  }
+  if (notes) return;
+  const primary = request.repositories.find(({ primary }) => primary)!;
   const atStart = request.slot === 'main' && request.files === primary.files;
   // If the checkout was deleted meanwhile, that is the error to report, whatever the outcome.
   const whileThere = <T>(work: Promise<T>): Promise<T> => work.finally(() => workspace.check());

@@ -5,15 +5,7 @@ import type { Archive } from '../git/archive.ts';
 import { allow, type BytePath, fromBytes, lstat, makeFolder, remove, stampOf, unchanged } from '../git/disk.ts';
 import type { Oid } from '../git/objects.ts';
 import { type Entry, FOLDER, LINK, writeEntry } from '../git/trees.ts';
-import {
-  childFile,
-  childFolder,
-  type FileNode,
-  type FolderNode,
-  type Node,
-  readNode,
-  type Scanner,
-} from './scanner.ts';
+import { childOf, FileNode, FolderNode, type Node, readNode, type Scanner } from './scanner.ts';
 
 /** Enough requests in flight to keep git busy while files are written. */
 const WRITES_IN_FLIGHT = 64;
@@ -45,10 +37,10 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
     [folder.oid, folder.stale] = [oid, true];
     for (const [name, entry] of await archive.trees.read(oid)) {
       if (entry.mode === FOLDER) {
-        await visit(childFolder(scanner.root, folder, name), entry.oid);
+        await visit(childOf(FolderNode, scanner.root, folder, name), entry.oid);
         continue;
       }
-      const node = childFile(scanner.root, folder, name);
+      const node = childOf(FileNode, scanner.root, folder, name);
       node.included = true;
       if (!(await matches(node, entry))) writes.push([node, entry]);
     }
@@ -72,7 +64,7 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
 }
 
 /** A node that a tree does not have. */
-export interface Stray {
+interface Stray {
   parent: FolderNode;
   name: BytePath;
   node: Node;

@@ -59,17 +59,12 @@ export class FolderNode extends BaseNode {
 
 export type Node = FileNode | FolderNode;
 
-/** A folder's child of the given kind, made anew if it had none. */
-export function childFolder(root: string, parent: FolderNode, name: BytePath): FolderNode {
-  const old = parent.children.get(name);
-  const node = old?.children ? old : new FolderNode(root, joinBytes(parent.path, name));
-  parent.children.set(name, node);
-  return node;
-}
+type NodeClass<T> = new (root: string, path: BytePath) => T;
 
-export function childFile(root: string, parent: FolderNode, name: BytePath): FileNode {
+/** A folder's child of the given kind, made anew if it had none. */
+export function childOf<T extends Node>(Kind: NodeClass<T>, root: string, parent: FolderNode, name: BytePath): T {
   const old = parent.children.get(name);
-  const node = old && !old.children ? old : new FileNode(root, joinBytes(parent.path, name));
+  const node = old instanceof Kind ? old : new Kind(root, joinBytes(parent.path, name));
   parent.children.set(name, node);
   return node;
 }
@@ -244,8 +239,8 @@ export class Scanner {
       const name = found.name.toString('latin1');
       folder.hasDotGit ||= name === '.git';
       if (FORBIDDEN_NAME.test(name)) continue;
-      if (found.isDirectory()) childFolder(this.root, folder, name);
-      else if (found.isFile() || found.isSymbolicLink()) childFile(this.root, folder, name);
+      if (found.isDirectory()) childOf(FolderNode, this.root, folder, name);
+      else if (found.isFile() || found.isSymbolicLink()) childOf(FileNode, this.root, folder, name);
       else {
         // Git would wait for ever on a pipe in place of a file that it reads.
         if (found.isFIFO() && name.startsWith('.git')) fs.unlinkSync(onDisk(this.root, joinBytes(folder.path, name)));

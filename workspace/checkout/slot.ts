@@ -11,24 +11,16 @@ import { type BytePath, lstat, readRegular } from '../git/disk.ts';
 import { Checkout } from './checkout.ts';
 
 /** Where one run's things are. Steps are given only what is below `slots` and `context`. */
-export class RunLayout {
-  readonly folder: string;
+export interface RunLayout {
+  folder: string;
   /** The run's own bare repository. */
-  readonly gitDir: string;
+  gitDir: string;
   /** The primary repository's checkouts. */
-  readonly slots: string;
+  slots: string;
   /** The secondary repositories. */
-  readonly context: string;
+  context: string;
   /** Locks, and what is known of each checkout. */
-  readonly notes: string;
-
-  constructor(workspaces: string, runId: string) {
-    this.folder = path.join(workspaces, pathSegment(runId));
-    this.gitDir = path.join(this.folder, 'git');
-    this.slots = path.join(this.folder, 'slots');
-    this.context = path.join(this.folder, 'context');
-    this.notes = path.join(this.folder, 'notes');
-  }
+  notes: string;
 }
 
 /** The record on disk of a checkout that is ready for steps. */
@@ -73,11 +65,13 @@ export class Slot {
   notes: ReadyRecord | undefined;
   /** Orders the callers in this process. */
   readonly mutex = new Mutex();
+  /** How many hold the mutex or wait for it. */
+  users = 0;
   #folder = '';
   #owner = '';
 
   constructor(
-    private readonly layout: RunLayout,
+    readonly layout: RunLayout,
     readonly name: string,
   ) {}
 

@@ -1,4 +1,5 @@
 import type { Hash } from '../../store/blobs.ts';
+import type { GitOptions } from '../git/git.ts';
 import type { PinnedRepository } from '../source/pin.ts';
 
 export interface OpenRequest {
@@ -15,12 +16,7 @@ export interface OpenRequest {
   signal?: AbortSignal;
 }
 
-export interface WorkspaceGitOptions {
-  input?: string | Uint8Array;
-  /** Give a failure as a result instead of throwing. */
-  allowFailure?: boolean;
-  signal?: AbortSignal;
-}
+export type WorkspaceGitOptions = Pick<GitOptions, 'input' | 'allowFailure' | 'signal'>;
 
 export interface ListOptions {
   /** Also list what `.gitignore` and `info/exclude` leave out. */

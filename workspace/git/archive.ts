@@ -42,14 +42,14 @@ export interface Content {
 }
 
 /** Packs that together hold every object of a state. A long list continues in another blob. */
-export interface PackList {
+interface PackList {
   format: 1;
   packs: Hash[];
   earlier: Hash | null;
 }
 
 /** The stored document that a `files` hash names. */
-export interface State extends Content, PackList {}
+interface State extends Content, PackList {}
 
 export type Refs = Map<string, Oid>;
 
@@ -75,10 +75,6 @@ export function repositoryAt(content: Pick<Content, 'repositories'>, path: ByteP
 /** Equal for equal states, however their keys are ordered. */
 export function repositoryKey(repository: RepositoryState | undefined): string {
   return JSON.stringify(Object.entries(repository ?? {}).sort(([a], [b]) => (a < b ? -1 : 1)));
-}
-
-export function sameRepositories(a: RepositoryState[], b: RepositoryState[]): boolean {
-  return a.map(repositoryKey).join() === b.map(repositoryKey).join();
 }
 
 const PACKS_PER_LIST = 32;
@@ -158,7 +154,7 @@ export class Archive {
   /** Stores content as what it adds to an earlier state. Gives that state's hash if it is the same. */
   async save(content: Content, earlier: Hash): Promise<Hash> {
     const before = await this.load(earlier);
-    if (sameRepositories(before.repositories, content.repositories)) {
+    if (before.repositories.map(repositoryKey).join() === content.repositories.map(repositoryKey).join()) {
       if (before.tree === content.tree) {
         return before.hasIgnored === content.hasIgnored ? earlier : this.#write(content, before, undefined);
       }

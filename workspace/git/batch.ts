@@ -1,16 +1,15 @@
-import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import type { Socket } from 'node:net';
-import { finished, type Git, type GitOptions } from './git.ts';
+import { finished, type Git, type GitOptions, type GitProcess } from './git.ts';
 
 const IDLE_MS = 2000;
 
 /** Takes a piece of git's output. Once the answer is complete, returns the bytes that belong to the next one. */
-export type AnswerReader = (chunk: Buffer) => Buffer | undefined;
+type AnswerReader = (chunk: Buffer) => Buffer | undefined;
 
 /** One git process that answers requests in order. It starts with the first request and ends when idle. */
 export class BatchProcess {
   readonly #waiting: { read: AnswerReader; resolve(): void; reject(error: unknown): void }[] = [];
-  #child: ChildProcessWithoutNullStreams | undefined;
+  #child: GitProcess | undefined;
   #idle: NodeJS.Timeout | undefined;
 
   constructor(
@@ -33,7 +32,7 @@ export class BatchProcess {
     this.#child = undefined;
   }
 
-  #start(): ChildProcessWithoutNullStreams {
+  #start(): GitProcess {
     const child = this.git.start(this.args, this.options);
     child.stdout.on('data', (chunk: Buffer | undefined) => {
       while (chunk?.length && (chunk = this.#waiting[0]?.read(chunk))) this.#waiting.shift()!.resolve();
@@ -48,7 +47,7 @@ export class BatchProcess {
   }
 
   /** An idle git does not keep this process alive. */
-  #setBusy(child: ChildProcessWithoutNullStreams, busy: boolean): void {
+  #setBusy(child: GitProcess, busy: boolean): void {
     const pipes = [child.stdin, child.stdout, child.stderr] as Socket[];
     for (const handle of [child, ...pipes]) handle[busy ? 'ref' : 'unref']();
     clearTimeout(this.#idle);

@@ -1,3 +1,5 @@
+// Commits made from states. A state holds a working tree's exact bytes; where `.gitattributes` makes those differ from
+// what is committed (line ends, encodings, Git LFS), git converts between the two in a scratch folder.
 import fs from 'node:fs';
 import path from 'node:path';
 import { type Archive, type Content, indexEntries, type RepositoryState } from './archive.ts';
@@ -35,7 +37,7 @@ export async function treeOf(objects: Objects, commit: Oid | null): Promise<Oid>
   return commit === null ? EMPTY_TREE : (await readCommit(objects, commit)).tree;
 }
 
-export interface CommitDetails {
+interface CommitDetails {
   message: string;
   /** In git's notation; asked only if there is something to commit. By default, now. */
   date?: () => Promise<string>;
@@ -77,15 +79,9 @@ async function commitRepository(
     env: date === undefined ? {} : { GIT_AUTHOR_DATE: date, GIT_COMMITTER_DATE: date },
     config: identityFrom(await settingsIn(archive, repository)),
   });
-  const control = await trees.edit(
-    repository.control,
-    MERGE_FILES.map((file) => [file, undefined]),
-  );
+  const control = await trees.edit(repository.control, new Map(MERGE_FILES.map((file) => [file, undefined])));
   const flagged = repository.flagged.filter(({ flags }) => flags & SKIP_WORKTREE);
-  const index = await trees.edit(
-    tree,
-    flagged.map(({ path }) => [path, undefined]),
-  );
+  const index = await trees.edit(tree, new Map(flagged.map(({ path }) => [path, undefined])));
   states.set(repository.path, { ...repository, head, index, flagged, control });
 }
 
@@ -96,9 +92,6 @@ export async function commitEverything(archive: Archive, content: Content, detai
   const repositories = [...states.values()];
   return repositories.every((state, at) => state === content.repositories[at]) ? content : { ...content, repositories };
 }
-
-// States hold a working tree's exact bytes. Where `.gitattributes` makes those differ from what is committed (line ends,
-// encodings, Git LFS), git converts between the two here, in a scratch folder.
 
 type Files = Map<BytePath, Entry>;
 
@@ -121,10 +114,7 @@ function withIndex<T>(
     const [cwd, index] = [path.join(scratch, 'files'), path.join(scratch, 'index')];
     const entries = [...files].map(([path, { mode, oid }]) => ({ path, mode, oid, flags: 0 }));
     fs.mkdirSync(cwd);
-    fs.writeFileSync(
-      index,
-      formatIndex(entries, () => undefined),
-    );
+    fs.writeFileSync(index, formatIndex(entries));
     return work({ cwd, env: { GIT_WORK_TREE: cwd, GIT_INDEX_FILE: index } }, index);
   });
 }
@@ -138,13 +128,12 @@ async function lfsFilter({ objects }: Archive, attributes: string): Promise<Sett
 }
 
 /** A working tree's files as `git add` would store them over `index`. */
-export async function asCommitted(archive: Archive, files: Files, index: Oid): Promise<Files> {
+async function asCommitted(archive: Archive, files: Files, index: Oid): Promise<Files> {
   const { rules, text } = await attributesOf(archive, files);
   if (!/text|eol|crlf|ident|filter|encoding/.test(text)) return files;
   const staged = await archive.trees.flatten(index);
-  const changed = new Map(
-    [...files].filter(([file, entry]) => isRegular(entry) && !sameEntry(entry, staged.get(file))),
-  );
+  const differs = (file: BytePath, entry: Entry): boolean => isRegular(entry) && !sameEntry(entry, staged.get(file));
+  const changed = new Map([...files].filter(([file, entry]) => differs(file, entry)));
   if (changed.size === 0) return files;
   const earlier = new Map([...staged].filter(([file]) => changed.has(file)));
   return withIndex(archive, earlier, async (options, indexFile) => {

@@ -44,6 +44,10 @@ export function isRealFolder(root: string, folder: BytePath): boolean {
   return names.every((_, depth) => lstat(onDisk(root, names.slice(0, depth + 1).join('/')))?.isDirectory());
 }
 
+/** `lstat` of a path below `root`, unless a link leads to it. */
+export const lstatInside = (root: string, file: BytePath): fs.Stats | undefined =>
+  isRealFolder(root, path.posix.dirname(file)) ? lstat(onDisk(root, file)) : undefined;
+
 /** Makes a folder, in place of any file or link of that name. */
 export function makeFolder(folder: fs.PathLike): void {
   const found = lstat(folder);

@@ -15,11 +15,8 @@ export interface GitOptions {
   signal?: AbortSignal;
 }
 
-export interface GitResult {
-  code: number;
-  stdout: Buffer;
-  stderr: string;
-}
+export type GitProcess = ChildProcessWithoutNullStreams;
+type GitOutcome = { code: number; stderr: string };
 
 export class GitError extends CapstanError {
   override name = 'GitError';
@@ -91,7 +88,7 @@ export class Git {
     return this.with({}, cwd);
   }
 
-  start(args: readonly string[], options: GitOptions = {}): ChildProcessWithoutNullStreams {
+  start(args: readonly string[], options: GitOptions = {}): GitProcess {
     const env = { ...this.env, ...options.env };
     let count = Number(env.GIT_CONFIG_COUNT) || 0;
     for (const [key, value] of [...NO_HOOKS_OR_GC, ...(options.config ?? [])]) {
@@ -106,14 +103,13 @@ export class Git {
     return child;
   }
 
-  async run(args: readonly string[], options: GitOptions = {}): Promise<GitResult> {
+  async run(args: readonly string[], options: GitOptions = {}): Promise<GitOutcome & { stdout: Buffer }> {
     options.signal?.throwIfAborted();
     const child = this.start(args, options);
     const chunks: Buffer[] = [];
     child.stdout.on('data', (chunk: Buffer) => chunks.push(chunk));
     child.stdin.end(options.input);
-    const outcome = await finished(child, options);
-    return { ...outcome, stdout: Buffer.concat(chunks) };
+    return { ...(await finished(child, options)), stdout: Buffer.concat(chunks) };
   }
 
   /** Standard output without its last newline. */
@@ -129,10 +125,7 @@ export class Git {
 }
 
 /** Waits for a started git, and ends it if the signal fires. */
-export function finished(
-  child: ChildProcessWithoutNullStreams,
-  { signal, allowFailure }: GitOptions = {},
-): Promise<Omit<GitResult, 'stdout'>> {
+export function finished(child: GitProcess, { signal, allowFailure }: GitOptions = {}): Promise<GitOutcome> {
   return new Promise((resolve, reject) => {
     let stderr = '';
     const stop = (): void => {
@@ -166,10 +159,6 @@ export function isUrl(location: string): boolean {
   return /^[a-z][a-z0-9+.-]*:\/\//i.test(location) || /^[\w.@-]+:(?!:)/.test(location);
 }
 
-function webUrl(url: string): URL | undefined {
-  return /^https?:\/\//i.test(url) && URL.canParse(url) ? new URL(url) : undefined;
-}
-
 /**
  * A URL without its password. An http or https URL loses its user name too, since that is often a token. Anything that
  * is not a URL with a scheme, such as a path or `git@host:path`, comes back as it is.
@@ -195,8 +184,8 @@ const HELPER = '!f() { printf "username=%s\\npassword=%s\\n" "$CAPSTAN_GIT_USER"
  * URL's host: unlike a header, that is not sent on after a redirect. The user's helpers are off, so none stores it.
  */
 export async function accessTo(url: string, token: TokenSource | undefined): Promise<GitOptions> {
-  const web = webUrl(url);
-  if (!web) return {};
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) return {};
+  const web = new URL(url);
   const confidential = web.protocol === 'https:' || ['127.0.0.1', 'localhost', '[::1]'].includes(web.hostname);
   const password = unescape(web.password) || (confidential ? await token?.(withoutCredentials(url)) : undefined);
   if (!password && !web.username) return { config: STALL_TIMEOUT };

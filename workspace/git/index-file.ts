@@ -83,8 +83,10 @@ export function patchIndex(data: Buffer, stats: [IndexEntry, Buffer | undefined]
   return true;
 }
 
-/** @param statOf The `statData` of an entry's file, if that file is known to match it. */
-export function formatIndex(entries: IndexEntry[], statOf: (entry: IndexEntry) => Buffer | undefined): Buffer {
+/** Gives the `statData` of an entry's file, if that file is known to match it. */
+export type StatSource = (entry: IndexEntry) => Buffer | undefined;
+
+export function formatIndex(entries: IndexEntry[], statOf?: StatSource): Buffer {
   const sorted = entries.toSorted((a, b) =>
     a.path === b.path ? (a.flags & STAGE) - (b.flags & STAGE) : a.path < b.path ? -1 : 1,
   );
@@ -95,7 +97,7 @@ export function formatIndex(entries: IndexEntry[], statOf: (entry: IndexEntry) =
   let at = 12;
   for (const entry of sorted) {
     const extended = entry.flags >>> 16;
-    if (entry.flags === 0) statOf(entry)?.copy(data, at);
+    if (entry.flags === 0) statOf?.(entry)?.copy(data, at);
     data.writeUInt32BE(entry.mode, at + 24);
     data.write(entry.oid, at + 40, 'hex');
     const word = (entry.flags & 0xffff) | (extended ? EXTENDED : 0) | Math.min(entry.path.length, NAME_LENGTH);

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import zlib from 'node:zlib';
 import { mapLimited, Mutex } from '../../common/concurrency.ts';
@@ -17,30 +18,16 @@ const LARGE_BYTES = 1 << 20;
 
 const PACK_OBJECTS = ['pack-objects', '--stdout', '--quiet', '--delta-base-offset'];
 
-export interface PackSource {
+const countObjects = async (file: string): Promise<number> =>
+  (await buffer(fs.createReadStream(file, { end: HEADER_BYTES }))).readUInt32BE(8);
+
+interface PackSource {
   git: Git;
   /** In `git rev-list`'s notation. */
   revisions: string[];
   /** Pass over objects that the repository lacks, as a partial clone's history needs. */
   gaps?: boolean;
   signal?: AbortSignal;
-}
-
-/** Returns the number of objects written. */
-async function writePack({ git, revisions, gaps, signal }: PackSource, file: string): Promise<number> {
-  // Left to select by itself, pack-objects stops at a missing tree.
-  const lister = gaps ? git.start(['rev-list', '--objects', '--missing=allow-any', '--stdin']) : undefined;
-  const packer = git.start(lister ? PACK_OBJECTS : [...PACK_OBJECTS, '--revs']);
-  (lister ?? packer).stdin.end(revisions.map((line) => `${line}\n`).join(''));
-  // If either breaks off, its status tells why.
-  if (lister) pipeline(lister.stdout, packer.stdin).catch(() => {});
-  const written = pipeline(packer.stdout, fs.createWriteStream(file));
-  await Promise.all([written, finished(packer, { signal }), lister && finished(lister, { signal })]);
-  const header = Buffer.alloc(HEADER_BYTES);
-  const descriptor = fs.openSync(file, 'r');
-  fs.readSync(descriptor, header);
-  fs.closeSync(descriptor);
-  return header.readUInt32BE(8);
 }
 
 /** Adds a pack's objects to a repository. */
@@ -55,19 +42,27 @@ export async function readPack(git: Git, file: string, command = ['index-pack', 
 /** Lends a file with the objects that `revisions` select, and their number. */
 export function withPack<T>(
   { gitDir }: Objects,
-  from: PackSource,
+  { git, revisions, gaps, signal }: PackSource,
   work: (file: string, count: number) => Promise<T>,
 ): Promise<T> {
   return withScratch(gitDir, async (scratch) => {
     const file = path.join(scratch, 'new.pack');
-    return work(file, await writePack(from, file));
+    // Left to select by itself, pack-objects stops at a missing tree.
+    const lister = gaps ? git.start(['rev-list', '--objects', '--missing=allow-any', '--stdin']) : undefined;
+    const packer = git.start(lister ? PACK_OBJECTS : [...PACK_OBJECTS, '--revs']);
+    (lister ?? packer).stdin.end(revisions.map((line) => `${line}\n`).join(''));
+    // If either breaks off, its status tells why.
+    if (lister) pipeline(lister.stdout, packer.stdin).catch(() => {});
+    const written = pipeline(packer.stdout, fs.createWriteStream(file));
+    await Promise.all([written, finished(packer, { signal }), lister && finished(lister, { signal })]);
+    return work(file, await countObjects(file));
   });
 }
 
 /** Many packs as one. A delta names its base by distance, so entries can be moved as long as they stay together. */
 async function joinPacks(files: string[], joined: string): Promise<void> {
   let count = 0;
-  for (const file of files) count += (await fs.promises.readFile(file)).readUInt32BE(8);
+  for (const file of files) count += await countObjects(file);
   const header = packHeader(count);
   const checksum = createHash('sha1').update(header);
   await pipeline(async function* () {
@@ -96,17 +91,13 @@ export class Packs {
 
   /** Stores the objects that `revisions` select; undefined if there are none. */
   store(revisions: string[]): Promise<Hash | undefined> {
-    return withPack(this.objects, { git: this.objects.git, revisions }, async (file, count) => {
-      if (count === 0) return undefined;
-      const hash = await this.blobs.putFile(file);
-      this.#present.add(hash);
-      return hash;
-    });
+    const source = { git: this.objects.git, revisions };
+    return withPack(this.objects, source, async (file, count) => (count > 0 ? this.put(file) : undefined));
   }
 
-  /** Stores a pack of objects that are here. */
-  async put(pack: Buffer): Promise<Hash> {
-    const hash = await this.blobs.put(pack);
+  /** Stores a pack, or a pack's file, of objects that are here. */
+  async put(pack: Buffer | string): Promise<Hash> {
+    const hash = await (typeof pack === 'string' ? this.blobs.putFile(pack) : this.blobs.put(pack));
     this.#present.add(hash);
     return hash;
   }
@@ -176,7 +167,7 @@ const TREE = 2;
 const BLOB = 3;
 const MOST_OBJECTS = 64;
 
-export function packHeader(count: number): Buffer {
+function packHeader(count: number): Buffer {
   const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
   header.writeUInt32BE(count, 8);
   return header;

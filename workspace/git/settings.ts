@@ -1,6 +1,7 @@
 // The git configuration that a checkout starts with.
 import type { Archive, RepositoryState } from './archive.ts';
 import type { Setting } from './git.ts';
+import { type Entry, FILE } from './trees.ts';
 
 const FALLBACK_IDENTITY: Setting[] = [
   ['user.name', 'Capstan'],
@@ -8,7 +9,7 @@ const FALLBACK_IDENTITY: Setting[] = [
 ];
 
 /** What a repository that Capstan makes needs, whoever uses it. */
-export const CORE: Setting[] = [
+const CORE: Setting[] = [
   ['core.repositoryformatversion', '0'],
   ['core.filemode', 'true'],
   ['core.bare', 'false'],
@@ -27,12 +28,11 @@ export const UNATTENDED: Setting[] = [
 
 /** Reads the output of `git config -z`. */
 export function parseSettings(output: string | null): Map<string, string> {
-  return new Map(
-    [...(output ?? '').matchAll(/([^\n\0]+)(?:\n([^\0]*))?\0/g)].map(([, key, value]) => [key!, value ?? '']),
-  );
+  const lines = [...(output ?? '').matchAll(/([^\n\0]+)(?:\n([^\0]*))?\0/g)];
+  return new Map(lines.map(([, key, value]) => [key!, value ?? '']));
 }
 
-export function formatSettings(settings: Setting[]): string {
+function formatSettings(settings: Setting[]): string {
   const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
   let [text, section] = ['', ''];
   for (const [key, value] of settings) {
@@ -61,4 +61,9 @@ export function originSettings(url: string | null | undefined): Setting[] {
     ['remote.origin.url', url],
     ['remote.origin.fetch', '+refs/heads/*:refs/remotes/origin/*'],
   ];
+}
+
+/** A `config` file that holds `CORE` and some more settings. */
+export function configEntry({ objects }: Archive, settings: Setting[]): Entry {
+  return { mode: FILE, oid: objects.write('blob', Buffer.from(formatSettings([...CORE, ...settings]))) };
 }

@@ -4,7 +4,7 @@ import { type BytePath, fromBytes, joinBytes } from './disk.ts';
 import type { Objects, Oid } from './objects.ts';
 
 export const FILE = 0o100644;
-export const EXECUTABLE = 0o100755;
+const EXECUTABLE = 0o100755;
 export const LINK = 0o120000;
 export const FOLDER = 0o40000;
 export const SUBMODULE = 0o160000;
@@ -17,7 +17,7 @@ export interface Entry {
   readonly oid: Oid;
 }
 
-export type Tree = ReadonlyMap<BytePath, Entry>;
+type Tree = ReadonlyMap<BytePath, Entry>;
 
 export const folderEntry = (oid: Oid): Entry => ({ mode: FOLDER, oid });
 export const isRegular = (entry?: Entry): entry is Entry => entry?.mode === FILE || entry?.mode === EXECUTABLE;

@@ -1,18 +1,15 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError, codeOf } from '../../common/errors.ts';
-import type { Backend } from '../../store/backend.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { Checkout } from '../checkout/checkout.ts';
-import { type Archive, blobsOf, readState, type RepositoryState, rootOf } from '../git/archive.ts';
+import { type Archive, readState, type RepositoryState, rootOf } from '../git/archive.ts';
 import { fromBytes, namesIn, remove } from '../git/disk.ts';
-import type { Git, Setting } from '../git/git.ts';
+import type { Setting } from '../git/git.ts';
 import { readPack, withPack } from '../git/packs.ts';
-import { CORE, formatSettings, settingsIn } from '../git/settings.ts';
-import { FILE } from '../git/trees.ts';
-import type { PinnedRepository } from '../source/pin.ts';
-import { land, type Landing, type LandRequest } from './land.ts';
-import { type Publication, publish, type PublishRequest } from './publish.ts';
+import { configEntry, settingsIn } from '../git/settings.ts';
+import type { Landing, LandRequest } from './land.ts';
+import type { Publication, PublishRequest } from './publish.ts';
 
 export interface Change {
   sourceCommit: string | null;
@@ -35,22 +32,16 @@ export interface FileHistory {
   blobsOf(files: Hash): Promise<Hash[]>;
 }
 
-export interface HistoryContext {
-  /** Lends the archive anew for each use, as its folder may have been deleted in between. */
-  using<T>(work: (archive: Archive) => Promise<T>): Promise<T>;
-  backend: Backend;
-  blobs: Blobs;
-  git: Git;
-  runId: string;
-}
+/** Lends a run's archive anew for each use, as its folder may have been deleted in between. */
+type UsingArchive = <T>(work: (archive: Archive) => Promise<T>) => Promise<T>;
 
-async function change(context: HistoryContext, before: Hash, after: Hash): Promise<Change> {
-  const from = await readState(context.blobs, before);
-  const to = before === after ? from : await readState(context.blobs, after);
+export async function change(blobs: Blobs, using: UsingArchive, before: Hash, after: Hash): Promise<Change> {
+  const from = await readState(blobs, before);
+  const to = before === after ? from : await readState(blobs, after);
   const commits = { sourceCommit: rootOf(from).head, targetCommit: rootOf(to).head };
   const nothing = { ...commits, patch: null, shortstat: { files: 0, insertions: 0, deletions: 0 } };
   if (from.tree === to.tree) return nothing;
-  const stdout = await context.using(async (archive) => {
+  const stdout = await using(async (archive) => {
     await archive.loadAll([before, after]);
     return archive.objects.diff(from.tree, to.tree);
   });
@@ -59,17 +50,7 @@ async function change(context: HistoryContext, before: Hash, after: Hash): Promi
   const summary = stdout.toString('latin1', 0, start);
   const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
   const shortstat = { files: count('file'), insertions: count('insertion'), deletions: count('deletion') };
-  return { ...commits, patch: await context.blobs.put(stdout.subarray(start)), shortstat };
-}
-
-export function fileHistory(context: HistoryContext, primary: PinnedRepository): FileHistory {
-  return {
-    change: (before, after) => change(context, before, after),
-    land: (request) => context.using((archive) => land(archive, request)),
-    publish: (request) => context.using((archive) => publish({ ...context, archive }, primary, request)),
-    checkout: (files, folder) => context.using((archive) => checkoutStandalone(archive, files, folder)),
-    blobsOf: (files) => blobsOf(context.blobs, files),
-  };
+  return { ...commits, patch: await blobs.put(stdout.subarray(start)), shortstat };
 }
 
 const HARMLESS = /^((remote|submodule)\..+\.url|remote\..+\.(fetch|pushurl)|branch\..+\.(remote|merge))$/;
@@ -77,9 +58,8 @@ const HARMLESS = /^((remote|submodule)\..+\.url|remote\..+\.(fetch|pushurl)|bran
 /** The state without hooks and with only settings that run nothing, as a step may have planted either. */
 async function withoutPrograms(archive: Archive, repository: RepositoryState): Promise<RepositoryState> {
   const kept: Setting[] = [...(await settingsIn(archive, repository))].filter(([key]) => HARMLESS.test(key));
-  const oid = archive.objects.write('blob', Buffer.from(formatSettings([...CORE, ...kept])));
   const control = await archive.trees.edit(repository.control, [
-    ['config', { mode: FILE, oid }],
+    ['config', configEntry(archive, kept)],
     ['config.worktree', undefined],
     ['hooks', undefined],
   ]);

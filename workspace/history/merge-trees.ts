@@ -17,7 +17,7 @@ export interface Sides<T> {
 }
 
 /** What to do about a file that both sides changed: call it a clash, merge its lines, or take theirs. */
-export type Policy = 'clash' | 'merge' | 'theirs';
+type Policy = 'clash' | 'merge' | 'theirs';
 
 /** An entry that may be a merged folder not written yet. Landing hundreds of items then writes each folder once. */
 export interface Draft extends Entry {

@@ -18,6 +18,8 @@ export interface PublishRequest {
   message: string;
 }
 
+type PublishContext = { backend: Backend; git: Git; runId: string; source: PinnedRepository };
+
 export interface Publication {
   /** The branch in the source, under another name if the one asked for was invalid or taken. */
   branch: string | null;
@@ -103,11 +105,9 @@ async function firstTriedAt(backend: Backend, key: string): Promise<string> {
   return (await backend.read(key))?.toString() ?? now;
 }
 
-export async function publish(
-  { archive, backend, git: user, runId }: { archive: Archive; backend: Backend; git: Git; runId: string },
-  { location, files: baseFiles }: PinnedRepository,
-  request: PublishRequest,
-): Promise<Publication> {
+export async function publish(archive: Archive, run: PublishContext, request: PublishRequest): Promise<Publication> {
+  const { backend, git: user, runId, source } = run;
+  const { location, files: baseFiles } = source;
   const [base, state] = [await archive.load(baseFiles), await archive.load(request.files)];
   const local = location !== null && !isUrl(location) && fs.existsSync(location);
   const wanted = validBranchName(request.branch);

@@ -60,10 +60,8 @@ export class Mirrors {
     if (/^\w{64}\tHEAD$/m.test(head)) throw usesSha256(remote);
     const branch = /^ref: (refs\/heads\/\S+)\tHEAD$/m.exec(head)?.[1];
     const detached = branch ? undefined : /^(\w{40})\tHEAD$/m.exec(head)?.[1];
-    await git.run(
-      [...fetch, '+refs/heads/*:refs/heads/*', '+refs/tags/*:refs/tags/*', ...(detached ? ['HEAD'] : [])],
-      access,
-    );
+    const refs = ['+refs/heads/*:refs/heads/*', '+refs/tags/*:refs/tags/*', ...(detached ? ['HEAD'] : [])];
+    await git.run([...fetch, ...refs], access);
     fs.writeFileSync(path.join(mirror, 'HEAD'), `${detached ?? `ref: ${branch ?? 'refs/heads/main'}`}\n`);
     if (commit && (await git.find(['cat-file', '-e', commit])) === null) await git.run([...fetch, commit], access);
   }
@@ -82,11 +80,7 @@ function promisorRemote({ settings }: SourceInfo): string {
 }
 
 /** Has a partial clone fetch what it lacks of its chosen commit's files, as checking that out in full would. */
-export async function fetchMissingFiles(
-  source: SourceInfo,
-  token: TokenSource | undefined,
-  signal?: AbortSignal,
-): Promise<void> {
+export async function fetchMissingFiles(source: SourceInfo, token?: TokenSource, signal?: AbortSignal): Promise<void> {
   const { git, head, settings, commonDir } = source;
   if (!head || promisorPacks(source).length === 0) return;
   const remote = promisorRemote(source);

@@ -127,7 +127,7 @@ export async function atBranch(source: SourceInfo, wanted: string, location: str
   throw new CapstanError(`The base_branch "${wanted}" is not a branch of ${location}. ${hint}${fetch}`);
 }
 
-export interface LocatedSource {
+interface LocatedSource {
   /** A repository's absolute root, or a URL. Null outside any repository, when none was named. */
   location: string | null;
   warnings: string[];

@@ -9,7 +9,7 @@ import { convertedOnCheckout, treeOf } from '../git/commit.ts';
 import { type BytePath, fromBytes, joinBytes } from '../git/disk.ts';
 import { type Git, isUrl, type Setting, type TokenSource, withoutCredentials } from '../git/git.ts';
 import type { Oid } from '../git/objects.ts';
-import { CORE, formatSettings, identityFrom, originSettings, parseSettings, UNATTENDED } from '../git/settings.ts';
+import { configEntry, identityFrom, originSettings, parseSettings, UNATTENDED } from '../git/settings.ts';
 import { EMPTY_TREE, type Entry, FILE, folderEntry, SUBMODULE } from '../git/trees.ts';
 import { fetchMissingFiles, type Mirrors } from './fetch.ts';
 import { asClone, atBranch, branchNames, inspect, repositoryRoot, type SourceInfo } from './inspect.ts';
@@ -51,7 +51,7 @@ export interface PinnedRepository {
   env: Record<string, string>;
 }
 
-export interface PinContext {
+interface PinContext {
   archive: Archive;
   backend: Backend;
   git: Git;
@@ -194,9 +194,10 @@ export class Pinning {
   async #takeSubmodule(parent: StoredSource, submodule: Submodule, commit: Oid): Promise<StoredSource | undefined> {
     const { git, warnings } = this.context;
     try {
-      const local = await localSubmodule(git, parent.location!, parent.commonDir, submodule, commit);
+      const from = { ...parent, location: parent.location! };
+      const local = await localSubmodule(git, from, submodule, commit);
       if (!local && submodule.skipped) return undefined;
-      const location = local ?? submoduleUrl(submodule, parent.location!, parent.origin, parent.settings);
+      const location = local ?? submoduleUrl(submodule, from);
       const taken = await this.#take(location, (found) => ({ ...found, branch: null, head: commit }), commit);
       return { ...taken, settings: new Map([...taken.settings, ...identityFrom(parent.settings)]) };
     } catch (error) {
@@ -211,8 +212,13 @@ export class Pinning {
     const file = (data: Buffer): Entry => ({ mode: FILE, oid: objects.write('blob', data) });
     const origin = source.origin && withoutCredentials(source.origin);
     const remote = [...originSettings(origin), ...pushGuard(origin), ...upstream(source)];
-    const config = formatSettings([...CORE, ...UNATTENDED, ...identityFrom(source.settings), ...remote, ...extra]);
-    const files = new Map([['config', file(Buffer.from(config))]]);
+    const config = configEntry(this.context.archive, [
+      ...UNATTENDED,
+      ...identityFrom(source.settings),
+      ...remote,
+      ...extra,
+    ]);
+    const files = new Map([['config', config]]);
     if (source.exclude) files.set('info/exclude', file(Buffer.from(source.exclude, 'latin1')));
     for (const [name, target] of source.symbolic) files.set(name, file(Buffer.from(`ref: ${target}\n`, 'latin1')));
     return trees.edit(EMPTY_TREE, files);

@@ -9,6 +9,7 @@ import { type Git, isUrl } from '../git/git.ts';
 import type { Oid } from '../git/objects.ts';
 import { parseSettings } from '../git/settings.ts';
 import { FORBIDDEN_NAME } from '../git/trees.ts';
+import type { SourceInfo } from './inspect.ts';
 
 export interface Submodule {
   name: string;
@@ -19,6 +20,8 @@ export interface Submodule {
   /** The project asks that it is not fetched. */
   skipped: boolean;
 }
+
+type Parent = SourceInfo & { location: string };
 
 /** What a tree's `.gitmodules` declares, by path. */
 export async function declaredSubmodules({ objects, trees }: Archive, tree: Oid): Promise<Map<BytePath, Submodule>> {
@@ -38,27 +41,22 @@ export async function declaredSubmodules({ objects, trees }: Archive, tree: Oid)
 /** A local source's own copy of a submodule, if that has the commit. It saves a fetch, and may hold unpushed work. */
 export async function localSubmodule(
   git: Git,
-  parent: string,
-  commonDir: string,
+  from: Parent,
   submodule: Submodule,
   commit: Oid,
-): Promise<string | undefined> {
-  if (isUrl(parent)) return undefined;
+): Promise<string | null> {
+  const { location: parent, commonDir } = from;
+  if (isUrl(parent)) return null;
   const [checkedOut, stored] = [path.join(parent, submodule.path), path.join(commonDir, 'modules', submodule.name)];
   const places = [fs.existsSync(path.join(checkedOut, '.git')) && checkedOut, fs.existsSync(stored) && stored];
   for (const cwd of places) if (cwd && (await git.find(['cat-file', '-e', commit], { cwd })) !== null) return cwd;
-  return undefined;
+  return null;
 }
 
 const isOnThisMachine = (location: string): boolean => !isUrl(location) || /^file:/i.test(location);
 
 /** Where to fetch a submodule from. */
-export function submoduleUrl(
-  submodule: Submodule,
-  parent: string,
-  origin: string | null,
-  settings: Map<string, string>,
-): string {
+export function submoduleUrl(submodule: Submodule, { location: parent, origin, settings }: Parent): string {
   let url = settings.get(`submodule.${submodule.name}.url`) ?? submodule.url;
   if (/^\.\.?\//.test(url)) {
     const [, host = '', folder = ''] = /^(\w+:\/\/[^/]*|[^/]*:)?(.*)$/s.exec(origin ?? parent)!;
@@ -73,7 +71,7 @@ export function submoduleUrl(
 
 export const BOSUN_CONFIG = '.bosun/config.toml';
 
-export interface BosunConfig {
+interface BosunConfig {
   setup: string | null;
   env: Record<string, string>;
   warnings: string[];

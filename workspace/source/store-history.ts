@@ -7,7 +7,7 @@ import { promisorPacks } from './fetch.ts';
 import type { SourceInfo } from './inspect.ts';
 
 /** Packs in the store that hold everything reachable from `tips`. */
-export interface StoredHistory {
+interface StoredHistory {
   tips: Oid[];
   packs: Hash[];
 }
