@@ -77,3 +77,12 @@ export class Mutex extends Semaphore {
     super(1);
   }
 }
+
+let lastBreakMs = 0;
+
+/** Lets timers run now and then during a long walk: heartbeats depend on them. */
+export async function yieldToEventLoop(): Promise<void> {
+  if (Date.now() - lastBreakMs < 100) return;
+  await new Promise((resolve) => setImmediate(resolve));
+  lastBreakMs = Date.now();
+}

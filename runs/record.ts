@@ -2,6 +2,7 @@
 import { type Abridged, restore } from '../common/abridged.ts';
 import type { JsonObject } from '../common/json.ts';
 import { visitOfKey } from '../common/step-key.ts';
+import { withoutCredentials } from '../common/url.ts';
 import type { Plan } from '../manifest/plan.ts';
 import {
   type ClosedStatus,
@@ -15,7 +16,6 @@ import {
   StoreError,
 } from '../store/index.ts';
 import { totalOf } from '../store/usage.ts';
-import { withoutCredentials } from '../workspace/index.ts';
 
 export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom'> {
   plan: Pick<Plan, 'name' | 'description' | 'steps'>;

@@ -10,5 +10,5 @@ export { withScratch } from './git/disk.ts';
 export { Git, GitError, type Setting } from './git/git.ts';
 export { Mirrors } from './source/fetch.ts';
 export { initBare } from './git/objects.ts';
-export { accessTo, isUrl, withoutCredentials, type TokenSource } from './git/git.ts';
+export { accessTo, isUrl, type TokenSource } from './git/git.ts';
 export { parseRefs } from './git/archive.ts';

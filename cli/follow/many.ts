@@ -1,4 +1,5 @@
 import type { RunProgress, RunSummary, StartOptions } from '../../client/index.ts';
+import { withoutCredentials } from '../../common/url.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';
 import { cancelOnCtrlC } from '../signals.ts';
@@ -14,7 +15,7 @@ import { resultCell } from '../views/summary.ts';
 import type { FollowFlags } from './index.ts';
 
 /** A URL may carry a token, which is not to be shown. */
-const nameOf = (repo: string): string => oneLine(repo.replace(/(?<=:\/\/)[^/]*@/, ''));
+const nameOf = (repo: string): string => oneLine(withoutCredentials(repo));
 
 /** A line for each run that starts or stops and, on a terminal, a live row for each one in flight. */
 class Board {

@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
+import { yieldToEventLoop } from '../../common/concurrency.ts';
 import { codeOf } from '../../common/errors.ts';
-import { breathe } from '../breathe.ts';
 import { allow, type BytePath, fromBytes, joinBytes, lstat, lstatInside, onDisk, toBytes } from '../git/disk.ts';
 
 /** Makes a path's folders, unless a file or link is in the way: the copy must not be led elsewhere. */
@@ -85,7 +85,7 @@ export async function relocate(from: string, to: string, copied: BytePath[], sig
         moveText(onDisk(to, file));
       }
     }
-    await breathe();
+    await yieldToEventLoop();
   };
 
   for (const file of copied) {

@@ -2,7 +2,7 @@
 // checkout's `.git`, only the index and `info/exclude` are read, as plain files, so its settings have no effect.
 import fs from 'node:fs';
 import path from 'node:path';
-import { breathe } from '../breathe.ts';
+import { yieldToEventLoop } from '../../common/concurrency.ts';
 import { fromBytes, isRealFolder, joinBytes, lstat, onDisk, readRegular, toBytes, withScratch } from '../git/disk.ts';
 import type { Git } from '../git/git.ts';
 import { initBare } from '../git/objects.ts';
@@ -57,7 +57,7 @@ export function listFiles(
         const stat = realFolders.get(parent) ? lstat(path.join(root, fromBytes(file))) : undefined;
         if (stat?.isFile() || stat?.isSymbolicLink()) files.add(fromBytes(file.slice(prefix.length)));
         else if (stat?.isDirectory() && hasRepository(path.join(root, fromBytes(file)))) await visit(file, file);
-        await breathe();
+        await yieldToEventLoop();
       }
     }
 

@@ -1,6 +1,5 @@
 import fs from 'node:fs';
-import { mapLimited } from '../../common/concurrency.ts';
-import { breathe } from '../breathe.ts';
+import { mapLimited, yieldToEventLoop } from '../../common/concurrency.ts';
 import type { Archive } from '../git/archive.ts';
 import { allow, type BytePath, fromBytes, lstat, makeFolder, remove, stampOf, unchanged } from '../git/disk.ts';
 import type { Oid } from '../git/objects.ts';
@@ -44,7 +43,7 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
       node.included = true;
       if (!(await matches(node, entry))) writes.push([node, entry]);
     }
-    await breathe();
+    await yieldToEventLoop();
   };
 
   const write = async ([node, entry]: [FileNode, Entry]): Promise<void> => {

@@ -1,9 +1,9 @@
 // What this process knows of a working tree, so that a capture reads only what changed and a restore writes only that.
 import fs from 'node:fs';
 import path from 'node:path';
+import { yieldToEventLoop } from '../../common/concurrency.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { writeAtomic } from '../../system/atomic-write.ts';
-import { breathe } from '../breathe.ts';
 import { type Archive, indexEntries, type RepositoryState } from '../git/archive.ts';
 import { BatchProcess } from '../git/batch.ts';
 import {
@@ -172,7 +172,7 @@ export class Scanner {
       }
       if (node.stale) {
         await readNode(this.archive.objects, node, fs.lstatSync(node.location));
-        await breathe();
+        await yieldToEventLoop();
       }
       tree.set(name, { mode: node.mode, oid: node.oid! });
     }
@@ -214,7 +214,7 @@ export class Scanner {
       else if (!unchanged(node.stamp, lstat(node.location), this.checkedMs)) node.stale = true;
       folder.stale ||= node.stale;
     }
-    await breathe();
+    await yieldToEventLoop();
   }
 
   async #visitChild(folder: FolderNode, scope: Scope): Promise<void> {

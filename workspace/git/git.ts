@@ -1,6 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { unescape } from 'node:querystring';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
+import { withoutCredentials } from '../../common/url.ts';
 import type { Environment } from '../../system/paths.ts';
 
 export type Setting = readonly [key: string, value: string];
@@ -157,19 +158,6 @@ export type TokenSource = (url: string) => Promise<string | undefined>;
 /** Whether git would take this for a URL, `git@host:path` included, rather than a path. */
 export function isUrl(location: string): boolean {
   return /^[a-z][a-z0-9+.-]*:\/\//i.test(location) || /^[\w.@-]+:(?!:)/.test(location);
-}
-
-/**
- * A URL without its password. An http or https URL loses its user name too, since that is often a token. Anything that
- * is not a URL with a scheme, such as a path or `git@host:path`, comes back as it is.
- */
-export function withoutCredentials(url: string): string {
-  const [, scheme = '', rest = ''] = /^(\s*(?:[\w+.-]+::)?[\w+.-]+:\/\/)(.*)$/s.exec(url) ?? [];
-  // The second form is a password with a slash in it, which shows by what stands where a port would.
-  const [, userInfo] = /^([^/]*)@/.exec(rest) ?? /^([^/:[]*:(?!\d*\/).*)@/s.exec(rest) ?? [];
-  if (userInfo === undefined) return url;
-  const user = /https?:\/\/$/i.test(scheme) ? '' : userInfo.split(':')[0];
-  return scheme + (user && `${user}@`) + rest.slice(userInfo.length + 1);
 }
 
 const STALL_TIMEOUT: Setting[] = [

@@ -1,5 +1,5 @@
+import { yieldToEventLoop } from '../../common/concurrency.ts';
 import type { Hash } from '../../store/blobs.ts';
-import { breathe } from '../breathe.ts';
 import {
   type Archive,
   type Content,
@@ -152,7 +152,7 @@ export async function land(archive: Archive, { onto, items, merge }: LandRequest
       state = next;
     }
     landed++;
-    await breathe();
+    await yieldToEventLoop();
   }
   const content = { ...start, tree: writeDraft(archive.trees, state.tree), repositories: state.repositories };
   return { files: await archive.save(content, onto), landed, overlap };

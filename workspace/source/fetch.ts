@@ -1,10 +1,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
+import { withoutCredentials } from '../../common/url.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { tryLock, withLock } from '../../system/lock.ts';
 import { lstat, namesIn, remove } from '../git/disk.ts';
-import { accessTo, type Git, GitError, type TokenSource, withoutCredentials } from '../git/git.ts';
+import { accessTo, type Git, GitError, type TokenSource } from '../git/git.ts';
 import { initBare, usesSha256 } from '../git/objects.ts';
 import type { SourceInfo } from './inspect.ts';
 

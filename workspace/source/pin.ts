@@ -1,13 +1,14 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
+import { withoutCredentials } from '../../common/url.ts';
 import { type Backend, StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { Environment } from '../../system/paths.ts';
 import { type Archive, formatRefs, type RepositoryState } from '../git/archive.ts';
 import { convertedOnCheckout, treeOf } from '../git/commit.ts';
 import { type BytePath, fromBytes, joinBytes } from '../git/disk.ts';
-import { type Git, isUrl, type Setting, type TokenSource, withoutCredentials } from '../git/git.ts';
+import { type Git, isUrl, type Setting, type TokenSource } from '../git/git.ts';
 import type { Oid } from '../git/objects.ts';
 import { configEntry, identityFrom, originSettings, parseSettings, UNATTENDED } from '../git/settings.ts';
 import { EMPTY_TREE, type Entry, FILE, folderEntry, SUBMODULE } from '../git/trees.ts';

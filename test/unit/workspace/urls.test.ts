@@ -1,4 +1,4 @@
-import { withoutCredentials } from '../../../workspace/index.ts';
+import { withoutCredentials } from '../../../common/url.ts';
 
 test.each([
   ['ssh://u:pw@host/x', 'ssh://u@host/x'],
