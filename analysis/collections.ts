@@ -1,3 +1,5 @@
+import { yieldToEventLoop } from '../common/concurrency.ts';
+
 export function unique<T>(items: Iterable<T>): T[] {
   return [...new Set(items)];
 }
@@ -27,5 +29,15 @@ export function memoize<R>(compute: (key: string) => R): (key: string) => R {
   return (key) => {
     if (!results.has(key)) results.set(key, compute(key));
     return results.get(key)!;
+  };
+}
+
+/** Await it between pieces of a long computation: it lets timers run, and throws once the work is aborted. */
+export type Pace = () => Promise<void>;
+
+export function pacer(signal?: AbortSignal): Pace {
+  return async () => {
+    await yieldToEventLoop();
+    signal?.throwIfAborted();
   };
 }

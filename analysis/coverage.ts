@@ -1,10 +1,9 @@
 import { basename, dirname, extname } from 'node:path/posix';
 import type { TestLayout } from './analysis.ts';
-import { indexBy, tally, unique } from './collections.ts';
+import { indexBy, type Pace, tally, unique } from './collections.ts';
 import type { Source } from './ecosystem.ts';
 import type { ImportGraph } from './graph.ts';
 import { languageOf } from './languages.ts';
-import type { Pace } from './pace.ts';
 import { subjectOf, testFolderOf } from './roles.ts';
 
 const stemOf = (file: string): string => basename(file, extname(file));

@@ -1,8 +1,7 @@
 import type { Analysis } from './analysis.ts';
-import { memoize, unique } from './collections.ts';
+import { memoize, type Pace, unique } from './collections.ts';
 import type { Ecosystem, Import, Source, Target } from './ecosystem.ts';
 import { ECOSYSTEMS, languageOf } from './languages.ts';
-import type { Pace } from './pace.ts';
 import type { Tree } from './tree.ts';
 
 interface Link extends Target {

@@ -1,3 +1,4 @@
+// From the packages in a folder to one answer for the whole of it.
 import { shellWord } from '../common/shell-word.ts';
 import type { Analysis, Commands, Project } from './analysis.ts';
 import { indexBy, unique } from './collections.ts';
@@ -7,8 +8,6 @@ import { ECOSYSTEMS } from './languages.ts';
 import { isAuxiliary, testFolderOf } from './roles.ts';
 import { isInside, type Tree } from './tree.ts';
 import { abridged, clipped, counted } from './wording.ts';
-
-// From the packages in a folder to one answer for the whole of it.
 
 export interface Overview extends Pick<
   Analysis,

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { Capstan, type ClientOptions, readStartFiles, type StartOptions } from '../client/index.ts';
-import { inputOption } from './options.ts';
+import { inputOption, type JsonFlag } from './options.ts';
+import { report } from './terminal/output.ts';
 import { screen } from './terminal/screen.ts';
 import { visible } from './terminal/text.ts';
 
@@ -14,8 +15,14 @@ export async function withClient<T>(use: (capstan: Capstan) => Promise<T>, optio
   }
 }
 
-// What `run` and `schedule add` both take to start a manifest.
+/** Prints one thing that the library gives, as JSON or through a view. */
+export const show = <T>(
+  flags: JsonFlag,
+  get: (capstan: Capstan) => Promise<T>,
+  view: Parameters<typeof report<T>>[2],
+) => withClient(async (capstan) => report(flags, await get(capstan), view));
 
+/** What `run` and `schedule add` both take to start a manifest. */
 export interface StartFlags {
   input?: Record<string, string>;
   values?: string;

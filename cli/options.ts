@@ -1,5 +1,5 @@
 // Arguments and options that several commands share, and the parsers of their values.
-import { Argument, InvalidArgumentError, Option } from 'commander';
+import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
 import { parseDuration } from '../common/duration.ts';
 
 export interface JsonFlag {
@@ -7,8 +7,6 @@ export interface JsonFlag {
 }
 
 export const runArgument = (): Argument => new Argument('<run>', 'a run\'s id, a unique prefix of it, or "last"');
-
-export const jsonOption = (): Option => new Option('--json', 'print the result as one JSON value');
 
 export const inputOption = (description = 'give an input; repeat for more'): Option =>
   new Option('-i, --input <name=value>', description).argParser(addInput);
@@ -46,3 +44,27 @@ export function duration(text: string): number {
 
 /** A step's id never starts with a digit, so digits are a snapshot's number. */
 export const snapshotName = (text: string): number | string => (/^\d+$/.test(text) ? Number(text) : text);
+
+/** One command. Its action sets `process.exitCode` for anything but 0, or throws for 2. */
+export interface Definition {
+  /** One line for the list of commands. */
+  summary: string;
+  /** What its own help adds to that. */
+  details?: string;
+  examples: [string, ...string[]];
+  /** False for a command that has no result to print with `--json`. */
+  hasJson?: false;
+  /** Adds the arguments, the options and the action. */
+  define(command: Command): void;
+}
+
+export function install(command: Command, definition: Definition): void {
+  const { summary, details, examples, hasJson = true } = definition;
+  command
+    .summary(summary)
+    .description([`${summary}.`, details].filter(Boolean).join(' '))
+    .addHelpText('after', `\nExamples:\n${examples.map((example) => `  capstan ${example}`).join('\n')}`)
+    .showHelpAfterError('Add --help to see how it is used.');
+  definition.define(command);
+  if (hasJson) command.option('--json', 'print the result as one JSON value');
+}

@@ -1,8 +1,8 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
 import { COMMANDS } from './commands/index.ts';
-import { install } from './definition.ts';
 import { EXIT } from './exit.ts';
+import { install } from './options.ts';
 
 const CLOSING_HELP = `
 A run is named by its id, a unique prefix of it, or "last".

@@ -24,12 +24,11 @@ import {
 } from './read/snapshots.ts';
 import { overviewOf, pickRequest, progressOf, requestView, summaryOf } from './read/views.ts';
 import { answer } from './runs/answer.ts';
-import { cancel, checkCanHost, detach } from './runs/control.ts';
+import { cancel, checkCanHost, detach, wakeLocalRuns } from './runs/control.ts';
 import { follow } from './runs/follow.ts';
 import { runMany, type RunManyOptions } from './runs/many.ts';
 import { checkResume, resume } from './runs/resume.ts';
 import { launch, prepareLaunch } from './runs/start.ts';
-import { wakeLocalRuns } from './runs/wake.ts';
 import type { Triggers } from './triggers/triggers.ts';
 
 function artifactView({ id, name, key, mediaType, bytes, savedAt }: Artifact): Types.ArtifactListing {

@@ -10,3 +10,6 @@ export function withoutCredentials(url: string): string {
   const user = /https?:\/\/$/i.test(scheme) ? '' : userInfo.split(':')[0];
   return scheme + (user && `${user}@`) + rest.slice(userInfo.length + 1);
 }
+
+/** Whether a name or an address, with no port, is this machine's own. */
+export const isLoopback = (host: string): boolean => /^(localhost|::1|\[::1\]|127(\.\d+){3})$/i.test(host);

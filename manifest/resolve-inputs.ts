@@ -100,8 +100,6 @@ export function resolveInputs(plan: Plan, given: GivenInputs, sessionId: string)
   return Object.fromEntries(plan.inputs.map(({ name }) => [name, inputs[name]!]));
 }
 
-// Files of plain data, in YAML or JSON, read with the same care as a manifest.
-
 function parseWith<T>(text: string, fileName: string, convert: (root: Node, file: SourceFile) => T): T {
   const file = new SourceFile(fileName, text);
   const root = parseYaml(file);

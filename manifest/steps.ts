@@ -1,9 +1,8 @@
+// Finding steps in a plan, at any depth.
 import { CapstanError } from '../common/errors.ts';
 import { isObject, type Json } from '../common/json.ts';
 import type { ScopeValue } from '../template/index.ts';
 import type { Plan, Step } from './plan.ts';
-
-// Finding steps in a plan, at any depth.
 
 /** The steps directly inside a step, and their manifest if it is another one. */
 export function childrenOf(step: Step): { steps: Step[]; plan?: Plan } {

@@ -1,7 +1,6 @@
+// Small JSON documents under fixed keys.
 import { pathSegment } from '../system/paths.ts';
 import { type Backend, StoreError } from './backend.ts';
-
-// Small JSON documents under fixed keys.
 
 /** The folder of everything that belongs to one run alone. */
 export const runFolder = (runId: string): string => `runs/${pathSegment(runId)}`;

@@ -1,7 +1,7 @@
 // How Capstan's own requests leave the machine: to models, MCP servers, GitHub and downloads.
-import { Agent, fetch as undiciFetch, ProxyAgent, type Dispatcher, type RequestInit } from 'undici';
+import { Agent, type Dispatcher, fetch as undiciFetch, ProxyAgent, type RequestInit } from 'undici';
 import { CapstanError } from '../common/errors.ts';
-import { isLoopback } from '../common/loopback.ts';
+import { isLoopback } from '../common/url.ts';
 import type { Environment } from './paths.ts';
 
 /** As curl reads NO_PROXY: an entry stands for a host and all below it, and may name a port. */

@@ -1,3 +1,4 @@
+// Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isGrpcServiceError } from '@temporalio/client';
@@ -9,8 +10,6 @@ import { StoreError } from '../store/index.ts';
 import { WorkspaceLostError } from '../workspace/index.ts';
 import type { WorkerLog } from './runtime.ts';
 import { type Admit, Draining } from './slots.ts';
-
-// Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
 
 /** A cancel reaches an activity only in answer to a heartbeat. */
 export const HEARTBEAT_INTERVAL_MS = 500;

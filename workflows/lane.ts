@@ -1,3 +1,4 @@
+// The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
 import {
   CancellationScope,
   CancelledFailure,
@@ -13,8 +14,6 @@ import type { StepOutline } from '../manifest/graph.ts';
 import type { RunRef, StepCall, StepResult } from '../steps/session/types.ts';
 import type { Dispatcher, Placement } from './dispatcher.ts';
 import type { Waits } from './waits.ts';
-
-// The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
 
 /** What one line of work within a workflow runs its steps with. */
 export interface Lane {
@@ -123,8 +122,6 @@ export function withReadOnly(runner: Runner): Runner {
     }
   };
 }
-
-// When and whether a workflow goes on as a new execution.
 
 /** How many events a history may have. The default is far below the server's limit, and replays in a moment. */
 export const historyLimit = (run: RunRef): number => run.historyLimit ?? 3000;

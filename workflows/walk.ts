@@ -4,8 +4,8 @@ import { type GraphOutline, type Position, transition, visitLimit } from '../man
 import type { Site, StepResult } from '../steps/session/types.ts';
 import type { RunRecord } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
+import { runStep } from './kinds/index.ts';
 import { historyIsLong, historyLimit, type Lane } from './lane.ts';
-import { runStep } from './step.ts';
 
 /** Plain data, so that it carries across continue-as-new. */
 export interface Walk {

@@ -1,7 +1,6 @@
 import { type Analysis, analyze } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
-import type { Definition } from '../definition.ts';
-import { type JsonFlag, jsonOption } from '../options.ts';
+import type { Definition, JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle, type Style } from '../terminal/style.ts';
@@ -21,10 +20,7 @@ export const analyzeCommand: Definition = {
   details: "It needs no model. With --json it gives each module's public names, imports and tests, for a for_each.",
   examples: ['analyze', 'analyze ../api --json | jq .order'],
   define(command) {
-    command
-      .argument('[path-or-url]', 'a folder or a repository; by default the one around here')
-      .addOption(jsonOption())
-      .action(describe);
+    command.argument('[path-or-url]', 'a folder or a repository; by default the one around here').action(describe);
   },
 };
 

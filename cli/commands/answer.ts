@@ -3,10 +3,9 @@ import { type Capstan, readAnswer, type WaitingRequest } from '../../client/inde
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
 import { shellWord } from '../../common/shell-word.ts';
-import type { Definition } from '../definition.ts';
 import { Draft } from '../draft.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
-import { requestOption, runArgument } from '../options.ts';
+import { type Definition, requestOption, runArgument } from '../options.ts';
 import { screen } from '../terminal/screen.ts';
 
 interface Flags extends FollowFlags {

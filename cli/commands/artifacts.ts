@@ -1,8 +1,7 @@
 import type { ArtifactListing } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
-import { type JsonFlag, jsonOption, runArgument } from '../options.ts';
+import { type Definition, type JsonFlag, runArgument } from '../options.ts';
 import { printJson, report, write } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
@@ -34,11 +33,6 @@ function artifacts(run: string, id: string | undefined, flags: JsonFlag): Promis
 export const artifactsCommand: Definition = {
   summary: "List a run's artifacts, or print one",
   examples: ['artifacts last', 'artifacts last "Release notes" > notes.md'],
-  define(command) {
-    command
-      .addArgument(runArgument())
-      .argument('[id]', "an artifact's id or name")
-      .addOption(jsonOption())
-      .action(artifacts);
-  },
+  define: (command) =>
+    command.addArgument(runArgument()).argument('[id]', "an artifact's id or name").action(artifacts),
 };

@@ -1,11 +1,12 @@
-import type { Diagnosis } from '../../client/index.ts';
+import type { Diagnosis, PruneReport } from '../../client/index.ts';
 import { withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
-import { type JsonFlag, jsonOption } from '../options.ts';
+import { type Definition, duration, type JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
+import { indent, oneLine } from '../terminal/text.ts';
+import { count, size } from '../views/format.ts';
 
 function checksView(checks: Diagnosis[], style: Style): string[] {
   const paints = { ok: style.green, warning: style.yellow, failed: style.red };
@@ -27,9 +28,7 @@ export const doctorCommand: Definition = {
   details:
     'It looks at git, Temporal, the store, the model, GitHub, each sandbox and Chromium, and says how to fix what is amiss.',
   examples: ['doctor'],
-  define(command) {
-    command.option('--strict', 'exit 2 if a check fails').addOption(jsonOption()).action(doctor);
-  },
+  define: (command) => command.option('--strict', 'exit 2 if a check fails').action(doctor),
 };
 
 async function down(flags: JsonFlag): Promise<void> {
@@ -43,7 +42,36 @@ export const downCommand: Definition = {
   summary: 'Stop the local Temporal server',
   details: 'Runs are kept, and the next command that needs the server starts it again.',
   examples: ['down'],
-  define(command) {
-    command.addOption(jsonOption()).action(down);
-  },
+  define: (command) => command.action(down),
+};
+
+interface Flags extends JsonFlag {
+  olderThan?: number;
+  runs?: boolean;
+  dryRun?: boolean;
+}
+
+function pruneView({ runs, workspaces, blobs, bytes }: PruneReport, dryRun: boolean): string[] {
+  if (runs.length + workspaces.length + blobs + bytes === 0) return ['Nothing to remove.'];
+  const what = `${count(runs.length, 'run')}, ${count(workspaces.length, 'workspace')} and ${count(blobs, 'blob')}`;
+  const names = [...runs.map((run) => `run ${run}`), ...workspaces.map((workspace) => `workspace ${workspace}`)];
+  return [`${dryRun ? 'Would remove' : 'Removed'} ${what} (${size(bytes)}).`, ...indent(names.map(oneLine))];
+}
+
+async function prune(flags: Flags): Promise<void> {
+  const { olderThan, runs, dryRun = false } = flags;
+  const result = await withClient((capstan) => capstan.prune({ olderThanMs: olderThan, runs, dryRun }));
+  await report(flags, result, () => pruneView(result, dryRun));
+}
+
+export const pruneCommand: Definition = {
+  summary: 'Free old workspaces and blobs',
+  details: 'Nothing that an open or a kept run needs is removed, so a kept run can still be resumed.',
+  examples: ['prune', 'prune --older-than 30d --runs --dry-run'],
+  define: (command) =>
+    command
+      .option('--older-than <duration>', 'only for runs that ended longer ago than this (default: 7d)', duration)
+      .option('--runs', 'also forget those runs, with their snapshots and logs')
+      .option('--dry-run', 'only say what would go')
+      .action(prune),
 };

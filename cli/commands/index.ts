@@ -1,4 +1,4 @@
-import type { Definition } from '../definition.ts';
+import type { Definition } from '../options.ts';
 
 interface Entry {
   name: string;
@@ -19,7 +19,7 @@ export const COMMANDS: Entry[] = [
   { name: 'runs', group: 'Inspect', load: async () => (await import('./runs.ts')).runsCommand },
   { name: 'status', group: 'Inspect', load: async () => (await import('./runs.ts')).statusCommand },
   { name: 'logs', group: 'Inspect', load: async () => (await import('./logs.ts')).logsCommand },
-  { name: 'diff', group: 'Inspect', load: async () => (await import('./diff.ts')).diffCommand },
+  { name: 'diff', group: 'Inspect', load: async () => (await import('./snapshots.ts')).diffCommand },
   { name: 'snapshots', group: 'Inspect', load: async () => (await import('./snapshots.ts')).snapshotsCommand },
   { name: 'checkout', group: 'Inspect', load: async () => (await import('./snapshots.ts')).checkoutCommand },
   { name: 'artifacts', group: 'Inspect', load: async () => (await import('./artifacts.ts')).artifactsCommand },
@@ -30,10 +30,10 @@ export const COMMANDS: Entry[] = [
   { name: 'graph', group: 'Write manifests', load: async () => (await import('./validate.ts')).graphCommand },
   { name: 'schema', group: 'Write manifests', load: async () => (await import('./validate.ts')).schemaCommand },
   { name: 'worker', group: 'Operate', load: async () => (await import('./worker.ts')).workerCommand },
-  { name: 'ui', group: 'Operate', load: async () => (await import('./ui.ts')).uiCommand },
+  { name: 'ui', group: 'Operate', load: async () => (await import('./serve.ts')).uiCommand },
   { name: 'schedule', group: 'Operate', load: async () => (await import('./schedule.ts')).scheduleCommand },
-  { name: 'webhooks', group: 'Operate', load: async () => (await import('./webhooks.ts')).webhooksCommand },
+  { name: 'webhooks', group: 'Operate', load: async () => (await import('./serve.ts')).webhooksCommand },
   { name: 'doctor', group: 'Operate', load: async () => (await import('./doctor.ts')).doctorCommand },
-  { name: 'prune', group: 'Operate', load: async () => (await import('./prune.ts')).pruneCommand },
+  { name: 'prune', group: 'Operate', load: async () => (await import('./doctor.ts')).pruneCommand },
   { name: 'down', group: 'Operate', load: async () => (await import('./doctor.ts')).downCommand },
 ];

@@ -1,8 +1,7 @@
 import path from 'node:path';
 import { declaredInputs, init, readManifest, type Recipe, recipes } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
-import type { Definition } from '../definition.ts';
-import { type JsonFlag, jsonOption } from '../options.ts';
+import type { Definition, JsonFlag } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { oneLine, visible } from '../terminal/text.ts';
@@ -32,7 +31,6 @@ export const initCommand: Definition = {
       .argument('[recipe]', 'one from "capstan recipes"; by default a starter that needs no model')
       .option('-o, --output <file>', 'the file or folder to write to, instead of RECIPE.yaml here')
       .option('--force', 'replace a file that is there')
-      .addOption(jsonOption())
       .action(write);
   },
 };
@@ -47,7 +45,5 @@ function recipesView(catalog: Recipe[], style: Style): string[] {
 export const recipesCommand: Definition = {
   summary: 'List the ready-made manifests',
   examples: ['recipes'],
-  define(command) {
-    command.addOption(jsonOption()).action((flags: JsonFlag) => report(flags, recipes(), recipesView));
-  },
+  define: (command) => command.action((flags: JsonFlag) => report(flags, recipes(), recipesView)),
 };

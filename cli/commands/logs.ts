@@ -1,8 +1,7 @@
 import type { LogEntry } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
-import { type JsonFlag, jsonOption, runArgument } from '../options.ts';
+import { type Definition, type JsonFlag, runArgument } from '../options.ts';
 import { printJson, write } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { outputStyle } from '../terminal/style.ts';
@@ -53,7 +52,6 @@ export const logsCommand: Definition = {
       .addArgument(runArgument())
       .argument('[step]', "only this step's")
       .option('-f, --follow', 'keep printing as the run goes on; Ctrl-C leaves it running')
-      .addOption(jsonOption())
       .action(logs);
   },
 };

@@ -2,10 +2,9 @@ import { Option } from 'commander';
 import type { ResumeOptions } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
-import { inputOption, runArgument, snapshotName } from '../options.ts';
+import { type Definition, inputOption, runArgument, snapshotName } from '../options.ts';
 import { printJson, report } from '../terminal/output.ts';
 import { oneLine } from '../terminal/text.ts';
 

@@ -1,10 +1,8 @@
 import { readRepositoryList } from '../../client/index.ts';
-import { addStartOptions, type StartFlags, startOptionsOf, withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
+import { addStartOptions, show, type StartFlags, startOptionsOf } from '../client.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
 import { followMany } from '../follow/many.ts';
-import { integerFrom, type JsonFlag, jsonOption, repository, runArgument } from '../options.ts';
-import { report } from '../terminal/output.ts';
+import { type Definition, integerFrom, type JsonFlag, repository, runArgument } from '../options.ts';
 import { summaryView } from '../views/summary.ts';
 
 interface Flags extends StartFlags, FollowFlags {
@@ -43,23 +41,18 @@ export const attachCommand: Definition = {
   summary: 'Follow a run, taking it over if it was interrupted',
   details: 'Finished steps are not repeated. Ctrl-C cancels the run; "capstan logs -f" only watches.',
   examples: ['attach last'],
-  define(command) {
+  define: (command) =>
     addFollowOptions(command.addArgument(runArgument())).action((run: string, flags: FollowFlags) =>
       followRun(flags, async (capstan) => ({ run: await capstan.resolve(run) })),
-    );
-  },
+    ),
 };
 
 export const cancelCommand: Definition = {
   summary: 'Stop a run and its processes',
   details: 'It returns once the run has stopped. A cancelled run can be resumed.',
   examples: ['cancel last'],
-  define(command) {
+  define: (command) =>
     command
       .addArgument(runArgument())
-      .addOption(jsonOption())
-      .action((run: string, flags: JsonFlag) =>
-        withClient(async (capstan) => report(flags, await capstan.cancel(run), summaryView)),
-      );
-  },
+      .action((run: string, flags: JsonFlag) => show(flags, (capstan) => capstan.cancel(run), summaryView)),
 };

@@ -1,8 +1,7 @@
 import { Option } from 'commander';
 import type { ListOptions, RunListing } from '../../client/index.ts';
-import { withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
-import { integerFrom, type JsonFlag, jsonOption, runArgument } from '../options.ts';
+import { show, withClient } from '../client.ts';
+import { type Definition, integerFrom, type JsonFlag, runArgument } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { outputStyle, type Style } from '../terminal/style.ts';
@@ -42,7 +41,6 @@ export const runsCommand: Definition = {
       .addOption(new Option('--status <status>', 'only runs in this state').choices(RUN_STATUSES))
       .option('--search <text>', 'only runs with this in their id, name or repository')
       .option('--limit <n>', `at most this many; on a terminal ${SCREENFUL}, otherwise all`, integerFrom(1))
-      .addOption(jsonOption())
       .action(list);
   },
 };
@@ -51,12 +49,8 @@ export const statusCommand: Definition = {
   summary: "Show a run's summary",
   details: "With --json it includes every step's whole output and errors.",
   examples: ['status last', 'status last --json | jq .outputs'],
-  define(command) {
+  define: (command) =>
     command
       .addArgument(runArgument())
-      .addOption(jsonOption())
-      .action((run: string, flags: JsonFlag) =>
-        withClient(async (capstan) => report(flags, await capstan.status(run), summaryView)),
-      );
-  },
+      .action((run: string, flags: JsonFlag) => show(flags, (capstan) => capstan.status(run), summaryView)),
 };

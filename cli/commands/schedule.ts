@@ -1,8 +1,7 @@
 import { Option } from 'commander';
 import type { Capstan, ScheduleListing } from '../../client/index.ts';
-import { addStartOptions, type StartFlags, startOptionsOf, withClient } from '../client.ts';
-import { type Definition, install } from '../definition.ts';
-import { duration, type JsonFlag, jsonOption, repository } from '../options.ts';
+import { addStartOptions, show, type StartFlags, startOptionsOf, withClient } from '../client.ts';
+import { type Definition, duration, install, type JsonFlag, repository } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
@@ -42,7 +41,7 @@ const add: Definition = {
     'schedule add upgrade.yaml --cron "0 6 * * MON" --timezone Europe/Oslo',
     'schedule add lint.yaml --every 12h',
   ],
-  define(command) {
+  define: (command) =>
     addStartOptions(command)
       .addOption(
         new Option('--cron <expression>', 'when, as five cron fields or a word such as @daily').conflicts('every'),
@@ -51,21 +50,14 @@ const add: Definition = {
       .option('--timezone <name>', 'the time zone of --cron (default: UTC)')
       .option('--id <id>', "a name for the schedule (default: made from the manifest's)")
       .option('--repo <path-or-url>', 'the repository, by default the one around here', repository)
-      .addOption(jsonOption())
-      .action(addSchedule);
-  },
+      .action(addSchedule),
 };
 
 const list: Definition = {
   summary: 'List schedules',
   examples: ['schedule list'],
-  define(command) {
-    command
-      .addOption(jsonOption())
-      .action((flags: JsonFlag) =>
-        withClient(async (capstan) => report(flags, await capstan.schedules(), schedulesView)),
-      );
-  },
+  define: (command) =>
+    command.action((flags: JsonFlag) => show(flags, (capstan) => capstan.schedules(), schedulesView)),
 };
 
 /** A verb that takes a schedule's id, and says what became of it. */
@@ -78,7 +70,7 @@ function change(verb: string, summary: string, act: (capstan: Capstan, id: strin
   return {
     summary,
     examples: [`schedule ${verb} nightly`],
-    define: (command) => void command.argument('<id>', "the schedule's id").addOption(jsonOption()).action(run),
+    define: (command) => void command.argument('<id>', "the schedule's id").action(run),
   };
 }
 
@@ -94,6 +86,7 @@ export const scheduleCommand: Definition = {
   summary: 'Run manifests on a schedule',
   details: 'These are Temporal Schedules. Their runs go to the shared queue, which "capstan worker" serves.',
   examples: ['schedule add upgrade.yaml --id nightly --cron "0 3 * * *"', 'schedule list'],
+  hasJson: false,
   define(command) {
     for (const [name, verb] of Object.entries(VERBS)) install(command.command(name), verb);
     command.helpCommand(false);

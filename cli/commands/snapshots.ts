@@ -1,13 +1,13 @@
 import path from 'node:path';
 import type { SnapshotListing } from '../../client/index.ts';
-import { withClient } from '../client.ts';
-import type { Definition } from '../definition.ts';
-import { type JsonFlag, jsonOption, runArgument, snapshotName } from '../options.ts';
-import { report } from '../terminal/output.ts';
+import { show, withClient } from '../client.ts';
+import { type Definition, integerFrom, type JsonFlag, runArgument, snapshotName } from '../options.ts';
+import { printJson, report, write } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
 import { oneLine, visible } from '../terminal/text.ts';
 import { between, changes } from '../views/format.ts';
+import { contentAsJson, patchView } from '../views/patch.ts';
 
 function snapshotsView(snapshots: SnapshotListing[], style: Style): string[] {
   if (snapshots.length === 0) return ['No step has finished, so there are no snapshots.'];
@@ -29,14 +29,10 @@ export const snapshotsCommand: Definition = {
   summary: "List a run's snapshots",
   details: 'Each visit of a step leaves one, for "diff", "checkout" and "resume".',
   examples: ['snapshots last'],
-  define(command) {
+  define: (command) =>
     command
       .addArgument(runArgument())
-      .addOption(jsonOption())
-      .action((run: string, flags: JsonFlag) =>
-        withClient(async (capstan) => report(flags, await capstan.snapshots(run), snapshotsView)),
-      );
-  },
+      .action((run: string, flags: JsonFlag) => show(flags, (capstan) => capstan.snapshots(run), snapshotsView)),
 };
 
 function checkout(name: string, snapshot: number | string, dir: string, flags: JsonFlag): Promise<void> {
@@ -52,12 +48,41 @@ function checkout(name: string, snapshot: number | string, dir: string, flags: J
 export const checkoutCommand: Definition = {
   summary: "Put a snapshot's files and commits in a new folder",
   examples: ['checkout last 2 ../before-the-fix'],
-  define(command) {
+  define: (command) =>
     command
       .addArgument(runArgument())
       .argument('<snapshot>', "a snapshot's number, or a step's id for its last visit", snapshotName)
       .argument('<dir>', 'the folder to make')
-      .addOption(jsonOption())
-      .action(checkout);
+      .action(checkout),
+};
+
+interface Flags extends JsonFlag {
+  item?: number;
+  request?: string;
+}
+
+async function diff(run: string, snapshot: number | string | undefined, flags: Flags): Promise<void> {
+  const patch = await withClient((capstan) =>
+    capstan.diff(run, { snapshot, item: flags.item, request: flags.request }),
+  );
+  if (flags.json) {
+    const { content, encoding } = contentAsJson(patch);
+    return printJson({ patch: content, encoding });
+  }
+  if (!process.stdout.isTTY) return write(patch);
+  return report(flags, patch, patch.length > 0 ? patchView : () => ['No changes.']);
+}
+
+export const diffCommand: Definition = {
+  summary: 'Print the patch of a run, or of one snapshot',
+  details: 'Piped, it is the exact patch, which "git apply" takes.',
+  examples: ['diff last', 'diff last fix | git apply', 'diff last migrate --item 3'],
+  define(command) {
+    command
+      .addArgument(runArgument())
+      .argument('[snapshot]', "a snapshot's number, or a step's id for its last visit", snapshotName)
+      .option('--item <n>', 'what this for_each item changed, counting from 0; a failed one too', integerFrom(0))
+      .option('--request <id>', 'the changes as this waiting request sees them')
+      .action(diff);
   },
 };

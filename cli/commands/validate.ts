@@ -1,7 +1,6 @@
 import { formatProblem, manifestSchema, mermaidOf, readManifest, validate } from '../../client/authoring.ts';
-import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
-import { type JsonFlag, jsonOption } from '../options.ts';
+import type { Definition, JsonFlag } from '../options.ts';
 import { printJson, report } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { visible } from '../terminal/text.ts';
@@ -36,17 +35,13 @@ export const validateCommand: Definition = {
   summary: 'Check manifests',
   details: 'It reports every problem at once, and needs no server. Errors make it exit 2; warnings do not.',
   examples: ['validate tasks/*.yaml'],
-  define(command) {
-    command.argument('<file...>', 'the manifests').addOption(jsonOption()).action(validateAll);
-  },
+  define: (command) => command.argument('<file...>', 'the manifests').action(validateAll),
 };
 
 export const schemaCommand: Definition = {
   summary: "Print the manifest's JSON Schema, for editors",
   examples: ['schema > capstan.schema.json'],
-  define(command) {
-    command.addOption(jsonOption()).action(() => printJson(manifestSchema()));
-  },
+  define: (command) => command.action(() => printJson(manifestSchema())),
 };
 
 async function graph(file: string, flags: JsonFlag): Promise<void> {
@@ -57,7 +52,5 @@ async function graph(file: string, flags: JsonFlag): Promise<void> {
 export const graphCommand: Definition = {
   summary: "Print a manifest's graph as Mermaid",
   examples: ['graph task.yaml > task.mmd'],
-  define(command) {
-    command.argument('<file>', 'the manifest').addOption(jsonOption()).action(graph);
-  },
+  define: (command) => command.argument('<file>', 'the manifest').action(graph),
 };

@@ -1,14 +1,13 @@
 import { Option } from 'commander';
 import { createWorker, type WorkerLogEntry } from '../../client/index.ts';
 import { messageOf } from '../../common/errors.ts';
-import type { Definition } from '../definition.ts';
 import { EXIT } from '../exit.ts';
-import { duration, integerFrom } from '../options.ts';
-import { stopSignal } from '../serving.ts';
+import { type Definition, duration, integerFrom } from '../options.ts';
 import { whenAborted } from '../signals.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle } from '../terminal/style.ts';
 import { oneLine, visible } from '../terminal/text.ts';
+import { stopSignal } from './serve.ts';
 
 interface Flags {
   concurrency?: number;
@@ -57,6 +56,7 @@ export const workerCommand: Definition = {
     'It runs what any Temporal client or schedule starts there, on the local server or at TEMPORAL_ADDRESS. ' +
     'SIGTERM drains it. Its log goes to standard error.',
   examples: ['worker', 'worker --require-sandbox jail --json-logs --metrics 127.0.0.1:9464'],
+  hasJson: false,
   define(command) {
     const sandbox = new Option('--require-sandbox [type]', 'run no step outside a sandbox, or outside this kind');
     command

@@ -3,14 +3,14 @@ import type { Capstan, RunProgress, RunSummary } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
 import { exitStatusOf } from '../exit.ts';
-import { type JsonFlag, jsonOption } from '../options.ts';
+import type { JsonFlag } from '../options.ts';
 import { cancelOnCtrlC, leaveOnTermination, whenAborted } from '../signals.ts';
 import { canAsk, report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle } from '../terminal/style.ts';
 import { visible } from '../terminal/text.ts';
 import { summaryView } from '../views/summary.ts';
-import { Interview } from './interview.ts';
+import { Interview } from './question.ts';
 import { Reporter } from './reporter.ts';
 
 export interface FollowFlags extends JsonFlag {
@@ -21,8 +21,7 @@ export interface FollowFlags extends JsonFlag {
 export function addFollowOptions(command: Command): Command {
   return command
     .option('--wait', 'at a feedback step, keep going until someone answers')
-    .addOption(new Option('--detach', 'leave the run going in the background').conflicts('wait'))
-    .addOption(jsonOption());
+    .addOption(new Option('--detach', 'leave the run going in the background').conflicts('wait'));
 }
 
 /** The run that a command has set going, and the request that it answered to do so. */

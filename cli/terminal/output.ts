@@ -1,9 +1,8 @@
+// Results, on standard output.
 import type { JsonFlag } from '../options.ts';
 import { outputStyle, type Style } from './style.ts';
 import { visible } from './text.ts';
 import readline from 'node:readline';
-
-// Results, on standard output.
 
 /** Resolves once the reader has taken it, so that a long stream does not pile up in memory. */
 export function write(data: string | Uint8Array): Promise<void> {

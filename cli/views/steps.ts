@@ -1,8 +1,8 @@
 // A run's steps while it is followed.
-import type { ItemsProgress, RunProgress } from '../../client/index.ts';
+import type { ItemsProgress, RunProgress, WaitingRequest } from '../../client/index.ts';
 import type { Style } from '../terminal/style.ts';
-import { fit, oneLine } from '../terminal/text.ts';
-import { between, changes, clock, number } from './format.ts';
+import { fit, indent, oneLine, visible } from '../terminal/text.ts';
+import { between, changes, clock, number, textOf } from './format.ts';
 
 const SPINNER = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const BAR_COLUMNS = 24;
@@ -56,5 +56,17 @@ export function activeView(
     `${style.cyan(spinner(now))} ${style.bold(oneLine(title))}  ${style.dim(clock(now - since))}`,
     ...(items ? [`  ${itemsBar(items, style)} ${itemsText(items, now, style)}`] : []),
     ...output.map((line) => style.dim(`  │ ${fit(line, style.width() - 5)}`)),
+  ];
+}
+
+/** What a person is asked to approve, in full. */
+export function requestView(request: WaitingRequest, style: Style): string[] {
+  const left = request.deadline ? `, ${clock(Date.parse(request.deadline) - Date.now())} left` : '';
+  const title = `${style.yellow('?')} ${style.bold(oneLine(request.step))} waits for feedback`;
+  const message = request.message ? visible(request.message.trimEnd()).split('\n') : [];
+  const value = visible(textOf(request.value).trimEnd()).split('\n');
+  return [
+    `${title} ${style.dim(`(request ${oneLine(request.request)}${left})`)}`,
+    ...indent([...message, ...value.map((line) => `${style.dim('│')} ${line}`)]),
   ];
 }

@@ -5,8 +5,7 @@ import { type Cell, labelled, table } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
 import { ago, between, clock, count, number, statusCell, textOf } from './format.ts';
 import { getsBranch, offersFor, offersView } from './next.ts';
-import { requestView } from './request.ts';
-import { itemsCount, itemsText } from './steps.ts';
+import { itemsCount, itemsText, requestView } from './steps.ts';
 
 const PATH_STEPS = 12;
 const REQUESTS = 5;

@@ -6,7 +6,7 @@ import { reviveServer } from '../../worker/presence.ts';
 import { ensureServer } from '../../worker/server/index.ts';
 import type { SharedWorkerOptions } from '../../worker/shared.ts';
 import { Engine } from '../engine.ts';
-import { wakeLocalRuns } from '../runs/wake.ts';
+import { wakeLocalRuns } from '../runs/control.ts';
 
 export interface WorkerOptions extends SharedWorkerOptions {
   /** The settings, and what steps inherit. Default: this process's. */

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { Mutex } from '../../common/concurrency.ts';
 import { decodeText } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
-import { MAX_MANIFEST_BYTES, TOO_LARGE } from '../../manifest/limits.ts';
+import { MAX_MANIFEST_BYTES, TOO_LARGE } from '../../manifest/problems.ts';
 import { hashOf } from '../../store/index.ts';
 import { writeAtomic } from '../../system/atomic-write.ts';
 import { decodeFile } from './read.ts';

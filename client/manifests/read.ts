@@ -1,3 +1,4 @@
+// Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
 import { isUtf8 } from 'node:buffer';
 import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
@@ -6,12 +7,10 @@ import { decodeText } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../../manifest/index.ts';
-import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../../manifest/limits.ts';
+import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../../manifest/problems.ts';
 import { compile, type KindName, parseOverrides } from '../../steps/index.ts';
 import { taskKeysIn } from '../../steps/task/files.ts';
 import type { Graph } from '../types.ts';
-
-// Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
 
 export { formatProblem, type ManifestSource } from '../../manifest/index.ts';
 export { compileOrThrow } from '../../steps/index.ts';

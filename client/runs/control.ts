@@ -1,17 +1,20 @@
-// Taking a run over, sending it to the background, and stopping it.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CapstanError } from '../../common/errors.ts';
+import { mapLimited } from '../../common/concurrency.ts';
+import { CapstanError, messageOf } from '../../common/errors.ts';
 import { reachableSteps } from '../../manifest/graph.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
 import { abandonRecord } from '../../runs/record.ts';
 import { hostLock, isLocalRun, type StoredRun } from '../../runs/status.ts';
 import { lockHolder } from '../../system/lock.ts';
 import { homeFolder, packageFile } from '../../system/paths.ts';
+import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
 import { follow } from './follow.ts';
 import { NO_WORKER } from './start.ts';
+
+// Taking a run over, sending it to the background, and stopping it.
 
 /** A local run's steps see the environment of whoever takes it over: refuses now what would fail it later. */
 export async function checkCanHost(engine: Engine, { id, header, record }: StoredRun): Promise<void> {
@@ -50,4 +53,44 @@ export async function cancel(engine: Engine, run: StoredRun): Promise<StoredRun>
   if (isLocalRun(header) || (await temporal.isServed(header.taskQueue))) return follow(engine, run, { wait: true });
   engine.notice(`The cancel is kept. ${NO_WORKER}`);
   return run;
+}
+
+// A local run that waits has no process. Whoever stays up on its home takes it up when a signal or a time-out reaches it.
+
+const INTERVAL_MS = 1000;
+
+async function needsWaking(engine: Engine, temporal: Temporal, { id, header, record }: StoredRun): Promise<boolean> {
+  if (!isLocalRun(header) || record.status !== 'waiting' || lockHolder(hostLock(engine.env, id))) return false;
+  return (await temporal.withDescendants(id)).some(({ raw }) => raw.pendingWorkflowTask);
+}
+
+/** Returns once `signal` has fired and the runs that it was hosting have been let go. */
+export async function wakeLocalRuns(engine: Engine, signal: AbortSignal): Promise<void> {
+  const hosted = new Map<string, Promise<unknown>>();
+  const report = (error: unknown): void => void (signal.aborted || engine.notice(messageOf(error)));
+  // A command that answers a run goes on to host it, with its own environment. It gets one round's start.
+  let due = new Set<string>();
+
+  async function look(): Promise<void> {
+    const temporal = await engine.temporalIfUp();
+    if (!temporal?.server.local) return;
+    const wasDue = due;
+    due = new Set();
+    await mapLimited(await engine.store.runs.openIds(), 8, async (id) => {
+      const run = await engine.load(id);
+      if (hosted.has(id) || !(await needsWaking(engine, temporal, run))) return;
+      if (!wasDue.has(id)) return void due.add(id);
+      const following = follow(engine, run, { signal }).catch(report);
+      hosted.set(
+        id,
+        following.finally(() => hosted.delete(id)),
+      );
+    });
+  }
+
+  while (!signal.aborted) {
+    await look().catch(report);
+    await sleep(INTERVAL_MS, undefined, { signal }).catch(() => {});
+  }
+  await Promise.all(hosted.values());
 }

@@ -3,9 +3,17 @@ import path from 'node:path';
 import type { Json } from '../../common/json.ts';
 import { nearest } from '../../common/suggest.ts';
 import { stepFormat } from '../format/steps.ts';
-import { MAX_DEPTH, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../limits.ts';
 import type { ManifestSource, Plan } from '../plan.ts';
-import { isError, ManifestError, type Problem, SourceFile } from '../problems.ts';
+import {
+  isError,
+  ManifestError,
+  MAX_DEPTH,
+  MAX_MANIFEST_BYTES,
+  MAX_STEPS,
+  type Problem,
+  SourceFile,
+  TOO_LARGE,
+} from '../problems.ts';
 import type { Node } from '../yaml/nodes.ts';
 import { parseYaml } from '../yaml/parse.ts';
 import { compileOverrides, mergeCommands } from './commands.ts';

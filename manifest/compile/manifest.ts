@@ -1,3 +1,4 @@
+// One manifest to one plan.
 import path from 'node:path';
 import { MANIFEST, type MCP_SERVER, type REPOSITORY } from '../format/manifest.ts';
 import { read, type ValueOf } from '../format/shapes.ts';
@@ -13,8 +14,6 @@ import { compileInputs } from './inputs.ts';
 import { type Names, References } from './references.ts';
 import { HOST, modelOf, sandboxOf, templateMap } from './settings.ts';
 import { compileSteps } from './steps.ts';
-
-// One manifest to one plan.
 
 export interface Surroundings extends Pick<Context, 'file' | 'kinds' | 'format' | 'admitStep' | 'compileCalled'> {
   caller?: Caller;

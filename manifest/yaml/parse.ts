@@ -1,8 +1,19 @@
-import { Composer, isAlias, isMap, isScalar, Lexer, Parser } from 'yaml';
-import type { Alias, CST, ParsedNode, Scalar, YAMLMap, YAMLSeq } from 'yaml';
+import {
+  type Alias,
+  Composer,
+  type CST,
+  isAlias,
+  isMap,
+  isScalar,
+  Lexer,
+  type ParsedNode,
+  Parser,
+  type Scalar,
+  type YAMLMap,
+  type YAMLSeq,
+} from 'yaml';
 import { suggest } from '../../common/suggest.ts';
-import { MAX_DEPTH, MAX_EXPANDED_BYTES } from '../limits.ts';
-import type { Place, SourceFile } from '../problems.ts';
+import { MAX_DEPTH, MAX_EXPANDED_BYTES, type Place, type SourceFile } from '../problems.ts';
 import type { ListNode, MapNode, Node, ScalarNode } from './nodes.ts';
 import { BARE_TEMPLATE, QUOTE_IT, reportSyntaxErrors } from './syntax-errors.ts';
 

@@ -9,8 +9,7 @@ import type { Listener } from '../network/listen.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ShellsOptions, ShellWorkspace } from '../types.ts';
 import { isolationArguments, mountArguments, seccompHelper } from './bubblewrap.ts';
-import { rustupHome } from './toolchains.ts';
-import { type View, Views } from './view.ts';
+import { rustupHome, type View, Views } from './view.ts';
 
 export interface JailRequest extends Launch {
   workspace: ShellWorkspace;

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { CapstanError } from '../../common/errors.ts';
-import { isLoopback } from '../../common/loopback.ts';
-import { bareHost, notARule, parseNetworkRule, portOf, type NetworkRule } from '../../manifest/network-rule.ts';
+import { isLoopback } from '../../common/url.ts';
+import { bareHost, type NetworkRule, notARule, parseNetworkRule, portOf } from '../../manifest/network-rule.ts';
 
 const isLocalName = (host: string): boolean => host === 'localhost' || host.endsWith('.localhost');
 const isThisMachine = (host: string): boolean => isLocalName(host) || isLoopback(host);

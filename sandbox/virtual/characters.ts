@@ -1,5 +1,5 @@
 // Characters that Bashkit would act on in spite of a quote or a backslash. They come from variables instead.
-import { quoteWord } from '../../template/shell/quote.ts';
+import { quoteWord } from '../../template/shell/pieces.ts';
 import { PREFIX } from '../../template/shell/slots.ts';
 import { inner, type Part } from './words.ts';
 

@@ -5,7 +5,7 @@ import { readable } from '../../store/documents.ts';
 import type { Capture } from '../capture.ts';
 import { requireWorking } from '../check.ts';
 import type { Supervisor } from '../host/supervisor.ts';
-import { interpreterOf } from '../interpreter.ts';
+import { interpreterOf } from '../launch.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ScriptRequest, ScriptResult, ShellsOptions } from '../types.ts';
 import { CHARACTERS_PRELUDE } from './characters.ts';

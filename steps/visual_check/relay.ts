@@ -4,7 +4,7 @@ import net from 'node:net';
 import { createInterface } from 'node:readline';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { interpreterOf } from '../../sandbox/interpreter.ts';
+import { interpreterOf } from '../../sandbox/launch.ts';
 import { listen } from '../../sandbox/network/listen.ts';
 import type { Forwards } from '../../visual/browser.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';

@@ -4,7 +4,7 @@ import { suggest } from '../../common/suggest.ts';
 import { TemplateError } from '../errors.ts';
 import { checkItems } from '../limits.ts';
 import { encodeJson, print } from '../print.ts';
-import { quoteWord } from '../shell/quote.ts';
+import { quoteWord } from '../shell/pieces.ts';
 import { countCodePoints } from '../text.ts';
 import { describe, isFields, member, plain, type Value } from '../values.ts';
 import { type Arguments, expectKind, type Filter, filterOn } from './arguments.ts';

@@ -1,8 +1,10 @@
-// A script is rendered as pieces, so that the author's code and the values in it never mix.
 import { checkLength } from '../limits.ts';
 import { print } from '../print.ts';
 import type { Call } from '../syntax/ast.ts';
+import { translate } from '../text.ts';
 import { Annotated, plain, type Plain, type Value } from '../values.ts';
+
+// A script is rendered as pieces, so that the author's code and the values in it never mix.
 
 export interface Piece {
   role: 'code' | 'value' | 'word';
@@ -98,4 +100,12 @@ function slicePieces(pieces: readonly Piece[], start: number, end: number): Piec
     if (text === piece.text) return [piece];
     return text === '' ? [] : [{ role: piece.role, text }];
   });
+}
+
+/**
+ * Text that any POSIX shell reads as one word with exactly this content. An apostrophe goes in double quotes:
+ * the virtual shell's `eval` and `sh -c` misread `'\''`, and would run what follows it.
+ */
+export function quoteWord(text: string): string {
+  return text === '' || /[^\w@%+:,./-]/.test(text) ? `'${translate(text, { "'": `'"'"'` })}'` : text;
 }

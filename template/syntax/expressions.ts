@@ -1,8 +1,7 @@
 import { own } from '../../common/json.ts';
 import type { Operator } from '../numbers.ts';
 import type { Call, Comparison, Expression, Literal, Located, Path } from './ast.ts';
-import { Cursor } from './cursor.ts';
-import type { Token } from './lexer.ts';
+import { Cursor, type Token } from './lexer.ts';
 import { numberLiteral, withDifference } from './paths.ts';
 
 const BOOLEANS: Record<string, boolean> = { true: true, True: true, false: false, False: false };

@@ -4,7 +4,7 @@ import * as liquidjs from 'liquidjs';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { suggest } from '../../common/suggest.ts';
 import { Folder } from '../folder.ts';
-import { NATURAL_SIZE, placeholderUrl } from '../placeholder.ts';
+import { NATURAL_SIZE, placeholderUrl } from '../sites.ts';
 import { inlineScript, inlineStyle } from './filters/assets.ts';
 import { registerFilters } from './filters/index.ts';
 import { globalsFor } from './globals.ts';

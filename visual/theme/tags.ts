@@ -148,8 +148,6 @@ export function registerTags(theme: Theme): void {
   for (const [name, tag] of Object.entries(tags)) theme.liquid.registerTag(name, tag);
 }
 
-// Liquid's own tags, where Shopify's differ from LiquidJS's.
-
 type Rendering = Generator<unknown, void, unknown>;
 
 function standardTags(theme: Theme): Record<string, TagClass> {
@@ -182,8 +180,6 @@ function standardTags(theme: Theme): Record<string, TagClass> {
     },
   };
 }
-
-// What the `form` and `paginate` tags give their contents.
 
 /** Each type's action, and the id and class that it has unless it is given others. */
 const FORMS: Record<string, [action: string, id?: string, className?: string]> = {

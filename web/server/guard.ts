@@ -3,7 +3,7 @@ import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import os from 'node:os';
 import type { MiddlewareHandler } from 'hono';
-import { isLoopback } from '../../common/loopback.ts';
+import { isLoopback } from '../../common/url.ts';
 
 declare module 'hono' {
   interface ContextVariableMap {

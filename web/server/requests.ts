@@ -1,8 +1,7 @@
+// Reading requests, and sending files.
 import type { Context } from 'hono';
 import { type Capstan, CapstanError, type Catalog, checkValue, type JsonObject } from '../../client/index.ts';
 import type { Hosting } from './hosting.ts';
-
-// Reading requests, and sending files.
 
 export const TEXT = { type: 'string' };
 export const TEXT_BY_NAME = { type: 'object', additionalProperties: TEXT };

@@ -1,4 +1,4 @@
-import { isLoopback } from '../../common/loopback.ts';
+import { isLoopback } from '../../common/url.ts';
 
 /** TLS settings in the shape that both the client and the worker take. */
 export interface TlsSettings {

@@ -6,8 +6,7 @@ import type { Progress, ServerAddress } from './address.ts';
 import { temporalBinary } from './binary.ts';
 import { LOOPBACK } from './ports.ts';
 import { endServer, findUnrecorded } from './process.ts';
-import { NAMESPACE } from './readiness.ts';
-import { adoptServer, startServer } from './start.ts';
+import { adoptServer, NAMESPACE, startServer } from './start.ts';
 import { readState, serverFiles, type ServerFiles, type ServerState, writeState } from './state.ts';
 
 const LOCK_TIMEOUT_MS = 60_000;

@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
-import { serversOf } from '../../../steps/agent/mcp-tools.ts';
 import { ensureServer, findServer, stopServer, temporalBinary, workflowUrl } from '../../../worker/server/index.ts';
 import {
   type HomeEnvironment,
   homeIn,
   killServers,
   serverFile,
+  serversOf,
   startWorkflow,
   statusOf,
   until,

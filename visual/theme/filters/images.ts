@@ -1,15 +1,15 @@
-import { fit, NATURAL_SIZE, placeholderSvg, placeholderUrl } from '../../placeholder.ts';
+import { fit, NATURAL_SIZE, placeholderSvg, placeholderUrl } from '../../sites.ts';
 import {
   escapeHtml,
+  type Fields,
   fieldsOf,
+  type Filters,
   Float,
   named,
   numberOf,
   openTag,
   printing,
   textOf,
-  type Fields,
-  type Filters,
 } from '../values.ts';
 
 const NAMED_SIZES = new Map(

@@ -51,8 +51,6 @@ export function FileDiff({ file, pages, onPages, addressOf }: Props): ReactNode 
   );
 }
 
-// One line of a diff, drawn so that no change can pass unseen.
-
 const SIGNS: Partial<Record<DiffLine['kind'], string>> = { added: '+', removed: '−' };
 /** Characters that would hide or reorder the code around them. */
 const UNSEEN = /([\p{Cf}\p{Zl}\p{Zp}]|[^\P{Cc}\t])/u;

@@ -1,6 +1,14 @@
 // The address is the page's state, so that every view can be linked to and Back works.
-import { useEffect, useMemo, useSyncExternalStore, type ComponentProps, type MouseEvent, type ReactNode } from 'react';
-import { withParams, type Params } from './api.ts';
+import {
+  type ComponentProps,
+  type MouseEvent,
+  type ReactNode,
+  useEffect,
+  useEffectEvent,
+  useMemo,
+  useSyncExternalStore,
+} from 'react';
+import { type Params, withParams } from './api.ts';
 
 function onAddress(listener: () => void): () => void {
   addEventListener('popstate', listener);
@@ -48,3 +56,18 @@ export function useTitle(...parts: (string | null | undefined)[]): void {
 }
 
 export const runAddress = (id: string): string => `/runs/${encodeURIComponent(id)}`;
+
+/** Handles a key anywhere on the page: `mod+s` with Ctrl or ⌘, and a bare one only outside fields. */
+export function useShortcut(shortcut: string, handle: () => void): void {
+  const onKey = useEffectEvent((event: KeyboardEvent) => {
+    const hasModifier = event.ctrlKey || event.metaKey;
+    if (`${hasModifier ? 'mod+' : ''}${event.key}` !== shortcut || event.altKey) return;
+    if (!hasModifier && (event.target as Element).closest('input, textarea, select, [contenteditable]')) return;
+    event.preventDefault();
+    handle();
+  });
+  useEffect(() => {
+    addEventListener('keydown', onKey);
+    return () => removeEventListener('keydown', onKey);
+  }, []);
+}

@@ -1,10 +1,9 @@
-import { useRef, useState, type ReactNode } from 'react';
+import { type ReactNode, useRef, useState } from 'react';
 import type { CatalogEntry, CatalogPage } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { count } from '../lib/format.ts';
-import { useShortcut } from '../lib/keys.ts';
 import { useGet } from '../lib/load.ts';
-import { Link, useTitle } from '../lib/router.tsx';
+import { Link, useShortcut, useTitle } from '../lib/router.tsx';
 import { SearchBox } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await, Empty } from '../parts/states.tsx';

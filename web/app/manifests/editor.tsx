@@ -1,14 +1,13 @@
-import { useMemo, useRef, useState, type ReactNode } from 'react';
+import { type ReactNode, useMemo, useRef, useState } from 'react';
+import CodeEditor, { type EditorHandle } from '../parts/code-editor.tsx';
 import type { Graph, GraphEdit, ManifestFile, ManifestReport, Problem } from '../../api.ts';
 import { GraphView } from '../graph/graph.tsx';
 import { post, withParams } from '../lib/api.ts';
-import { useShortcut } from '../lib/keys.ts';
 import { useAction, useCheck, useGet } from '../lib/load.ts';
-import { Link, navigate, useTitle } from '../lib/router.tsx';
-import CodeEditor, { type EditorHandle } from '../parts/code-editor.tsx';
+import { Link, navigate, useShortcut, useTitle } from '../lib/router.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await, Empty, Failure, Notice } from '../parts/states.tsx';
-import { useDraft, type Base } from './draft.ts';
+import { type Base, useDraft } from './draft.ts';
 import { GraphTools } from './graph-tools.tsx';
 
 const NEW_FILE: Base = {

@@ -1,11 +1,10 @@
+// A form for a JSON Schema. What a form cannot express, or a value of another type than declared, is edited as JSON.
 import { type ReactNode, useState } from 'react';
 import { messageOf } from '../../../common/errors.ts';
 import { isObject, own } from '../../../common/json.ts';
 import type { Json, JsonObject } from '../../api.ts';
 import { type ControlProps, Field, FieldErrors } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
-
-// A form for a JSON Schema. What a form cannot express, or a value of another type than declared, is edited as JSON.
 
 interface Props {
   schema: JsonObject;
@@ -177,8 +176,6 @@ export function SchemaField(props: Props): ReactNode {
     </Field>
   );
 }
-
-// Controls whose text may for a while be no value at all.
 
 export interface InputProps {
   control: ControlProps;

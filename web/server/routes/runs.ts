@@ -1,3 +1,4 @@
+// Reading runs. No answer grows with the size of an output: the page gets a preview, and can download the whole.
 import { type Context, Hono } from 'hono';
 import { CapstanError, type Json, type RunListing, type RunStatus } from '../../../client/index.ts';
 import { own } from '../../../common/json.ts';
@@ -5,8 +6,6 @@ import { Lru } from '../../../common/lru.ts';
 import type { ContextPreview, ItemPage, LiveRun, Preview, RunPage, RunRow } from '../../api.ts';
 import { Patch } from '../patch.ts';
 import { download, requiredText, type Services, wholeNumber } from '../requests.ts';
-
-// Reading runs. No answer grows with the size of an output: the page gets a preview, and can download the whole.
 
 const RUNS_A_PAGE = 30;
 const ITEMS_A_PAGE = 100;
