@@ -1,5 +1,5 @@
 // The package's main export. The command line and the web app use nothing else of the engine.
-export type { CustomTool } from '../steps/session/context.ts';
+export type { CustomTool } from '../steps/session/custom-tool.ts';
 export type { VirtualCommand, VirtualCommandContext } from '../sandbox/index.ts';
 export { CapstanError } from '../common/errors.ts';
 export type { Json, JsonObject } from '../common/json.ts';

@@ -5,7 +5,7 @@ import { checkValue } from '../../manifest/check-value.ts';
 import type { JsonSchema, LockedCommand } from '../../manifest/plan.ts';
 import { TOOL_NAMES, TOOLBOXES } from '../../manifest/toolboxes.ts';
 import { renderScript } from '../../template/index.ts';
-import type { CustomTool } from '../session/context.ts';
+import type { CustomTool } from '../session/custom-tool.ts';
 import { mcpTools } from './mcp-tools.ts';
 import type { AgentSession } from './session.ts';
 import { runForAgent } from './shell.ts';

@@ -3,6 +3,7 @@ import type { Shells } from '../../sandbox/index.ts';
 import { hashOf, readDocument, resultsFolder, type Store } from '../../store/index.ts';
 import type { Environment } from '../../system/paths.ts';
 import type { Workspaces } from '../../workspace/index.ts';
+import type { CustomTool } from './custom-tool.ts';
 
 export type CounterName = 'steps' | 'model_calls' | 'model_tokens' | 'moves' | 'store_waits';
 export type Count = (name: CounterName, labels?: Record<string, string>, amount?: number) => void;
@@ -57,31 +58,4 @@ export async function once<T extends object>(
   // Temporal is about to record the result too, so failing to note it here is no reason to drop it.
   await backend.write(key, JSON.stringify(result), { ifAbsent: true }).catch(() => context.signal.throwIfAborted());
   return result;
-}
-
-// Part of the public API, so it names no type of the engine's.
-
-export interface CustomToolContext {
-  runId: string;
-  stepId: string;
-  /** The same when a call is made again after a crash: use it to make outside effects idempotent. */
-  callId: string;
-  /** The primary repository's checkout. What the tool changes there is kept. */
-  workspace: string;
-  /** The agent's current folder. */
-  cwd: string;
-  /** Fires on a cancel, and when the step's time is up. */
-  signal: AbortSignal;
-}
-
-/** A tool that a worker adds. An agent gets it by naming it under `tools`. */
-export interface CustomTool {
-  /** Up to 64 letters, digits, `_` and `-`. Choose one that no built-in tool has. */
-  name: string;
-  /** Tells the model what the tool does and when to use it. */
-  description: string;
-  /** The JSON Schema of the arguments, which are an object. They are checked before `run` is called. */
-  schema: Record<string, unknown>;
-  /** Text goes to the model as it is, and any other value as JSON. What it throws goes to the model as an error. */
-  run(input: Record<string, unknown>, context: CustomToolContext): unknown;
 }
