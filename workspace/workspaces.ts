@@ -12,7 +12,7 @@ import type { OpenRequest, Workspace } from './checkout/types.ts';
 import { Archive, blobsOf } from './git/archive.ts';
 import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './git/disk.ts';
 import { Git, type TokenSource } from './git/git.ts';
-import { change, checkoutStandalone, type FileHistory } from './history/history.ts';
+import { change, checkoutStandalone, commitChange, type FileHistory, fingerprint } from './history/history.ts';
 import { land } from './history/land.ts';
 import { publish } from './history/publish.ts';
 import { Mirrors } from './source/fetch.ts';
@@ -95,6 +95,8 @@ export class Workspaces {
     return {
       change: (before, after) => change(blobs, using, before, after),
       land: (request) => using((archive) => land(archive, request)),
+      commit: (before, after, message) => using((archive) => commitChange(archive, before, after, message)),
+      fingerprint: (files) => fingerprint(blobs, files),
       publish: (request) => using((archive) => publish(archive, context, request)),
       checkout: (files, folder) => using((archive) => checkoutStandalone(archive, files, folder)),
       blobsOf: (files) => blobsOf(blobs, files),

@@ -41,10 +41,53 @@ interface CommitDetails {
   message: string;
   /** In git's notation; asked only if there is something to commit. By default, now. */
   date?: () => Promise<string>;
+  /** An earlier working tree. Only the files that differ from it are committed. */
+  since?: Oid;
 }
 
 const SKIP_WORKTREE = 0x4000 << 16;
 const MERGE_FILES = ['MERGE_HEAD', 'MERGE_MSG', 'MERGE_MODE', 'AUTO_MERGE', 'CHERRY_PICK_HEAD', 'REVERT_HEAD'];
+
+/** The `.gitattributes` files that bear on some paths. */
+async function rulesFor({ trees }: Archive, tree: Oid, paths: Iterable<BytePath>): Promise<Files> {
+  const folders = new Set(['']);
+  for (const file of paths) for (const { index } of file.matchAll(/\//g)) folders.add(file.slice(0, index + 1));
+  const rules: Files = new Map();
+  for (const file of [...folders].map((folder) => `${folder}.gitattributes`)) {
+    const entry = await trees.find(tree, file);
+    if (isRegular(entry)) rules.set(file, entry);
+  }
+  return rules;
+}
+
+/** What a commit must set or remove to record a repository's changes since the working tree `since`. */
+async function editsSince(
+  archive: Archive,
+  repository: RepositoryState,
+  since: Oid,
+  work: Oid,
+  links: [BytePath, Entry][],
+): Promise<Map<BytePath, Entry | undefined>> {
+  const { trees } = archive;
+  const before = await trees.edit((await trees.find(since, repository.path))?.oid ?? EMPTY_TREE, links);
+  const changes = await trees.changes(before, work);
+  const present = [...changes].filter((change): change is [BytePath, Entry] => change[1] !== undefined);
+  const files = new Map([...(await rulesFor(archive, work, changes.keys())), ...present]);
+  const committed = await asCommitted(archive, files, repository.index);
+  const submodules = links.filter(([, { mode }]) => mode === SUBMODULE);
+  return new Map([...[...changes.keys()].map((file) => [file, committed.get(file)] as const), ...submodules]);
+}
+
+/** Whether a working tree's attributes give a file `merge=union`. */
+export async function mergesAsUnion(archive: Archive, tree: Oid, file: BytePath): Promise<boolean> {
+  const { rules, text } = await attributesOf(archive, await rulesFor(archive, tree, [file]));
+  if (!text.includes('merge=union')) return false;
+  return withIndex(archive, rules, async (options) => {
+    const query = ['check-attr', '--cached', '-z', '--stdin', 'merge'];
+    const { stdout } = await archive.objects.git.run(query, { ...options, input: nulSeparated([file]) });
+    return stdout.toString('latin1').endsWith('\0union\0');
+  });
+}
 
 /** Commits a repository's submodules and then the repository, replacing their states in `states`. */
 async function commitRepository(
@@ -68,8 +111,11 @@ async function commitRepository(
       links.push([path, { mode, oid: (nested && states.get(nested.path)!.head) ?? oid }]);
     }
   }
-  const files = await trees.flatten(await trees.edit(folder, links));
-  const tree = await trees.edit(EMPTY_TREE, await asCommitted(archive, files, repository.index));
+  const work = await trees.edit(folder, links);
+  const edits = details.since === undefined ? null : await editsSince(archive, repository, details.since, work, links);
+  const tree = edits
+    ? await trees.edit(await treeOf(objects, repository.head), edits)
+    : await trees.edit(EMPTY_TREE, await asCommitted(archive, await trees.flatten(work), repository.index));
   const merged = (await trees.content(repository.control, 'MERGE_HEAD'))?.toString().match(/^\w{40}$/gm) ?? [];
   if (merged.length === 0 && tree === (await treeOf(objects, repository.head))) return;
   const parents = [...(repository.head ? [repository.head] : []), ...merged].flatMap((oid) => ['-p', oid]);
@@ -80,8 +126,9 @@ async function commitRepository(
     config: identityFrom(await settingsIn(archive, repository)),
   });
   const control = await trees.edit(repository.control, new Map(MERGE_FILES.map((file) => [file, undefined])));
-  const flagged = repository.flagged.filter(({ flags }) => flags & SKIP_WORKTREE);
-  const index = await trees.edit(tree, new Map(flagged.map(({ path }) => [path, undefined])));
+  const flagged = repository.flagged.filter(({ path, flags }) => flags & SKIP_WORKTREE || (edits && !edits.has(path)));
+  const unlisted = flagged.map(({ path }): [BytePath, undefined] => [path, undefined]);
+  const index = await trees.edit(edits ? repository.index : tree, [...(edits ?? []), ...unlisted]);
   states.set(repository.path, { ...repository, head, index, flagged, control });
 }
 

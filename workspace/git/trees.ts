@@ -106,6 +106,25 @@ export class Trees {
     return found;
   }
 
+  /** The paths, folders apart, at which `after` differs from `before`, each with what `after` has there. */
+  async changes(
+    before: Oid,
+    after: Oid,
+    prefix = '',
+    found = new Map<BytePath, Entry | undefined>(),
+  ): Promise<Map<BytePath, Entry | undefined>> {
+    if (before === after) return found;
+    const [old, fresh] = [await this.read(before), await this.read(after)];
+    for (const name of new Set([...old.keys(), ...fresh.keys()])) {
+      const sides = [old.get(name), fresh.get(name)];
+      const [was, is] = sides.map((entry) => (entry?.mode === FOLDER ? undefined : entry));
+      const [from, to] = sides.map((entry) => (entry?.mode === FOLDER ? entry.oid : EMPTY_TREE));
+      if (!sameEntry(was, is)) found.set(joinBytes(prefix, name), is);
+      if (from !== to) await this.changes(from!, to!, joinBytes(prefix, name), found);
+    }
+    return found;
+  }
+
   /** The tree with some paths set or, by undefined, removed. A folder that this empties is removed too. */
   async edit(root: Oid, edits: Iterable<[BytePath, Entry | undefined]>): Promise<Oid> {
     const tree = new Map(await this.read(root));

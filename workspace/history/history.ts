@@ -4,6 +4,7 @@ import { CapstanError, codeOf } from '../../common/errors.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { Checkout } from '../checkout/checkout.ts';
 import { type Archive, readState, type RepositoryState, rootOf } from '../git/archive.ts';
+import { commitEverything } from '../git/commit.ts';
 import { fromBytes, namesIn, remove } from '../git/disk.ts';
 import type { Setting } from '../git/git.ts';
 import { readPack, withPack } from '../git/packs.ts';
@@ -24,6 +25,10 @@ export interface FileHistory {
   change(before: Hash, after: Hash): Promise<Change>;
   /** Lands items in order, and stops before the first that overlaps. */
   land(request: LandRequest): Promise<Landing>;
+  /** Commits the files that differ between two states, and runs no hook. Null while a merge or a rebase is unfinished. */
+  commit(before: Hash, after: Hash, message: string): Promise<Hash | null>;
+  /** The same for two states if they have the same files and the same commit checked out. */
+  fingerprint(files: Hash): Promise<string>;
   /** Commits what is left and creates a branch in a local source. Doing it again gives the same branch. */
   publish(request: PublishRequest): Promise<Publication>;
   /** Makes a repository that stands alone, in a new or empty folder. */
@@ -51,6 +56,22 @@ export async function change(blobs: Blobs, using: UsingArchive, before: Hash, af
   const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
   const shortstat = { files: count('file'), insertions: count('insertion'), deletions: count('deletion') };
   return { ...commits, patch: await blobs.put(stdout.subarray(start)), shortstat };
+}
+
+/** What git leaves in its folder while it waits for conflicts to be resolved. */
+const UNFINISHED = ['MERGE_HEAD', 'CHERRY_PICK_HEAD', 'REVERT_HEAD', 'rebase-merge', 'rebase-apply'];
+
+export async function commitChange(archive: Archive, before: Hash, after: Hash, message: string): Promise<Hash | null> {
+  const [from, to] = [await archive.load(before), await archive.load(after)];
+  if (from.tree === to.tree) return after;
+  const control = await archive.trees.read(rootOf(to).control);
+  if (UNFINISHED.some((name) => control.has(name))) return null;
+  return archive.save(await commitEverything(archive, to, { message, since: from.tree }), after);
+}
+
+export async function fingerprint(blobs: Blobs, files: Hash): Promise<string> {
+  const state = await readState(blobs, files);
+  return `${state.tree} ${rootOf(state).head}`;
 }
 
 const HARMLESS = /^((remote|submodule)\..+\.url|remote\..+\.(fetch|pushurl)|branch\..+\.(remote|merge))$/;

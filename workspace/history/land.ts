@@ -1,4 +1,5 @@
 import { yieldToEventLoop } from '../../common/concurrency.ts';
+import { Lru } from '../../common/lru.ts';
 import type { Hash } from '../../store/blobs.ts';
 import {
   type Archive,
@@ -9,8 +10,8 @@ import {
   repositoryKey,
   type RepositoryState,
 } from '../git/archive.ts';
-import { type Commit, readCommit, treeOf, writeCommit } from '../git/commit.ts';
-import { fromBytes, joinBytes } from '../git/disk.ts';
+import { type Commit, mergesAsUnion, readCommit, treeOf, writeCommit } from '../git/commit.ts';
+import { type BytePath, fromBytes, joinBytes } from '../git/disk.ts';
 import type { Oid } from '../git/objects.ts';
 import { EMPTY_TREE, folderEntry } from '../git/trees.ts';
 import { type Draft, type Sides, TreeMerger, writeDraft } from './merge-trees.ts';
@@ -28,6 +29,8 @@ export interface Landing {
   landed: number;
   /** The paths on which the next item overlaps or conflicts; `HEAD` or a ref's name where those do. */
   overlap: string[] | null;
+  /** The lines that conflict in those files, if merging them was tried. */
+  conflict?: string;
 }
 
 /** How far back to look for an item's base before concluding that the item rewrote history. */
@@ -43,8 +46,15 @@ interface Landed {
 class ItemLanding {
   readonly #merger: TreeMerger;
 
-  constructor(private readonly archive: Archive) {
-    this.#merger = new TreeMerger(archive);
+  constructor(
+    private readonly archive: Archive,
+    isUnion: (file: BytePath) => Promise<boolean>,
+  ) {
+    this.#merger = new TreeMerger(archive, isUnion);
+  }
+
+  get conflict(): string | undefined {
+    return [...this.#merger.conflicts].map(([file, lines]) => `${fromBytes(file)}\n${lines}`).join('\n\n') || undefined;
   }
 
   get overlap(): string[] {
@@ -138,15 +148,18 @@ class ItemLanding {
 export async function land(archive: Archive, { onto, items, merge }: LandRequest): Promise<Landing> {
   const start = await archive.load(onto);
   let state: Landed = { tree: folderEntry(start.tree), repositories: start.repositories };
-  let [landed, overlap] = [0, null as string[] | null];
+  let [landed, stopped] = [0, undefined as ItemLanding | undefined];
+  const unions = new Lru<boolean>(1000);
+  const isUnion = (file: BytePath): Promise<boolean> =>
+    unions.load(file, () => mergesAsUnion(archive, start.tree, file));
   await archive.loadAll(items.flatMap(({ base, files }) => [base, files]));
   for (const item of items) {
     if (item.files !== item.base) {
-      const landing = new ItemLanding(archive);
+      const landing = new ItemLanding(archive, isUnion);
       const [base, theirs] = [await archive.load(item.base), await archive.load(item.files)];
       const next = await landing.land(base, state, theirs, merge);
       if (landing.overlap.length > 0) {
-        overlap = landing.overlap;
+        stopped = landing;
         break;
       }
       state = next;
@@ -155,5 +168,6 @@ export async function land(archive: Archive, { onto, items, merge }: LandRequest
     await yieldToEventLoop();
   }
   const content = { ...start, tree: writeDraft(archive.trees, state.tree), repositories: state.repositories };
-  return { files: await archive.save(content, onto), landed, overlap };
+  const files = await archive.save(content, onto);
+  return { files, landed, overlap: stopped?.overlap ?? null, conflict: stopped?.conflict };
 }

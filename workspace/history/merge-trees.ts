@@ -42,7 +42,14 @@ const isFolderOrAbsent = (entry: Entry | undefined): boolean => !entry || entry.
 export class TreeMerger {
   readonly clashes = new Set<BytePath>();
 
-  constructor(private readonly archive: Archive) {}
+  /** The conflicting lines of each file that could not be merged, between git's markers. */
+  readonly conflicts = new Map<BytePath, string>();
+
+  /** @param isUnion Whether a file's attributes say to keep the lines of both sides. */
+  constructor(
+    private readonly archive: Archive,
+    private readonly isUnion: (file: BytePath) => Promise<boolean>,
+  ) {}
 
   /** The merged tree, which means nothing once there are clashes. `at` is where it lies, to name those. */
   async merge({ base, ours, theirs, inherited }: Sides<Oid>, policy: Policy, at = ''): Promise<Oid> {
@@ -63,7 +70,9 @@ export class TreeMerger {
     if (policy === 'theirs') return theirs;
     if ('inherited' in sides && sameEntry(inherited, theirs)) return ours;
     if ('inherited' in sides && sameEntry(inherited, ours)) return theirs;
-    const merged = policy === 'merge' ? await this.#file(inherited ?? base, ours, theirs) : undefined;
+    const isUnion = await this.isUnion(at);
+    const versions = { base: inherited ?? base, ours, theirs };
+    const merged = policy === 'merge' || isUnion ? await this.#file(versions, at, isUnion) : undefined;
     if (!merged) this.clashes.add(at);
     return merged ?? ours;
   }
@@ -88,19 +97,22 @@ export class TreeMerger {
     return kept ? { mode: FOLDER, oid: `draft ${drafts++}`, unwritten: merged } : undefined;
   }
 
-  async #file(base?: Entry, ours?: Entry, theirs?: Entry): Promise<Entry | undefined> {
+  async #file({ base, ours, theirs }: Entries, at: BytePath, isUnion: boolean): Promise<Entry | undefined> {
+    const { objects } = this.archive;
+    if (isUnion && ours) base ??= { mode: ours.mode, oid: objects.write('blob', Buffer.alloc(0)) };
     if (!isRegular(base) || !isRegular(ours) || !isRegular(theirs)) return undefined;
     const mode = ours.mode === base.mode ? theirs.mode : ours.mode;
     if (theirs.oid === base.oid || theirs.oid === ours.oid) return { mode, oid: ours.oid };
     if (ours.oid === base.oid) return { mode, oid: theirs.oid };
-    const { objects } = this.archive;
+    const versions = Object.entries({ landed: ours, base, item: theirs });
     return withScratch(objects.gitDir, async (cwd) => {
-      for (const [name, { oid }] of Object.entries({ ours, base, theirs })) {
-        fs.writeFileSync(path.join(cwd, name), await objects.read(oid));
-      }
-      const args = ['merge-file', '--stdout', '--quiet', 'ours', 'base', 'theirs'];
+      for (const [name, { oid }] of versions) fs.writeFileSync(path.join(cwd, name), await objects.read(oid));
+      const args = ['merge-file', '--stdout', '--quiet', ...(isUnion ? ['--union'] : []), 'landed', 'base', 'item'];
       const { code, stdout } = await objects.git.run(args, { cwd, allowFailure: true });
-      return code === 0 ? { mode, oid: objects.write('blob', stdout) } : undefined;
+      if (code === 0) return { mode, oid: objects.write('blob', stdout) };
+      const marked = stdout.toString().match(/^<{7} landed[^]*?^>{7} item/gm);
+      if (marked) this.conflicts.set(at, marked.join('\n'));
+      return undefined;
     });
   }
 }

@@ -1,5 +1,5 @@
 import type { Landing } from '../../../workspace/index.ts';
-import { startRun, type Run } from './fixture.ts';
+import { type Run, startRun } from './fixture.ts';
 
 const LINES = '1\n2\n3\n4\n5\n6\n7\n';
 const FILES = { 'list.txt': LINES, 'lib/a.txt': 'a\n' };
@@ -115,5 +115,45 @@ describe('landing', () => {
     const scripts = ['x', 'y'].map((name) => `touch ${name}; git add .; git commit -qm ${name}`);
     const { files } = await fanOut(run, run.base, scripts);
     expect(await run.look(files, 'git log --format=%s; git status -s; ls')).toBe('y\nx\nx\ny');
+  });
+});
+
+describe('a path with merge=union', () => {
+  const files = { 'docs/.gitattributes': '*.md merge=union\n', 'docs/log.md': 'start\n', 'log.md': 'start\n' };
+
+  test.each([false, true])('keeps the lines of every item, with merging %s', async (merge) => {
+    const run = await startRun(files);
+    const add = (line: string) => `echo ${line} | tee -a docs/log.md >> docs/new.md; git add .; git commit -qm ${line}`;
+    const landing = await fanOut(run, run.base, ['a', 'b', 'c'].map(add), merge);
+    expect(landing).toMatchObject({ landed: 3, overlap: null });
+    const script = 'git status -s; xargs < docs/log.md; xargs < docs/new.md; git show HEAD~:docs/log.md | xargs';
+    expect(await run.look(landing.files, script)).toBe('start a b c\na b c\nstart a b');
+  });
+
+  test('leaves another path a conflict, whose lines are given', async () => {
+    const run = await startRun(files);
+    const landing = await fanOut(run, run.base, ['echo a >> log.md', 'echo b >> log.md'], true);
+    expect(landing).toMatchObject({ landed: 1, conflict: 'log.md\n<<<<<<< landed\na\n=======\nb\n>>>>>>> item' });
+  });
+});
+
+describe("committing one step's changes", () => {
+  test('leaves what earlier steps had changed as it was', async () => {
+    const run = await startRun({ ...FILES, '.gitattributes': '*.bat text eol=crlf\n', gone: '' });
+    const before = await run.step(run.base, 'echo early > early; echo staged > staged; git add staged');
+    const script = "rm -r lib gone; echo file > lib; mkdir gone; printf 'a\\r\\n' > gone/x.bat; echo 8 >> list.txt";
+    const files = await run.history.commit(before, await run.step(before, script), 'Mine');
+    const show = 'git show --format=%s --name-status --no-renames; git status -s; git cat-file -s HEAD:gone/x.bat';
+    expect(await run.look(files!, show)).toBe(
+      'Mine\n\nD\tgone\nA\tgone/x.bat\nA\tlib\nD\tlib/a.txt\nM\tlist.txt\nA  staged\n?? early\n2',
+    );
+  });
+
+  test('adds nothing to what the step committed itself, and does not cut into a merge', async () => {
+    const run = await startRun(FILES);
+    const committed = await run.step(run.base, 'echo 8 >> list.txt; git commit -qam Own');
+    expect(await run.history.commit(run.base, committed, 'Mine')).toBe(committed);
+    const script = 'git checkout -qb other HEAD~; echo 9 >> list.txt; git commit -qam Other; git merge - || true';
+    expect(await run.history.commit(committed, await run.step(committed, script), 'Mine')).toBeNull();
   });
 });
