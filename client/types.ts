@@ -27,6 +27,8 @@ export interface CurrentStep {
   since: string;
   /** Null unless the step is a `for_each`. */
   items: ItemsProgress | null;
+  /** What this visit has spent on models so far. */
+  usage: Usage;
 }
 
 /** A run as lists show it. */
@@ -56,6 +58,8 @@ export interface RunSummary extends RunListing {
   errors: Record<string, Json[]>;
   /** By top-level step, for those that called a model. */
   step_usage: Record<string, Usage>;
+  /** Of this run, the one that it resumes, and each before that. */
+  lineage_usage: Usage;
   /** The runs that were resumed from this one. */
   resumed_by: string[];
   warnings: string[];

@@ -34,9 +34,18 @@ export interface Plan {
   /** Includes those of the manifests that it calls. */
   secrets: string[];
   model: Template | null;
-  budget: { tokens: number | null; modelCalls: number | null };
+  effort?: Effort;
+  prices?: Prices;
+  budget: { tokens: number | null; modelCalls: number | null; usd?: number };
   mcpServers: Record<string, McpServer>;
 }
+
+/** How much a model is to reason, from least to most. */
+export const EFFORTS = ['none', 'low', 'medium', 'high', 'max'] as const;
+export type Effort = (typeof EFFORTS)[number];
+
+/** By `provider/name`, in US dollars a million tokens. */
+export type Prices = Record<string, { input: number; output: number; cachedInput?: number; cacheWrite?: number }>;
 
 export interface Input {
   name: string;

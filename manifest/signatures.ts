@@ -3,8 +3,8 @@
 // Hashes outlive releases, so a definition is in the manifest's own words, and a key that is added later must be
 // undefined in a step that does not use it.
 //
-// The manifest's `env` and `sandbox` count, as part of each step that inherits them. Its `model`, `budget`, `secrets`
-// and `mcp_servers` do not: they say what a run works with, and changing them is how a stuck run is mended.
+// The manifest's `env` and `sandbox` count, as part of each step that inherits them. Its `model`, `effort`, `prices`,
+// `budget`, `secrets` and `mcp_servers` do not: they say what a run works with, and changing them is how a stuck run is mended.
 import { createHash } from 'node:crypto';
 import { isObject } from '../common/json.ts';
 import type { Plan, Routes, Sandbox, Step } from './plan.ts';

@@ -9,10 +9,10 @@ import { replyEvents } from './reply-events.ts';
 import {
   callsOf,
   estimateTokens,
-  type ProviderMetadata,
   type ModelReply,
   type ModelRequest,
   type Prose,
+  type ProviderMetadata,
   type ReplyPart,
 } from './types.ts';
 
@@ -96,6 +96,8 @@ function replyOf(request: ModelRequest, parts: ReplyPart[], { finishReason, usag
     // A server that counts nothing, or gives zeros, must not make a budget meaningless.
     inputTokens: usage.inputTokens.total || estimateTokens(request),
     cachedTokens: usage.inputTokens.cacheRead,
+    cacheWriteTokens: usage.inputTokens.cacheWrite,
+    reasoningTokens: usage.outputTokens.reasoning,
     outputTokens: (usage.inputTokens.total ? usage.outputTokens.total : undefined) ?? estimateTokens(parts),
   };
 }

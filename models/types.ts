@@ -1,6 +1,7 @@
 // A conversation in Capstan's own terms. These shapes are stored, so they do not follow any library's.
 import type { JsonObject } from '../common/json.ts';
 import type { JsonSchema } from '../manifest/plan.ts';
+import type { TokenCounts } from '../store/usage.ts';
 
 /** What a provider wants back with a part of its reply, such as the signature of its reasoning. It is stored as `echo`. */
 export type ProviderMetadata = Record<string, JsonObject>;
@@ -46,13 +47,11 @@ export interface ModelRequest {
   cacheKey?: string;
 }
 
-export interface ModelReply {
+export interface ModelReply extends TokenCounts {
   parts: ReplyPart[];
   ending: 'complete' | 'cut short' | 'refused';
-  inputTokens: number;
-  /** How many of those came from the provider's cache. */
-  cachedTokens?: number;
-  outputTokens: number;
+  /** In US dollars, once a run has priced it. Null if the price is unknown. */
+  costUsd?: number | null;
 }
 
 export const textOf = (parts: ReplyPart[]): string =>

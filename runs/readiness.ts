@@ -1,9 +1,9 @@
 // What a worker must have for a manifest's steps, checked before any of them runs.
 import { CapstanError } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
-import type { Needs, Plan, Step } from '../manifest/plan.ts';
+import type { Needs, Plan, Prices, Step } from '../manifest/plan.ts';
 import { childrenOf } from '../manifest/steps.ts';
-import { checkModel } from '../models/config.ts';
+import { type Model, resolveModel } from '../models/config.ts';
 import { checkSandbox } from '../sandbox/check.ts';
 import { requireChromium } from '../system/chromium.ts';
 import type { Environment } from '../system/paths.ts';
@@ -19,19 +19,28 @@ function* withInner(steps: Step[], plan: Plan): Generator<{ step: Step; plan: Pl
 }
 
 /** Runs a check, and puts the step's need in front of its error. */
-function need({ id }: Step, what: string, check: () => unknown): void {
+function need<T>({ id }: Step, what: string, check: () => T): T {
   try {
-    check();
+    return check();
   } catch (error) {
     throw error instanceof CapstanError ? new CapstanError(`Step "${id}" needs ${what}. ${error.message}`) : error;
   }
 }
 
 /** A model that is named by more than the run's inputs is known only when its step runs. */
-function checkNamedModel({ name, fast }: Required<Needs>['model'], inputs: JsonObject | null, env: Environment): void {
+function namedModel(
+  { name, fast }: Required<Needs>['model'],
+  inputs: JsonObject | null,
+  env: Environment,
+): Model | null {
   const references = name === null ? [] : analyze(name).references;
-  if (references.some(({ path }) => path[0] !== 'inputs' || !inputs)) return;
-  checkModel(name && render(name, { inputs }), env, { fast });
+  if (references.some(({ path }) => path[0] !== 'inputs' || !inputs)) return null;
+  return resolveModel(name && render(name, { inputs }), env, { fast });
+}
+
+async function checkPrice({ id }: Step, model: Model, prices: Prices): Promise<void> {
+  const { hasPrice, unpriced } = await import('../models/catalog.ts');
+  if (!hasPrice(model, prices)) throw new CapstanError(`Step "${id}" needs a price. ${unpriced(model.id)}`);
 }
 
 export function checkPrograms(step: Step, plan: Plan, env: Environment): void {
@@ -48,7 +57,8 @@ export async function checkReadiness(root: Plan, steps: Step[], inputs: JsonObje
   const sandboxes = new Map<'jail' | 'virtual', string>();
   for (const { step, plan } of withInner(steps, root)) {
     const { model, sandbox, program } = step.spec.needs?.(step, plan) ?? {};
-    if (model) need(step, 'a model', () => checkNamedModel(model, plan === root ? inputs : null, env));
+    const named = model && need(step, 'a model', () => namedModel(model, plan === root ? inputs : null, env));
+    if (named && root.budget.usd !== undefined) await checkPrice(step, named, { ...plan.prices, ...root.prices });
     checkPrograms(step, plan, env);
     if ((sandbox || program) && step.sandbox.type !== 'host') sandboxes.set(step.sandbox.type, step.id);
   }

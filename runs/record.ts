@@ -15,7 +15,6 @@ import {
   type Store,
   StoreError,
 } from '../store/index.ts';
-import { totalOf } from '../store/usage.ts';
 
 export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom'> {
   plan: Pick<Plan, 'name' | 'description' | 'steps'>;
@@ -49,12 +48,12 @@ async function lastRecord(
   record: RunRecord,
   end: Pick<RunEnding, 'failure' | 'branch'>,
 ): Promise<RunRecord & { ending: RunEnding }> {
-  const [path, snapshots, charges] = await Promise.all([
+  const [path, snapshots, usage] = await Promise.all([
     pathOf(store, runId, record),
     store.snapshots.ofRun(runId, record),
-    store.usage.charges(runId),
+    store.usage.total(runId),
   ]);
-  const ending = { ...end, endedAt: new Date().toISOString(), path, snapshots, usage: totalOf(charges) };
+  const ending = { ...end, endedAt: new Date().toISOString(), path, snapshots, usage };
   return { ...record, waiting: [], ending };
 }
 

@@ -52,7 +52,7 @@ export const EMPTY_DIGEST: Digest = {
   resumedFrom: null,
   steps: [],
   path: [],
-  usage: { model_calls: 0, input_tokens: 0, output_tokens: 0 },
+  usage: { model_calls: 0, input_tokens: 0, cached_input_tokens: 0, output_tokens: 0, cost_usd: 0 },
   characters: 0,
 };
 

@@ -4,7 +4,7 @@ import { itemKey, SETUP_KEY } from '../../common/step-key.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';
 import { oneLine, plain, visible } from '../terminal/text.ts';
-import { activeView, itemsDone, itemsText, visitLine } from '../views/steps.ts';
+import { activeView, costSoFar, itemsDone, itemsText, visitLine } from '../views/steps.ts';
 
 const OUTPUT_POLL_MS = 250;
 
@@ -58,12 +58,12 @@ export class Reporter {
   #sayCurrent(progress: RunProgress): void {
     const { current } = progress;
     if (!current) return;
-    const { key, items } = current;
+    const { key, items, usage } = current;
     const step = oneLine(current.step);
     this.#once(`start ${key}`, () => `${step}: started`);
     if (items && items.total > 0) {
       const tenth = Math.floor((itemsDone(items) / items.total) * 10);
-      this.#once(`items ${key} ${tenth}`, () => `${step}: ${itemsText(items, Date.now(), style)}`);
+      this.#once(`items ${key} ${tenth}`, () => `${step}: ${itemsText(items, Date.now(), style)}${costSoFar(usage)}`);
     }
     for (const request of this.#unanswered(progress)) {
       this.#once(`request ${request}`, () => `${step}: waiting for feedback (request ${oneLine(request)})`);
@@ -77,7 +77,7 @@ export class Reporter {
     if (progress && current) {
       const waits = progress.status === 'waiting' && this.#unanswered(progress).length > 0;
       const hint = [`waiting for feedback: capstan approve ${visible(shellWord(progress.id))}`];
-      const active = { title: current.step, since: Date.parse(current.since), items: current.items };
+      const active = { ...current, title: current.step, since: Date.parse(current.since) };
       return activeView({ ...active, output: waits ? hint : output }, Date.now(), style);
     }
     const last = progress?.visits.at(-1);

@@ -1,5 +1,6 @@
 // A run's steps while it is followed.
-import type { ItemsProgress, RunProgress, WaitingRequest } from '../../client/index.ts';
+import type { ItemsProgress, RunProgress, Usage, WaitingRequest } from '../../client/index.ts';
+import { dollars } from '../../common/money.ts';
 import type { Style } from '../terminal/style.ts';
 import { fit, indent, oneLine, visible } from '../terminal/text.ts';
 import { between, changes, clock, number, textOf } from './format.ts';
@@ -36,6 +37,12 @@ export function itemsText(items: ItemsProgress, now: number, style: Style): stri
   return `${itemsCount(items, style)}, about ${clock(Math.max(1000, left))} left`;
 }
 
+/** `, $1.20 so far`, to follow a step's progress. Empty for a step that has called no model. */
+export function costSoFar(usage: Usage | undefined): string {
+  if (!usage?.model_calls) return '';
+  return usage.cost_usd === null ? ', cost unknown' : `, ${dollars(usage.cost_usd)} so far`;
+}
+
 export function itemsBar(items: ItemsProgress, style: Style): string {
   const columns = Math.min(BAR_COLUMNS, Math.floor(style.width() / 4));
   const share = (part: number): number => (part / Math.max(1, items.total)) * columns;
@@ -47,13 +54,13 @@ export function itemsBar(items: ItemsProgress, style: Style): string {
 
 /** The step under way, with its latest output. */
 export function activeView(
-  active: { title: string; since: number; items: ItemsProgress | null; output: string[] },
+  active: { title: string; since: number; items: ItemsProgress | null; usage?: Usage; output: string[] },
   now: number,
   style: Style,
 ): string[] {
-  const { title, since, items, output } = active;
+  const { title, since, items, usage, output } = active;
   return [
-    `${style.cyan(spinner(now))} ${style.bold(oneLine(title))}  ${style.dim(clock(now - since))}`,
+    `${style.cyan(spinner(now))} ${style.bold(oneLine(title))}  ${style.dim(clock(now - since) + costSoFar(usage))}`,
     ...(items ? [`  ${itemsBar(items, style)} ${itemsText(items, now, style)}`] : []),
     ...output.map((line) => style.dim(`  │ ${fit(line, style.width() - 5)}`)),
   ];

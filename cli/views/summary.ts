@@ -1,5 +1,6 @@
 import type { RunListing, RunSummary, Usage } from '../../client/index.ts';
 import { isObject, type Json, own } from '../../common/json.ts';
+import { dollars } from '../../common/money.ts';
 import type { Style } from '../terminal/style.ts';
 import { type Cell, labelled, table } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
@@ -47,14 +48,16 @@ function facts(run: RunSummary, style: Style): string[] {
 }
 
 function usage(run: RunSummary, style: Style): string[] {
-  if (run.usage.model_calls === 0) return [];
+  if (run.lineage_usage.model_calls === 0) return [];
   const row = (step: Cell, used: Usage): Cell[] => [
     step,
-    ...[used.model_calls, used.input_tokens, used.output_tokens].map(number),
+    ...[used.model_calls, used.input_tokens, used.cached_input_tokens, used.output_tokens].map(number),
+    dollars(used.cost_usd),
   ];
   const rows = Object.entries(run.step_usage).map(([step, used]) => row(step, used));
   if (rows.length !== 1) rows.push(row({ text: 'total', paint: style.bold }, run.usage));
-  const header = ['STEP', 'CALLS', 'TOKENS IN', 'TOKENS OUT'];
+  if (run.resumed_from) rows.push(row({ text: 'with earlier runs', paint: style.bold }, run.lineage_usage));
+  const header = ['STEP', 'CALLS', 'TOKENS IN', 'CACHED', 'TOKENS OUT', 'COST'];
   return ['', style.bold('Model use'), ...indent(table(style, rows, { header }))];
 }
 

@@ -1,7 +1,7 @@
 // Stored runs in the shapes that the client gives.
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import { type StepKey, stepsInKey } from '../../common/step-key.ts';
+import type { StepKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
 import {
@@ -14,7 +14,7 @@ import {
   type Snapshot,
   type Store,
 } from '../../store/index.ts';
-import { totalOf, type Usage } from '../../store/usage.ts';
+import { sumUsage } from '../../store/usage.ts';
 import { findServer, workflowUrl } from '../../worker/server/index.ts';
 import type { Engine } from '../engine.ts';
 import type {
@@ -28,6 +28,7 @@ import type {
   WaitingRequest,
 } from '../types.ts';
 import { damageIn, originOf } from './integrity.ts';
+import { usageByStep, usageOfEarlierRuns, usageOfRun, usageOfVisit } from './usage.ts';
 
 export async function requestView(
   { blobs }: Store,
@@ -62,7 +63,7 @@ export async function listingOf(engine: Engine, run: StoredRun): Promise<RunList
     failure: ending?.failure ?? null,
     branch: ending?.branch ?? null,
     resumed_from: header.resumedFrom,
-    usage: ending?.usage ?? totalOf(await store.usage.charges(id)),
+    usage: await usageOfRun(store, id, record),
     started_at: header.startedAt,
     ended_at: ending?.endedAt ?? null,
   };
@@ -85,22 +86,12 @@ export async function contextView(
   };
 }
 
-async function usageByStep(store: Store, id: string): Promise<Record<string, Usage>> {
-  const charges = (await store.usage.charges(id)).map((charge) => ({
-    ...charge,
-    step: stepsInKey(charge.key)[0] ?? charge.key,
-  }));
-  const steps = new Set(charges.map(({ step }) => step));
-  return Object.fromEntries(
-    [...steps].map((step) => [step, totalOf(charges.filter((charge) => charge.step === step))]),
-  );
-}
-
 async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSummary, 'outputs' | 'errors'>> {
   const { store, env } = engine;
-  const [listing, stepUsage, resumes, warnings, server] = await Promise.all([
+  const [listing, stepUsage, earlierUsage, resumes, warnings, server] = await Promise.all([
     listingOf(engine, run),
     usageByStep(store, run.id),
+    usageOfEarlierRuns(store, run.header),
     store.runs.resumes(run.id),
     store.runs.warnings(run.id),
     env.TEMPORAL_ADDRESS && !env.CAPSTAN_TEMPORAL_UI ? null : findServer(env).catch(() => null),
@@ -109,6 +100,7 @@ async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSumma
   return {
     ...listing,
     step_usage: stepUsage,
+    lineage_usage: sumUsage([earlierUsage, listing.usage]),
     resumed_by: resumes,
     warnings,
     temporal_url: temporalUrl,
@@ -163,7 +155,8 @@ async function itemsView(store: Store, id: string, key: StepKey): Promise<ItemsP
 
 async function currentView(store: Store, { id, record }: StoredRun): Promise<CurrentStep | null> {
   if (record.ending || !record.current) return null;
-  return { ...record.current, items: await itemsView(store, id, record.current.key) };
+  const { key } = record.current;
+  return { ...record.current, items: await itemsView(store, id, key), usage: await usageOfVisit(store, id, key) };
 }
 
 export async function progressOf(engine: Engine, run: StoredRun): Promise<RunProgress> {

@@ -1,6 +1,6 @@
 import type { Shape } from '../format/shapes.ts';
 import type { KindFormat, StepFormat } from '../format/steps.ts';
-import type { Plan, Repository, Sandbox, Step, StepRules, StepSettings, Template } from '../plan.ts';
+import type { Effort, Plan, Repository, Sandbox, Step, StepRules, StepSettings, Template } from '../plan.ts';
 import type { Place, SourceFile } from '../problems.ts';
 import type { References } from './references.ts';
 
@@ -13,6 +13,7 @@ export interface Caller {
   sandbox: Sandbox;
   workingDirectory: Template | null;
   model: Template | null;
+  effort?: Effort;
   repositories: Repository[];
 }
 
@@ -26,6 +27,7 @@ export interface Context {
   /** The step ids of each loop body around this place, outermost first. They fill as steps are read. */
   bodies: Set<string>[];
   model: Template | null;
+  effort?: Effort;
   repositories: Repository[];
   mcpServers: string[];
   /** False, with an error the first time, once there are more steps than the limit. */

@@ -12,7 +12,7 @@ import type { Caller, Context } from './context.ts';
 import { compileGraph } from './graph.ts';
 import { compileInputs } from './inputs.ts';
 import { type Names, References } from './references.ts';
-import { HOST, modelOf, sandboxOf, templateMap } from './settings.ts';
+import { HOST, modelOf, pricesOf, sandboxOf, templateMap } from './settings.ts';
 import { compileSteps } from './steps.ts';
 
 export interface Surroundings extends Pick<Context, 'file' | 'kinds' | 'format' | 'admitStep' | 'compileCalled'> {
@@ -40,6 +40,7 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
     ...scope,
     inherited: { env, sandbox, workingDirectory: caller?.workingDirectory ?? null },
     model: modelOf(manifest.model, scope) ?? caller?.model ?? null,
+    effort: manifest.effort ?? caller?.effort,
     repositories: caller?.repositories ?? ownRepositories,
     mcpServers: (manifest.mcp_servers ?? []).map(({ key }) => key.text),
   };
@@ -63,7 +64,13 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
     sandbox,
     secrets: [...new Set([...(manifest.secrets ?? []).map(({ text }) => text), ...inherited])],
     model: context.model,
-    budget: { tokens: manifest.budget?.tokens ?? null, modelCalls: manifest.budget?.model_calls ?? null },
+    effort: context.effort,
+    prices: manifest.prices && pricesOf(manifest.prices, file),
+    budget: {
+      tokens: manifest.budget?.tokens ?? null,
+      modelCalls: manifest.budget?.model_calls ?? null,
+      usd: manifest.budget?.usd,
+    },
     mcpServers: compileMcpServers(manifest, context),
   };
   const names: Names = {

@@ -1,10 +1,11 @@
 // The settings that steps share, and inherit.
 import { suggest } from '../../common/suggest.ts';
+import type { MANIFEST } from '../format/manifest.ts';
 import type { Fields } from '../format/record.ts';
 import type { ENV, SANDBOX, STEP_SETTINGS } from '../format/settings.ts';
-import type { ValueOf } from '../format/shapes.ts';
+import { notATemplate, type ValueOf } from '../format/shapes.ts';
 import { notARule, parseNetworkRule } from '../network-rule.ts';
-import type { Sandbox, Template } from '../plan.ts';
+import type { Prices, Sandbox, Template } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
 import { isTemplate } from '../steps.ts';
 import type { ScalarNode } from '../yaml/nodes.ts';
@@ -25,16 +26,31 @@ export function templateMap(
   return Object.fromEntries(entries.map(({ key, value }) => [key.text, references.template(value, { bodies }) ?? '']));
 }
 
-export function modelOf(node: ScalarNode | undefined, { file, references, bodies }: Scope): Template | null {
-  if (node && !isTemplate(node.text)) {
-    const [, provider] = /^([^/]+)\/./.exec(node.text) ?? [];
-    if (provider === undefined) {
-      file.error(node, `A model is written provider/name. Put one of ${PROVIDERS.join('/, ')}/ before "${node.text}".`);
-    } else if (!PROVIDERS.includes(provider)) {
-      file.error(node, `Unknown model provider "${provider}". ${suggest(provider, PROVIDERS)}`);
-    }
+/** Checks that a model which is written out has the form provider/name. */
+export function checkModelName(node: ScalarNode, report: Reporter): void {
+  if (isTemplate(node.text)) return;
+  const [, provider] = /^([^/]+)\/./.exec(node.text) ?? [];
+  if (provider === undefined) {
+    report.error(node, `A model is written provider/name. Put one of ${PROVIDERS.join('/, ')}/ before "${node.text}".`);
+  } else if (!PROVIDERS.includes(provider)) {
+    report.error(node, `Unknown model provider "${provider}". ${suggest(provider, PROVIDERS)}`);
   }
+}
+
+export function modelOf(node: ScalarNode | undefined, { file, references, bodies }: Scope): Template | null {
+  if (node) checkModelName(node, file);
   return references.template(node, { bodies });
+}
+
+export function pricesOf(entries: NonNullable<ValueOf<typeof MANIFEST>['prices']>, report: Reporter): Prices {
+  return Object.fromEntries(
+    entries.map(({ key, value }) => {
+      if (isTemplate(key.text)) report.error(key, notATemplate('A name in "prices"', 'provider/name'));
+      checkModelName(key, report);
+      const { input = 0, output = 0, cached_input: cachedInput, cache_write: cacheWrite } = value ?? {};
+      return [key.text, { input, output, cachedInput, cacheWrite }];
+    }),
+  );
 }
 
 function allowedAddress(node: ScalarNode, report: Reporter): string {

@@ -1,10 +1,22 @@
 // The top level of a manifest.
 import { INPUT_TYPES } from '../input-types.ts';
-import type { JsonSchema } from '../plan.ts';
+import { EFFORTS, type JsonSchema } from '../plan.ts';
 import { exactlyOne, key, orEmpty, record, required } from './record.ts';
 import { ENV, SANDBOX, variableName } from './settings.ts';
-import { anything, choice, count, deferred, dictionary, flag, list, matching, oneOrMore, text } from './shapes.ts';
-import { stepFormat, type KindFormat } from './steps.ts';
+import {
+  amount,
+  anything,
+  choice,
+  count,
+  deferred,
+  dictionary,
+  flag,
+  list,
+  matching,
+  oneOrMore,
+  text,
+} from './shapes.ts';
+import { type KindFormat, stepFormat } from './steps.ts';
 
 export const INPUT = record(
   'an input',
@@ -59,6 +71,14 @@ export const OVERRIDES = record('"config_overrides"', {
 const BUDGET = record('"budget"', {
   tokens: key(count, 'The most tokens, in and out.'),
   model_calls: key(count, 'The most calls to models.'),
+  usd: key(amount('above 0'), 'The most US dollars. Every model of the run needs a known price.'),
+});
+
+const PRICE = record('a price', {
+  input: required(amount('from 0 up'), 'US dollars a million input tokens.'),
+  output: required(amount('from 0 up'), 'US dollars a million output tokens, reasoning included.'),
+  cached_input: key(amount('from 0 up'), 'For input tokens read from a cache. Default: as input.'),
+  cache_write: key(amount('from 0 up'), 'For input tokens written to a cache. Default: as input.'),
 });
 
 export const MCP_SERVER = record(
@@ -87,6 +107,8 @@ export const MANIFEST = record('the manifest', {
   env: key(ENV, 'Environment variables for every step.'),
   secrets: key(oneOrMore(variableName), "Names of the worker's variables whose values are masked."),
   model: key(text, 'The default model, as provider/name.'),
+  effort: key(choice(EFFORTS), 'How much models reason. Default for agents: medium, on a model known to reason.'),
+  prices: key(dictionary(PRICE), 'Prices by provider/name. They beat the built-in table.'),
   budget: key(BUDGET, 'What the whole run may spend on models.'),
   sandbox: key(SANDBOX, 'The default sandbox for steps.'),
   mcp_servers: key(dictionary(MCP_SERVER), 'MCP servers by name, for agents to list under "toolboxes".'),

@@ -79,6 +79,16 @@ export const count = scalar('a whole number from 1 up', { type: 'integer', minim
 });
 
 /** In milliseconds. */
+/** US dollars. A budget must be above 0, and a price may be 0. */
+export function amount(least: 'above 0' | 'from 0 up'): Shape<number> {
+  const schema = { type: 'number', [least === 'above 0' ? 'exclusiveMinimum' : 'minimum']: 0 };
+  return scalar(`a number ${least}, with no currency sign`, schema, (node) => {
+    const number =
+      typeof node.value === 'number' ? node.value : /^\d+(\.\d+)?$/.test(node.text) ? Number(node.text) : NaN;
+    return Number.isFinite(number) && (number > 0 || (number === 0 && least === 'from 0 up')) ? number : undefined;
+  });
+}
+
 export function duration(least: 0 | 1): Shape<number> {
   const expects = `a duration${least > 0 ? ' above zero' : ''}, such as 90s, 10m or 2h`;
   const schema = { type: ['string', 'number'], pattern: '^\\s*\\d', minimum: 0, examples: ['90s', '10m', '2h'] };

@@ -1,5 +1,6 @@
 // How a conversation reads in a step's log.
-import type { ModelReply } from '../../models/types.ts';
+import { dollars } from '../../common/money.ts';
+import type { Charge } from '../../store/usage.ts';
 import type { StepLog } from '../session/step-log.ts';
 
 export const indented = (text: string): string => text.trimEnd().replace(/^(?=.)/gm, '    ');
@@ -13,8 +14,10 @@ export function logSection(log: StepLog, title: string, text: string): void {
   log.line(`${text.trim()}\n`);
 }
 
-export function logUsage(log: StepLog, { inputTokens, cachedTokens, outputTokens }: ModelReply): void {
+export function logUsage(log: StepLog, used: Omit<Charge, 'key'>): void {
   const count = (tokens: number): string => tokens.toLocaleString('en');
-  const cached = cachedTokens ? `, ${count(cachedTokens)} of them cached` : '';
-  log.line(`(${count(inputTokens)} tokens in${cached}, ${count(outputTokens)} out)`);
+  const cached = used.cachedTokens ? `, ${count(used.cachedTokens)} of them cached` : '';
+  const reasoning = used.reasoningTokens ? `, ${count(used.reasoningTokens)} of them reasoning` : '';
+  const cost = typeof used.costUsd === 'number' ? `; ${dollars(used.costUsd)}` : '';
+  log.line(`(${count(used.inputTokens)} tokens in${cached}, ${count(used.outputTokens)} out${reasoning}${cost})`);
 }

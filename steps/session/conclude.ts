@@ -2,7 +2,6 @@
 import type { Json } from '../../common/json.ts';
 import { allSteps, signatures } from '../../manifest/index.ts';
 import { getValue, type Hash, putValue, type Value } from '../../store/index.ts';
-import { totalOf } from '../../store/usage.ts';
 import { renderCondition, TemplateError } from '../../template/index.ts';
 import type { StepSession } from './session.ts';
 import type { Conclusion, StepResult } from './types.ts';
@@ -57,6 +56,6 @@ export async function conclude(session: StepSession, result: StepResult): Promis
     snapshot,
     output: result.output ? undefined : output,
     chosen: await chooseEdge(session, snapshot),
-    usage: mayHaveSpent ? totalOf(await store.usage.charges(run.id)) : undefined,
+    usage: mayHaveSpent ? await store.usage.total(run.id) : undefined,
   };
 }

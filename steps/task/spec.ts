@@ -26,7 +26,10 @@ export interface Task extends Record<keyof typeof KEYS, unknown> {
  * An inherited template names the caller's inputs and outputs, which the other manifest cannot see.
  * So it is rendered by the `task` step, as one more input, and the other manifest's steps get a reference to that.
  */
-function handOver({ inherited, model, repositories }: Context): { caller: Caller; carried: Map<string, Template> } {
+function handOver({ inherited, model, effort, repositories }: Context): {
+  caller: Caller;
+  carried: Map<string, Template>;
+} {
   const carried = new Map<string, Template>();
   const carry = (setting: string, template: Template): Template => {
     if (!isTemplate(template)) return template;
@@ -41,6 +44,7 @@ function handOver({ inherited, model, repositories }: Context): { caller: Caller
     sandbox: inherited.sandbox,
     workingDirectory: inherited.workingDirectory && carry('working_directory', inherited.workingDirectory),
     model: model && carry('model', model),
+    effort,
     repositories,
   };
   return { caller, carried };

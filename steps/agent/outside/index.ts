@@ -7,11 +7,11 @@ import { advance, type MoveWork } from '../../conversation/advance.ts';
 import { admit } from '../../conversation/metered.ts';
 import type { MoveInput, Progress } from '../../conversation/move.ts';
 import { logSection } from '../../conversation/transcript.ts';
-import { once, type ActivityContext } from '../../session/context.ts';
+import { type ActivityContext, once } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
 import { commitTurn } from '../commit.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
-import { repositoriesOf, type AgentSession } from '../session.ts';
+import { type AgentSession, repositoriesOf } from '../session.ts';
 import type { AgentStep } from '../spec.ts';
 import { checksOf, scriptOf } from '../toolset.ts';
 import { endingRule, readEnding } from './ending.ts';
@@ -37,7 +37,7 @@ async function checksSection(session: AgentSession): Promise<string> {
 async function exchange(session: AgentSession, agent: OutsideAgent, text: string, turn: number): Promise<StopReason> {
   const { store, run, call, context } = session;
   const callId = `${call.key} outside ${context.epoch}.${turn}`;
-  await admit(session, callId);
+  await admit(session, callId, { tokens: 0, usd: 0 }, context.signal);
   const response: { stopReason: StopReason; usage?: unknown } = await agent.prompt(session.masker.text(text));
   const usage = isObject(response.usage) ? response.usage : {};
   const total = (...names: string[]): number => names.reduce((sum, name) => sum + (Number(usage[name]) || 0), 0);

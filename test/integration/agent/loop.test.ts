@@ -222,7 +222,13 @@ describe('a Coding agent', () => {
       'work: turn 1',
       'Start',
     ]);
-    expect(run.step_usage.work).toEqual({ model_calls: 4, input_tokens: 40, output_tokens: 20 });
+    expect(run.step_usage.work).toEqual({
+      model_calls: 4,
+      input_tokens: 40,
+      cached_input_tokens: 0,
+      output_tokens: 20,
+      cost_usd: null,
+    });
     const log = await harness.log(run.id);
     expect(log).toContain(
       '── Turn 1 ──\nTwo files first.\n(10 tokens in, 5 out)\n→ write_file  a\n  content:\n    one\n    two\n',

@@ -1,10 +1,16 @@
-import { startModel, call, inTurns, stop, type ModelAnswer } from '../../support/model.ts';
+import { call, inTurns, type ModelAnswer, startModel, stop } from '../../support/model.ts';
 import { agentTask, SECRET, useAgents } from './fixture.ts';
 
 const agents = useAgents();
 const { harness } = agents;
 
 const MODELS = ['compatible/scripted', 'anthropic/claude-sonnet-4-5', 'openai/gpt-5'];
+/** Of three calls, at the built-in prices. */
+const COSTS: Record<string, object> = {
+  [MODELS[0]!]: { cached_input_tokens: 0, cost_usd: null },
+  [MODELS[1]!]: { cached_input_tokens: 27, cost_usd: 0.0002421 },
+  [MODELS[2]!]: { cached_input_tokens: 0, cost_usd: 0.0001875 },
+};
 const NOW = { 'retry-after': '0' };
 
 const structured = (model: string, returns: unknown): object => ({
@@ -34,7 +40,7 @@ describe.each(MODELS)('%s', (model) => {
     const run = await harness.task(agentTask({ model, stop_schema }));
     expect([run.outputs.work, run.usage]).toEqual([
       { list: [1] },
-      { model_calls: 3, input_tokens: 30, output_tokens: 15 },
+      { model_calls: 3, input_tokens: 30, output_tokens: 15, ...COSTS[model] },
     ]);
     const { results, text, body } = agents.model.requests[2]!;
     expect([results, body.model]).toEqual([['1\tA project.', 'README.md'], model.split('/')[1]]);
@@ -87,7 +93,10 @@ it('takes replies that are not streamed, with or without counts and a reason for
   const run = await harness.task({
     steps: [{ agent: { instructions: 'Look.' } }, { id: 'b', agent: { instructions: 'End.', model: MODELS[1] } }],
   });
-  expect([run.outputs.b, run.step_usage.b]).toEqual(['Whole.', { model_calls: 1, input_tokens: 7, output_tokens: 2 }]);
+  expect([run.outputs.b, run.step_usage.b]).toEqual([
+    'Whole.',
+    { model_calls: 1, input_tokens: 7, cached_input_tokens: 0, output_tokens: 2, cost_usd: 0.000051 },
+  ]);
   expect(agents.model.requests.map(({ results }) => results)).toEqual([[], ['README.md'], []]);
 });
 
@@ -112,7 +121,7 @@ it('leaves out reasoning that masking has parted from its signature, and shows w
   agents.model.follow(inTurns({ think: `It may be ${SECRET}.`, ...call('list_files') }));
   const run = await harness.task(agentTask({ model: MODELS[1] }, {}, { secrets: ['DEPLOY_TOKEN'] }));
   expect([run.failure, agents.model.requests[1]!.text]).toEqual([null, expect.not.stringContaining('It may be')]);
-  expect(await harness.log(run.id)).toContain('(10 tokens in, 9 of them cached, 5 out)');
+  expect(await harness.log(run.id)).toContain('(10 tokens in, 9 of them cached, 5 out; <$0.0001)');
 });
 
 it("keeps a model's thoughts out of a prompt's output, and warns of an empty one", async () => {

@@ -140,6 +140,10 @@ test.each<Case>([
   [top('mcp_servers: {a: {url: "https://a.org", args: [x]}}'), 'args', /does not go with "url"/],
   [top('mcp_servers: {research: {command: x}}'), 'research', /built-in toolbox/],
   [top('budget: {tokens: -1}'), '-1', /from 1 up/],
+  [top('budget: {usd: $5}'), '$5', /above 0, with no currency sign/],
+  [top('prices: {gpt-5: {input: 1, output: 2}}'), 'gpt-5', /provider\/name/],
+  [top('prices: {openai/x: {input: -1, output: 2}}'), '-1', /from 0 up/],
+  [top('effort: highest'), 'highest', /high/],
 ])('%s is an error at %s', (manifest, place, message) => expectOnly('error', manifest, place, message));
 
 test.each<Case>([

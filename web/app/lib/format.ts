@@ -1,3 +1,4 @@
+import { dollars } from '../../../common/money.ts';
 import type { Usage } from '../../api.ts';
 
 export const count = (number: number, noun: string): string =>
@@ -28,8 +29,12 @@ export function size(bytes: number): string {
 
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
 
-export const tokens = ({ model_calls, input_tokens, output_tokens }: Usage): string =>
-  `${compact.format(input_tokens)} tokens in, ${compact.format(output_tokens)} out · ${count(model_calls, 'call')}`;
+export const tokens = ({ model_calls, input_tokens, output_tokens, cost_usd }: Usage): string =>
+  [
+    `${compact.format(input_tokens)} tokens in, ${compact.format(output_tokens)} out`,
+    count(model_calls, 'call'),
+    cost_usd === null ? 'cost unknown' : dollars(cost_usd),
+  ].join(' · ');
 
 /** The last part of a repository's path or URL. */
 export const repositoryName = (location: string): string =>

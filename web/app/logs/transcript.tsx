@@ -17,7 +17,7 @@ function blocksOf(text: string): Block[] {
   for (const line of text.split('\n')) {
     const last = blocks.at(-1);
     const [heading, call] = [/^── (.+) ──$/.exec(line), /^→ (\S+)\s*(.*)$/.exec(line)];
-    const usage = /^\(([\d,]+ tokens in, [\d,]+ out)\)$/.exec(line);
+    const usage = /^\(([\d,]+ tokens in, .*\d out.*)\)$/.exec(line);
     const turn = usage && blocks.findLast((block) => block.kind === 'heading');
     if (heading) isQuoted = heading[1] === 'Task' || heading[1] === 'Prompt';
     if (heading) blocks.push({ kind: 'heading', title: heading[1]! });

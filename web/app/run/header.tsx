@@ -1,4 +1,5 @@
 import { type ReactNode, useState } from 'react';
+import { dollars } from '../../../common/money.ts';
 import { post } from '../lib/api.ts';
 import { count, repositoryName, tokens } from '../lib/format.ts';
 import { useAction } from '../lib/load.ts';
@@ -40,7 +41,7 @@ function Fact({ icon, title, children }: { icon: IconName; title?: string; child
 }
 
 function Facts({ run: { details, live } }: { run: Run }): ReactNode {
-  const { repository, branch, usage, resumed_from } = details;
+  const { repository, branch, usage, lineage_usage, resumed_from } = details;
   return (
     <ul className="facts">
       <Fact icon="clock">
@@ -63,6 +64,7 @@ function Facts({ run: { details, live } }: { run: Run }): ReactNode {
         <Fact icon="resume">
           Resumed from <Link to={runAddress(resumed_from.run)}>{resumed_from.run}</Link>{' '}
           {resumed_from.snapshot === 0 ? 'at its start' : `after snapshot ${resumed_from.snapshot}`}
+          {lineage_usage.model_calls > 0 && ` · cost with earlier runs: ${dollars(lineage_usage.cost_usd)}`}
         </Fact>
       )}
       {details.resumed_by.map((id) => (

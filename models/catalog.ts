@@ -1,0 +1,53 @@
+// What is known of a model without asking its provider: its price and its context, from the data that comes with
+// genai-prices. That library would fetch newer data only if asked to, and is not.
+import { calcPrice, type PriceCalculation, type PriceOptions, type Usage } from '@pydantic/genai-prices';
+import { own } from '../common/json.ts';
+import type { Prices } from '../manifest/plan.ts';
+import type { TokenCounts } from '../store/usage.ts';
+import type { Model, Provider } from './config.ts';
+
+/** The library's names for the providers. */
+const SELLERS: Record<Exclude<Provider, 'compatible'>, string> = {
+  anthropic: 'anthropic',
+  openai: 'openai',
+};
+
+/** Enough to find a price. An outside agent's model has no address. */
+export type PricedModel = Pick<Model, 'id' | 'provider' | 'name'> & { url?: string };
+
+/** A compatible server is known only by its address: one of the user's own may charge anything for a familiar name. */
+function lookUp({ provider, name, url }: PricedModel, usage: Usage): PriceCalculation | null {
+  const seller: PriceOptions = provider === 'compatible' ? { providerApiUrl: url } : { providerId: SELLERS[provider] };
+  return provider === 'compatible' && !url ? null : calcPrice(usage, name, seller);
+}
+
+/**
+ * What a call costs in US dollars, or null if the model's price is unknown.
+ * @param prices The manifest's, which beat the built-in ones.
+ */
+export function costOf(model: PricedModel, tokens: TokenCounts, prices: Prices = {}): number | null {
+  const { cachedTokens: read = 0, cacheWriteTokens: written = 0, outputTokens } = tokens;
+  const inputTokens = Math.max(tokens.inputTokens, read + written);
+  const price = own(prices, model.id);
+  if (price) {
+    const { input, output, cachedInput = input, cacheWrite = input } = price;
+    return (
+      ((inputTokens - read - written) * input + read * cachedInput + written * cacheWrite + outputTokens * output) / 1e6
+    );
+  }
+  const found = lookUp(model, {
+    input_tokens: inputTokens,
+    cache_read_tokens: read,
+    cache_write_tokens: written,
+    output_tokens: outputTokens,
+  });
+  // An entry with no prices is a model that is free, or one that nobody has priced yet.
+  const isPriced = found && (found.model_price.input_mtok !== undefined || model.name.endsWith(':free'));
+  return isPriced ? found.total_price : null;
+}
+
+export const hasPrice = (model: PricedModel, prices?: Prices): boolean =>
+  costOf(model, { inputTokens: 0, outputTokens: 0 }, prices) !== null;
+
+export const unpriced = (id: string): string =>
+  `The price of ${id} is unknown, so "budget.usd" could not hold. Give it in the manifest, in US dollars a million tokens: prices: {"${id}": {input: 3, output: 15}}.`;
