@@ -40,6 +40,10 @@ export interface Plan {
   mcpServers: Record<string, McpServer>;
 }
 
+/** What may stand before the slash in a model's name. */
+export const PROVIDERS = ['anthropic', 'openai', 'google', 'vertex', 'bedrock', 'azure', 'compatible'] as const;
+export type Provider = (typeof PROVIDERS)[number];
+
 /** How much a model is to reason, from least to most. */
 export const EFFORTS = ['none', 'low', 'medium', 'high', 'max'] as const;
 export type Effort = (typeof EFFORTS)[number];

@@ -2,13 +2,16 @@ import { randomBytes } from 'node:crypto';
 import type { LanguageModelV3StreamPart } from '@ai-sdk/provider';
 import { isObject, type JsonObject } from '../common/json.ts';
 import type { Model } from './config.ts';
-import { faultFrom } from './faults.ts';
-import { DIALECTS } from './providers.ts';
+import { dialectOf } from './dialects.ts';
+import { isKnownNotToReason, isKnownToReason } from './effort.ts';
+import { type Feature, withFallbacks } from './fallbacks.ts';
+import { faultFrom, ModelFault } from './faults.ts';
+import { connect } from './providers.ts';
 import { withReasoningIfTaken } from './reasoning.ts';
 import { replyEvents } from './reply-events.ts';
+import { type Finish, replyOf } from './reply.ts';
 import {
   callsOf,
-  estimateTokens,
   type ModelReply,
   type ModelRequest,
   type Prose,
@@ -19,14 +22,10 @@ import {
 export interface CallOptions {
   signal: AbortSignal;
   /** The reply's text as it comes. */
-  onText(text: string): void;
+  onText: (text: string) => void;
+  /** Why a request is being sent again another way. */
+  onNote: (note: string) => void;
 }
-
-type Finish = Extract<LanguageModelV3StreamPart, { type: 'finish' }>;
-
-const ENDINGS: Record<string, ModelReply['ending']> = { length: 'cut short', 'content-filter': 'refused' };
-/** Reasons for ending by which a server says that it stopped of its own accord, with the reply unfinished. */
-const INTERRUPTIONS = ['error', 'abort', 'insufficient_system_resource', 'pause_turn'];
 
 function parseArguments(text: string): JsonObject | null {
   try {
@@ -40,7 +39,7 @@ function parseArguments(text: string): JsonObject | null {
 async function collect(
   stream: AsyncIterable<LanguageModelV3StreamPart>,
   options: CallOptions,
-): Promise<{ parts: ReplyPart[]; finish: Finish }> {
+): Promise<{ parts: ReplyPart[]; finish?: Finish }> {
   const parts: ReplyPart[] = [];
   const open = new Map<string, Prose>();
   let finish: Finish | undefined;
@@ -78,46 +77,41 @@ async function collect(
         throw event.error;
     }
   }
-  const hasEnded = finish && (finish.finishReason.raw ?? finish.usage.outputTokens.total ?? null) !== null;
-  if (!finish || !hasEnded) throw new Error('The reply broke off before its end.');
-  const { raw = '' } = finish.finishReason;
-  if (INTERRUPTIONS.includes(raw)) throw new Error(`The reply broke off with "${raw}".`);
   return { parts, finish };
 }
 
-function replyOf(request: ModelRequest, parts: ReplyPart[], { finishReason, usage }: Finish): ModelReply {
-  const ending = ENDINGS[finishReason.unified] ?? 'complete';
-  const last = parts.at(-1);
-  // Its arguments may read as whole, if none had come yet or the server has closed their brackets.
-  if (ending === 'cut short' && last?.type === 'call') last.input = null;
-  return {
-    parts,
-    ending,
-    // A server that counts nothing, or gives zeros, must not make a budget meaningless.
-    inputTokens: usage.inputTokens.total || estimateTokens(request),
-    cachedTokens: usage.inputTokens.cacheRead,
-    cacheWriteTokens: usage.inputTokens.cacheWrite,
-    reasoningTokens: usage.outputTokens.reasoning,
-    outputTokens: (usage.inputTokens.total ? usage.outputTokens.total : undefined) ?? estimateTokens(parts),
-  };
-}
-
 /** The reply is streamed, since a connection that stays silent through a long one gets cut. */
-async function exchange(model: Model, request: ModelRequest, options: CallOptions): Promise<ModelReply> {
-  const dialect = DIALECTS[model.provider];
-  const wire = { ...dialect.options(request, model), abortSignal: options.signal };
-  if (model.replyTokens) wire.maxOutputTokens = model.replyTokens;
+async function exchange(
+  model: Model,
+  request: ModelRequest,
+  refused: ReadonlySet<Feature>,
+  options: CallOptions,
+): Promise<ModelReply> {
+  const dialect = dialectOf(model);
+  const wire = {
+    ...(await dialect.options(request, model, refused)),
+    headers: model.headers,
+    abortSignal: options.signal,
+  };
   try {
-    const events = await replyEvents((send) => dialect.connect(model, send), wire);
-    const { parts, finish } = await collect(events, options);
-    return replyOf(request, dialect.amend?.(parts, finish.providerMetadata ?? {}) ?? parts, finish);
+    const { parts, finish } = await collect(await replyEvents((send) => connect(model, send), wire), options);
+    const amended = finish && dialect.amend?.(parts, finish.providerMetadata ?? {});
+    return replyOf(model, request, amended ?? parts, finish);
   } catch (error) {
     options.signal.throwIfAborted();
-    throw faultFrom(error, model);
+    throw error instanceof ModelFault ? error : faultFrom(error, model);
   }
+}
+
+/** An optional effort is asked only of a model that is known to reason, and any other of all that may. */
+function withEffortIfAble({ name }: Model, request: ModelRequest): ModelRequest {
+  const isAble = request.isEffortOptional ? isKnownToReason(name) : !isKnownNotToReason(name);
+  return isAble ? request : { ...request, effort: undefined, isEffortOptional: false };
 }
 
 /** Gets one reply from a model, and waits out no fault. Throws a `ModelFault`, or the signal's reason. */
 export function callModel(model: Model, request: ModelRequest, options: CallOptions): Promise<ModelReply> {
-  return withReasoningIfTaken(model, request, (sent) => exchange(model, sent, options));
+  return withReasoningIfTaken(model, withEffortIfAble(model, request), (asked) =>
+    withFallbacks(model, asked, options.onNote, (sent, refused) => exchange(model, sent, refused, options)),
+  );
 }

@@ -2,14 +2,19 @@
 // genai-prices. That library would fetch newer data only if asked to, and is not.
 import { calcPrice, type PriceCalculation, type PriceOptions, type Usage } from '@pydantic/genai-prices';
 import { own } from '../common/json.ts';
-import type { Prices } from '../manifest/plan.ts';
+import type { Prices, Provider } from '../manifest/plan.ts';
 import type { TokenCounts } from '../store/usage.ts';
-import type { Model, Provider } from './config.ts';
+import type { Model } from './config.ts';
+import { gptVersion } from './effort.ts';
 
 /** The library's names for the providers. */
 const SELLERS: Record<Exclude<Provider, 'compatible'>, string> = {
   anthropic: 'anthropic',
   openai: 'openai',
+  google: 'google',
+  vertex: 'google',
+  bedrock: 'aws',
+  azure: 'azure',
 };
 
 /** Enough to find a price. An outside agent's model has no address. */
@@ -51,3 +56,22 @@ export const hasPrice = (model: PricedModel, prices?: Prices): boolean =>
 
 export const unpriced = (id: string): string =>
   `The price of ${id} is unknown, so "budget.usd" could not hold. Give it in the manifest, in US dollars a million tokens: prices: {"${id}": {input: 3, output: 15}}.`;
+
+/** From GPT-5 on, this much of the context is kept for the reply. */
+const GPT_REPLY_TOKENS = 128_000;
+
+/** A model that only its maker runs holds as much behind any gateway. */
+function lookUpByMaker({ name }: Model): PriceCalculation | null {
+  const bare = /(claude|gemini|gpt(?=-\d))-.*/.exec(name)?.[0];
+  return bare ? calcPrice({}, bare.startsWith('claude') ? bare.replace('.', '-') : bare) : null;
+}
+
+/** How many tokens a request may have, until the provider says otherwise. */
+export function contextTokensOf(model: Model): number {
+  const { limits, name, provider } = model;
+  if (limits.context) return limits.context;
+  const window = lookUp(model, {})?.model.context_window ?? lookUpByMaker(model)?.model.context_window;
+  if (window) return (gptVersion(name) ?? 0) >= 5 && window > 2 * GPT_REPLY_TOKENS ? window - GPT_REPLY_TOKENS : window;
+  if (name.includes('gemini-')) return 1_000_000;
+  return provider === 'anthropic' || provider === 'openai' ? 200_000 : 128_000;
+}

@@ -1,7 +1,7 @@
 // Sorts what went wrong with a model call into what to do about it.
 import { CapstanError, messageOf } from '../common/errors.ts';
-import { isObject, own, type JsonObject } from '../common/json.ts';
-import { variablesOf, type Model } from './config.ts';
+import { isObject, type JsonObject, own } from '../common/json.ts';
+import type { Model } from './config.ts';
 
 /** `busy` and `unreachable` may pass with time. `overflow` needs a shorter request. `rejected` is final. */
 export type FaultKind = 'busy' | 'unreachable' | 'overflow' | 'rejected';
@@ -29,7 +29,7 @@ interface HttpError {
   value?: unknown;
 }
 
-/** An error inside a stream has no status of its own. These codes stand for one; the rest count as 500. */
+/** An error inside a stream has no status of its own. These codes stand for one. */
 const STATUS_OF_CODE: Record<string, number> = {
   invalid_request_error: 400,
   invalid_prompt: 400,
@@ -43,6 +43,9 @@ const STATUS_OF_CODE: Record<string, number> = {
   rate_limit_exceeded: 429,
   overloaded_error: 529,
 };
+/** Of the other codes, these say that the server is at fault. The rest, such as a policy's, would only come again. */
+const PASSING_CODE =
+  /server|internal|api_error|unavailable|overload|capacity|busy|time.?out|deadline|rate.?limit|throttl|exhausted|upstream|connect|network|stream/i;
 /** An account with no credit, or at its spending limit, gets a 429 too, which no wait will mend. */
 const SPENT_CODE = /^insufficient_quota$|^credit_balance_exhausted$|_(spend|usage)_limit_(exceeded|reached)$/;
 const OVERFLOW_CODES = ['context_length_exceeded', 'exceed_context_size_error'];
@@ -75,6 +78,15 @@ function codesOf({ code, type, details }: JsonObject): string[] {
   return [isObject(details) && details.error_code, code, type].filter((each) => typeof each === 'string');
 }
 
+function statusOfCodes(codes: string[]): number | undefined {
+  const telling = codes.filter((code) => code !== 'error');
+  const known = telling
+    .map((code) => own(STATUS_OF_CODE, code) ?? (/^[45]\d\d$/.test(code) && Number(code)))
+    .find(Boolean);
+  if (known || telling.length === 0) return known || undefined;
+  return telling.some((code) => PASSING_CODE.test(code)) ? undefined : 400;
+}
+
 /** OpenRouter says only that the provider behind it gave an error, and adds that one's answer. */
 function wordsOf({ message, error, detail, metadata }: JsonObject): string {
   const said = [message, error, detail].find((text) => typeof text === 'string' && text !== '') as string | undefined;
@@ -82,8 +94,10 @@ function wordsOf({ message, error, detail, metadata }: JsonObject): string {
   return [said, behind && (wordsOf(detailsOf(parsed(behind))) || behind)].filter(Boolean).join(': ');
 }
 
-function retryAfterMs(headers: Record<string, string> = {}): number | undefined {
-  const [milliseconds, text] = [headers['retry-after-ms'], headers['retry-after']];
+function retryAfterMs({ responseHeaders: headers = {}, responseBody = '' }: HttpError): number | undefined {
+  // Google gives the wait among the details of its error.
+  const text = headers['retry-after'] ?? /"retryDelay":\s*"([\d.]+)s"/.exec(responseBody)?.[1];
+  const milliseconds = headers['retry-after-ms'];
   const wait = milliseconds ? Number(milliseconds) : text ? Number(text) * 1000 : NaN;
   const asked = Number.isNaN(wait) ? Date.parse(text ?? '') - Date.now() : wait;
   return Number.isFinite(asked) ? Math.max(0, Math.ceil(asked)) : undefined;
@@ -96,8 +110,10 @@ function rootCause(error: unknown): string {
 }
 
 function adviceFor(status: number, model: Model): string {
-  const { keyVariable, urlVariable } = variablesOf(model);
-  if (status === 401 || status === 403) return ` Check ${keyVariable}.`;
+  const { key, keyVariable, urlVariable, provider } = model;
+  const credential =
+    key || provider === 'compatible' ? keyVariable : "the cloud's credentials, and that they may use this model";
+  if (status === 401 || status === 403) return ` Check ${credential}.`;
   return status === 404 || status === 405 ? ` Check the model's name and ${urlVariable}.` : '';
 }
 
@@ -109,7 +125,7 @@ const sentence = (text: string): string =>
 
 function unreachable(error: Error, model: Model): ModelFault {
   const where = `The model ${model.id} at ${new URL(model.url).origin}`;
-  const fix = `Check the server and ${variablesOf(model).urlVariable}.`;
+  const fix = `Check the server and ${model.urlVariable}.`;
   return new ModelFault('unreachable', `${where} gave no answer: ${sentence(rootCause(error))} ${fix}`);
 }
 
@@ -120,8 +136,7 @@ export function faultFrom(error: unknown, model: Model): ModelFault {
 
   const details = detailsOf(responseBody ? parsed(responseBody) : error);
   const codes = codesOf(details);
-  const implied =
-    typeof details.code === 'number' ? details.code : codes.map((code) => own(STATUS_OF_CODE, code)).find(Boolean);
+  const implied = typeof details.code === 'number' ? details.code : statusOfCodes(codes);
   // For an error inside a stream, the libraries make a status up.
   const isInStream = !responseHeaders || /event-stream/.test(responseHeaders['content-type'] ?? '');
   const status = (isInStream && implied) || statusCode || 500;
@@ -141,7 +156,7 @@ export function faultFrom(error: unknown, model: Model): ModelFault {
     return new ModelFault('overflow', message, { contextTokens: Number(stated) || undefined });
   }
   const kind = [408, 409, 429].includes(status) || status >= 500 ? 'busy' : 'rejected';
-  return new ModelFault(kind, message + adviceFor(status, model), { retryAfterMs: retryAfterMs(responseHeaders) });
+  return new ModelFault(kind, message + adviceFor(status, model), { retryAfterMs: retryAfterMs(error as HttpError) });
 }
 
 export const isOverflow = (error: unknown): error is ModelFault =>

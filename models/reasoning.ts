@@ -93,7 +93,7 @@ export async function withReasoningIfTaken(
   } catch (error) {
     if (!(error instanceof ModelFault) || error.kind !== 'rejected') throw error;
     // The model's own name may have the word in it.
-    if (!/reasoning/i.test(error.message.replace(model.id, ''))) throw error;
+    if (!/reasoning(?!.?effort)/i.test(error.message.replace(model.id, ''))) throw error;
     const reply = await send(isTaken ? bare : request);
     takesReasoning.set(key, !isTaken);
     return reply;

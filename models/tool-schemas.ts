@@ -47,3 +47,11 @@ export function claudeParameters(schema: JsonSchema): JsonSchema {
     patternProperties: { ...(plain.patternProperties as JsonObject | undefined), ...Object.fromEntries(patterns) },
   };
 }
+
+/** llama.cpp turns a schema into a grammar, and refuses a pattern that does not describe a whole text. */
+export const withAnchoredPatterns = (schema: JsonSchema): JsonSchema =>
+  mapSchema(schema, (node) =>
+    typeof node.pattern === 'string' && !/^\^.*\$$/s.test(node.pattern)
+      ? describing(node, (keyword) => keyword !== 'pattern')
+      : node,
+  );

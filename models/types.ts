@@ -1,6 +1,6 @@
 // A conversation in Capstan's own terms. These shapes are stored, so they do not follow any library's.
 import type { JsonObject } from '../common/json.ts';
-import type { JsonSchema } from '../manifest/plan.ts';
+import type { Effort, JsonSchema } from '../manifest/plan.ts';
 import type { TokenCounts } from '../store/usage.ts';
 
 /** What a provider wants back with a part of its reply, such as the signature of its reasoning. It is stored as `echo`. */
@@ -45,11 +45,18 @@ export interface ModelRequest {
   returns?: JsonSchema;
   /** Shared by requests that begin alike. Without it, no caching is asked for. */
   cacheKey?: string;
+  /** Without it, the model reasons as it does by default. */
+  effort?: Effort;
+  /** Whether `effort` is only Capstan's default, which a model may do without. */
+  isEffortOptional?: boolean;
 }
 
 export interface ModelReply extends TokenCounts {
   parts: ReplyPart[];
   ending: 'complete' | 'cut short' | 'refused';
+  /** Why a reply that has to be paid for cannot be used. */
+  error?: string;
+  warning?: string;
   /** In US dollars, once a run has priced it. Null if the price is unknown. */
   costUsd?: number | null;
 }

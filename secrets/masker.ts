@@ -1,9 +1,9 @@
-import { isObject, own, type Json } from '../common/json.ts';
+import { isObject, type Json, own } from '../common/json.ts';
 import type { Environment } from '../system/paths.ts';
 import { CREDENTIALS, KEY_FILES, readKeyFile } from './credentials.ts';
-import { formsOf, type Form } from './forms.ts';
+import { type Form, formsOf } from './forms.ts';
 import { Matcher } from './matcher.ts';
-import { MatchingStream, type MaskStream } from './stream.ts';
+import { type MaskStream, MatchingStream } from './stream.ts';
 
 /** A credential shorter than this is a stand-in such as `test`. It is masked only when the manifest lists it. */
 const SHORTEST_CREDENTIAL = 8;
@@ -17,6 +17,18 @@ function keyAt(file: string): string {
     return file && readKeyFile(file);
   } catch {
     return '';
+  }
+}
+
+/** The values of those extra headers for models whose names suggest a credential, each without its scheme. */
+function keysInHeaders(text: string): string[] {
+  try {
+    return Object.entries(JSON.parse(text) as Record<string, string>)
+      .filter(([name]) => /auth|key|token|secret|cookie/i.test(name))
+      .map(([, value]) => value.replace(/^(Bearer|Basic) /i, ''))
+      .filter((value) => value.length >= SHORTEST_CREDENTIAL);
+  } catch {
+    return [];
   }
 }
 
@@ -37,6 +49,7 @@ export class Masker {
     const credentials = CREDENTIALS.filter((name) => valueOf(name).trim().length >= SHORTEST_CREDENTIAL);
     return new Masker([
       ...[...new Set([...names, ...credentials])].flatMap((name) => formsOf(name, valueOf(name))),
+      ...keysInHeaders(valueOf('CAPSTAN_MODEL_HEADERS')).flatMap((key) => formsOf('CAPSTAN_MODEL_HEADERS', key)),
       ...KEY_FILES.flatMap((name) => formsOf(name, keyAt(valueOf(name)))),
     ]);
   }

@@ -5,7 +5,7 @@ import type { Fields } from '../format/record.ts';
 import type { ENV, SANDBOX, STEP_SETTINGS } from '../format/settings.ts';
 import { notATemplate, type ValueOf } from '../format/shapes.ts';
 import { notARule, parseNetworkRule } from '../network-rule.ts';
-import type { Prices, Sandbox, Template } from '../plan.ts';
+import { type Prices, PROVIDERS, type Sandbox, type Template } from '../plan.ts';
 import type { Reporter } from '../problems.ts';
 import { isTemplate } from '../steps.ts';
 import type { ScalarNode } from '../yaml/nodes.ts';
@@ -15,8 +15,6 @@ export type Settings = Fields<typeof STEP_SETTINGS>;
 type Scope = Pick<Context, 'file' | 'references' | 'bodies'>;
 
 export const HOST: Sandbox = { type: 'host', network: [], methods: ['GET', 'HEAD'], limits: {}, readOnly: false };
-
-const PROVIDERS = ['anthropic', 'openai', 'compatible'];
 
 /** A map of names to templates, such as `env`. */
 export function templateMap(
@@ -32,7 +30,7 @@ export function checkModelName(node: ScalarNode, report: Reporter): void {
   const [, provider] = /^([^/]+)\/./.exec(node.text) ?? [];
   if (provider === undefined) {
     report.error(node, `A model is written provider/name. Put one of ${PROVIDERS.join('/, ')}/ before "${node.text}".`);
-  } else if (!PROVIDERS.includes(provider)) {
+  } else if (!PROVIDERS.some((known) => known === provider)) {
     report.error(node, `Unknown model provider "${provider}". ${suggest(provider, PROVIDERS)}`);
   }
 }

@@ -1,7 +1,7 @@
 import type { JsonObject } from '../../common/json.ts';
 import { nearest, suggest } from '../../common/suggest.ts';
 import { commandWords } from '../../manifest/compile/command-words.ts';
-import { modelOf } from '../../manifest/compile/settings.ts';
+import { checkModelName } from '../../manifest/compile/settings.ts';
 import { type Fields, record } from '../../manifest/format/record.ts';
 import {
   anyMap,
@@ -29,7 +29,7 @@ import {
   type ValuesOf,
   withDefault,
 } from '../../manifest/kind.ts';
-import type { StepSettings } from '../../manifest/plan.ts';
+import { EFFORTS, type StepSettings } from '../../manifest/plan.ts';
 import { isTemplate } from '../../manifest/steps.ts';
 import { TOOL_NAMES, TOOLBOXES, type ToolboxName } from '../../manifest/toolboxes.ts';
 import { type ScalarNode, toObject } from '../../manifest/yaml/nodes.ts';
@@ -140,7 +140,14 @@ const KEYS = {
   ),
   stop_schema: withDefault(key(userSchema, 'What the agent must hand over when it is done.'), null),
   fail_schema: withDefault(key(userSchema, 'What the agent must hand over when it gives up.'), null),
-  model: withDefault(key(field(text, modelOf), "The model, as provider/name. Default: the manifest's."), null),
+  model: withDefault(
+    key(template, "The model, as provider/name or as an outside agent names it. Default: the manifest's."),
+    null,
+  ),
+  effort: key(
+    choice(EFFORTS),
+    "How much the model reasons. Default: the manifest's, or medium if it is known to reason.",
+  ),
   max_turns: withDefault(key(count, 'The most model calls. Default: 100.'), 100),
   command: withDefault(
     key(field(either(text, list(text)), commandWords), 'An outside agent that speaks the Agent Client Protocol.'),
@@ -177,6 +184,7 @@ function compileAgent(written: WrittenAgent, context: Context, step: StepSetting
   if (agent.command?.length === 0)
     file.error(written.keys.get('command')!, '"command" is empty. Name a program, or remove it.');
   if (agent.command) checkOutside(written, context);
+  else if (written.model) checkModelName(written.model, file);
   return { ...agent, toolboxes: [...new Set([...STARTING_TOOLBOXES[agent.extends], ...agent.toolboxes])] };
 }
 

@@ -1,5 +1,6 @@
 // The activities of an agent. Each does one thing, tells loop.ts what came of it, and stores what that decides.
 import { clip } from '../../common/protocol.ts';
+import { contextTokensOf } from '../../models/catalog.ts';
 import { type Model, resolveModel } from '../../models/config.ts';
 import { isOverflow } from '../../models/faults.ts';
 import { estimateTokens, type ModelReply, type ModelRequest, textOf } from '../../models/types.ts';
@@ -31,7 +32,8 @@ type Loaded = { prompt: AgentPrompt; conversation: AgentConversation };
 
 function agentOf({ step, services }: AgentSession, { prompt, conversation }: Loaded): Agent & { model: Model } {
   const { messages, state } = conversation;
-  return { step, prompt, model: resolveModel(prompt.model, services.env, { fast: false }), messages, state };
+  const model = resolveModel(prompt.model, services.env, { fast: false });
+  return { step, prompt, model: { ...model, contextTokens: contextTokensOf(model) }, messages, state };
 }
 
 /** Has the loop decide on an event, and gives the activity that comes next or the step's outcome. */
@@ -116,7 +118,9 @@ export const askAgent: Activity = (context, input) =>
       messages,
       state,
     } = agentOf(session, loaded);
-    const request = { system, tools, messages, cacheKey: hashOf(system).slice(0, 32) };
+    const asked = session.step.agent.effort ?? session.plan.effort;
+    const effort = { effort: asked ?? 'medium', isEffortOptional: !asked };
+    const request = { system, tools, messages, cacheKey: hashOf(system).slice(0, 32), ...effort };
     logHeading(session.log, `Turn ${state.turns + 1}`);
     return proceed(session, loaded, await call(session, { name: `turn ${state.turns + 1}`, model, request, signal }));
   });

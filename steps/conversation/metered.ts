@@ -126,7 +126,12 @@ async function pay(session: StepSession, callId: string, { model, request, signa
   if (usd === null && session.run.plan.budget.usd !== undefined) throw new BudgetSpent(unpriced(model.id));
   const settle = await admit(session, callId, { tokens, usd: usd ?? 0 }, signal);
   try {
-    const reply = await callModel(model, request, { signal, onText: (text) => session.log.write(text, 'model') });
+    const { log } = session;
+    const reply = await callModel(model, request, {
+      signal,
+      onText: (text) => log.write(text, 'model'),
+      onNote: (note) => log.note(note),
+    });
     const parts = reply.parts.map((part) => masked(part, session.masker));
     return { ...reply, parts, costUsd: costOf(model, reply, prices) };
   } catch (error) {
@@ -148,5 +153,7 @@ export async function meteredCall(session: StepSession, call: MeteredCall): Prom
   const { inputTokens, cachedTokens, cacheWriteTokens, outputTokens, reasoningTokens, costUsd } = reply;
   const counts = { inputTokens, cachedTokens, cacheWriteTokens, outputTokens, reasoningTokens };
   await charge(session, callId, { model: session.masker.text(call.model.id), ...counts, costUsd });
+  if (reply.warning) await session.warn(reply.warning);
+  if (reply.error) throw new CapstanError(reply.error);
   return reply;
 }

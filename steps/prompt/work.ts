@@ -4,7 +4,7 @@ import type { Json } from '../../common/json.ts';
 import { resolveModel } from '../../models/config.ts';
 import { isOverflow } from '../../models/faults.ts';
 import { MAX_CORRECTIONS, Payload, type Reading } from '../../models/payload.ts';
-import { textOf, type Message } from '../../models/types.ts';
+import { type Message, textOf } from '../../models/types.ts';
 import { advance } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
@@ -53,7 +53,7 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
       step.kind === 'structured_prompt' ? new Payload(step.structured_prompt.returns, 'value') : undefined;
 
     logHeading(log, `Reply from ${model.id}`);
-    const request = { messages, returns: payload && session.masker.json(payload.asked) };
+    const request = { messages, effort: session.plan.effort, returns: payload && session.masker.json(payload.asked) };
     const reply = await meteredCall(session, { name: `reply ${corrections}`, model, request, signal }).catch(
       (error: unknown) => {
         throw isOverflow(error)

@@ -10,9 +10,11 @@ import {
   where,
 } from './model-rules.ts';
 
-export type ProtocolName = 'compatible' | 'anthropic' | 'openai';
+export type ProtocolName = 'compatible' | 'anthropic' | 'openai' | 'gemini' | 'converse';
 
 export interface SeenRequest {
+  /** The path and the query. */
+  url: string;
   body: any;
   headers: IncomingHttpHeaders;
   /** From 0. */
@@ -34,8 +36,10 @@ export interface ModelAnswer {
   calls?: [string, unknown][];
   /** Tokens in and out; 10 and 5 by default. */
   usage?: [number, number];
+  /** More fields for a compatible server's `usage`. */
+  moreUsage?: object;
   cutShort?: boolean;
-  /** The reason for ending, in the protocol's own word. Responses has none. */
+  /** The reason for ending, in the protocol's own word. Responses has one only for an incomplete reply. */
   reason?: string;
   /** More for a compatible server to stream, ahead of the rest. */
   deltas?: object[];
@@ -49,7 +53,8 @@ export interface ModelAnswer {
 }
 
 interface Protocol {
-  path: string;
+  /** At the maker's own service, and at the clouds'. */
+  path: RegExp;
   env(url: string): Record<string, string>;
   read(body: any): Pick<SeenRequest, 'turn' | 'text' | 'tools' | 'results'>;
   complaint(body: any): string | undefined;
@@ -60,7 +65,7 @@ const argumentsOf = (input: unknown): string => (typeof input === 'string' ? inp
 const halves = (text: string): string[] => [text.slice(0, text.length >> 1), text.slice(text.length >> 1)];
 
 const compatible: Protocol = {
-  path: '/v1/chat/completions',
+  path: /^\/v1\/chat\/completions$/,
   env: (url) => ({ CAPSTAN_MODEL: 'compatible/scripted', CAPSTAN_MODEL_URL: url }),
   read: ({ messages, tools = [] }) => ({
     turn: where(messages, 'role', 'assistant').length,
@@ -83,13 +88,13 @@ const compatible: Protocol = {
     return [
       ...deltas.map((delta) => ({ id, choices: [{ index: 0, delta }] })),
       { id, choices: [{ index: 0, delta: {}, finish_reason: reason }] },
-      { id, choices: [], usage: { prompt_tokens: usage[0], completion_tokens: usage[1] } },
+      { id, choices: [], usage: { prompt_tokens: usage[0], completion_tokens: usage[1], ...given.moreUsage } },
     ];
   },
 };
 
 const anthropic: Protocol = {
-  path: '/v1/messages',
+  path: /^\/v1\/messages$|:streamRawPredict$|\/invoke-with-response-stream$/,
   env: (url) => ({
     CAPSTAN_MODEL: 'anthropic/claude-sonnet-4-5',
     ANTHROPIC_BASE_URL: url,
@@ -135,7 +140,7 @@ const isReply = (item: any): boolean =>
   item?.role === 'assistant' || ['function_call', 'reasoning'].includes(item?.type);
 
 const openai: Protocol = {
-  path: '/v1/responses',
+  path: /^(\/openai)?\/v1\/responses$/,
   env: (url) => ({ CAPSTAN_MODEL: 'openai/gpt-5', OPENAI_BASE_URL: url, OPENAI_API_KEY: 'key-for-openai' }),
   read: ({ input, tools = [] }) => ({
     turn: input.filter((item: any, at: number) => isReply(item) && !isReply(input[at - 1])).length,
@@ -144,7 +149,10 @@ const openai: Protocol = {
     results: where(input, 'type', 'function_call_output').map(({ output }) => output),
   }),
   complaint: openaiComplaint,
-  write({ say, think, calls = [], usage = [10, 5], cutShort }, id) {
+  write(
+    { say, think, calls = [], usage = [10, 5], cutShort, reason = cutShort ? 'max_output_tokens' : undefined },
+    id,
+  ) {
     const items: [object, object[]][] = calls.map(([name, input], index) => [
       {
         type: 'function_call',
@@ -163,7 +171,7 @@ const openai: Protocol = {
     if (think) items.unshift([{ type: 'reasoning', id: `rs_${id}`, encrypted_content: `signed-${id}` }, []]);
     const response = {
       usage: { input_tokens: usage[0], output_tokens: usage[1] },
-      incomplete_details: cutShort ? { reason: 'max_output_tokens' } : null,
+      incomplete_details: reason ? { reason } : null,
     };
     return [
       { type: 'response.created', response: { id, created_at: 1, model: 'gpt-5' } },
@@ -172,9 +180,98 @@ const openai: Protocol = {
         ...deltas.map((delta) => ({ ...delta, output_index: index })),
         { type: 'response.output_item.done', output_index: index, item },
       ]),
-      { type: cutShort ? 'response.incomplete' : 'response.completed', response },
+      { type: reason ? 'response.incomplete' : 'response.completed', response },
     ];
   },
 };
 
-export const PROTOCOLS: Record<ProtocolName, Protocol> = { compatible, anthropic, openai };
+const gemini: Protocol = {
+  path: /:streamGenerateContent$/,
+  env: (url) => ({
+    CAPSTAN_MODEL: 'google/gemini-3.5-flash',
+    GOOGLE_GEMINI_BASE_URL: new URL(url).origin,
+    GEMINI_API_KEY: 'key-for-google',
+  }),
+  read: ({ systemInstruction, contents, tools = [] }) => ({
+    turn: where(contents, 'role', 'model').length,
+    text: JSON.stringify([systemInstruction, contents]),
+    tools: tools.flatMap(({ functionDeclarations = [] }: any) => functionDeclarations.map(({ name }: any) => name)),
+    results: contents
+      .flatMap(({ parts }: any) => parts)
+      .flatMap(({ functionResponse: result }: any) =>
+        result ? (result.response.content ?? JSON.stringify(result.response)) : [],
+      ),
+  }),
+  complaint({ contents, generationConfig }) {
+    const { thinkingLevel, thinkingBudget } = generationConfig?.thinkingConfig ?? {};
+    if (thinkingLevel && thinkingBudget !== undefined)
+      return 'Only one of thinking budget and thinking level may be set.';
+    const firstCalls = contents.flatMap(({ parts }: any) => parts.find((part: any) => part.functionCall) ?? []);
+    return firstCalls.every((part: any) => part.thoughtSignature)
+      ? undefined
+      : 'A function call lacks its thought_signature.';
+  },
+  write({ say, think, calls = [], usage = [10, 5], cutShort, reason }, id) {
+    const parts = [
+      ...(say ? halves(say).map((text) => ({ text })) : []),
+      ...calls.map(([name, args], at) => ({
+        functionCall: { name, args },
+        thoughtSignature: at ? undefined : `signed-${id}`,
+      })),
+    ];
+    const thoughtsTokenCount = think ? 2 : 0;
+    const usageMetadata = {
+      promptTokenCount: usage[0],
+      candidatesTokenCount: usage[1] - thoughtsTokenCount,
+      thoughtsTokenCount,
+    };
+    const finishReason = reason ?? (cutShort ? 'MAX_TOKENS' : 'STOP');
+    return [
+      ...parts.map((part) => ({ candidates: [{ content: { role: 'model', parts: [part] } }] })),
+      { candidates: [{ content: { role: 'model', parts: [{ text: '' }] }, finishReason }], usageMetadata },
+    ];
+  },
+};
+
+/** Bedrock's own protocol. Each event is an object with one field, which is its type. */
+const converse: Protocol = {
+  path: /\/converse-stream$/,
+  env: (url) => ({
+    CAPSTAN_MODEL: 'bedrock/us.amazon.nova-pro-v1:0',
+    AWS_ENDPOINT_URL_BEDROCK_RUNTIME: new URL(url).origin,
+    AWS_BEARER_TOKEN_BEDROCK: 'key-for-bedrock',
+  }),
+  read: ({ system, messages, toolConfig }) => ({
+    turn: where(messages, 'role', 'assistant').length,
+    text: JSON.stringify([system, messages]),
+    tools: (toolConfig?.tools ?? []).map(({ toolSpec }: any) => toolSpec.name),
+    results: blocksOf({ messages }).flatMap(({ toolResult }: any) => toolResult?.content[0].text ?? []),
+  }),
+  complaint: ({ messages }) =>
+    messages.some(({ role }: any, at: number) => role !== (at % 2 ? 'assistant' : 'user'))
+      ? 'Roles must alternate.'
+      : undefined,
+  write({ say, calls = [], usage = [10, 5], cutShort, reason }, id) {
+    const stopReason = reason ?? (cutShort ? 'max_tokens' : calls.length > 0 ? 'tool_use' : 'end_turn');
+    return [
+      { messageStart: { role: 'assistant' } },
+      ...(say
+        ? [
+            { contentBlockDelta: { contentBlockIndex: 0, delta: { text: say } } },
+            { contentBlockStop: { contentBlockIndex: 0 } },
+          ]
+        : []),
+      ...calls.flatMap(([name, input], at) => [
+        {
+          contentBlockStart: { contentBlockIndex: at + 1, start: { toolUse: { toolUseId: `use_${id}_${at}`, name } } },
+        },
+        { contentBlockDelta: { contentBlockIndex: at + 1, delta: { toolUse: { input: argumentsOf(input) } } } },
+        { contentBlockStop: { contentBlockIndex: at + 1 } },
+      ]),
+      { messageStop: { stopReason } },
+      { metadata: { usage: { inputTokens: usage[0], outputTokens: usage[1], totalTokens: usage[0] + usage[1] } } },
+    ];
+  },
+};
+
+export const PROTOCOLS: Record<ProtocolName, Protocol> = { compatible, anthropic, openai, gemini, converse };

@@ -106,7 +106,7 @@ it('asks Anthropic to cache the system prompt and the conversation', async () =>
   const { body, headers } = agents.model.requests[2]!;
   const isMarked = (part: unknown): boolean => JSON.stringify(part).includes('cache_control');
   expect([body.system, ...body.messages].map(isMarked)).toEqual([true, false, false, true, false, true]);
-  expect([headers['x-api-key'], body.max_tokens]).toEqual(['key-for-anthropic', 32_000]);
+  expect([headers['x-api-key'], body.max_tokens]).toEqual(['key-for-anthropic', 64_000]);
 });
 
 it('asks Anthropic through a tool for a schema that its structured output cannot hold', async () => {
@@ -179,4 +179,32 @@ it('sends a prompt alone to the fast model, and an agent to the main one', async
   } finally {
     await local.close();
   }
+});
+
+it("asks for an agent's effort, else the manifest's, else medium; and for a prompt's only if the manifest says", async () => {
+  agents.model.follow(({ tools }) => (tools.length > 0 ? stop() : { say: 'Hi.' }));
+  const steps = [
+    { prompt: 'Hello.' },
+    { agent: { instructions: 'Work.' } },
+    { agent: { instructions: 'Work.', effort: 'max' } },
+  ];
+  for (const effort of [undefined, 'low']) await harness.task({ model: 'anthropic/claude-opus-4-8', effort, steps });
+  expect(agents.model.requests.map(({ body }) => body.output_config?.effort)).toEqual([
+    undefined,
+    'medium',
+    'max',
+    'low',
+    'low',
+    'max',
+  ]);
+});
+
+it('pays for a reply that ends for an unknown reason and fails, and warns of a prompt that was cut down', async () => {
+  inOrder({ say: 'Half', reason: 'whim', usage: [2048, 5] });
+  const run = await harness.task({ steps: [{ prompt: 'word '.repeat(5000) }] });
+  expect([run.failure!.message, run.usage.model_calls, run.warnings]).toEqual([
+    expect.stringContaining('ended its reply with "whim"'),
+    1,
+    [expect.stringContaining('dropped part of the prompt')],
+  ]);
 });

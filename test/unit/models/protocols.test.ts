@@ -5,55 +5,29 @@ import { resolveModel } from '../../../models/config.ts';
 import type { ModelFault } from '../../../models/faults.ts';
 import {
   callsOf,
-  textOf,
   type Message,
   type ModelReply,
   type ModelRequest,
   type ReplyPart,
+  textOf,
 } from '../../../models/types.ts';
 import {
   call,
-  startModel,
   type ModelAnswer,
   type ModelScript,
   type ScriptedModel,
   type SeenRequest,
+  startModel,
 } from '../../support/model.ts';
+import { HELLO, Models } from './support.ts';
 
 const [COMPATIBLE, CLAUDE, GPT] = ['compatible/scripted', 'anthropic/claude-opus-5-5', 'openai/gpt-5'] as const;
-const HELLO: Message = { role: 'user', text: 'Hello.' };
 const TEXT = { type: 'string' };
 
-let server: ScriptedModel;
-beforeAll(async () => void (server = await startModel()));
-afterAll(() => server.close());
+const models = new Models();
+const { ask, goOn } = models;
 
-function ask(id: string, answer: ModelAnswer | ModelScript, request: Partial<ModelRequest> = {}): Promise<ModelReply> {
-  const { url, env } = server;
-  const hosted = { ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: 'a', OPENAI_BASE_URL: url, OPENAI_API_KEY: 'o' };
-  server.follow(typeof answer === 'function' ? answer : () => answer);
-  const options = { signal: new AbortController().signal, onText() {} };
-  return callModel(
-    resolveModel(id, { ...env, ...hosted }, { fast: false }),
-    { messages: [HELLO], ...request },
-    options,
-  );
-}
-
-/** Sends a reply back, as stored, with a result for each of its calls. */
-async function goOn(id: string, answer: ModelAnswer): Promise<void> {
-  const { parts } = JSON.parse(JSON.stringify(await ask(id, answer))) as ModelReply;
-  const results = callsOf(parts).map(({ id, name }): Message => ({
-    role: 'tool',
-    id,
-    name,
-    text: '1',
-    isError: false,
-  }));
-  await ask(id, {}, { messages: [HELLO, { role: 'assistant', parts }, ...results, { role: 'user', text: 'Go on.' }] });
-}
-
-const sent = () => server.requests[0]!.body;
+const sent = () => models.sent.body;
 const object = (properties: JsonSchema): JsonSchema => ({
   type: 'object',
   properties,
@@ -79,7 +53,7 @@ describe.each([COMPATIBLE, CLAUDE, GPT])('%s', (model) => {
 
   it('takes back a call by a name that no tool may have', async () => {
     await goOn(model, call('functions.read file'));
-    expect(server.requests[0]!.text).toContain('functions_read_file');
+    expect(models.sent.text).toContain('functions_read_file');
   });
 
   it('has a call that the length limit cut into marked, though its arguments read as whole', async () => {
@@ -132,7 +106,7 @@ describe('reasoning from a compatible server', () => {
     it('is left out from then on, until the server asks for it', async () => {
       const tries = async (script: ModelScript): Promise<boolean[]> => {
         expect(textOf((await ask('compatible/fussy', script, { messages })).parts)).toBe('Yes.');
-        return server.requests.map(hasIt);
+        return models.server.requests.map(hasIt);
       };
       const refusing: ModelScript = (seen) =>
         hasIt(seen) ? refusal("property 'reasoning' is unsupported") : { say: 'Yes.' };
@@ -145,7 +119,7 @@ describe('reasoning from a compatible server', () => {
 
     it('is not blamed for another refusal', async () => {
       await expect(ask('compatible/fast-reasoning', refusal('Bad tool'), { messages })).rejects.toThrow('Bad tool');
-      expect(server.requests).toHaveLength(1);
+      expect(models.server.requests).toHaveLength(1);
     });
   });
 
