@@ -50,10 +50,54 @@ const HOST_PLACES = [
   'DBUS_SESSION_BUS_ADDRESS',
 ];
 
+/** Programs of the user's that open a window or a terminal, and wait for a person. */
+const INTERACTIVE_PROGRAMS = [
+  'VISUAL',
+  'GIT_EDITOR',
+  'GIT_SEQUENCE_EDITOR',
+  'GH_EDITOR',
+  'HGEDITOR',
+  'JJ_EDITOR',
+  'KUBE_EDITOR',
+  'SUDO_EDITOR',
+  'SVN_EDITOR',
+  'MANPAGER',
+  'GH_PAGER',
+  'SYSTEMD_PAGER',
+  'SSH_ASKPASS',
+  'SUDO_ASKPASS',
+  'GPG_TTY',
+];
+
+/** Nobody is there to answer. An editor leaves its file as it is, and a question fails at once. */
+const UNATTENDED = {
+  EDITOR: 'true',
+  BROWSER: 'true',
+  PAGER: 'cat',
+  GIT_PAGER: 'cat',
+  AWS_PAGER: '',
+  GIT_ASKPASS: '',
+  GIT_TERMINAL_PROMPT: '0',
+  GCM_INTERACTIVE: 'never',
+  GH_PROMPT_DISABLED: '1',
+  SSH_ASKPASS_REQUIRE: 'never',
+  DEBIAN_FRONTEND: 'noninteractive',
+  PIP_NO_INPUT: '1',
+};
+
+/**
+ * Overrides the editors in git's configuration files with what git would use without them. Setting GIT_EDITOR instead
+ * would also override a script's own choice, as in `git -c sequence.editor=… rebase -i`.
+ */
+const GIT_EDITORS = [
+  `'core.editor=eval "\${VISUAL:-\${EDITOR:-true}}" \\"\\$@\\" #'`,
+  `'sequence.editor=eval "$(git var GIT_EDITOR)" \\"\\$@\\" #'`,
+];
+
 const S3_CREDENTIALS = ['AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY', 'AWS_SESSION_TOKEN'];
 
 function withheld({ worker, sandbox }: StepEnvironmentOptions): string[] {
-  const names = [...CREDENTIALS, ...KEY_FILES, ...GIT_LOCATIONS, 'PWD', 'OLDPWD'];
+  const names = [...CREDENTIALS, ...KEY_FILES, ...GIT_LOCATIONS, ...INTERACTIVE_PROGRAMS, 'PWD', 'OLDPWD'];
   if (sandbox.type === 'host') return names;
   const storeKeys = worker.CAPSTAN_STORE?.startsWith('s3://') ? S3_CREDENTIALS : [];
   return [...names, ...HOST_PLACES, ...storeKeys, ...(sandbox.type === 'virtual' ? ['PATH', 'SHELL'] : [])];
@@ -65,8 +109,10 @@ export function stepEnvironment(options: StepEnvironmentOptions): Record<string,
   const inherited = Object.entries(options.worker).filter(
     (entry): entry is [string, string] => entry[1] !== undefined && !hidden.has(entry[0]),
   );
+  const unattended = Object.entries(UNATTENDED).filter(([name]) => !options.secrets.includes(name));
   return {
-    ...Object.fromEntries(inherited),
+    ...Object.fromEntries([...inherited, ...unattended]),
+    GIT_CONFIG_PARAMETERS: [options.worker.GIT_CONFIG_PARAMETERS, ...GIT_EDITORS].filter(Boolean).join(' '),
     ...GIT_FORMATS,
     CI: 'true',
     ...options.own,

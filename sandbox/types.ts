@@ -37,8 +37,10 @@ interface Request {
 
 export interface ScriptRequest extends Request {
   script: string;
-  /** Output as it comes, not masked. */
+  /** Output as it comes, not masked. Past a quarter of the limit, only its end follows. */
   onOutput(text: string, stream: OutputStream): void;
+  /** The script is stopped once it has printed this many MiB. 256 by default. */
+  outputLimitMiB?: number;
   /** For `virtual`: the shell to go on with, or null for a new one whose state is wanted back. */
   state?: Uint8Array | null;
 }
