@@ -4,7 +4,7 @@ import path from 'node:path';
 import { analyzeFolder, summarize } from '../../analysis/index.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { pullRequestSections } from './pull-request.ts';
-import { analysisOptions, type AgentSession } from './session.ts';
+import { type AgentSession, analysisOptions } from './session.ts';
 import type { AgentStep } from './spec.ts';
 import type { Repositories } from './tools/repositories.ts';
 import { readTextFile } from './tools/text-file.ts';
@@ -106,9 +106,11 @@ export async function taskMessage(session: AgentSession): Promise<string> {
     throw new CapstanError('The agent\'s "instructions" are empty once rendered. Check the values that they use.');
   }
   const constraints = await Promise.all(step.agent.constraints.map((constraint) => session.render(constraint)));
+  const check = step.agent.check && (await session.renderScript(step.agent.check));
   return paragraphs([
     instructions,
     section('constraints', constraints.flatMap((text) => (text.trim() ? `- ${text.trim()}` : [])).join('\n')),
+    !!check && section('check', `This runs when you end, and your work is accepted only if it passes:\n${check}`),
     step.agent.extends === 'coding' && section('repository_overview', await overview(session)),
     ...(step.agent.extends === 'pull_request' ? await pullRequestSections(session) : []).map((part) =>
       section(...part),

@@ -1,12 +1,14 @@
 // The agent's loop, as one pure function: ask the model, run the tools that it calls, and ask again until it calls
 // stop or task_failed. work.ts does what is decided here, and says what came of it.
-import { own, type Json } from '../../common/json.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { type Json, own } from '../../common/json.ts';
 import { MAX_CORRECTIONS } from '../../models/payload.ts';
-import { callsOf, estimateTokens, textOf, type Message, type ModelReply, type ToolCall } from '../../models/types.ts';
+import { callsOf, estimateTokens, type Message, type ModelReply, textOf, type ToolCall } from '../../models/types.ts';
 import { failed, type Outcome } from '../session/outcome.ts';
+import { checkExcerpt, checkFailedMessage, withLastCheck } from './check.ts';
 import { endingsOf, pullRequestOutcome, unreadable } from './endings.ts';
 import type { AgentStep } from './spec.ts';
-import { lastCalls, type AgentPrompt, type AgentState } from './state.ts';
+import { type AgentPrompt, type AgentState, lastCalls } from './state.ts';
 import { shortened } from './tools/output.ts';
 
 export interface Agent {
@@ -24,10 +26,15 @@ export type Event =
   /** The request was too long. `limit` is what the provider said that the model holds. */
   | { type: 'overflowed'; message: string; requestTokens: number; limit?: number }
   /** Every call of the last reply has its result, except stop and task_failed. */
-  | { type: 'ran tools'; hasNothingToPropose?: boolean };
+  | {
+      type: 'ran tools';
+      hasNothingToPropose?: boolean;
+      /** Once the check has been run: its output if it failed, or null. */
+      checkFailure?: string | null;
+    };
 
 export interface Decision {
-  next: 'ask' | 'run tools' | 'summarize' | Outcome;
+  next: 'ask' | 'run tools' | 'check' | 'summarize' | Outcome;
   /** To add to the conversation, to its state, and to the log. */
   messages?: Message[];
   state?: Partial<AgentState>;
@@ -38,6 +45,10 @@ const MAX_REMINDERS = 2;
 const MAX_OVERFLOWS = 4;
 /** An agent with turns to spare is told this many before its last. */
 const TURNS_OF_NOTICE = 3;
+/** An agent is told when the same calls have had the same results this many times in a row. */
+const REPEATS_BEFORE_NOTICE = 3;
+/** The most calls in one round of such a repeat. */
+const LONGEST_ROUND = 8;
 /** The rest of the model's context is left for the reply, and for what an estimate misses. */
 const FULL_SHARE = 0.8;
 /** In tokens. A conversation that is little longer than its opening gains nothing from a summary. */
@@ -52,7 +63,7 @@ export function decide(agent: Agent, event: Event): Decision {
     case 'replied':
       return afterReply(agent, event.reply);
     case 'ran tools':
-      return afterTools(agent, event.hasNothingToPropose ?? false);
+      return afterTools(agent, event);
     case 'overflowed':
       return afterOverflow(agent, event);
   }
@@ -92,39 +103,87 @@ function afterReply(agent: Agent, reply: ModelReply): Decision {
 }
 
 /** Ends the step if the reply called stop or task_failed as it should. Otherwise such a call is sent back. */
-function afterTools(agent: Agent, hasNothingToPropose: boolean): Decision {
-  const { step, state } = agent;
+function afterTools(
+  agent: Agent,
+  { hasNothingToPropose = false, checkFailure }: Event & { type: 'ran tools' },
+): Decision {
+  const { step } = agent;
   const endings = endingsOf(step);
   const messages: Message[] = [];
-  let { corrections } = state;
-  const sendBack = ({ id, name }: ToolCall, text: string): void => {
-    messages.push({ role: 'tool', id, name, text, isError: true });
-    corrections++;
-  };
+  const state = { ...agent.state };
+  const sendBack = ({ id, name }: ToolCall, text: string): void =>
+    void messages.push({ role: 'tool', id, name, text, isError: true });
 
-  for (const call of lastCalls(agent.messages)) {
+  // A reply that claims both a success and a failure is a failure.
+  const isStop = ({ name }: ToolCall): number => Number(name === 'stop');
+  for (const call of lastCalls(agent.messages).sort((a, b) => isStop(a) - isStop(b))) {
     const ending = own(endings, call.name);
     if (!ending) continue;
     const reading = call.input ? ending.payload.read(call.input) : { problem: unreadable(state) };
     if ('problem' in reading) {
-      const cause = `The arguments of ${call.name} still broke its schema after ${corrections} corrections`;
-      if (corrections >= MAX_CORRECTIONS) return { messages, next: failed(`${cause}: ${reading.problem}.`) };
-      sendBack(
-        call,
-        `The arguments do not satisfy the schema: ${reading.problem}. Correct them and call ${call.name} again.`,
-      );
-    } else if (call.name === 'stop' && step.agent.extends === 'pull_request') {
-      const outcome = pullRequestOutcome(state.memory, reading.value, hasNothingToPropose);
-      if (outcome || corrections >= MAX_CORRECTIONS) return { messages, next: outcome ?? noPullRequest(reading.value) };
+      const cause = `The arguments of ${call.name} still broke its schema after ${state.corrections} corrections`;
+      if (state.corrections++ >= MAX_CORRECTIONS) return { messages, next: failed(`${cause}: ${reading.problem}.`) };
+      const fix = `Correct them and call ${call.name} again.`;
+      sendBack(call, `The arguments do not satisfy the schema: ${reading.problem}. ${fix}`);
+      continue;
+    }
+    if (call.name !== 'stop') return { messages, next: ending.outcome(reading.value) };
+
+    const outcome =
+      step.agent.extends === 'pull_request'
+        ? pullRequestOutcome(state.memory, reading.value, hasNothingToPropose)
+        : ending.outcome(reading.value);
+    const unseen = unseenResult(agent, messages);
+    if (!outcome) {
+      if (state.corrections++ >= MAX_CORRECTIONS) return { messages, next: noPullRequest(reading.value) };
       sendBack(call, 'There is no pull request yet. Open it first, or call task_failed.');
-    } else return { messages, next: ending.outcome(reading.value) };
+    } else if (!outcome.ok) return { messages, next: outcome };
+    else if (unseen)
+      sendBack(call, `stop was not accepted, as ${unseen}. Deal with that, and then call stop by itself.`);
+    else if (checkFailure) {
+      sendBack(call, checkFailedMessage(checkFailure));
+      state.failedCheck = checkExcerpt(checkFailure);
+    } else if (step.agent.check !== undefined && checkFailure === undefined) return { next: 'check' };
+    else return { messages, next: outcome };
   }
 
+  const { corrections, failedCheck } = state;
+  const changes = messages.length > 0 ? { messages, state: { corrections, failedCheck } } : {};
+  const note = [repeatNotice([...agent.messages, ...messages]), lastTurnsNotice(agent)].filter(Boolean).join('\n');
+  return nextTurn(agent, note ? { ...changes, messages: [...messages, { role: 'user', text: note }], note } : changes);
+}
+
+/** A model writes stop before it sees the results of the calls beside it. Names one that it must see first. */
+function unseenResult({ messages }: Agent, sentBack: Message[]): string | undefined {
+  const results = [...messages.slice(messages.findLastIndex(({ role }) => role === 'assistant')), ...sentBack];
+  const failure = results.find((message) => message.role === 'tool' && message.isError && message.name !== 'stop');
+  return failure?.role === 'tool' ? `your call of ${failure.name} in the same turn failed` : undefined;
+}
+
+function lastTurnsNotice({ step, state }: Agent): string | undefined {
   const maxTurns = step.agent.max_turns;
-  if (maxTurns < 4 * TURNS_OF_NOTICE || maxTurns - state.turns !== TURNS_OF_NOTICE)
-    return nextTurn(agent, messages.length > 0 ? { messages, state: { corrections } } : {});
-  const note = `You have ${TURNS_OF_NOTICE} turns left. Finish, and call stop or task_failed by the last of them.`;
-  return nextTurn(agent, { messages: [...messages, { role: 'user', text: note }], state: { corrections }, note });
+  if (maxTurns < 4 * TURNS_OF_NOTICE || maxTurns - state.turns !== TURNS_OF_NOTICE) return undefined;
+  return `You have ${TURNS_OF_NOTICE} turns left. Finish, and call stop or task_failed by the last of them.`;
+}
+
+/** For an agent that goes round in a circle. It is not stopped, as waiting for something looks the same. */
+function repeatNotice(messages: Message[]): string | undefined {
+  let calls: ToolCall[] = [];
+  const made = messages.flatMap((message) => {
+    if (message.role === 'assistant') calls = callsOf(message.parts);
+    return message.role === 'tool' ? { ...message, input: calls.find(({ id }) => id === message.id)?.input } : [];
+  });
+  const isSame = (a: number, b: number): boolean =>
+    (['name', 'text', 'input'] as const).every((key) => isDeepStrictEqual(made[a]![key], made[b]![key]));
+  for (let round = 1; round <= LONGEST_ROUND; round++) {
+    let start = made.length - round;
+    while (start > 0 && isSame(start - 1, start - 1 + round)) start--;
+    const times = Math.floor((made.length - start) / round);
+    if (times < REPEATS_BEFORE_NOTICE) continue;
+    const what = round === 1 ? 'call has had the same result' : `${round} calls have had the same results`;
+    return `The same ${what} ${times} times in a row. Unless you are waiting for something, try another way, or call task_failed.`;
+  }
+  return undefined;
 }
 
 const noPullRequest = (said: Json): Outcome =>
@@ -160,8 +219,10 @@ function nextTurn(agent: Agent, changes: Omit<Decision, 'next'>): Decision {
   const messages = [...agent.messages, ...(changes.messages ?? [])];
   const maxTurns = agent.step.agent.max_turns;
   if (state.turns >= maxTurns) {
-    const cause = `The agent used all ${maxTurns} of its turns without calling stop.`;
-    return { ...changes, next: failed(`${cause} Raise "max_turns", or give it a smaller task.`) };
+    const wasRefused = state.failedCheck !== undefined || lastCalls(messages).some(({ name }) => name === 'stop');
+    const cause = `The agent used all ${maxTurns} of its turns ${wasRefused ? 'before a stop was accepted' : 'without calling stop'}.`;
+    const reason = `${cause} Raise "max_turns", or give it a smaller task.`;
+    return { ...changes, next: failed(withLastCheck(reason, state.failedCheck)) };
   }
   // The provider's count where there is one, and an estimate for what has been added since.
   const added = messages.slice(messages.findLastIndex(({ role }) => role === 'assistant') + 1);

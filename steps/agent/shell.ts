@@ -1,21 +1,26 @@
 // The scripts that an agent runs.
 import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
 import { formatDuration } from '../../common/duration.ts';
-import { own, type JsonObject } from '../../common/json.ts';
+import { type JsonObject, own } from '../../common/json.ts';
 import type { ScriptRequest } from '../../sandbox/index.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
+import type { ToolResult } from './tools/tool.ts';
 
 type AgentScript = ShellSetting & Pick<ScriptRequest, 'script' | 'state'> & { timeoutMs?: number };
+
+/** Far more than a model reads, and little enough that a command which prints without end does no harm. */
+const OUTPUT_LIMIT_MIB = 16;
 
 /** Runs a script with its output going to the log, and words the result for a model. A script that fails is a result too. */
 export async function runForAgent(
   session: StepSession,
   signal: AbortSignal,
   { timeoutMs, ...request }: AgentScript,
-): Promise<{ text: string; state?: Uint8Array }> {
+): Promise<{ text: string; isError: boolean; state?: Uint8Array }> {
   const chunks: string[] = [];
   const result = await session.services.shells.run({
     ...request,
+    outputLimitMiB: OUTPUT_LIMIT_MIB,
     signal: timeoutMs ? AbortSignal.any([signal, session.timeLimit(timeoutMs)]) : signal,
     onOutput(text, stream) {
       chunks.push(text);
@@ -29,9 +34,11 @@ export async function runForAgent(
   session.log.line(`[${status}]`);
   const apart = [result.stdout.trimEnd(), result.stderr].filter(Boolean).join('\n');
   // Mixing the streams could split a secret, and the virtual shell's live output is not exactly what was printed.
-  const canMix = request.sandbox.type !== 'virtual' && session.masker.text(apart) === apart;
-  const output = (canMix ? chunks.join('') : apart).trimEnd();
-  return { text: `${output || '(no output)'}\n[${status}]`, state: result.state };
+  const mixed = chunks.join('');
+  const isWhole = mixed.length === result.stdout.length + result.stderr.length;
+  const canMix = isWhole && request.sandbox.type !== 'virtual' && session.masker.text(apart) === apart;
+  const output = (canMix ? mixed : apart).trimEnd();
+  return { text: `${output || '(no output)'}\n[${status}]`, isError: result.exitCode !== 0, state: result.state };
 }
 
 // The virtual shell's variables last from call to call. They may hold the run's secrets and cannot be masked,
@@ -76,10 +83,10 @@ export async function runInShell(
   { signal, memory }: { signal: AbortSignal; memory: JsonObject },
   script: string,
   timeoutMs: number,
-): Promise<string> {
+): Promise<ToolResult> {
   const setting = await session.shellSetting();
   const before = setting.sandbox.type === 'virtual' ? await loadShellState(session, memory) : undefined;
-  const { text, state } = await runForAgent(session, signal, { ...setting, script, state: before, timeoutMs });
+  const { state, ...result } = await runForAgent(session, signal, { ...setting, script, state: before, timeoutMs });
   if (state) await saveShellState(session, memory, state);
-  return text;
+  return result;
 }

@@ -23,6 +23,7 @@ import {
   hint,
   key,
   required,
+  script,
   type StepOf,
   template,
   userSchema,
@@ -138,6 +139,7 @@ const KEYS = {
     key(field(list(TOOL), toolsOf), 'Single tools, under a name of your choice and with some arguments fixed.'),
     [],
   ),
+  check: key(script, 'A script that must pass for the agent to stop. If it fails, the agent gets its output.'),
   stop_schema: withDefault(key(userSchema, 'What the agent must hand over when it is done.'), null),
   fail_schema: withDefault(key(userSchema, 'What the agent must hand over when it gives up.'), null),
   model: withDefault(

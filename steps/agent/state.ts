@@ -37,6 +37,8 @@ export interface AgentState {
   cutShort: boolean;
   /** See `ToolContext`. */
   memory: JsonObject;
+  /** An excerpt of what `check` printed when it last failed. */
+  failedCheck?: string;
 }
 
 export type AgentConversation = Conversation<AgentState>;

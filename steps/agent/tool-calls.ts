@@ -9,16 +9,11 @@ import type { Hash } from '../../store/blobs.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
 import { logCall, logResult } from './call-log.ts';
 import { unreadable } from './endings.ts';
-import { bounded, toolContext, type AgentSession } from './session.ts';
+import { type AgentSession, bounded, toolContext } from './session.ts';
 import { ENDING_TOOLS } from './spec.ts';
-import { lastCalls, type AgentConversation, type AgentPrompt } from './state.ts';
-import { StepFailure, type Tool, type ToolContext } from './tools/tool.ts';
+import { type AgentConversation, type AgentPrompt, lastCalls } from './state.ts';
+import { StepFailure, type Tool, type ToolContext, type ToolResult } from './tools/tool.ts';
 import { Toolset } from './toolset.ts';
-
-interface ToolResult {
-  text: string;
-  isError: boolean;
-}
 
 function isForTheModel(error: unknown): boolean {
   if ([StepFailure, StoreError, WorkspaceLostError].some((kind) => error instanceof kind)) return false;
@@ -33,22 +28,25 @@ function noteOnUnknown({ schema }: Tool, input: JsonObject): string {
   return unknown.length > 0 ? `\n[This tool does not take: ${unknown.join(', ')}.]` : '';
 }
 
-async function run(tool: Tool, input: JsonObject, context: ToolContext): Promise<ToolResult> {
+async function run(tool: Tool, input: JsonObject, context: ToolContext): Promise<ToolResult & { isRefusal?: boolean }> {
   const reading = new Payload(tool.schema, 'input').read(input);
   if ('problem' in reading)
-    return { text: `The arguments do not suit ${tool.name}: ${reading.problem}.`, isError: true };
+    return { text: `The arguments do not suit ${tool.name}: ${reading.problem}.`, isError: true, isRefusal: true };
   try {
-    return { text: (await tool.run(reading.value as JsonObject, context)) || '(empty)', isError: false };
+    const result = await tool.run(reading.value as JsonObject, context);
+    return typeof result === 'string' ? { text: result || '(empty)' } : result;
   } catch (error) {
     context.signal.throwIfAborted();
     if (!isForTheModel(error)) throw error;
-    return { text: messageOf(error), isError: true };
+    return { text: messageOf(error), isError: true, isRefusal: true };
   }
 }
 
+export const isEnding = ({ name }: ToolCall): boolean => ENDING_TOOLS.includes(name);
+
 /** The calls of the last reply that are work, and not an ending. */
 export const workOf = ({ messages }: AgentConversation): ToolCall[] =>
-  lastCalls(messages).filter(({ name }) => !ENDING_TOOLS.includes(name));
+  lastCalls(messages).filter((call) => !isEnding(call));
 
 /**
  * Makes, in order, the calls of the last reply that have no result yet.
@@ -86,9 +84,13 @@ export async function makeCalls(
     }
     const memory = structuredClone(conversation.state.memory);
     const callId = `${runId}/${session.call.key}/${state.turns}.${index + 1}`;
-    const { text: whole, isError } = await run(tool, input, toolContext(session, { callId, signal, memory }));
+    const {
+      text: whole,
+      isError = false,
+      isRefusal,
+    } = await run(tool, input, toolContext(session, { callId, signal, memory }));
     const text = await bounded(session, whole + noteOnUnknown(tool, input));
-    if (isError || !tool.logsOutput) logResult(log, text, { isError, preview: tool.readOnly });
+    if (isRefusal || !tool.logsOutput) logResult(log, text, { isError, preview: tool.readOnly });
     conversation = await conversation.add([{ role: 'tool', id, name, text, isError }], { memory });
     files = tool.readOnly ? undefined : await session.captureFiles();
     if (files) await onChange(index, conversation.hash, files);

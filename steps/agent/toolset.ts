@@ -129,7 +129,7 @@ function lockedCommands(session: AgentSession): Tool[] {
     logsOutput: true,
     async run(_, context) {
       const setting = await session.shellSetting({ ...step, workingDirectory: null });
-      return (await runForAgent(session, context.signal, { ...setting, script: await scriptOf(session, locked) })).text;
+      return runForAgent(session, context.signal, { ...setting, script: await scriptOf(session, locked) });
     },
   }));
 }

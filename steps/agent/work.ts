@@ -14,6 +14,7 @@ import { logHeading, logSection, logUsage } from '../conversation/transcript.ts'
 import type { ActivityContext } from '../session/context.ts';
 import type { Outcome } from '../session/outcome.ts';
 import { headline, logCall, logResult } from './call-log.ts';
+import { runCheck } from './check.ts';
 import { commitTurn } from './commit.ts';
 import { endingSpecs } from './endings.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
@@ -21,10 +22,11 @@ import { type Agent, decide, type Event } from './loop.ts';
 import { serverInstructions } from './mcp-tools.ts';
 import { changeOf } from './pull-request.ts';
 import { type AgentSession, repositoriesOf } from './session.ts';
-import { type AgentStep, ENDING_TOOLS } from './spec.ts';
+import { type AgentStep } from './spec.ts';
+import { bounded } from './session.ts';
 import { type AgentConversation, type AgentPrompt, firstState, lastCalls, loadAgent } from './state.ts';
 import { summarized, summaryRequest } from './summarize.ts';
-import { makeCalls, workOf } from './tool-calls.ts';
+import { isEnding, makeCalls, workOf } from './tool-calls.ts';
 import { Toolset } from './toolset.ts';
 
 type Activity = (context: ActivityContext, input: MoveInput) => Promise<Progress>;
@@ -37,16 +39,25 @@ function agentOf({ step, services }: AgentSession, { prompt, conversation }: Loa
 }
 
 /** Has the loop decide on an event, and gives the activity that comes next or the step's outcome. */
-async function proceed(session: AgentSession, loaded: Loaded, event: Event): Promise<Next | Outcome> {
+async function proceed(
+  session: AgentSession,
+  loaded: Loaded,
+  event: Event,
+  signal: AbortSignal,
+): Promise<Next | Outcome> {
   const { log } = session;
-  const { next, messages = [], state, note } = decide(agentOf(session, loaded), event);
-  for (const call of event.type === 'ran tools' ? lastCalls(loaded.conversation.messages) : []) {
-    if (!ENDING_TOOLS.includes(call.name)) continue;
-    logCall(log, call);
-    const refusal = messages.find((message) => message.role === 'tool' && message.id === call.id);
-    if (refusal?.role !== 'tool') break;
-    logResult(log, refusal.text, { isError: true });
+  const agent = agentOf(session, loaded);
+  const endings = event.type === 'ran tools' ? lastCalls(agent.messages).filter(isEnding) : [];
+  for (const call of endings) logCall(log, call);
+  let decision = decide(agent, event);
+  if (decision.next === 'check' && event.type === 'ran tools') {
+    const output = await runCheck(session, signal);
+    decision = decide(agent, { ...event, checkFailure: output && (await bounded(session, output)) });
   }
+  const { next, messages = [], state, note } = decision;
+  // The check's output is in the log already.
+  for (const refusal of messages)
+    if (refusal.role === 'tool') logResult(log, refusal.text.split('\n')[0]!, { isError: true });
   if (note) log.note(note);
   if (typeof next !== 'string') return next;
 
@@ -66,7 +77,7 @@ export const openAgent: Activity = (context, input) =>
     const { step, store, masker, log } = session;
     if (step.agent.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
     // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
-    if (hasShell(step)) session.services.shells.checkAllowed(step.sandbox);
+    if (hasShell(step) || step.agent.check) session.services.shells.checkAllowed(step.sandbox);
     const template = step.agent.model ?? session.plan.model;
     const model = template && (await session.render(template));
     const { id } = resolveModel(model, session.services.env, { fast: false });
@@ -88,7 +99,7 @@ export const openAgent: Activity = (context, input) =>
     const conversation = await Conversation.start(store.blobs, [{ role: 'user', text: prompt.task }], state);
     log.line(`Model: ${id}\nTools: ${tools.map(({ name }) => name).join(', ')}\n`);
     logSection(log, 'Task', prompt.task);
-    const next = await proceed(session, { prompt, conversation }, { type: 'started' });
+    const next = await proceed(session, { prompt, conversation }, { type: 'started' }, signal);
     return { ...next, files: await session.captureFiles() };
   });
 
@@ -122,7 +133,8 @@ export const askAgent: Activity = (context, input) =>
     const effort = { effort: asked ?? 'medium', isEffortOptional: !asked };
     const request = { system, tools, messages, cacheKey: hashOf(system).slice(0, 32), ...effort };
     logHeading(session.log, `Turn ${state.turns + 1}`);
-    return proceed(session, loaded, await call(session, { name: `turn ${state.turns + 1}`, model, request, signal }));
+    const event = await call(session, { name: `turn ${state.turns + 1}`, model, request, signal });
+    return proceed(session, loaded, event, signal);
   });
 
 export const summarizeAgent: Activity = (context, input) =>
@@ -132,11 +144,11 @@ export const summarizeAgent: Activity = (context, input) =>
     const name = `summary ${move.conversation}`;
     logHeading(session.log, `Summary of the work up to turn ${agent.state.turns}`);
     const event = await call(session, { name, model: agent.model, request: summaryRequest(agent), signal });
-    if (event.type === 'overflowed') return proceed(session, loaded, event);
+    if (event.type === 'overflowed') return proceed(session, loaded, event, signal);
     session.log.line('');
     const message = summarized(agent, textOf(event.reply.parts));
     const conversation = await Conversation.start(session.store.blobs, [message], { ...agent.state, tokens: 0 });
-    return proceed(session, { ...loaded, conversation }, { type: 'started' });
+    return proceed(session, { ...loaded, conversation }, { type: 'started' }, signal);
   });
 
 /** How far a turn's calls have got. */
@@ -167,8 +179,15 @@ export const runTools: Activity = async (context, input) => {
       const isStopping = lastCalls(conversation.messages).some(({ name }) => name === 'stop');
       const hasNothingToPropose =
         base === 'pull_request' && isStopping && !memory.pull_request && !(await changeOf(session)).patch;
-      const next = await proceed(session, { ...loaded, conversation }, { type: 'ran tools', hasNothingToPropose });
-      return 'ok' in next ? next : { ...next, files };
+      const next = await proceed(
+        session,
+        { ...loaded, conversation },
+        { type: 'ran tools', hasNothingToPropose },
+        signal,
+      );
+      if ('ok' in next) return next;
+      // A check may have changed files too.
+      return { ...next, files: isStopping ? await session.captureFiles() : files };
     },
   );
 };

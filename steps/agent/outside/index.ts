@@ -9,10 +9,12 @@ import type { MoveInput, Progress } from '../../conversation/move.ts';
 import { logSection } from '../../conversation/transcript.ts';
 import { type ActivityContext, once } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
+import { checkExcerpt, checkFailedMessage, runCheck } from '../check.ts';
 import { commitTurn } from '../commit.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
 import { type AgentSession, repositoriesOf } from '../session.ts';
 import type { AgentStep } from '../spec.ts';
+import { LONGEST_RESULT, shortened } from '../tools/output.ts';
 import { checksOf, scriptOf } from '../toolset.ts';
 import { endingRule, readEnding } from './ending.ts';
 import { OutsideAgent } from './outside-agent.ts';
@@ -49,25 +51,37 @@ async function exchange(session: AgentSession, agent: OutsideAgent, text: string
   return response.stopReason;
 }
 
-async function converse(session: AgentSession, agent: OutsideAgent, opening: string): Promise<Outcome> {
+async function converse(
+  session: AgentSession,
+  agent: OutsideAgent,
+  opening: string,
+  signal: AbortSignal,
+): Promise<Outcome> {
   const { step, log } = session;
-  for (let [text, corrections] = [opening, 0]; ; corrections++) {
-    const stopReason = await exchange(session, agent, text, corrections + 1);
+  for (let [text, corrections, prompts] = [opening, 0, 1]; ; prompts++) {
+    const stopReason = await exchange(session, agent, text, prompts);
     if (stopReason !== 'end_turn')
       return failed(EARLY_ENDS[stopReason] ?? `The outside agent ended with "${stopReason}".`);
     // Some agents end like this when their model gives an error, and asking again would only repeat it.
     if (agent.transcript.isIdle) {
-      const what = corrections === 0 ? 'doing or saying anything' : 'an answer when asked for its result';
+      const what = prompts === 1 ? 'doing or saying anything' : 'an answer when asked for its result';
       return failed(
         `The outside agent ended without ${what}. Check its sign-in and its model; the log has what it printed.`,
       );
     }
     const ending = readEnding(step, agent.transcript.message);
-    if ('ok' in ending) return ending;
+    if ('ok' in ending) {
+      const output = ending.ok ? await runCheck(session, signal) : null;
+      if (output === null) return ending;
+      agent.transcript.failCheck(checkExcerpt(output));
+      text = `${checkFailedMessage(shortened(output, LONGEST_RESULT))}\n\n${endingRule(step)}`;
+      continue;
+    }
     if (corrections === MAX_CORRECTIONS)
       return failed(
         `The outside agent still gave no usable result after ${corrections} corrections: ${ending.problem}.`,
       );
+    corrections++;
     log.note(`The result goes back to the agent: ${ending.problem}.`);
     text = `That cannot be taken as your result: ${ending.problem}. Finish what is left of the task, and end again.\n${endingRule(step)}`;
   }
@@ -90,7 +104,7 @@ const work: MoveWork<AgentStep> = async (session, move, signal) => {
   try {
     return await OutsideAgent.use(session, repositories, signal, (agent) => {
       calls = agent.transcript.calls;
-      return converse(session, agent, parts.filter(Boolean).join('\n\n'));
+      return converse(session, agent, parts.filter(Boolean).join('\n\n'), signal);
     });
   } finally {
     // Only now, so that the commit meets neither a half-written file nor the agent's own use of git.

@@ -6,6 +6,7 @@ import { type ClientConnection, ndJsonStream, type PromptResponse, RequestError 
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { RunningProgram } from '../../../sandbox/index.ts';
 import { StderrTail } from '../../../sandbox/stderr-tail.ts';
+import { withLastCheck } from '../check.ts';
 import type { AgentSession } from '../session.ts';
 import type { Repositories } from '../tools/repositories.ts';
 import { clientFor } from './client.ts';
@@ -45,7 +46,8 @@ export class OutsideAgent {
     this.#signal = AbortSignal.any([signal, this.#stopped.signal]);
     this.transcript = new Transcript(session, () => {
       const fix = 'Raise "max_turns", or give it a smaller task.';
-      this.#stopped.abort(new CapstanError(`The agent used all ${maxTurns} of its turns without ending. ${fix}`));
+      const reason = `The agent used all ${maxTurns} of its turns without ending. ${fix}`;
+      this.#stopped.abort(new CapstanError(withLastCheck(reason, this.transcript.failedCheck)));
     });
     this.#words = new StderrTail(program, session.masker);
     program.stderr.on('data', (text: string) => session.log.write(text, 'stderr'));
@@ -83,6 +85,7 @@ export class OutsideAgent {
 
   /** Returns when the agent has finished answering. */
   async prompt(text: string): Promise<PromptResponse> {
+    this.#signal.throwIfAborted();
     this.transcript.begin();
     const request = this.#connection.agent.request('session/prompt', {
       sessionId: this.#sessionId,

@@ -18,6 +18,8 @@ export class Transcript {
   message = '';
   /** Whether it has neither spoken nor called a tool since the last prompt. */
   isIdle = true;
+  /** An excerpt of what `check` printed when it last failed. */
+  failedCheck: string | undefined;
   readonly calls: ToolCall[] = [];
   /** The protocol does not report turns. One begins with each tool call made while no other is under way. */
   #turns = 0;
@@ -35,6 +37,12 @@ export class Transcript {
   begin(): void {
     [this.message, this.isIdle, this.#voice] = ['', true, undefined];
     this.#open.clear();
+  }
+
+  /** An ending that fails the check takes a turn, as a call of `stop` does. */
+  failCheck(excerpt: string): void {
+    this.failedCheck = excerpt;
+    if (++this.#turns >= this.session.step.agent.max_turns) this.onOutOfTurns();
   }
 
   add(update: SessionUpdate): void {

@@ -24,7 +24,7 @@ export interface ToolContext {
   /** Opens the workspace, and keeps paths inside it. */
   repositories(): Promise<Repositories>;
   /** Runs a script in the agent's shell, and gives its output and status as text. */
-  runInShell(script: string, timeoutMs: number): Promise<string>;
+  runInShell(script: string, timeoutMs: number): Promise<ToolResult>;
   fetchPolicy(): FetchPolicy;
   codeFacts(): Promise<CodeFactsContext>;
   artifacts: { list(): Promise<Artifact[]>; read(idOrName: string): Promise<Buffer | string> };
@@ -71,6 +71,12 @@ export function parameters<const Required extends Properties, const Optional ext
   return schema as JsonSchema;
 }
 
+export interface ToolResult {
+  text: string;
+  /** The call did not do what was asked, as when a command exits with a status other than 0. */
+  isError?: boolean;
+}
+
 export interface ToolDefinition<Input = JsonObject> {
   description: string;
   /** Of the arguments, which are checked against it before `run`. */
@@ -83,7 +89,7 @@ export interface ToolDefinition<Input = JsonObject> {
    * Gives the text for the model, which is then masked and bounded. A `CapstanError` or a system error goes to the
    * model as a failed call, and a `StepFailure` ends the step.
    */
-  run(input: NoInfer<Input>, context: ToolContext): Promise<string>;
+  run(input: NoInfer<Input>, context: ToolContext): Promise<string | ToolResult>;
 }
 
 export interface Tool extends ToolDefinition {
