@@ -1,7 +1,9 @@
 // A conversation in Capstan's own terms. These shapes are stored, so they do not follow any library's.
-import type { JsonObject } from '../common/json.ts';
-import type { Effort, JsonSchema } from '../manifest/plan.ts';
-import type { TokenCounts } from '../store/usage.ts';
+import { type JsonObject } from '../common/json.ts';
+import { type Effort, type JsonSchema } from '../manifest/plan.ts';
+import { type TokenCounts } from '../store/usage.ts';
+import { isObject } from '../common/json.ts';
+import { type Sealed } from '../secrets/index.ts';
 
 /** What a provider wants back with a part of its reply, such as the signature of its reasoning. It is stored as `echo`. */
 export type ProviderMetadata = Record<string, JsonObject>;
@@ -12,6 +14,8 @@ export interface ToolCall {
   name: string;
   /** Null if what the model sent is not a JSON object, or was cut short. */
   input: JsonObject | null;
+  /** The arguments as the model wrote them, if masking has changed `input`. */
+  sealed?: Sealed;
   echo?: ProviderMetadata;
 }
 
@@ -25,10 +29,18 @@ export interface Prose {
 
 export type ReplyPart = Prose | ToolCall;
 
+export interface Image {
+  mediaType: string;
+  /** The hash of its bytes in the store. */
+  blob: string;
+  /** Those bytes as base64. Only a request has them, and an image without them is not sent. */
+  data?: string;
+}
+
 export type Message =
   | { role: 'user'; text: string }
   | { role: 'assistant'; parts: ReplyPart[] }
-  | { role: 'tool'; id: string; name: string; text: string; isError: boolean };
+  | { role: 'tool'; id: string; name: string; text: string; isError: boolean; image?: Image };
 
 export interface ToolSpec {
   name: string;
@@ -68,6 +80,15 @@ export const callsOf = (parts: ReplyPart[]): ToolCall[] => parts.filter((part) =
 
 const CHARACTERS_PER_TOKEN = 4;
 
+/** About what providers count for a screenshot. */
+const IMAGE_AS_TEXT = ' '.repeat(1500 * CHARACTERS_PER_TOKEN);
+
+function asSent(key: string, value: unknown): unknown {
+  if (!isObject(value)) return value;
+  if (key === 'image' && 'blob' in value) return IMAGE_AS_TEXT;
+  return key === 'sealed' && 'salt' in value ? undefined : value;
+}
+
 /** A rough count, for when the provider has not given one. */
 export const estimateTokens = (value: unknown): number =>
-  Math.ceil(JSON.stringify(value).length / CHARACTERS_PER_TOKEN);
+  Math.ceil(JSON.stringify(value, asSent).length / CHARACTERS_PER_TOKEN);

@@ -36,10 +36,23 @@ function toWire(message: Message): LanguageModelV3Message {
   return { role: 'tool', content: [{ type: 'tool-result', toolCallId: message.id, toolName: message.name, output }] };
 }
 
+/** Not every protocol lets a tool's result hold an image, so those of a turn follow its results, as the user's. */
+function withImages(messages: Message[]): LanguageModelV3Message[] {
+  const waiting: Extract<LanguageModelV3Message, { role: 'user' }>['content'] = [];
+  return messages.flatMap((message, at): LanguageModelV3Message[] => {
+    if (message.role === 'tool' && message.image?.data) {
+      const { mediaType, data } = message.image;
+      waiting.push({ type: 'text', text: wellFormed(message.text.split('\n')[0]!) }, { type: 'file', mediaType, data });
+    }
+    if (waiting.length === 0 || messages[at + 1]?.role === 'tool') return [toWire(message)];
+    return [toWire(message), { role: 'user', content: waiting.splice(0) }];
+  });
+}
+
 export function optionsFor({ system, messages, tools, returns }: ModelRequest): LanguageModelV3CallOptions {
   const opening: LanguageModelV3Message[] = system ? [{ role: 'system', content: wellFormed(system) }] : [];
   return {
-    prompt: [...opening, ...messages.map(toWire)],
+    prompt: [...opening, ...withImages(messages)],
     tools: tools?.map(({ name, description, schema }) => ({
       type: 'function',
       name,

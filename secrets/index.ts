@@ -1,2 +1,3 @@
-export { Masker } from './masker.ts';
-export { type MaskStream } from './stream.ts';
+export { Masker, type Sealed, type Span } from './masker.ts';
+export { seal, unseal } from './seal.ts';
+export { MASK, type MaskStream } from './stream.ts';

@@ -1,8 +1,10 @@
+import { randomBytes, scryptSync } from 'node:crypto';
 import { isObject, type Json, own } from '../common/json.ts';
 import type { Environment } from '../system/paths.ts';
 import { CREDENTIALS, KEY_FILES, readKeyFile } from './credentials.ts';
 import { type Form, formsOf } from './forms.ts';
 import { Matcher } from './matcher.ts';
+import { seal, unseal } from './seal.ts';
 import { type MaskStream, MatchingStream } from './stream.ts';
 
 /** A credential shorter than this is a stand-in such as `test`. It is masked only when the manifest lists it. */
@@ -32,13 +34,32 @@ function keysInHeaders(text: string): string[] {
   }
 }
 
+/** The part of a text that one mask covers. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+/** A value that masking would change, encrypted under the secrets that it holds. */
+export interface Sealed {
+  /** The names of those secrets. */
+  secrets: string[];
+  salt: string;
+  data: string;
+}
+
+type MaskListener = (text: string, spans: Span[]) => void;
+
 /** Replaces secrets, and their usual encodings, with `***`. */
 export class Masker {
   readonly #forms: readonly Form[];
   readonly #matcher: Matcher | null;
   #forStructure: Masker | undefined;
 
-  private constructor(forms: readonly Form[]) {
+  private constructor(
+    forms: readonly Form[],
+    private readonly onMask?: MaskListener,
+  ) {
     this.#forms = forms;
     this.#matcher = forms.length > 0 ? new Matcher(forms) : null;
   }
@@ -48,24 +69,62 @@ export class Masker {
     const valueOf = (name: string): string => own(env, name) ?? '';
     const credentials = CREDENTIALS.filter((name) => valueOf(name).trim().length >= SHORTEST_CREDENTIAL);
     return new Masker([
-      ...[...new Set([...names, ...credentials])].flatMap((name) => formsOf(name, valueOf(name))),
       ...keysInHeaders(valueOf('CAPSTAN_MODEL_HEADERS')).flatMap((key) => formsOf('CAPSTAN_MODEL_HEADERS', key)),
       ...KEY_FILES.flatMap((name) => formsOf(name, keyAt(valueOf(name)))),
+      ...[...new Set([...names, ...credentials])].flatMap((name) => formsOf(name, valueOf(name))),
     ]);
   }
 
   /** Also masks values that no variable holds, such as a token minted during the run. */
   with(values: readonly string[]): Masker {
-    return new Masker([...this.#forms, ...values.flatMap((value) => formsOf('a credential of this run', value))]);
+    return new Masker(
+      [...this.#forms, ...values.flatMap((value) => formsOf('a credential of this run', value))],
+      this.onMask,
+    );
+  }
+
+  /** The same masker, which also tells `onMask` of each text in which `text` masks something. */
+  observed(onMask: MaskListener): Masker {
+    return new Masker(this.#forms, onMask);
+  }
+
+  /** What `text` would replace, in order. */
+  spans(text: string): Span[] {
+    const spans: Span[] = [];
+    for (const { start, end } of this.#matcher?.matches(text) ?? []) {
+      const last = spans.at(-1);
+      if (last && start < last.end) last.end = Math.max(last.end, end);
+      else spans.push({ start, end });
+    }
+    return spans;
   }
 
   text(text: string): string {
-    return this.#matcher ? new MatchingStream(this.#matcher).end(text) : text;
+    const masked = this.#matcher ? new MatchingStream(this.#matcher).end(text) : text;
+    if (this.onMask && masked !== text) this.onMask(text, this.spans(text));
+    return masked;
   }
 
   /** Masks strings and keys at any depth. A number that spells a secret becomes masked text. */
   json<T extends Json>(value: T): T {
     return this.#matcher ? (this.#json(value) as T) : value;
+  }
+
+  /** An exact copy that is safe to store beside `json(value)`. Undefined if that is exact itself. */
+  seal(value: Json): Sealed | undefined {
+    const text = JSON.stringify(value);
+    const changes = (masker: Masker): boolean => JSON.stringify(masker.json(value)) !== text;
+    if (!changes(this)) return undefined;
+    const names = [...new Set(this.#forms.map(({ name }) => name))];
+    const secrets = names.filter((name) => changes(new Masker(this.#formsOf([name]))));
+    const salt = randomBytes(16).toString('base64');
+    return { secrets, salt, data: seal(this.#keyFor(secrets, salt), Buffer.from(text)).toString('base64') };
+  }
+
+  /** Undefined if one of its secrets has another value here. */
+  unseal({ secrets, salt, data }: Sealed): Json | undefined {
+    const text = unseal(this.#keyFor(secrets, salt), Buffer.from(data, 'base64'))?.toString();
+    return text === undefined ? undefined : (JSON.parse(text) as Json);
   }
 
   stream(): MaskStream {
@@ -79,6 +138,15 @@ export class Masker {
       for (const { form } of this.#matcher.matches(text)) if (form.proof) return form.name;
     }
     return null;
+  }
+
+  #formsOf(names: string[]): Form[] {
+    return this.#forms.filter(({ name }) => names.includes(name));
+  }
+
+  /** A secret's first form is its value. The hash is a slow one, as that may be a mere password. */
+  #keyFor(names: string[], salt: string): Buffer {
+    return scryptSync(JSON.stringify(names.map((name) => this.#formsOf([name])[0]?.text)), salt, 32);
   }
 
   /** Bytes as text, in overlapping windows because a file can be larger than any string. */

@@ -1,6 +1,6 @@
 import { LOOK_BEHIND, type Matcher } from './matcher.ts';
 
-const MASK = '***';
+export const MASK = '***';
 
 /** Masks text that arrives in pieces. What it returns, joined, is the same however the text was cut. */
 export interface MaskStream {

@@ -1,9 +1,8 @@
 // Manifests and the files that go with them, from disk. `validate` loads little but this: import nothing heavy.
-import { isUtf8 } from 'node:buffer';
 import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import path from 'node:path';
-import { decodeText } from '../../common/decode.ts';
+import { decodeText, encodingProblem } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../../manifest/index.ts';
@@ -33,15 +32,11 @@ class UnreadableFile extends CapstanError {
   }
 }
 
-/** Accents and punctuation whose bytes in UTF-8 make no sense as Windows-1252. */
-const SURELY_UTF8 = /[\u00a0-\u00ff\u2000-\u27ff]/;
-
-/** A file in UTF-8 with a stray byte would be taken for Windows-1252, and every accent in it garbled. */
+/** Refuses a file whose encoding could only be guessed. */
 export function decodeFile(file: string, bytes: Buffer): string {
-  const asUtf8 = isUtf8(bytes) || bytes.includes(0) ? '' : bytes.toString();
-  if (!SURELY_UTF8.test(asUtf8)) return decodeText(bytes);
-  const line = asUtf8.slice(0, asUtf8.indexOf('\uFFFD')).split('\n').length;
-  throw new UnreadableFile(file, `is UTF-8, but line ${line} has a byte in another encoding. Retype it there.`);
+  const problem = encodingProblem(bytes);
+  if (problem) throw new UnreadableFile(file, problem);
+  return decodeText(bytes);
 }
 
 /** Reads no further than the limit, so that a pipe works and an endless one ends. */

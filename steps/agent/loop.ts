@@ -2,6 +2,7 @@
 // stop or task_failed. work.ts does what is decided here, and says what came of it.
 import { isDeepStrictEqual } from 'node:util';
 import { type Json, own } from '../../common/json.ts';
+import { TOOLBOXES } from '../../manifest/toolboxes.ts';
 import { MAX_CORRECTIONS } from '../../models/payload.ts';
 import { callsOf, estimateTokens, type Message, type ModelReply, textOf, type ToolCall } from '../../models/types.ts';
 import { failed, type Outcome } from '../session/outcome.ts';
@@ -25,10 +26,14 @@ export type Event =
   | { type: 'replied'; reply: ModelReply }
   /** The request was too long. `limit` is what the provider said that the model holds. */
   | { type: 'overflowed'; message: string; requestTokens: number; limit?: number }
+  /** The provider would not take a request with these images. */
+  | { type: 'refused images'; message: string; blobs: string[] }
   /** Every call of the last reply has its result, except stop and task_failed. */
   | {
       type: 'ran tools';
       hasNothingToPropose?: boolean;
+      /** Of folders that the calls have reached for the first time. */
+      guidance?: { text: string; folders: string[] };
       /** Once the check has been run: its output if it failed, or null. */
       checkFailure?: string | null;
     };
@@ -64,6 +69,12 @@ export function decide(agent: Agent, event: Event): Decision {
       return afterReply(agent, event.reply);
     case 'ran tools':
       return afterTools(agent, event);
+    case 'refused images':
+      return {
+        next: 'ask',
+        state: { refusedImages: [...(agent.state.refusedImages ?? []), ...event.blobs] },
+        note: `${event.message} It is asked again without the images.`,
+      };
     case 'overflowed':
       return afterOverflow(agent, event);
   }
@@ -105,7 +116,7 @@ function afterReply(agent: Agent, reply: ModelReply): Decision {
 /** Ends the step if the reply called stop or task_failed as it should. Otherwise such a call is sent back. */
 function afterTools(
   agent: Agent,
-  { hasNothingToPropose = false, checkFailure }: Event & { type: 'ran tools' },
+  { hasNothingToPropose = false, guidance, checkFailure }: Event & { type: 'ran tools' },
 ): Decision {
   const { step } = agent;
   const endings = endingsOf(step);
@@ -133,7 +144,9 @@ function afterTools(
       step.agent.extends === 'pull_request'
         ? pullRequestOutcome(state.memory, reading.value, hasNothingToPropose)
         : ending.outcome(reading.value);
-    const unseen = unseenResult(agent, messages);
+    const unseen =
+      unseenResult(agent, messages) ??
+      (guidance && hasWritten(agent) ? 'the guidance that follows is new to you' : undefined);
     if (!outcome) {
       if (state.corrections++ >= MAX_CORRECTIONS) return { messages, next: noPullRequest(reading.value) };
       sendBack(call, 'There is no pull request yet. Open it first, or call task_failed.');
@@ -147,18 +160,23 @@ function afterTools(
     else return { messages, next: outcome };
   }
 
-  const { corrections, failedCheck } = state;
-  const changes = messages.length > 0 ? { messages, state: { corrections, failedCheck } } : {};
   const note = [repeatNotice([...agent.messages, ...messages]), lastTurnsNotice(agent)].filter(Boolean).join('\n');
-  return nextTurn(agent, note ? { ...changes, messages: [...messages, { role: 'user', text: note }], note } : changes);
+  const text = [guidance?.text, note].filter(Boolean).join('\n\n');
+  if (text) messages.push({ role: 'user', text });
+  if (guidance) state.guidedFolders = [...(state.guidedFolders ?? []), ...guidance.folders];
+  return nextTurn(agent, messages.length > 0 ? { messages, state, note: note || undefined } : {});
 }
 
 /** A model writes stop before it sees the results of the calls beside it. Names one that it must see first. */
-function unseenResult({ messages }: Agent, sentBack: Message[]): string | undefined {
+function unseenResult({ messages, state }: Agent, sentBack: Message[]): string | undefined {
   const results = [...messages.slice(messages.findLastIndex(({ role }) => role === 'assistant')), ...sentBack];
   const failure = results.find((message) => message.role === 'tool' && message.isError && message.name !== 'stop');
-  return failure?.role === 'tool' ? `your call of ${failure.name} in the same turn failed` : undefined;
+  if (failure?.role === 'tool') return `your call of ${failure.name} in the same turn failed`;
+  return state.turnWithNotice === state.turns ? 'a file that you wrote in the same turn is ignored' : undefined;
 }
+
+const hasWritten = ({ messages }: Agent): boolean =>
+  lastCalls(messages).some(({ name }) => TOOLBOXES.repository_write.some((tool) => tool === name));
 
 function lastTurnsNotice({ step, state }: Agent): string | undefined {
   const maxTurns = step.agent.max_turns;

@@ -1,6 +1,6 @@
 // An agent's step within one activity, and what its tools are lent of it.
 import path from 'node:path';
-import { Findings, type AnalyzeOptions } from '../../analysis/index.ts';
+import { type AnalyzeOptions, Findings } from '../../analysis/index.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { runFolder } from '../../store/documents.ts';
 import type { StepSession } from '../session/session.ts';
@@ -42,8 +42,8 @@ const KEPT_ID = /^output-[0-9a-f]{12}$/;
 const keptKey = ({ run }: AgentSession, id: string): string => `${runFolder(run.id)}/tool-output/${id}.txt`;
 
 /** Masks a result. One that is too long is stored whole for `read_artifact`, and the model gets its two ends. */
-export async function bounded(session: AgentSession, result: string): Promise<string> {
-  const text = session.masker.text(result);
+export async function bounded(session: AgentSession, result: string, masker = session.masker): Promise<string> {
+  const text = masker.text(result);
   if (text.length <= LONGEST_RESULT) return text;
   const id = `output-${hashOf(text).slice(0, 12)}`;
   await session.store.backend.write(keptKey(session, id), text, { ifAbsent: true });
@@ -53,15 +53,14 @@ export async function bounded(session: AgentSession, result: string): Promise<st
 
 export function toolContext(
   session: AgentSession,
-  call: Pick<ToolContext, 'callId' | 'signal' | 'memory'>,
+  call: Pick<ToolContext, 'callId' | 'signal' | 'memory' | 'masker' | 'shownMasks'>,
 ): ToolContext {
-  const { run, step, store, masker, services } = session;
+  const { run, step, store, services } = session;
   const { lineage } = run.origin;
   const repository = run.origin.repositories[0]!;
   return {
     ...call,
     runId: run.id,
-    masker,
     repositories: () => repositoriesOf(session),
     runInShell: (script, timeoutMs) => runInShell(session, call, script, timeoutMs),
     fetchPolicy: () => new FetchPolicy(step.sandbox, services.env, services.shells.closedAddresses),

@@ -1,8 +1,9 @@
 // The scripts that an agent runs.
-import { createCipheriv, createDecipheriv, createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { formatDuration } from '../../common/duration.ts';
 import { type JsonObject, own } from '../../common/json.ts';
 import type { ScriptRequest } from '../../sandbox/index.ts';
+import { seal, unseal } from '../../secrets/index.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
 import type { ToolResult } from './tools/tool.ts';
 
@@ -41,12 +42,7 @@ export async function runForAgent(
   return { text: `${output || '(no output)'}\n[${status}]`, isError: result.exitCode !== 0, state: result.state };
 }
 
-// The virtual shell's variables last from call to call. They may hold the run's secrets and cannot be masked,
-// so they are stored encrypted under those very secrets: only someone who has them already can read them.
-const CIPHER = 'aes-256-gcm';
-const NONCE_BYTES = 12;
-const TAG_BYTES = 16;
-
+/** The virtual shell's variables last from call to call. They may hold the run's secrets, so they are sealed. */
 function keyFor({ run, services }: StepSession): Buffer {
   const secrets = run.plan.secrets.map((name) => own(services.env, name));
   return createHash('sha256')
@@ -54,28 +50,15 @@ function keyFor({ run, services }: StepSession): Buffer {
     .digest();
 }
 
-async function saveShellState(session: StepSession, memory: JsonObject, state: Uint8Array): Promise<void> {
-  const nonce = randomBytes(NONCE_BYTES);
-  const cipher = createCipheriv(CIPHER, keyFor(session), nonce);
-  memory.shell = await session.store.blobs.put(
-    Buffer.concat([nonce, cipher.update(state), cipher.final(), cipher.getAuthTag()]),
-  );
-}
-
 /** Null for a new shell. */
 async function loadShellState(session: StepSession, memory: JsonObject): Promise<Uint8Array | null> {
   if (typeof memory.shell !== 'string') return null;
-  const sealed = await session.store.blobs.get(memory.shell);
-  const decipher = createDecipheriv(CIPHER, keyFor(session), sealed.subarray(0, NONCE_BYTES));
-  decipher.setAuthTag(sealed.subarray(-TAG_BYTES));
-  try {
-    return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
-  } catch {
-    await session.warn(
-      `The shell of "${session.step.id}" starts afresh, as this worker's secrets differ from those that it was saved with.`,
-    );
-    return null;
-  }
+  const state = unseal(keyFor(session), await session.store.blobs.get(memory.shell));
+  if (state) return state;
+  await session.warn(
+    `The shell of "${session.step.id}" starts afresh, as this worker's secrets differ from those that it was saved with.`,
+  );
+  return null;
 }
 
 export async function runInShell(
@@ -87,6 +70,6 @@ export async function runInShell(
   const setting = await session.shellSetting();
   const before = setting.sandbox.type === 'virtual' ? await loadShellState(session, memory) : undefined;
   const { state, ...result } = await runForAgent(session, signal, { ...setting, script, state: before, timeoutMs });
-  if (state) await saveShellState(session, memory, state);
+  if (state) memory.shell = await session.store.blobs.put(seal(keyFor(session), state));
   return result;
 }

@@ -39,6 +39,16 @@ export interface AgentState {
   memory: JsonObject;
   /** An excerpt of what `check` printed when it last failed. */
   failedCheck?: string;
+  /** See `ToolContext`. */
+  shownMasks?: string[];
+  /** The folders whose guidance the conversation holds, from the top of the repository. */
+  guidedFolders?: string[];
+  /** The files that the agent has written and been told are ignored, from the top of the repository. */
+  ignoredFiles?: string[];
+  /** The last turn whose results told the agent something that it has to read before it stops. */
+  turnWithNotice?: number;
+  /** The blobs of the images that the model would not take. */
+  refusedImages?: string[];
 }
 
 export type AgentConversation = Conversation<AgentState>;

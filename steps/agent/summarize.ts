@@ -1,6 +1,6 @@
-// Replaces a conversation that has grown too long with the task, an account of the work so far, and the last turn.
-import { callsOf, textOf, type Message, type ModelRequest } from '../../models/types.ts';
-import { contextTokensOf, type Agent } from './loop.ts';
+// Replaces a conversation that has grown too long with the task, an account of the work so far, and the recent turns.
+import { callsOf, estimateTokens, type Message, type ModelRequest, textOf } from '../../models/types.ts';
+import { type Agent, contextTokensOf } from './loop.ts';
 import { shortened } from './tools/output.ts';
 
 const SYSTEM = `You write the summary from which an agent will carry on with its task. It will see the task again, and your summary in place of the transcript.
@@ -10,7 +10,8 @@ Give: what it has done, with the files changed; what it has learned that still m
 const CHARACTERS_PER_TOKEN = 3;
 const SHORTEST_ENTRY = 300;
 const LEAST_ROOM = 200;
-const LONGEST_LAST_TURN = 40_000;
+/** In characters: the most that the turns which are kept may take, however much the model holds. */
+const LONGEST_RECENT = 120_000;
 
 function entriesOf(message: Message): string[] {
   if (message.role === 'user') return [`[user]\n${message.text}`];
@@ -42,14 +43,27 @@ export function summaryRequest(agent: Agent): ModelRequest {
   return { system: SYSTEM, messages: [{ role: 'user', text }] };
 }
 
-/** The one message that takes the conversation's place. */
-export function summarized(agent: Agent, summary: string): Message {
+/** As many of the last turns as fit in `room` characters. Each is a reply with all that answered it. */
+function recentTurns(messages: Message[], room: number): Message[] {
+  let [start, size] = [messages.length, 0];
+  for (let at = messages.length - 1; at > 0; at--) {
+    size += estimateTokens(messages[at]) * CHARACTERS_PER_TOKEN;
+    if (size > room) break;
+    if (messages[at]!.role === 'assistant') start = at;
+  }
+  return messages.slice(start);
+}
+
+/** The messages that take the conversation's place. */
+export function summarized(agent: Agent, summary: string): Message[] {
   const { messages, state, prompt } = agent;
   const [first, ...rest] = messages.flatMap(entriesOf);
-  const share = roomFor(agent, (contextTokensOf(agent) - state.openingTokens) / 4);
-  const lastReply = messages.findLastIndex(({ role }) => role === 'assistant');
-  const lastTurn =
-    lastReply < 0 ? '' : fitted(messages.slice(lastReply).flatMap(entriesOf), Math.min(share, LONGEST_LAST_TURN));
+  const share = roomFor(agent, Math.max(0, contextTokensOf(agent) - state.openingTokens) / 4);
+  const room = Math.min(share, LONGEST_RECENT);
+  const recent = recentTurns(messages, room);
+  // A last turn that is too long to keep whole is quoted in part.
+  const lastReply = recent.length > 0 ? -1 : messages.findLastIndex(({ role }) => role === 'assistant');
+  const lastTurn = lastReply < 0 ? '' : fitted(messages.slice(lastReply).flatMap(entriesOf), room);
   // A model that wrote no summary still must not start from nothing.
   const account = shortened(summary.trim(), share) || fitted([first!.replace(prompt.task, ''), ...rest], share);
   const resumed = [
@@ -57,6 +71,7 @@ export function summarized(agent: Agent, summary: string): Message {
     'You have been working on this task, and the conversation grew too long to keep. Your changes to files are in place. Carry on from here.',
     `<work_so_far>\n${account}\n</work_so_far>`,
     lastTurn && `<last_turn>\n${lastTurn}\n</last_turn>`,
+    recent.length > 0 && 'Your last turns follow. The account above covers them too.',
   ];
-  return { role: 'user', text: resumed.filter(Boolean).join('\n\n') };
+  return [{ role: 'user', text: resumed.filter(Boolean).join('\n\n') }, ...recent];
 }

@@ -1,17 +1,23 @@
 // The tool calls of one turn, from the arguments that a model sent to the text that it gets back.
+import path from 'node:path';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
-import { isObject, type JsonObject } from '../../common/json.ts';
+import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import { Payload } from '../../models/payload.ts';
-import type { ToolCall } from '../../models/types.ts';
+import type { Image, ToolCall } from '../../models/types.ts';
+import { MASK, type Masker } from '../../secrets/index.ts';
 import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
 import { logCall, logResult } from './call-log.ts';
 import { unreadable } from './endings.ts';
-import { type AgentSession, bounded, toolContext } from './session.ts';
+import { furtherGuidance } from './guidance.ts';
+import { ignoredAmong, ignoredNote, stampOf } from './ignored.ts';
+import { section } from './instructions.ts';
+import { type AgentSession, bounded, repositoriesOf, toolContext } from './session.ts';
 import { ENDING_TOOLS } from './spec.ts';
-import { type AgentConversation, type AgentPrompt, lastCalls } from './state.ts';
+import { type AgentConversation, type AgentPrompt, type AgentState, lastCalls } from './state.ts';
+import { copiedMask, copiedMaskError, MaskedText } from './tools/masks.ts';
 import { StepFailure, type Tool, type ToolContext, type ToolResult } from './tools/tool.ts';
 import { Toolset } from './toolset.ts';
 
@@ -28,11 +34,26 @@ function noteOnUnknown({ schema }: Tool, input: JsonObject): string {
   return unknown.length > 0 ? `\n[This tool does not take: ${unknown.join(', ')}.]` : '';
 }
 
+function stringsIn(value: Json): string[] {
+  if (typeof value === 'string') return [value];
+  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(stringsIn) : [];
+}
+
+/** Throws if a tool would take a mask for what it hides. One that only reads does no harm by that. */
+function checkMasks(tool: Tool, input: JsonObject, { shownMasks }: ToolContext): void {
+  if (tool.readOnly) return;
+  for (const text of stringsIn(tool.checksMasks ? (input.path ?? null) : input)) {
+    const copied = copiedMask(text, shownMasks);
+    if (copied) throw copiedMaskError(copied);
+  }
+}
+
+/** `isRefusal` is set where the tool did not run to its end, and so has logged nothing. */
 async function run(tool: Tool, input: JsonObject, context: ToolContext): Promise<ToolResult & { isRefusal?: boolean }> {
-  const reading = new Payload(tool.schema, 'input').read(input);
-  if ('problem' in reading)
-    return { text: `The arguments do not suit ${tool.name}: ${reading.problem}.`, isError: true, isRefusal: true };
   try {
+    const reading = new Payload(tool.schema, 'input').read(input);
+    if ('problem' in reading) throw new CapstanError(`The arguments do not suit ${tool.name}: ${reading.problem}.`);
+    checkMasks(tool, input, context);
     const result = await tool.run(reading.value as JsonObject, context);
     return typeof result === 'string' ? { text: result || '(empty)' } : result;
   } catch (error) {
@@ -40,6 +61,103 @@ async function run(tool: Tool, input: JsonObject, context: ToolContext): Promise
     if (!isForTheModel(error)) throw error;
     return { text: messageOf(error), isError: true, isRefusal: true };
   }
+}
+
+/** The arguments as the model wrote them, or else why they cannot be had. */
+function inputOf({ masker }: AgentSession, { input, sealed }: ToolCall, state: AgentState): JsonObject | string {
+  if (!input) return unreadable(state);
+  if (!sealed) return input;
+  const exact = masker.unseal(sealed);
+  return isObject(exact) ? exact : `it held the value of ${sealed.secrets.join(' and ')}, which has changed since`;
+}
+
+const MOST_WORDS = 200;
+
+/** What a call names in the primary repository: its `path`, or the words of its `command` that are paths. */
+async function placesOf(session: AgentSession, { path: named, command }: JsonObject): Promise<string[]> {
+  const names = typeof named === 'string' ? [named] : [];
+  if (typeof command === 'string') {
+    const unquoted = (text: string): string => text.replace(/^["']|["']$/g, '');
+    const targets = [...command.matchAll(/>\s*("[^"\n]+"|'[^'\n]+'|[^\s;&|<>()]+)/g)].map(([, target]) => target!);
+    const words = [...new Set(command.match(/[^\s;&|<>()"'=,]+/g))].slice(0, MOST_WORDS);
+    const folders = [...command.matchAll(/\bcd\s+([^\s;&|)]+)/g)].map(([, folder]) => `${unquoted(folder!)}/`);
+    for (const folder of ['', ...folders]) names.push(...[...targets, ...words].map((word) => folder + unquoted(word)));
+  }
+  return names.length > 0 ? (await repositoriesOf(session)).existing(names) : [];
+}
+
+/** The latest of them are kept, as the state is stored with each result. */
+const MOST_MASKS = 100;
+
+/** A masker that notes its masks, and a way to add those that are in a text for the model to the ones known before. */
+export function notingMasks(session: AgentSession): {
+  masker: Masker;
+  shownIn: (text: string, known?: string[]) => string[];
+} {
+  const contexts = new Set<string>();
+  return {
+    masker: session.masker.observed((text, spans) =>
+      new MaskedText(text, spans).contexts().forEach((context) => contexts.add(context)),
+    ),
+    shownIn(text, known = []) {
+      const shown = [...contexts].filter((context) => text.includes(context));
+      return [...known.filter((context) => !shown.includes(context)), ...shown].slice(-MOST_MASKS);
+    },
+  };
+}
+
+/** Makes one call, and gives its result for the model with what the conversation's state is to keep of it. */
+async function makeCall(
+  session: AgentSession,
+  {
+    tool,
+    input,
+    state,
+    callId,
+    signal,
+  }: { tool: Tool; input: JsonObject; state: AgentState; callId: string; signal: AbortSignal },
+): Promise<{ text: string; isError: boolean; image?: Image; changes: Partial<AgentState> }> {
+  const { shownMasks = [], ignoredFiles = [] } = state;
+  const changes: Partial<AgentState> & Pick<AgentState, 'memory'> = { memory: structuredClone(state.memory) };
+  const { masker, shownIn } = notingMasks(session);
+  const stamps = async (): Promise<Map<string, string | undefined>> =>
+    new Map((tool.readOnly ? [] : await placesOf(session, input)).map((file) => [file, stampOf(file)]));
+
+  const before = await stamps();
+  const context = toolContext(session, { callId, signal, memory: changes.memory, masker, shownMasks });
+  const { text: whole, isError = false, isRefusal, image } = await run(tool, input, context);
+  let text = await bounded(session, whole + noteOnUnknown(tool, input), masker);
+  if (isRefusal || !tool.logsOutput) logResult(session.log, text, { isError, preview: tool.readOnly });
+  if (text.includes(MASK)) changes.shownMasks = shownIn(text, shownMasks);
+
+  const written: string[] = [];
+  for (const [file, stamp] of await stamps())
+    if (stamp !== before.get(file)) written.push(path.relative((await repositoriesOf(session)).primary, file));
+  const ignored = await ignoredAmong(
+    session,
+    written.filter((file) => !ignoredFiles.includes(file)),
+  );
+  if (ignored.length > 0) {
+    const note = session.masker.text(ignoredNote(ignored));
+    session.log.line(note);
+    text += `\n${note}`;
+    changes.ignoredFiles = [...ignoredFiles, ...ignored.filter((file) => !session.masker.finds(file))];
+    changes.turnWithNotice = state.turns;
+  }
+  const stored = image && { mediaType: image.mediaType, blob: await session.store.blobs.put(image.bytes) };
+  return { text, isError, image: stored, changes };
+}
+
+/** The guidance of the folders that the last reply's calls have reached for the first time, for the model to read next. */
+export async function guidanceForTurn(
+  session: AgentSession,
+  conversation: AgentConversation,
+): Promise<{ text: string; folders: string[] } | undefined> {
+  const places: string[] = [];
+  for (const call of workOf(conversation)) places.push(...(await placesOf(session, call.input ?? {})));
+  if (places.length === 0) return undefined;
+  const { text, folders } = await furtherGuidance(session, places, conversation.state.guidedFolders ?? []);
+  return text ? { text: section('repository_guidance', await bounded(session, text)), folders } : undefined;
 }
 
 export const isEnding = ({ name }: ToolCall): boolean => ENDING_TOOLS.includes(name);
@@ -68,30 +186,25 @@ export async function makeCalls(
   let files: Hash | undefined;
 
   for (const [index, call] of [...workOf(conversation).entries()].slice(answered)) {
-    const { id, name, input } = call;
+    const { id, name } = call;
     await session.context.confirm();
     signal.throwIfAborted();
     logCall(log, call);
     const tool = await toolset.find(name);
-    if (!tool || !input) {
+    const input = inputOf(session, call, state);
+    if (!tool || typeof input === 'string') {
       const known = prompt.tools.map((each) => each.name);
-      const text = tool
-        ? `The call was not made: ${unreadable(state)}.`
-        : `There is no tool "${name}". ${suggest(name, known)}`;
+      const text =
+        tool && typeof input === 'string'
+          ? `The call was not made: ${input}.`
+          : `There is no tool "${name}". ${suggest(name, known)}`;
       logResult(log, text, { isError: true });
       conversation = await conversation.add([{ role: 'tool', id, name, text, isError: true }]);
       continue;
     }
-    const memory = structuredClone(conversation.state.memory);
     const callId = `${runId}/${session.call.key}/${state.turns}.${index + 1}`;
-    const {
-      text: whole,
-      isError = false,
-      isRefusal,
-    } = await run(tool, input, toolContext(session, { callId, signal, memory }));
-    const text = await bounded(session, whole + noteOnUnknown(tool, input));
-    if (isRefusal || !tool.logsOutput) logResult(log, text, { isError, preview: tool.readOnly });
-    conversation = await conversation.add([{ role: 'tool', id, name, text, isError }], { memory });
+    const { changes, ...result } = await makeCall(session, { tool, input, state: conversation.state, callId, signal });
+    conversation = await conversation.add([{ role: 'tool', id, name, ...result }], changes);
     files = tool.readOnly ? undefined : await session.captureFiles();
     if (files) await onChange(index, conversation.hash, files);
   }

@@ -2,8 +2,8 @@
 import { clip } from '../../common/protocol.ts';
 import { contextTokensOf } from '../../models/catalog.ts';
 import { type Model, resolveModel } from '../../models/config.ts';
-import { isOverflow } from '../../models/faults.ts';
-import { estimateTokens, type ModelReply, type ModelRequest, textOf } from '../../models/types.ts';
+import { isOverflow, ModelFault } from '../../models/faults.ts';
+import { estimateTokens, type Message, type ModelReply, type ModelRequest, textOf } from '../../models/types.ts';
 import { type Hash, hashOf } from '../../store/blobs.ts';
 import { readLatestVersion, resultsFolder, writeVersion } from '../../store/documents.ts';
 import { advance, type Next } from '../conversation/advance.ts';
@@ -17,6 +17,7 @@ import { headline, logCall, logResult } from './call-log.ts';
 import { runCheck } from './check.ts';
 import { commitTurn } from './commit.ts';
 import { endingSpecs } from './endings.ts';
+import { warnOfIgnored } from './ignored.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { type Agent, decide, type Event } from './loop.ts';
 import { serverInstructions } from './mcp-tools.ts';
@@ -26,7 +27,7 @@ import { type AgentStep } from './spec.ts';
 import { bounded } from './session.ts';
 import { type AgentConversation, type AgentPrompt, firstState, lastCalls, loadAgent } from './state.ts';
 import { summarized, summaryRequest } from './summarize.ts';
-import { isEnding, makeCalls, workOf } from './tool-calls.ts';
+import { guidanceForTurn, isEnding, makeCalls, notingMasks, workOf } from './tool-calls.ts';
 import { Toolset } from './toolset.ts';
 
 type Activity = (context: ActivityContext, input: MoveInput) => Promise<Progress>;
@@ -58,8 +59,13 @@ async function proceed(
   // The check's output is in the log already.
   for (const refusal of messages)
     if (refusal.role === 'tool') logResult(log, refusal.text.split('\n')[0]!, { isError: true });
+  if (event.type === 'ran tools' && event.guidance && typeof next === 'string')
+    log.note(`The agent is given the guidance of ${event.guidance.folders.join(', ')}.`);
   if (note) log.note(note);
-  if (typeof next !== 'string') return next;
+  if (typeof next !== 'string') {
+    await warnOfIgnored(session, agent.state.ignoredFiles ?? []);
+    return next;
+  }
 
   const after = messages.length > 0 || state ? await loaded.conversation.add(messages, state) : loaded.conversation;
   const conversation = after.hash;
@@ -74,7 +80,8 @@ async function proceed(
 /** Renders and stores all that the agent starts with. */
 export const openAgent: Activity = (context, input) =>
   advance<AgentStep>(context, input, async (session, _, signal) => {
-    const { step, store, masker, log } = session;
+    const { step, store, log } = session;
+    const { masker, shownIn } = notingMasks(session);
     if (step.agent.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
     // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
     if (hasShell(step) || step.agent.check) session.services.shells.checkAllowed(step.sandbox);
@@ -95,7 +102,8 @@ export const openAgent: Activity = (context, input) =>
         schema: masker.json(schema),
       })),
     };
-    const state = firstState(await store.blobs.putJson(prompt));
+    const shownMasks = shownIn(prompt.system + prompt.task);
+    const state = { ...firstState(await store.blobs.putJson(prompt)), shownMasks };
     const conversation = await Conversation.start(store.blobs, [{ role: 'user', text: prompt.task }], state);
     log.line(`Model: ${id}\nTools: ${tools.map(({ name }) => name).join(', ')}\n`);
     logSection(log, 'Task', prompt.task);
@@ -103,15 +111,42 @@ export const openAgent: Activity = (context, input) =>
     return { ...next, files: await session.captureFiles() };
   });
 
-/** One model call. A request that is too long is an event like any other. */
+/** A request stays small enough for any provider with this many images. */
+const MOST_IMAGES = 4;
+
+/** The messages as they are sent: the latest images have their bytes, and the rest a note. */
+async function withImages({ store }: AgentSession, { messages, state }: Agent): Promise<Message[]> {
+  const sent = [...messages];
+  let room = MOST_IMAGES;
+  for (const [at, message] of [...messages.entries()].reverse()) {
+    if (message.role !== 'tool' || !message.image) continue;
+    const { image, text } = message;
+    if (state.refusedImages?.includes(image.blob))
+      sent[at] = { ...message, text: `${text} It cannot be shown to you: your provider does not take it.` };
+    else if (room-- <= 0) sent[at] = { ...message, text: `${text} Read it again to see it.` };
+    else sent[at] = { ...message, image: { ...image, data: (await store.blobs.get(image.blob)).toString('base64') } };
+  }
+  return sent;
+}
+
+/** Nothing tells beforehand whether a server takes images. Some refuse them with the status of a passing fault. */
+const mayBeOverImages = (error: unknown): error is ModelFault =>
+  error instanceof ModelFault &&
+  (error.kind === 'rejected' || (error.kind === 'busy' && /image|vision|multi-?modal/i.test(error.message)));
+
+/** One model call. A request that is too long, or whose images are refused, is an event like any other. */
 async function call(
   session: AgentSession,
   request: { name: string; model: Model; request: ModelRequest; signal: AbortSignal },
-): Promise<Event & { type: 'replied' | 'overflowed' }> {
+): Promise<Event> {
   let reply: ModelReply;
   try {
     reply = await meteredCall(session, request);
   } catch (error) {
+    const blobs = request.request.messages.flatMap((sent) =>
+      sent.role === 'tool' && sent.image?.data ? sent.image.blob : [],
+    );
+    if (blobs.length > 0 && mayBeOverImages(error)) return { type: 'refused images', message: error.message, blobs };
     if (!isOverflow(error)) throw error;
     const { message, hints } = error;
     return { type: 'overflowed', message, limit: hints.contextTokens, requestTokens: estimateTokens(request.request) };
@@ -123,12 +158,10 @@ async function call(
 export const askAgent: Activity = (context, input) =>
   advance<AgentStep>(context, input, async (session, move, signal) => {
     const loaded = await loadAgent(session.store.blobs, move.conversation!);
-    const {
-      prompt: { system, tools },
-      model,
-      messages,
-      state,
-    } = agentOf(session, loaded);
+    const agent = agentOf(session, loaded);
+    const { model, state } = agent;
+    const { system, tools } = agent.prompt;
+    const messages = await withImages(session, agent);
     const asked = session.step.agent.effort ?? session.plan.effort;
     const effort = { effort: asked ?? 'medium', isEffortOptional: !asked };
     const request = { system, tools, messages, cacheKey: hashOf(system).slice(0, 32), ...effort };
@@ -144,10 +177,12 @@ export const summarizeAgent: Activity = (context, input) =>
     const name = `summary ${move.conversation}`;
     logHeading(session.log, `Summary of the work up to turn ${agent.state.turns}`);
     const event = await call(session, { name, model: agent.model, request: summaryRequest(agent), signal });
-    if (event.type === 'overflowed') return proceed(session, loaded, event, signal);
+    if (event.type !== 'replied') return proceed(session, loaded, event, signal);
     session.log.line('');
-    const message = summarized(agent, textOf(event.reply.parts));
-    const conversation = await Conversation.start(session.store.blobs, [message], { ...agent.state, tokens: 0 });
+    const messages = summarized(agent, textOf(event.reply.parts));
+    // Guidance that went with the older turns is given again when the agent returns to its folder.
+    const state = { ...agent.state, tokens: 0, guidedFolders: [] };
+    const conversation = await Conversation.start(session.store.blobs, messages, state);
     return proceed(session, { ...loaded, conversation }, { type: 'started' }, signal);
   });
 
@@ -179,10 +214,11 @@ export const runTools: Activity = async (context, input) => {
       const isStopping = lastCalls(conversation.messages).some(({ name }) => name === 'stop');
       const hasNothingToPropose =
         base === 'pull_request' && isStopping && !memory.pull_request && !(await changeOf(session)).patch;
+      const guidance = await guidanceForTurn(session, conversation);
       const next = await proceed(
         session,
         { ...loaded, conversation },
-        { type: 'ran tools', hasNothingToPropose },
+        { type: 'ran tools', hasNothingToPropose, guidance },
         signal,
       );
       if ('ok' in next) return next;

@@ -110,7 +110,8 @@ export interface MeteredCall {
 const recent = new Lru<ModelReply>(64);
 
 function masked(part: ReplyPart, masker: Masker): ReplyPart {
-  if (part.type === 'call') return { ...part, name: masker.text(part.name), input: masker.json(part.input) };
+  if (part.type === 'call')
+    return { ...part, name: masker.text(part.name), input: masker.json(part.input), sealed: masker.seal(part.input) };
   const text = masker.text(part.text);
   // A provider refuses reasoning that no longer fits its signature, and does without one that is left out.
   const isIntact = text === part.text && !masker.finds(JSON.stringify(part.echo ?? {}));

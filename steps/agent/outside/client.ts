@@ -1,11 +1,10 @@
 // What an outside agent may ask of Capstan.
 import fs from 'node:fs/promises';
-import path from 'node:path';
-import { client, RequestError, type ClientApp, type ClientCapabilities } from '@agentclientprotocol/sdk';
+import { client, type ClientApp, type ClientCapabilities, RequestError } from '@agentclientprotocol/sdk';
 import { CapstanError, codeOf, messageOf } from '../../../common/errors.ts';
 import type { AgentSession } from '../session.ts';
 import type { Repositories } from '../tools/repositories.ts';
-import { readTextFile } from '../tools/text-file.ts';
+import { asRewriteOf, readTextFile, replacedBy, saveTextFile } from '../tools/text-file.ts';
 import { choose, objectionTo } from './permissions.ts';
 import type { Transcript } from './transcript.ts';
 
@@ -65,8 +64,8 @@ export function clientFor(
         const objection = objectionTo({ toolCallId: '', kind: 'edit' }, session, repositories);
         if (objection) throw new CapstanError(`${name} was not written: ${objection}.`);
         const file = repositories.forWriting(name);
-        await fs.mkdir(path.dirname(file), { recursive: true });
-        await fs.writeFile(file, content);
+        const original = await replacedBy(file, name);
+        await saveTextFile(file, name, asRewriteOf(original, content), original);
         return {};
       }),
     );

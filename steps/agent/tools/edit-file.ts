@@ -1,45 +1,32 @@
-import fs from 'node:fs/promises';
 import { CapstanError } from '../../../common/errors.ts';
+import type { Span } from '../../../secrets/index.ts';
+import { MaskedText, unmasked } from './masks.ts';
 import { linesOf, numbered } from './output.ts';
-import { encodeLike, readTextFile } from './text-file.ts';
+import { plainLines, readTextFile, saveTextFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';
 
 const LINES_AROUND = 3;
 const MOST_LINES_SHOWN = 40;
 
-interface Match {
-  start: number;
-  end: number;
-}
-
-/** A line break in `sought` matches either kind in the file. */
-function matchesOf(text: string, sought: string): Match[] {
-  const [first, ...rest] = sought.split(/\r?\n/) as [string, ...string[]];
-  const endOfMatchAt = (start: number): number | undefined => {
-    let at = start + first.length;
-    for (const line of rest) {
-      if (text.startsWith('\r\n', at)) at++;
-      if (text[at] !== '\n' || !text.startsWith(line, at + 1)) return undefined;
-      at += 1 + line.length;
-    }
-    return at;
-  };
-  const matches: Match[] = [];
-  for (let start = text.indexOf(first); start >= 0 && start < text.length;) {
-    const end = endOfMatchAt(start);
-    if (end !== undefined) matches.push({ start, end });
-    start = text.indexOf(first, end ?? start + 1);
-  }
+function matchesOf(text: string, sought: string): Span[] {
+  const matches: Span[] = [];
+  for (let start = text.indexOf(sought); start >= 0; start = text.indexOf(sought, start + sought.length))
+    matches.push({ start, end: start + sought.length });
   return matches;
 }
 
-const lineAt = (text: string, position: number): number => text.slice(0, position).split('\n').length;
+const cutsInto = (match: Span, secrets: Span[]): boolean =>
+  secrets.some(({ start, end }) => [match.start, match.end].some((edge) => start < edge && edge < end));
 
-/** The kind of line break that ends the line at `position`, or else the one before. */
-function lineBreakAt(text: string, position: number): string {
-  const next = text.indexOf('\n', position);
-  return text[(next < 0 ? text.lastIndexOf('\n') : next) - 1] === '\r' ? '\r\n' : '\n';
+/** The places in a file that a model means: as it was shown them, or as they are. None takes a part of a secret. */
+function placesOf(sought: string, file: MaskedText, secrets: Span[]): Span[] {
+  const shown = matchesOf(file.view, sought)
+    .filter((match) => !cutsInto(match, file.masks))
+    .map(({ start, end }) => ({ start: file.offsetOf(start), end: file.offsetOf(end) }));
+  return shown.length > 0 ? shown : matchesOf(file.text, sought).filter((match) => !cutsInto(match, secrets));
 }
+
+const lineAt = (text: string, position: number): number => text.slice(0, position).split('\n').length;
 
 function excerpt(lines: string[], first: number, count: number): string {
   const from = Math.max(1, first);
@@ -77,21 +64,19 @@ export const editFile = defineTool({
     { path: { type: 'string' }, old_string: { type: 'string', minLength: 1 }, new_string: { type: 'string' } },
     { replace_all: { type: 'boolean', description: 'Replace every match.' } },
   ),
-  async run({ path, old_string: sought, new_string: replacement, replace_all: all }, context) {
-    const { masker } = context;
+  checksMasks: true,
+  async run({ path, old_string: from, new_string: to, replace_all: all }, context) {
+    const { masker, shownMasks } = context;
     const file = (await context.repositories()).forWriting(path);
     const original = await readTextFile(file, path);
     const { text } = original;
+    const [sought, replacement] = [plainLines(from), plainLines(to)];
     if (sought === replacement)
-      throw new CapstanError('old_string and new_string are the same, so nothing would change.');
-    const matches = matchesOf(text, sought);
-    if (matches.length === 0) {
-      const isMasked = matchesOf(masker.text(text), sought).length > 0;
-      const why = isMasked
-        ? 'The *** in it stands for a secret. Edit the text around that.'
-        : explainMiss(masker.text(text), sought);
-      throw new CapstanError(`old_string is not in ${path}. ${why}`);
-    }
+      throw new CapstanError('old_string and new_string are the same, line ends apart, so nothing would change.');
+    const secrets = masker.spans(text);
+    const matches = placesOf(sought, new MaskedText(text, secrets), secrets);
+    if (matches.length === 0)
+      throw new CapstanError(`old_string is not in ${path}. ${explainMiss(masker.text(text), sought)}`);
     if (matches.length > 1 && !all) {
       const places = matches.slice(0, 10).map(({ start }) => lineAt(text, start));
       throw new CapstanError(
@@ -99,19 +84,20 @@ export const editFile = defineTool({
       );
     }
 
-    const newLines = replacement.split(/\r?\n/);
-    const pieces = matches.map(
-      ({ start }, at) =>
-        text.slice(matches[at - 1]?.end ?? 0, start) +
-        (newLines.length > 1 ? newLines.join(lineBreakAt(text, start)) : replacement),
-    );
+    const pieces = matches.map(({ start, end }, at) => {
+      const within = secrets
+        .filter((secret) => start <= secret.start && secret.end <= end)
+        .map((secret) => ({ start: secret.start - start, end: secret.end - start }));
+      const old = new MaskedText(text.slice(start, end), within);
+      return text.slice(matches[at - 1]?.end ?? 0, start) + unmasked(old, replacement, shownMasks, path);
+    });
     const edited = pieces.join('') + text.slice(matches.at(-1)!.end);
-    await fs.writeFile(file, encodeLike(original, edited, path));
+    await saveTextFile(file, path, edited, original);
     if (matches.length > 1) return `Replaced ${matches.length} matches in ${path}.`;
     const around = excerpt(
       linesOf(masker.text(edited)),
       lineAt(text, matches[0]!.start) - LINES_AROUND,
-      newLines.length + 2 * LINES_AROUND,
+      replacement.split('\n').length + 2 * LINES_AROUND,
     );
     return `Edited ${path}:\n${around}`;
   },

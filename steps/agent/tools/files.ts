@@ -1,37 +1,51 @@
 // Reading, writing and deleting one file.
 import fs from 'node:fs';
-import { dirname } from 'node:path';
-import { CapstanError, codeOf } from '../../../common/errors.ts';
-import { linesOf, page, RANGE_PARAMETERS } from './output.ts';
-import { missing, readTextFile, statFile } from './text-file.ts';
+import { CapstanError } from '../../../common/errors.ts';
+import { imageResult } from './image.ts';
+import { MaskedText, unmasked } from './masks.ts';
+import { leftoverOfView, linesOf, page, RANGE_PARAMETERS } from './output.ts';
+import { asRewriteOf, asTextFile, missing, readBytes, replacedBy, saveTextFile, statFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';
 
 export const readFile = defineTool({
   description:
-    'Reads a text file. Each line comes after its number and a tab, which are not part of the file. ' +
+    'Reads a text file, or shows you an image. Each line comes after its number and a tab, which are not part of the file. ' +
     'A long file comes in pages; use offset and limit to go straight to the part that you need.',
   schema: parameters({ path: { type: 'string' } }, RANGE_PARAMETERS),
   readOnly: true,
   async run({ path, ...range }, context) {
-    const { text } = await readTextFile((await context.repositories()).forReading(path), path);
-    return page(context.masker.text(text), range);
+    const bytes = await readBytes((await context.repositories()).forReading(path), path);
+    return imageResult(bytes, path) ?? page(context.masker.text(asTextFile(bytes, path).text), range);
   },
 });
 
+/** Numbered lines do not show whether the last one has a line end, so one that stays keeps what it had. */
+function endedLike(old: string, text: string): string {
+  const lastLine = (whole: string): string | undefined => linesOf(whole).at(-1);
+  if (!lastLine(old) || lastLine(old) !== lastLine(text)) return text;
+  return text.replace(/\n$/, '') + (old.endsWith('\n') ? '\n' : '');
+}
+
 export const writeFile = defineTool({
   description:
-    'Creates a file, and its folders, or replaces all of an existing one, with exactly this content. ' +
+    'Creates a file, and its folders, or replaces all of an existing one, which keeps its encoding and line endings. ' +
     'To change part of a file, use edit_file.',
   schema: parameters({ path: { type: 'string' }, content: { type: 'string' } }),
-  async run({ path, content }, context) {
+  checksMasks: true,
+  async run({ path, content }, { repositories, masker, shownMasks }) {
     if (path.endsWith('/')) throw new CapstanError(`${path} names a folder. Write a file in it, which creates it too.`);
-    const file = (await context.repositories()).forWriting(path);
+    const file = (await repositories()).forWriting(path);
     const existed = statFile(file, path) !== undefined;
-    await fs.promises.mkdir(dirname(file), { recursive: true }).catch((error: unknown) => {
-      if (!['EEXIST', 'ENOTDIR'].includes(codeOf(error) ?? '')) throw error;
-      throw new CapstanError(`${path} cannot be created: a file is where one of its folders would be.`);
-    });
-    await fs.promises.writeFile(file, content);
+    const original = await replacedBy(file, path);
+    const old = new MaskedText(original?.text ?? '', masker.spans(original?.text ?? ''));
+    const written = asRewriteOf(original, content);
+    const leftover = leftoverOfView(written, old.view);
+    if (leftover) throw new CapstanError(`${path} was not written: the content holds ${leftover}.`);
+    const text = unmasked(old, endedLike(old.view, written), shownMasks, path);
+    await saveTextFile(file, path, text, original);
+
+    if (text === original?.text && content !== text)
+      return `${path} is unchanged. To change only its line endings or its encoding, delete it and write it anew.`;
     const lines = linesOf(content).length;
     return `${existed ? 'Replaced' : 'Created'} ${path} (${lines} line${lines === 1 ? '' : 's'}).`;
   },

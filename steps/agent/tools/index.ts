@@ -17,7 +17,9 @@ const codeFacts: ToolDefinition = {
   schema: CODE_FACTS_SCHEMA,
   // Recording a finding a second time adds nothing.
   readOnly: true,
-  run: async (input, context) => answerCodeFacts(input, await context.codeFacts()),
+  // A finding is stored, so its text is masked.
+  run: async (input, context) =>
+    answerCodeFacts(input.action === 'record' ? context.masker.json(input) : input, await context.codeFacts()),
 };
 
 /** By the names that manifest/toolboxes.ts sorts into toolboxes. */

@@ -60,3 +60,15 @@ export function page(text: string, { offset = 1, limit = DEFAULT_LINES, column =
     shown.push(`[Lines ${first} to ${last} of ${lines.length}. Continue with offset ${last + 1}.]`);
   return shown.join('\n');
 }
+
+/** The notes that `shortened` and `page` put in place of text. */
+const NOTES = /^\[(?:… \d+ characters left out\..*|Lines? \d+ .*Continue with offset \d+.*)\]$/gm;
+
+/** Describes what a model has copied into `content` that was only part of how it was shown `original`. */
+export function leftoverOfView(content: string, original: string): string | undefined {
+  const note = content.match(NOTES)?.find((line) => !original.includes(line));
+  if (note) return `the note ${note}, in place of text that you have not seen. Read the rest, or use edit_file`;
+  const [lines, old] = [linesOf(content), linesOf(original)];
+  const copied = lines.filter((line, at) => old[at] && line === numbered(old[at], at + 1));
+  return copied.length > Math.max(1, lines.length / 2) ? "read_file's line numbers. Leave them out" : undefined;
+}

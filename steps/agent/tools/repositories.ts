@@ -47,6 +47,24 @@ export class Repositories {
     return (await this.workspace.listFiles(folder, options)).map((file) => path.join(folder, file));
   }
 
+  /** Whether a file that exists is left out of snapshots and commits. */
+  async isIgnored(file: string, signal: AbortSignal): Promise<boolean> {
+    return !(await this.filesIn(path.dirname(file), { signal })).includes(file);
+  }
+
+  /** The real paths in the primary repository, outside `.git`, that these names lead to and that exist. */
+  existing(names: string[]): string[] {
+    const found = names.flatMap((name) => {
+      try {
+        return fs.existsSync(this.#absolute(name)) ? this.forWriting(name) : [];
+      } catch (error) {
+        if (error instanceof CapstanError) return [];
+        throw error;
+      }
+    });
+    return [...new Set(found)];
+  }
+
   forReading(name: string): string {
     return this.#inside(name, follow(this.#absolute(name)));
   }

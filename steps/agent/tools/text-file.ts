@@ -1,24 +1,48 @@
-// Text files as people really save them: what is read is plain text, and what is written back keeps the file's encoding.
+// Text files as people really save them. A model reads and writes plain lines, and the file keeps what the model never
+// saw: its encoding, its byte-order mark and its line ends.
 import fs from 'node:fs';
 import path from 'node:path';
-import { decodeText } from '../../../common/decode.ts';
-import { CapstanError } from '../../../common/errors.ts';
+import { diffArrays } from 'diff';
+import { unicodeForm } from '../../../common/decode.ts';
+import { CapstanError, codeOf } from '../../../common/errors.ts';
 import { nearest } from '../../../common/suggest.ts';
+import { decodeBytes, type Decoded, encodeLike } from './encoding.ts';
 
 export const LARGEST_FILE_BYTES = 64 * 1024 * 1024;
+/** Comparing lines takes time with the square of this, and holds up the worker. */
+const MOST_LINES_CHANGED = 3000;
 
 export interface TextFile {
+  /** With `\n` for every line end. */
   text: string;
-  bytes: Buffer;
+  /** The line ends that those stand for. */
+  lineEnds: string[];
+  decoded: Decoded;
 }
 
 /** Undefined for a binary file. */
-export function textIn(bytes: Buffer): string | undefined {
-  const isWide = bytes[0]! >= 0xfe || bytes.subarray(0, 4).includes(0);
-  if (!isWide && bytes.subarray(0, 8000).includes(0)) return undefined;
-  const text = decodeText(bytes);
-  return text.slice(0, 8000).includes('\0') ? undefined : text;
+function decodeIfText(bytes: Buffer): Decoded | undefined {
+  if (unicodeForm(bytes).form === 'utf-8' && bytes.subarray(0, 8000).includes(0)) return undefined;
+  const decoded = decodeBytes(bytes);
+  return decoded.text.slice(0, 8000).includes('\0') ? undefined : decoded;
 }
+
+/** Undefined for a binary file. */
+export const textIn = (bytes: Buffer): string | undefined => decodeIfText(bytes)?.text;
+
+/** A lone CR ends a line only in a file that has no LF, or as the last thing in one. */
+const lineEndsIn = (text: string): RegExp => (text.includes('\n') ? /(?<!\r)\r+(?:\n|$)|\n/g : /\r/g);
+
+/** Undefined for a binary file. */
+export function textFileOf(bytes: Buffer): TextFile | undefined {
+  const decoded = decodeIfText(bytes);
+  if (!decoded) return undefined;
+  const pattern = lineEndsIn(decoded.text);
+  return { text: decoded.text.replace(pattern, '\n'), lineEnds: decoded.text.match(pattern) ?? [], decoded };
+}
+
+/** What a model wrote, with the line ends that it was shown. */
+export const plainLines = (text: string): string => text.replaceAll('\r\n', '\n');
 
 export function missing(file: string, name: string): CapstanError {
   const folder = path.dirname(file);
@@ -37,54 +61,73 @@ export function statFile(file: string, name: string): fs.Stats | undefined {
 }
 
 /** @param name The file as the model named it. */
-export async function readTextFile(file: string, name: string): Promise<TextFile> {
+export async function readBytes(file: string, name: string): Promise<Buffer> {
   const stat = statFile(file, name);
   if (!stat) throw missing(file, name);
   if (stat.size > LARGEST_FILE_BYTES)
     throw new CapstanError(`${name} is ${stat.size} bytes, over the 64 MiB that file tools handle.`);
-  const bytes = await fs.promises.readFile(file);
-  const text = textIn(bytes);
-  if (text === undefined) throw new CapstanError(`${name} is a binary file of ${stat.size} bytes, not text.`);
-  return { text, bytes };
+  return fs.promises.readFile(file);
 }
 
-type Encoder = (text: string) => Buffer | undefined;
-
-function utf32le(text: string): Buffer {
-  const points = [...text].map((character) => character.codePointAt(0)!);
-  const bytes = Buffer.alloc(4 * points.length);
-  points.forEach((point, at) => bytes.writeUInt32LE(point, 4 * at));
-  return bytes;
+export function asTextFile(bytes: Buffer, name: string): TextFile {
+  const file = textFileOf(bytes);
+  if (!file) throw new CapstanError(`${name} is a binary file of ${bytes.length} bytes, not text.`);
+  return file;
 }
 
-/** The character of each byte. */
-const WINDOWS_1252 = decodeText(Buffer.from(Array.from({ length: 256 }, (_, byte) => byte)));
+export const readTextFile = async (file: string, name: string): Promise<TextFile> =>
+  asTextFile(await readBytes(file, name), name);
 
-const windows1252: Encoder = (text) => {
-  const codes = [...text].map((character) => WINDOWS_1252.indexOf(character));
-  return codes.includes(-1) ? undefined : Buffer.from(codes);
-};
+/** The text file that a write would replace. Undefined if there is none, or a binary one. */
+export const replacedBy = async (file: string, name: string): Promise<TextFile | undefined> =>
+  statFile(file, name) && textFileOf(await readBytes(file, name));
 
-const UNICODE: Encoder[] = [
-  (text) => Buffer.from(text),
-  (text) => Buffer.from(text, 'utf16le'),
-  (text) => Buffer.from(text, 'utf16le').swap16(),
-  utf32le,
-  (text) => utf32le(text).swap32(),
-];
-
-const ENCODERS = [...UNICODE.flatMap((encode): Encoder[] => [encode, (text) => encode(`\ufeff${text}`)]), windows1252];
-
-/** `text` in the encoding that gives the file's own bytes back, byte-order mark included. */
-export function encodeLike(original: TextFile, text: string, name: string): Buffer {
-  const encode = ENCODERS.find((candidate) => candidate(original.text)?.equals(original.bytes));
-  if (!encode)
+/** A line that stays keeps its end. A new one takes that of the line which it replaces, or else follows. */
+function withLineEnds({ text: old, lineEnds }: TextFile, text: string, name: string): string {
+  if (new Set(lineEnds).size <= 1) return text.replaceAll('\n', lineEnds[0] ?? '\n');
+  const lines = text.split('\n');
+  const changes = diffArrays(old.split('\n'), lines, { maxEditLength: MOST_LINES_CHANGED });
+  if (!changes)
     throw new CapstanError(
-      `${name} is in an encoding that an edit would damage. write_file replaces it whole, as UTF-8.`,
+      `${name} was not changed: it has several kinds of line end, which so large a change would mix up. Change it in parts.`,
     );
-  const bytes = encode(text);
-  if (bytes) return bytes;
-  throw new CapstanError(
-    `${name} is in Windows-1252, which lacks a character of the new text. Escape it, or replace the file as UTF-8 with write_file.`,
-  );
+  const ends: string[] = [];
+  let [at, replaced] = [0, 0];
+  for (const { added, removed, count } of changes) {
+    for (let step = 0; step < count && !removed; step++) {
+      const source = added ? Math.max(0, Math.min(at - replaced + step, at - 1)) : at + step;
+      ends.push(lineEnds[source] ?? lineEnds.at(-1)!);
+    }
+    if (!added) at += count;
+    replaced = removed ? count : 0;
+  }
+  const last = lines.length - 1;
+  // A lone CR ended a line only while nothing came after it.
+  const endOf = (line: number): string =>
+    ends[line]!.endsWith('\n') || (line === last - 1 && lines[last] === '') ? ends[line]! : `${ends[line]}\n`;
+  return lines.map((line, number) => (number < last ? line + endOf(number) : line)).join('');
+}
+
+/**
+ * Saves `text` as `original` was saved, or else as it is, in UTF-8.
+ * @param text With `\n` for its line ends, if `original` has any.
+ */
+export async function saveTextFile(file: string, name: string, text: string, original?: TextFile): Promise<void> {
+  if (text === original?.text) return;
+  if (/\p{Surrogate}/u.test(text))
+    throw new CapstanError(`${name} was not written: the text holds half of a character (a lone surrogate).`);
+  const bytes = original ? encodeLike(original.decoded, withLineEnds(original, text, name), name) : text;
+  await fs.promises.mkdir(path.dirname(file), { recursive: true }).catch((error: unknown) => {
+    if (!['EEXIST', 'ENOTDIR'].includes(codeOf(error) ?? '')) throw error;
+    throw new CapstanError(`${name} cannot be created: a file is where one of its folders would be.`);
+  });
+  await fs.promises.writeFile(file, bytes);
+}
+
+/** The whole new content of a file, in the form of `TextFile.text`. */
+export function asRewriteOf(original: TextFile | undefined, content: string): string {
+  if (!original) return content;
+  const isMarkRepeated = original.decoded.mark.length > 0 && !original.text.startsWith('\ufeff');
+  const text = isMarkRepeated ? content.replace(/^\ufeff/, '') : content;
+  return original.lineEnds.length > 0 ? plainLines(text) : text;
 }

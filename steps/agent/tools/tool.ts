@@ -21,8 +21,10 @@ export interface ToolContext {
   /** What tools keep from one call to the next, by a key of their own. It is stored with the call's result: keep it small. */
   memory: JsonObject;
   masker: Masker;
+  /** The masks that the model has been shown lately, each with a word beside it. See masks.ts. */
+  shownMasks: readonly string[];
   /** Opens the workspace, and keeps paths inside it. */
-  repositories(): Promise<Repositories>;
+  repositories: () => Promise<Repositories>;
   /** Runs a script in the agent's shell, and gives its output and status as text. */
   runInShell(script: string, timeoutMs: number): Promise<ToolResult>;
   fetchPolicy(): FetchPolicy;
@@ -75,6 +77,8 @@ export interface ToolResult {
   text: string;
   /** The call did not do what was asked, as when a command exits with a status other than 0. */
   isError?: boolean;
+  /** To show with the text. */
+  image?: { mediaType: string; bytes: Buffer };
 }
 
 export interface ToolDefinition<Input = JsonObject> {
@@ -85,6 +89,8 @@ export interface ToolDefinition<Input = JsonObject> {
   readOnly?: boolean;
   /** Set by a tool that puts its output in the log itself, as it comes. */
   logsOutput?: boolean;
+  /** Set by a tool that deals with masks in the text that it is given. Others are not called with a copied mask. */
+  checksMasks?: boolean;
   /**
    * Gives the text for the model, which is then masked and bounded. A `CapstanError` or a system error goes to the
    * model as a failed call, and a `StepFailure` ends the step.
