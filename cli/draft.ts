@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
-import { decodeText } from '../common/decode.ts';
+import { decodeText, encodingProblem } from '../common/decode.ts';
 import { blameTempFolder, CapstanError, messageOf } from '../common/errors.ts';
 import type { Json } from '../common/json.ts';
 import { claimSignals } from './signals.ts';
@@ -36,7 +36,10 @@ export class Draft {
   /** Opens the editor, and gives the value that was saved. */
   async edit(): Promise<Json> {
     await this.#runEditor();
-    const text = decodeText(await fs.readFile(this.file));
+    const bytes = await fs.readFile(this.file);
+    const problem = encodingProblem(bytes);
+    if (problem) throw new CapstanError(`The edit ${problem}`);
+    const text = decodeText(bytes);
     try {
       return JSON.parse(text) as Json;
     } catch (error) {

@@ -2,8 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
+import type { ToolCall } from '../../models/types.ts';
 import { isWithin } from '../../sandbox/files.ts';
-import { type AgentSession, repositoriesOf } from './session.ts';
+import { type AgentSession, bounded, repositoriesOf } from './session.ts';
 import { readTextFile } from './tools/text-file.ts';
 
 /** Of a folder's files, the first that can be read counts. */
@@ -17,7 +18,7 @@ async function guidanceIn(session: AgentSession, folder: string): Promise<string
     const file = path.join(repositories.primary, name);
     if (!fs.existsSync(file)) continue;
     // An installed package does not get to instruct the agent.
-    if (folder !== '.' && (await repositories.isIgnored(file, session.context.signal))) continue;
+    if (folder !== '.' && repositories.isIgnored(name)) continue;
     try {
       const { text } = await readTextFile(repositories.forReading(file), name);
       return folder === '.' ? text : `From ${name}, for the files in ${folder}/:\n${text}`;
@@ -44,18 +45,24 @@ export async function openingGuidance(session: AgentSession): Promise<string> {
   return texts.filter(Boolean).join('\n\n');
 }
 
-/** What also holds at these absolute paths, and is in neither the opening guidance nor that of the `known` folders. */
+/** What also holds where these calls have been, and is neither in the opening guidance nor from the `known` folders. */
 export async function furtherGuidance(
   session: AgentSession,
-  places: string[],
-  known: string[],
-): Promise<{ text: string; folders: string[] }> {
-  const { primary, cwd } = await repositoriesOf(session);
+  calls: ToolCall[],
+  known: string[] = [],
+): Promise<{ text: string; folders: string[] } | undefined> {
+  const inputs = calls.flatMap(({ input }) => (input?.path || input?.command ? [input] : []));
+  if (inputs.length === 0) return undefined;
+  const repositories = await repositoriesOf(session);
+  const { primary, cwd } = repositories;
   const given = new Set(['.', ...foldersTo(primary, cwd), ...known]);
+  const places = inputs.flatMap((input) => repositories.namedBy(input));
   const found = new Map<string, string>();
-  for (const folder of new Set(places.flatMap((place) => foldersTo(primary, place)))) {
+  for (const folder of new Set(places.flatMap((place) => foldersTo(primary, path.join(primary, place))))) {
     const text = given.has(folder) ? '' : await guidanceIn(session, folder);
     if (text) found.set(folder, text.trim());
   }
-  return { text: [...found.values()].join('\n\n'), folders: [...found.keys()] };
+  if (found.size === 0) return undefined;
+  const text = await bounded(session, [...found.values()].join('\n\n'));
+  return { text: `<repository_guidance>\n${text}\n</repository_guidance>`, folders: [...found.keys()] };
 }

@@ -28,7 +28,7 @@ const METHODS: Record<AgentStep['agent']['extends'], string> = {
   pull_request: 'You write for a reviewer who has not seen this run: say what changed and why, and how it was checked.',
 };
 
-export const section = (tag: string, text: string): string => text.trim() && `<${tag}>\n${text.trim()}\n</${tag}>`;
+const section = (tag: string, text: string): string => text.trim() && `<${tag}>\n${text.trim()}\n</${tag}>`;
 const paragraphs = (parts: (string | false | null)[]): string => parts.filter(Boolean).join('\n\n');
 
 export const hasShell = ({ agent: { toolboxes, tools } }: AgentStep): boolean =>

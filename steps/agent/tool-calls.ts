@@ -1,5 +1,4 @@
 // The tool calls of one turn, from the arguments that a model sent to the text that it gets back.
-import path from 'node:path';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
@@ -11,13 +10,11 @@ import type { Hash } from '../../store/blobs.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
 import { logCall, logResult } from './call-log.ts';
 import { unreadable } from './endings.ts';
-import { furtherGuidance } from './guidance.ts';
-import { ignoredAmong, ignoredNote, stampOf } from './ignored.ts';
-import { section } from './instructions.ts';
-import { type AgentSession, bounded, repositoriesOf, toolContext } from './session.ts';
+import { ignoredNote, watchIgnored, watchRules } from './ignored.ts';
+import { type AgentSession, bounded, toolContext } from './session.ts';
 import { ENDING_TOOLS } from './spec.ts';
 import { type AgentConversation, type AgentPrompt, type AgentState, lastCalls } from './state.ts';
-import { copiedMask, copiedMaskError, MaskedText } from './tools/masks.ts';
+import { copiedMask, copiedMaskError, MaskedText, noteOnNewStars } from './tools/masks.ts';
 import { StepFailure, type Tool, type ToolContext, type ToolResult } from './tools/tool.ts';
 import { Toolset } from './toolset.ts';
 
@@ -71,23 +68,8 @@ function inputOf({ masker }: AgentSession, { input, sealed }: ToolCall, state: A
   return isObject(exact) ? exact : `it held the value of ${sealed.secrets.join(' and ')}, which has changed since`;
 }
 
-const MOST_WORDS = 200;
-
-/** What a call names in the primary repository: its `path`, or the words of its `command` that are paths. */
-async function placesOf(session: AgentSession, { path: named, command }: JsonObject): Promise<string[]> {
-  const names = typeof named === 'string' ? [named] : [];
-  if (typeof command === 'string') {
-    const unquoted = (text: string): string => text.replace(/^["']|["']$/g, '');
-    const targets = [...command.matchAll(/>\s*("[^"\n]+"|'[^'\n]+'|[^\s;&|<>()]+)/g)].map(([, target]) => target!);
-    const words = [...new Set(command.match(/[^\s;&|<>()"'=,]+/g))].slice(0, MOST_WORDS);
-    const folders = [...command.matchAll(/\bcd\s+([^\s;&|)]+)/g)].map(([, folder]) => `${unquoted(folder!)}/`);
-    for (const folder of ['', ...folders]) names.push(...[...targets, ...words].map((word) => folder + unquoted(word)));
-  }
-  return names.length > 0 ? (await repositoriesOf(session)).existing(names) : [];
-}
-
-/** The latest of them are kept, as the state is stored with each result. */
-const MOST_MASKS = 100;
+/** Of masks and of ignored files only the latest are kept, as the state is stored with each result. */
+const MOST_REMEMBERED = 100;
 
 /** A masker that notes its masks, and a way to add those that are in a text for the model to the ones known before. */
 export function notingMasks(session: AgentSession): {
@@ -101,7 +83,7 @@ export function notingMasks(session: AgentSession): {
     ),
     shownIn(text, known = []) {
       const shown = [...contexts].filter((context) => text.includes(context));
-      return [...known.filter((context) => !shown.includes(context)), ...shown].slice(-MOST_MASKS);
+      return [...known.filter((context) => !shown.includes(context)), ...shown].slice(-MOST_REMEMBERED);
     },
   };
 }
@@ -120,44 +102,29 @@ async function makeCall(
   const { shownMasks = [], ignoredFiles = [] } = state;
   const changes: Partial<AgentState> & Pick<AgentState, 'memory'> = { memory: structuredClone(state.memory) };
   const { masker, shownIn } = notingMasks(session);
-  const stamps = async (): Promise<Map<string, string | undefined>> =>
-    new Map((tool.readOnly ? [] : await placesOf(session, input)).map((file) => [file, stampOf(file)]));
+  const findIgnored = tool.readOnly ? undefined : await watchIgnored(session, [input]);
+  const applyRules = tool.readOnly ? undefined : await watchRules(session, input);
 
-  const before = await stamps();
   const context = toolContext(session, { callId, signal, memory: changes.memory, masker, shownMasks });
   const { text: whole, isError = false, isRefusal, image } = await run(tool, input, context);
-  let text = await bounded(session, whole + noteOnUnknown(tool, input), masker);
+  const stars =
+    tool.readOnly || tool.checksMasks || isRefusal ? '' : noteOnNewStars('', JSON.stringify(input), shownMasks);
+  const text = await bounded(session, whole + noteOnUnknown(tool, input) + stars, masker);
   if (isRefusal || !tool.logsOutput) logResult(session.log, text, { isError, preview: tool.readOnly });
   if (text.includes(MASK)) changes.shownMasks = shownIn(text, shownMasks);
 
-  const written: string[] = [];
-  for (const [file, stamp] of await stamps())
-    if (stamp !== before.get(file)) written.push(path.relative((await repositoriesOf(session)).primary, file));
-  const ignored = await ignoredAmong(
-    session,
-    written.filter((file) => !ignoredFiles.includes(file)),
-  );
+  const notes = [await applyRules?.()];
+  const ignored = ((await findIgnored?.()) ?? []).filter((file) => !ignoredFiles.includes(file));
   if (ignored.length > 0) {
-    const note = session.masker.text(ignoredNote(ignored));
-    session.log.line(note);
-    text += `\n${note}`;
-    changes.ignoredFiles = [...ignoredFiles, ...ignored.filter((file) => !session.masker.finds(file))];
+    notes.push(ignoredNote(ignored));
+    const storable = ignored.filter((file) => !session.masker.finds(file));
+    changes.ignoredFiles = [...ignoredFiles, ...storable].slice(-MOST_REMEMBERED);
     changes.turnWithNotice = state.turns;
   }
+  const note = session.masker.text(notes.filter(Boolean).join('\n'));
+  if (note) session.log.line(note);
   const stored = image && { mediaType: image.mediaType, blob: await session.store.blobs.put(image.bytes) };
-  return { text, isError, image: stored, changes };
-}
-
-/** The guidance of the folders that the last reply's calls have reached for the first time, for the model to read next. */
-export async function guidanceForTurn(
-  session: AgentSession,
-  conversation: AgentConversation,
-): Promise<{ text: string; folders: string[] } | undefined> {
-  const places: string[] = [];
-  for (const call of workOf(conversation)) places.push(...(await placesOf(session, call.input ?? {})));
-  if (places.length === 0) return undefined;
-  const { text, folders } = await furtherGuidance(session, places, conversation.state.guidedFolders ?? []);
-  return text ? { text: section('repository_guidance', await bounded(session, text)), folders } : undefined;
+  return { text: note ? `${note}\n${text}` : text, isError, image: stored, changes };
 }
 
 export const isEnding = ({ name }: ToolCall): boolean => ENDING_TOOLS.includes(name);

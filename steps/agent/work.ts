@@ -17,17 +17,17 @@ import { headline, logCall, logResult } from './call-log.ts';
 import { runCheck } from './check.ts';
 import { commitTurn } from './commit.ts';
 import { endingSpecs } from './endings.ts';
+import { furtherGuidance } from './guidance.ts';
 import { warnOfIgnored } from './ignored.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { type Agent, decide, type Event } from './loop.ts';
 import { serverInstructions } from './mcp-tools.ts';
 import { changeOf } from './pull-request.ts';
-import { type AgentSession, repositoriesOf } from './session.ts';
-import { type AgentStep } from './spec.ts';
-import { bounded } from './session.ts';
+import { type AgentSession, bounded, repositoriesOf } from './session.ts';
+import type { AgentStep } from './spec.ts';
 import { type AgentConversation, type AgentPrompt, firstState, lastCalls, loadAgent } from './state.ts';
 import { summarized, summaryRequest } from './summarize.ts';
-import { guidanceForTurn, isEnding, makeCalls, notingMasks, workOf } from './tool-calls.ts';
+import { isEnding, makeCalls, notingMasks, workOf } from './tool-calls.ts';
 import { Toolset } from './toolset.ts';
 
 type Activity = (context: ActivityContext, input: MoveInput) => Promise<Progress>;
@@ -214,7 +214,7 @@ export const runTools: Activity = async (context, input) => {
       const isStopping = lastCalls(conversation.messages).some(({ name }) => name === 'stop');
       const hasNothingToPropose =
         base === 'pull_request' && isStopping && !memory.pull_request && !(await changeOf(session)).patch;
-      const guidance = await guidanceForTurn(session, conversation);
+      const guidance = await furtherGuidance(session, workOf(conversation), conversation.state.guidedFolders);
       const next = await proceed(
         session,
         { ...loaded, conversation },

@@ -5,7 +5,7 @@ import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { type Archive, indexEntries, rootOf } from '../git/archive.ts';
 import { commitEverything } from '../git/commit.ts';
-import { explainingFullDisk, withScratch } from '../git/disk.ts';
+import { explainingFullDisk, fromBytes, toBytes, withScratch } from '../git/disk.ts';
 import { accessTo, type Git, isUrl, type Setting, type TokenSource } from '../git/git.ts';
 import { ASSUME_UNCHANGED } from '../git/index-file.ts';
 import { configEntry, originSettings } from '../git/settings.ts';
@@ -108,6 +108,22 @@ export class OpenWorkspace implements Workspace {
 
   hasIgnoredFiles(): Promise<boolean> {
     return this.#exclusively(async ({ checkout }) => (await checkout.read()).hasIgnored);
+  }
+
+  ignoredPaths(): string[] {
+    return this.slot.checkout.ignored.map(fromBytes);
+  }
+
+  untrack(files: string[]): Promise<void> {
+    return this.#exclusively(async ({ checkout }) => {
+      const content = await checkout.read();
+      const root = rootOf(content);
+      const index = await checkout.archive.trees.edit(
+        root.index,
+        files.map((file) => [toBytes(file), undefined]),
+      );
+      await checkout.restore({ ...content, repositories: content.repositories.with(0, { ...root, index }) });
+    });
   }
 
   async listFiles(folder: string, options?: ListOptions): Promise<string[]> {

@@ -37,6 +37,10 @@ export interface Workspace {
   /** Commits every change, as `git add -A` and `git commit` would. False if there was none. */
   commitAll(message: string): Promise<boolean>;
   hasIgnoredFiles(): Promise<boolean>;
+  /** The primary checkout's ignored files, and its ignored folders without their content, as of the last capture. */
+  ignoredPaths(): string[];
+  /** Takes files out of the primary repository's index and leaves them in place, as `git rm --cached` does. */
+  untrack(files: string[]): Promise<void>;
   /**
    * The tracked files, and the untracked ones that are not ignored, with those of submodules and nested repositories.
    * The paths are sorted and start at `folder`. Only the last part of one can be a link.

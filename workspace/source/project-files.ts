@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { decodeText } from '../../common/decode.ts';
+import { decodeText, encodingProblem } from '../../common/decode.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { isObject } from '../../common/json.ts';
 import type { Archive } from '../git/archive.ts';
@@ -81,6 +81,8 @@ interface BosunConfig {
 export async function parseBosunConfig(data: Buffer | undefined, repository: string): Promise<BosunConfig> {
   if (!data) return { setup: null, env: {}, warnings: [] };
   const file = `${BOSUN_CONFIG} in the repository "${repository}"`;
+  const problem = encodingProblem(data);
+  if (problem) throw new CapstanError(`${file} ${problem}`);
   const { parse } = await import('smol-toml');
   let config: Record<string, unknown>;
   try {

@@ -11,6 +11,7 @@ import { type ActivityContext, once } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
 import { checkExcerpt, checkFailedMessage, runCheck } from '../check.ts';
 import { commitTurn } from '../commit.ts';
+import { warnOfIgnored, watchIgnored } from '../ignored.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
 import { type AgentSession, repositoriesOf } from '../session.ts';
 import type { AgentStep } from '../spec.ts';
@@ -101,12 +102,14 @@ const work: MoveWork<AgentStep> = async (session, move, signal) => {
   logSection(log, 'Task', task);
 
   let calls: ToolCall[] = [];
+  const findIgnored = await watchIgnored(session);
   try {
     return await OutsideAgent.use(session, repositories, signal, (agent) => {
       calls = agent.transcript.calls;
       return converse(session, agent, parts.filter(Boolean).join('\n\n'), signal);
     });
   } finally {
+    if (!context.signal.aborted) await warnOfIgnored(session, await findIgnored(calls.map(({ input }) => input ?? {})));
     // Only now, so that the commit meets neither a half-written file nor the agent's own use of git.
     const isKept = step.agent.extends === 'coding' && !context.signal.aborted;
     if (isKept && (await session.captureFiles()) !== move.files) await commitTurn(session, 1, calls);

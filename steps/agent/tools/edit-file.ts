@@ -1,6 +1,6 @@
 import { CapstanError } from '../../../common/errors.ts';
 import type { Span } from '../../../secrets/index.ts';
-import { MaskedText, unmasked } from './masks.ts';
+import { MaskedText, noteOnNewStars, unmasked } from './masks.ts';
 import { linesOf, numbered } from './output.ts';
 import { plainLines, readTextFile, saveTextFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';
@@ -93,12 +93,13 @@ export const editFile = defineTool({
     });
     const edited = pieces.join('') + text.slice(matches.at(-1)!.end);
     await saveTextFile(file, path, edited, original);
-    if (matches.length > 1) return `Replaced ${matches.length} matches in ${path}.`;
+    const note = noteOnNewStars(text, edited, shownMasks);
+    if (matches.length > 1) return `Replaced ${matches.length} matches in ${path}.${note}`;
     const around = excerpt(
       linesOf(masker.text(edited)),
       lineAt(text, matches[0]!.start) - LINES_AROUND,
       replacement.split('\n').length + 2 * LINES_AROUND,
     );
-    return `Edited ${path}:\n${around}`;
+    return `Edited ${path}:\n${around}${note}`;
   },
 });

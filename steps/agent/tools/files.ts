@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { CapstanError } from '../../../common/errors.ts';
 import { imageResult } from './image.ts';
-import { MaskedText, unmasked } from './masks.ts';
+import { MaskedText, noteOnNewStars, unmasked } from './masks.ts';
 import { leftoverOfView, linesOf, page, RANGE_PARAMETERS } from './output.ts';
 import { asRewriteOf, asTextFile, missing, readBytes, replacedBy, saveTextFile, statFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';
@@ -47,7 +47,7 @@ export const writeFile = defineTool({
     if (text === original?.text && content !== text)
       return `${path} is unchanged. To change only its line endings or its encoding, delete it and write it anew.`;
     const lines = linesOf(content).length;
-    return `${existed ? 'Replaced' : 'Created'} ${path} (${lines} line${lines === 1 ? '' : 's'}).`;
+    return `${existed ? 'Replaced' : 'Created'} ${path} (${lines} line${lines === 1 ? '' : 's'}).${noteOnNewStars(old.text, text, shownMasks)}`;
   },
 });
 

@@ -136,3 +136,9 @@ export function unmasked(old: MaskedText, written: string, shown: readonly strin
   if (unexplained && secrets.some((secret) => count(result, secret) < count(old.text, secret))) refuse(unexplained);
   return result;
 }
+
+/** For a model that has seen masks, and may have meant one by stars that nothing marked as such. */
+export const noteOnNewStars = (before: string, after: string, shown: readonly string[]): string =>
+  shown.length > 0 && starsIn(after).length > starsIn(before).length
+    ? `\n[The new ${MASK} was taken as three stars, and not as a secret.]`
+    : '';

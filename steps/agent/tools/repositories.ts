@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError, codeOf } from '../../../common/errors.ts';
+import type { JsonObject } from '../../../common/json.ts';
 import { isWithin } from '../../../sandbox/files.ts';
 import type { Workspace } from '../../../workspace/index.ts';
 
@@ -25,6 +26,20 @@ function follow(file: string, links = 0): string {
   return isLink(here) ? follow(path.resolve(path.dirname(here), fs.readlinkSync(here)), links + 1) : here;
 }
 
+const MOST_WORDS = 200;
+const MOST_FOLDERS = 5;
+
+/** What may be paths in a script, from its first folder and from those that it changes to. */
+function wordsOf(script: string): string[] {
+  const after = (pattern: RegExp): string[] =>
+    [...script.matchAll(new RegExp(`${pattern.source}("[^"\\n]+"|'[^'\\n]+'|[^\\s;&|<>()]+)`, 'g'))].map(([, word]) =>
+      word!.replace(/^["']|["']$/g, ''),
+    );
+  const words = [...new Set([...after(/>\s*/), ...(script.match(/[^\s;&|<>()"'=,]+/g) ?? [])])].slice(0, MOST_WORDS);
+  const folders = after(/\bcd\s+/).slice(0, MOST_FOLDERS);
+  return [...words, ...folders.flatMap((folder) => words.map((word) => path.join(folder, word)))];
+}
+
 /** The folders that an agent's file tools may touch. Every path that it gives out is real: no link is left in it. */
 export class Repositories {
   readonly primary: string;
@@ -47,22 +62,23 @@ export class Repositories {
     return (await this.workspace.listFiles(folder, options)).map((file) => path.join(folder, file));
   }
 
-  /** Whether a file that exists is left out of snapshots and commits. */
-  async isIgnored(file: string, signal: AbortSignal): Promise<boolean> {
-    return !(await this.filesIn(path.dirname(file), { signal })).includes(file);
+  /** Whether a path from the top of the primary repository is left out of snapshots, as of the last capture. */
+  isIgnored(name: string): boolean {
+    return this.workspace.ignoredPaths().some((ignored) => `${name}/`.startsWith(`${ignored}/`));
   }
 
-  /** The real paths in the primary repository, outside `.git`, that these names lead to and that exist. */
-  existing(names: string[]): string[] {
-    const found = names.flatMap((name) => {
+  /** What a call names and exists in the primary repository: its path, or the words of its command, from the top. */
+  namedBy({ path: named, file_path: alsoNamed, command }: JsonObject): string[] {
+    const names = [named, alsoNamed].filter((name) => typeof name === 'string');
+    const found = [...names, ...(typeof command === 'string' ? wordsOf(command) : [])].flatMap((name) => {
       try {
-        return fs.existsSync(this.#absolute(name)) ? this.forWriting(name) : [];
+        return fs.existsSync(this.#absolute(name)) ? path.relative(this.primary, this.forWriting(name)) : [];
       } catch (error) {
         if (error instanceof CapstanError) return [];
         throw error;
       }
     });
-    return [...new Set(found)];
+    return [...new Set(found)].filter(Boolean);
   }
 
   forReading(name: string): string {

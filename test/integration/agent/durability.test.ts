@@ -20,7 +20,7 @@ async function historyOf(workflowId: string, runId?: string) {
 it('repeats only the tool call and the model call that a crash interrupts, within the same budget', async () => {
   const calls: [string, unknown][] = [
     ['shell', { command: 'echo once | tee -a "$OUT/count" >> notes' }],
-    ['shell', { command: `echo half >> notes; ${gate('batch')}` }],
+    ['shell', { command: `echo half key-for-openai >> notes; ${gate('batch')}` }],
   ];
   const asked = (name: string): number[][] =>
     agents.model.requests.filter(({ text }) => text.includes(name)).map(({ turn, results }) => [turn, results.length]);
@@ -43,7 +43,10 @@ it('repeats only the tool call and the model call that a crash interrupts, withi
   const attached = await harness.start(['attach', harness.out('batch').trim(), '--json'], local).ended;
   expect(attached.code).toBe(0);
   const run = JSON.parse(attached.stdout) as RunSummary;
-  expect([harness.out('count'), git(harness.repo, 'show', `${run.branch}:notes`)]).toEqual(['once\n', 'once\nhalf']);
+  expect([harness.out('count'), git(harness.repo, 'show', `${run.branch}:notes`)]).toEqual([
+    'once\n',
+    'once\nhalf key-for-openai',
+  ]);
   expect(asked('Writer!').join(' ')).toBe('0,0 1,2');
   expect([run.usage.model_calls, asked('Reader!').join(' ')]).toEqual([4, '0,0 1,1 1,1']);
 });

@@ -264,8 +264,8 @@ describe('a long conversation', () => {
     const [, summary, resumed] = agents.model.requests;
     expect(summary!.text).toMatch(/Do the work.*read_file.*A project/);
     expect([resumed!.turn, resumed!.text]).toEqual([
-      0,
-      expect.stringMatching(/Do the work.*I read the README.*last_turn.*A project/),
+      1,
+      expect.stringMatching(/Do the work.*I read the README.*read_file.*A project/),
     ]);
     expect([run.status, run.usage.model_calls]).toEqual(['succeeded', 3]);
   });

@@ -291,3 +291,20 @@ test("its worker's death kills it, and the step starts again from the files as t
   expect([run.status, git(h.repo, 'show', `${run.branch}:marks`), isAlive(pid)]).toEqual(['succeeded', 'once', false]);
   expect(await h.log(id, 'a')).toContain('starts again');
 });
+
+test('a failed check goes back to it, and its last output is the reason when the turns run out', async () => {
+  const agent = { extends: 'Coding', max_turns: 3, check: 'test -e lib/made || { echo "lacks $((6 * 7))"; exit 1; }' };
+  const mending = [[{ say: 'Done.' }], [{ shell: 'mkdir lib; touch lib/made' }, { say: 'Mended.' }]];
+  const repo = h.repository({ '.gitignore': 'lib/\n' });
+  const run = await h.task(playing(mending, agent), { repo });
+  expect([run.outputs.a, heard(run.id, 'prompt')[1], run.warnings]).toEqual([
+    'Mended.',
+    expect.stringContaining('lacks 42'),
+    [expect.stringContaining('the result lacks them: lib/made')],
+  ]);
+  const stuck = await h.task(playing([[{ say: 'Done.' }]], agent));
+  expect([stuck.failure!.message, heard(stuck.id, 'prompt').length]).toEqual([
+    expect.stringMatching(/all 3 of its turns[^]*lacks 42/),
+    3,
+  ]);
+});

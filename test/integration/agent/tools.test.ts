@@ -106,9 +106,8 @@ it('lists and searches what git would keep', async () => {
     slow: `${'a'.repeat(60)}!`,
   };
   await check(files, [
-    prepare(
-      'mkdir built; echo target > built/out; echo target > "new é.tsx"; rm gone; git init -q inner; echo target > inner/in',
-    ),
+    prepare('echo target > "new é.tsx"; rm gone; git init -q inner; echo target > inner/in'),
+    ['shell', { command: 'mkdir built; echo target > built/out' }, containing('left out of the result: built/out.')],
     ['list_files', {}, '.gitignore\ninner/in\nnew é.tsx\nslow\nsrc/a.ts\nsrc/b.py'],
     ['list_files', { glob: '*.{ts,tsx}' }, 'new é.tsx\nsrc/a.ts'],
     ['list_files', { glob: 'src/**/[a-b].p?' }, 'src/b.py'],

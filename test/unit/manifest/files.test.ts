@@ -128,3 +128,8 @@ test.each([
 ])('%s as an answer of type %s keeps all that it says', async (name, type, text, value) => {
   expect(await readAnswer(save(name, text), { type })).toEqual(value);
 });
+
+test('a file in Shift-JIS is refused, and not misread', async () => {
+  const bytes = Buffer.from('label: \x89\xb7\x93\x78\n', 'latin1');
+  await expect(readDataFile(save('japanese.yaml', bytes))).rejects.toThrow(/japanese.yaml is not UTF-8.*Save it as/);
+});

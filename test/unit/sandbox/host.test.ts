@@ -68,10 +68,9 @@ describe('a script on the host', () => {
   });
 
   it('is stopped, with the limit named, past 256 MiB of output', async () => {
-    expect(await machine.run('yes').then(({ problem, aborted }) => [problem, aborted])).toEqual([
-      expect.stringContaining('256 MiB'),
-      false,
-    ]);
+    expect(
+      await machine.run('yes').then(({ problem, aborted, stdout }) => [problem, aborted, stdout.length < 70_000]),
+    ).toEqual([expect.stringContaining('256 MiB'), false, true]);
   });
 
   it('names the signal that killed it', async () => {

@@ -133,3 +133,15 @@ describe('searching a file', () => {
     expect(account.finds('  "type": "service_account",\n')).toBeNull();
   });
 });
+
+test('a sealed value opens where the secrets in it are the same, whatever the others are', () => {
+  const maskerOf = (A: string, B: string): Masker => Masker.for(['A', 'B'], { A, B });
+  const value = { content: 'image: postgres' };
+  const sealed = maskerOf('postgres', 'one').seal(value)!;
+  expect(maskerOf('postgres', 'one').finds(JSON.stringify({ ...sealed, secrets: [] }))).not.toBe('A');
+  expect([maskerOf('postgres', 'two').unseal(sealed), maskerOf('mysql', 'one').unseal(sealed)]).toEqual([
+    value,
+    undefined,
+  ]);
+  expect(maskerOf('mysql', 'one').seal(value)).toBeUndefined();
+});

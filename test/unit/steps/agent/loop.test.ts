@@ -1,6 +1,7 @@
 import type { Message, ModelReply, ReplyPart } from '../../../../models/types.ts';
-import { decide, type Agent } from '../../../../steps/agent/loop.ts';
+import { type Agent, decide } from '../../../../steps/agent/loop.ts';
 import { firstState } from '../../../../steps/agent/state.ts';
+import { summarized } from '../../../../steps/agent/summarize.ts';
 import { planOf } from '../../manifest/support.ts';
 
 const call = (name: string, input: object | null = {}) => ({ type: 'call', id: name, name, input }) as ReplyPart;
@@ -78,4 +79,61 @@ test('a pull_request agent stops only once it has opened one', () => {
     ok: true,
     output: { url: 'u', number: 7, summary: 'A' },
   });
+});
+
+const result = (name: string, text = 'Done', isError = false): Message => ({
+  role: 'tool',
+  id: name,
+  name,
+  text,
+  isError,
+});
+const STOP = call('stop', { output: 'Fixed' });
+
+test('stop is sent back from a turn in which a call failed, and task_failed wins over it', () => {
+  const turn = [said(call('edit_file'), STOP), result('edit_file', 'No match', true)];
+  expect(decide(agent({}, { turns: 1 }, ...turn), RAN)).toMatchObject({
+    next: 'ask',
+    messages: [{ id: 'stop', text: expect.stringContaining('edit_file in the same turn failed') }],
+    state: { corrections: 0 },
+  });
+  expect(decide(agent({}, { turns: 2 }, ...turn, result('stop', 'No', true), said(STOP)), RAN).next).toMatchObject({
+    ok: true,
+  });
+  expect(decide(agent({}, {}, said(STOP, call('task_failed', { reason: 'No' }))), RAN).next).toEqual(failure(/^No$/));
+});
+
+test('stop waits for the check, whose last output is in the reason when turns run out', () => {
+  const checked = (state: object, last = STOP) => agent({ check: 'make', max_turns: 3 }, state, said(last));
+  expect(decide(checked({}), RAN).next).toBe('check');
+  expect(decide(checked({}), { ...RAN, checkFailure: null }).next).toEqual({ ok: true, output: 'Fixed' });
+  expect(decide(checked({ turns: 1 }), { ...RAN, checkFailure: '2 errors' })).toMatchObject({
+    next: 'ask',
+    messages: [{ id: 'stop', text: expect.stringContaining('2 errors') }],
+    state: { failedCheck: '2 errors' },
+  });
+  expect(decide(checked({ turns: 3, failedCheck: '2 errors' }, call('shell')), RAN).next).toEqual(
+    failure(/all 3 of its turns[^]*2 errors/),
+  );
+});
+
+test('an agent is told when one call, or a round of them, has had the same result three times', () => {
+  const noteAfter = (...turns: [string, string][]) =>
+    decide(agent({}, {}, ...turns.flatMap(([name, text]) => [said(call(name)), result(name, text)])), RAN).note;
+  const [a, b]: [string, string][] = [
+    ['read_file', 'A'],
+    ['shell', 'B'],
+  ];
+  expect(noteAfter(b!, a!, a!, a!)).toContain('same result 3 times');
+  expect(noteAfter(a!, b!, a!, b!, a!, b!)).toContain('same 2 calls');
+  expect([noteAfter(a!, a!), noteAfter(a!, a!, ['read_file', 'changed'])]).toEqual([undefined, undefined]);
+});
+
+test('a summary keeps as many whole turns as fit, and quotes a last one that does not', () => {
+  const turn = (size: number): Message[] => [said(call('shell')), result('shell', 'x'.repeat(size))];
+  const recent = [...turn(2000), ...turn(2001), ...turn(2002)];
+  expect(summarized(agent({}, {}, ...turn(9000), ...recent), 'So far').slice(1)).toEqual(recent);
+  expect(summarized(agent({}, {}, ...turn(20_000)), 'So far')).toEqual([
+    { role: 'user', text: expect.stringMatching(/So far[^]*<last_turn>[^]*left out/) },
+  ]);
 });
