@@ -44,7 +44,7 @@ export const writeFile = defineTool({
     const text = unmasked(old, endedLike(old.view, written), shownMasks, path);
     await saveTextFile(file, path, text, original);
 
-    if (text === original?.text && content !== text)
+    if (text === original?.text && content !== original.decoded.text)
       return `${path} is unchanged. To change only its line endings or its encoding, delete it and write it anew.`;
     const lines = linesOf(content).length;
     return `${existed ? 'Replaced' : 'Created'} ${path} (${lines} line${lines === 1 ? '' : 's'}).${noteOnNewStars(old.text, text, shownMasks)}`;

@@ -98,7 +98,7 @@ it('gives the guidance of the folders down to the current one, and of another on
   agents.model.follow(inTurns(read, read, { calls: [shell('mkdir dep; echo Dep rule > dep/AGENTS.md')] }));
   await harness.task(agentTask(CODING, { working_directory: 'app' }), { repo });
   expect(
-    agents.model.requests.map(({ text }) => text.match(/\w+(?= rule\.)|for the files in app\/dep/g)!.join()),
+    agents.model.requests.map(({ text }) => text.match(/[A-Z]\w+(?= rule\.)|for the files in app\/dep/g)!.join()),
   ).toEqual(['Top,App', ...Array<string>(3).fill('Top,App,Db')]);
 });
 

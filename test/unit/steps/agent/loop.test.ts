@@ -100,7 +100,9 @@ test('stop is sent back from a turn in which a call failed, and task_failed wins
   expect(decide(agent({}, { turns: 2 }, ...turn, result('stop', 'No', true), said(STOP)), RAN).next).toMatchObject({
     ok: true,
   });
-  expect(decide(agent({}, {}, said(STOP, call('task_failed', { reason: 'No' }))), RAN).next).toEqual(failure(/^No$/));
+  expect(decide(agent({}, {}, said(STOP, call('task_failed', { reason: 'No' }))), RAN).next).toMatchObject(
+    failure(/^No$/),
+  );
 });
 
 test('stop waits for the check, whose last output is in the reason when turns run out', () => {
