@@ -1,9 +1,8 @@
 // A conversation in Capstan's own terms. These shapes are stored, so they do not follow any library's.
-import { type JsonObject } from '../common/json.ts';
-import { type Effort, type JsonSchema } from '../manifest/plan.ts';
-import { type TokenCounts } from '../store/usage.ts';
-import { isObject } from '../common/json.ts';
-import { type Sealed } from '../secrets/index.ts';
+import { isObject, type JsonObject } from '../common/json.ts';
+import type { Effort, JsonSchema } from '../manifest/plan.ts';
+import type { Sealed } from '../secrets/index.ts';
+import type { TokenCounts } from '../store/usage.ts';
 
 /** What a provider wants back with a part of its reply, such as the signature of its reasoning. It is stored as `echo`. */
 export type ProviderMetadata = Record<string, JsonObject>;

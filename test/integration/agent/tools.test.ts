@@ -122,7 +122,7 @@ it('lists and searches what git would keep', async () => {
     ['search_code', { pattern: 'target(' }, containing('set literal')],
     ['search_code', { pattern: '^(a+)+$' }, containing('too long')],
     ['code_facts', { action: 'outline', path: 'src/b.py' }, containing('src/b.py')],
-    prepare('mkdir built/many; cd built/many; seq 600 | xargs touch'),
+    prepare('mkdir built/many; seq -f built/many/%g 600 | xargs touch'),
     ['list_files', { path: 'built', include_ignored: true }, '601 files:\nbuilt/many/ (600 files)\nbuilt/out'],
   ]);
 });

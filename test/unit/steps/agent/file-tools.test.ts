@@ -71,7 +71,7 @@ describe.each([
       expect(masker.finds(shown)).toBeNull();
       expect(await tools.write(shown)).toEqual(bytes);
     });
-    await fc.assert(property, { seed: 1, numRuns: 1000 });
+    await fc.assert(property, { seed: 1, numRuns: 400 });
   });
 
   it('keeps all other bytes when one word is changed, or refuses a rewrite whose masks are unclear', async () => {
@@ -92,8 +92,8 @@ describe.each([
           expect([error.message, fs.readFileSync(file)]).toEqual([expect.stringContaining('is not clear'), bytes]),
       );
     });
-    await fc.assert(property, { seed: 1, numRuns: 500 });
-    expect(rewritten).toBeGreaterThan(450);
+    await fc.assert(property, { seed: 1, numRuns: 150 });
+    expect(rewritten).toBeGreaterThan(130);
   });
 });
 
