@@ -1,4 +1,4 @@
-// An agent's step within one activity, and what its tools are lent of it.
+// An agent's step within one activity, and the context that its tools get.
 import path from 'node:path';
 import { type AnalyzeOptions, Findings } from '../../analysis/index.ts';
 import { hashOf } from '../../store/blobs.ts';

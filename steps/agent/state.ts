@@ -17,7 +17,7 @@ export interface AgentPrompt {
 }
 
 export interface AgentState {
-  /** The `AgentPrompt`. */
+  /** The `AgentPrompt`, under the name that stored conversations have for it. */
   briefing: Hash;
   /** Replies so far, summaries apart. */
   turns: number;
@@ -53,9 +53,9 @@ export interface AgentState {
 
 export type AgentConversation = Conversation<AgentState>;
 
-export function firstState(briefing: Hash): AgentState {
+export function firstState(prompt: Hash): AgentState {
   return {
-    briefing,
+    briefing: prompt,
     turns: 0,
     reminders: 0,
     corrections: 0,

@@ -34,9 +34,9 @@ function adaptCustom(custom: CustomTool, stepId: string): Tool {
     async run(input, context) {
       const { runId, callId, signal } = context;
       const { primary, cwd } = await context.repositories();
-      const lent = { runId, stepId, callId, workspace: primary, cwd, signal };
+      const toolCall = { runId, stepId, callId, workspace: primary, cwd, signal };
       try {
-        const result = await orStopped(() => custom.run(input, lent), signal);
+        const result = await orStopped(() => custom.run(input, toolCall), signal);
         return typeof result === 'string' ? result : (JSON.stringify(result) ?? 'Done.');
       } catch (error) {
         signal.throwIfAborted();

@@ -10,7 +10,7 @@ import { advance, type Next } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
 import type { MoveInput, Progress } from '../conversation/move.ts';
-import { logHeading, logSection, logUsage } from '../conversation/transcript.ts';
+import { logHeading, logSection, logUsage, warnOfMaskedAnswer } from '../conversation/transcript.ts';
 import type { ActivityContext } from '../session/context.ts';
 import type { Outcome } from '../session/outcome.ts';
 import { headline, logCall, logResult } from './call-log.ts';
@@ -63,6 +63,7 @@ async function proceed(
     log.note(`The agent is given the guidance of ${event.guidance.folders.join(', ')}.`);
   if (note) log.note(note);
   if (typeof next !== 'string') {
+    if (next.ok && endings.some(({ sealed }) => sealed)) await warnOfMaskedAnswer(session);
     await warnOfIgnored(session, agent.state.ignoredFiles ?? []);
     return next;
   }

@@ -1,12 +1,12 @@
 // What every activity of an agent or a prompt does around its own work: keep time, wait out a provider, end the step.
 import { formatDuration } from '../../common/duration.ts';
 import type { Step } from '../../manifest/plan.ts';
-import { withConnections, type Owner } from '../../mcp/pool.ts';
+import { type Owner, withConnections } from '../../mcp/pool.ts';
 import { ModelFault } from '../../models/faults.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { failureFrom, storeResult, withSession } from '../session/lifecycle.ts';
-import { failed, timeoutReason, type Outcome } from '../session/outcome.ts';
+import { failed, type Outcome, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import { BudgetSpent } from './metered.ts';
 import type { Move, MoveInput, Progress } from './move.ts';
@@ -82,11 +82,11 @@ export function advance<S extends Step>(
       };
     };
 
-    const sequel = await withConnections(
+    const next = await withConnections(
       serverOwner(session),
       () => work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
-      (sequel) => !('ok' in sequel) && !context.signal.aborted,
+      (next) => !('ok' in next) && !context.signal.aborted,
     );
-    return 'ok' in sequel ? { result: await storeResult(session, sequel) } : { next: sequel };
+    return 'ok' in next ? { result: await storeResult(session, next) } : { next: next };
   });
 }

@@ -115,7 +115,8 @@ function masked(part: ReplyPart, masker: Masker): ReplyPart {
   const text = masker.text(part.text);
   // A provider refuses reasoning that no longer fits its signature, and does without one that is left out.
   const isIntact = text === part.text && !masker.finds(JSON.stringify(part.echo ?? {}));
-  return { ...part, text, echo: isIntact || part.type === 'text' ? part.echo : undefined };
+  const echo = isIntact || part.type === 'text' ? part.echo : undefined;
+  return { ...part, text, echo, isMasked: text !== part.text || undefined };
 }
 
 async function pay(session: StepSession, callId: string, { model, request, signal }: MeteredCall): Promise<ModelReply> {

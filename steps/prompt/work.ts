@@ -9,7 +9,7 @@ import { advance } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
 import type { MoveInput, Progress } from '../conversation/move.ts';
-import { logHeading, logSection, logUsage } from '../conversation/transcript.ts';
+import { logHeading, logSection, logUsage, warnOfMaskedAnswer } from '../conversation/transcript.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { failed, succeeded } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
@@ -73,6 +73,7 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
         `The reply was cut short at the length limit of ${model.id}; the log has what came. Ask for less at once, or raise CAPSTAN_MODEL_MAX_OUTPUT.`,
       );
     }
+    if (reply.parts.some((part) => part.type === 'text' && part.isMasked)) await warnOfMaskedAnswer(session);
     if (!payload) {
       if (answer.trim() === '') await session.warn(`The model's reply in "${step.id}" is empty.`);
       return succeeded(answer);

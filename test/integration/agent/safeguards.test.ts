@@ -20,6 +20,20 @@ it('gives a tool a secret that the model wrote, and stores it nowhere', async ()
   expect(storedFiles(harness).filter((file) => file.includes(SECRET))).toEqual([]);
 });
 
+it("warns when a model's answer reaches later steps with a mask in it", async () => {
+  agents.model.follow(({ tools }) => (tools.length > 0 ? stop('key-for-openai') : { say: 'key-for-openai' }));
+  const run = await harness.task({
+    steps: [
+      { id: 'a', prompt: 'Say.' },
+      { id: 'b', agent: { instructions: 'Say.' } },
+    ],
+  });
+  expect([run.outputs, run.warnings.toSorted()]).toEqual([
+    { a: '***', b: '***' },
+    [containing('answer in "a" holds'), containing('answer in "b" holds')],
+  ]);
+});
+
 it('lets no tool copy a mask that an earlier turn showed', async () => {
   const copies = [write('copy', 'token: ***\n'), shell('echo "token: ***" > copy'), write('notes', 'A ***big*** one')];
   agents.model.follow(inTurns({ calls: [shell('echo "token: $DEPLOY_TOKEN"')] }, { calls: copies }));

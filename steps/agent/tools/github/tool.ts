@@ -16,7 +16,7 @@ export const REPOSITORY = {
 export const TITLE = { type: 'string', pattern: '\\S', maxLength: 256 } as const;
 export const BODY = { type: 'string', maxLength: 65_000 } as const;
 
-/** Lends a connection to the repository asked for, or else to the run's own. */
+/** Runs `work` with a connection to the repository asked for, or else to the run's own. */
 export async function withGitHub(
   context: ToolContext,
   asked: string | undefined,
