@@ -42,7 +42,7 @@ export interface GitHubAccess {
   lineage: string;
   longestWaitMs: number;
   workspace(): Promise<Workspace>;
-  note(message: string): void;
+  note: (message: string) => void;
   warn(message: string): Promise<void>;
 }
 
