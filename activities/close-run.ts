@@ -54,6 +54,7 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
   const { store } = services;
   const { runId, files, unopened } = input;
   await closeServers(services, runId);
+  await services.workspaces.removeSpares(runId);
   const earlier = context.again ? await store.runs.record(runId) : undefined;
   // People may have seen that ending and acted on its branch, so it stands.
   if (earlier?.ending) {

@@ -130,6 +130,8 @@ export interface RunProgress {
   /** The ids of the open feedback requests. */
   waiting: string[];
   warnings: string[];
+  /** Slow work on the run's files that is under way, such as "Checking out 27,674 files". */
+  busy: { text: string; percent: number | null }[];
 }
 
 /** A manifest's top-level steps and the edges between them. */

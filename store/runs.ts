@@ -88,6 +88,15 @@ const forgottenKey = (id: string): string => `forgotten/${pathSegment(id)}`;
 /** How long other machines have to learn that a run was forgotten. */
 const FORGOTTEN_MARK_MS = 90 * 24 * 3_600_000;
 
+/** Work on a run's files that takes long enough to be worth showing. */
+export interface SlowWork {
+  /** Such as "Checking out 27,674 files". */
+  text: string;
+  percent: number | null;
+}
+
+const SLOW_WORK_LIFE_MS = 10_000;
+
 export class Runs {
   constructor(private readonly backend: Backend) {}
 
@@ -148,6 +157,20 @@ export class Runs {
       (a, b) => a.modifiedMs - b.modifiedMs,
     );
     return mapLimited(entries, 8, async ({ key }) => String((await this.backend.read(key)) ?? ''));
+  }
+
+  /** Says what a worker is busy with for a run, or with null that it is done. It must be said again every few seconds. */
+  async reportWork(id: string, workId: string, work: SlowWork | null): Promise<void> {
+    const key = `${runFolder(id)}/busy/${workId}`;
+    await (work ? this.backend.write(key, JSON.stringify(work)) : this.backend.remove(key));
+  }
+
+  /** The slow work under way. That of a worker which has died is left out. */
+  async slowWork(id: string): Promise<SlowWork[]> {
+    const entries = await this.backend.entries(`${runFolder(id)}/busy`);
+    const recent = entries.filter(({ modifiedMs }) => modifiedMs > Date.now() - SLOW_WORK_LIFE_MS);
+    const found = await mapLimited(recent, 8, ({ key }) => this.backend.read(key));
+    return found.flatMap((data) => (data?.length ? [JSON.parse(data.toString()) as SlowWork] : []));
   }
 
   /** Whether a run was over by a time, and no open run was resumed from it. */

@@ -3,15 +3,18 @@ import path from 'node:path';
 import { Lru } from '../common/lru.ts';
 import type { Backend } from '../store/backend.ts';
 import type { Blobs } from '../store/blobs.ts';
+import type { SlowWork } from '../store/runs.ts';
 import type { Lock } from '../system/lock.ts';
 import { type Environment, pathSegment } from '../system/paths.ts';
 import { OpenWorkspace, usingArchive } from './checkout/open-workspace.ts';
 import { contextPath, type FindCopySource, prepare } from './checkout/prepare.ts';
 import { findReady, type RunLayout, Slot } from './checkout/slot.ts';
+import { discard } from './checkout/spares.ts';
 import type { OpenRequest, Workspace } from './checkout/types.ts';
 import { Archive, blobsOf } from './git/archive.ts';
 import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './git/disk.ts';
 import { Git, type TokenSource } from './git/git.ts';
+import { announcer } from './git/progress.ts';
 import { change, checkoutStandalone, commitChange, type FileHistory, fingerprint } from './history/history.ts';
 import { land } from './history/land.ts';
 import { publish } from './history/publish.ts';
@@ -25,6 +28,8 @@ export interface WorkspacesOptions {
   env: Environment;
   /** For private https remotes. What it gives is sent only to the URL's host, and never written down. */
   token?: TokenSource;
+  /** Hears of work that takes long: again and again while it lasts, and with null at its end. */
+  report?: (runId: string, id: string, work: SlowWork | null) => Promise<void>;
 }
 
 /** How many runs and released checkouts a process remembers. One that is forgotten is only slower to open. */
@@ -42,6 +47,7 @@ export class Workspaces {
   readonly #mirrors: Mirrors;
   readonly #folder: string;
   readonly #packCache: string;
+  readonly #trash: string;
   readonly #archives = new Lru<Archive>(REMEMBERED);
   readonly #recentSlots = new Lru<Slot>(REMEMBERED);
   readonly #slotsInUse = new Map<string, Slot>();
@@ -49,6 +55,7 @@ export class Workspaces {
   constructor(private readonly options: WorkspacesOptions) {
     this.#git = Git.forUser(options.env);
     this.#folder = path.resolve(options.home, 'workspaces');
+    this.#trash = path.join(this.#folder, '.trash');
     this.#packCache = path.resolve(options.home, 'cache/packs');
     this.#mirrors = new Mirrors(this.#git, path.resolve(options.home, 'cache/mirrors'), options.token);
   }
@@ -91,33 +98,36 @@ export class Workspaces {
   history(runId: string, repositories: PinnedRepository[]): FileHistory {
     const { backend, blobs } = this.options;
     const using = <T>(work: (archive: Archive) => Promise<T>): Promise<T> => this.#using(runId, work);
+    const slowly = <T>(text: string, work: (archive: Archive) => Promise<T>): Promise<T> =>
+      using((archive) => archive.announce(text, () => work(archive)));
     const context = { backend, git: this.#git, runId, source: primaryOf(repositories) };
     return {
       change: (before, after) => change(blobs, using, before, after),
-      land: (request) => using((archive) => land(archive, request)),
-      commit: (before, after, message) => using((archive) => commitChange(archive, before, after, message)),
+      land: (request) => slowly('Landing the items', (archive) => land(archive, request)),
+      commit: (before, after, message) =>
+        slowly('Committing', (archive) => commitChange(archive, before, after, message)),
       fingerprint: (files) => fingerprint(blobs, files),
-      publish: (request) => using((archive) => publish(archive, context, request)),
+      publish: (request) => slowly('Making the branch', (archive) => publish(archive, context, request)),
       checkout: (files, folder) => using((archive) => checkoutStandalone(archive, files, folder)),
       blobsOf: (files) => blobsOf(blobs, files),
     };
   }
 
-  /** Removes the checkouts whose slot's name starts with a prefix, each once this process has released it. */
+  /**
+   * Gives up the slots whose name starts with a prefix, each once this process has released it. Their checkouts are
+   * used again for later slots of the run, until `removeSpares`.
+   */
   async removeSlots(runId: string, slotPrefix: string): Promise<void> {
-    const layout = this.#layout(runId);
-    const notes = path.join(layout.notes, 'slots');
-    for (const name of namesIn(notes).map(decodeURIComponent)) {
-      if (!name.startsWith(slotPrefix)) continue;
-      const { leave } = await this.#enter(runId, name);
-      try {
-        await remove(path.join(notes, pathSegment(name)));
-        const folders = namesIn(layout.slots).filter((folder) => folder.split('~')[0] === pathSegment(name));
-        for (const folder of folders) await remove(path.join(layout.slots, folder));
-      } finally {
-        leave();
-      }
+    const names = namesIn(path.join(this.#layout(runId).notes, 'slots')).map(decodeURIComponent);
+    for (const name of names.filter((name) => name.startsWith(slotPrefix))) {
+      const { slot, leave } = await this.#enter(runId, name);
+      await slot.remove(this.#trash).finally(leave);
     }
+  }
+
+  /** Starts to delete, in the background, the checkouts that `removeSlots` has kept. */
+  removeSpares(runId: string): Promise<void> {
+    return discard(this.#trash, [this.#layout(runId).spares]);
   }
 
   /** Gives the bytes freed. */
@@ -142,7 +152,10 @@ export class Workspaces {
   async pruneCaches(olderThanMs: number): Promise<number> {
     const beforeMs = Date.now() + 1 - olderThanMs;
     let bytes = await this.#mirrors.prune(beforeMs);
-    for (const file of namesIn(this.#packCache).map((name) => path.join(this.#packCache, name))) {
+    const filesIn = (folder: string): string[] => namesIn(folder).map((name) => path.join(folder, name));
+    // The process that was to empty the trash may still be at it, and so get in the way.
+    for (const bin of filesIn(this.#trash)) bytes += await remove(bin).catch(() => 0);
+    for (const file of filesIn(this.#packCache)) {
       if ((lstat(file)?.mtimeMs ?? Infinity) <= beforeMs) bytes += await remove(file);
     }
     return bytes;
@@ -191,13 +204,21 @@ export class Workspaces {
     if (known?.intact) return known;
     fs.mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
     const folders = { gitDir: this.#layout(runId).gitDir, packCache: this.#packCache };
-    const archive = new Archive(this.#git, this.options.blobs, folders);
+    const report = this.options.report?.bind(null, runId);
+    const archive = new Archive(this.#git, this.options.blobs, folders, announcer(report));
     this.#archives.set(runId, archive);
     return archive;
   }
 
   #layout(runId: string): RunLayout {
     const at = (name: string): string => path.join(this.#folder, pathSegment(runId), name);
-    return { folder: at(''), gitDir: at('git'), slots: at('slots'), context: at('context'), notes: at('notes') };
+    return {
+      folder: at(''),
+      gitDir: at('git'),
+      slots: at('slots'),
+      context: at('context'),
+      notes: at('notes'),
+      spares: at('spares'),
+    };
   }
 }

@@ -35,7 +35,9 @@ export class Reporter {
     const ended = progress.visits.slice(this.#visitsSaid);
     this.#visitsSaid += ended.length;
     screen.note(...ended.map((visit) => visitLine(visit, style)));
-    if (!style.terminal) this.#sayCurrent(progress);
+    if (style.terminal) return;
+    this.#sayCurrent(progress);
+    for (const { text } of progress.busy) this.#once(`busy ${progress.current?.key} ${text}`, () => oneLine(text));
   }
 
   close(): void {
@@ -73,7 +75,11 @@ export class Reporter {
   #liveLines(): string[] {
     const progress = this.#progress;
     const current = progress?.current;
-    const output = this.#output && this.#output.key === current?.key ? this.#output.lines : [];
+    const said = this.#output && this.#output.key === current?.key ? this.#output.lines : [];
+    const busy = (progress?.busy ?? [])
+      .slice(0, LIVE_LINES)
+      .map(({ text, percent }) => oneLine(text) + (percent === null ? '' : `  ${percent}%`));
+    const output = [...said, ...busy].slice(-LIVE_LINES);
     if (progress && current) {
       const waits = progress.status === 'waiting' && this.#unanswered(progress).length > 0;
       const hint = [`waiting for feedback: capstan approve ${visible(shellWord(progress.id))}`];
@@ -83,7 +89,7 @@ export class Reporter {
     const last = progress?.visits.at(-1);
     const title = last ? 'Finishing' : progress ? 'Preparing the workspace' : 'Starting';
     const since = last ? Date.parse(last.time) : this.#since;
-    return activeView({ title, since, items: null, output: last ? [] : output }, Date.now(), style);
+    return activeView({ title, since, items: null, output: last ? busy : output }, Date.now(), style);
   }
 
   async #readOutput(): Promise<void> {

@@ -162,10 +162,11 @@ async function currentView(store: Store, { id, record }: StoredRun): Promise<Cur
 export async function progressOf(engine: Engine, run: StoredRun): Promise<RunProgress> {
   const { store } = engine;
   const { id, header, record } = run;
-  const [chain, current, warnings] = await Promise.all([
+  const [chain, current, warnings, busy] = await Promise.all([
     store.snapshots.chain(record.head),
     currentView(store, run),
     store.runs.warnings(id),
+    record.ending ? [] : store.runs.slowWork(id),
   ]);
   return {
     id,
@@ -175,6 +176,7 @@ export async function progressOf(engine: Engine, run: StoredRun): Promise<RunPro
     current,
     waiting: record.waiting.map(({ request }) => request),
     warnings,
+    busy,
   };
 }
 

@@ -8,11 +8,15 @@ import {
   rootOf,
 } from '../git/archive.ts';
 import { type BytePath, isRealFolder, joinBytes, onDisk, remove } from '../git/disk.ts';
-import { statData, type StatSource } from '../git/index-file.ts';
+import { GitError } from '../git/git.ts';
+import { formatIndex, statData, type StatSource } from '../git/index-file.ts';
+import type { ListedEntry } from '../git/listing.ts';
 import { folderEntry } from '../git/trees.ts';
+import { Baseline, type BaselinePlace } from './baseline.ts';
 import { checkFormat, findGitDir } from './git-folder.ts';
+import { findNode } from './nodes.ts';
 import { findStrays, overlay, removeStrays } from './restore.ts';
-import { findNode, type Scan, Scanner } from './scanner.ts';
+import { type Scan, Scanner } from './scanner.ts';
 
 const isRuleFile = (file: BytePath): boolean => file === '.gitignore' || file.endsWith('/.gitignore');
 
@@ -24,10 +28,14 @@ export class Checkout {
   /** What was last read or restored. */
   #content: Content | undefined;
   #trusted = false;
+  /** Whether the scanner is new, and has not been given the saved baseline. */
+  #isBlank = true;
 
   constructor(
     readonly archive: Archive,
     readonly root: string,
+    /** Where its baseline is kept for later processes. */
+    readonly baselineFile?: string,
   ) {
     this.#scanner = new Scanner(archive, root);
   }
@@ -42,10 +50,31 @@ export class Checkout {
     return this.#forgettingOnFailure(async () => {
       if (this.#content && !findGitDir(this.root, '')) {
         checkFormat(this.root);
-        await this.#scanner.gitFolder('', '.git').write(rootOf(this.#content), () => undefined);
+        const root = rootOf(this.#content);
+        await this.#scanner.gitFolder('', '.git').write(root, formatIndex(await this.#entries(root)));
       }
       const { repositories } = await this.#scan();
       return { tree: await this.#scanner.record(), repositories, hasIgnored: this.ignored.length > 0 };
+    });
+  }
+
+  /** Like `restore`, and far quicker, for a folder that is absent or empty. See `Baseline.create` for the options. */
+  async create(target: Content, options: { timesFrom?: BaselinePlace; signal?: AbortSignal } = {}): Promise<void> {
+    fs.mkdirSync(this.root, { recursive: true });
+    const place = { root: this.root, file: this.baselineFile };
+    const made = await Baseline.create(this.archive, place, target.tree, options).catch((error: unknown) => {
+      if (!(error instanceof GitError)) throw error;
+    });
+    // Git refuses a few things that a step can make, such as a link called .gitmodules.
+    if (!made) return this.restore(target);
+    [this.#scanner, this.#isBlank] = [new Scanner(this.archive, this.root, made.baseline), false];
+    await this.#forgettingOnFailure(async () => {
+      for (const repository of target.repositories) {
+        const fits = repository.path === '' && repository.index === target.tree && repository.flagged.length === 0;
+        const index = fits ? made.index : await this.index(repository);
+        await this.#scanner.gitFolder(repository.path, repository.gitDir).write(repository, index);
+      }
+      return target;
     });
   }
 
@@ -69,21 +98,31 @@ export class Checkout {
     });
   }
 
-  /** For each index entry whose file is known to match it, what lets git see that without reading the file. */
-  statSource(repository: RepositoryState): StatSource {
-    return ({ path, oid, mode }) => {
-      const node = findNode(this.#scanner.top, joinBytes(repository.path, path));
-      if (!node || node.children || node.stale || node.oid !== oid || node.mode !== mode) return undefined;
+  /** A repository's index file, with stamps for the files that match it. `change` may alter each entry. */
+  async index(repository: RepositoryState, change = (entry: ListedEntry) => entry): Promise<Buffer> {
+    return formatIndex((await this.#entries(repository)).map(change), this.#statSource(repository));
+  }
+
+  #entries(repository: RepositoryState): Promise<ListedEntry[]> {
+    return this.#scanner.gitFolder(repository.path, repository.gitDir).entries(repository);
+  }
+
+  #statSource(repository: RepositoryState): StatSource<ListedEntry> {
+    const { baseline, top } = this.#scanner;
+    return ({ path, oid, mode, position }) => {
+      if (position && baseline?.isIntact(baseline.listing.parents[position]!)) return baseline.statData(position);
+      const node = findNode(top, joinBytes(repository.path, path));
+      if (!node || node.isFolder || node.stale || node.oid !== oid || node.mode !== mode) return undefined;
       return (node.statData ??= statData(fs.lstatSync(node.location, { bigint: true })));
     };
   }
 
   async #restoreGitFolder(target: RepositoryState, written: BytePath[], before?: RepositoryState): Promise<void> {
     const folder = this.#scanner.gitFolder(target.path, target.gitDir);
-    if (repositoryKey(before) !== repositoryKey(target)) return folder.write(target, this.statSource(target));
+    if (repositoryKey(before) !== repositoryKey(target)) return folder.write(target, await this.index(target));
     const prefix = target.path && `${target.path}/`;
     const own = written.filter((file) => file.startsWith(prefix)).map((file) => file.slice(prefix.length));
-    if (own.length > 0) await folder.refreshIndex(target, this.statSource(target), own);
+    if (own.length > 0) await folder.refreshIndex(target, this.#statSource(target), own);
   }
 
   /** Removes what the target does not have. Stray repositories and rules go first, as they decide what is ignored. */
@@ -99,7 +138,7 @@ export class Checkout {
       }
       if (extra.length > 0) continue;
       const strays = await findStrays(this.archive, this.#scanner.top, folderEntry(target.tree));
-      const rules = strays.filter(({ node }) => isRuleFile(node.path) && !node.children);
+      const rules = strays.filter(({ node }) => isRuleFile(node.path) && !node.isFolder);
       await removeStrays(rules.length > 0 ? rules : strays);
       if (rules.length > 0) continue;
       if (strays.some(({ hasTwin }) => hasTwin)) await overlay(this.archive, this.#scanner, target.tree, false);
@@ -118,9 +157,13 @@ export class Checkout {
   async #forgettingOnFailure(work: () => Promise<Content>): Promise<Content> {
     this.#trusted = false;
     try {
+      if (this.#isBlank) {
+        const baseline = await Baseline.load(this.archive, { root: this.root, file: this.baselineFile });
+        [this.#scanner, this.#isBlank] = [new Scanner(this.archive, this.root, baseline), false];
+      }
       this.#content = await work();
     } catch (error) {
-      this.#scanner = new Scanner(this.archive, this.root);
+      this.#isBlank = true;
       throw error;
     }
     this.#trusted = true;

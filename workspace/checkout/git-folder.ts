@@ -2,15 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
-import {
-  type Archive,
-  formatRefs,
-  indexEntries,
-  parseRefs,
-  readRefs,
-  type Refs,
-  type RepositoryState,
-} from '../git/archive.ts';
+import { type Archive, formatRefs, parseRefs, readRefs, type Refs, type RepositoryState } from '../git/archive.ts';
 import {
   type BytePath,
   fromBytes,
@@ -31,6 +23,7 @@ import {
 } from '../git/disk.ts';
 import type { Git } from '../git/git.ts';
 import { formatIndex, type IndexEntry, parseIndex, patchIndex, type StatSource } from '../git/index-file.ts';
+import { type ListedEntry, Listing } from '../git/listing.ts';
 import { initBare, type Oid } from '../git/objects.ts';
 import { EMPTY_TREE, type Entry, fileMode, LINK } from '../git/trees.ts';
 
@@ -128,12 +121,19 @@ export class GitFolder {
     private readonly root: string,
     readonly path: BytePath,
     readonly gitDir: BytePath,
+    /** Of a working tree that the index is likely to be close to. */
+    private readonly listing = new Listing(),
   ) {
     this.#folder = onDisk(root, gitDir).toString();
   }
 
+  /** The entries of a state's index. */
+  async entries({ index, flagged }: RepositoryState): Promise<ListedEntry[]> {
+    return [...(await this.listing.filesOf(this.archive.trees, this.path, index)), ...flagged];
+  }
+
   /** Makes the folder hold a state. Whatever else was there goes, stale locks included. */
-  async write(state: RepositoryState, statOf: StatSource, entries?: IndexEntry[]): Promise<void> {
+  async write(state: RepositoryState, index: Buffer): Promise<void> {
     const { root } = this;
     const { objects, trees } = this.archive;
     const at = (file: BytePath): string | Buffer => onDisk(root, `${state.gitDir}/${file}`);
@@ -165,12 +165,12 @@ export class GitFolder {
       makeFolders(root, state.path);
       await replace(onDisk(root, dotGit), Buffer.from(pointer, 'latin1'));
     }
-    await replace(at('index'), formatIndex(entries ?? (await indexEntries(this.archive, state)), statOf));
+    await replace(at('index'), index);
     this.#remember(state);
   }
 
   /** Tells the index, which already holds `state`, that some files were written anew. Their paths are the repository's. */
-  async refreshIndex(state: RepositoryState, statOf: StatSource, written: BytePath[]): Promise<void> {
+  async refreshIndex(state: RepositoryState, statOf: StatSource<ListedEntry>, written: BytePath[]): Promise<void> {
     const file = path.join(this.#folder, 'index');
     const data = written.length <= MOST_PATCHES ? readRegular(file) : undefined;
     const stats: [IndexEntry, Buffer | undefined][] = [];
@@ -184,7 +184,7 @@ export class GitFolder {
       const { atime, mtimeMs } = fs.lstatSync(file);
       await replace(file, data);
       fs.utimesSync(file, atime, Math.floor(mtimeMs / 1000));
-    } else await replace(file, formatIndex(await indexEntries(this.archive, state), statOf));
+    } else await replace(file, formatIndex(await this.entries(state), statOf));
     this.#remember(state);
   }
 
@@ -263,7 +263,7 @@ export class GitFolder {
     const entries = await readIndex(objects.git, objects.gitDir, this.root, this.gitDir, objects.folder);
     // An entry that is only intended names the empty blob, which git may not have written.
     this.archive.objects.write('blob', Buffer.alloc(0));
-    const plain = entries.filter(({ flags }) => flags === 0).map((entry): [BytePath, Entry] => [entry.path, entry]);
-    return { index: await this.archive.trees.edit(EMPTY_TREE, plain), flagged: entries.filter(({ flags }) => flags) };
+    const [plain, flagged] = [entries.filter(({ flags }) => !flags), entries.filter(({ flags }) => flags)];
+    return { index: await this.listing.treeOf(this.archive.trees, this.path, plain), flagged };
   }
 }

@@ -1,10 +1,23 @@
-import { execFile } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
-import { promisify } from 'node:util';
+import { text } from 'node:stream/consumers';
 import { yieldToEventLoop } from '../../common/concurrency.ts';
 import { codeOf } from '../../common/errors.ts';
-import { allow, type BytePath, fromBytes, joinBytes, lstat, lstatInside, onDisk, toBytes } from '../git/disk.ts';
+import {
+  allow,
+  type BytePath,
+  fromBytes,
+  joinBytes,
+  lstat,
+  lstatInside,
+  onDisk,
+  remove,
+  toBytes,
+  unchanged,
+} from '../git/disk.ts';
+import { type Announce, describeBytes } from '../git/progress.ts';
 
 /** Makes a path's folders, unless a file or link is in the way: the copy must not be led elsewhere. */
 function makeRoomFor(root: string, file: BytePath): boolean {
@@ -22,31 +35,115 @@ export function makeRoom(from: string, to: string, paths: BytePath[]): BytePath[
   return paths.filter((file) => lstatInside(from, file) && makeRoomFor(to, file));
 }
 
+/** When a checkout's ignored files were copied, and from which checkout. */
+export interface CopyTimes {
+  sourceId: string;
+  startedMs: number;
+  endedMs: number;
+}
+
+/**
+ * Removes from an earlier copy whatever has changed since on either side, and returns the paths to copy again.
+ * Both checkouts have `paths`.
+ */
+export async function dropOutdated(from: string, to: string, paths: BytePath[], times: CopyTimes): Promise<BytePath[]> {
+  const missing: BytePath[] = [];
+  const visit = async (file: BytePath): Promise<void> => {
+    const [original, copy] = [onDisk(from, file), onDisk(to, file)];
+    const [theirs, ours] = [lstat(original), lstat(copy)];
+    if (theirs && theirs.mode === ours?.mode) {
+      const isSame = unchanged(theirs, theirs, times.startedMs) && ours.ctimeMs <= times.endedMs;
+      if (!theirs.isDirectory()) {
+        if (isSame && theirs.size === ours.size && Math.abs(theirs.mtimeMs - ours.mtimeMs) < 1) return;
+      } else if (isSame || (theirs.mode & 0o700) === 0o700) {
+        const names = new Set([original, copy].flatMap((folder) => fs.readdirSync(folder, 'latin1')));
+        for (const name of names) await visit(joinBytes(file, name));
+        return yieldToEventLoop();
+      }
+    }
+    if (ours) allow(onDisk(to, path.posix.dirname(file)), 0o700);
+    await remove(copy);
+    if (theirs) missing.push(file);
+  };
+  for (const file of paths) await visit(file);
+  return missing;
+}
+
+/** How many entries and bytes some paths hold. */
+async function measure(root: string, paths: BytePath[]): Promise<{ entries: number; bytes: number }> {
+  const total = { entries: 0, bytes: 0 };
+  for (const left = [...paths]; left.length > 0; await yieldToEventLoop()) {
+    const file = left.pop()!;
+    const stat = lstat(onDisk(root, file));
+    total.entries++;
+    if (!stat?.isDirectory()) total.bytes += stat?.size ?? 0;
+    else for (const name of fs.readdirSync(onDisk(root, file), 'latin1')) left.push(joinBytes(file, name));
+  }
+  return total;
+}
+
+interface CopyRequest {
+  from: string;
+  to: string;
+  files: BytePath[];
+  signal?: AbortSignal;
+}
+
 /** Many times faster than copying from here, and all but free where the file system can share blocks. */
-async function copyWithCp(from: string, to: string, files: BytePath[], signal?: AbortSignal): Promise<boolean> {
-  const args = ['-0', 'cp', '-a', '--reflink=auto', '--parents', '-t', to, '--'];
-  const copying = promisify(execFile)('xargs', args, { cwd: from, env: { PATH: process.env.PATH }, signal });
-  copying.child.stdin?.on('error', () => {}).end(files.join('\0'), 'latin1');
+async function copyWithCp({ from, to, files, signal }: CopyRequest, onCopied: () => void): Promise<boolean> {
+  const args = ['-0', 'cp', '-av', '--reflink=auto', '--parents', '-t', to, '--'];
+  const child = spawn('xargs', args, { cwd: from, env: { PATH: process.env.PATH }, signal });
+  child.stdin.on('error', () => {}).end(files.join('\0'), 'latin1');
+  child.stdout.on('data', (lines: Buffer) => {
+    for (let at = lines.indexOf(10); at >= 0; at = lines.indexOf(10, at + 1)) onCopied();
+  });
   try {
-    await copying;
-    return true;
+    const [[code], errors] = await Promise.all([once(child, 'close') as Promise<[number]>, text(child.stderr)]);
+    if (code === 0) return true;
+    throw new Error(errors.split('\n')[0] || `cp ended with ${code}`);
   } catch (error) {
     // Small container images have no xargs.
     if (codeOf(error) === 'ENOENT') return false;
-    const firstError = (error as { stderr?: string }).stderr?.split('\n')[0];
-    throw firstError ? new Error(firstError, { cause: error }) : error;
+    throw error;
   }
 }
 
+/** The lanes of a loop copy the same files at the same time, so they share one count of them. */
+const measuring = new Map<string, ReturnType<typeof measure>>();
+
 /** Copies paths from one checkout to another, with their times and links. They are never shared: steps write to them. */
-export async function copyIgnored(from: string, to: string, files: BytePath[], signal?: AbortSignal): Promise<void> {
-  if (files.length === 0 || (process.platform === 'linux' && (await copyWithCp(from, to, files, signal)))) return;
-  const CLONE = fs.constants.COPYFILE_FICLONE;
-  const options = { recursive: true, verbatimSymlinks: true, preserveTimestamps: true, mode: CLONE };
-  for (const file of files.map(fromBytes)) {
-    signal?.throwIfAborted();
-    await fs.promises.cp(path.join(from, file), path.join(to, file), options);
-  }
+export async function copyIgnored(request: CopyRequest, announce: Announce): Promise<void> {
+  const { from, to, files, signal } = request;
+  if (files.length === 0) return;
+  const key = [from, ...files].join('\0');
+  let [copied, entries] = [0, 0];
+  const describe = async (): Promise<string> => {
+    if (!measuring.has(key)) measuring.set(key, measure(from, files));
+    const total = await measuring.get(key)!;
+    entries = total.entries;
+    return `Copying ${describeBytes(total.bytes)} of ignored files`;
+  };
+  await announce(describe, async (onProgress) => {
+    const onCopied = (): void => {
+      copied++;
+      if (entries > 0) onProgress(copied / entries);
+    };
+    if (process.platform === 'linux' && (await copyWithCp(request, onCopied))) return;
+    const options = {
+      recursive: true,
+      verbatimSymlinks: true,
+      preserveTimestamps: true,
+      mode: fs.constants.COPYFILE_FICLONE,
+    };
+    const filter = (): boolean => {
+      signal?.throwIfAborted();
+      onCopied();
+      return true;
+    };
+    for (const file of files.map(fromBytes)) {
+      await fs.promises.cp(path.join(from, file), path.join(to, file), { ...options, filter });
+    }
+  }).finally(() => measuring.delete(key));
 }
 
 /** Where a Python environment writes its own path or, for an editable install, the project's. */

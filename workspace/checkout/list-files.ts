@@ -34,7 +34,13 @@ export function listFiles(
     const start = path.relative(root, folder);
     const prefix = start && `${toBytes(start)}/`;
     const files = new Set<string>();
-    const realFolders = new Map<string, boolean>();
+    const realFolders = new Map([['.', true]]);
+    const isReal = (folder: string): boolean => {
+      const real =
+        realFolders.get(folder) ?? (isReal(path.posix.dirname(folder)) && !!lstat(onDisk(root, folder))?.isDirectory());
+      realFolders.set(folder, real);
+      return real;
+    };
 
     /** Lists `under` by the rules of the repository at `top`. Both start at `root`, one character to a byte. */
     async function visit(top: string, under: string): Promise<void> {
@@ -52,9 +58,7 @@ export function listFiles(
         const file = joinBytes(top, name);
         if (LEAVES_WORK_TREE.test(name) || (under && !file.startsWith(`${under}/`))) continue;
         // The index may name a file whose folder has since been deleted, or replaced by a link to anywhere.
-        const parent = path.posix.dirname(file);
-        if (!realFolders.has(parent)) realFolders.set(parent, isRealFolder(root, parent));
-        const stat = realFolders.get(parent) ? lstat(path.join(root, fromBytes(file))) : undefined;
+        const stat = isReal(path.posix.dirname(file)) ? lstat(path.join(root, fromBytes(file))) : undefined;
         if (stat?.isFile() || stat?.isSymbolicLink()) files.add(fromBytes(file.slice(prefix.length)));
         else if (stat?.isDirectory() && hasRepository(path.join(root, fromBytes(file)))) await visit(file, file);
         await yieldToEventLoop();

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { Mutex } from '../../common/concurrency.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Hash } from '../../store/blobs.ts';
-import { type Archive, indexEntries, rootOf } from '../git/archive.ts';
+import { type Archive, rootOf } from '../git/archive.ts';
 import { commitEverything } from '../git/commit.ts';
 import { explainingFullDisk, fromBytes, toBytes, withScratch } from '../git/disk.ts';
 import { accessTo, type Git, isUrl, type Setting, type TokenSource } from '../git/git.ts';
@@ -85,7 +85,7 @@ export class OpenWorkspace implements Workspace {
   }
 
   capture(): Promise<Hash> {
-    return this.#exclusively(async ({ checkout }) => {
+    return this.#exclusively('Saving the files', async ({ checkout }) => {
       const { archive } = checkout;
       const content = await checkout.read();
       this.check();
@@ -98,7 +98,7 @@ export class OpenWorkspace implements Workspace {
   }
 
   commitAll(message: string): Promise<boolean> {
-    return this.#exclusively(async ({ checkout }) => {
+    return this.#exclusively('Committing', async ({ checkout }) => {
       const content = await checkout.read();
       const committed = await commitEverything(checkout.archive, content, { message });
       await checkout.restore(committed);
@@ -107,7 +107,7 @@ export class OpenWorkspace implements Workspace {
   }
 
   hasIgnoredFiles(): Promise<boolean> {
-    return this.#exclusively(async ({ checkout }) => (await checkout.read()).hasIgnored);
+    return this.#exclusively('Scanning the files', async ({ checkout }) => (await checkout.read()).hasIgnored);
   }
 
   ignoredPaths(): string[] {
@@ -115,7 +115,7 @@ export class OpenWorkspace implements Workspace {
   }
 
   untrack(files: string[]): Promise<void> {
-    return this.#exclusively(async ({ checkout }) => {
+    return this.#exclusively('Updating the index', async ({ checkout }) => {
       const content = await checkout.read();
       const root = rootOf(content);
       const index = await checkout.archive.trees.edit(
@@ -140,7 +140,8 @@ export class OpenWorkspace implements Workspace {
 
   /** The git folder is made for this one call, out of every step's reach. */
   git(args: string[], options: WorkspaceGitOptions = {}): ReturnType<Workspace['git']> {
-    return this.#exclusively(async ({ checkout }) => {
+    const command = args.find((arg, at) => !arg.startsWith('-') && args[at - 1] !== '-c') ?? '';
+    return this.#exclusively(`Running git ${command}`, async ({ checkout }) => {
       const { archive, root } = checkout;
       const { objects, trees } = archive;
       const repository = rootOf(await checkout.read());
@@ -149,17 +150,16 @@ export class OpenWorkspace implements Workspace {
         ['info/exclude', await trees.find(repository.control, 'info/exclude')],
       ]);
       // To see whether a submodule changed, git would run inside it, under the configuration that is there.
-      const entries = (await indexEntries(archive, repository)).map((entry) =>
+      const index = await checkout.index(repository, (entry) =>
         entry.mode === SUBMODULE ? { ...entry, flags: entry.flags | ASSUME_UNCHANGED } : entry,
       );
-      const command = args.find((arg, at) => !arg.startsWith('-') && args[at - 1] !== '-c');
-      const reachesOut = ['push', 'fetch', 'ls-remote'].includes(command ?? '');
+      const reachesOut = ['push', 'fetch', 'ls-remote'].includes(command);
       const url = args.find((arg) => arg.includes('://') && isUrl(arg)) ?? this.remote.origin;
       const access = reachesOut && url ? await accessTo(url, this.remote.token) : {};
       return withScratch(objects.gitDir, async (scratch) => {
         const gitDir = path.join(scratch, '.git');
         const folder = new GitFolder(archive, scratch, '', '.git');
-        await folder.write({ ...repository, control }, checkout.statSource(repository), entries);
+        await folder.write({ ...repository, control }, index);
         const git = (reachesOut ? this.remote.git : objects.git).with({ GIT_DIR: gitDir, GIT_WORK_TREE: root }, root);
         const result = await git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...SETTINGS] });
         return { ...result, stdout: result.stdout.toString() };
@@ -182,14 +182,14 @@ export class OpenWorkspace implements Workspace {
     else void this.#mutex.run(leave);
   }
 
-  #exclusively<T>(work: (slot: Slot) => Promise<T>): Promise<T> {
+  #exclusively<T>(text: string, work: (slot: Slot) => Promise<T>): Promise<T> {
     if (this.#released) return Promise.reject(new Error('The workspace was used after its release.'));
     this.#pending++;
     return this.#mutex.run(async () => {
       this.#captured = false;
       try {
         this.check();
-        const result = await explainingFullDisk(() => work(this.slot));
+        const result = await explainingFullDisk(() => this.slot.checkout.archive.announce(text, () => work(this.slot)));
         this.check();
         return result;
       } catch (cause) {

@@ -7,12 +7,13 @@ import { writeAtomic } from '../../system/atomic-write.ts';
 import { withLock } from '../../system/lock.ts';
 import { pathSegment } from '../../system/paths.ts';
 import type { Archive } from '../git/archive.ts';
-import { lstat, onDisk, remove } from '../git/disk.ts';
+import { type BytePath, lstat, lstatInside, onDisk, remove } from '../git/disk.ts';
 import type { PinnedRepository } from '../source/pin.ts';
 import { Checkout } from './checkout.ts';
-import { copyIgnored, makeRoom, relocate } from './ignored-files.ts';
+import { copyIgnored, type CopyTimes, dropOutdated, makeRoom, relocate } from './ignored-files.ts';
 import type { OpenWorkspace } from './open-workspace.ts';
-import type { ReadyRecord, RunLayout, Slot } from './slot.ts';
+import type { ReadyCheckout, ReadyRecord, RunLayout, Slot } from './slot.ts';
+import { takeSpare } from './spares.ts';
 import type { OpenRequest } from './types.ts';
 
 export const contextPath = (layout: RunLayout, name: string): string => path.join(layout.context, pathSegment(name));
@@ -34,7 +35,7 @@ async function prepareSecondary(
     // What an interrupted setup left behind cannot be told from the whole.
     await remove(root);
     fs.mkdirSync(layout.context, { recursive: true });
-    await new Checkout(archive, root).restore(await archive.load(repository.files));
+    await new Checkout(archive, root).create(await archive.load(repository.files), { signal });
     if (repository.setup) await setUp();
     writeAtomic(marker, '');
   };
@@ -54,33 +55,69 @@ async function canServe(archive: Archive, { prepared }: ReadyRecord, files: Hash
 }
 
 /** Finds the checkout that a new one copies its ignored files from, as it is at the time of asking. */
-export type FindCopySource = () => ReadyRecord | undefined;
+export type FindCopySource = () => ReadyCheckout | undefined;
 
-type Copy = { source: ReadyRecord } | { source?: undefined; problem: string };
+type Copy = { source: ReadyCheckout; times: CopyTimes } | { source?: undefined; problem: string };
 
 const GONE: Copy = { problem: 'are gone with their workspace' };
 
-/** Copies all of the source's ignored files or none, as a part of them would pass for the whole. */
-async function copyFrom(findSource: FindCopySource, checkout: Checkout, request: OpenRequest): Promise<Copy> {
+/**
+ * Gives a checkout all of the copy source's ignored files or none, as a part of them would pass for the whole.
+ * @param earlier If the checkout is a spare: when it got the ignored files that it has.
+ */
+async function copyFrom(
+  findSource: FindCopySource,
+  checkout: Checkout,
+  request: OpenRequest,
+  earlier?: CopyTimes,
+): Promise<Copy> {
   const { archive, root } = checkout;
-  const source = findSource();
-  if (!source || !(await canServe(archive, source, request.files))) return GONE;
-  const { hasIgnored } = await archive.load(request.files);
-  checkout.distrust();
-  const files = makeRoom(source.root, root, source.ignored);
-  if (hasIgnored && files.length === 0) return GONE;
-  let copy: Copy = { source };
+  const { signal } = request;
+  const [source, startedMs] = [findSource(), Date.now()];
+  const drop = async (files: BytePath[]): Promise<void> => {
+    for (const file of files) {
+      checkout.distrust();
+      await remove(onDisk(root, file));
+    }
+  };
+  if (!source || !(await canServe(archive, source, request.files))) return drop(checkout.ignored).then(() => GONE);
+  const reusable = new Set(earlier?.sourceId === source.id ? source.ignored : []);
+  const kept = checkout.ignored.filter((file) => reusable.has(file) && lstatInside(source.root, file));
+  const isKept = new Set(kept);
+  await drop(checkout.ignored.filter((file) => !isKept.has(file)));
+  const fresh = makeRoom(source.root, root, source.ignored);
+  const files = [...kept, ...fresh];
+  if (files.length > 0) checkout.distrust();
+  else if ((await archive.load(request.files)).hasIgnored) return GONE;
+  let copy: Copy;
   try {
-    await copyIgnored(source.root, root, files, request.signal);
-    await relocate(source.root, root, files, request.signal);
+    const outdated = earlier ? await dropOutdated(source.root, root, kept, earlier) : [];
+    await copyIgnored({ from: source.root, to: root, files: [...outdated, ...fresh], signal }, archive.announce);
+    await relocate(source.root, root, files, signal);
+    copy = { source, times: { sourceId: source.id, startedMs, endedMs: Date.now() + 1 } };
   } catch (error) {
-    request.signal?.throwIfAborted();
+    signal?.throwIfAborted();
     copy = { problem: `could not be copied from ${source.root} (${messageOf(error)})` };
   }
   // Copying from a folder that is being deleted need not fail.
   if (findSource()?.id !== source.id || !files.every((file) => lstat(onDisk(source.root, file)))) copy = GONE;
-  if (!copy.source) for (const file of files) await remove(onDisk(root, file));
+  if (!copy.source) await drop(files);
   return copy;
+}
+
+/** Fills the empty place of a checkout, with a spare one if it can. Then returns how that got its ignored files. */
+async function makeCheckout(
+  { layout, checkout }: Slot,
+  source: ReadyCheckout | undefined,
+  request: OpenRequest,
+): Promise<CopyTimes | undefined> {
+  // What an interrupted copy or setup left behind cannot be told from the whole.
+  await remove(checkout.root);
+  const spare = takeSpare(layout.spares, { root: checkout.root, file: checkout.baselineFile! });
+  if (spare) return spare.copied;
+  const timesFrom = source?.ignored.length ? source : undefined;
+  await checkout.create(await checkout.archive.load(request.files), { timesFrom, signal: request.signal });
+  return undefined;
 }
 
 /** Makes a slot's checkout hold the requested files. A new one also gets its ignored files, and is marked as ready. */
@@ -92,8 +129,7 @@ export async function prepare(
 ): Promise<void> {
   if (slot.notes && !(await canServe(slot.checkout.archive, slot.notes, request.files))) slot.startOver();
   const { checkout, notes } = slot;
-  // What an interrupted copy or setup left behind cannot be told from the whole.
-  if (!notes) await remove(checkout.root);
+  const earlier = notes ? undefined : await makeCheckout(slot, findSource(), request);
   await workspace.restore(notes?.prepared?.from === request.files ? notes.prepared.to : request.files);
   for (const repository of request.repositories.filter(({ primary }) => !primary)) {
     await prepareSecondary(slot, repository, () => request.setup(repository, workspace), request.signal);
@@ -103,7 +139,7 @@ export async function prepare(
   const atStart = request.slot === 'main' && request.files === primary.files;
   // If the checkout was deleted meanwhile, that is the error to report, whatever the outcome.
   const whileThere = <T>(work: Promise<T>): Promise<T> => work.finally(() => workspace.check());
-  const copy = await whileThere(copyFrom(findSource, checkout, request));
+  const copy = await whileThere(copyFrom(findSource, checkout, request, earlier));
   let prepared: ReadyRecord['prepared'];
   if (copy.source) {
     if (atStart && copy.source.prepared?.from === request.files) prepared = copy.source.prepared;
@@ -115,8 +151,8 @@ export async function prepare(
     const fix = 'Give the repository a "setup" script to rebuild them.';
     request.warn(`The ignored files that earlier steps made (such as node_modules) ${copy.problem}. ${fix}`);
   }
-  if (primary.setup) checkout.distrust();
+  if (primary.setup && !copy.source) checkout.distrust();
   await workspace.restore(prepared?.to ?? request.files);
   workspace.check();
-  slot.markReady(prepared);
+  slot.markReady(prepared, copy.source && copy.times);
 }

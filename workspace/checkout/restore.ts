@@ -3,11 +3,18 @@ import { mapLimited, yieldToEventLoop } from '../../common/concurrency.ts';
 import type { Archive } from '../git/archive.ts';
 import { allow, type BytePath, fromBytes, lstat, makeFolder, remove, stampOf, unchanged } from '../git/disk.ts';
 import type { Oid } from '../git/objects.ts';
+import { describeFiles } from '../git/progress.ts';
 import { type Entry, FOLDER, LINK, writeEntry } from '../git/trees.ts';
-import { childOf, FileNode, FolderNode, type Node, readNode, type Scanner } from './scanner.ts';
+import { childOf, FileNode, FolderNode, type Node, readNode } from './nodes.ts';
+import type { Scanner } from './scanner.ts';
 
 /** Enough requests in flight to keep git busy while files are written. */
 const WRITES_IN_FLIGHT = 64;
+
+function include(node: Node): void {
+  node.recheck ||= !node.included;
+  node.included = true;
+}
 
 /**
  * Makes every file of a tree be on disk, and removes only what is in the way. Gives the paths written.
@@ -29,8 +36,9 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
   };
 
   const visit = async (folder: FolderNode, oid: Oid): Promise<void> => {
-    [folder.kept, folder.included] = [true, true];
-    if (trusted && !folder.stale && folder.oid === oid) return;
+    include(folder);
+    folder.kept = true;
+    if ((trusted || folder.isIntact) && !folder.stale && folder.oid === oid) return;
     makeFolder(folder.location);
     allow(folder.location, 0o700);
     [folder.oid, folder.stale] = [oid, true];
@@ -40,7 +48,7 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
         continue;
       }
       const node = childOf(FileNode, scanner.root, folder, name);
-      node.included = true;
+      include(node);
       if (!(await matches(node, entry))) writes.push([node, entry]);
     }
     await yieldToEventLoop();
@@ -53,9 +61,12 @@ export async function overlay(archive: Archive, scanner: Scanner, tree: Oid, tru
     node.stamp = stampOf(fs.lstatSync(node.location));
   };
 
+  if (!trusted) await scanner.baseline?.check();
   await visit(scanner.top, tree);
   const files = writes.filter(([, { mode }]) => mode !== LINK);
-  await mapLimited(files, WRITES_IN_FLIGHT, write);
+  await archive.announce(`Writing ${describeFiles(files.length)}`, (onProgress) =>
+    mapLimited(files, WRITES_IN_FLIGHT, (file, done) => write(file).then(() => onProgress(done / files.length))),
+  );
   // Where letter case does not count, a link can take a folder's place. Deepest first, nothing is written through one.
   const links = writes.filter(([, { mode }]) => mode === LINK);
   for (const link of links.sort(([a], [b]) => b.path.split('/').length - a.path.split('/').length)) await write(link);
@@ -81,7 +92,7 @@ export async function findStrays(archive: Archive, folder: FolderNode, entry: En
   let names: Set<string> | undefined;
   for (const [name, node] of folder.children) {
     if (!node.included) continue;
-    if (node.children) for (const stray of await findStrays(archive, node, tree.get(name))) strays.push(stray);
+    if (node.isFolder) for (const stray of await findStrays(archive, node, tree.get(name))) strays.push(stray);
     if (tree.has(name)) continue;
     names ??= new Set([...tree.keys()].map(folded));
     strays.push({ parent: folder, name, node, hasTwin: names.has(folded(name)) });
@@ -93,7 +104,7 @@ export async function findStrays(archive: Archive, folder: FolderNode, entry: En
 export async function removeStrays(strays: Stray[]): Promise<void> {
   for (const { parent, name, node } of strays) {
     parent.stale = true;
-    if (node.children?.size) {
+    if (node.isFolder && node.children.size > 0) {
       [node.kept, node.stale] = [false, true];
       continue;
     }

@@ -1,86 +1,26 @@
-// What this process knows of a working tree, so that a capture reads only what changed and a restore writes only that.
 import fs from 'node:fs';
 import path from 'node:path';
 import { yieldToEventLoop } from '../../common/concurrency.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { writeAtomic } from '../../system/atomic-write.ts';
-import { type Archive, indexEntries, type RepositoryState } from '../git/archive.ts';
+import type { Archive, RepositoryState } from '../git/archive.ts';
 import { BatchProcess } from '../git/batch.ts';
 import {
   allow,
   type BytePath,
+  foldersOf,
   joinBytes,
   lstat,
   onDisk,
   readRegular,
-  type Stamp,
   stampOf,
   unchanged,
 } from '../git/disk.ts';
 import type { Objects, Oid } from '../git/objects.ts';
-import { type Entry, fileMode, folderEntry, FORBIDDEN_NAME, LINK } from '../git/trees.ts';
+import { type Entry, FOLDER, folderEntry, FORBIDDEN_NAME } from '../git/trees.ts';
+import type { Baseline } from './baseline.ts';
 import { findGitDir, GitFolder } from './git-folder.ts';
-
-// These are classes so that all nodes of a kind share one layout in V8, which a scan of many files depends on.
-abstract class BaseNode {
-  readonly location: string | Buffer;
-  stamp: Stamp | undefined;
-  /** Its object as last recorded or restored, which still holds unless `stale`. */
-  oid: Oid | undefined;
-  stale = true;
-  /** Whether an ignore rule matches it; undefined until git is asked. */
-  matched: boolean | undefined;
-  /** Whether it belongs in a snapshot: tracked, or matched by no rule. Undefined until that is decided. */
-  included: boolean | undefined;
-
-  constructor(
-    root: string,
-    readonly path: BytePath,
-  ) {
-    this.location = onDisk(root, path);
-  }
-}
-
-export class FileNode extends BaseNode {
-  readonly children = undefined;
-  mode = 0;
-  /** Its `statData` for git's index, once that was needed. */
-  statData: Buffer | undefined;
-}
-
-export class FolderNode extends BaseNode {
-  readonly children = new Map<BytePath, Node>();
-  hasDotGit = false;
-  /** Its `.gitignore` when git was last asked about the paths below it. */
-  rules: string | undefined;
-  /** Whether the last snapshot had it. A folder that has only ever held ignored files is in none. */
-  kept = false;
-}
-
-export type Node = FileNode | FolderNode;
-
-type NodeClass<T> = new (root: string, path: BytePath) => T;
-
-/** A folder's child of the given kind, made anew if it had none. */
-export function childOf<T extends Node>(Kind: NodeClass<T>, root: string, parent: FolderNode, name: BytePath): T {
-  const old = parent.children.get(name);
-  const node = old instanceof Kind ? old : new Kind(root, joinBytes(parent.path, name));
-  parent.children.set(name, node);
-  return node;
-}
-
-export function findNode(top: FolderNode, path: BytePath): Node | undefined {
-  return path.split('/').reduce<Node | undefined>((node, name) => node?.children?.get(name), top);
-}
-
-/** Reads a file or link into the objects. */
-export async function readNode(objects: Objects, node: FileNode, stat: fs.Stats, present = node.oid): Promise<void> {
-  node.oid = stat.isSymbolicLink()
-    ? objects.write('blob', fs.readlinkSync(node.location, 'buffer'), present)
-    : await objects.writeFile(node.location, stat.size, present);
-  node.mode = stat.isSymbolicLink() ? LINK : fileMode(stat.mode);
-  [node.stamp, node.stale, node.statData] = [stampOf(stat), false, undefined];
-}
+import { childOf, FileNode, findNode, FolderNode, type Node, readNode } from './nodes.ts';
 
 /** Git on a working tree, for `askIgnored`. `exclude` is the repository's `info/exclude`. */
 function ignoreChecker({ git, gitDir }: Objects, cwd: string, exclude: Buffer = Buffer.alloc(0)): BatchProcess {
@@ -116,34 +56,38 @@ interface Scope {
   /** The rules have changed, so git must be asked again. */
   newRules: boolean;
   newIndex: boolean;
+  /** The paths of the index's flagged entries, and of their folders with a slash at the end. */
+  flagged: Set<BytePath>;
 }
 
 /** A repository's ignore rules and index at the last scan. While they stay the same, so does what is ignored. */
 interface ScanInputs {
   folder: GitFolder;
   exclude?: string;
-  index?: string;
-  /** The index's paths and their folders. */
-  tracked?: Set<BytePath>;
+  repository?: RepositoryState;
 }
+
+const pathIn = ({ path }: RepositoryState, node: Node): BytePath => node.path.slice(path ? path.length + 1 : 0);
 
 /** Finds what changed in a checkout by file times. It starts git only to ask whether a new name is ignored. */
 export class Scanner {
   readonly top: FolderNode;
   /** When the nodes' stamps were last known to be right. */
-  checkedMs = 0;
+  checkedMs: number;
   readonly #inputs = new Map<BytePath, ScanInputs>();
 
   constructor(
     private readonly archive: Archive,
     readonly root: string,
+    readonly baseline?: Baseline,
   ) {
-    this.top = new FolderNode(root, '');
+    this.top = baseline ? FolderNode.from(baseline, 0) : new FolderNode(root, '');
+    this.checkedMs = baseline?.checkedMs ?? 0;
   }
 
   gitFolder(path: BytePath, gitDir: BytePath): GitFolder {
     if (this.#inputs.get(path)?.folder.gitDir !== gitDir) {
-      this.#inputs.set(path, { folder: new GitFolder(this.archive, this.root, path, gitDir) });
+      this.#inputs.set(path, { folder: new GitFolder(this.archive, this.root, path, gitDir, this.baseline?.listing) });
     }
     return this.#inputs.get(path)!.folder;
   }
@@ -152,6 +96,7 @@ export class Scanner {
   async scan(): Promise<Scan> {
     const startedMs = Date.now();
     const scan: Scan = { repositories: [], ignored: [] };
+    await this.baseline?.check();
     this.#list(this.top);
     await this.#visitRepository(this.top, '.git', scan);
     scan.repositories.sort((a, b) => (a.path < b.path ? -1 : 1));
@@ -165,7 +110,7 @@ export class Scanner {
     const tree = new Map<BytePath, Entry>();
     for (const [name, node] of folder.children) {
       if (!node.included) continue;
-      if (node.children) {
+      if (node.isFolder) {
         const oid = await this.record(node);
         if (node.kept) tree.set(name, folderEntry(oid));
         continue;
@@ -186,16 +131,34 @@ export class Scanner {
     scan.repositories.push(repository);
     const inputs = this.#inputs.get(folder.path)!;
     const exclude = await this.archive.trees.content(repository.control, 'info/exclude');
-    const now = {
-      exclude: exclude?.toString('latin1') ?? '',
-      index: repository.index + JSON.stringify(repository.flagged),
+    const [before, text] = [inputs.repository, exclude?.toString('latin1') ?? ''];
+    const newIndex = before !== undefined && (await this.#markIndexChanges(before, repository));
+    const scope: Scope = {
+      scan,
+      repository,
+      rules: ignoreChecker(this.archive.objects, folder.location.toString(), exclude),
+      hasRules: /^[^#\n]/m.test(text),
+      newRules: inputs.exclude !== text,
+      newIndex,
+      flagged: new Set(
+        repository.flagged.flatMap(({ path }) => [path, ...foldersOf(path).map((folder) => `${folder}/`)]),
+      ),
     };
-    const [newRules, newIndex] = [inputs.exclude !== now.exclude, inputs.index !== now.index];
-    if (newIndex) inputs.tracked = await this.#trackedPaths(repository);
-    const rules = ignoreChecker(this.archive.objects, folder.location.toString(), exclude);
-    const hasRules = /^[^#\n]/m.test(now.exclude);
-    await this.#visit(folder, { scan, repository, rules, hasRules, newRules, newIndex }).finally(() => rules.close());
-    Object.assign(inputs, now);
+    await this.#visit(folder, scope).finally(() => scope.rules.close());
+    [inputs.exclude, inputs.repository] = [text, repository];
+  }
+
+  /** Marks the nodes that may have become tracked or untracked. False if the index is the same. */
+  async #markIndexChanges(before: RepositoryState, after: RepositoryState): Promise<boolean> {
+    if (before.index === after.index && JSON.stringify(before.flagged) === JSON.stringify(after.flagged)) return false;
+    const changed = [...(await this.archive.trees.changes(before.index, after.index)).keys()];
+    for (const file of [...changed, ...[...before.flagged, ...after.flagged].map(({ path }) => path)]) {
+      for (const path of [...foldersOf(file), file]) {
+        const node = findNode(this.top, joinBytes(after.path, path));
+        if (node) node.recheck = true;
+      }
+    }
+    return true;
   }
 
   async #visit(folder: FolderNode, outer: Scope): Promise<void> {
@@ -210,7 +173,7 @@ export class Scanner {
         scope.scan.ignored.push(node.path);
         continue;
       }
-      if (node.children) await this.#visitChild(node, scope);
+      if (node.isFolder) await this.#visitChild(node, scope);
       else if (!unchanged(node.stamp, lstat(node.location), this.checkedMs)) node.stale = true;
       folder.stale ||= node.stale;
     }
@@ -218,6 +181,8 @@ export class Scanner {
   }
 
   async #visitChild(folder: FolderNode, scope: Scope): Promise<void> {
+    // New rules cannot leave out anything of a folder that is all tracked.
+    if (folder.isIntact && (!scope.newRules || (await this.#inIndex(folder, scope))?.oid === folder.oid)) return;
     this.#list(folder);
     const gitDir = folder.hasDotGit ? findGitDir(this.root, folder.path) : undefined;
     if (gitDir !== undefined) {
@@ -253,34 +218,37 @@ export class Scanner {
   }
 
   /** Decides which of a folder's children are included. */
-  async #decide(folder: FolderNode, { repository, rules, hasRules, newRules, newIndex }: Scope): Promise<void> {
-    const tracked = this.#inputs.get(repository.path)!.tracked!;
-    const inRepository = (node: Node): BytePath => node.path.slice(repository.path ? repository.path.length + 1 : 0);
-    const open: Node[] = [];
-    for (const node of folder.children.values()) {
+  async #decide(folder: FolderNode, scope: Scope): Promise<void> {
+    const { repository, rules, hasRules, newRules, newIndex, flagged } = scope;
+    const open: [BytePath, Node][] = [];
+    for (const [name, node] of folder.children) {
       if (newRules) node.matched = undefined;
-      if (newRules || newIndex || node.included === undefined) open.push(node);
+      if (newRules || (newIndex && node.recheck) || node.included === undefined) open.push([name, node]);
     }
-    const unasked = open.filter((node) => node.matched === undefined && !tracked.has(inRepository(node)));
-    const answers = hasRules && unasked.length > 0 ? await askIgnored(rules, unasked.map(inRepository)) : [];
+    if (open.length === 0) return;
+    const index = await this.archive.trees.inside(await this.#inIndex(folder, scope));
+    const isTracked = ([name, node]: [BytePath, Node]): boolean => {
+      const [entry, file] = [index.get(name), pathIn(repository, node)];
+      if (node.isFolder) return entry !== undefined || flagged.has(file) || flagged.has(`${file}/`);
+      return (entry !== undefined && entry.mode !== FOLDER) || flagged.has(file);
+    };
+    const unasked = open.filter((child) => child[1].matched === undefined && !isTracked(child)).map(([, node]) => node);
+    const paths = unasked.map((node) => pathIn(repository, node));
+    const answers = hasRules && paths.length > 0 ? await askIgnored(rules, paths) : [];
     unasked.forEach((node, position) => (node.matched = answers[position] ?? false));
-    for (const node of open) {
-      const included = !node.matched || tracked.has(inRepository(node));
+    for (const [name, node] of open) {
+      const included = !node.matched || isTracked([name, node]);
       if (included !== node.included) folder.stale = true;
       // Ignored paths are not scanned, so what is cached about them would go stale.
       if (!included) {
-        node.children?.clear();
+        if (node.isFolder) node.children.clear();
         [node.stamp, node.stale] = [undefined, true];
       }
-      node.included = included;
+      [node.included, node.recheck] = [included, false];
     }
   }
 
-  async #trackedPaths(repository: RepositoryState): Promise<Set<BytePath>> {
-    const tracked = new Set<BytePath>();
-    for (let { path } of await indexEntries(this.archive, repository)) {
-      for (; path && !tracked.has(path); path = path.slice(0, Math.max(0, path.lastIndexOf('/')))) tracked.add(path);
-    }
-    return tracked;
+  #inIndex(folder: FolderNode, { repository }: Scope): Promise<Entry | undefined> {
+    return this.archive.trees.find(repository.index, pathIn(repository, folder));
   }
 }

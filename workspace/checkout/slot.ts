@@ -7,8 +7,11 @@ import { writeAtomic } from '../../system/atomic-write.ts';
 import { type Lock, tryLock } from '../../system/lock.ts';
 import { pathSegment } from '../../system/paths.ts';
 import type { Archive } from '../git/archive.ts';
-import { type BytePath, lstat, readRegular } from '../git/disk.ts';
+import { type BytePath, lstat, namesIn, readRegular, remove } from '../git/disk.ts';
+import type { BaselinePlace } from './baseline.ts';
 import { Checkout } from './checkout.ts';
+import type { CopyTimes } from './ignored-files.ts';
+import { discard, keepSpare } from './spares.ts';
 
 /** Where one run's things are. Steps are given only what is below `slots` and `context`. */
 export interface RunLayout {
@@ -21,6 +24,8 @@ export interface RunLayout {
   context: string;
   /** Locks, and what is known of each checkout. */
   notes: string;
+  /** Checkouts that wait to be used again. */
+  spares: string;
 }
 
 /** The record on disk of a checkout that is ready for steps. */
@@ -31,10 +36,16 @@ export interface ReadyRecord {
   ignored: BytePath[];
   /** Where `setup` changed files at the start of the run: the state that stands for the first one. */
   prepared?: { from: Hash; to: Hash };
+  /** Where its ignored files came from, if they are a copy. */
+  copied?: CopyTimes;
 }
 
 const slotNotes = (layout: RunLayout, slot: string): string => path.join(layout.notes, 'slots', pathSegment(slot));
 const generationOf = (notes: string): number => Number(readRegular(path.join(notes, 'generation')) ?? 1);
+
+export type ReadyCheckout = ReadyRecord & Required<BaselinePlace>;
+
+const baselineIn = (folder: string): string => path.join(folder, 'baseline');
 
 function readRecord(folder: string): ReadyRecord | undefined {
   try {
@@ -46,11 +57,12 @@ function readRecord(folder: string): ReadyRecord | undefined {
 }
 
 /** The newest checkout of a slot that is ready, if this machine has one. */
-export function findReady(layout: RunLayout, slot: string): ReadyRecord | undefined {
+export function findReady(layout: RunLayout, slot: string): ReadyCheckout | undefined {
   const notes = slotNotes(layout, slot);
   for (let generation = generationOf(notes); generation > 0; generation--) {
-    const found = readRecord(path.join(notes, String(generation)));
-    if (found) return found;
+    const folder = path.join(notes, String(generation));
+    const found = readRecord(folder);
+    if (found) return { ...found, file: baselineIn(folder) };
   }
   return undefined;
 }
@@ -103,12 +115,30 @@ export class Slot {
   }
 
   /** Marks the checkout as ready, and keeps its ignored paths for checkouts that will copy them. */
-  markReady(prepared = this.notes?.prepared): void {
+  markReady(prepared = this.notes?.prepared, copied = this.notes?.copied): void {
     const id = this.notes?.id ?? randomUUID();
-    const notes: ReadyRecord = { id, root: this.checkout.root, ignored: this.checkout.ignored, prepared };
+    const notes: ReadyRecord = { id, root: this.checkout.root, ignored: this.checkout.ignored, prepared, copied };
     const text = JSON.stringify(notes);
     if (text !== JSON.stringify(this.notes)) writeAtomic(path.join(this.#folder, 'ready.json'), text);
     this.notes = notes;
+  }
+
+  /** Gives up the slot's folders. Its checkout becomes a spare, unless another process holds it. */
+  async remove(trash: string): Promise<void> {
+    const { layout, name } = this;
+    const ready = findReady(layout, name);
+    const lock = ready && tryLock(path.join(path.dirname(ready.file), 'lock'));
+    // The record goes first, so that the checkout never counts as ready while only a part of it is left.
+    if (ready) fs.rmSync(path.join(path.dirname(ready.file), 'ready.json'), { force: true });
+    if (lock) keepSpare(layout.spares, ready, ready.copied);
+    lock?.release();
+    // This lets go of what was known of its files.
+    if (this.notes) [this.checkout, this.notes] = [new Checkout(this.checkout.archive, this.checkout.root), undefined];
+    await remove(slotNotes(layout, name));
+    const folders = namesIn(layout.slots).filter((folder) => folder.split('~')[0] === pathSegment(name));
+    for (const folder of folders.map((folder) => path.join(layout.slots, folder))) {
+      await (namesIn(folder).length > 0 ? discard(trash, [folder]) : remove(folder));
+    }
   }
 
   /** Makes the checkout count as new. */
@@ -121,7 +151,7 @@ export class Slot {
     this.notes = readRecord(this.#folder);
     if (!this.notes) fs.rmSync(path.join(this.#folder, 'ready.json'), { force: true });
     fs.mkdirSync(path.dirname(root), { recursive: true });
-    [this.checkout, this.#owner] = [new Checkout(archive, root), randomUUID()];
+    [this.checkout, this.#owner] = [new Checkout(archive, root, baselineIn(this.#folder)), randomUUID()];
     writeAtomic(path.join(this.#folder, 'owner'), this.#owner);
   }
 }

@@ -1,13 +1,15 @@
-import { mapLimited } from '../../common/concurrency.ts';
+import { mapLimited, Mutex } from '../../common/concurrency.ts';
 import { Lru } from '../../common/lru.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { readable } from '../../store/documents.ts';
 import type { BytePath } from './disk.ts';
 import type { Git } from './git.ts';
 import type { IndexEntry } from './index-file.ts';
+import { Listing } from './listing.ts';
 import { Objects, type Oid } from './objects.ts';
-import { Packs, smallPack } from './packs.ts';
-import { SUBMODULE, Trees } from './trees.ts';
+import { type PackIndexes, Packs, smallPack } from './packs.ts';
+import type { Announce } from './progress.ts';
+import { EMPTY_TREE, SUBMODULE, Trees } from './trees.ts';
 
 /** What is in one git folder: the checkout's own, a submodule's, or that of a repository that a step made inside. */
 export interface RepositoryState {
@@ -45,6 +47,8 @@ export interface Content {
 interface PackList {
   format: 1;
   packs: Hash[];
+  /** Git's index of some large packs, which saves making it again. */
+  indexes?: PackIndexes;
   earlier: Hash | null;
 }
 
@@ -90,7 +94,7 @@ export async function blobsOf(blobs: Blobs, files: Hash): Promise<Hash[]> {
   const found: Hash[] = [];
   for (let hash: Hash | null = files; hash !== null;) {
     const list: PackList = await readList(blobs, hash);
-    found.push(hash, ...list.packs);
+    found.push(hash, ...Object.values(list.indexes ?? {}), ...list.packs);
     hash = list.earlier;
   }
   return [...new Set(found)];
@@ -108,22 +112,37 @@ export class Archive {
   readonly packs: Packs;
   readonly #identity: string | undefined;
   readonly #loaded = new Lru<State>(1024);
+  readonly #listing = new Mutex();
+  #lastListing: WeakRef<Listing> | undefined;
   readonly #fetchedLists = new Set<Hash>();
 
   constructor(
     git: Git,
     readonly blobs: Blobs,
     folders: { gitDir: string; packCache: string },
+    readonly announce: Announce,
   ) {
     this.objects = new Objects(git, folders.gitDir);
     this.trees = new Trees(this.objects);
-    this.packs = new Packs(this.objects, blobs, folders.packCache);
+    this.packs = new Packs(this.objects, blobs, folders.packCache, announce);
     this.#identity = this.objects.identity();
   }
 
   /** False once the folder has been deleted, after which nothing that this remembers holds. */
   get intact(): boolean {
     return this.objects.identity() === this.#identity;
+  }
+
+  /** All of a tree. The checkouts that start from one tree share its listing. */
+  list(tree: Oid): Promise<Listing> {
+    return this.#listing.run(async () => {
+      const known = this.#lastListing?.deref();
+      if (known?.tree === tree) return known;
+      if (tree === EMPTY_TREE) return new Listing();
+      const listing = new Listing(tree, (await this.objects.git.run(['ls-tree', '-r', '-t', '-z', tree])).stdout);
+      this.#lastListing = new WeakRef(listing);
+      return listing;
+    });
   }
 
   /** A state, with all its objects here. */
@@ -136,16 +155,16 @@ export class Archive {
     const wanted = [...new Set(hashes)].filter((files) => !this.#loaded.get(files));
     const read = async (files: Hash): Promise<[Hash, State]> => [files, await readState(this.blobs, files)];
     const states = new Map(await mapLimited(wanted, 16, read));
-    const [packs, lists] = [[] as Hash[], new Set<Hash>()];
+    const [needed, lists] = [[] as PackList[], new Set<Hash>()];
     for (let list of states.values() as Iterable<PackList>) {
-      packs.push(...list.packs);
+      needed.push(list);
       while (list.earlier !== null && !lists.has(list.earlier) && !this.#fetchedLists.has(list.earlier)) {
         lists.add(list.earlier);
         list = await readList(this.blobs, list.earlier);
-        packs.push(...list.packs);
+        needed.push(list);
       }
     }
-    await this.packs.fetch(packs);
+    await this.packs.fetch(needed);
     for (const hash of lists) this.#fetchedLists.add(hash);
     for (const [files, state] of states) this.#loaded.set(files, state);
     return states;
@@ -175,13 +194,14 @@ export class Archive {
   }
 
   async #write(content: Content, list: Omit<PackList, 'format'>, pack: Hash | undefined): Promise<Hash> {
-    let { packs, earlier } = list;
+    let { packs, indexes, earlier } = list;
     if (packs.length >= PACKS_PER_LIST) {
-      [packs, earlier] = [[], await this.blobs.putJson({ format: 1, packs, earlier } satisfies PackList)];
+      earlier = await this.blobs.putJson({ format: 1, packs, indexes, earlier } satisfies PackList);
+      [packs, indexes] = [[], undefined];
     }
     if (pack && !packs.includes(pack)) packs = [...packs, pack];
     const { tree, repositories, hasIgnored } = content;
-    const state: State = { format: 1, tree, repositories, hasIgnored, packs, earlier };
+    const state: State = { format: 1, tree, repositories, hasIgnored, packs, indexes, earlier };
     const files = await this.blobs.putJson(state);
     this.#loaded.set(files, state);
     return files;
@@ -198,9 +218,4 @@ export class Archive {
     }
     return [...tips];
   }
-}
-
-export async function indexEntries({ trees }: Archive, state: RepositoryState): Promise<IndexEntry[]> {
-  const plain = [...(await trees.flatten(state.index))].map(([path, { mode, oid }]) => ({ path, mode, oid, flags: 0 }));
-  return [...plain, ...state.flagged];
 }

@@ -2,13 +2,14 @@
 // what is committed (line ends, encodings, Git LFS), git converts between the two in a scratch folder.
 import fs from 'node:fs';
 import path from 'node:path';
-import { type Archive, type Content, indexEntries, type RepositoryState } from './archive.ts';
-import { type BytePath, joinBytes, makeFolders, onDisk, withScratch } from './disk.ts';
+import type { Archive, Content, RepositoryState } from './archive.ts';
+import { type BytePath, foldersOf, joinBytes, makeFolders, onDisk, withScratch } from './disk.ts';
 import type { GitOptions, Setting } from './git.ts';
 import { formatIndex, parseIndex } from './index-file.ts';
+import type { Listing } from './listing.ts';
 import type { Objects, Oid } from './objects.ts';
 import { identityFrom, settingsIn } from './settings.ts';
-import { EMPTY_TREE, type Entry, isRegular, sameEntry, SUBMODULE, writeEntry } from './trees.ts';
+import { type Edits, EMPTY_TREE, type Entry, FOLDER, isRegular, SUBMODULE, writeEntry } from './trees.ts';
 
 export interface Commit {
   tree: Oid;
@@ -51,7 +52,7 @@ const MERGE_FILES = ['MERGE_HEAD', 'MERGE_MSG', 'MERGE_MODE', 'AUTO_MERGE', 'CHE
 /** The `.gitattributes` files that bear on some paths. */
 async function rulesFor({ trees }: Archive, tree: Oid, paths: Iterable<BytePath>): Promise<Files> {
   const folders = new Set(['']);
-  for (const file of paths) for (const { index } of file.matchAll(/\//g)) folders.add(file.slice(0, index + 1));
+  for (const file of paths) for (const folder of foldersOf(file)) folders.add(`${folder}/`);
   const rules: Files = new Map();
   for (const file of [...folders].map((folder) => `${folder}.gitattributes`)) {
     const entry = await trees.find(tree, file);
@@ -67,21 +68,17 @@ async function editsSince(
   since: Oid,
   work: Oid,
   links: [BytePath, Entry][],
-): Promise<Map<BytePath, Entry | undefined>> {
+): Promise<Edits> {
   const { trees } = archive;
   const before = await trees.edit((await trees.find(since, repository.path))?.oid ?? EMPTY_TREE, links);
-  const changes = await trees.changes(before, work);
-  const present = [...changes].filter((change): change is [BytePath, Entry] => change[1] !== undefined);
-  const files = new Map([...(await rulesFor(archive, work, changes.keys())), ...present]);
-  const committed = await asCommitted(archive, files, repository.index);
   const submodules = links.filter(([, { mode }]) => mode === SUBMODULE);
-  return new Map([...[...changes.keys()].map((file) => [file, committed.get(file)] as const), ...submodules]);
+  return new Map([...(await asCommitted(archive, before, work, repository.index)), ...submodules]);
 }
 
 /** Whether a working tree's attributes give a file `merge=union`. */
 export async function mergesAsUnion(archive: Archive, tree: Oid, file: BytePath): Promise<boolean> {
-  const { rules, text } = await attributesOf(archive, await rulesFor(archive, tree, [file]));
-  if (!text.includes('merge=union')) return false;
+  const rules = await rulesFor(archive, tree, [file]);
+  if (!(await textOf(archive, rules)).includes('merge=union')) return false;
   return withIndex(archive, rules, async (options) => {
     const query = ['check-attr', '--cached', '-z', '--stdin', 'merge'];
     const { stdout } = await archive.objects.git.run(query, { ...options, input: nulSeparated([file]) });
@@ -99,10 +96,12 @@ async function commitRepository(
 ): Promise<void> {
   const { objects, trees } = archive;
   const folder = (await trees.find(workTree, repository.path))?.oid ?? EMPTY_TREE;
-  const entries = await indexEntries(archive, repository);
+  // A working tree holds no submodule entry, so all of the index's are among its differences from that.
+  const differing = [...(await trees.changes(folder, repository.index))];
+  const entries = differing.flatMap(([path, entry]) => (entry ? [{ ...entry, path, flags: 0 }] : []));
   // A nested repository that is no submodule is committed as plain files: a link to its commit would lead nowhere.
   const links: [BytePath, Entry][] = [];
-  for (const { path, mode, oid, flags } of entries) {
+  for (const { path, mode, oid, flags } of [...entries, ...repository.flagged]) {
     if (flags & SKIP_WORKTREE && !(await trees.find(folder, path))) links.push([path, { mode, oid }]);
     if (mode !== SUBMODULE) continue;
     const nested = states.get(joinBytes(repository.path, path));
@@ -115,7 +114,7 @@ async function commitRepository(
   const edits = details.since === undefined ? null : await editsSince(archive, repository, details.since, work, links);
   const tree = edits
     ? await trees.edit(await treeOf(objects, repository.head), edits)
-    : await trees.edit(EMPTY_TREE, await asCommitted(archive, await trees.flatten(work), repository.index));
+    : await trees.edit(repository.index, await asCommitted(archive, repository.index, work, repository.index));
   const merged = (await trees.content(repository.control, 'MERGE_HEAD'))?.toString().match(/^\w{40}$/gm) ?? [];
   if (merged.length === 0 && tree === (await treeOf(objects, repository.head))) return;
   const parents = [...(repository.head ? [repository.head] : []), ...merged].flatMap((oid) => ['-p', oid]);
@@ -144,12 +143,8 @@ type Files = Map<BytePath, Entry>;
 
 const nulSeparated = (files: Iterable<BytePath>): Buffer => Buffer.from([...files, ''].join('\0'), 'latin1');
 
-/** The `.gitattributes` files among `files`, and their text together. */
-async function attributesOf({ objects }: Archive, files: Files): Promise<{ rules: Files; text: string }> {
-  const rules = new Map([...files].filter(([file, entry]) => /(^|\/)\.gitattributes$/.test(file) && isRegular(entry)));
-  const texts = await Promise.all([...rules.values()].map(({ oid }) => objects.read(oid)));
-  return { rules, text: texts.join('\n') };
-}
+const textOf = async ({ objects }: Archive, files: Files): Promise<string> =>
+  (await Promise.all([...files.values()].map(({ oid }) => objects.read(oid)))).join('\n');
 
 /** Lends an empty working tree whose index holds `files`. */
 function withIndex<T>(
@@ -174,15 +169,19 @@ async function lfsFilter({ objects }: Archive, attributes: string): Promise<Sett
   ];
 }
 
-/** A working tree's files as `git add` would store them over `index`. */
-async function asCommitted(archive: Archive, files: Files, index: Oid): Promise<Files> {
-  const { rules, text } = await attributesOf(archive, files);
-  if (!/text|eol|crlf|ident|filter|encoding/.test(text)) return files;
-  const staged = await archive.trees.flatten(index);
-  const differs = (file: BytePath, entry: Entry): boolean => isRegular(entry) && !sameEntry(entry, staged.get(file));
-  const changed = new Map([...files].filter(([file, entry]) => differs(file, entry)));
-  if (changed.size === 0) return files;
-  const earlier = new Map([...staged].filter(([file]) => changed.has(file)));
+/** The changes from a tree to a working tree, with the files as `git add` would store them over `index`. */
+async function asCommitted(archive: Archive, before: Oid, workTree: Oid, index: Oid): Promise<Edits> {
+  const { trees } = archive;
+  const edits = await trees.changes(before, workTree);
+  const regular = [...edits].filter((edit): edit is [BytePath, Entry] => isRegular(edit[1]));
+  const rules = await rulesFor(archive, workTree, edits.keys());
+  const text = await textOf(archive, rules);
+  if (!/text|eol|crlf|ident|filter|encoding/.test(text)) return edits;
+  // These are the files that differ from the index, as it has them.
+  const staged = await trees.changes(workTree, index);
+  const changed = new Map(regular.filter(([file]) => staged.has(file)));
+  if (changed.size === 0) return edits;
+  const earlier = new Map([...staged].filter((edit): edit is [BytePath, Entry] => !!edit[1] && changed.has(edit[0])));
   return withIndex(archive, earlier, async (options, indexFile) => {
     for (const [file, entry] of new Map([...rules, ...changed])) {
       makeFolders(options.cwd, path.posix.dirname(file));
@@ -190,17 +189,19 @@ async function asCommitted(archive: Archive, files: Files, index: Oid): Promise<
     }
     const [input, config] = [nulSeparated(changed.keys()), await lfsFilter(archive, text)];
     await archive.objects.git.run(['update-index', '--add', '-z', '--stdin'], { ...options, input, config });
-    const added = parseIndex(fs.readFileSync(indexFile))!;
-    return new Map([...files, ...added.map(({ path, mode, oid }): [BytePath, Entry] => [path, { mode, oid }])]);
+    for (const { path, mode, oid } of parseIndex(fs.readFileSync(indexFile))!) edits.set(path, { mode, oid });
+    return edits;
   });
 }
 
 /** Those of a commit's files that `git checkout` would write with other bytes, with those bytes. LFS pointers stay. */
-export async function convertedOnCheckout(archive: Archive, files: Files): Promise<Files> {
+export async function convertedOnCheckout(archive: Archive, listing: Listing): Promise<Files> {
   const converted: Files = new Map();
-  const { text } = await attributesOf(archive, files);
-  if (!/eol=crlf|\sident\b|working-tree-encoding=/.test(text)) return converted;
+  const isRules = (file: BytePath): boolean => file === '.gitattributes' || file.endsWith('/.gitattributes');
+  const rules = listing.select((at) => isRules(listing.path(at)) && isRegular(listing.entry(at)));
+  if (!/eol=crlf|\sident\b|working-tree-encoding=/.test(await textOf(archive, rules))) return converted;
   const { objects } = archive;
+  const files = listing.select((at) => listing.modes[at] !== FOLDER);
   return withIndex(archive, files, async (options) => {
     const regular = [...files].filter(([, entry]) => isRegular(entry)).map(([file]) => file);
     const query = ['check-attr', '--cached', '-z', '--stdin', 'eol', 'ident', 'working-tree-encoding'];

@@ -11,6 +11,10 @@ export const toBytes = (text: string): BytePath => Buffer.from(text).toString('l
 export const fromBytes = (bytes: BytePath): string => Buffer.from(bytes, 'latin1').toString();
 export const joinBytes = (folder: BytePath, name: BytePath): BytePath => (folder ? `${folder}/${name}` : name);
 
+/** The folders on a path, outermost first: `a` and `a/b` for `a/b/c`. */
+export const foldersOf = (file: BytePath): BytePath[] =>
+  [...file.matchAll(/\//g)].map(({ index }) => file.slice(0, index));
+
 /** What to hand the file system for a path below `root`. */
 export function onDisk(root: string, file: BytePath): string | Buffer {
   if (file === '') return root;
@@ -127,6 +131,7 @@ export const stampOf = ({ ctimeMs, size, ino }: fs.Stats): Stamp => ({ ctimeMs, 
  * stamp from just before that moment could hide a second write, and is not believed.
  */
 export function unchanged(stamp: Stamp | undefined, now: Stamp | undefined, checkedMs: number): boolean {
-  if (!stamp || !now || stamp.ctimeMs !== now.ctimeMs || stamp.size !== now.size || stamp.ino !== now.ino) return false;
+  // Git's index keeps only the low 32 bits of these numbers, which is all that `^` compares.
+  if (!stamp || stamp.ctimeMs !== now?.ctimeMs || stamp.size ^ now.size || stamp.ino ^ now.ino) return false;
   return stamp.ctimeMs < checkedMs - (stamp.ctimeMs % 1000 === 0 ? 2000 : 25);
 }

@@ -14,6 +14,8 @@ export interface GitOptions {
   /** Give a failure as a result instead of throwing. */
   allowFailure?: boolean;
   signal?: AbortSignal;
+  /** Follows the percentages that git prints, with the name of their phase. Errors leave those lines out. */
+  onPercent?: (percent: number, phase: string) => void;
 }
 
 export type GitProcess = ChildProcessWithoutNullStreams;
@@ -50,6 +52,8 @@ const NO_HOOKS_OR_GC: Setting[] = [
   ['gc.auto', '0'],
   ['maintenance.auto', 'false'],
 ];
+
+const PROGRESS_LINE = /^([A-Z][a-z ]+): +(?:(\d+)%|\d+)[^\r\n]*[\r\n]/gm;
 
 export function diskFull(cause: unknown): CapstanError {
   const fix = 'Free some space ("capstan prune" helps), then resume the run.';
@@ -90,7 +94,7 @@ export class Git {
   }
 
   start(args: readonly string[], options: GitOptions = {}): GitProcess {
-    const env = { ...this.env, ...options.env };
+    const env: NodeJS.ProcessEnv = { ...this.env, GIT_PROGRESS_DELAY: options.onPercent && '0', ...options.env };
     let count = Number(env.GIT_CONFIG_COUNT) || 0;
     for (const [key, value] of [...NO_HOOKS_OR_GC, ...(options.config ?? [])]) {
       env[`GIT_CONFIG_KEY_${count}`] = key;
@@ -126,7 +130,8 @@ export class Git {
 }
 
 /** Waits for a started git, and ends it if the signal fires. */
-export function finished(child: GitProcess, { signal, allowFailure }: GitOptions = {}): Promise<GitOutcome> {
+export function finished(child: GitProcess, options: GitOptions = {}): Promise<GitOutcome> {
+  const { signal, allowFailure, onPercent } = options;
   return new Promise((resolve, reject) => {
     let stderr = '';
     const stop = (): void => {
@@ -137,7 +142,14 @@ export function finished(child: GitProcess, { signal, allowFailure }: GitOptions
       }
     };
     signal?.addEventListener('abort', stop);
-    child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr += text));
+    child.stderr.setEncoding('utf8').on('data', (text: string) => {
+      stderr += text;
+      if (!onPercent) return;
+      stderr = stderr.replace(PROGRESS_LINE, (_, phase: string, percent?: string) => {
+        if (percent) onPercent(Number(percent), phase);
+        return '';
+      });
+    });
     child.on('error', (cause) => {
       const why = codeOf(cause) === 'ENOENT' ? 'it is not on PATH' : messageOf(cause);
       reject(new CapstanError(`Capstan cannot run git: ${why}. Install git 2.32 or later.`, { cause }));

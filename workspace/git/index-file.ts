@@ -2,7 +2,7 @@
 // step wrote.
 import { createHash } from 'node:crypto';
 import type fs from 'node:fs';
-import type { BytePath } from './disk.ts';
+import type { BytePath, Stamp } from './disk.ts';
 import type { Oid } from './objects.ts';
 
 export interface IndexEntry {
@@ -17,7 +17,7 @@ export const ASSUME_UNCHANGED = 0x8000;
 const EXTENDED = 0x4000;
 const STAGE = 0x3000;
 const NAME_LENGTH = 0xfff;
-const STAT_BYTES = 40;
+export const STAT_BYTES = 40;
 const FIXED_BYTES = 62;
 const CHECKSUM_BYTES = 20;
 
@@ -56,6 +56,21 @@ export function parseIndex(data: Buffer, allowSparse = false): IndexEntry[] | un
   return entries;
 }
 
+/** Where each entry of a version 2 index starts. Its `statData` comes first, and then its object's id. */
+export function* entryOffsets(data: Buffer): Generator<number, undefined> {
+  for (let [at, count] = [12, data.readUInt32BE(8)]; count > 0; count--) {
+    yield at;
+    at += (data.indexOf(0, at + FIXED_BYTES) - at + 8) & ~7;
+  }
+}
+
+/** The stamp in the `statData` at an offset. */
+export const stampAt = (data: Buffer, at: number): Stamp => ({
+  ctimeMs: data.readUInt32BE(at) * 1000 + data.readUInt32BE(at + 4) / 1e6,
+  ino: data.readUInt32BE(at + 20),
+  size: data.readUInt32BE(at + 36),
+});
+
 /** The part of an entry by which git knows, without reading a file, that it matches. */
 export function statData(stat: fs.BigIntStats): Buffer {
   const split = (ns: bigint): bigint[] => [ns / 1_000_000_000n, ns % 1_000_000_000n];
@@ -74,19 +89,29 @@ export function patchIndex(data: Buffer, stats: [IndexEntry, Buffer | undefined]
     key.writeUInt16BE(Math.min(path.length, NAME_LENGTH), 20);
     const at = data.indexOf(key) - STAT_BYTES;
     if (at < 0) return false;
-    const mode = data.readUInt32BE(at + 24);
-    (stat ?? Buffer.alloc(STAT_BYTES)).copy(data, at);
-    data.writeUInt32BE(mode, at + 24);
+    setStat(data, at, stat ?? Buffer.alloc(STAT_BYTES));
   }
-  const end = data.length - CHECKSUM_BYTES;
-  createHash('sha1').update(data.subarray(0, end)).digest().copy(data, end);
+  sealIndex(data);
   return true;
 }
 
-/** Gives the `statData` of an entry's file, if that file is known to match it. */
-export type StatSource = (entry: IndexEntry) => Buffer | undefined;
+/** Gives the entry at an offset new `statData`. The index then needs `sealIndex`. */
+export function setStat(data: Buffer, at: number, stat: Buffer): void {
+  const mode = data.readUInt32BE(at + 24);
+  stat.copy(data, at);
+  data.writeUInt32BE(mode, at + 24);
+}
 
-export function formatIndex(entries: IndexEntry[], statOf?: StatSource): Buffer {
+/** Writes an index's checksum. */
+export function sealIndex(data: Buffer): void {
+  const end = data.length - CHECKSUM_BYTES;
+  createHash('sha1').update(data.subarray(0, end)).digest().copy(data, end);
+}
+
+/** Gives the `statData` of an entry's file, if that file is known to match it. */
+export type StatSource<T = IndexEntry> = (entry: T) => Buffer | undefined;
+
+export function formatIndex<T extends IndexEntry>(entries: T[], statOf?: StatSource<T>): Buffer {
   const sorted = entries.toSorted((a, b) =>
     a.path === b.path ? (a.flags & STAGE) - (b.flags & STAGE) : a.path < b.path ? -1 : 1,
   );

@@ -1,14 +1,18 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { buffer } from 'node:stream/consumers';
+import { PassThrough, type Writable } from 'node:stream';
+import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import zlib from 'node:zlib';
 import { mapLimited, Mutex } from '../../common/concurrency.ts';
-import type { Blobs, Hash } from '../../store/blobs.ts';
+import { type Blobs, DamagedBlobError, type Hash } from '../../store/blobs.ts';
+import { writeAtomic } from '../../system/atomic-write.ts';
+import type { Environment } from '../../system/paths.ts';
 import { lstat, withScratch } from './disk.ts';
-import { finished, type Git } from './git.ts';
+import { finished, type Git, type Setting } from './git.ts';
 import type { Objects, Oid } from './objects.ts';
+import type { Announce, OnProgress } from './progress.ts';
 import { EMPTY_TREE, FOLDER, serializeTree, type Trees } from './trees.ts';
 
 const HEADER_BYTES = 12;
@@ -16,7 +20,30 @@ const TRAILER_BYTES = 20;
 /** A pack this large is indexed by itself and shared between runs; smaller ones are joined. */
 const LARGE_BYTES = 1 << 20;
 
-const PACK_OBJECTS = ['pack-objects', '--stdout', '--quiet', '--delta-base-offset'];
+const PACK_OBJECTS = ['pack-objects', '--delta-base-offset'];
+/** One pack, made without mapping all of a large repository into memory. */
+const PACK_SETTINGS: Setting[] = [
+  ['pack.packSizeLimit', '0'],
+  ['core.packedGitLimit', '96m'],
+  ['core.packedGitWindowSize', '16m'],
+  ['core.deltaBaseCacheLimit', '48m'],
+];
+/** The share of the time that has passed when each of its phases begins and ends, roughly. */
+const PACK_PHASES: Record<string, [number, number]> = {
+  'Counting objects': [0.4, 0.6],
+  'Compressing objects': [0.6, 0.7],
+  'Writing objects': [0.7, 1],
+};
+
+/** The blob that holds a pack's index, by the pack's hash. */
+export type PackIndexes = Record<Hash, Hash>;
+
+export interface PackSet {
+  packs: Hash[];
+  indexes?: PackIndexes;
+}
+
+const indexOf = (pack: string): string => pack.replace(/pack$/, 'idx');
 
 const countObjects = async (file: string): Promise<number> =>
   (await buffer(fs.createReadStream(file, { end: HEADER_BYTES }))).readUInt32BE(8);
@@ -28,6 +55,37 @@ interface PackSource {
   /** Pass over objects that the repository lacks, as a partial clone's history needs. */
   gaps?: boolean;
   signal?: AbortSignal;
+  onProgress?: OnProgress;
+}
+
+async function runPackObjects(source: PackSource, args: string[], output: Writable, env?: Environment): Promise<void> {
+  const { git, revisions, gaps, signal, onProgress } = source;
+  const onPercent = (percent: number, phase: string): void => {
+    const [from, to] = PACK_PHASES[phase] ?? [0, 0];
+    onProgress?.(from + ((to - from) * percent) / 100);
+  };
+  // Left to select by itself, pack-objects stops at a missing tree.
+  const lister = gaps ? git.start(['rev-list', '--objects', '--missing=allow-any', '--stdin']) : undefined;
+  const flags = [onProgress ? '--all-progress' : '--quiet', ...(lister ? [] : ['--revs'])];
+  const packer = git.start([...PACK_OBJECTS, ...flags, ...args], { env, config: PACK_SETTINGS, onPercent });
+  (lister ?? packer).stdin.end(revisions.map((line) => `${line}\n`).join(''));
+  // If either breaks off, its status tells why.
+  if (lister) pipeline(lister.stdout, packer.stdin).catch(() => {});
+  const ended = [finished(packer, { signal, onPercent }), lister && finished(lister, { signal })];
+  await Promise.all([pipeline(packer.stdout, output), ...ended]);
+}
+
+/** Lends a file with the objects that `revisions` select, and their number. */
+export function withPack<T>(
+  { gitDir }: Objects,
+  source: PackSource,
+  work: (file: string, count: number) => Promise<T>,
+): Promise<T> {
+  return withScratch(gitDir, async (scratch) => {
+    const file = path.join(scratch, 'new.pack');
+    await runPackObjects(source, ['--stdout'], fs.createWriteStream(file));
+    return work(file, await countObjects(file));
+  });
 }
 
 /** Adds a pack's objects to a repository. */
@@ -37,26 +95,6 @@ export async function readPack(git: Git, file: string, command = ['index-pack', 
   // Whichever end breaks, git fails: on a pack that it refuses, or on one that stops short.
   pipeline(fs.createReadStream(file), child.stdin).catch(() => {});
   await finished(child);
-}
-
-/** Lends a file with the objects that `revisions` select, and their number. */
-export function withPack<T>(
-  { gitDir }: Objects,
-  { git, revisions, gaps, signal }: PackSource,
-  work: (file: string, count: number) => Promise<T>,
-): Promise<T> {
-  return withScratch(gitDir, async (scratch) => {
-    const file = path.join(scratch, 'new.pack');
-    // Left to select by itself, pack-objects stops at a missing tree.
-    const lister = gaps ? git.start(['rev-list', '--objects', '--missing=allow-any', '--stdin']) : undefined;
-    const packer = git.start(lister ? PACK_OBJECTS : [...PACK_OBJECTS, '--revs']);
-    (lister ?? packer).stdin.end(revisions.map((line) => `${line}\n`).join(''));
-    // If either breaks off, its status tells why.
-    if (lister) pipeline(lister.stdout, packer.stdin).catch(() => {});
-    const written = pipeline(packer.stdout, fs.createWriteStream(file));
-    await Promise.all([written, finished(packer, { signal }), lister && finished(lister, { signal })]);
-    return work(file, await countObjects(file));
-  });
 }
 
 /** Many packs as one. A delta names its base by distance, so entries can be moved as long as they stay together. */
@@ -87,6 +125,7 @@ export class Packs {
     private readonly objects: Objects,
     private readonly blobs: Blobs,
     private readonly cache: string,
+    private readonly announce: Announce,
   ) {}
 
   /** Stores the objects that `revisions` select; undefined if there are none. */
@@ -102,28 +141,48 @@ export class Packs {
     return hash;
   }
 
-  /** Stores a pack that was made elsewhere, and takes its objects in. */
-  async add(file: string): Promise<Hash> {
-    const hash = await this.blobs.putFile(file);
-    if (!this.#link(hash)) await this.#install(hash, file);
-    return hash;
-  }
-
-  /** Makes sure that these packs' objects are here. However many small ones are missing, they cost one process. */
-  fetch(packs: Hash[]): Promise<void> {
-    return this.#fetching.run(async () => {
-      const missing = [...new Set(packs)].filter((hash) => !this.#present.has(hash) && !this.#link(hash));
-      if (missing.length > 0) await withScratch(this.objects.gitDir, (scratch) => this.#download(missing, scratch));
+  /**
+   * Stores objects of another repository, and takes them in. Only those that `revisions` reach are taken: that
+   * repository's own packs also hold its owner's stashes and dropped commits.
+   * @param objectFolder That repository's.
+   */
+  add(source: PackSource, objectFolder: string): Promise<PackSet> {
+    return withScratch(this.objects.gitDir, async (scratch) => {
+      // Given a name, git writes the index too, which would take far longer to make afterwards. Its drafts go in the
+      // object folder, so it gets one that only borrows from the other repository.
+      writeAtomic(path.join(scratch, 'info/alternates'), `${objectFolder}\n`);
+      const name = new PassThrough();
+      const env = { GIT_OBJECT_DIRECTORY: scratch };
+      const [id] = await Promise.all([text(name), runPackObjects(source, [path.join(scratch, 'new')], name, env)]);
+      const file = path.join(scratch, `new-${id.trim()}.pack`);
+      if ((await countObjects(file)) === 0) return { packs: [] };
+      const isLarge = fs.statSync(file).size >= LARGE_BYTES;
+      const [hash, index] = await Promise.all([this.blobs.putFile(file), isLarge && this.blobs.putFile(indexOf(file))]);
+      if (!this.#link(hash)) await this.#install(hash, file);
+      return { packs: [hash], indexes: index ? { [hash]: index } : undefined };
     });
   }
 
-  async #download(packs: Hash[], scratch: string): Promise<void> {
+  /** Makes sure that these packs' objects are here. However many small ones are missing, they cost one process. */
+  fetch(sets: PackSet[]): Promise<void> {
+    return this.#fetching.run(async () => {
+      const wanted = new Set(sets.flatMap(({ packs }) => packs));
+      const missing = [...wanted].filter((hash) => !this.#present.has(hash) && !this.#link(hash));
+      if (missing.length === 0) return;
+      const indexes = new Map(sets.flatMap((set) => Object.entries(set.indexes ?? {})));
+      await this.announce('Reading the history from the store', () =>
+        withScratch(this.objects.gitDir, (scratch) => this.#download(missing, indexes, scratch)),
+      );
+    });
+  }
+
+  async #download(packs: Hash[], indexes: Map<Hash, Hash>, scratch: string): Promise<void> {
     const fileOf = (name: string): string => path.join(scratch, `${name}.pack`);
     await mapLimited(packs, 16, (hash) => this.blobs.download(hash, fileOf(hash)));
     const small: Hash[] = [];
     for (const hash of packs) {
       if (fs.statSync(fileOf(hash)).size < LARGE_BYTES) small.push(hash);
-      else await this.#install(hash, fileOf(hash));
+      else await this.#index(fileOf(hash), indexes.get(hash)).then(() => this.#install(hash, fileOf(hash)));
     }
     if (small.length === 0) return;
     await joinPacks(small.map(fileOf), fileOf('joined'));
@@ -131,8 +190,18 @@ export class Packs {
     for (const hash of small) this.#present.add(hash);
   }
 
-  async #install(hash: Hash, file: string): Promise<void> {
+  /** Puts a pack's index beside it: the stored one, unless that is absent or damaged. */
+  async #index(file: string, stored: Hash | undefined): Promise<void> {
+    try {
+      if (stored) return await this.blobs.download(stored, indexOf(file));
+    } catch (error) {
+      if (!(error instanceof DamagedBlobError)) throw error;
+      fs.rmSync(indexOf(file), { force: true });
+    }
     await this.objects.git.run(['index-pack', file]);
+  }
+
+  async #install(hash: Hash, file: string): Promise<void> {
     fs.mkdirSync(this.cache, { recursive: true });
     for (const suffix of ['pack', 'idx']) {
       fs.renameSync(file.replace(/pack$/, suffix), this.#ownFile(hash, suffix));

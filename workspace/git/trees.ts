@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { type BytePath, fromBytes, joinBytes } from './disk.ts';
 import type { Objects, Oid } from './objects.ts';
@@ -11,6 +12,8 @@ export const SUBMODULE = 0o160000;
 export const EMPTY_TREE = '4b825dc642cb6eb9a060e54bf8d69288fbee4904';
 
 const CACHED_ENTRIES = 50_000;
+/** Keeps git busy with reads while a large edit is made. */
+const FOLDERS_AT_ONCE = 16;
 
 export interface Entry {
   readonly mode: number;
@@ -18,6 +21,9 @@ export interface Entry {
 }
 
 type Tree = ReadonlyMap<BytePath, Entry>;
+
+/** Paths with their new entries, or undefined for those to remove. */
+export type Edits = Map<BytePath, Entry | undefined>;
 
 export const folderEntry = (oid: Oid): Entry => ({ mode: FOLDER, oid });
 export const isRegular = (entry?: Entry): entry is Entry => entry?.mode === FILE || entry?.mode === EXECUTABLE;
@@ -28,6 +34,11 @@ export const fileMode = (mode: number): number => (mode & 0o100 ? EXECUTABLE : F
 /** Names that would lead a write out of the checkout or into its git folder. */
 export const FORBIDDEN_NAME = /^(\.{0,2}|\.git)$|\//i;
 
+export function checkName(name: BytePath): void {
+  if (!FORBIDDEN_NAME.test(name)) return;
+  throw new CapstanError(`The repository holds a file named "${fromBytes(name)}", which git forbids. Remove it.`);
+}
+
 function parse(data: Buffer): Tree {
   const tree = new Map<BytePath, Entry>();
   for (let at = 0; at < data.length;) {
@@ -35,9 +46,7 @@ function parse(data: Buffer): Tree {
     const end = data.indexOf(0, space);
     const mode = parseInt(data.toString('latin1', at, space), 8);
     const name = data.toString('latin1', space + 1, end);
-    if (FORBIDDEN_NAME.test(name)) {
-      throw new CapstanError(`The repository holds a file named "${fromBytes(name)}", which git forbids. Remove it.`);
-    }
+    checkName(name);
     at = end + 21;
     tree.set(name, { mode: mode >> 12 === FILE >> 12 ? fileMode(mode) : mode, oid: data.toString('hex', end + 1, at) });
   }
@@ -96,33 +105,27 @@ export class Trees {
   }
 
   /** Everything but folders, by path. */
-  async flatten(root: Oid, prefix = '', found = new Map<BytePath, Entry>()): Promise<Map<BytePath, Entry>> {
-    const folders: Promise<unknown>[] = [];
-    for (const [name, entry] of await this.read(root)) {
-      if (entry.mode === FOLDER) folders.push(this.flatten(entry.oid, joinBytes(prefix, name), found));
-      else found.set(joinBytes(prefix, name), entry);
-    }
-    await Promise.all(folders);
-    return found;
+  async flatten(root: Oid): Promise<Map<BytePath, Entry>> {
+    return (await this.changes(EMPTY_TREE, root)) as Map<BytePath, Entry>;
   }
 
-  /** The paths, folders apart, at which `after` differs from `before`, each with what `after` has there. */
-  async changes(
-    before: Oid,
-    after: Oid,
-    prefix = '',
-    found = new Map<BytePath, Entry | undefined>(),
-  ): Promise<Map<BytePath, Entry | undefined>> {
-    if (before === after) return found;
-    const [old, fresh] = [await this.read(before), await this.read(after)];
-    for (const name of new Set([...old.keys(), ...fresh.keys()])) {
-      const sides = [old.get(name), fresh.get(name)];
-      const [was, is] = sides.map((entry) => (entry?.mode === FOLDER ? undefined : entry));
-      const [from, to] = sides.map((entry) => (entry?.mode === FOLDER ? entry.oid : EMPTY_TREE));
-      if (!sameEntry(was, is)) found.set(joinBytes(prefix, name), is);
-      if (from !== to) await this.changes(from!, to!, joinBytes(prefix, name), found);
-    }
-    return found;
+  /** The edits that turn one tree's files into another's. It reads only the folders that differ. */
+  async changes(before: Oid, after: Oid): Promise<Edits> {
+    const edits: Edits = new Map();
+    const asFile = (entry?: Entry): Entry | undefined => (entry?.mode === FOLDER ? undefined : entry);
+    const compare = async (prefix: BytePath, from?: Entry, to?: Entry): Promise<void> => {
+      const [old, tree] = await Promise.all([this.inside(from), this.inside(to)]);
+      const folders: Promise<void>[] = [];
+      for (const name of new Set([...old.keys(), ...tree.keys()])) {
+        const [was, entry, file] = [old.get(name), tree.get(name), joinBytes(prefix, name)];
+        if (sameEntry(was, entry)) continue;
+        if (asFile(was) ?? asFile(entry)) edits.set(file, asFile(entry));
+        if (was?.mode === FOLDER || entry?.mode === FOLDER) folders.push(compare(file, was, entry));
+      }
+      await Promise.all(folders);
+    };
+    if (before !== after) await compare('', folderEntry(before), folderEntry(after));
+    return edits;
   }
 
   /** The tree with some paths set or, by undefined, removed. A folder that this empties is removed too. */
@@ -138,12 +141,12 @@ export class Trees {
       } else if (entry) tree.set(file, entry);
       else tree.delete(file);
     }
-    for (const [name, inner] of deeper) {
+    await mapLimited([...deeper], FOLDERS_AT_ONCE, async ([name, inner]) => {
       const old = tree.get(name);
       const oid = await this.edit(old?.mode === FOLDER ? old.oid : EMPTY_TREE, inner);
       if (oid !== EMPTY_TREE) tree.set(name, folderEntry(oid));
       else if (old?.mode === FOLDER) tree.delete(name);
-    }
+    });
     return this.write(tree, root === EMPTY_TREE ? undefined : root);
   }
 

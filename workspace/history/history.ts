@@ -48,7 +48,7 @@ export async function change(blobs: Blobs, using: UsingArchive, before: Hash, af
   if (from.tree === to.tree) return nothing;
   const stdout = await using(async (archive) => {
     await archive.loadAll([before, after]);
-    return archive.objects.diff(from.tree, to.tree);
+    return archive.announce('Making the diff', () => archive.objects.diff(from.tree, to.tree));
   });
   const start = stdout.indexOf('diff --git ');
   if (start < 0) return nothing;
@@ -98,7 +98,7 @@ export async function checkoutStandalone(archive: Archive, files: Hash, target: 
   await fs.promises.mkdir(folder, { recursive: true }).catch((cause: unknown) => {
     throw new CapstanError(`The folder ${folder} cannot be made (${codeOf(cause)}). Name another.`, { cause });
   });
-  await new Checkout(archive, fs.realpathSync(folder)).restore({ ...state, repositories });
+  await new Checkout(archive, fs.realpathSync(folder)).create({ ...state, repositories });
   for (const repository of repositories) {
     const gitDir = path.join(folder, fromBytes(repository.gitDir));
     const own = { ...state, tree: repository.index, repositories: [repository] };

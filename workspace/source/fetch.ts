@@ -7,6 +7,7 @@ import { tryLock, withLock } from '../../system/lock.ts';
 import { lstat, namesIn, remove } from '../git/disk.ts';
 import { accessTo, type Git, GitError, type TokenSource } from '../git/git.ts';
 import { initBare, usesSha256 } from '../git/objects.ts';
+import { announcer } from '../git/progress.ts';
 import type { SourceInfo } from './inspect.ts';
 
 /** Local copies of remote repositories, so that a second run fetches only what is new. No workspace depends on one. */
@@ -21,11 +22,17 @@ export class Mirrors {
    * Lends an up-to-date bare copy, whose HEAD is the remote's.
    * @param commit One to ask for by id, if no branch or tag leads to it.
    */
-  use<T>(url: string, work: (mirror: string) => Promise<T>, signal?: AbortSignal, commit?: string): Promise<T> {
+  use<T>(
+    url: string,
+    work: (mirror: string) => Promise<T>,
+    signal?: AbortSignal,
+    commit?: string,
+    announce = announcer(),
+  ): Promise<T> {
     const mirror = path.join(this.folder, `${hashOf(withoutCredentials(url)).slice(0, 32)}.git`);
     const update = async (): Promise<T> => {
       try {
-        await this.#update(url, mirror, signal, commit);
+        await announce(`Fetching ${withoutCredentials(url)}`, () => this.#update(url, mirror, signal, commit));
       } catch (cause) {
         if (!(cause instanceof GitError)) throw cause;
         const fix = 'Check the URL; a private repository needs GITHUB_TOKEN, a git credential helper or an ssh key.';

@@ -10,6 +10,7 @@ import { convertedOnCheckout, treeOf } from '../git/commit.ts';
 import { type BytePath, fromBytes, joinBytes } from '../git/disk.ts';
 import { type Git, isUrl, type Setting, type TokenSource } from '../git/git.ts';
 import type { Oid } from '../git/objects.ts';
+import type { PackIndexes } from '../git/packs.ts';
 import { configEntry, identityFrom, originSettings, parseSettings, UNATTENDED } from '../git/settings.ts';
 import { EMPTY_TREE, type Entry, FILE, folderEntry, SUBMODULE } from '../git/trees.ts';
 import { fetchMissingFiles, type Mirrors } from './fetch.ts';
@@ -100,6 +101,7 @@ function unbornWarnings({ head, branch, refs, location }: StoredSource): string[
 export class Pinning {
   readonly #repositories: RepositoryState[] = [];
   readonly #packs: Hash[] = [];
+  #indexes: PackIndexes | undefined;
   readonly #tips: Oid[] = [];
 
   constructor(private readonly context: PinContext) {}
@@ -114,7 +116,7 @@ export class Pinning {
     const config = await parseBosunConfig(await archive.trees.content(tree, BOSUN_CONFIG), name);
     warnings.push(...config.warnings);
     const repositories = this.#repositories.sort((a, b) => (a.path < b.path ? -1 : 1));
-    const list = { packs: [...new Set(this.#packs)], earlier: null };
+    const list = { packs: [...new Set(this.#packs)], indexes: this.#indexes, earlier: null };
     return {
       name,
       primary,
@@ -145,14 +147,17 @@ export class Pinning {
       // With safe.bareRepository, git takes a mirror for a repository only if it is named as one.
       const found = await inspect(isUrl(location) ? git.with({ GIT_DIR: folder }) : git, folder, env);
       const source = await choose(isUrl(location) ? asClone(found, location) : found);
-      await fetchMissingFiles(source, token, signal);
+      await archive.announce('Fetching the files that the partial clone lacks', () =>
+        fetchMissingFiles(source, token, signal),
+      );
       const identity = isUrl(location) ? withoutCredentials(location) : source.commonDir;
-      const { tips, packs } = await storeHistory(archive, backend, source, identity, signal);
+      const { tips, packs, indexes } = await storeHistory(archive, backend, source, identity, signal);
       for (const oid of tips) this.#tips.push(oid);
       this.#packs.push(...packs);
+      if (indexes) this.#indexes = { ...this.#indexes, ...indexes };
       return { ...source, location };
     };
-    return isUrl(location) ? mirrors.use(location, take, signal, commit) : take(location);
+    return isUrl(location) ? mirrors.use(location, take, signal, commit, archive.announce) : take(location);
   }
 
   /** Adds a repository at a path of the checkout. Gives its working tree. */
@@ -161,12 +166,11 @@ export class Pinning {
     const index = await treeOf(archive.objects, source.head);
     // Git would not know that the stored history holds these files, and would pack them all again.
     if (source.head) this.#tips.push(index);
-    const files = await archive.trees.flatten(index);
-    const edits = await convertedOnCheckout(archive, files);
+    const listing = await archive.list(index);
+    const edits = await convertedOnCheckout(archive, listing);
     const declared = await declaredSubmodules(archive, index);
     const settings: Setting[] = at ? [['core.worktree', fromBytes(path.posix.relative(`/${gitDir}`, `/${at}`))]] : [];
-    for (const [file, { mode, oid }] of files) {
-      if (mode !== SUBMODULE) continue;
+    for (const [file, { oid }] of listing.select((at) => listing.modes[at] === SUBMODULE)) {
       const submodule = declared.get(file);
       const taken = submodule && (await this.#takeSubmodule(source, submodule, oid));
       edits.set(file, folderEntry(EMPTY_TREE));

@@ -1,15 +1,15 @@
+import path from 'node:path';
 import type { Backend } from '../../store/backend.ts';
-import { blobKey, type Hash, hashOf } from '../../store/blobs.ts';
+import { blobKey, hashOf } from '../../store/blobs.ts';
 import type { Archive } from '../git/archive.ts';
 import type { Oid } from '../git/objects.ts';
-import { withPack } from '../git/packs.ts';
+import type { PackSet } from '../git/packs.ts';
 import { promisorPacks } from './fetch.ts';
 import type { SourceInfo } from './inspect.ts';
 
 /** Packs in the store that hold everything reachable from `tips`. */
-interface StoredHistory {
+interface StoredHistory extends PackSet {
   tips: Oid[];
-  packs: Hash[];
 }
 
 const NOTHING: StoredHistory = { tips: [], packs: [] };
@@ -20,11 +20,13 @@ const MOST_PACKS = 100;
 async function readStoredHistory(archive: Archive, backend: Backend, key: string): Promise<StoredHistory> {
   const text = (await backend.read(key))?.toString();
   try {
-    const { tips, packs } = JSON.parse(text ?? '') as StoredHistory;
-    const present = await Promise.all(packs.map((hash) => backend.touch(blobKey(hash))));
+    const { tips, packs, indexes } = JSON.parse(text ?? '') as StoredHistory;
+    const present = await Promise.all(
+      [...packs, ...Object.values(indexes ?? {})].map((hash) => backend.touch(blobKey(hash))),
+    );
     if (packs.length >= MOST_PACKS || present.includes(false)) return NOTHING;
-    await archive.packs.fetch(packs);
-    return { tips: [...tips], packs };
+    await archive.packs.fetch([{ packs, indexes }]);
+    return { tips: [...tips], packs, indexes };
   } catch {
     return NOTHING;
   }
@@ -45,15 +47,16 @@ export async function storeHistory(
   const tips = [...new Set([...source.refs.values(), ...(source.head ? [source.head] : [])])];
   const known = new Set(earlier.tips);
   const wanted = tips.filter((oid) => !known.has(oid));
-  if (wanted.length === 0) return { tips, packs: earlier.packs };
+  if (wanted.length === 0) return { ...earlier, tips };
   const input = earlier.tips.join('\n');
   const stillThere = input && (await source.git.text(['cat-file', '--batch-check=^%(objectname)'], { input }));
   const revisions = [...wanted, ...(stillThere.match(/^\^\w{40}$/gm) ?? [])];
   const from = { git: source.git, revisions, gaps: filledIn.length > 0, signal };
-  const added = await withPack(archive.objects, from, async (file, count) =>
-    count ? [await archive.packs.add(file)] : [],
+  const added = await archive.announce('Storing the history', (onProgress) =>
+    archive.packs.add({ ...from, onProgress }, path.join(source.commonDir, 'objects')),
   );
-  const stored = { tips, packs: [...earlier.packs, ...added] };
+  const indexes = added.indexes ? { ...earlier.indexes, ...added.indexes } : earlier.indexes;
+  const stored = { tips, packs: [...earlier.packs, ...added.packs], indexes };
   await backend.write(key, JSON.stringify(stored));
   return stored;
 }

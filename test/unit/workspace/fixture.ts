@@ -6,12 +6,12 @@ import path from 'node:path';
 import { Blobs, type Hash } from '../../../store/blobs.ts';
 import { DiskBackend } from '../../../store/disk.ts';
 import {
-  Workspaces,
   type FileHistory,
   type OpenRequest,
   type PinnedRepository,
   type RepositoryRequest,
   type Workspace,
+  Workspaces,
   type WorkspacesOptions,
 } from '../../../workspace/index.ts';
 import { createRepository, PLAIN_GIT_ENV } from '../../support/git.ts';
@@ -98,8 +98,8 @@ export class Run {
   }
 
   /** The same run on a machine that shares only the store. */
-  elsewhere(): Run {
-    return new Run(new Machine(this.machine.store), this.id, this.repositories);
+  elsewhere(options?: Partial<WorkspacesOptions>): Run {
+    return new Run(new Machine(this.machine.store, newFolder(), options), this.id, this.repositories);
   }
 
   /** The same run in a later process on this machine. */
@@ -154,4 +154,16 @@ export function countingGit(): { env: WorkspacesOptions['env']; calls: () => str
   fs.writeFileSync(path.join(folder, 'git'), script, { mode: 0o755 });
   const calls = (): string[] => sh(folder, 'touch log; cat log; : > log').split('\n').filter(Boolean);
   return { env: { ...PLAIN_GIT_ENV, PATH: `${folder}:${process.env.PATH}` }, calls };
+}
+
+/**
+ * An environment whose `git` pauses after it writes a checkout. The stamps of files that are only just written are not
+ * believed, so without that a small checkout would never be scanned the way that a large one is.
+ */
+export function unhurriedGit(): Partial<WorkspacesOptions> {
+  const folder = newFolder();
+  const git = `'${sh(folder, 'command -v git')}' "$@"`;
+  const script = `#!/bin/sh\n[ "$3" = read-tree ] || exec ${git}\n${git} && sleep 0.035\n`;
+  fs.writeFileSync(path.join(folder, 'git'), script, { mode: 0o755 });
+  return { env: { ...PLAIN_GIT_ENV, PATH: `${folder}:${process.env.PATH}` } };
 }

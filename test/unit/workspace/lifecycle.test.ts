@@ -243,7 +243,11 @@ describe('the store', () => {
     for (let step = 0; step < 70; step++) files = await run.step(files, `echo > file-${step}`);
     const { env, calls } = countingGit();
     expect(await run.elsewhere().restarted({ env }).look(files, 'ls file-* | wc -l | xargs')).toBe('70');
-    expect(calls().filter((command) => command !== 'check-ignore')).toEqual(['index-pack', 'cat-file']);
+    expect(
+      calls()
+        .filter((command) => command !== 'check-ignore')
+        .sort(),
+    ).toEqual(['cat-file', 'index-pack', 'ls-tree', 'read-tree']);
   });
 
   test('needs exactly the blobs that it lists for a state, and names one that is damaged', async () => {
