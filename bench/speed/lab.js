@@ -37,6 +37,11 @@ export class Lab {
   #files = 0;
   #stock;
 
+  /** @param source A repository to use in place of the generated large one. */
+  constructor(source) {
+    this.source = source;
+  }
+
   async open() {
     this.small = this.repository('small', 1);
     const { code } = await bundleWorkflowCode({
@@ -115,9 +120,12 @@ export class Lab {
   }
 
   /** Also gives the command's peak memory in MiB. */
-  async capstanWithMemory(args) {
-    const env = { BENCH_MEMORY_FILE: this.file('', 'txt') };
-    const result = await this.timed(process.execPath, ['--import', here('peak-memory.js'), COMMAND, ...args], { env });
+  async capstanWithMemory(args, options = {}) {
+    const env = { ...options.env, BENCH_MEMORY_FILE: this.file('', 'txt') };
+    const result = await this.timed(process.execPath, ['--import', here('peak-memory.js'), COMMAND, ...args], {
+      ...options,
+      env,
+    });
     return { ...result, mebibytes: Number(fs.readFileSync(env.BENCH_MEMORY_FILE, 'utf8')) / 1024 };
   }
 
@@ -128,6 +136,6 @@ export class Lab {
   async close() {
     this.#stock?.child.kill();
     await this.capstan(['down']);
-    fs.rmSync(this.folder, { recursive: true, force: true });
+    execFileSync('rm', ['-rf', this.folder]);
   }
 }
