@@ -1,7 +1,8 @@
+import * as loops from '../steps/for_each/work.ts';
 import { publishRecord } from '../runs/record.ts';
 import type { MoveInput } from '../steps/conversation/move.ts';
 import { askFeedback, settleFeedback } from '../steps/feedback/work.ts';
-import { closeForEach, landItems, openForEach, recordItems, removeSlots, reportItems } from '../steps/for_each/work.ts';
+import { openForEach } from '../steps/for_each/open.ts';
 import { doWork } from '../steps/index.ts';
 import { conclude } from '../steps/session/conclude.ts';
 import type { ActivityContext } from '../steps/session/context.ts';
@@ -27,11 +28,7 @@ export const ACTIVITIES = {
   askFeedback,
   settleFeedback,
   openForEach,
-  reportItems,
-  landItems,
-  recordItems,
-  closeForEach,
-  removeSlots,
+  ...loops,
   openSubtask,
   closeSubtask,
   // The rest are loaded on first use, so a run with no model starts no slower.

@@ -5,12 +5,20 @@ import { ROOT_KEY, SETUP_KEY } from '../common/step-key.ts';
 import { type GraphOutline, outlineGraph, reachableSteps } from '../manifest/graph.ts';
 import { resolveInputs } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
+import { carryOver, keptKeys, storeCarry } from '../runs/carry.ts';
 import { type LoadedRun, rememberRun, type RunOrigin } from '../runs/origin.ts';
 import { checkReadiness } from '../runs/readiness.ts';
 import { registerRun } from '../runs/record.ts';
 import { repositoryRequests } from '../runs/repositories.ts';
 import { readRequest, type RunRequest } from '../runs/request.ts';
-import { incompatibility, inheritedOrigin, loadResumeBase, type ResumeBase } from '../runs/resume.ts';
+import {
+  incompatibility,
+  inheritedOrigin,
+  type ItemChoices,
+  loadResumeBase,
+  type ResumeBase,
+  resumePoint,
+} from '../runs/resume.ts';
 import { Masker } from '../secrets/index.ts';
 import { originalList } from '../steps/for_each/resume.ts';
 import { compileOrThrow } from '../steps/index.ts';
@@ -80,19 +88,35 @@ async function pinRepositories(
   return [...kept, ...repositories];
 }
 
+/** Takes over what a resumed run has from the old one. */
+async function inherit(
+  store: Store,
+  runId: string,
+  base: ResumeBase,
+  plan: Plan,
+  choices: ItemChoices,
+): Promise<Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list' | 'carried'>> {
+  const carry = await carryOver(store, base, plan, choices);
+  await store.artifacts.inherit(runId, base.old.id, base.snapshot, keptKeys(carry));
+  const [list, carried] = [await originalList(store, base, plan, carry), await storeCarry(store, carry)];
+  return { ...inheritedOrigin(base), list, carried };
+}
+
 async function createOrigin(
   context: ActivityContext,
   { runId, taskQueue, request }: OpenRunInput,
 ): Promise<{ origin: Hash }> {
   const { store, env } = context.services;
-  const { source, inputs: values, repo = null, resume } = await readRequest(store.blobs, request);
+  const { source, inputs: values, repo = null, resume, sample, only } = await readRequest(store.blobs, request);
   const plan = compileOrThrow(source);
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
   const header = await registerRun(store, {
     id: runId,
     taskQueue,
     repository: repo,
-    resumedFrom: resume ?? null,
+    resumedFrom: resume
+      ? { run: resume.run, snapshot: resume.snapshot ?? (await resumePoint(store, resume)).snapshot }
+      : null,
     plan,
     inputs,
   });
@@ -101,7 +125,7 @@ async function createOrigin(
   const refusal = base && incompatibility(base, plan);
   if (refusal) throw new CapstanError(refusal);
   if (!base) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs, env);
-  if (resume) await store.artifacts.inherit(runId, resume.run, resume.snapshot);
+  const inherited = base && (await inherit(store, runId, base, plan, resume));
   for (const name of plan.secrets.filter((secret) => !env[secret])) {
     await store.runs.warn(runId, `The secret ${name} is not set where the run's worker runs.`);
   }
@@ -110,9 +134,7 @@ async function createOrigin(
     pinRepositories(context, header, plan, inputs, repo, base),
     store.blobs.putJson(source),
   ]);
-  const start = base
-    ? { ...inheritedOrigin(base), list: await originalList(store, base, plan) }
-    : { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
+  const start = inherited ?? { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
   const origin: RunOrigin = {
     format: 1,
     id: runId,
@@ -121,6 +143,7 @@ async function createOrigin(
     inputs: await putValue(store.blobs, inputs),
     repositories,
     ...start,
+    selection: sample === undefined && !only ? undefined : { sample, only },
   };
   const hash = await store.blobs.putJson(origin);
   rememberRun(hash, { id: runId, origin, plan, inputs });

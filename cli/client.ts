@@ -7,7 +7,7 @@ import { visible } from './terminal/text.ts';
 
 /** Lends a client, whose notices go to standard error. */
 export async function withClient<T>(use: (capstan: Capstan) => Promise<T>, options: ClientOptions = {}): Promise<T> {
-  const capstan = await Capstan.open({ ...options, onNotice: (line) => screen.note(visible(line)) });
+  const capstan = await Capstan.open({ onNotice: (line) => screen.note(visible(line)), ...options });
   try {
     return await use(capstan);
   } finally {

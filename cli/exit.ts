@@ -1,4 +1,4 @@
-import type { RunStatus } from '../client/index.ts';
+import type { RunListing, RunStatus } from '../client/index.ts';
 import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
 import { screen } from './terminal/screen.ts';
 import { errorStyle } from './terminal/style.ts';
@@ -7,9 +7,12 @@ import { visible } from './terminal/text.ts';
 export const EXIT = { succeeded: 0, failed: 1, refused: 2, waiting: 3, ctrlC: 130 } as const;
 
 /** The exit status for runs that were followed. A failure counts for more than a wait. */
-export function exitStatusOf(runs: readonly { status: RunStatus }[]): number {
+export function exitStatusOf(runs: readonly Pick<RunListing, 'status' | 'items'>[]): number {
   const any = (...statuses: RunStatus[]): boolean => runs.some(({ status }) => statuses.includes(status));
-  if (any('failed', 'cancelled', 'interrupted')) return EXIT.failed;
+  const isBadSample = runs.some(
+    (run) => run.status === 'paused' && Object.values(run.items).some(({ failed }) => failed > 0),
+  );
+  if (isBadSample || any('failed', 'cancelled', 'interrupted')) return EXIT.failed;
   return any('waiting') ? EXIT.waiting : EXIT.succeeded;
 }
 

@@ -11,6 +11,19 @@ export const runArgument = (): Argument => new Argument('<run>', 'a run\'s id, a
 export const inputOption = (description = 'give an input; repeat for more'): Option =>
   new Option('-i, --input <name=value>', description).argParser(addInput);
 
+export const itemOption = (description: string): Option =>
+  new Option('--item <item>', `${description}: an index from 0, or a glob over the items' values`);
+
+export interface SelectionFlags {
+  sample?: number;
+  only?: string[];
+}
+
+export const addSelectionOptions = (command: Command): Command =>
+  command
+    .option('--sample <n>', "run only this many of the first loop's items, spread evenly, then pause", integerFrom(1))
+    .option('--only <item...>', 'run only these items of the first loop, then pause');
+
 export const requestOption = (): Option => new Option('--request <id>', 'which request, when several wait');
 
 function addInput(text: string, earlier: Record<string, string> | undefined): Record<string, string> {

@@ -10,18 +10,11 @@ import { prune } from './admin/prune.ts';
 import { type ClientOptions, Engine } from './engine.ts';
 import { graphOf } from './manifests/read.ts';
 import { explainingDamage, originOf } from './read/integrity.ts';
+import { listItems } from './read/items.ts';
 import { RunList } from './read/list.ts';
 import { listLogs, type LogFilter, streamLogs, type StreamOptions } from './read/logs.ts';
 import { reconciled } from './read/reconcile.ts';
-import {
-  checkout,
-  contextAt,
-  diff,
-  type DiffOptions,
-  listItems,
-  listSnapshots,
-  type SnapshotName,
-} from './read/snapshots.ts';
+import { checkout, contextAt, diff, type DiffOptions, listSnapshots, type SnapshotName } from './read/snapshots.ts';
 import { overviewOf, pickRequest, progressOf, requestView, summaryOf } from './read/views.ts';
 import { answer } from './runs/answer.ts';
 import { cancel, checkCanHost, detach, wakeLocalRuns } from './runs/control.ts';
@@ -159,12 +152,17 @@ export class Capstan {
     return this.#with(run, (engine, stored) => contextAt(engine, stored, snapshot, step));
   }
 
-  items(
-    run: string,
-    key: string,
-    { offset, limit }: { offset?: number; limit?: number } = {},
-  ): Promise<Types.ItemListing[]> {
-    return this.#with(run, (engine, stored) => listItems(engine, stored, key, offset, limit));
+  /**
+   * The items of a loop, running or ended.
+   * @param step A top-level loop's id, or any loop's key. By default, the last top-level one.
+   * @example
+   * const failed = await capstan.items('last', 'convert', { status: 'failed' });
+   * await capstan.follow(await capstan.resume('last', { redo: failed.map(({ index }) => `${index}`) }));
+   */
+  items(run: string, step?: string, options: Types.ItemsOptions = {}): Promise<Types.ItemListing[]> {
+    return this.#with(run, async (engine, stored) =>
+      listItems(engine, await reconciled(engine, stored, () => engine.temporalIfUp()), step, options),
+    );
   }
 
   /** A patch for `git apply`. */
@@ -172,8 +170,14 @@ export class Capstan {
     return this.#with(run, (engine, stored) => diff(engine, stored, options));
   }
 
-  checkout(run: string, snapshot: SnapshotName, folder: string): Promise<void> {
-    return this.#with(run, (engine, stored) => checkout(engine, stored, snapshot, folder));
+  /** With `item`, the files as that item left them. The snapshot then names its loop, and may be left undefined. */
+  checkout(
+    run: string,
+    snapshot: SnapshotName | undefined,
+    folder: string,
+    { item }: Pick<DiffOptions, 'item'> = {},
+  ): Promise<void> {
+    return this.#with(run, (engine, stored) => checkout(engine, stored, { snapshot, item }, folder));
   }
 
   checkResume(run: string, options: Types.ResumeOptions = {}): Promise<Types.ResumeVerdict> {

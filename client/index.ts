@@ -18,6 +18,7 @@ export {
 export type { Diagnosis } from './admin/doctor.ts';
 export { editManifest, type GraphEdit } from './manifests/edit/index.ts';
 export type { ClientOptions } from './engine.ts';
+export type { ItemName } from './read/items.ts';
 export type { LogFilter, StreamOptions } from './read/logs.ts';
 export type { RunManyOptions } from './runs/many.ts';
 export { init, recipes, type Recipe } from './manifests/recipes.ts';

@@ -1,15 +1,18 @@
 // What the client returns. Keys are as `--json` prints them.
 import type { Json, JsonObject } from '../common/json.ts';
 import type { ManifestSource } from '../manifest/plan.ts';
+import type { ItemStatus } from '../runs/items.ts';
+import type { Selection } from '../runs/origin.ts';
+import type { ItemChoices } from '../runs/resume.ts';
 import type { RunStatus } from '../runs/status.ts';
 import type { KindName } from '../steps/index.ts';
-import type { ResumePoint } from '../store/index.ts';
+import type { ItemCounts, LoopSummary, ResumePoint } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
 import type { Shortstat } from '../store/snapshots.ts';
 import type { Usage } from '../store/usage.ts';
 
 export type { LogEntry } from '../store/logs.ts';
-export type { Failure, ManifestSource, ResumePoint, RunStatus, Shortstat, Usage };
+export type { Failure, ItemCounts, ManifestSource, ResumePoint, RunStatus, Shortstat, Usage };
 
 export interface WaitingRequest {
   request: string;
@@ -49,6 +52,12 @@ export interface RunListing {
   branch: string | null;
   resumed_from: ResumePoint | null;
   usage: Usage;
+  /** By top-level loop, for those that the run has come to or inherited. */
+  items: Record<string, ItemCounts>;
+  /** For those with failed items: the commonest causes, each with the first of its items' values. */
+  failed_items: Record<string, LoopSummary['failures']>;
+  /** For those with items that ran twice as they overlapped another: how many, and on which files. */
+  reruns: Record<string, LoopSummary['reruns']>;
   started_at: string;
   ended_at: string | null;
 }
@@ -60,6 +69,8 @@ export interface RunSummary extends RunListing {
   step_usage: Record<string, Usage>;
   /** Of this run, the one that it resumes, and each before that. */
   lineage_usage: Usage;
+  /** For a paused run: what its pending items should cost. That is null if a price is unknown. */
+  forecast: { items: number; cost_usd: number | null } | null;
   /** The runs that were resumed from this one. */
   resumed_by: string[];
   warnings: string[];
@@ -101,6 +112,9 @@ export interface SnapshotContext {
 
 export interface ItemsProgress {
   total: number;
+  /** How many this run is to run, which the counts below are out of, and how many it has kept from before. */
+  to_run: number;
+  kept: number;
   /** Items start in order: those from this index on have not. */
   started: number;
   running: number[];
@@ -108,14 +122,29 @@ export interface ItemsProgress {
   failed: number;
   /** The first thousand. */
   failed_items: number[];
+  /** By index: the running items and the latest to fail, as short text. */
+  values: Record<number, string>;
   since: string;
 }
 
 export interface ItemListing {
+  step: string;
   index: number;
+  value: Json;
+  /** @deprecated The same as `value`. */
   input: Json;
-  status: 'pending' | 'running' | 'succeeded' | 'failed' | 'cancelled';
+  status: ItemStatus;
   reason: string | null;
+  /** Whether its result was taken from an earlier run. */
+  kept: boolean;
+  /** What it cost, in the run that did it. */
+  usage: Usage;
+}
+
+export interface ItemsOptions {
+  status?: ItemStatus;
+  offset?: number;
+  limit?: number;
 }
 
 /** A run as it goes, without the bulk of its outputs. */
@@ -151,7 +180,7 @@ export interface ArtifactListing {
   saved_at: string;
 }
 
-export interface StartOptions {
+export interface StartOptions extends Selection {
   /** A file's path, or a manifest already read. */
   manifest: string | ManifestSource;
   /** A path or URL. By default the repository around `cwd`. */
@@ -174,7 +203,7 @@ export interface FollowOptions {
   signal?: AbortSignal;
 }
 
-export interface ResumeOptions {
+export interface ResumeOptions extends ItemChoices, Selection {
   /** A snapshot's number, or a step's id for its last visit. */
   after?: number | string;
   /** A step whose last visit is to run again. */
@@ -193,6 +222,10 @@ export interface ResumeVerdict {
   reason: string | null;
   /** What the resume will not do, such as take up a changed input. */
   notes: string[];
+  /** If it begins with a loop: how many items are kept, and how many will run. */
+  items: { kept: number; to_run: number } | null;
+  /** How many of those had succeeded, and run again only because the loop's body has changed. */
+  repeats: number;
 }
 
 export interface ListOptions {
@@ -220,7 +253,7 @@ export interface PruneReport {
   bytes: number;
 }
 
-export interface ScheduleOptions extends Omit<StartOptions, 'shared'> {
+export interface ScheduleOptions extends Omit<StartOptions, 'shared' | keyof Selection> {
   /** Default: from the manifest's name. Each run's id is this with the time. */
   id?: string;
   cron?: string;

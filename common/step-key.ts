@@ -92,6 +92,24 @@ export function placeOfKey(key: string): string {
   return places.join('/');
 }
 
+/** The same for every attempt, and in a resumed run, whose visits are numbered anew. */
+export function stableKey(key: string): StepKey {
+  const parts = parseKey(key).map((part, depth) =>
+    part.type === 'step' ? { ...part, attempt: 1, number: depth === 0 ? 0 : part.number } : part,
+  );
+  return parts.map(format).join('/') as StepKey;
+}
+
+/** The step or item that a key lies directly in. */
+export const parentKey = (key: string): StepKey => key.slice(0, Math.max(0, key.lastIndexOf('/'))) as StepKey;
+
+/** The steps and items that a key lies in, outermost first. */
+export const scopesOf = (key: string): StepKey[] =>
+  [...key.matchAll(/\//g)].map(({ index }) => key.slice(0, index) as StepKey);
+
+/** Whether a key is another, or lies in it. */
+export const isWithin = (key: string, scope: string): boolean => scope === '' || `${key}/`.startsWith(`${scope}/`);
+
 /** Orders keys as their steps ran. */
 export function compareKeys(a: string, b: string): number {
   const [left, right] = [a, b].map((key) =>

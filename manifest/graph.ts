@@ -76,9 +76,13 @@ export function transition(
   return step.success === null ? { next: null, failure: null } : { next: step.success };
 }
 
-/** The failure of a step that has had all its visits, if it has. */
-export function visitLimit(step: GraphStep, visits: number): Failure | null {
+/**
+ * The failure of a step that has had all its visits, if it has.
+ * @param last The walk's latest failure, which is most often why it kept coming back.
+ */
+export function visitLimit(step: GraphStep, visits: number, last?: Failure): Failure | null {
   if (visits < step.maxVisits) return null;
-  const message = `Step "${step.id}" has reached its max_visits of ${visits}. Resume the run as it is, which counts afresh, or raise max_visits for a new run.`;
+  const cause = last ? ` The last failure, in "${last.step}": ${last.message}\n` : ' ';
+  const message = `Step "${step.id}" has reached its max_visits of ${visits}.${cause}Resume the run as it is, which counts afresh, or raise max_visits for a new run.`;
   return { step: step.id, message };
 }

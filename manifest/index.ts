@@ -4,6 +4,6 @@ export { toMermaid } from './mermaid.ts';
 export type * from './plan.ts';
 export { formatProblem, ManifestError, type Problem } from './problems.ts';
 export { type GivenInputs, resolveInputs } from './resolve-inputs.ts';
-export { describeDifference, signatures } from './signatures.ts';
+export { bodySignature, describeDifference, signatures, stepSignature } from './signatures.ts';
 export { templatesIn } from './steps.ts';
-export { allSteps, childrenOf, outputInTemplates, stepAt } from './steps.ts';
+export { allSteps, bodyOf, childrenOf, outputInTemplates, stepAt } from './steps.ts';

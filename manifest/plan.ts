@@ -108,6 +108,8 @@ export interface StepSettings {
   /** `attempts` counts the first one too. */
   retry: { attempts: number; delayMs: number };
   maxVisits: number;
+  /** The message with which its changes are committed. */
+  commit?: Template;
 }
 
 /** A step of any kind. The rest of it stands under its kind's name, as in the manifest: see `StepOf`. */
@@ -133,6 +135,8 @@ export interface StepRules<S = Step> {
   untimed?: boolean;
   callsModel?: boolean;
   asksPerson?: boolean;
+  /** Whether its changes are committed even without `commit`. */
+  commits?(step: S): boolean;
   /** The field that holds the steps inside it: a list that runs in order, or another manifest. */
   children?(step: S): Step[] | Plan;
   /** @param plan The manifest that holds the step. */

@@ -8,7 +8,7 @@
 import { createHash } from 'node:crypto';
 import { isObject } from '../common/json.ts';
 import type { Plan, Routes, Sandbox, Step } from './plan.ts';
-import { stepAt } from './steps.ts';
+import { bodyOf, stepAt } from './steps.ts';
 
 type Definition = Record<string, unknown>;
 
@@ -59,6 +59,7 @@ function stepDefinition(step: Step): Definition {
     timeout: step.timeoutMs,
     retry: { attempts: step.retry.attempts, delay: step.retry.delayMs },
     max_visits: step.maxVisits,
+    commit: step.commit,
     [step.kind]: kindDefinition(step),
   };
 }
@@ -72,10 +73,15 @@ const hash = (definition: Definition): string => createHash('sha256').update(can
 
 const routesOf = (plan: Plan, step: Step): Routes => plan.routes[plan.steps.indexOf(step)]!;
 
+export const stepSignature = (step: Step): string => hash(stepDefinition(step));
+
+/** Of what a loop does for each item, which leaves out how many it does at once and the like. */
+export const bodySignature = (loop: Step): string => hash({ steps: bodyOf(loop)?.map(stepDefinition) });
+
 /** Hashes of a top-level step's definition and of the edges that leave it. */
 export function signatures(plan: Plan, stepId: string): { step: string; edges: string } {
   const { step } = stepAt(plan, [stepId]);
-  return { step: hash(stepDefinition(step)), edges: hash(edgesDefinition(routesOf(plan, step))) };
+  return { step: stepSignature(step), edges: hash(edgesDefinition(routesOf(plan, step))) };
 }
 
 /** The paths at which two definitions differ. An item of a list goes by its id where it has one. */

@@ -40,3 +40,9 @@ export function templatesIn(value: Json): string[] {
   if (Array.isArray(value)) return value.flatMap(templatesIn);
   return isObject(value) ? Object.values(value).flatMap(templatesIn) : [];
 }
+
+/** The steps that a loop runs for each item. Undefined for a step that is no loop. */
+export function bodyOf(step: Step): Step[] | undefined {
+  const children = step.spec.children?.(step);
+  return Array.isArray(children) ? children : undefined;
+}

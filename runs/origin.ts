@@ -1,7 +1,17 @@
 import type { JsonObject } from '../common/json.ts';
 import { Lru } from '../common/lru.ts';
+import { parentKey } from '../common/step-key.ts';
 import type { ManifestSource, Plan } from '../manifest/plan.ts';
-import { getValue, type Hash, readable, type Store, type Value } from '../store/index.ts';
+import {
+  getValue,
+  type Hash,
+  type LoopRecord,
+  readable,
+  type Snapshot,
+  type StepRecord,
+  type Store,
+  type Value,
+} from '../store/index.ts';
 import type { PinnedRepository } from '../workspace/index.ts';
 
 /** What a run starts from: snapshot 0. */
@@ -23,6 +33,65 @@ export interface RunOrigin {
   donor: string | null;
   /** The items that the `for_each` under way at the resume had, which it gets again. */
   list: { step: string; items: Hash } | null;
+  /** A resumed run's `Carried`. */
+  carried?: Hash;
+  selection?: Selection;
+}
+
+/** Which items the first top-level loop runs, of those that it would. */
+export interface Selection {
+  /** This many, spread evenly. */
+  sample?: number;
+  /** Each an index, or a glob over the items' values. */
+  only?: string[];
+}
+
+export interface CarriedLoop extends Pick<LoopRecord, 'key' | 'identity' | 'signature' | 'list' | 'merges'> {
+  /** The last page of its results. */
+  page: Hash;
+}
+
+/** What a resumed run has of the top-level step that it begins with. Keys are `stableKey`s, and items go by `itemNames`. */
+export interface Carried {
+  format: 1;
+  step: string | null;
+  /** The step itself if it is a loop, and those inside it. */
+  loops: CarriedLoop[];
+  steps: StepRecord[];
+  /** Whether an inner loop keeps its items even if its body has changed. */
+  isLenient: boolean;
+  /** The only items that may run. With null, all that have not succeeded. */
+  named: string[] | null;
+  notes: { text: string; items: string[] }[];
+  /** Of every top-level loop, by this run and those before it. */
+  dropped: { step: string; items: string[] }[];
+}
+
+export const NOTHING_CARRIED: Carried = {
+  format: 1,
+  step: null,
+  loops: [],
+  steps: [],
+  isLenient: false,
+  named: null,
+  notes: [],
+  dropped: [],
+};
+
+const carriedByHash = new Lru<Carried>(16);
+
+export async function readCarried({ blobs }: Store, { carried }: RunOrigin): Promise<Carried> {
+  if (!carried) return NOTHING_CARRIED;
+  return carriedByHash.load(carried, async () => readable(await blobs.getJson<Carried>(carried), 1, 'run'));
+}
+
+/** The step itself, if it is a loop. */
+export const carriedLoop = ({ loops }: Carried): CarriedLoop | undefined => loops.find(({ key }) => !parentKey(key));
+
+/** Whether what a run inherited for a step is still to be used: neither that step nor an inherited one has run since. */
+export function stillHolds(runId: string, chain: Snapshot[], step: string | null | undefined): boolean {
+  const spent = new Set([step, ...chain.filter(({ run }) => run !== runId).map(({ step }) => step)]);
+  return Boolean(step) && !chain.some(({ run, step }) => run === runId && spent.has(step));
 }
 
 export interface LoadedRun {

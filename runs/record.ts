@@ -5,7 +5,6 @@ import { visitOfKey } from '../common/step-key.ts';
 import { withoutCredentials } from '../common/url.ts';
 import type { Plan } from '../manifest/plan.ts';
 import {
-  type ClosedStatus,
   type FeedbackRequest,
   putValue,
   resultsFolder,
@@ -13,8 +12,9 @@ import {
   type RunHeader,
   type RunRecord,
   type Store,
-  StoreError,
+  unlessLost,
 } from '../store/index.ts';
+import { summarizeLoops } from './items.ts';
 
 export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom'> {
   plan: Pick<Plan, 'name' | 'description' | 'steps'>;
@@ -42,18 +42,19 @@ export async function pathOf(store: Store, runId: string, { head, current }: Run
 }
 
 /** The record that ends a run. */
-async function lastRecord(
+export async function lastRecord(
   store: Store,
   runId: string,
   record: RunRecord,
-  end: Pick<RunEnding, 'failure' | 'branch'>,
+  end: Pick<RunEnding, 'failure' | 'branch' | 'files'>,
 ): Promise<RunRecord & { ending: RunEnding }> {
   const [path, snapshots, usage] = await Promise.all([
     pathOf(store, runId, record),
     store.snapshots.ofRun(runId, record),
     store.usage.total(runId),
   ]);
-  const ending = { ...end, endedAt: new Date().toISOString(), path, snapshots, usage };
+  const loops = await summarizeLoops(store, runId, record).catch(unlessLost);
+  const ending = { ...end, loops, endedAt: new Date().toISOString(), path, snapshots, usage };
   return { ...record, waiting: [], ending };
 }
 
@@ -69,27 +70,8 @@ export async function publishRecord(
   if (record.ending) await store.backend.removeFolder(resultsFolder(runId));
 }
 
-export async function endRecord(...[store, runId, ...rest]: Parameters<typeof lastRecord>): Promise<RunEnding> {
+export async function endRecord(...[store, runId, ...rest]: Parameters<typeof lastRecord>): Promise<RunRecord> {
   const last = await lastRecord(store, runId, ...rest);
   await publishRecord(store, runId, last);
-  return last.ending;
-}
-
-/** Ends the record of a workflow that will not, and gives it. With the disk full it is stored at a later look. */
-export async function abandonRecord(
-  store: Store,
-  runId: string,
-  status: ClosedStatus,
-  message: string | null,
-): Promise<RunRecord> {
-  const record = await store.runs.record(runId);
-  if (record.ending) return record;
-  const failure = message === null ? null : { step: record.current?.step ?? 'setup', message };
-  // Well above any version that an activity still in flight could write.
-  const version = record.version + 100;
-  const last = await lastRecord(store, runId, { ...record, version, status }, { failure, branch: null });
-  await publishRecord(store, runId, last).catch((error: unknown) => {
-    if (!(error instanceof StoreError) || error.transient) throw error;
-  });
   return last;
 }

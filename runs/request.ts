@@ -1,12 +1,14 @@
 import { CapstanError } from '../common/errors.ts';
-import { isObject, type Json, type JsonObject } from '../common/json.ts';
+import { isObject, type Json, type JsonObject, own } from '../common/json.ts';
 import { isHash } from '../common/protocol.ts';
 import { suggest } from '../common/suggest.ts';
 import type { ManifestSource } from '../manifest/plan.ts';
-import type { Blobs, Hash, ResumePoint } from '../store/index.ts';
+import type { Blobs, Hash } from '../store/index.ts';
+import type { Selection } from './origin.ts';
+import type { ResumeRequest } from './resume.ts';
 
 /** The argument of the `runTask` workflow. */
-export interface RunRequest {
+export interface RunRequest extends Selection {
   /** YAML text. */
   manifest?: string;
   inputs?: JsonObject;
@@ -16,12 +18,31 @@ export interface RunRequest {
   files?: Record<string, string>;
   /** The manifest's, for messages and the default name. */
   fileName?: string;
-  resume?: ResumePoint;
+  resume?: ResumeRequest;
   /** In place of all else, when that is too large for a history: the blob that holds the request. */
   stored?: Hash;
 }
 
 const isText = (value: Json): boolean => typeof value === 'string';
+
+const isTexts = (value: Json): boolean => Array.isArray(value) && value.every(isText);
+const isFlag = (value: Json): boolean => typeof value === 'boolean';
+
+const RESUME_FIELDS: Record<keyof ResumeRequest, (value: Json) => boolean> = {
+  run: isText,
+  snapshot: Number.isInteger,
+  afresh: isFlag,
+  failed: isFlag,
+  redo: isTexts,
+  drop: isTexts,
+  note: isText,
+  step: isText,
+};
+
+const isResume = (value: Json): boolean =>
+  isObject(value) &&
+  isText(value.run ?? null) &&
+  Object.entries(value).every(([name, field]) => (field ?? null) === null || own(RESUME_FIELDS, name)?.(field));
 
 const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) => boolean]> = {
   manifest: ['the text of a manifest', isText],
@@ -30,16 +51,18 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
   overrides: ['an object', isObject],
   files: ['an object of texts', (value) => isObject(value) && Object.values(value).every(isText)],
   fileName: ['text', isText],
-  resume: [
-    '{run, snapshot}',
-    (value) => isObject(value) && typeof value.run === 'string' && Number.isInteger(value.snapshot),
-  ],
+  resume: ['{run, snapshot, failed, redo, drop, note, step}, of which only "run" is required', isResume],
+  sample: ['a whole number, 1 or more', (value) => Number.isInteger(value) && Number(value) > 0],
+  only: ['a list of texts', isTexts],
   stored: ['a hash', isHash],
 };
 
+const withoutNulls = <T extends object>(fields: T): T =>
+  Object.fromEntries(Object.entries(fields).filter(([, value]) => (value ?? null) !== null)) as T;
+
 /** Checks what any client in any language may have sent. A null field counts as left out. */
 export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source: ManifestSource }> {
-  const entries = isObject(argument) ? Object.entries(argument).filter(([, value]) => (value ?? null) !== null) : [];
+  const entries = isObject(argument) ? Object.entries(withoutNulls(argument)) : [];
   for (const [field, value] of entries) {
     if (!Object.hasOwn(FIELDS, field))
       throw new CapstanError(
@@ -50,6 +73,7 @@ export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunR
   }
   const request = Object.fromEntries(entries) as RunRequest;
   if (request.stored) return readRequest(blobs, await blobs.getJson(request.stored));
+  if (request.resume) request.resume = withoutNulls(request.resume);
   const { manifest, fileName, files, overrides } = request;
   if (manifest === undefined)
     throw new CapstanError('The workflow\'s argument must be an object such as {"manifest": "YAML text"}.');

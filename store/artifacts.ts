@@ -68,10 +68,11 @@ export class Artifacts {
     throw new CapstanError(`Run ${run} has no artifact "${idOrName}". ${suggest(idOrName, known)}`);
   }
 
-  /** Hands `resumed` what `run` had at one of its snapshots. */
-  async inherit(resumed: string, run: string, snapshot: number): Promise<void> {
+  /** Hands `resumed` what `run` had at one of its snapshots, and what work that is kept saved in the next visit. */
+  async inherit(resumed: string, run: string, snapshot: number, isKept: (key: string) => boolean): Promise<void> {
     const earlier = (await this.list(run)).filter(
-      (artifact) => artifact.run !== run || visitOfKey(artifact.key) <= snapshot,
+      ({ run: maker, key }) =>
+        maker !== run || visitOfKey(key) <= snapshot || (visitOfKey(key) === snapshot + 1 && isKept(key)),
     );
     await mapLimited(earlier, 16, (artifact) => this.#register(resumed, artifact));
   }

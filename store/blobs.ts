@@ -22,6 +22,12 @@ export class DamagedBlobError extends StoreError {
   }
 }
 
+/** For a `catch`: gives undefined for a blob that is missing or damaged, and throws any other error. */
+export function unlessLost(error: unknown): undefined {
+  if (!(error instanceof DamagedBlobError)) throw error;
+  return undefined;
+}
+
 export function hashOf(data: Uint8Array | string): Hash {
   return createHash('sha256').update(data).digest('hex');
 }

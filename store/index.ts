@@ -6,15 +6,17 @@ import { type Backend, StoreError } from './backend.ts';
 import { Blobs } from './blobs.ts';
 import { DiskBackend } from './disk.ts';
 import { Items } from './items.ts';
+import { Kept } from './kept.ts';
 import { Logs } from './logs.ts';
 import { Runs } from './runs.ts';
 import { Snapshots } from './snapshots.ts';
 import { type Charge, UsageLedger } from './usage.ts';
 
 export { type Backend, StoreError } from './backend.ts';
-export { type Blobs, DamagedBlobError, type Hash, hashOf } from './blobs.ts';
+export { type Blobs, DamagedBlobError, type Hash, hashOf, unlessLost } from './blobs.ts';
 export { readable, readDocument, resultsFolder, runFolder } from './documents.ts';
-export { type ItemProgress, type ItemResult } from './items.ts';
+export type { ItemCounts, ItemProgress, ItemResult, LoopSummary } from './items.ts';
+export type { LoopRecord, StepRecord } from './kept.ts';
 export {
   type ClosedStatus,
   type FeedbackRequest,
@@ -32,6 +34,7 @@ export class Store {
   readonly runs: Runs;
   readonly snapshots: Snapshots;
   readonly items: Items;
+  readonly kept: Kept;
   readonly artifacts: Artifacts;
   readonly logs: Logs;
   readonly usage: UsageLedger;
@@ -44,6 +47,7 @@ export class Store {
     this.runs = new Runs(backend);
     this.snapshots = new Snapshots(this.blobs);
     this.items = new Items(backend, this.blobs);
+    this.kept = new Kept(backend, this.items);
     this.artifacts = new Artifacts(backend, this.blobs);
     this.logs = new Logs(backend);
     this.usage = new UsageLedger(backend, onCharge);

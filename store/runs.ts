@@ -5,12 +5,13 @@ import { pathSegment } from '../system/paths.ts';
 import type { Backend } from './backend.ts';
 import { type Hash, hashOf } from './blobs.ts';
 import { readable, readDocument, readLatestVersion, runFolder, writeVersion } from './documents.ts';
+import type { LoopSummary } from './items.ts';
 import type { Usage } from './usage.ts';
 import type { Value } from './values.ts';
 
 export type { Failure };
 
-export type ClosedStatus = 'succeeded' | 'failed' | 'cancelled';
+export type ClosedStatus = 'succeeded' | 'failed' | 'cancelled' | 'paused';
 
 export interface ResumePoint {
   run: string;
@@ -68,6 +69,9 @@ export interface RunEnding {
   usage: Usage;
   /** Its own, so that those before a lost one can still be found. */
   snapshots: Hash[];
+  /** What is on the branch, and the top-level loops in brief. Release 0.1 stored neither. */
+  files?: Hash;
+  loops?: LoopSummary[];
 }
 
 const FIRST_RECORD: RunRecord = {

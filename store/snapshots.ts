@@ -40,6 +40,8 @@ export interface Snapshot {
   errors: Value | null;
   /** The last `ItemPage` of a `for_each`. */
   items: Hash | null;
+  /** Whether that loop left items pending on purpose, which ends the run. */
+  paused?: boolean;
   signatures: { step: string; edges: string };
 }
 

@@ -18,6 +18,7 @@ export const HEARTBEAT_INTERVAL_MS = 500;
 const BOOKKEEPING: ReadonlySet<string> = new Set<ActivityName>([
   'publishRecord',
   'reportItems',
+  'recordItem',
   'recordItems',
   'askFeedback',
   'settleFeedback',

@@ -5,6 +5,7 @@ import {
   ChildWorkflowCancellationType,
   executeChild,
   isCancellation,
+  patched,
   uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
@@ -46,6 +47,8 @@ export const inOneActivity: Runner = ({ dispatcher }, step, call) =>
 /** Servers on SQL keep a workflow id in 255 characters. */
 const LONGEST_ID = 240;
 
+export const childId = (readable: string): string => (readable.length <= LONGEST_ID ? readable : uuid4());
+
 export function titleOf(step: StepOutline, call: StepCall): string {
   return `${step.name ?? step.id}${call.loop ? ` [${call.loop.index}]` : ''}${call.attempt > 1 ? ` (attempt ${call.attempt})` : ''}`;
 }
@@ -56,8 +59,7 @@ async function runChild(
   step: StepOutline,
   call: StepCall,
 ): Promise<StepResult> {
-  const readableId = `${call.run.id}/${call.key}`;
-  const workflowId = readableId.length <= LONGEST_ID ? readableId : uuid4();
+  const workflowId = childId(`${call.run.id}/${call.key}`);
   const { result, placement } = await waits.throughChild(workflowId, () =>
     executeChild<(input: ChildInput) => Promise<ChildOutput>>(type, {
       workflowId,
@@ -92,7 +94,8 @@ export function inChild(type: string, { keepsOwnTime = false } = {}): Runner {
         { summary: `Start: ${titleOf(step, call)}` },
       );
     const result = await within(keepsOwnTime ? null : step.timeoutMs, () => runChild(type, lane, step, call));
-    return result ?? failureOf(timeoutReason(step), call.files);
+    if (result || !patched('keep-items-at-time-out')) return result ?? failureOf(timeoutReason(step), call.files);
+    return lane.dispatcher.call('closeTimedOut', call, { summary: `Timed out: ${titleOf(step, call)}` });
   };
 }
 

@@ -202,6 +202,7 @@ async function runToEnd(run: Run, request: RunRequest): Promise<End> {
   try {
     if (!run.state.walk && !(await run.open(request))) return 'id is taken';
     const end = await run.walk();
+    if (run.state.walk?.paused) return { status: 'paused', failure: null };
     if (end) return { status: end.failure ? 'failed' : 'succeeded', failure: end.failure };
     throwIfCancelled();
     return 'continue as new';

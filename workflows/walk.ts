@@ -17,6 +17,9 @@ export interface Walk {
   visits: number[];
   /** Whether the failure ends the run, and not only this graph. */
   fatal: boolean;
+  /** Whether a loop has left items pending, which ends the run there. */
+  paused?: boolean;
+  lastFailure?: Failure;
 }
 
 export interface WalkObserver {
@@ -34,7 +37,7 @@ async function visit(walk: Walk, lane: Lane, id: string, observer?: WalkObserver
   const { graph, site, visits } = walk;
   const place = graph.steps.findIndex((step) => step.id === id);
   const step = graph.steps[place]!;
-  const failure = visitLimit(step, visits[place]!);
+  const failure = visitLimit(step, visits[place]!, walk.lastFailure);
   if (failure) return { next: null, failure };
 
   visits[place]!++;
@@ -50,7 +53,9 @@ async function visit(walk: Walk, lane: Lane, id: string, observer?: WalkObserver
   walk.site = { ...site, files: result.files, frame: { ...site.frame, head: snapshot } };
   walk.fatal = result.fatal ?? false;
   observer?.onResult(id, result);
-  return transition(step, result, chosen);
+  if (!result.ok) walk.lastFailure = { step: id, message: result.reason ?? '' };
+  walk.paused = result.paused;
+  return result.paused ? { next: null, failure: null } : transition(step, result, chosen);
 }
 
 async function checkCommands(
@@ -81,5 +86,6 @@ export async function walkOn(
     if (historyIsLong(historyLimit(walk.site.run))) return undefined;
     walk.position = await visit(walk, lane, walk.position.next, observer);
   }
+  if (walk.paused) return { failure: null };
   return { failure: walk.position.failure ?? (await checkCommands(walk, lane, observer)) };
 }

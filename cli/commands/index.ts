@@ -18,6 +18,7 @@ export const COMMANDS: Entry[] = [
   { name: 'resume', alias: 'replay', group: 'Run', load: async () => (await import('./resume.ts')).resumeCommand },
   { name: 'runs', group: 'Inspect', load: async () => (await import('./runs.ts')).runsCommand },
   { name: 'status', group: 'Inspect', load: async () => (await import('./runs.ts')).statusCommand },
+  { name: 'items', group: 'Inspect', load: async () => (await import('./items.ts')).itemsCommand },
   { name: 'logs', group: 'Inspect', load: async () => (await import('./logs.ts')).logsCommand },
   { name: 'diff', group: 'Inspect', load: async () => (await import('./snapshots.ts')).diffCommand },
   { name: 'snapshots', group: 'Inspect', load: async () => (await import('./snapshots.ts')).snapshotsCommand },

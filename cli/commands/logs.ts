@@ -1,7 +1,7 @@
 import type { LogEntry } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { withClient } from '../client.ts';
-import { type Definition, type JsonFlag, runArgument } from '../options.ts';
+import { type Definition, itemOption, type JsonFlag, runArgument } from '../options.ts';
 import { printJson, write } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { outputStyle } from '../terminal/style.ts';
@@ -32,10 +32,14 @@ async function printAsText(chunks: Chunks, oneStep: boolean): Promise<void> {
   if (current === undefined && process.stdout.isTTY) await write('No output.\n');
 }
 
-function logs(name: string, step: string | undefined, flags: JsonFlag & { follow?: boolean }): Promise<void> {
+function logs(
+  name: string,
+  step: string | undefined,
+  flags: JsonFlag & { follow?: boolean; item?: string },
+): Promise<void> {
   return withClient(async (capstan) => {
     const run = await capstan.resolve(name);
-    const chunks = capstan.streamLogs(run, { step, follow: flags.follow });
+    const chunks = capstan.streamLogs(run, { step, item: flags.item, follow: flags.follow });
     await (flags.json ? printAsJson(chunks) : printAsText(chunks, step !== undefined));
     if (!flags.follow) return;
     const { status } = await capstan.progress(run);
@@ -46,11 +50,12 @@ function logs(name: string, step: string | undefined, flags: JsonFlag & { follow
 
 export const logsCommand: Definition = {
   summary: "Print steps' output and agents' transcripts",
-  examples: ['logs last', 'logs last fix -f'],
+  examples: ['logs last', 'logs last fix -f', 'logs last --item src/a.js'],
   define(command) {
     command
       .addArgument(runArgument())
       .argument('[step]', "only this step's")
+      .addOption(itemOption("only these items'"))
       .option('-f, --follow', 'keep printing as the run goes on; Ctrl-C leaves it running')
       .action(logs);
   },

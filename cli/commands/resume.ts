@@ -4,13 +4,12 @@ import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { EXIT } from '../exit.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
-import { type Definition, inputOption, runArgument, snapshotName } from '../options.ts';
-import { printJson, report } from '../terminal/output.ts';
+import { addSelectionOptions, type Definition, inputOption, runArgument, snapshotName } from '../options.ts';
+import { ask, canAsk, printJson, report, say } from '../terminal/output.ts';
 import { oneLine } from '../terminal/text.ts';
+import { count, number } from '../views/format.ts';
 
-interface Flags extends FollowFlags {
-  after?: number | string;
-  from?: string;
+interface Flags extends FollowFlags, Omit<ResumeOptions, 'manifest' | 'inputs' | 'textInputs'> {
   manifest?: string;
   input?: Record<string, string>;
   check?: boolean;
@@ -22,6 +21,9 @@ async function check(run: string, options: ResumeOptions, flags: Flags): Promise
     const point = verdict.snapshot === 0 ? 'from its start' : `after snapshot ${verdict.snapshot}`;
     return report(flags, verdict, () => [
       `Run ${oneLine(verdict.run)} can be resumed ${point}.`,
+      ...(verdict.items
+        ? [`${count(verdict.items.kept, 'item')} would be kept, and ${number(verdict.items.to_run)} would run.`]
+        : []),
       ...verdict.notes.map(oneLine),
     ]);
   }
@@ -30,16 +32,37 @@ async function check(run: string, options: ResumeOptions, flags: Flags): Promise
   throw new CapstanError(verdict.reason ?? 'The run cannot be resumed.');
 }
 
-function resume(run: string, flags: Flags): Promise<void> {
-  const options = { after: flags.after, from: flags.from, manifest: flags.manifest, textInputs: flags.input };
+/** Finished items are paid for again only if the person at the terminal agrees. */
+async function confirmRepeats(run: string, options: ResumeOptions): Promise<void> {
+  const { repeats } = await withClient((capstan) => capstan.checkResume(run, options), { onNotice() {} });
+  if (repeats === 0) return;
+  say([
+    `The loop's body has changed, so ${count(repeats, 'finished item')} would run again. With --failed, finished items are kept.`,
+  ]);
+  const answer = await ask('Run them again? [y/N] ', new AbortController().signal);
+  if (!/^y(es)?$/i.test(answer ?? ''))
+    throw new CapstanError('Nothing was started. Add --failed to run only the failed and pending items.');
+}
+
+async function resume(run: string, flags: Flags): Promise<void> {
+  const { after, from, manifest, failed, redo, drop, note, step, sample, only } = flags;
+  const options = { after, from, manifest, failed, redo, drop, note, step, sample, only, textInputs: flags.input };
   if (flags.check) return check(run, options, flags);
+  if (manifest !== undefined && canAsk()) await confirmRepeats(run, options);
   return followRun(flags, async (capstan) => ({ run: await capstan.resume(run, options) }));
 }
 
 export const resumeCommand: Definition = {
   summary: 'Start a new run from a snapshot of an earlier one',
-  details: 'Files and outputs are restored. By default it goes on from the step that failed or was interrupted.',
-  examples: ['resume last', 'resume last --manifest mended.yaml', 'resume last --from test --check'],
+  details:
+    'Files and outputs are restored. By default it goes on from the step that failed, paused or was interrupted, and keeps its finished items. ' +
+    "An item is an index from 0, or a glob over the items' values.",
+  examples: [
+    'resume last',
+    'resume last --failed --manifest mended.yaml',
+    'resume last --redo src/a.js --note "Keep the old name" --drop "vendor/**"',
+    'resume last --from test --check',
+  ],
   define(command) {
     const after = new Option('--after <snapshot>', "go on after this snapshot: a number, or a step's id");
     command
@@ -48,7 +71,12 @@ export const resumeCommand: Definition = {
       .option('--from <step>', "run this step's last visit again")
       .option('--manifest <file>', 'use a changed manifest; the steps already taken must be the same')
       .addOption(inputOption('give an input that the changed manifest adds'))
+      .option('--failed', 'go back to the loop, and run its failed and pending items')
+      .option('--redo <item...>', 'go back to the loop, and run these items without their earlier change')
+      .option('--note <text>', 'tell this to the agents of the items that run again')
+      .option('--drop <item...>', "go back to the loop, and take these items' changes out")
+      .option('--step <step>', 'the loop to go back to; by default the last that has such items')
       .option('--check', 'only say whether it can be resumed');
-    addFollowOptions(command).action(resume);
+    addFollowOptions(addSelectionOptions(command)).action(resume);
   },
 };

@@ -2,10 +2,18 @@ import { readRepositoryList } from '../../client/index.ts';
 import { addStartOptions, show, type StartFlags, startOptionsOf } from '../client.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
 import { followMany } from '../follow/many.ts';
-import { type Definition, integerFrom, type JsonFlag, repository, runArgument } from '../options.ts';
+import {
+  addSelectionOptions,
+  type Definition,
+  integerFrom,
+  type JsonFlag,
+  repository,
+  runArgument,
+  type SelectionFlags,
+} from '../options.ts';
 import { summaryView } from '../views/summary.ts';
 
-interface Flags extends StartFlags, FollowFlags {
+interface Flags extends StartFlags, FollowFlags, SelectionFlags {
   repo?: string[];
   repos?: string;
   concurrency?: number;
@@ -14,7 +22,7 @@ interface Flags extends StartFlags, FollowFlags {
 const addRepository = (text: string, earlier: string[] = []): string[] => [...earlier, repository(text)];
 
 async function run(file: string, flags: Flags): Promise<void> {
-  const start = await startOptionsOf(file, flags);
+  const start = { ...(await startOptionsOf(file, flags)), sample: flags.sample, only: flags.only };
   const given = flags.repo ?? [];
   if (flags.repos !== undefined)
     return followMany(flags, [...given, ...(await readRepositoryList(flags.repos))], start);
@@ -27,13 +35,17 @@ export const runCommand: Definition = {
   details:
     'It works in a private checkout of the repository, and leaves what it changed on the branch capstan/RUN. ' +
     'At a feedback step a terminal is asked; with none the command exits 3 and the run waits. Ctrl-C cancels it.',
-  examples: ['run fix.yaml -i test_command="npm test"', 'run upgrade.yaml --repos services.txt --concurrency 8'],
+  examples: [
+    'run fix.yaml -i test_command="npm test"',
+    'run migrate.yaml --sample 10',
+    'run upgrade.yaml --repos services.txt --concurrency 8',
+  ],
   define(command) {
     addStartOptions(command)
       .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', addRepository)
       .option('--repos <file>', 'repositories, one a line')
       .option('--concurrency <n>', 'how many repositories at once (default: 4)', integerFrom(1));
-    addFollowOptions(command).action(run);
+    addFollowOptions(addSelectionOptions(command)).action(run);
   },
 };
 

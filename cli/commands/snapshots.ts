@@ -1,7 +1,8 @@
 import path from 'node:path';
 import type { SnapshotListing } from '../../client/index.ts';
+import { CapstanError } from '../../common/errors.ts';
 import { show, withClient } from '../client.ts';
-import { type Definition, integerFrom, type JsonFlag, runArgument, snapshotName } from '../options.ts';
+import { type Definition, itemOption, type JsonFlag, runArgument, snapshotName } from '../options.ts';
 import { printJson, report, write } from '../terminal/output.ts';
 import type { Style } from '../terminal/style.ts';
 import { table } from '../terminal/table.ts';
@@ -35,29 +36,38 @@ export const snapshotsCommand: Definition = {
       .action((run: string, flags: JsonFlag) => show(flags, (capstan) => capstan.snapshots(run), snapshotsView)),
 };
 
-function checkout(name: string, snapshot: number | string, dir: string, flags: JsonFlag): Promise<void> {
+function checkout(
+  name: string,
+  first: string,
+  second: string | undefined,
+  flags: JsonFlag & { item?: string },
+): Promise<void> {
+  const { item } = flags;
+  if (second === undefined && item === undefined)
+    throw new CapstanError('Give a snapshot and a folder: capstan checkout RUN SNAPSHOT DIR.');
   return withClient(async (capstan) => {
-    const [run, folder] = [await capstan.resolve(name), path.resolve(dir)];
-    await capstan.checkout(run, snapshot, folder);
-    await report(flags, { run, snapshot, folder }, () => [
-      visible(`Snapshot ${snapshot} of ${oneLine(run)} is in ${folder}`),
-    ]);
+    const [run, folder] = [await capstan.resolve(name), path.resolve(second ?? first)];
+    const snapshot = second === undefined ? undefined : snapshotName(first);
+    await capstan.checkout(run, snapshot, folder, { item });
+    const what = item === undefined ? `Snapshot ${snapshot}` : `Item ${item}`;
+    await report(flags, { run, snapshot, item, folder }, () => [visible(`${what} of ${oneLine(run)} is in ${folder}`)]);
   });
 }
 
 export const checkoutCommand: Definition = {
   summary: "Put a snapshot's files and commits in a new folder",
-  examples: ['checkout last 2 ../before-the-fix'],
+  examples: ['checkout last 2 ../before-the-fix', 'checkout last ../failed --item src/a.js'],
   define: (command) =>
     command
       .addArgument(runArgument())
-      .argument('<snapshot>', "a snapshot's number, or a step's id for its last visit", snapshotName)
-      .argument('<dir>', 'the folder to make')
+      .argument('<snapshot>', "a snapshot's number, or a step's id for its last visit; with --item it may be left out")
+      .argument('[dir]', 'the folder to make')
+      .addOption(itemOption('the files as one item left them, a failed one too'))
       .action(checkout),
 };
 
 interface Flags extends JsonFlag {
-  item?: number;
+  item?: string;
   request?: string;
 }
 
@@ -76,12 +86,12 @@ async function diff(run: string, snapshot: number | string | undefined, flags: F
 export const diffCommand: Definition = {
   summary: 'Print the patch of a run, or of one snapshot',
   details: 'Piped, it is the exact patch, which "git apply" takes.',
-  examples: ['diff last', 'diff last fix | git apply', 'diff last migrate --item 3'],
+  examples: ['diff last', 'diff last fix | git apply', 'diff last --item src/a.js'],
   define(command) {
     command
       .addArgument(runArgument())
       .argument('[snapshot]', "a snapshot's number, or a step's id for its last visit", snapshotName)
-      .option('--item <n>', 'what this for_each item changed, counting from 0; a failed one too', integerFrom(0))
+      .addOption(itemOption('what one item changed, a failed one too'))
       .option('--request <id>', 'the changes as this waiting request sees them')
       .action(diff);
   },

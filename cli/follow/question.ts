@@ -6,6 +6,7 @@ import { ask, say } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';
 import { indent, visible } from '../terminal/text.ts';
+import { loopView } from '../views/items.ts';
 import { patchView } from '../views/patch.ts';
 import { requestView } from '../views/steps.ts';
 
@@ -30,7 +31,11 @@ class Question {
   ) {}
 
   async put(): Promise<Outcome> {
-    say(requestView(this.request, style));
+    const run = await this.capstan.overview(this.run);
+    say([
+      ...Object.keys(run.failed_items).flatMap((step) => loopView(run, step, style)),
+      ...requestView(this.request, style),
+    ]);
     const outcome = await this.#askUntilSettled();
     if (outcome === 'answered') await this.#draft?.discard();
     else if (this.#draft) say([`  Your edit is kept in ${visible(shellWord(this.#draft.file))}.`]);

@@ -1,10 +1,10 @@
 import type { Capstan, RunProgress } from '../../client/index.ts';
 import { shellWord } from '../../common/shell-word.ts';
-import { itemKey, SETUP_KEY } from '../../common/step-key.ts';
+import { SETUP_KEY } from '../../common/step-key.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';
 import { oneLine, plain, visible } from '../terminal/text.ts';
-import { activeView, costSoFar, itemsDone, itemsText, visitLine } from '../views/steps.ts';
+import { activeView, costSoFar, failedValues, itemsDone, itemsText, visitLine } from '../views/steps.ts';
 
 const OUTPUT_POLL_MS = 250;
 
@@ -63,9 +63,11 @@ export class Reporter {
     const { key, items, usage } = current;
     const step = oneLine(current.step);
     this.#once(`start ${key}`, () => `${step}: started`);
-    if (items && items.total > 0) {
-      const tenth = Math.floor((itemsDone(items) / items.total) * 10);
+    if (items && items.to_run > 0) {
+      const tenth = Math.floor((itemsDone(items) / items.to_run) * 10);
       this.#once(`items ${key} ${tenth}`, () => `${step}: ${itemsText(items, Date.now(), style)}${costSoFar(usage)}`);
+      for (const value of failedValues(items))
+        this.#once(`failed ${key} ${value}`, () => `${step}: failed for ${value}`);
     }
     for (const request of this.#unanswered(progress)) {
       this.#once(`request ${request}`, () => `${step}: waiting for feedback (request ${oneLine(request)})`);
@@ -121,14 +123,12 @@ async function lastLines(capstan: Capstan, run: string, key: string, limit: numb
   return lines.filter(Boolean).slice(-limit);
 }
 
-/** What the step under way said last: in a `for_each`, a line from each item in flight. */
+/** What the step under way said last: in a `for_each`, the items in flight. */
 async function latestOutput(capstan: Capstan, { id, current, visits }: RunProgress): Promise<string[]> {
   if (!current) return visits.length === 0 ? lastLines(capstan, id, SETUP_KEY, LIVE_LINES) : [];
-  if (!current.items) return lastLines(capstan, id, current.key, LIVE_LINES);
-  return Promise.all(
-    current.items.running.slice(0, LIVE_LINES).map(async (index) => {
-      const [line = ''] = await lastLines(capstan, id, itemKey(current.key, index), 1);
-      return `item ${index}  ${line}`;
-    }),
-  );
+  const { items } = current;
+  if (!items) return lastLines(capstan, id, current.key, LIVE_LINES);
+  const more = items.running.length - LIVE_LINES;
+  const values = items.running.slice(0, LIVE_LINES).map((index) => oneLine(items.values[index] ?? ''));
+  return more > 0 ? [...values, `and ${more} more`] : values;
 }

@@ -30,6 +30,7 @@ const STATUS_COLOURS = {
   running: 'cyan',
   waiting: 'yellow',
   interrupted: 'yellow',
+  paused: 'yellow',
   succeeded: 'green',
   failed: 'red',
   cancelled: 'dim',

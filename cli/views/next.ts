@@ -1,8 +1,11 @@
 import path from 'node:path';
 import type { RunListing } from '../../client/index.ts';
+import { own } from '../../common/json.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Style } from '../terminal/style.ts';
 import { indent, visible, widthOf } from '../terminal/text.ts';
+import { count } from './format.ts';
+import { itemsWith } from './items.ts';
 
 export type Offer = [command: string, purpose: string];
 
@@ -29,7 +32,28 @@ export const getsBranch = ({ repository }: RunListing): boolean => repository !=
 export function offersFor(run: RunListing): Offer[] {
   const on = (verb: string, ...rest: string[]): string =>
     ['capstan', verb, ...[run.id, ...rest].map(shellWord)].join(' ');
+  const [failed, pending] = [itemsWith(run, 'failed'), itemsWith(run, 'pending')];
+  const sweep: Offer[] =
+    failed === 0
+      ? []
+      : [
+          [on('items', '--status', 'failed'), 'see why; "logs --item" has the whole log of one'],
+          [
+            on('resume', '--failed'),
+            `run the failed${pending > 0 ? ' and pending' : ''} items; --manifest takes a mended file`,
+          ],
+        ];
   switch (run.status) {
+    case 'paused':
+      return [
+        [on('diff'), 'see the changes so far'],
+        ...sweep,
+        ...(failed > 0 ? [] : [[on('resume'), `run the other ${count(pending, 'item')}`] satisfies Offer]),
+        [
+          on('resume', ...(failed > 0 ? ['--failed'] : []), '--sample', `${Math.min(10, pending)}`),
+          'or only a few of them',
+        ],
+      ];
     case 'running':
       return [
         [on('attach'), 'follow it'],
@@ -41,19 +65,22 @@ export function offersFor(run: RunListing): Offer[] {
       const which = run.waiting.length > 1 ? ['--request', run.waiting[0]!.request] : [];
       return [
         [on('diff'), 'see the changes so far'],
+        ...sweep,
         [on('approve', ...which), 'go on; --edit changes the value'],
         [on('refuse', ...which), 'say no; --reason says why'],
       ];
     }
     case 'failed':
       if (!run.has_workspace) return [];
+      if (run.failure && own(run.failed_items, run.failure.step)) return sweep;
       return [
         [run.failure && run.path.includes(run.failure.step) ? on('logs', run.failure.step) : on('logs'), 'see why'],
         [on('resume'), 'try again from there'],
       ];
     case 'cancelled':
-      return [[on('resume'), 'carry on from where it stopped']];
+      return [[on('resume'), 'carry on from where it stopped'], ...sweep];
     case 'succeeded':
+      if (failed > 0) return [...sweep, [on('diff'), 'see what the other items changed']];
       if (!run.branch) {
         const logs: Offer = [on('logs'), "read each step's output"];
         return getsBranch(run) ? [logs] : [[on('diff'), 'see any changes'], logs];

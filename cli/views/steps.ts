@@ -25,15 +25,19 @@ export const itemsDone = (items: ItemsProgress): number => items.succeeded + ite
 
 /** `12/40 done, 1 failed`. */
 export function itemsCount(items: ItemsProgress, style: Style): string {
-  const done = `${number(itemsDone(items))}/${number(items.total)} done`;
+  const done = `${number(itemsDone(items))}/${number(items.to_run)} done${items.kept > 0 ? ` (${number(items.kept)} more kept)` : ''}`;
   return items.failed > 0 ? `${done}, ${style.red(`${number(items.failed)} failed`)}` : done;
 }
+
+/** The latest items to fail. */
+export const failedValues = ({ failed_items, values }: ItemsProgress): string[] =>
+  failed_items.flatMap((index) => (values[index] === undefined ? [] : oneLine(values[index])));
 
 /** The count, and `about 30s left` going by the pace so far. */
 export function itemsText(items: ItemsProgress, now: number, style: Style): string {
   const done = itemsDone(items);
-  if (done === 0 || done >= items.total) return itemsCount(items, style);
-  const left = ((now - Date.parse(items.since)) / done) * (items.total - done);
+  if (done === 0 || done >= items.to_run) return itemsCount(items, style);
+  const left = ((now - Date.parse(items.since)) / done) * (items.to_run - done);
   return `${itemsCount(items, style)}, about ${clock(Math.max(1000, left))} left`;
 }
 
@@ -45,7 +49,7 @@ export function costSoFar(usage: Usage | undefined): string {
 
 export function itemsBar(items: ItemsProgress, style: Style): string {
   const columns = Math.min(BAR_COLUMNS, Math.floor(style.width() / 4));
-  const share = (part: number): number => (part / Math.max(1, items.total)) * columns;
+  const share = (part: number): number => (part / Math.max(1, items.to_run)) * columns;
   const failed = Math.ceil(share(items.failed));
   const succeeded = Math.max(0, Math.floor(share(itemsDone(items))) - failed);
   const rest = columns - succeeded - failed;
@@ -62,6 +66,7 @@ export function activeView(
   return [
     `${style.cyan(spinner(now))} ${style.bold(oneLine(title))}  ${style.dim(clock(now - since) + costSoFar(usage))}`,
     ...(items ? [`  ${itemsBar(items, style)} ${itemsText(items, now, style)}`] : []),
+    ...(items?.failed ? [style.red(fit(`  ✗ ${failedValues(items).reverse().join(', ')}`, style.width() - 1))] : []),
     ...output.map((line) => style.dim(`  │ ${fit(line, style.width() - 5)}`)),
   ];
 }

@@ -5,6 +5,7 @@ import type { Style } from '../terminal/style.ts';
 import { type Cell, labelled, table } from '../terminal/table.ts';
 import { fit, indent, oneLine, plain } from '../terminal/text.ts';
 import { ago, between, clock, count, number, statusCell, textOf } from './format.ts';
+import { failedItemsText, itemsWith, loopView } from './items.ts';
 import { getsBranch, offersFor, offersView } from './next.ts';
 import { itemsCount, itemsText, requestView } from './steps.ts';
 
@@ -15,8 +16,10 @@ const OUTPUT_COLUMNS = 400;
 
 function headline(run: RunSummary, style: Style): string {
   const { text, paint } = statusCell(run.status, style);
+  const failed = itemsWith(run, 'failed');
+  const but = run.status === 'succeeded' && failed > 0 ? `, but ${style.red(`${count(failed, 'item')} failed`)}` : '';
   const when = run.ended_at ? `after ${between(run.started_at, run.ended_at)}` : `(started ${ago(run.started_at)})`;
-  return `${style.bold(oneLine(run.name))} ${run.ended_at ? '' : 'is '}${paint(text)} ${when}`;
+  return `${style.bold(oneLine(run.name))} ${run.ended_at ? '' : 'is '}${paint(text)} ${when}${but}`;
 }
 
 function pathOf(path: string[]): string {
@@ -45,6 +48,19 @@ function facts(run: RunSummary, style: Style): string[] {
     ['Resumed by', run.resumed_by.join(', ')],
     ['Temporal', run.temporal_url],
   ]);
+}
+
+function loops(run: RunSummary, style: Style): string[] {
+  const lines = Object.keys(run.items).flatMap((step) => loopView(run, step, style));
+  const { forecast } = run;
+  if (forecast && forecast.cost_usd !== 0 && run.lineage_usage.model_calls > 0) {
+    const cost =
+      forecast.cost_usd === null
+        ? 'have no forecast, as a price is unknown'
+        : `should cost about ${dollars(forecast.cost_usd)}`;
+    lines.push(`The ${count(forecast.items, 'pending item')} ${cost}.`);
+  }
+  return lines.length > 0 ? ['', style.bold('Items'), ...indent(lines)] : [];
 }
 
 function usage(run: RunSummary, style: Style): string[] {
@@ -104,6 +120,7 @@ export function summaryView(run: RunSummary, style: Style): string[] {
     headline(run, style),
     ...indent(facts(run, style)),
     ...indent(run.warnings.map((warning) => `${style.yellow('warning:')} ${oneLine(warning)}`)),
+    ...loops(run, style),
     ...usage(run, style),
     ...lastOutput(run, style),
     ...failure(run, style),
@@ -114,6 +131,12 @@ export function summaryView(run: RunSummary, style: Style): string[] {
 
 /** Where a run stands or what came of it, for a table's last column. */
 export function resultCell(run: RunListing): string {
+  const isTheFailure = run.failure !== null && own(run.failed_items, run.failure.step) !== undefined;
+  const pending = run.status === 'paused' ? `${count(itemsWith(run, 'pending'), 'item')} pending` : '';
+  return [pending, failedItemsText(run), isTheFailure ? '' : standing(run)].filter(Boolean).join('; ');
+}
+
+function standing(run: RunListing): string {
   if (run.status === 'waiting') return `at ${[...new Set(run.waiting.map(({ step }) => step))].join(', ')}`;
   if (run.current) return `at ${run.current.step}`;
   if (run.failure) return [run.failure.step, run.failure.message].filter(Boolean).join(': ');

@@ -57,7 +57,7 @@ export class Inspector {
     try {
       const { patch, items } = await store.snapshots.get(hash);
       if (patch) await this.#verify(patch);
-      if (items) await store.items.results(items);
+      if (items) await store.items.readUncached(items);
       return null;
     } catch (error) {
       return damageIn(error);

@@ -1,12 +1,13 @@
 import { StringDecoder } from 'node:string_decoder';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CapstanError } from '../../common/errors.ts';
-import { idInKey } from '../../common/step-key.ts';
+import { idInKey, itemKey, itemsInKey, parentKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { allSteps } from '../../manifest/index.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
 import type { LogEntry } from '../../store/logs.ts';
 import type { Engine } from '../engine.ts';
+import { findItems, type ItemName } from './items.ts';
 
 export interface LogFilter {
   /** A step's id, at any depth. */
@@ -16,6 +17,8 @@ export interface LogFilter {
 }
 
 export interface StreamOptions extends LogFilter {
+  /** Some items of the last top-level loop, or of the one that `step` is or lies in. A kept item's logs are those of the run that did it. */
+  item?: ItemName;
   /** Go on while the run is running. */
   follow?: boolean;
   signal?: AbortSignal;
@@ -46,6 +49,29 @@ export async function listLogs(engine: Engine, run: StoredRun, { step, key }: Lo
   return logs;
 }
 
+/** The logs to stream, each with the run that has it. */
+async function logsToStream(
+  engine: Engine,
+  run: StoredRun,
+  { item, ...filter }: StreamOptions,
+): Promise<[string, LogEntry][]> {
+  if (item === undefined) return (await listLogs(engine, run, filter)).map((log) => [run.id, log]);
+  const { step } = filter;
+  if (step !== undefined) await checkStep(engine, run, step);
+  const { steps = [] } = run.record.origin ? (await engine.loadRun(run.record.origin)).plan : {};
+  const around = steps.find((top) => allSteps({ steps: [top] }).some(({ id }) => id === step));
+  const { loop, indexes } = await findItems(engine, run, item, around?.id ?? step);
+  const found: [string, LogEntry][] = [];
+  for (const index of indexes) {
+    const { run: id = loop.run, key = itemKey(loop.key, index) } = loop.results.get(index) ?? {};
+    for (const isRerun of [false, true]) {
+      const logs = await engine.store.logs.list(id, itemKey(parentKey(key), itemsInKey(key).at(-1)!.index, isRerun));
+      for (const log of logs) if (step === undefined || log.steps.includes(idInKey(step))) found.push([id, log]);
+    }
+  }
+  return found;
+}
+
 export async function* streamLogs(
   engine: Engine,
   id: string,
@@ -55,14 +81,14 @@ export async function* streamLogs(
   for (let isFirst = true; ; isFirst = false) {
     // Read before the logs, so that the last pass misses nothing.
     const run = await engine.load(id);
-    const logs = await listLogs(engine, run, options);
+    const logs = await logsToStream(engine, run, options);
     if (isFirst && logs.length === 0 && options.step !== undefined)
       await pointToInheritedLog(engine, run, options.step);
-    for (const log of logs) {
-      const cursor = cursors.get(log.id) ?? { offset: 0, decoder: new StringDecoder() };
-      cursors.set(log.id, cursor);
+    for (const [owner, log] of logs) {
+      const cursor = cursors.get(`${owner} ${log.id}`) ?? { offset: 0, decoder: new StringDecoder() };
+      cursors.set(`${owner} ${log.id}`, cursor);
       while (cursor.offset < log.bytes) {
-        const { data } = await engine.store.logs.read(id, log.id, cursor.offset, CHUNK_BYTES);
+        const { data } = await engine.store.logs.read(owner, log.id, cursor.offset, CHUNK_BYTES);
         if (data.length === 0) break;
         cursor.offset += data.length;
         yield { log, text: cursor.decoder.write(data) };

@@ -1,9 +1,8 @@
 // A workflow can end without a word to the store: terminated in Temporal's UI, or with the store down.
 import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import { abandonRecord } from '../../runs/record.ts';
 import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
-import type { RunRecord } from '../../store/index.ts';
+import type { ClosedStatus, RunRecord } from '../../store/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
 
@@ -18,6 +17,22 @@ export function storeIsNotShared({ store }: Engine, id: string): CapstanError {
   const fix = 'Set CAPSTAN_STORE to the store that the workers use.';
   return new CapstanError(
     `Run ${id} was taken up by a worker that does not write to ${store.backend.location}. ${fix}`,
+  );
+}
+
+/** Ends a run whose workflow will not, and puts what it had finished on its branch. */
+export async function abandon(
+  engine: Engine,
+  id: string,
+  status: ClosedStatus,
+  message: string | null,
+): Promise<RunRecord> {
+  const { abandonRun } = await import('../../runs/ending.ts');
+  return abandonRun(
+    { store: engine.store, loadRun: engine.loadRun, workspaces: await engine.workspaces() },
+    id,
+    status,
+    message,
   );
 }
 
@@ -37,8 +52,8 @@ export async function recordClosedWorkflow(
   if (status.name === 'COMPLETED' || (record.version === 0 && memo?.name && status.name === 'FAILED'))
     throw storeIsNotShared(engine, workflowId);
   if (status.name === 'TERMINATED' || status.name === 'CANCELLED')
-    return abandonRecord(engine.store, workflowId, 'cancelled', null);
-  return abandonRecord(engine.store, workflowId, 'failed', await failureMessage(temporal, workflowId));
+    return abandon(engine, workflowId, 'cancelled', null);
+  return abandon(engine, workflowId, 'failed', await failureMessage(temporal, workflowId));
 }
 
 /** Checks with Temporal on a run that the store alone cannot vouch for. If Temporal is not there, the store's word stands. */

@@ -1,13 +1,13 @@
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
-import type { Json } from '../../common/json.ts';
-import { isStepKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
+import { loopInSnapshot } from '../../runs/items.ts';
 import type { StoredRun } from '../../runs/status.ts';
-import { DamagedBlobError, type Hash, type Snapshot } from '../../store/index.ts';
+import { DamagedBlobError, type Hash, type ItemResult, type Snapshot } from '../../store/index.ts';
 import type { Engine } from '../engine.ts';
-import type { ItemListing, SnapshotContext, SnapshotListing } from '../types.ts';
+import type { SnapshotContext, SnapshotListing } from '../types.ts';
 import { Inspector, originOf } from './integrity.ts';
+import { findItems, finishedItem, type ItemName } from './items.ts';
 import { contextView, pickRequest, visitView } from './views.ts';
 
 /** A snapshot's number, or a step's id for its last visit. */
@@ -16,8 +16,8 @@ export type SnapshotName = number | string;
 export interface DiffOptions {
   /** Without one, all that the run has changed. */
   snapshot?: SnapshotName;
-  /** One item of that snapshot's `for_each`, whether or not it landed. */
-  item?: number;
+  /** One item of that snapshot's `for_each`, or else of the last top-level one, whether or not it landed. */
+  item?: ItemName;
   /** All that had changed when this open request was made. */
   request?: string;
 }
@@ -102,22 +102,14 @@ export async function contextAt(
   return contextView(engine.store, run, await headAt(engine, run, await snapshotNumber(engine, run, name)), step);
 }
 
-async function itemFiles(
-  engine: Engine,
-  run: StoredRun,
-  index: number,
-  name?: SnapshotName,
-): Promise<{ base: Hash; files: Hash }> {
-  const { store } = engine;
-  const snapshot =
-    name === undefined
-      ? (await store.snapshots.chain(run.record.head)).findLast(({ items }) => items)
-      : await snapshotNamed(engine, run, name);
-  if (!snapshot?.items)
-    throw new CapstanError(`Only a for_each step has items. "capstan snapshots ${run.id}" lists the steps.`);
-  const item = (await store.items.results(snapshot.items)).find((result) => result.index === index);
-  if (!item) throw new CapstanError(`Step "${snapshot.step}" has no finished item ${index}. Items count from 0.`);
-  return item;
+/** @param name A loop's id, which may be one that has not ended, or a snapshot's number. */
+async function itemFiles(engine: Engine, run: StoredRun, item: ItemName, name?: SnapshotName): Promise<ItemResult> {
+  if (name === undefined || !/^-?\d+$/.test(String(name)))
+    return finishedItem(engine, await findItems(engine, run, item, name?.toString()));
+  const snapshot = await snapshotNamed(engine, run, name);
+  const loop = snapshot && (await loopInSnapshot(engine.store, snapshot));
+  if (!loop) throw new CapstanError(`Only a for_each step has items. "capstan snapshots ${run.id}" lists the steps.`);
+  return finishedItem(engine, await findItems(engine, run, item, loop));
 }
 
 export async function diff(engine: Engine, run: StoredRun, { snapshot, item, request }: DiffOptions): Promise<Buffer> {
@@ -128,12 +120,10 @@ export async function diff(engine: Engine, run: StoredRun, { snapshot, item, req
   if (!run.record.origin) return read(null);
 
   const origin = await originOf(engine, run);
-  const { head } = run.record;
+  const { head, ending } = run.record;
   const now =
     request === undefined
-      ? head
-        ? (await store.snapshots.get(head)).files
-        : origin.files
+      ? (ending?.files ?? (head ? (await store.snapshots.get(head)).files : origin.files))
       : pickRequest(engine, run, request).files;
   const { base, files } =
     item === undefined
@@ -142,40 +132,22 @@ export async function diff(engine: Engine, run: StoredRun, { snapshot, item, req
   return read((await (await engine.workspaces()).history(run.id, origin.repositories).change(base, files)).patch);
 }
 
-export async function checkout(engine: Engine, run: StoredRun, name: SnapshotName, folder: string): Promise<void> {
+export async function checkout(
+  engine: Engine,
+  run: StoredRun,
+  { snapshot, item }: Pick<DiffOptions, 'snapshot' | 'item'>,
+  folder: string,
+): Promise<void> {
   const origin = await originOf(engine, run);
-  const files = (await snapshotNamed(engine, run, name))?.files ?? origin.files;
+  if (snapshot === undefined && item === undefined)
+    throw new CapstanError('Name a snapshot to check out, or an item with --item.');
+  const { files } =
+    item === undefined
+      ? ((await snapshotNamed(engine, run, snapshot!)) ?? origin)
+      : await itemFiles(engine, run, item, snapshot);
   await (
     await engine.workspaces()
   )
     .history(run.id, origin.repositories)
     .checkout(files, path.resolve(engine.cwd, folder));
-}
-
-/** The items of the `for_each` with this key, running or ended. */
-export async function listItems(
-  { store }: Engine,
-  { id, record }: StoredRun,
-  key: string,
-  offset = 0,
-  limit = Infinity,
-): Promise<ItemListing[]> {
-  const progress = await (isStepKey(key) ? store.items.progress(id, key) : undefined);
-  if (!progress) return [];
-  const snapshot = (await store.snapshots.chain(record.head)).findLast(
-    (visit) => visit.run === id && visit.key === key,
-  );
-  const results = new Map((await store.items.results(snapshot?.items ?? null)).map((result) => [result.index, result]));
-  const isOver = snapshot !== undefined || record.ending !== null;
-  const statusOf = (index: number): ItemListing['status'] => {
-    if (snapshot?.items) return results.has(index) ? (results.get(index)!.ok ? 'succeeded' : 'failed') : 'cancelled';
-    if (index >= progress.started) return isOver ? 'cancelled' : 'pending';
-    if (progress.running.includes(index)) return isOver ? 'cancelled' : 'running';
-    return progress.failedItems.includes(index) ? 'failed' : 'succeeded';
-  };
-  const inputs = (await store.blobs.getJson<Json[]>(progress.list)).slice(offset, offset + limit);
-  return inputs.map((input, place) => {
-    const index = offset + place;
-    return { index, input, status: statusOf(index), reason: results.get(index)?.reason ?? null };
-  });
 }

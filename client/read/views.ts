@@ -1,7 +1,6 @@
 // Stored runs in the shapes that the client gives.
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import type { StepKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
 import {
@@ -19,7 +18,6 @@ import { findServer, workflowUrl } from '../../worker/server/index.ts';
 import type { Engine } from '../engine.ts';
 import type {
   CurrentStep,
-  ItemsProgress,
   RunListing,
   RunOverview,
   RunProgress,
@@ -28,6 +26,7 @@ import type {
   WaitingRequest,
 } from '../types.ts';
 import { damageIn, originOf } from './integrity.ts';
+import { forecastOf, loopsView, progressView } from './items.ts';
 import { usageByStep, usageOfEarlierRuns, usageOfRun, usageOfVisit } from './usage.ts';
 
 export async function requestView(
@@ -64,6 +63,7 @@ export async function listingOf(engine: Engine, run: StoredRun): Promise<RunList
     branch: ending?.branch ?? null,
     resumed_from: header.resumedFrom,
     usage: await usageOfRun(store, id, record),
+    ...(await loopsView(store, run)),
     started_at: header.startedAt,
     ended_at: ending?.endedAt ?? null,
   };
@@ -101,6 +101,7 @@ async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSumma
     ...listing,
     step_usage: stepUsage,
     lineage_usage: sumUsage([earlierUsage, listing.usage]),
+    forecast: await forecastOf(store, run),
     resumed_by: resumes,
     warnings,
     temporal_url: temporalUrl,
@@ -146,17 +147,10 @@ export function visitView(snapshot: Snapshot): RunProgress['visits'][number] {
   };
 }
 
-async function itemsView(store: Store, id: string, key: StepKey): Promise<ItemsProgress | null> {
-  const progress = await store.items.progress(id, key);
-  if (!progress) return null;
-  const { total, started, running, succeeded, failed, failedItems, since } = progress;
-  return { total, started, running, succeeded, failed, failed_items: failedItems, since };
-}
-
 async function currentView(store: Store, { id, record }: StoredRun): Promise<CurrentStep | null> {
   if (record.ending || !record.current) return null;
   const { key } = record.current;
-  return { ...record.current, items: await itemsView(store, id, key), usage: await usageOfVisit(store, id, key) };
+  return { ...record.current, items: await progressView(store, id, key), usage: await usageOfVisit(store, id, key) };
 }
 
 export async function progressOf(engine: Engine, run: StoredRun): Promise<RunProgress> {

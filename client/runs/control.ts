@@ -5,12 +5,12 @@ import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError, messageOf } from '../../common/errors.ts';
 import { reachableSteps } from '../../manifest/graph.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
-import { abandonRecord } from '../../runs/record.ts';
 import { hostLock, isLocalRun, type StoredRun } from '../../runs/status.ts';
 import { lockHolder } from '../../system/lock.ts';
 import { homeFolder, packageFile } from '../../system/paths.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
+import { abandon } from '../read/reconcile.ts';
 import { follow } from './follow.ts';
 import { NO_WORKER } from './start.ts';
 
@@ -47,7 +47,7 @@ export async function cancel(engine: Engine, run: StoredRun): Promise<StoredRun>
   const [temporal, { unlessGone }] = await Promise.all([engine.temporal(), import('../../worker/temporal.ts')]);
   const isKnown = await temporal.ask(({ workflow }) => unlessGone(workflow.getHandle(id).cancel()));
   if (!isKnown && !(await temporal.describe(id))) {
-    await abandonRecord(engine.store, id, 'cancelled', null);
+    await abandon(engine, id, 'cancelled', null);
     return engine.load(id);
   }
   if (isLocalRun(header) || (await temporal.isServed(header.taskQueue))) return follow(engine, run, { wait: true });

@@ -79,6 +79,8 @@ async function prepareAll(engine: Engine, options: RunManyOptions): Promise<Laun
 export async function runMany(engine: Engine, options: RunManyOptions): Promise<RunSummary[]> {
   const { repos, concurrency = 4, signal } = options;
   if (!(concurrency >= 1)) throw new CapstanError('The concurrency must be 1 or more.');
+  if (options.sample !== undefined && repos.length > 1)
+    throw new CapstanError('--sample takes one repository. To try a few of many, name only those.');
   if (options.detach && options.concurrency !== undefined)
     engine.notice('Detached runs all start at once, so --concurrency has no effect.');
   const faults: unknown[] = [];

@@ -4,17 +4,37 @@ import { visitOfKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { outlineGraph, reachableSteps, transition } from '../../manifest/graph.ts';
 import type { ManifestSource, Plan, Step } from '../../manifest/index.ts';
-import type { LoadedRun } from '../../runs/origin.ts';
+import { type Carry, carryOver } from '../../runs/carry.ts';
+import { selectItems } from '../../runs/items.ts';
+import type { LoadedRun, Selection } from '../../runs/origin.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
-import { incompatibility, loadResumeBase, type ResumeBase } from '../../runs/resume.ts';
+import {
+  goesBack,
+  incompatibility,
+  loadResumeBase,
+  type ResumeBase,
+  resumePoint,
+  type ResumeRequest,
+} from '../../runs/resume.ts';
 import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
 import { usesCluster } from '../../worker/server/index.ts';
 import type { Engine } from '../engine.ts';
-import { damageIn, Inspector } from '../read/integrity.ts';
+import { Inspector } from '../read/integrity.ts';
+import { reconciled } from '../read/reconcile.ts';
 import { headAt, snapshotNumber, visitedSteps, whereInherited } from '../read/snapshots.ts';
 import type { ResumeOptions, ResumeVerdict } from '../types.ts';
+import { cancel } from './control.ts';
 import { changesPassedOver, commandMismatch, inputMismatch } from './resume-changes.ts';
-import { compileWithNotices, inputsOf, launch, type Launch, newRunId, requestFor, sourceOf } from './start.ts';
+import {
+  compileWithNotices,
+  inputsOf,
+  launch,
+  type Launch,
+  newRunId,
+  requestFor,
+  selectionOf,
+  sourceOf,
+} from './start.ts';
 
 /** The snapshot before a step's last visit, finished or not. */
 function before({ id, header, record }: StoredRun, steps: string[], step: string): number {
@@ -25,24 +45,33 @@ function before({ id, header, record }: StoredRun, steps: string[], step: string
   throw new CapstanError(`Run ${id} has not visited a step "${step}". ${instead}${whereInherited(header)}`);
 }
 
-async function chooseSnapshot(engine: Engine, run: StoredRun, { after, from }: ResumeOptions): Promise<number> {
+async function requestFrom(
+  engine: Engine,
+  run: StoredRun,
+  options: ResumeOptions,
+): Promise<ResumeRequest & { snapshot: number }> {
+  const { after, from, failed, redo, drop, note, step } = options;
+  const request = { run: run.id, failed, redo, drop, note, step, afresh: from === undefined ? undefined : true };
   if (after !== undefined && from !== undefined) throw new CapstanError('Give --after or --from, not both.');
-  if (after !== undefined) return snapshotNumber(engine, run, after);
-  const steps = await visitedSteps(engine, run);
-  if (from !== undefined) return before(run, steps, from);
+  if (goesBack(options) && (after ?? from) !== undefined)
+    throw new CapstanError(
+      '--failed, --redo and --drop go back to their loop, so they cannot stand beside --after or --from. Name the loop with --step.',
+    );
+  if (step !== undefined && !goesBack(options))
+    throw new CapstanError('--step names the loop for --failed, --redo or --drop. To run a step again, use --from.');
+  if (after !== undefined) return { ...request, snapshot: await snapshotNumber(engine, run, after) };
+  if (from !== undefined) return { ...request, snapshot: before(run, await visitedSteps(engine, run), from) };
+  if (statusOf(engine, run) === 'running') {
+    const choose = goesBack(options) ? 'Wait for it' : 'Say where to go on with --from STEP or --after SNAPSHOT';
+    throw new CapstanError(`Run ${run.id} is still running. ${choose}, or cancel it first.`);
+  }
+  return { ...request, snapshot: (await resumePoint(engine.store, request)).snapshot };
+}
 
-  const status = statusOf(engine, run);
-  const choose = 'Say where to go on with --from STEP or --after SNAPSHOT';
-  if (status === 'succeeded')
-    throw new CapstanError(`Run ${run.id} succeeded, so no step is left to resume. ${choose}.`);
-  if (status === 'running') throw new CapstanError(`Run ${run.id} is still running. ${choose}, or cancel it first.`);
-  const { head, current, ending } = run.record;
-  const endedAtLast =
-    steps.length > 0 && steps.at(-1) === ending?.failure?.step && visitOfKey(current?.key ?? '') === steps.length;
-  if (!endedAtLast) return steps.length;
-  // If that snapshot is lost, its step has to run again anyway.
-  const last = await engine.store.snapshots.get(head!).catch(damageIn);
-  return 'outcome' in last && last.outcome === 'success' ? steps.length : steps.length - 1;
+function itemsAhead({ step, next, repeats }: Carry, selection: Selection): Pick<ResumeVerdict, 'items' | 'repeats'> {
+  if (!next) return { items: null, repeats };
+  const kept = [...next.results.values()].filter(({ ok }) => ok).length;
+  return { items: { kept, to_run: selectItems(step!, next.values, next.toRun, selection).length }, repeats };
 }
 
 /** A changed manifest keeps the old run's locked commands, which win over any of the same name. */
@@ -84,18 +113,20 @@ function stepsAhead(plan: Plan, { chain }: ResumeBase): Step[] {
 
 async function consider(
   engine: Engine,
-  run: StoredRun,
+  stored: StoredRun,
   options: ResumeOptions,
 ): Promise<{ verdict: ResumeVerdict; next?: Launch }> {
-  const point = { run: run.id, snapshot: await chooseSnapshot(engine, run, options) };
+  const run = await reconciled(engine, stored, () => engine.temporalIfUp());
+  const resume = await requestFrom(engine, run, options);
+  const point = { run: run.id, snapshot: resume.snapshot };
   const refuse = (reason: string): { verdict: ResumeVerdict } => ({
-    verdict: { ...point, compatible: false, reason, notes: [] },
+    verdict: { ...point, compatible: false, reason, notes: [], items: null, repeats: 0 },
   });
   const inspector = new Inspector(engine, run);
   const fault = run.record.origin && (await inspector.faultAt(await headAt(engine, run, point.snapshot)));
   if (fault) return refuse(await inspector.explain(fault));
 
-  const base = await loadResumeBase(engine, point);
+  const base = await loadResumeBase(engine, resume);
   const source = await sourceFor(engine, base.old, options.manifest);
   const mismatch = options.manifest === undefined ? null : commandMismatch(source);
   if (mismatch) return refuse(mismatch);
@@ -108,12 +139,17 @@ async function consider(
     inputs: carriedInputs(base.old, plan, options),
     textInputs: options.textInputs,
   }).all;
-  const request = { ...requestFor(source), repo: run.header.repository ?? undefined, resume: point };
+  const ahead = stepsAhead(plan, base);
+  const selection = selectionOf(options, ahead);
+  const carry = await carryOver(engine.store, base, plan, resume);
+  const items = itemsAhead(carry, selection);
+  // The loop is named, since a run that waits is cancelled before the new one reads it.
+  if (goesBack(resume)) resume.step = carry.step!;
+  const request = { ...requestFor(source), ...selection, repo: run.header.repository ?? undefined, resume };
   // On a local server, a run that came through the shared queue goes back to it only if a worker still serves it.
   const shared =
     usesCluster(engine.env) ||
     (!isLocalRun(run.header) && Boolean(await (await engine.temporalIfUp())?.isServed(run.header.taskQueue)));
-  const ahead = stepsAhead(plan, base);
   try {
     if (!shared) await checkReadiness(plan, ahead, inputs, engine.env);
   } catch (error) {
@@ -122,10 +158,15 @@ async function consider(
   }
   const notes =
     options.manifest === undefined ? [] : await changesPassedOver(engine.store, base, { source, plan, ahead });
-  if (statusOf(engine, run) === 'waiting')
+  if (carry.repeats > 0)
+    notes.push(
+      `The body of "${carry.step}" has changed, so its ${carry.repeats} finished item${carry.repeats === 1 ? ' runs' : 's run'} again. To keep ${carry.repeats === 1 ? 'it' : 'them'}, and run only the failed and pending ones, add --failed.`,
+    );
+  if (!run.record.ending && goesBack(resume)) notes.push(`Run ${run.id} is cancelled in favour of the new run.`);
+  else if (statusOf(engine, run) === 'waiting')
     notes.push(`Run ${run.id} goes on waiting beside the new run. Answer it or cancel it.`);
   return {
-    verdict: { ...point, compatible: true, reason: null, notes },
+    verdict: { ...point, compatible: true, reason: null, notes, ...items },
     next: { id, plan, inputs, request, shared },
   };
 }
@@ -139,5 +180,6 @@ export async function resume(engine: Engine, run: StoredRun, options: ResumeOpti
   if (!next)
     throw new CapstanError(`Run ${run.id} cannot be resumed after snapshot ${verdict.snapshot}. ${verdict.reason}`);
   verdict.notes.forEach((note) => engine.notice(note));
+  if (goesBack(options)) await cancel(engine, await engine.load(run.id));
   return launch(engine, next);
 }

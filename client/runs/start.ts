@@ -4,7 +4,16 @@ import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { clip, localQueue, SHARED_QUEUE, WORKFLOW_TYPE } from '../../common/protocol.ts';
 import { reachableSteps } from '../../manifest/graph.ts';
-import { formatProblem, ManifestError, type ManifestSource, type Plan, resolveInputs } from '../../manifest/index.ts';
+import {
+  bodyOf,
+  formatProblem,
+  ManifestError,
+  type ManifestSource,
+  type Plan,
+  resolveInputs,
+  type Step,
+} from '../../manifest/index.ts';
+import type { Selection } from '../../runs/origin.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
 import { registerRun } from '../../runs/record.ts';
 import type { RunRequest } from '../../runs/request.ts';
@@ -71,6 +80,17 @@ export function inputsOf(
   return { all, given: Object.fromEntries(Object.entries(all).filter(([name]) => names.has(name))) };
 }
 
+/** @param ahead The steps that the run can come to. */
+export function selectionOf({ sample, only }: Selection, ahead: Step[]): Selection {
+  if (sample !== undefined && !(Number.isInteger(sample) && sample > 0))
+    throw new CapstanError(`A sample of ${sample} items is not possible. Give a whole number, 1 or more.`);
+  if ((sample !== undefined || only) && !ahead.some(bodyOf))
+    throw new CapstanError(
+      '--sample and --only choose among the items of a top-level for_each, and the run comes to none. Leave them out.',
+    );
+  return { sample, only };
+}
+
 export const requestFor = ({ text, ...rest }: ManifestSource): RunRequest => ({ manifest: text, ...rest });
 
 export async function prepareLaunch(engine: Engine, options: StartOptions, id = newRunId()): Promise<Launch> {
@@ -78,8 +98,10 @@ export async function prepareLaunch(engine: Engine, options: StartOptions, id = 
   const source = { ...read, overrides: options.overrides ?? read.overrides };
   const plan = compileWithNotices(engine, source);
   const inputs = inputsOf(engine, plan, id, options);
+  const ahead = reachableSteps(plan, plan.startsWith);
+  const selection = selectionOf(options, ahead);
   const shared = (options.shared ?? false) || usesCluster(engine.env);
-  if (!shared) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs.all, engine.env);
+  if (!shared) await checkReadiness(plan, ahead, inputs.all, engine.env);
 
   const namesItsOwn = plan.repositories[0]!.provider !== null;
   const file = source.fileName === undefined ? undefined : path.resolve(engine.cwd, source.fileName);
@@ -89,14 +111,21 @@ export async function prepareLaunch(engine: Engine, options: StartOptions, id = 
   else if (options.repo)
     engine.notice(`The manifest names its own primary repository, so ${options.repo} is not used.`);
   const repo = (!namesItsOwn && location) || undefined;
-  return { id, plan, inputs: inputs.all, request: { ...requestFor(source), inputs: inputs.given, repo }, shared };
+  return {
+    id,
+    plan,
+    inputs: inputs.all,
+    request: { ...requestFor(source), ...selection, inputs: inputs.given, repo },
+    shared,
+  };
 }
 
 const queueOf = ({ id, shared }: Launch): string => (shared ? SHARED_QUEUE : localQueue(id));
 
 function register({ store }: Engine, prepared: Launch): Promise<RunHeader> {
   const { id, plan, inputs, request } = prepared;
-  const [repository, resumedFrom] = [request.repo ?? null, request.resume ?? null];
+  const { repo: repository = null, resume } = request;
+  const resumedFrom = resume ? { run: resume.run, snapshot: resume.snapshot! } : null;
   return registerRun(store, { id, taskQueue: queueOf(prepared), repository, resumedFrom, plan, inputs });
 }
 

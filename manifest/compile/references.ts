@@ -71,7 +71,7 @@ function loopFault([, key, id]: Reference['path'], { bodies = [] }: Usage): stri
     return '"for_each" exists only in the body of a for_each step. Move this inside the "for_each" map, or use "outputs".';
   }
   if (key === 'index') return 'Unknown field of for_each "index". Did you mean "idx"?';
-  if (key !== 'outputs') return unknown('field of for_each', key, ['value', 'idx', 'outputs']);
+  if (key !== 'outputs') return unknown('field of for_each', key, ['value', 'idx', 'outputs', 'note']);
   const ids = bodies.flatMap((body) => [...body]);
   return unknown('step of this body', id, ids);
 }

@@ -23,6 +23,7 @@ function compileAs(spec: StepKind, written: WrittenStep, id: string, context: Co
     retry: { attempts: written.retry ? (written.retry.attempts ?? 3) : 1, delayMs: written.retry?.delay ?? 0 },
     maxVisits: written.max_visits ?? 25,
     continueOnError: written.continue_on_error === true,
+    commit: context.references.template(written.commit, { bodies: context.bodies }) ?? undefined,
   };
   const compiled = spec.value.compile(value, context, settings);
   return compiled === undefined ? undefined : { ...settings, kind: spec.name, spec, [spec.name]: compiled };

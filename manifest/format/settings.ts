@@ -60,5 +60,6 @@ export const STEP_SETTINGS = {
   sandbox: key(SANDBOX, "Where scripts and an agent's shell run."),
   timeout: key(duration(1), 'The longest an attempt may take. Default: 1h; none for feedback, for_each and task.'),
   retry: key(RETRY, 'Try again after a failure, each time from the files as they were before the step.'),
+  commit: key(text, "Commit this step's changes with this message, which is a template. No hook runs."),
   max_visits: key(count, 'How often the graph may come to this step. One more fails the run. Default: 25.'),
 };

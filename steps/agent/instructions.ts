@@ -1,10 +1,12 @@
 // What an agent is told before its first turn.
 import { analyzeFolder, summarize } from '../../analysis/index.ts';
 import { CapstanError } from '../../common/errors.ts';
+import { itemsAround, noteFor } from '../session/scope.ts';
 import { openingGuidance } from './guidance.ts';
 import { pullRequestSections } from './pull-request.ts';
 import { type AgentSession, analysisOptions } from './session.ts';
 import type { AgentStep } from './spec.ts';
+import { LONGEST_RESULT, shortened } from './tools/output.ts';
 import type { Repositories } from './tools/repositories.ts';
 
 /** An overview is a convenience. The agent starts without one rather than wait for a large repository. */
@@ -24,7 +26,7 @@ const METHODS: Record<AgentStep['agent']['extends'], string> = {
 - Read the code that you are about to change, and what calls it. Follow the conventions that you find there.
 - Do all of the task and nothing beside it. Mend causes rather than symptoms, and never weaken a test or a check to get past it.
 - Run the tests or checks that bear on your change before you stop, and say so if you could not.
-- Your changes are committed for you after each turn, so remove scratch files. Do not push, switch branches or rewrite history unless the task says to.`,
+- Your changes are committed for you when you stop, under the first sentence of your result, so remove scratch files. Do not push, switch branches or rewrite history unless the task says to.`,
   pull_request: 'You write for a reviewer who has not seen this run: say what changed and why, and how it was checked.',
 };
 
@@ -80,9 +82,23 @@ async function overview(session: AgentSession): Promise<string> {
   return analyzeFolder(options.folder, options).then(summarize, () => '');
 }
 
+/** For an item that runs again after an overlap: the work that it did the first time, and what stood in its way. */
+async function firstAttempt({ store, run, call, history }: AgentSession): Promise<string> {
+  const item = (await itemsAround(store, run.id, call.key)).findLast(({ isRerun }) => isRerun);
+  if (!item) return '';
+  const first = (await store.kept.firstResult(run.id, item.loop, item.index))!;
+  const { paths, conflict } = (await store.kept.overlap(run.id, item.loop.key, item.index))!;
+  const { patch } = await history.change(first.base, first.files);
+  return paragraphs([
+    `This task was done once, but other work has changed ${paths.join(', ')} since, so none of that attempt is in the files. Make its change again on the files as they are now, and keep what the other work added.`,
+    patch && `Its patch:\n${shortened(await store.blobs.getText(patch), LONGEST_RESULT)}`,
+    conflict !== undefined && `The lines that conflict:\n${conflict}`,
+  ]);
+}
+
 /** The first message. */
 export async function taskMessage(session: AgentSession): Promise<string> {
-  const { step } = session;
+  const { step, store, run, call } = session;
   const instructions = step.agent.instructions === null ? '' : await session.render(step.agent.instructions);
   if (instructions.trim() === '' && step.agent.extends !== 'pull_request') {
     throw new CapstanError('The agent\'s "instructions" are empty once rendered. Check the values that they use.');
@@ -92,6 +108,8 @@ export async function taskMessage(session: AgentSession): Promise<string> {
   return paragraphs([
     instructions,
     section('constraints', constraints.flatMap((text) => (text.trim() ? `- ${text.trim()}` : [])).join('\n')),
+    section('note_from_the_reviewer', await noteFor(store, run.id, call.key)),
+    section('your_first_attempt', await firstAttempt(session)),
     !!check && section('check', `This runs when you end, and your work is accepted only if it passes:\n${check}`),
     step.agent.extends === 'coding' && section('repository_overview', await overview(session)),
     ...(step.agent.extends === 'pull_request' ? await pullRequestSections(session) : []).map((part) =>

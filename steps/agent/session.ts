@@ -3,6 +3,7 @@ import path from 'node:path';
 import { type AnalyzeOptions, Findings } from '../../analysis/index.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { runFolder } from '../../store/documents.ts';
+import type { Store } from '../../store/index.ts';
 import type { StepSession } from '../session/session.ts';
 import { runInShell } from './shell.ts';
 import type { AgentStep } from './spec.ts';
@@ -39,14 +40,20 @@ export async function analysisOptions(
 
 const KEPT_ID = /^output-[0-9a-f]{12}$/;
 
-const keptKey = ({ run }: AgentSession, id: string): string => `${runFolder(run.id)}/tool-output/${id}.txt`;
+const keptKey = (runId: string, id: string): string => `${runFolder(runId)}/tool-output/${id}.txt`;
+
+/** An agent that goes on in a resumed run may ask for a result from before. */
+async function keptOutput(store: Store, runId: string, id: string): Promise<Buffer | undefined> {
+  const earlier = (await store.runs.header(runId))?.resumedFrom?.run;
+  return (await store.backend.read(keptKey(runId, id))) ?? (earlier ? keptOutput(store, earlier, id) : undefined);
+}
 
 /** Masks a result. One that is too long is stored whole for `read_artifact`, and the model gets its two ends. */
 export async function bounded(session: AgentSession, result: string, masker = session.masker): Promise<string> {
   const text = masker.text(result);
   if (text.length <= LONGEST_RESULT) return text;
   const id = `output-${hashOf(text).slice(0, 12)}`;
-  await session.store.backend.write(keptKey(session, id), text, { ifAbsent: true });
+  await session.store.backend.write(keptKey(session.run.id, id), text, { ifAbsent: true });
   const offset = text.slice(0, LONGEST_PAGE / 2).split('\n').length;
   return shortened(text, LONGEST_PAGE, ` To read them, call read_artifact with ${JSON.stringify({ id, offset })}.`);
 }
@@ -71,7 +78,7 @@ export function toolContext(
     artifacts: {
       list: () => store.artifacts.list(run.id),
       async read(id) {
-        const kept = KEPT_ID.test(id) ? await store.backend.read(keptKey(session, id)) : undefined;
+        const kept = KEPT_ID.test(id) ? await keptOutput(store, run.id, id) : undefined;
         return kept?.toString() ?? store.blobs.get((await store.artifacts.find(run.id, id)).content);
       },
     },

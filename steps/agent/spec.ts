@@ -199,6 +199,7 @@ export const agent = defineKind({
     'It belongs inside "agent".',
   ),
   callsModel: true,
+  commits: ({ agent }) => agent.extends === 'coding',
   needs: ({ agent }, plan) => ({
     sandbox: true,
     model: agent.command ? undefined : { name: agent.model ?? plan.model, fast: false },

@@ -15,7 +15,6 @@ import type { ActivityContext } from '../session/context.ts';
 import type { Outcome } from '../session/outcome.ts';
 import { headline, logCall, logResult } from './call-log.ts';
 import { runCheck } from './check.ts';
-import { commitTurn } from './commit.ts';
 import { endingSpecs } from './endings.ts';
 import { furtherGuidance } from './guidance.ts';
 import { warnOfIgnored } from './ignored.ts';
@@ -207,11 +206,9 @@ export const runTools: Activity = async (context, input) => {
       const made = await makeCalls(session, loaded, signal, (index, conversation, files) =>
         writeVersion(backend, checkpoints, index, { conversation, files } satisfies Checkpoint),
       );
-      const { conversation } = made;
-      const { turns, memory } = conversation.state;
+      const { conversation, files } = made;
+      const { memory } = conversation.state;
       const base = session.step.agent.extends;
-      const isToCommit = base === 'coding' && made.files !== input.move.files;
-      const files = isToCommit ? await commitTurn(session, turns, workOf(conversation)) : made.files;
       const isStopping = lastCalls(conversation.messages).some(({ name }) => name === 'stop');
       const hasNothingToPropose =
         base === 'pull_request' && isStopping && !memory.pull_request && !(await changeOf(session)).patch;

@@ -5,6 +5,7 @@ import { type Owner, withConnections } from '../../mcp/pool.ts';
 import { ModelFault } from '../../models/faults.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
+import { keepMove, keptRecord, keptResult } from '../session/keep.ts';
 import { failureFrom, storeResult, withSession } from '../session/lifecycle.ts';
 import { failed, type Outcome, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
@@ -29,7 +30,8 @@ const LONGEST_BACKOFF_MS = 60_000;
 /** The same move again after a wait, or else the reason not to. */
 function afterFault(session: StepSession, move: Move, fault: ModelFault): Move | Outcome {
   const limit = fault.kind === 'unreachable' && !move.answered ? MAX_WAITS_FOR_FIRST_CONTACT : MAX_WAITS;
-  if (move.faults >= limit) return failed(`${fault.message} Gave up after ${move.faults + 1} tries.`);
+  if (move.faults >= limit)
+    return { ok: false, reason: `${fault.message} Gave up after ${move.faults + 1} tries.`, isInterrupted: true };
   // The random part keeps parallel items from all coming back at once.
   const backoff = Math.min(1000 * 2 ** move.faults, LONGEST_BACKOFF_MS) * (1 + Math.random() / 4);
   const { retryAfterMs } = fault.hints;
@@ -49,13 +51,24 @@ export const serverOwner = ({ services, run, call, context }: StepSession): Owne
   epoch: context.epoch,
 });
 
+/** Where the step had got to before: in the run that this one resumes, or on a worker that died as it ended. */
+async function keptProgress(session: StepSession, move: Move): Promise<Progress | undefined> {
+  if (move.conversation && !session.context.again) return undefined;
+  const result = await keptResult(session);
+  if (result) return { result };
+  const next = move.conversation ? undefined : (await keptRecord(session))?.next;
+  if (!next || next.model !== session.plan.model) return undefined;
+  session.log.note('The step was interrupted before the run was resumed, and goes on from its last finished turn.');
+  return { next: { ...(next.move as Move), spentMs: 0, faults: 0, delayMs: 0 } };
+}
+
 /** Makes one move of a step, on the files that the move names. */
 export function advance<S extends Step>(
   context: ActivityContext,
   { call, move }: MoveInput,
   work: MoveWork<S>,
 ): Promise<Progress> {
-  return withSession<S, Progress>(context, { ...call, files: move.files }, async (session) => {
+  const makeMove = async (session: StepSession<S>): Promise<Progress> => {
     const { timeoutMs } = session.step;
     const startedAt = Date.now();
     const spentMs = (): number => move.spentMs + Date.now() - startedAt;
@@ -87,6 +100,12 @@ export function advance<S extends Step>(
       () => work(session, move, signal).then((done) => ('ok' in done ? done : proceed(done)), recover),
       (next) => !('ok' in next) && !context.signal.aborted,
     );
-    return 'ok' in next ? { result: await storeResult(session, next) } : { next: next };
-  });
+    return 'ok' in next ? { result: await storeResult(session, next) } : { next };
+  };
+  const makeAndKeep = async (session: StepSession<S>): Promise<Progress> => {
+    const progress = (await keptProgress(session, move)) ?? (await makeMove(session));
+    if ('next' in progress && progress.next.conversation) await keepMove(session, progress.next);
+    return progress;
+  };
+  return withSession<S, Progress>(context, call, makeAndKeep, move.files);
 }

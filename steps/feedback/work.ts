@@ -6,7 +6,6 @@ import { type FeedbackRequest, getValue, hashOf, putValue, readDocument, results
 import type { ActivityContext } from '../session/context.ts';
 import { beginStep, finishStep } from '../session/lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from '../session/outcome.ts';
-import { loadList } from '../session/scope.ts';
 import type { StepSession } from '../session/session.ts';
 import type { StepCall, StepResult } from '../session/types.ts';
 import { type Answer, wholeAnswer } from './answers.ts';
@@ -91,7 +90,7 @@ export function settleFeedback(
 async function questionOf({ call, store }: StepSession, seed: Json, message: string | null): Promise<string | null> {
   const { key, loop, frame } = call;
   if (itemsInKey(key).length === 0) return null;
-  const item = loop && (await loadList(store, loop.list))[loop.index];
+  const item = loop && (await store.items.list(loop.list))[loop.index];
   return hashOf(JSON.stringify([placeOfKey(key), item, frame.task?.inputs, seed, message])).slice(0, 24);
 }
 

@@ -1,6 +1,6 @@
 import { inherit } from '../../manifest/compile/settings.ts';
 import { compileStep, compileSteps, idOf } from '../../manifest/compile/steps.ts';
-import { exactlyOne, record, type Fields } from '../../manifest/format/record.ts';
+import { exactlyOne, type Fields, record } from '../../manifest/format/record.ts';
 import {
   anyMap,
   anything,
@@ -11,22 +11,21 @@ import {
   flag,
   list,
   read,
-  text,
   type Shape,
+  text,
 } from '../../manifest/format/shapes.ts';
 import type { StepFormat, WrittenStep } from '../../manifest/format/steps.ts';
 import {
   compileKeys,
+  type Context,
   defineKind,
   field,
   hint,
   key,
-  required,
-  templatedValue,
-  withDefault,
-  type Context,
   type StepOf,
+  templatedValue,
   type ValuesOf,
+  withDefault,
 } from '../../manifest/kind.ts';
 import type { Step, StepSettings } from '../../manifest/plan.ts';
 import { allSteps, outputInTemplates } from '../../manifest/steps.ts';
@@ -34,8 +33,15 @@ import { child, isNull, type Node } from '../../manifest/yaml/nodes.ts';
 
 const items = { ...either(text, either(list(anything), anyMap)), parse: (node: Node) => node };
 
+const globs = { ...either(text, list(text)), parse: items.parse };
+
 const KEYS = {
-  from: required(field(items, templatedValue.compile), 'The items: a list, or a template for an array.'),
+  from: key(field(items, templatedValue.compile), 'The items: a list, or a template for an array.'),
+  files: key(
+    field(globs, templatedValue.compile),
+    'In place of "from": the files that match a glob or a list of globs. One that starts with "!" leaves files out.',
+  ),
+  max_failures: key(count, 'With continue_on_error: after this many failures no item starts, and the run fails.'),
   parallel: withDefault(key(flag, 'Run items at the same time, each in a checkout of its own. Default: true.'), true),
   concurrency: withDefault(key(count, 'The most items in flight. Default: 4.'), 4),
   on_overlap: key(
@@ -62,11 +68,11 @@ function loopShape({ keys, hints, kindNames }: StepFormat): Shape<WrittenLoop> {
   return record(
     '"for_each"',
     { ...KEYS, steps: STEPS, ...keys },
-    { hints, schema: exactlyOne(['steps', ...kindNames]) },
+    { hints, schema: { allOf: [exactlyOne(['from', 'files']), exactlyOne(['steps', ...kindNames])] } },
   );
 }
 
-const OF_ONE_STEP = ['id', 'name', 'timeout', 'retry', 'max_visits'];
+const OF_ONE_STEP = ['id', 'name', 'timeout', 'retry', 'max_visits', 'commit'];
 
 /** A body written directly in the map goes by the loop's id, unless it has one of its own. */
 function compileBody(loop: WrittenLoop, loopId: string, context: Context): Step[] {
@@ -99,6 +105,19 @@ function compileLoop(node: Node, context: Context, step: StepSettings): Loop | u
   const steps = compileBody(written, step.id, { ...context, bodies: [...context.bodies, ids] });
   for (const id of ids) context.references.nested.add(id);
   if (written.continue_on_error) step.continueOnError = true;
+  const { file } = context;
+  if (written.from && written.files)
+    file.error(written.keys.get('files')!, 'A for_each has "from" or "files", not both. Keep one.');
+  if (!written.from && !written.files)
+    file.error(
+      written.keys.get('from') ?? written.node,
+      '"for_each" needs "from", a list of items, or "files", a glob.',
+    );
+  if (written.max_failures && !step.continueOnError)
+    file.warn(
+      written.keys.get('max_failures')!,
+      '"max_failures" does nothing here, as the first failure stops the loop. Add "continue_on_error: true".',
+    );
   const hasAgent = allSteps({ steps }).some(({ kind }) => kind === 'agent');
   return values && { ...values, steps, on_overlap: values.on_overlap ?? (hasAgent ? 'merge' : 'rerun') };
 }

@@ -1,79 +1,26 @@
+// The activities of a loop once it has begun: it notes its items as they end, lands them in order, and gathers their outputs.
 import { mapLimited } from '../../common/concurrency.ts';
-import { CapstanError } from '../../common/errors.ts';
-import { isObject, type Json, type JsonObject } from '../../common/json.ts';
-import type { StepKey } from '../../common/step-key.ts';
-import { outlineStep, type StepOutline } from '../../manifest/graph.ts';
+import { timeoutReason } from '../../common/duration.ts';
+import { hasItem } from '../../common/items.ts';
+import type { Json, JsonObject } from '../../common/json.ts';
+import { isWithin, itemKey, itemsInKey, stableKey, type StepKey, topKey } from '../../common/step-key.ts';
+import { statusOfItem } from '../../runs/items.ts';
+import { keptWork, LANDING, landKeptWork } from '../../runs/kept.ts';
 import { Masker } from '../../secrets/index.ts';
-import { getValue, type Hash, type ItemProgress, type ItemResult } from '../../store/index.ts';
+import { getValue, type Hash, type ItemProgress, type ItemResult, type Value } from '../../store/index.ts';
 import type { FileHistory } from '../../workspace/index.ts';
 import type { ActivityContext } from '../session/context.ts';
-import { beginStep, storeResult, withSession } from '../session/lifecycle.ts';
-import { type Outcome, succeeded } from '../session/outcome.ts';
-import { loadList } from '../session/scope.ts';
+import { carriedFor, isTopLevel } from '../session/keep.ts';
+import { storeResult, withSession } from '../session/lifecycle.ts';
+import { failed, type Outcome, succeeded } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import type { RunRef, StepCall, StepResult } from '../session/types.ts';
-import { listStillHolds } from './resume.ts';
 import type { ForEachStep } from './spec.ts';
 
-export interface ForEachOutline {
-  list: Hash;
-  total: number;
-  body: StepOutline[];
-  parallel: boolean;
-  /** How many items are in flight at once. */
-  lanes: number;
-  onOverlap: ForEachStep['for_each']['on_overlap'];
-  keepGoing: boolean;
-  /** Whether items may go to other workers, which have none of this one's ignored files. */
-  spread: boolean;
-}
+type Session = StepSession<ForEachStep>;
 
-/** What one workflow can have in flight and still report in one signal. */
-const MAX_LANES = 256;
-
-async function listOf(session: StepSession<ForEachStep>): Promise<Hash> {
-  const { run, step, call, store, masker } = session;
-  const { list } = run.origin;
-  const isRestart = !call.frame.task && call.visit !== null && list?.step === step.id;
-  if (isRestart && listStillHolds(run, await store.snapshots.chain(call.frame.head))) return list.items;
-  const { items, warning } = itemList(await session.renderValue(step.for_each.from));
-  if (warning) await session.warn(`Step "${step.id}": ${warning}`);
-  return store.blobs.putJson(masker.json(items));
-}
-
-/** Also makes sure that the checkout which the pool copies its ignored files from is there. */
-async function maySpread(session: StepSession): Promise<boolean> {
-  const hasIgnoredFiles = await (await session.workspace()).hasIgnoredFiles();
-  await session.captureFiles();
-  return !hasIgnoredFiles || session.run.origin.repositories[0]!.setup !== null;
-}
-
-export function openForEach(
-  context: ActivityContext,
-  call: StepCall,
-): Promise<{ outline: ForEachOutline } | { result: StepResult }> {
-  return beginStep<ForEachStep, { outline: ForEachOutline }>(context, call, async (session) => {
-    const { parallel, concurrency, on_overlap: onOverlap, steps: body } = session.step.for_each;
-    const list = await listOf(session);
-    const total = (await loadList(session.store, list)).length;
-    const lanes = parallel ? Math.max(1, Math.min(concurrency, total, MAX_LANES)) : 1;
-    if (lanes === MAX_LANES && concurrency > lanes)
-      await session.warn(`At most ${MAX_LANES} items of one for_each run at once.`);
-    const spread = parallel && total > 0 && (await maySpread(session));
-    return {
-      outline: {
-        list,
-        total,
-        body: body.map(outlineStep),
-        parallel,
-        lanes,
-        onOverlap,
-        keepGoing: session.step.continueOnError,
-        spread,
-      },
-    };
-  });
-}
+const LISTED_PATHS = 20;
+const CONFLICT_CHARACTERS = 8000;
 
 export function reportItems(
   { services }: ActivityContext,
@@ -82,14 +29,168 @@ export function reportItems(
   return services.store.items.report(input.runId, input.key, input.progress);
 }
 
+/** For an item whose last step did not end it with a success. Gives the result that stands. */
+export function recordItem(
+  { services }: ActivityContext,
+  input: { runId: string; key: StepKey; item: ItemResult },
+): Promise<ItemResult> {
+  return services.store.kept.addItem(input.runId, input.key, input.item);
+}
+
+export interface LandedSoFar {
+  files: Hash;
+  /** The first item that has not been dealt with. */
+  next: number;
+  /** That item overlaps, and is to be run again; or it has been failed for that. */
+  overlap?: 'rerun' | 'failed';
+  /** In a sequential loop: what that item sees as `for_each.outputs`. */
+  outputs?: Record<string, Value>;
+}
+
+/** Notes that an item cannot land, and fails it if the loop says so. */
+async function noteOverlap(
+  { store, run, call, step, masker }: Session,
+  item: ItemResult,
+  overlap: { paths: string[]; conflict?: string },
+): Promise<NonNullable<LandedSoFar['overlap']>> {
+  const paths = overlap.paths.slice(0, LISTED_PATHS).map((file) => masker.text(file));
+  const conflict = overlap.conflict && masker.text(overlap.conflict).slice(0, CONFLICT_CHARACTERS);
+  const fails = step.for_each.on_overlap === 'fail';
+  await store.kept.addOverlap(run.id, call.key, item.index, { format: 1, paths, conflict, fails });
+  if (!fails) return 'rerun';
+  const listed = `${paths.slice(0, 5).join(', ')}${paths.length > 5 ? ' and more' : ''}`;
+  const reason = `It changed ${listed}, as an earlier item did, and on_overlap is "fail". Use "rerun" or "merge" to land both.`;
+  const failure = { ok: false, reason, output: { inline: { reason } }, errors: { inline: [{ reason }] } };
+  await store.kept.addItem(run.id, itemKey(call.key, item.index, true), { ...item, ...failure });
+  return 'failed';
+}
+
+/**
+ * Lands finished items in input order, from `next` on. It stops at an overlap, after a share of a long list, and in a
+ * sequential loop that `mayRun` more, at an item that has yet to run.
+ */
+export function landInOrder(
+  context: ActivityContext,
+  input: { call: StepCall; mayRun: boolean } & LandedSoFar,
+): Promise<LandedSoFar> {
+  return withSession<ForEachStep, LandedSoFar>(context, input.call, async (session) => {
+    const { store, run, call, step, history } = session;
+    const loop = (await store.kept.loop(run.id, call.key))!;
+    const total = (await store.items.list(loop.list)).length;
+    const stopsAt = (index: number): boolean => !step.for_each.parallel && input.mayRun && hasItem(loop.todo, index);
+    const most = input.overlap ? LANDING.afterOverlap : LANDING.most;
+
+    let { files, next } = input;
+    const read: ItemResult[] = [];
+    const offer: ItemResult[] = [];
+    for (; next < total && offer.length < most && !stopsAt(next); next++) {
+      const item = await store.kept.firstResult(run.id, loop, next);
+      if (item) read.push(item);
+      if (!item?.ok || item.files === item.base) continue;
+      if (offer.length === 0 && item.base === files) files = item.files;
+      else offer.push(item);
+    }
+    const landing =
+      offer.length > 0 ? await history.land({ onto: files, items: offer, merge: loop.merges }) : undefined;
+    const stuck = landing?.overlap ? offer[landing.landed]! : undefined;
+    next = stuck?.index ?? next;
+    return {
+      files: landing?.files ?? files,
+      next,
+      outputs: read.findLast((item) => item.index < next && item.outputs)?.outputs ?? input.outputs,
+      overlap: stuck && (await noteOverlap(session, stuck, { paths: landing!.overlap!, conflict: landing!.conflict })),
+    };
+  });
+}
+
+export function removeSlots({ services }: ActivityContext, input: { runId: string; prefix: string }): Promise<void> {
+  return services.workspaces.removeSlots(input.runId, input.prefix);
+}
+
+/** Every item's output in its place, with null for one that has none. */
+async function gather({ store }: Session, list: Hash, results: ReadonlyMap<number, ItemResult>): Promise<Outcome> {
+  const inputs = await store.items.list(list);
+  const output = inputs.map((): Json => null);
+  const ended = [...results.values()].filter(({ unlanded }) => !unlanded).sort((a, b) => a.index - b.index);
+  await mapLimited(ended, 16, async (item) => (output[item.index] = await getValue(store.blobs, item.output)));
+  const failures = ended.filter(({ ok }) => !ok);
+  if (failures.length === 0) return succeeded(output);
+
+  const errors = await mapLimited(failures, 16, async ({ index, errors }) => {
+    const [error] = await getValue<JsonObject[]>(store.blobs, errors!);
+    return { ...error, index, input: inputs[index]! };
+  });
+  const first = failures[0]!;
+  const others = failures.length > 1 ? ` (${failures.length} of ${inputs.length} items failed)` : '';
+  return { ok: false, reason: `Item ${first.index} failed${others}: ${first.reason}`, output, errors };
+}
+
+/** Why a loop ended before it had run all that it was to run. */
+export type Stop = 'failure' | 'too many failures' | 'fatal failure' | 'time-out';
+
+async function close(session: Session, files: Hash, stop: Stop | null): Promise<StepResult> {
+  const { store, run, call, step } = session;
+  const loop = (await store.kept.loop(run.id, call.key))!;
+  const results = await store.kept.results(run.id, loop);
+  const pending = [...(await store.items.list(loop.list)).keys()].filter(
+    (at) => statusOfItem(results.get(at)) === 'pending',
+  );
+  const lost = stop ? undefined : pending.find((index) => hasItem(loop.todo, index));
+  const gathered = await gather(session, loop.list, results);
+  const failing = (reason: string): Outcome => ({ ...gathered, ok: false, reason });
+
+  let outcome = gathered;
+  if (lost !== undefined)
+    outcome = failing(`The result of item ${lost} is gone from the store. Resume the run to run it again.`);
+  if (stop === 'time-out') outcome = { ...failing(timeoutReason(step)), errors: undefined } as Outcome;
+  if (stop === 'too many failures' && !gathered.ok)
+    outcome = failing(`The loop stopped at its max_failures of ${step.for_each.max_failures}. ${gathered.reason}`);
+  const fatal = stop === 'too many failures' || stop === 'fatal failure';
+  const result = await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files);
+  const paused =
+    isTopLevel(call) &&
+    (!stop || stop === 'failure') &&
+    pending.some((index) => !hasItem(loop.todo, index) && !results.has(index));
+  return { ...result, items: await store.items.write(loop.list, results.values()), paused: paused || undefined };
+}
+
+export function closeLoop(
+  context: ActivityContext,
+  input: { call: StepCall; files: Hash; progress: ItemProgress; stop: Stop | null },
+): Promise<StepResult> {
+  const { call, files, progress, stop } = input;
+  return withSession<ForEachStep, StepResult>(context, call, async (session) => {
+    await session.store.items.report(call.run.id, call.key, progress);
+    return close(session, files, stop);
+  });
+}
+
+/** Ends a `for_each` or a `task` whose time has run out, with the items that it had finished. */
+export function closeTimedOut(context: ActivityContext, call: StepCall): Promise<StepResult> {
+  return withSession<ForEachStep, StepResult>(context, call, async (session) => {
+    const { store, run, history } = session;
+    const work = await keptWork(store, { run: run.id, key: topKey(call.key) }, (await carriedFor(session)) ?? null);
+    const [scope, depth] = [stableKey(call.key), itemsInKey(call.key).length];
+    // What lies in an unfinished item stays out of the workspace.
+    const isOwn = (key: StepKey): boolean => isWithin(key, scope) && itemsInKey(key).length === depth;
+    const files = await landKeptWork({ store, history }, run.id, work, call.files, isOwn);
+    const isLoop = (await store.kept.loop(run.id, call.key)) !== undefined;
+    return isLoop
+      ? close(session, files, 'time-out')
+      : storeResult(session, failed(timeoutReason(session.step)), files);
+  });
+}
+
+// The rest serve only the loops that release 0.1 began: see workflows/kinds/for-each/batched.ts.
+
 export async function landItems(
   { services }: ActivityContext,
   { run, ...request }: { run: RunRef } & Parameters<FileHistory['land']>[0],
 ): ReturnType<FileHistory['land']> {
   const { origin, plan } = await services.loadRun(run.origin);
-  const landing = await services.workspaces.history(run.id, origin.repositories).land(request);
+  const { files, landed, overlap } = await services.workspaces.history(run.id, origin.repositories).land(request);
   const masker = Masker.for(plan.secrets, services.env);
-  return { ...landing, overlap: landing.overlap?.slice(0, 20).map((file) => masker.text(file)) ?? null };
+  return { files, landed, overlap: overlap?.slice(0, LISTED_PATHS).map((file) => masker.text(file)) ?? null };
 }
 
 export function recordItems(
@@ -99,75 +200,15 @@ export function recordItems(
   return services.store.items.addPage(input.previous, input.items);
 }
 
-export function removeSlots({ services }: ActivityContext, input: { runId: string; prefix: string }): Promise<void> {
-  return services.workspaces.removeSlots(input.runId, input.prefix);
-}
-
-/** Every item's output in its place, with null for one that was cancelled or never started. */
-async function gather({ store }: StepSession, pages: Hash | null, list: Hash, fatal: boolean): Promise<Outcome> {
-  const [inputs, results] = await Promise.all([loadList(store, list), store.items.results(pages)]);
-  const output = inputs.map((): Json => null);
-  await mapLimited(results, 16, async (item) => (output[item.index] = await getValue(store.blobs, item.output)));
-  const failures = results.filter(({ ok }) => !ok);
-  if (failures.length === 0) return succeeded(output);
-
-  const errors = await mapLimited(failures, 16, async ({ index, errors }) => {
-    const [error] = await getValue<JsonObject[]>(store.blobs, errors!);
-    return { ...error, index, input: inputs[index]! };
-  });
-  const first = failures[0]!;
-  const others = failures.length > 1 ? ` (${failures.length} of ${inputs.length} items failed)` : '';
-  return { ok: false, reason: `Item ${first.index} failed${others}: ${first.reason}`, output, errors, fatal };
-}
-
 export function closeForEach(
   context: ActivityContext,
   input: { call: StepCall; pages: Hash | null; files: Hash; progress: ItemProgress; fatal: boolean },
 ): Promise<StepResult> {
   const { call, pages, files, progress, fatal } = input;
-  return withSession(context, call, async (session) => {
-    await session.store.items.report(call.run.id, call.key, progress);
-    return { ...(await storeResult(session, await gather(session, pages, progress.list, fatal), files)), items: pages };
+  return withSession<ForEachStep, StepResult>(context, call, async (session) => {
+    const { items } = session.store;
+    await items.report(call.run.id, call.key, progress);
+    const outcome = await gather(session, progress.list, (await items.read(pages)).results);
+    return { ...(await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files)), items: pages };
   });
-}
-
-const MAX_ITEMS = 100_000;
-const HINT = 'To loop over lines, write {{ TEXT | split(pat="\\n") | filter(value) }}.';
-
-function parse(text: string): Json {
-  try {
-    return JSON.parse(text) as Json;
-  } catch {
-    const start = text.length > 80 ? `${text.slice(0, 80)}…` : text;
-    throw new CapstanError(
-      `for_each.from must give an array or its JSON text, but gave the text ${JSON.stringify(start)}. ${HINT}`,
-    );
-  }
-}
-
-/** The items that a rendered `for_each.from` stands for. */
-function itemList(from: Json): { items: Json[]; warning: string | null } {
-  const value = typeof from === 'string' ? parse(from) : from;
-  const fields = isObject(value) ? Object.entries(value) : [];
-  const [field, items] = fields.length === 1 ? fields[0]! : [null, value];
-  if (!Array.isArray(items)) {
-    const kind = isObject(value)
-      ? `an object with the fields ${
-          fields
-            .slice(0, 10)
-            .map(([name]) => name)
-            .join(', ') || '(none)'
-        }`
-      : JSON.stringify(value).slice(0, 80);
-    throw new CapstanError(`for_each.from must give an array, but gave ${kind}. Point it at the array.`);
-  }
-  if (items.length > MAX_ITEMS) {
-    throw new CapstanError(
-      `for_each.from gave ${items.length.toLocaleString('en')} items, and the limit is 100,000. Split the list, or put several files in one item.`,
-    );
-  }
-  return {
-    items,
-    warning: field === null ? null : `for_each.from gave an object, so its one field, "${field}", is used as the list.`,
-  };
 }

@@ -30,7 +30,7 @@ async function fallbackOutput({ store, step, call }: StepSession, { errors, reas
 }
 
 export async function conclude(session: StepSession, result: StepResult): Promise<Conclusion> {
-  const { store, services, run, plan, step, call } = session;
+  const { store, run, plan, step, call } = session;
   const { repositories } = run.origin;
   const output = result.output ?? (await fallbackOutput(session, result));
   const snapshot = await store.snapshots.put({
@@ -45,10 +45,11 @@ export async function conclude(session: StepSession, result: StepResult): Promis
     reason: result.reason,
     files: result.files,
     baseRef: repositories[0]!.baseRef,
-    ...(await services.workspaces.history(run.id, repositories).change(call.files, result.files)),
+    ...(await session.history.change(call.files, result.files)),
     output,
     errors: result.errors,
     items: result.items ?? null,
+    paused: result.paused,
     signatures: signatures(plan, step.id),
   });
   const mayHaveSpent = allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);

@@ -5,25 +5,28 @@ import type { Step } from '../../manifest/plan.ts';
 import { publishRecord } from '../../runs/record.ts';
 import { type Hash, putValue, StoreError } from '../../store/index.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
+import { commitWork } from './commit.ts';
 import { conclude } from './conclude.ts';
 import { type ActivityContext, once } from './context.ts';
+import { keepResult, keptResult } from './keep.ts';
 import { failed, type Outcome } from './outcome.ts';
 import { StepSession } from './session.ts';
 import type { StepCall, StepResult } from './types.ts';
 
 const REASON_CHARACTERS = 1000;
 
-/** Opens the step at `call.address`, which the caller knows to be of kind `S`. */
+/** Opens the step at `call.address`, which the caller knows to be of kind `S`, on `files` if it has changed them already. */
 export async function withSession<S extends Step, T>(
   context: ActivityContext,
   call: StepCall,
   work: (session: StepSession<S>) => Promise<T>,
+  files = call.files,
 ): Promise<T> {
   const { store } = context.services;
   if (call.record) await publishRecord(store, call.run.id, call.record);
   const run = await context.services.loadRun(call.run.origin);
   const { step, plan } = stepAt(run.plan, call.address);
-  return closing(new StepSession(context, run, plan, step as S, call), work);
+  return closing(new StepSession(context, run, plan, step as S, { ...call, files }, call.files), work);
 }
 
 export async function closing<S extends Step, T>(
@@ -54,15 +57,24 @@ export function failureFrom(session: StepSession, error: unknown): Outcome {
   return failed(error.message);
 }
 
-/** Masks and stores an outcome. The files are captured unless they are given. */
+/** Commits, masks and keeps an outcome. The files are captured unless they are given. */
 export async function storeResult(session: StepSession, outcome: Outcome, files?: Hash): Promise<StepResult> {
-  const { masker, store } = session;
   await session.checkWorkspace();
   try {
-    files ??= await session.captureFiles();
+    files =
+      session.step.sandbox.readOnly && !session.step.spec.children
+        ? session.baseFiles
+        : (files ?? (await session.captureFiles()));
+    files = await commitWork(session, outcome, files);
   } catch (error) {
-    [outcome, files] = [failureFrom(session, error), session.call.files];
+    [outcome, files] = [failureFrom(session, error), files ?? session.call.files];
   }
+  const isInterrupted = !outcome.ok && (outcome.fatal || outcome.isInterrupted);
+  return keepResult(session, await storeValues(session, outcome, files), isInterrupted);
+}
+
+async function storeValues(session: StepSession, outcome: Outcome, files: Hash): Promise<StepResult> {
+  const { masker, store } = session;
   session.services.count('steps', { kind: session.step.kind, outcome: outcome.ok ? 'success' : 'failure' });
   if (outcome.ok)
     return {
@@ -94,7 +106,8 @@ export function beginStep<S extends Step, T extends object>(
 ): Promise<T | { result: StepResult }> {
   return withSession<S, T | { result: StepResult }>(context, call, async (session) => {
     try {
-      return await work(session);
+      const result = await keptResult(session);
+      return result ? { result } : await work(session);
     } catch (error) {
       return { result: await storeResult(session, failureFrom(session, error), call.files) };
     }
@@ -109,10 +122,12 @@ export function finishStep<S extends Step>(
 ): Promise<StepResult> {
   return withSession<S, StepResult>(context, call, async (session) => {
     const result = await once(context, call.run.id, call.key, async () => {
+      const kept = await keptResult(session);
+      if (kept) return kept;
       if (context.again)
         session.log.note('The step was interrupted, and starts again from the files as they were before it.');
       const outcome = await work(session).catch((error: unknown) => failureFrom(session, error));
-      return storeResult(session, outcome, session.step.sandbox.readOnly ? call.files : undefined);
+      return storeResult(session, outcome);
     });
     const willBeRetried = !result.ok && call.attempt < session.step.retry.attempts;
     return call.visit && !willBeRetried ? { ...result, conclusion: await conclude(session, result) } : result;

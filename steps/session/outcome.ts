@@ -15,6 +15,8 @@ export type Outcome =
       errors?: JsonObject[];
       /** Ends the run whatever its edges and retries say. */
       fatal?: boolean;
+      /** Whether the cause lies outside the step, so that a resumed run can go on with it. A fatal one always does. */
+      isInterrupted?: boolean;
     };
 
 export const succeeded = (output: Json): Outcome => ({ ok: true, output });

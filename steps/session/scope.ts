@@ -1,10 +1,11 @@
 // The globals that templates see, loaded from the store only as far as the templates name them.
+import { hasItem } from '../../common/items.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import { Lru } from '../../common/lru.ts';
+import { itemsInKey, parentKey, parseKey, scopesOf, type StepKey } from '../../common/step-key.ts';
 import { outputInTemplates, stepAt } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
-import { contextOf, getValue, type Hash, loadErrors, type Store } from '../../store/index.ts';
+import { contextOf, getValue, loadErrors, type LoopRecord, type Store } from '../../store/index.ts';
 import { analyze, type Scope, type ScopeValue, withAliases } from '../../template/index.ts';
 import type { Workspace } from '../../workspace/index.ts';
 import type { Frame, Loop } from './types.ts';
@@ -16,16 +17,36 @@ export interface ScopeSource {
   plan: Plan;
   frame: Frame;
   loop: Loop | null;
+  key: StepKey;
   repositories: () => Promise<Workspace['repositories']>;
 }
 
 /** What the templates take from one global: each key that they name, with undefined for the whole. */
 type Keys = (string | number | undefined)[];
 
-const lists = new Lru<Json[]>(8);
+export interface EnclosingItem {
+  loop: LoopRecord;
+  index: number;
+  value: Json;
+  isRerun: boolean;
+}
 
-export function loadList(store: Store, list: Hash): Promise<Json[]> {
-  return lists.load(list, () => store.blobs.getJson<Json[]>(list));
+/** The items that a step is part of, outermost first, through any `task` steps between them. */
+export async function itemsAround(store: Store, runId: string, step: StepKey): Promise<EnclosingItem[]> {
+  const items: EnclosingItem[] = [];
+  for (const key of scopesOf(step).filter((scope) => parseKey(scope).at(-1)!.type === 'item')) {
+    const { index, isRerun } = itemsInKey(key).at(-1)!;
+    // A loop that release 0.1 began has no record.
+    const loop = await store.kept.loop(runId, parentKey(key));
+    if (loop) items.push({ loop, index, isRerun, value: (await store.items.list(loop.list))[index]! });
+  }
+  return items;
+}
+
+/** What `resume --note` said of the item that a step is part of. Empty if nothing. */
+export async function noteFor(store: Store, runId: string, step: StepKey): Promise<string> {
+  const [item] = await itemsAround(store, runId, step);
+  return item?.loop.notes.find(({ items }) => hasItem(items, item.index))?.text ?? '';
 }
 
 /** A global with an entry for each step, found by id or by position. */
@@ -47,7 +68,7 @@ async function bySteps(
   return withAliases(Object.fromEntries(byId), Object.fromEntries(byPosition));
 }
 
-async function loopGlobal({ store, run }: ScopeSource, loop: Loop, keys: Keys): Promise<ScopeValue> {
+async function loopGlobal({ store, run, key }: ScopeSource, loop: Loop, keys: Keys): Promise<ScopeValue> {
   const outputs: [string, ScopeValue][] = [];
   if (keys.includes('outputs') || keys.includes(undefined)) {
     for (const [address, value] of Object.entries(loop.outputs)) {
@@ -56,8 +77,9 @@ async function loopGlobal({ store, run }: ScopeSource, loop: Loop, keys: Keys): 
     }
   }
   return {
-    value: (await loadList(store, loop.list))[loop.index]!,
+    value: (await store.items.list(loop.list))[loop.index]!,
     idx: loop.index,
+    note: keys.includes('note') || keys.includes(undefined) ? await noteFor(store, run.id, key) : '',
     outputs: Object.fromEntries(outputs),
   };
 }

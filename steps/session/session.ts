@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
 import type { Json } from '../../common/json.ts';
+import { ROOT_KEY } from '../../common/step-key.ts';
 import { templatesIn } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
@@ -9,7 +10,7 @@ import type { ScriptRequest, ScriptResult } from '../../sandbox/index.ts';
 import { Masker } from '../../secrets/index.ts';
 import type { Hash, Store } from '../../store/index.ts';
 import { render, renderScript, renderValue, type Scope, TemplateError } from '../../template/index.ts';
-import type { PinnedRepository, Workspace } from '../../workspace/index.ts';
+import type { FileHistory, PinnedRepository, Workspace } from '../../workspace/index.ts';
 import type { ActivityContext, Services } from './context.ts';
 import { environmentFor, type ShellOptions } from './environment.ts';
 import { exitReason } from './outcome.ts';
@@ -28,20 +29,26 @@ export class StepSession<S extends Step = Step> {
   readonly store: Store;
   readonly masker: Masker;
   readonly log: StepLog;
+  readonly history: FileHistory;
   #workspace: Promise<Workspace> | undefined;
   readonly #timers: NodeJS.Timeout[] = [];
 
-  /** @param plan The manifest that holds the step: the run's own, or a `task` step's. */
+  /**
+   * @param plan The manifest that holds the step: the run's own, or a `task` step's.
+   * @param baseFiles As they were before the step, where earlier activities of it have changed them.
+   */
   constructor(
     readonly context: ActivityContext,
     readonly run: LoadedRun,
     readonly plan: Plan,
     readonly step: S,
     readonly call: StepCall,
+    readonly baseFiles: Hash = call.files,
   ) {
     this.services = context.services;
     this.store = context.services.store;
     this.masker = Masker.for(run.plan.secrets, this.services.env);
+    this.history = this.services.workspaces.history(run.id, run.origin.repositories);
     this.log = new StepLog(this.store.logs.writer(run.id, call.key, context.epoch), this.masker);
   }
 
@@ -49,7 +56,15 @@ export class StepSession<S extends Step = Step> {
   scope(templates: Template[], { script = false, frame = this.call.frame } = {}): Promise<Scope> {
     const repositories = async (): Promise<Workspace['repositories']> => (await this.workspace()).repositories;
     return buildScope(
-      { store: this.store, run: this.run, plan: this.plan, frame, loop: this.call.loop, repositories },
+      {
+        store: this.store,
+        run: this.run,
+        plan: this.plan,
+        frame,
+        loop: this.call.loop,
+        key: this.call.key,
+        repositories,
+      },
       templates,
       script,
     );
@@ -157,7 +172,15 @@ function rendersIn(scope: Scope, template: Template): boolean {
 async function runSetup(session: StepSession, repository: PinnedRepository, workspace: Workspace): Promise<void> {
   const { store, run } = session;
   const repositories = (): Promise<Workspace['repositories']> => Promise.resolve(workspace.repositories);
-  const source = { store, run, plan: run.plan, frame: { head: null, task: null }, loop: null, repositories };
+  const source = {
+    store,
+    run,
+    plan: run.plan,
+    frame: { head: null, task: null },
+    loop: null,
+    key: ROOT_KEY,
+    repositories,
+  };
   const scope = await buildScope(source, Object.values(run.plan.env));
   const known = Object.fromEntries(Object.entries(run.plan.env).filter(([, template]) => rendersIn(scope, template)));
   const { sandbox } = run.plan;

@@ -54,6 +54,8 @@ export interface StepCall extends Site {
   visit: { number: number; startedAt: string } | null;
   /** The run's record, for the activity to publish on its way and so save a round trip. */
   record?: RunRecord;
+  /** Set for the last step of a loop's body, whose success is stored as the item's. `base` is the item's first files. */
+  endsItem?: { base: Hash; passesOutputs: boolean };
 }
 
 export interface StepResult {
@@ -69,6 +71,10 @@ export interface StepResult {
   fatal?: boolean;
   /** The last `ItemPage` of a `for_each`. */
   items?: Hash | null;
+  /** Whether that loop left items pending on purpose. */
+  paused?: boolean;
+  /** Whether it has been stored as the result of the item that it ends. */
+  endedItem?: boolean;
   /** Present when the activity that did the step went on to conclude its visit. */
   conclusion?: Conclusion;
 }

@@ -100,6 +100,9 @@ export const STRING_FILTERS: Record<string, Filter> = {
     { required: ['from', 'to'] },
   ),
   split: filterOn('a string', (text, args) => split(text, args.separator('pat')), { required: ['pat'] }),
+  lines: filterOn('a string', (text) =>
+    split(text, '\n').flatMap((line) => (line.trim() ? line.replace(/\r$/, '') : [])),
+  ),
   indent: filterOn('a string', indent),
   slugify: filterOn('a string', slugify),
 };

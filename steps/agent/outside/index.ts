@@ -10,7 +10,6 @@ import { logSection } from '../../conversation/transcript.ts';
 import { type ActivityContext, once } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
 import { checkExcerpt, checkFailedMessage, runCheck } from '../check.ts';
-import { commitTurn } from '../commit.ts';
 import { warnOfIgnored, watchIgnored } from '../ignored.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
 import { type AgentSession, repositoriesOf } from '../session.ts';
@@ -88,7 +87,7 @@ async function converse(
   }
 }
 
-const work: MoveWork<AgentStep> = async (session, move, signal) => {
+const work: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, log, context } = session;
   if (context.again)
     log.note('The outside agent was interrupted, and starts again from the files as they were before it.');
@@ -110,9 +109,6 @@ const work: MoveWork<AgentStep> = async (session, move, signal) => {
     });
   } finally {
     if (!context.signal.aborted) await warnOfIgnored(session, await findIgnored(calls.map(({ input }) => input ?? {})));
-    // Only now, so that the commit meets neither a half-written file nor the agent's own use of git.
-    const isKept = step.agent.extends === 'coding' && !context.signal.aborted;
-    if (isKept && (await session.captureFiles()) !== move.files) await commitTurn(session, 1, calls);
   }
 };
 

@@ -4,7 +4,7 @@ import { ago, count, duration } from '../lib/format.ts';
 import { Icon } from './icon.tsx';
 
 /** Of a run, a step or an item. */
-export type State = RunStatus | 'pending' | 'inherited';
+export type State = RunStatus | 'pending' | 'dropped' | 'inherited';
 
 export const STATE_NAMES: Record<State, string> = {
   waiting: 'Waiting',
@@ -13,7 +13,9 @@ export const STATE_NAMES: Record<State, string> = {
   succeeded: 'Succeeded',
   failed: 'Failed',
   cancelled: 'Cancelled',
+  paused: 'Paused',
   pending: 'Not run',
+  dropped: 'Dropped',
   inherited: 'Inherited',
 };
 

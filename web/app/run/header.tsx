@@ -163,6 +163,12 @@ export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {
           }
         />
       )}
+      {tab === '' &&
+        Object.entries(details.failed_items).map(([step, causes]) => (
+          <Notice key={step} tone="failed" title={`${count(details.items[step]!.failed, 'item')} of ${step} failed`}>
+            {causes.map(({ cause, values }) => `${values.join(', ')}: ${cause}`).join('\n')}
+          </Notice>
+        ))}
       {tab === '' && details.failure && (
         <Notice tone="failed" title={`Failed at ${details.failure.step}`}>
           {details.failure.message}

@@ -1,5 +1,6 @@
 // The items of a for_each, a page at a time.
 import { type ReactNode, useState } from 'react';
+import { itemText } from '../../../common/items.ts';
 import type { ItemListing, ItemPage } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { count } from '../lib/format.ts';
@@ -18,12 +19,12 @@ interface Props {
   visit: Visit;
 }
 
-const IN_BAR = ['succeeded', 'failed', 'running', 'cancelled', 'pending'] as const;
+const IN_BAR = ['succeeded', 'failed', 'running', 'dropped', 'pending'] as const;
 
 function Item({ run, visit, item }: Props & { item: ItemListing }): ReactNode {
   const [isOpen, setOpen] = useState(false);
-  const { index, input, status, reason } = item;
-  const hasChanges = visit.snapshot !== undefined && (status === 'succeeded' || status === 'failed');
+  const { index, value, status, reason } = item;
+  const hasChanges = status === 'succeeded' || status === 'failed';
   return (
     <li>
       <div className="item">
@@ -31,10 +32,12 @@ function Item({ run, visit, item }: Props & { item: ItemListing }): ReactNode {
           <Icon name="chevron" />
           <StateIcon state={status} />
           <span className="faint figure">{index}</span>
-          <span className="mono clipped">{typeof input === 'string' ? input : JSON.stringify(input)}</span>
+          <span className="mono clipped">{itemText(value)}</span>
         </button>
         {hasChanges && (
-          <Link to={withParams(`${run.address}/changes`, { snapshot: visit.snapshot, item: index })}>Changes</Link>
+          <Link to={withParams(`${run.address}/changes`, { snapshot: visit.snapshot ?? item.step, item: index })}>
+            Changes
+          </Link>
         )}
       </div>
       {reason && <p className="item-reason">{reason}</p>}

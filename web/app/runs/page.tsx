@@ -9,7 +9,7 @@ import { Icon } from '../parts/icon.tsx';
 import { Await, Empty } from '../parts/states.tsx';
 import { Ago, Elapsed, STATE_NAMES, StateIcon } from '../parts/status.tsx';
 
-const STATUSES: RunStatus[] = ['waiting', 'running', 'interrupted', 'failed', 'succeeded', 'cancelled'];
+const STATUSES: RunStatus[] = ['waiting', 'running', 'interrupted', 'paused', 'failed', 'succeeded', 'cancelled'];
 
 function remarkOn({ status, waiting, failure, resumed_from }: RunRow): string {
   if (waiting.length > 0) return `Waiting at ${[...new Set(waiting)].join(', ')}`;

@@ -10,7 +10,7 @@ import { download, requiredText, type Services, wholeNumber } from '../requests.
 const RUNS_A_PAGE = 30;
 const ITEMS_A_PAGE = 100;
 const PREVIEW_LENGTH = 20_000;
-const STATUSES: RunStatus[] = ['running', 'waiting', 'interrupted', 'succeeded', 'failed', 'cancelled'];
+const STATUSES: RunStatus[] = ['running', 'waiting', 'interrupted', 'paused', 'succeeded', 'failed', 'cancelled'];
 
 const offsetOf = (c: Context, pageSize: number): number => Math.max(0, (wholeNumber(c, 'page') ?? 1) - 1) * pageSize;
 

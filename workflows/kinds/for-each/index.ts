@@ -1,13 +1,12 @@
-import { CancellationScope, continueAsNew, isCancellation } from '@temporalio/workflow';
-import { itemKey, stepKey } from '../../../common/step-key.ts';
-import type { ForEachOutline } from '../../../steps/for_each/work.ts';
-import type { StepCall, StepResult } from '../../../steps/session/types.ts';
-import type { Hash, ItemProgress, ItemResult, Value } from '../../../store/index.ts';
-import { Dispatcher, type Placement, UNPLACED } from '../../dispatcher.ts';
+// A `for_each` step. Parallel items all run, and then land in input order. A sequential loop runs each item as the
+// landing comes to it. Each item's result is in the store as it ends, so this workflow holds none of them.
+import { continueAsNew } from '@temporalio/workflow';
+import { hasItem } from '../../../common/items.ts';
+import type { LandedSoFar } from '../../../steps/for_each/work.ts';
+import { Dispatcher, type Placement } from '../../dispatcher.ts';
 import {
   type ChildInput,
   type ChildOutput,
-  failureOf,
   historyIsLong,
   historyLimit,
   type Lane,
@@ -16,284 +15,111 @@ import {
   throwIfCancelled,
   titleOf,
 } from '../../lane.ts';
-import { reportingToParent, whileReporting } from '../../waits.ts';
-import { runStep } from '../index.ts';
+import { reportingToParent } from '../../waits.ts';
+import { type FanOut, runBatched, startFanOut } from './batched.ts';
+import { type Loop, reportingProgress, runItem } from './item.ts';
+import { LoopLanes, progressFingerprint } from './lanes.ts';
+import { begin, finish, peek, type Queue, startQueue, takeBack } from './queue.ts';
 
-const REPORT_PAUSE_MS = 1000;
-
-/** One for each item in flight. The first stays with the workspace; where they may spread, the others go to any worker. */
-function laneDispatchers({ outline, placements }: FanOut, home: Dispatcher): Dispatcher[] {
-  const anywhere = { ...UNPLACED, heartbeatMs: home.placement.worker?.heartbeatMs };
-  return Array.from({ length: outline.lanes }, (_, lane) =>
-    lane > 0 && outline.spread ? new Dispatcher(placements[lane] ?? anywhere) : home,
-  );
+/** Plain data, so that it carries across continue-as-new. */
+interface LoopState extends Omit<Loop, 'call'> {
+  queue: Queue;
+  landed: LandedSoFar;
+  /** The worker of each lane. */
+  placements: Placement[];
 }
 
-function runAndLand(fanOut: FanOut, dispatchers: Dispatcher[]): Promise<ItemResult[]> {
-  const { call, outline, progress } = fanOut;
-  const home = dispatchers[0]!;
-  const report = (): Promise<void> => {
-    progress.version++;
-    const summary = `Progress: ${progress.succeeded + progress.failed} of ${progress.total}`;
-    return new Dispatcher(home.placement).call(
-      'reportItems',
-      { runId: call.run.id, key: call.key, progress },
-      { summary },
-    );
-  };
-  const fingerprint = (): string => [progress.started, progress.succeeded, progress.failed].join();
+/** Runs the item that the landing has come to, on top of all before it. */
+async function runNext(loop: Loop, state: LoopState, lane: Lane, isRerun: boolean): Promise<void> {
+  const { queue, landed } = state;
+  const { next: index, files: base, outputs } = landed;
+  begin(queue, index);
+  const item = await runItem(loop, lane, { index, base, outputs, laneNumber: 0, isRerun });
+  finish(loop.outline, queue, item);
+  state.landed = { ...landed, next: index + 1, files: item.ok ? item.files : base, outputs: item.outputs };
+}
+
+/** Gives false when it is time to continue as new. */
+async function landAll(loop: Loop, state: LoopState, lane: Lane): Promise<boolean> {
+  const { call, outline } = loop;
+  const { queue } = state;
+  while (state.landed.next < outline.total) {
+    if (historyIsLong(historyLimit(call.run))) return false;
+    const mayRun = !queue.stop;
+    if (!outline.parallel && mayRun && hasItem(outline.todo, state.landed.next)) {
+      await runNext(loop, state, lane, false);
+      continue;
+    }
+    const summary = `Land items from ${state.landed.next}`;
+    state.landed = await lane.dispatcher.call('landInOrder', { ...state.landed, call, mayRun }, { summary });
+    const { next: index, overlap } = state.landed;
+    if (!overlap) continue;
+    takeBack(outline, queue, index);
+    if (overlap === 'failed') finish(outline, queue, { index, ok: false });
+    if (overlap === 'rerun' && mayRun) await runNext(loop, state, lane, true);
+    else state.landed.next++;
+  }
+  return true;
+}
+
+function runAndLand(loop: Loop, state: LoopState, home: Dispatcher): Promise<boolean> {
+  const { outline } = loop;
+  const hasItemsToStart = (): boolean => outline.parallel && peek(outline, state.queue) !== undefined;
+  let lanes: LoopLanes | undefined;
+  const progressOf = (): Queue['progress'] | undefined => (lanes ? lanes.queue : state.queue)?.progress;
   return reportingToParent((waits) =>
-    whileReporting({ fingerprint, report, pauseMs: REPORT_PAUSE_MS }, async () => {
-      const lanes = dispatchers.map((dispatcher): Lane => ({ dispatcher, waits }));
-      const batch = await runBatch(fanOut, lanes);
-      return outline.parallel ? landBatch(fanOut, home, lanes[0]!, batch) : batch;
+    reportingProgress(loop, home, progressOf, progressFingerprint, async () => {
+      if (hasItemsToStart()) {
+        lanes = new LoopLanes(loop, home, waits, state.placements);
+        state.queue = await lanes.run(state.queue);
+      }
+      return !hasItemsToStart() && landAll(loop, state, { dispatcher: home, waits });
     }),
   );
 }
 
-async function removePool({ call, outline, pool }: FanOut, dispatchers: Dispatcher[]): Promise<void> {
+async function removePool({ call, outline, pool }: Loop, home: Dispatcher, placements: Placement[]): Promise<void> {
   if (!outline.parallel || outline.total === 0) return;
-  const workers = new Map(
-    dispatchers.flatMap((dispatcher) =>
-      dispatcher.placement.worker ? [[dispatcher.placement.worker.queue, dispatcher]] : [],
-    ),
-  );
-  await Promise.all([...workers.values()].map((dispatcher) => removeCheckouts({ dispatcher }, call, pool)));
+  const dispatchers = [
+    ...(outline.spread ? placements : []).flatMap((placement) => new Dispatcher(placement ?? home.placement)),
+    home,
+  ];
+  const byWorker = new Map(dispatchers.map((dispatcher) => [dispatcher.placement.worker?.queue, dispatcher]));
+  byWorker.delete(undefined);
+  await Promise.all([...byWorker.values()].map((dispatcher) => removeCheckouts({ dispatcher }, call, pool)));
 }
 
-/** A `for_each` step. Each execution runs and lands one batch of items, which keeps every history short. */
-export async function runForEach({
-  call,
-  step,
-  placement,
-  fanOut,
-}: ChildInput & { fanOut?: FanOut }): Promise<ChildOutput> {
-  const home = new Dispatcher(placement);
+export async function runForEach(input: ChildInput & { state?: LoopState; fanOut?: FanOut }): Promise<ChildOutput> {
+  const { call, step } = input;
+  const home = new Dispatcher(input.placement);
   const title = titleOf(step, call);
-  if (!fanOut) {
+  if (input.fanOut) return runBatched(input, input.fanOut, home);
+  let { state } = input;
+  if (!state) {
     const opened = await home.call('openForEach', call, { summary: `List the items: ${title}` });
     if ('result' in opened) return { result: opened.result, placement: home.placement };
-    fanOut = startFanOut(call, opened.outline);
+    const { outline } = opened;
+    if (outline.todo === undefined) return runBatched(input, startFanOut(call, outline), home);
+    const queue = startQueue(outline, new Date().toISOString());
+    state = { outline, pool: newCheckoutPrefix(), queue, landed: { files: call.files, next: 0 }, placements: [] };
   }
 
-  const dispatchers = laneDispatchers(fanOut, home);
+  const loop = { call, outline: state.outline, pool: state.pool };
+  let isDone: boolean;
   try {
-    const items = await runAndLand(fanOut, dispatchers);
-    const summary = `Store ${items.length} results`;
-    fanOut.pages = await home.call('recordItems', { previous: fanOut.pages, items }, { summary });
+    isDone = await runAndLand(loop, state, home);
     throwIfCancelled();
   } catch (error) {
-    await removePool(fanOut, dispatchers);
+    await removePool(loop, home, state.placements);
     throw error;
   }
+  if (!isDone) return continueAsNew<typeof runForEach>({ call, step, placement: home.placement, state });
 
-  const { pages, files, progress, stopped } = fanOut;
-  if (!stopped && progress.started < progress.total) {
-    fanOut.placements = dispatchers.map((dispatcher) => dispatcher.placement);
-    return continueAsNew<typeof runForEach>({ call, step, placement: home.placement, fanOut });
-  }
+  const { progress, stop } = state.queue;
   progress.version++;
-  const input = { call, pages, files, progress, fatal: stopped?.fatal ?? false };
   const [result] = await Promise.all([
-    home.call('closeForEach', input, { summary: `Gather: ${title}` }),
-    removePool(fanOut, dispatchers),
+    home.call('closeLoop', { call, files: state.landed.files, progress, stop }, { summary: `Gather: ${title}` }),
+    removePool(loop, home, state.placements),
   ]);
   return { result, placement: home.placement };
-}
-
-/** A `for_each` under way. Plain data, so that it carries across continue-as-new. */
-export interface FanOut {
-  call: StepCall;
-  outline: ForEachOutline;
-  /** With every item so far landed. */
-  files: Hash;
-  /** The results of earlier batches. */
-  pages: Hash | null;
-  progress: ItemProgress;
-  /** What the body's steps gave for the previous item of a sequential loop. */
-  previousOutputs: Record<string, Value>;
-  /** The prefix of its checkouts' names. */
-  pool: string;
-  /** The worker of each lane, when they spread. */
-  placements: Placement[];
-  /** Set by a failure after which no more items may run. */
-  stopped: { fatal: boolean } | null;
-}
-
-const LISTED_FAILURES = 1000;
-
-function startFanOut(call: StepCall, outline: ForEachOutline): FanOut {
-  const { list, total } = outline;
-  const counts = { started: 0, running: [], succeeded: 0, failed: 0, failedItems: [] };
-  const progress: ItemProgress = { format: 1, version: 0, list, total, ...counts, since: new Date().toISOString() };
-  return {
-    call,
-    outline,
-    files: call.files,
-    pages: null,
-    progress,
-    previousOutputs: {},
-    pool: newCheckoutPrefix(),
-    placements: [],
-    stopped: null,
-  };
-}
-
-/** Counts a finished item, and stops the fan-out if its failure calls for that. */
-function tally(fanOut: FanOut, { index, ok }: ItemResult, fatal = false): void {
-  const { progress, outline } = fanOut;
-  progress[ok ? 'succeeded' : 'failed']++;
-  if (ok) return;
-  if (progress.failedItems.length < LISTED_FAILURES) progress.failedItems.push(index);
-  if (fatal || !outline.keepGoing) fanOut.stopped = { fatal: fatal || (fanOut.stopped?.fatal ?? false) };
-}
-
-export interface ItemOrder {
-  index: number;
-  /** The files to start from. */
-  base: Hash;
-  /** Which checkout of the pool to use. */
-  laneNumber: number;
-  isRerun?: boolean;
-}
-
-function itemResult(index: number, base: Hash, { ok, reason, output, errors, files }: StepResult): ItemResult {
-  return { index, ok, reason, output: output ?? { inline: { reason } }, errors, base, files };
-}
-
-/** Runs the body's steps for one item, and counts it. */
-async function runItem(
-  fanOut: FanOut,
-  lane: Lane,
-  { index, base, laneNumber, isRerun }: ItemOrder,
-): Promise<ItemResult> {
-  const { call, outline, progress } = fanOut;
-  const slot = outline.parallel ? { name: `${fanOut.pool}-${laneNumber}`, donor: call.slot.name } : call.slot;
-  const prefix = itemKey(call.key, index, isRerun);
-  let outputs = { ...call.loop?.outputs, ...fanOut.previousOutputs };
-  let item: ItemResult | undefined;
-  let fatal = false;
-
-  progress.running.push(index);
-  try {
-    for (const [position, step] of outline.body.entries()) {
-      const address = [...call.address, step.id];
-      const loop = { list: outline.list, index, outputs };
-      const site = {
-        run: call.run,
-        frame: call.frame,
-        loop,
-        slot,
-        files: item?.files ?? base,
-        key: stepKey(prefix, position + 1, step.id),
-      };
-      const result = await runStep(lane, step, { ...site, address, visit: null });
-      fatal = result.fatal ?? false;
-      item = itemResult(index, base, result);
-      outputs = { ...outputs, [address.join('/')]: item.output };
-      if (!result.ok && (fatal || !step.continueOnError)) break;
-      item = { ...item, ok: true, reason: null, errors: null };
-    }
-  } finally {
-    progress.running.splice(progress.running.indexOf(index), 1);
-  }
-  if (!outline.parallel) fanOut.previousOutputs = outputs;
-  tally(fanOut, item!, fatal);
-  return item!;
-}
-
-/** As many results as fit one payload. */
-const BATCH_ITEMS = 300;
-
-/** Runs the next items, as many as one history has room for. Gives those that finished, in input order. */
-async function runBatch(fanOut: FanOut, lanes: Lane[]): Promise<ItemResult[]> {
-  const { call, outline, progress } = fanOut;
-  const limit = historyLimit(call.run);
-  const end = Math.min(outline.total, progress.started + Math.min(BATCH_ITEMS, Math.floor(limit / 10)));
-  const { waits } = lanes[0]!;
-  const inFlight = new CancellationScope();
-  const results: ItemResult[] = [];
-  const faults: unknown[] = [];
-
-  async function work(lane: Lane, laneNumber: number): Promise<void> {
-    try {
-      while (progress.started < end && !fanOut.stopped && !historyIsLong(limit)) {
-        // Parallel items all start from the same files, so what they see does not depend on timing.
-        const base = outline.parallel ? call.files : fanOut.files;
-        const item = await runItem(fanOut, lane, { index: progress.started++, base, laneNumber });
-        results.push(item);
-        if (item.ok && !outline.parallel) fanOut.files = item.files;
-      }
-    } catch (error) {
-      if (!(fanOut.stopped && isCancellation(error))) faults.push(error);
-    }
-    waits.lanes--;
-    if (fanOut.stopped || faults.length > 0) inFlight.cancel();
-  }
-
-  waits.lanes = lanes.length;
-  await inFlight.run(() => Promise.all(lanes.map(work)));
-  waits.lanes = 1;
-  if (faults.length > 0) throw faults[0];
-  return results.sort((a, b) => a.index - b.index);
-}
-
-/** After an overlap more are likely, and every offer of items stands in the history: offer few, then more again. */
-const OFFER_AFTER_OVERLAP = 4;
-
-function overlapReason(paths: string[]): string {
-  const listed = `${paths.slice(0, 5).join(', ')}${paths.length > 5 ? ' and more' : ''}`;
-  return `It changed ${listed}, as an earlier item did, and on_overlap is "fail". Use "rerun" or "merge" to land both.`;
-}
-
-/** What becomes of an item that overlaps those before it; undefined if it is dropped, as nothing more may run. */
-async function settleOverlap(
-  fanOut: FanOut,
-  lane: Lane,
-  item: ItemResult,
-  paths: string[],
-): Promise<ItemResult | undefined> {
-  const { index, base, files } = item;
-  fanOut.progress.succeeded--;
-  if (fanOut.stopped) return undefined;
-  if (fanOut.outline.onOverlap === 'fail') {
-    const failure = itemResult(index, base, failureOf(overlapReason(paths), files));
-    tally(fanOut, failure);
-    return failure;
-  }
-  const again = await runItem(fanOut, lane, { index, base: fanOut.files, laneNumber: 0, isRerun: true });
-  if (again.ok) fanOut.files = again.files;
-  return again;
-}
-
-/** Lands the changes of parallel items in input order, and gives their results as they stand afterwards. */
-async function landBatch(
-  fanOut: FanOut,
-  dispatcher: Dispatcher,
-  rerunLane: Lane,
-  batch: ItemResult[],
-): Promise<ItemResult[]> {
-  const results = new Map<number, ItemResult | undefined>(batch.map((item) => [item.index, item]));
-  const pending = batch.filter(({ ok, base, files }) => ok && files !== base);
-  let offerSize = pending.length;
-  while (pending.length > 0) {
-    const offer = pending.slice(0, offerSize);
-    const { files, landed, overlap } = await dispatcher.call(
-      'landItems',
-      {
-        run: fanOut.call.run,
-        onto: fanOut.files,
-        items: offer.map(({ base, files }) => ({ base, files })),
-        merge: fanOut.outline.onOverlap === 'merge',
-      },
-      { summary: `Land items ${offer[0]!.index} to ${offer.at(-1)!.index}` },
-    );
-    fanOut.files = files;
-    pending.splice(0, landed);
-    offerSize = overlap ? OFFER_AFTER_OVERLAP : offerSize * 2;
-    if (!overlap) continue;
-    const item = pending.shift()!;
-    results.set(item.index, await settleOverlap(fanOut, rerunLane, item, overlap));
-  }
-  return [...results.values()].filter((item) => item !== undefined);
 }
