@@ -111,7 +111,7 @@ function compileLoop(node: Node, context: Context, step: StepSettings): Loop | u
   if (!written.from && !written.files)
     file.error(
       written.keys.get('from') ?? written.node,
-      '"for_each" needs "from", a list of items, or "files", a glob.',
+      '"for_each" is missing key "from". Give it a list of items, or a glob in "files".',
     );
   if (written.max_failures && !step.continueOnError)
     file.warn(

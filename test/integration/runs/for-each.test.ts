@@ -215,7 +215,7 @@ describe('for_each.from', () => {
   });
 
   it.each([
-    ['{{ "one line" }}', 'split(pat='],
+    ['{{ "one line" }}', '| lines }}'],
     ['{{ range(end=100001) }}', 'the limit is 100,000'],
   ])('refuses %s', async (from, message) => {
     expect((await harness.task(each({ from, run: 'true' }))).failure?.message).toContain(message);

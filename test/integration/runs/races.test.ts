@@ -3,7 +3,7 @@ import { jest } from '@jest/globals';
 import { Client, Connection } from '@temporalio/client';
 import { Capstan } from '../../../client/index.ts';
 import { StoreError } from '../../../store/backend.ts';
-import { Items } from '../../../store/items.ts';
+import { Kept } from '../../../store/kept.ts';
 import { Runs } from '../../../store/runs.ts';
 import { stampProcess } from '../../../system/lock.ts';
 import { findServer } from '../../../worker/server/index.ts';
@@ -11,8 +11,8 @@ import { git } from '../../support/git.ts';
 import { gate, Harness, until } from '../../support/harness.ts';
 
 const home = new Harness();
-// A for_each then takes its items in batches of 30.
-home.env.CAPSTAN_HISTORY_LIMIT = '300';
+// An item of ten steps then fills a for_each's history.
+home.env.CAPSTAN_HISTORY_LIMIT = '50';
 beforeAll(async () => {
   await home.shareServer();
   home.capstan = await Capstan.open({ env: home.env, cwd: home.repo, followsAtOnce: true });
@@ -20,22 +20,22 @@ beforeAll(async () => {
 afterEach(() => jest.restoreAllMocks());
 afterAll(() => home.close());
 
-it('a cancel that comes as a for_each turns to its next batch still ends the run', async () => {
-  const from = Array.from({ length: 31 }, (_, index) => index);
-  const each = { for_each: { from, concurrency: 32, save_artifact: { name: '{{ for_each.value }}', content: '' } } };
+it('a cancel that comes as a for_each continues as new still ends the run', async () => {
+  const steps = Array.from({ length: 10 }, () => ({ save_artifact: { name: '{{ for_each.value }}', content: '' } }));
+  const each = { for_each: { from: ['a', 'b'], parallel: false, steps } };
   const id = await home.capstan.start({ manifest: home.file({ steps: [each] }) });
   const connection = await Connection.connect((await findServer(home.env))!.connection);
   const { workflow } = new Client({ connection });
-  jest.spyOn(Items.prototype, 'addPage').mockImplementationOnce(async function (this: Items, ...args) {
+  jest.spyOn(Kept.prototype, 'addItem').mockImplementationOnce(async function (this: Kept, ...args) {
     await workflow.getHandle(id).cancel();
     await until(async () => {
       const { raw } = await workflow.getHandle(`${id}/1-step-1`).describe();
       return Boolean(raw.workflowExtendedInfo?.cancelRequested) && !raw.pendingWorkflowTask;
     });
-    return this.addPage(...args);
+    return this.addItem(...args);
   });
   const { status, failure } = await home.capstan.follow(id).finally(() => connection.close());
-  expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 30]);
+  expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 10]);
 });
 
 it('a cancel during setup stops it', async () => {

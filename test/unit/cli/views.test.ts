@@ -74,7 +74,17 @@ describe('colour', () => {
 
 describe('a for_each', () => {
   const since = '2030-01-01T00:00:00Z';
-  const items = { total: 1000, started: 254, running: [], succeeded: 249, failed: 1, failed_items: [3], since };
+  const items = {
+    total: 1000,
+    to_run: 1000,
+    kept: 0,
+    started: 254,
+    running: [],
+    succeeded: 249,
+    failed: 1,
+    failed_items: [3],
+    since,
+  };
 
   it('gives the time left at the pace so far', () => {
     expect(itemsText(items, Date.parse(since) + 30_000, piped)).toBe('250/1,000 done, 1 failed, about 1m 30s left');
@@ -105,7 +115,16 @@ describe('a run that succeeded with no branch', () => {
     ['https://example.com/tides.git', '', ['capstan diff r', 'capstan logs r']],
     [null, '', ['capstan diff r', 'capstan logs r']],
   ])('is said to have changed nothing only if %s would have been given one', (repository, result, commands) => {
-    const run = { id: 'r', status: 'succeeded', repository, branch: null, current: null, failure: null } as RunListing;
+    const run = {
+      id: 'r',
+      status: 'succeeded',
+      repository,
+      branch: null,
+      current: null,
+      failure: null,
+      items: {},
+      failed_items: {},
+    } as RunListing;
     expect([resultCell(run), offersFor(run).map(([command]) => command)]).toEqual([result, commands]);
   });
 });
