@@ -1,27 +1,25 @@
-// A server at a URL, over streamable HTTP or the older server-sent events.
-import { createMCPClient, type MCPClient } from '@ai-sdk/mcp';
+// A server at a URL, over streamable HTTP or the older server-sent events. The library follows a redirect only
+// within the origin, so the headers reach no other.
+import { SSEClientTransport, StreamableHTTPClientTransport, type Transport } from '@modelcontextprotocol/client';
 import { messageOf } from '../common/errors.ts';
 import { isObject } from '../common/json.ts';
 import { outboundFetch } from '../system/outbound.ts';
-import { CLIENT_NAME, type HttpSettings, type Link } from './protocol.ts';
+import type { HttpSettings, Link } from './protocol.ts';
 
-/** What a server that has only the older transport answers to a POST. */
-const NOT_STREAMABLE = [400, 404, 405];
 const FAREWELL_MS = 2000;
 
 /** A tool may work in silence for as long as the step lasts, and a stream lies idle between calls. */
 const send = outboundFetch(0);
 
-const statusOf = (error: unknown): number => (error as { statusCode?: number }).statusCode ?? 0;
-
 function explain(error: unknown): string {
-  const { cause } = error as Error;
-  const text = messageOf(cause ?? error).replace(/^MCP \w+ Transport Error: /, '');
-  const fix = [401, 403].includes(statusOf(error)) ? 'Check its "headers".' : 'Check its "url", and that it is up.';
-  return `${text.slice(0, 500).replace(/\.?\s*$/, '.')} ${fix}`;
+  const { cause, status } = error as { cause?: unknown; status?: number };
+  const said = messageOf(cause ?? error).replace(/^Error POSTing to endpoint: | \(redirectPolicy.*/g, '');
+  const text = status ? `It answered ${status}: ${said}` : said;
+  const fix = status === 401 || status === 403 ? 'Check its "headers".' : 'Check its "url", and that it is up.';
+  return `${text.slice(0, 500).replace(/[.:]?\s*$/, '.')} ${fix}`;
 }
 
-/** The same bytes, ending quietly where `body` breaks. The library leaves such an error unhandled, which would end the worker. */
+/** The same bytes, ending quietly where `body` breaks. `onEnd` hears how they ended. */
 function unbreakable(
   body: ReadableStream<Uint8Array>,
   onEnd: (ending: { error: unknown; hadAnswer: boolean }) => void,
@@ -73,19 +71,20 @@ export function httpLink({ url, headers }: HttpSettings): Link {
       return new Response(body, response);
     };
 
-  const over = (type: 'http' | 'sse', signal: AbortSignal): Promise<MCPClient> =>
-    createMCPClient({
-      transport: { type, url, headers, fetch: watched(type === 'http' ? 'POST' : 'GET') },
-      clientName: CLIENT_NAME,
-      initializationOptions: { signal },
+  const streamable = (): Transport => {
+    const transport = new StreamableHTTPClientTransport(new URL(url), {
+      requestInit: { headers },
+      fetch: watched('POST'),
     });
+    const close = transport.close.bind(transport);
+    transport.close = () => transport.terminateSession().then(close, close);
+    return transport;
+  };
+  const events = (): Transport =>
+    new SSEClientTransport(new URL(url), { requestInit: { headers }, fetch: watched('GET') });
 
   return {
-    connect: (signal) =>
-      over('http', signal).catch((error: unknown) => {
-        if (!NOT_STREAMABLE.includes(statusOf(error))) throw error;
-        return over('sse', signal);
-      }),
+    attempts: [{ transport: streamable }, { transport: streamable, isStateless: true }, { transport: events }],
     lost: lost.signal,
     explain: (error) => Promise.resolve(explain(error)),
     stop: () => Promise.resolve(),

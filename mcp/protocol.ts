@@ -1,5 +1,5 @@
 // What the transports and their callers share. It takes only types from the MCP library, which is slow to load.
-import type { MCPClient } from '@ai-sdk/mcp';
+import type { Transport } from '@modelcontextprotocol/client';
 import { isObject } from '../common/json.ts';
 import type { RunningProgram } from '../sandbox/index.ts';
 import { hashOf } from '../store/blobs.ts';
@@ -10,10 +10,16 @@ export type ServerSettings = StdioSettings | HttpSettings;
 
 export type StartProgram = (settings: StdioSettings) => Promise<RunningProgram>;
 
-/** A transport to one server. */
+export interface Attempt {
+  transport: () => Transport;
+  /** From the revision of 2026-07-28 on there is no handshake and no session. */
+  isStateless?: boolean;
+}
+
+/** The way to one server. */
 export interface Link {
-  /** Makes the protocol's handshake. */
-  connect(signal: AbortSignal): Promise<MCPClient>;
+  /** The ways to start with the server, to be tried in order for as long as it turns them down. */
+  attempts: Attempt[];
   /** Fires when the server is gone. */
   lost: AbortSignal;
   /** Why a request came to nothing, in sentences. */
@@ -21,8 +27,6 @@ export interface Link {
   /** Ends what the link started. */
   stop(): Promise<void>;
 }
-
-export const CLIENT_NAME = 'capstan';
 
 /** A block of content as a model can take it. The Agent Client Protocol has the same blocks. */
 export function blockText(block: unknown): string {

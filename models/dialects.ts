@@ -66,14 +66,17 @@ async function claudeReplyTokens(request: ModelRequest, model: Model): Promise<n
 const messages: Dialect = {
   async options(request, model) {
     const { name, provider } = model;
-    const options = optionsFor(withClaudeOutput(withTools(request, claudeParameters)));
-    for (const message of request.cacheKey ? cachePoints(options.prompt) : [])
-      message.providerOptions = { anthropic: { cacheControl: { type: 'ephemeral' } } };
     const replyTokens = model.limits.reply ?? (await claudeReplyTokens(request, model));
     const asked = request.effort ? claudeThinking(name, request.effort, replyTokens) : {};
     const budget = asked.thinking?.type === 'enabled' ? asked.thinking.budgetTokens : 0;
-    // The clouds' libraries force a call of the `json` tool, which a model with a thinking budget refuses.
-    if (budget > 0 && request.returns && provider !== 'anthropic') return { ...options, maxOutputTokens: replyTokens };
+    const fitted = withTools(request, claudeParameters);
+    // The clouds' libraries may force a call of the `json` tool, which a model with a thinking budget refuses.
+    const isSchemaRefused = budget > 0 && provider !== 'anthropic';
+    const options = optionsFor(
+      isSchemaRefused ? { ...withSchemaInPrompt(fitted), returns: undefined } : withClaudeOutput(fitted),
+    );
+    for (const message of request.cacheKey ? cachePoints(options.prompt) : [])
+      message.providerOptions = { anthropic: { cacheControl: { type: 'ephemeral' } } };
     // Without this, such a model thinks before its first tool call and never again.
     const isInterleaved = budget > 0 && request.tools && claudeVersion(name) < 4.6 && !name.includes('haiku');
     const anthropicBeta = isInterleaved ? ['interleaved-thinking-2025-05-14'] : undefined;

@@ -9,7 +9,7 @@ import { packageFile } from '../../../system/paths.ts';
 import { codeBlock } from '../../support/docs.ts';
 import { git } from '../../support/git.ts';
 import { until, useHarness } from '../../support/harness.ts';
-import { call, inTurns, startModel, stop, type ScriptedModel } from '../../support/model.ts';
+import { call, inTurns, type ScriptedModel, startModel, stop } from '../../support/model.ts';
 import { isAlive } from '../../support/programs.ts';
 import type { Job } from '../../support/shell.ts';
 
@@ -29,6 +29,18 @@ const OWN = { command: process.execPath, args: [OWN_SERVER] };
 const NO_TOOLS = `process.stdin.once('data', (line) => {
   const result = { protocolVersion: '2024-11-05', capabilities: {}, serverInfo: { name: 'bare', version: '1' } };
   console.log(JSON.stringify({ jsonrpc: '2.0', id: JSON.parse(line).id, result }));
+})`;
+const STATELESS = `require('readline').createInterface({ input: process.stdin }).on('line', (line) => {
+  const { id, method, params } = JSON.parse(line);
+  const result = {
+    'server/discover': { supportedVersions: ['2026-07-28'], capabilities: { tools: {} } },
+    'tools/list': { tools: [{ name: 'revision', inputSchema: { type: 'object' } }] },
+    'tools/call': { content: [{ type: 'text', text: params?._meta?.['io.modelcontextprotocol/protocolVersion'] }] },
+  }[method];
+  const answer = result
+    ? { result: { resultType: 'complete', ttlMs: 0, cacheScope: 'private', ...result } }
+    : { error: { code: -32601, message: 'Method not found' } };
+  console.log(JSON.stringify({ jsonrpc: '2.0', id, ...answer }));
 })`;
 const withServer = (server: object, step: object = {}, agent: object = {}) => ({
   secrets: ['REMOTE_TOKEN'],
@@ -148,6 +160,12 @@ describe("an agent's server", () => {
     await capstan.follow(id).finally(() => (timers.mockRestore(), capstan.close()));
     expect(results()).toEqual(['count 1', expect.stringMatching(/started again.*\ncount 1$/)]);
     expect([...new Set(pids)].map(isAlive)).toEqual([false, false]);
+  });
+
+  test('may be of the revision that has no handshake', async () => {
+    model.follow(inTurns(call('revision')));
+    await h.task(withServer({ command: process.execPath, args: ['-e', STATELESS] }));
+    expect(results()).toEqual(['2026-07-28']);
   });
 
   test('is not shared by parallel items', async () => {
