@@ -88,6 +88,8 @@ export async function charge(session: StepSession, callId: string, used: Omit<Ch
   const { store, run, call } = session;
   await store.usage.charge(run.id, callId, { key: call.key, ...used });
   if (run.plan.budget.tokens === null && run.plan.budget.usd === undefined) return;
+  if (used.costUsd === null && run.plan.budget.usd !== undefined)
+    await session.warn(`The cost of "${session.step.id}" is unknown, so "budget.usd" has not held for it.`);
   for (const { used, most, words } of limitsOf(run.plan.budget, await store.usage.total(run.id))) {
     if (used > most)
       await session.warn(`The run has passed its budget of ${words(most)}, and will make no further model call.`);

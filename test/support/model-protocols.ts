@@ -166,11 +166,12 @@ const openai: Protocol = {
     ]);
     if (say) {
       const deltas = halves(say).map((delta) => ({ type: 'response.output_text.delta', item_id: `msg_${id}`, delta }));
-      items.unshift([{ type: 'message', id: `msg_${id}` }, deltas]);
+      items.unshift([{ type: 'message', id: `msg_${id}`, role: 'assistant', content: [] }, deltas]);
     }
     if (think) items.unshift([{ type: 'reasoning', id: `rs_${id}`, encrypted_content: `signed-${id}` }, []]);
     const response = {
-      usage: { input_tokens: usage[0], output_tokens: usage[1] },
+      usage: { input_tokens: usage[0], output_tokens: usage[1], total_tokens: usage[0] + usage[1] },
+      id,
       incomplete_details: reason ? { reason } : null,
     };
     return [

@@ -48,6 +48,8 @@ export async function startModel(
     const url = request.url!;
     const protocol = Object.values(PROTOCOLS).find(({ path }) => path.test(url.split('?')[0]!));
     if (!protocol) return void response.writeHead(404).end('No such page');
+    // Codex tries a WebSocket first, and takes this answer to mean plain HTTP.
+    if (request.method !== 'POST') return void response.writeHead(426).end();
     const body = await json(request);
     const seen: SeenRequest = { ...protocol.read(body), url, body, headers: request.headers, number: requests.length };
     requests.push(seen);

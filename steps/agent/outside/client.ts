@@ -1,19 +1,24 @@
 // What an outside agent may ask of Capstan.
-import fs from 'node:fs/promises';
 import { client, type ClientApp, type ClientCapabilities, RequestError } from '@agentclientprotocol/sdk';
 import { CapstanError, codeOf, messageOf } from '../../../common/errors.ts';
 import type { AgentSession } from '../session.ts';
 import type { Repositories } from '../tools/repositories.ts';
-import { asRewriteOf, readTextFile, replacedBy, saveTextFile } from '../tools/text-file.ts';
+import { asRewriteOf, replacedBy, saveTextFile } from '../tools/text-file.ts';
 import { choose, objectionTo } from './permissions.ts';
 import type { Transcript } from './transcript.ts';
 
 const INVALID_PARAMS = -32602;
 
-/** A jailed agent uses its own files: it could swap a link between Capstan's check of a path and its use. */
+/** Unless a client asks for this extension, Codex gives a failed model call as its answer, and ends the turn as usual. */
+const TYPED_FAILURES = { jetbrains: { air: { version: 1, capabilities: ['sessionFailure'] } } };
+
+/**
+ * An agent reads files by itself, since Gemini CLI takes a client's "no such file" for a fault and then cannot create one.
+ * A jailed one writes them by itself too: it could swap a link between Capstan's check of a path and its use.
+ */
 export function capabilitiesOf({ step }: AgentSession): ClientCapabilities {
-  const onHost = step.sandbox.type === 'host';
-  return { fs: { readTextFile: onHost, writeTextFile: onHost }, terminal: false };
+  const fs = { readTextFile: false, writeTextFile: step.sandbox.type === 'host' };
+  return { fs, terminal: false, _meta: TYPED_FAILURES };
 }
 
 /** Keeps the reason for a refusal, which the library would replace with "Internal error". */
@@ -42,31 +47,17 @@ export function clientFor(
       if (objection) session.log.note(`Refused "${call.title ?? call.kind ?? 'a call'}": ${objection}`);
       return choose(options, objection ? 'reject' : 'allow');
     });
-  if (!capabilitiesOf(session).fs?.readTextFile) return app;
+  if (!capabilitiesOf(session).fs?.writeTextFile) return app;
 
-  return app
-    .onRequest('fs/read_text_file', ({ params: { path: name, line, limit } }) =>
-      refusing(name, async () => {
-        const file = repositories.forReading(name);
-        await fs.access(file);
-        const lines = (await readTextFile(file, name)).text.split(/(?<=\n)/);
-        return {
-          content: lines
-            .slice(Math.max(0, (line ?? 1) - 1))
-            .slice(0, limit ?? undefined)
-            .join(''),
-        };
-      }),
-    )
-    .onRequest('fs/write_text_file', ({ params: { path: name, content } }) =>
-      refusing(name, async () => {
-        signal.throwIfAborted();
-        const objection = objectionTo({ toolCallId: '', kind: 'edit' }, session, repositories);
-        if (objection) throw new CapstanError(`${name} was not written: ${objection}.`);
-        const file = repositories.forWriting(name);
-        const original = await replacedBy(file, name);
-        await saveTextFile(file, name, asRewriteOf(original, content), original);
-        return {};
-      }),
-    );
+  return app.onRequest('fs/write_text_file', ({ params: { path: name, content } }) =>
+    refusing(name, async () => {
+      signal.throwIfAborted();
+      const objection = objectionTo({ toolCallId: '', kind: 'edit' }, session, repositories);
+      if (objection) throw new CapstanError(`${name} was not written: ${objection}.`);
+      const file = repositories.forWriting(name);
+      const original = await replacedBy(file, name);
+      await saveTextFile(file, name, asRewriteOf(original, content), original);
+      return {};
+    }),
+  );
 }

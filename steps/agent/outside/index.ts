@@ -1,23 +1,24 @@
 // An `agent` step that has a `command`. Its conversation lives in that program, so all of it is one activity.
 import type { StopReason } from '@agentclientprotocol/sdk';
-import { isObject } from '../../../common/json.ts';
 import { MAX_CORRECTIONS } from '../../../models/payload.ts';
 import type { ToolCall } from '../../../models/types.ts';
 import { advance, type MoveWork } from '../../conversation/advance.ts';
-import { admit } from '../../conversation/metered.ts';
+import { admit, charge, pricesOf } from '../../conversation/metered.ts';
 import type { MoveInput, Progress } from '../../conversation/move.ts';
-import { logSection } from '../../conversation/transcript.ts';
+import { logSection, logUsage } from '../../conversation/transcript.ts';
 import { type ActivityContext, once } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
 import { checkExcerpt, checkFailedMessage, runCheck } from '../check.ts';
 import { warnOfIgnored, watchIgnored } from '../ignored.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
+import { serversOf } from '../mcp-tools.ts';
 import { type AgentSession, repositoriesOf } from '../session.ts';
 import type { AgentStep } from '../spec.ts';
 import { LONGEST_RESULT, shortened } from '../tools/output.ts';
 import { checksOf, scriptOf } from '../toolset.ts';
 import { endingRule, readEnding } from './ending.ts';
 import { OutsideAgent } from './outside-agent.ts';
+import { chargeFor } from './usage.ts';
 
 const EARLY_ENDS: Partial<Record<StopReason, string>> = {
   max_tokens: "The outside agent reached its model's length limit. Give it a smaller task.",
@@ -35,20 +36,23 @@ async function checksSection(session: AgentSession): Promise<string> {
   return scripts.length > 0 ? `<checks>\n${lead}\n${scripts.join('\n')}\n</checks>` : '';
 }
 
-/** One prompt and its answer, which count as one model call with the tokens that the agent reports. */
-async function exchange(session: AgentSession, agent: OutsideAgent, text: string, turn: number): Promise<StopReason> {
-  const { store, run, call, context } = session;
-  const callId = `${call.key} outside ${context.epoch}.${turn}`;
-  await admit(session, callId, { tokens: 0, usd: 0 }, context.signal);
-  const response: { stopReason: StopReason; usage?: unknown } = await agent.prompt(session.masker.text(text));
-  const usage = isObject(response.usage) ? response.usage : {};
-  const total = (...names: string[]): number => names.reduce((sum, name) => sum + (Number(usage[name]) || 0), 0);
-  await store.usage.charge(run.id, callId, {
-    key: call.key,
-    inputTokens: total('inputTokens', 'cachedReadTokens', 'cachedWriteTokens'),
-    outputTokens: total('outputTokens'),
-  });
-  return response.stopReason;
+/** One prompt and its answer, which count as one model call with what the agent reports, even if it fails or is stopped. */
+async function exchange(
+  session: AgentSession,
+  agent: OutsideAgent,
+  text: string,
+  turn: number,
+  signal: AbortSignal,
+): Promise<StopReason> {
+  const callId = `${session.call.key} outside ${session.context.epoch}.${turn}`;
+  await admit(session, callId, { tokens: 0, usd: 0 }, signal);
+  try {
+    return await agent.prompt(session.masker.text(text));
+  } finally {
+    const used = chargeFor(agent.report, pricesOf(session));
+    logUsage(session.log, used);
+    await charge(session, callId, used);
+  }
 }
 
 async function converse(
@@ -59,7 +63,7 @@ async function converse(
 ): Promise<Outcome> {
   const { step, log } = session;
   for (let [text, corrections, prompts] = [opening, 0, 1]; ; prompts++) {
-    const stopReason = await exchange(session, agent, text, prompts);
+    const stopReason = await exchange(session, agent, text, prompts, signal);
     if (stopReason !== 'end_turn')
       return failed(EARLY_ENDS[stopReason] ?? `The outside agent ended with "${stopReason}".`);
     // Some agents end like this when their model gives an error, and asking again would only repeat it.
@@ -87,6 +91,11 @@ async function converse(
   }
 }
 
+/** Whether nothing that the step gives its agent could change a file. A server that is a program could. */
+const onlyReads = (session: AgentSession): boolean =>
+  !session.step.agent.toolboxes.some((name) => name === 'repository_write' || name === 'dangerous') &&
+  serversOf(session).every((name) => 'url' in session.plan.mcpServers[name]!);
+
 const work: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, log, context } = session;
   if (context.again)
@@ -112,7 +121,25 @@ const work: MoveWork<AgentStep> = async (session, _, signal) => {
   }
 };
 
+/** An agent need not ask before it edits, so what it changes in a step that only reads is dropped afterwards. */
+async function run(context: ActivityContext, input: MoveInput): Promise<Progress> {
+  let isDropped = false;
+  const progress = await advance<AgentStep>(context, input, async (session, move, signal) => {
+    isDropped = onlyReads(session);
+    try {
+      return await work(session, move, signal);
+    } finally {
+      if (isDropped && !context.signal.aborted && (await session.captureFiles()) !== move.files) {
+        await session.warn(
+          `The outside agent of "${session.step.id}" changed files in a step that only reads, and the changes were dropped. To keep them, use "extends: Coding".`,
+        );
+      }
+    }
+  });
+  return isDropped && 'result' in progress ? { result: { ...progress.result, files: input.move.files } } : progress;
+}
+
 /** The result is stored before Temporal hears of it, so an agent that has finished is never run again. */
 export function runOutsideAgent(context: ActivityContext, input: MoveInput): Promise<Progress> {
-  return once(context, input.call.run.id, `${input.call.key} outside`, () => advance(context, input, work));
+  return once(context, input.call.run.id, `${input.call.key} outside`, () => run(context, input));
 }

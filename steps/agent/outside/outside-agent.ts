@@ -2,7 +2,13 @@
 import { once } from 'node:events';
 import { ReadableStream as NodeStream } from 'node:stream/web';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { type ClientConnection, ndJsonStream, type PromptResponse, RequestError } from '@agentclientprotocol/sdk';
+import {
+  type ClientConnection,
+  ndJsonStream,
+  type PromptResponse,
+  RequestError,
+  type StopReason,
+} from '@agentclientprotocol/sdk';
 import { CapstanError, messageOf } from '../../../common/errors.ts';
 import type { RunningProgram } from '../../../sandbox/index.ts';
 import { StderrTail } from '../../../sandbox/stderr-tail.ts';
@@ -10,14 +16,14 @@ import { withLastCheck } from '../check.ts';
 import type { AgentSession } from '../session.ts';
 import type { Repositories } from '../tools/repositories.ts';
 import { clientFor } from './client.ts';
-import { handshake } from './handshake.ts';
-import { Transcript } from './transcript.ts';
+import { AUTH_REQUIRED, handshake, type OpenSession } from './handshake.ts';
+import { noticeIn, Transcript } from './transcript.ts';
+import type { Report } from './usage.ts';
 
 /** Long enough for `npx` to fetch an agent first. */
 const START_MINUTES = 3;
 /** Between asking an agent to stop and killing it. */
 const CANCEL_GRACE_MS = 2000;
-const AUTH_REQUIRED = -32000;
 
 function refusal({ code, message, data }: RequestError): CapstanError {
   const details = data === undefined ? '' : ` ${JSON.stringify(data)}`;
@@ -33,8 +39,9 @@ export class OutsideAgent {
   /** Its reason is the step's failure. */
   readonly #stopped = new AbortController();
   readonly #signal: AbortSignal;
-  #sessionId = '';
-  #answering: Promise<unknown> | undefined;
+  #session!: OpenSession;
+  /** The answer to the last prompt, even if it came after a cancel. */
+  #lastAnswer: PromptResponse | undefined;
 
   private constructor(
     session: AgentSession,
@@ -74,7 +81,7 @@ export class OutsideAgent {
       agent.#stopped.abort(new CapstanError(`The outside agent gave no answer in ${START_MINUTES} minutes. ${fix}`));
     }, START_MINUTES * 60_000);
     try {
-      agent.#sessionId = await agent.#answer(handshake(agent.#connection.agent, session, setting));
+      agent.#session = await agent.#answer(handshake(agent.#connection.agent, session, setting));
       clearTimeout(late);
       return await work(agent);
     } finally {
@@ -83,19 +90,32 @@ export class OutsideAgent {
     }
   }
 
-  /** Returns when the agent has finished answering. */
-  async prompt(text: string): Promise<PromptResponse> {
-    this.#signal.throwIfAborted();
+  /** Returns when the agent has finished answering. If the step ends first, the agent is asked to stop. */
+  async prompt(text: string): Promise<StopReason> {
+    const { sessionId } = this.#session;
     this.transcript.begin();
-    const request = this.#connection.agent.request('session/prompt', {
-      sessionId: this.#sessionId,
-      prompt: [{ type: 'text', text }],
-    });
-    this.#answering = request.finally(() => (this.#answering = undefined)).catch(() => {});
-    const response = await this.#answer(request);
-    // The library may settle a request before it has handed over the updates that came just ahead of the answer.
-    await nextTurn();
-    return response;
+    this.#lastAnswer = undefined;
+    this.#signal.throwIfAborted();
+    const request = this.#connection.agent.request('session/prompt', { sessionId, prompt: [{ type: 'text', text }] });
+    const answered = request.then((answer) => (this.#lastAnswer = answer)).catch(() => {});
+    try {
+      const answer = await this.#answer(request);
+      const notice = noticeIn(answer);
+      if (notice?.isError) throw new CapstanError(`The outside agent failed: ${notice.text}`);
+      return answer.stopReason;
+    } finally {
+      if (this.#signal.aborted) {
+        this.#connection.agent.notify('session/cancel', { sessionId }).catch(() => {});
+        await Promise.race([answered, sleep(CANCEL_GRACE_MS, null, { ref: false })]);
+      }
+      // The library may settle a request before it has handed over the updates that came just ahead of the answer.
+      await nextTurn();
+    }
+  }
+
+  /** What it has said of the last prompt's use, however that ended. */
+  get report(): Report {
+    return { ...this.transcript.used, answer: this.#lastAnswer, model: this.#session.model };
   }
 
   /** Waits for an answer while the step lasts, and words a failure for the user. */
@@ -117,10 +137,6 @@ export class OutsideAgent {
   }
 
   async #close(): Promise<void> {
-    if (this.#answering) {
-      this.#connection.agent.notify('session/cancel', { sessionId: this.#sessionId }).catch(() => {});
-      await Promise.race([this.#answering, sleep(CANCEL_GRACE_MS, null, { ref: false })]);
-    }
     await this.program.stop();
     this.#connection.close();
   }

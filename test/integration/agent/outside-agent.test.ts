@@ -56,7 +56,8 @@ test('it is briefed as the built-in agent is, its work is logged and committed, 
     extends: 'Coding',
     role: 'A tidy worker',
     constraints: ['No tabs'],
-    model: 'anthropic/large',
+    model: 'large',
+    effort: 'max',
     toolboxes: ['docs'],
   };
   const manifest = {
@@ -74,7 +75,7 @@ test('it is briefed as the built-in agent is, its work is logged and committed, 
   expect(heard(run.id, 'prompt')).toEqual([
     expect.stringMatching(/Prefer short names.*A tidy worker.*test -f new.txt.*Do the work.*No tabs/s),
   ]);
-  expect(heard(run.id, 'model')).toEqual(['large']);
+  expect([heard(run.id, 'chosen'), heard(run.id, 'mode')]).toEqual([['large', 'high'], ['workspace-write']]);
   expect(heard(run.id, 'opened')).toMatchObject([
     {
       mcpServers: [
@@ -153,21 +154,19 @@ test.each([
     { kind: 'other', title: 'mcp__docs__find' },
   ];
   const files = [
-    { path: 'lines', line: 2, limit: 1 },
     { path: 'a/b.txt', content: 'x' },
-    { path: h.file('elsewhere') },
+    { path: h.file('elsewhere'), content: 'x' },
   ];
   const acts = [...asks.map((ask) => ({ ask })), ...files.map((file) => ({ file })), { say: 'Done.' }];
   const manifest = {
     ...playing([acts], { extends: base, toolboxes: ['docs'] }),
     mcp_servers: { docs: { command: 'cat' } },
   };
-  const { id } = await h.task(manifest, { repo: h.repository({ lines: 'one\ntwo\nthree\n' }) });
+  const { id } = await h.task(manifest);
   expect(heard(id, 'answer')).toEqual(answers.split(' ').map((verdict) => `${verdict}_once`));
   expect(heard(id, 'file')).toEqual([
-    'two\n',
     expect.stringMatching(written),
-    expect.stringContaining('outside the repositories'),
+    expect.stringMatching(/outside the|does not have the toolbox/),
   ]);
   expect(await h.log(id)).toContain('Refused "a call"');
 });
@@ -177,7 +176,12 @@ test('the step fails with the cause, whatever goes wrong with the agent', async 
     ['exits', playing([[{ exit: 5 }]]), /status 5.*Out of credit/s],
     ['is no agent', playing([], { command: 'sh -c "echo Usage >&2"' }), /status 0.*Usage/s],
     ['is not installed', playing([], { command: 'no-such-agent' }), /"no-such-agent" was not found/],
-    ['is signed out', playing([], {}, { env: { SIGNED_OUT: '1' } }), /Authentication required.*"secrets"/],
+    ['is signed out', playing([], {}, { env: { SIGNED_OUT: '1' } }), /KEY is not set.*"secrets"/],
+    [
+      'has a model that fails',
+      playing([[{ say: 'Sorry.' }, { fail: { severity: 'error', title: 'High demand' } }]]),
+      /failed: High demand/,
+    ],
     ['speaks another version', playing([], {}, { env: { PROTOCOL: '9' } }), /version 9/],
     ['lacks the model', playing([], { model: 'anthropic/huge' }), /no model "anthropic\/huge".*small, large/],
     ['refuses', playing([[{ end: 'refusal' }]]), /refused to go on/],
@@ -201,19 +205,40 @@ test("its prompts count against the run's budget", async () => {
   expect(failure?.message).toContain('budget of 2 model calls');
 });
 
-test('on a cancel it is asked to stop, and then killed', async () => {
-  const id = await h.begin(playing([[{ hang: true }]]));
+test('it signs in with its key, is asked only to read, and what it changes all the same is dropped', async () => {
+  const manifest = playing(
+    [[{ shell: 'echo x > new.txt' }, { say: 'Done.' }]],
+    {},
+    { env: { SIGNED_OUT: '1', KEY: 'k' } },
+  );
+  const run = await h.task({ steps: [...manifest.steps, { run: 'test ! -e new.txt' }] });
+  expect([run.failure, run.branch, heard(run.id, 'mode'), run.warnings]).toEqual([
+    null,
+    null,
+    ['read-only'],
+    [expect.stringContaining('changes were dropped')],
+  ]);
+});
+
+test('on a cancel it is asked to stop, and then killed, and its tokens count', async () => {
+  const id = await h.begin(playing([[{ context: 100 }, { shell: 'true' }, { context: 150 }, { hang: true }]]));
   await until(() => heard(id, 'pid').length > 0);
-  expect((await h.capstan.cancel(id)).status).toBe('cancelled');
+  expect(await h.capstan.cancel(id)).toMatchObject({
+    status: 'cancelled',
+    usage: { model_calls: 1, input_tokens: 250 },
+  });
   expect([heard(id, 'cancelled'), isAlive(heard(id, 'pid')[0]!)]).toEqual([[true], false]);
 });
 
 test('in a jail it writes to the workspace and nowhere else', async () => {
   const repo = h.repository({ 'agent.mjs': fs.readFileSync(AGENT) });
   const acts = [{ shell: `echo in > in.txt; (echo out > ${h.folder}/escaped) 2>&1 || true` }, { say: 'Done.' }];
-  const run = await h.task(playing([acts], { command: 'node agent.mjs' }, { sandbox: 'jail', env: { OUT: '.' } }), {
-    repo,
-  });
+  const run = await h.task(
+    playing([acts], { extends: 'Coding', command: 'node agent.mjs' }, { sandbox: 'jail', env: { OUT: '.' } }),
+    {
+      repo,
+    },
+  );
   expect(run.failure).toBeNull();
   expect([git(repo, 'show', `${run.branch}:in.txt`), h.out('escaped')]).toEqual(['in', '']);
 });
