@@ -75,7 +75,7 @@ export function anthropicComplaint(body: any): string | undefined {
     ),
     'Text blocks must not be blank.': where(blocks, 'type', 'text').some(({ text }) => !text.trim()),
     'A message must have content, and not end in thinking.': messages.some(
-      ({ content }: any) => typeof content !== 'string' && (content.at(-1)?.type ?? 'thinking') === 'thinking',
+      ({ content }: any) => (content.at(-1)?.type ?? 'thinking') === 'thinking',
     ),
     'Invalid signature in a thinking block.': where(blocks, 'type', 'thinking').some(
       ({ thinking, signature }) => signature !== signatureOf(thinking),

@@ -42,6 +42,7 @@ function awsFrame(event: object): Buffer {
 export async function startModel(
   script: ModelScript = () => stop(),
   speaks: ProtocolName = 'compatible',
+  { checksRequests = true } = {},
 ): Promise<ScriptedModel> {
   const requests: SeenRequest[] = [];
   const server = http.createServer(async (request, response) => {
@@ -53,7 +54,7 @@ export async function startModel(
     const body = await json(request);
     const seen: SeenRequest = { ...protocol.read(body), url, body, headers: request.headers, number: requests.length };
     requests.push(seen);
-    const complaint = protocol.complaint(body);
+    const complaint = checksRequests && protocol.complaint(body);
     const answer: ModelAnswer = complaint ? { status: 400, error: { message: complaint } } : await script(seen);
     if (answer.status) {
       response.writeHead(answer.status, { 'content-type': 'application/json', ...answer.headers });

@@ -9,8 +9,11 @@ import type { Transcript } from './transcript.ts';
 
 const INVALID_PARAMS = -32602;
 
-/** Unless a client asks for this extension, Codex gives a failed model call as its answer, and ends the turn as usual. */
-const TYPED_FAILURES = { jetbrains: { air: { version: 1, capabilities: ['sessionFailure'] } } };
+const EXTENSIONS = {
+  // Without this, Codex gives a failed model call as its answer, and ends the turn as usual.
+  jetbrains: { air: { version: 1, capabilities: ['sessionFailure'] } },
+  terminal_output_delta: true,
+};
 
 /**
  * An agent reads files by itself, since Gemini CLI takes a client's "no such file" for a fault and then cannot create one.
@@ -18,7 +21,7 @@ const TYPED_FAILURES = { jetbrains: { air: { version: 1, capabilities: ['session
  */
 export function capabilitiesOf({ step }: AgentSession): ClientCapabilities {
   const fs = { readTextFile: false, writeTextFile: step.sandbox.type === 'host' };
-  return { fs, terminal: false, _meta: TYPED_FAILURES };
+  return { fs, terminal: false, _meta: EXTENSIONS };
 }
 
 /** Keeps the reason for a refusal, which the library would replace with "Internal error". */

@@ -40,6 +40,9 @@ async function handOver(
   return { name, command, args, env: pairs(settings.env) };
 }
 
+/** Capstan answers every request for permission, so Claude Code is started without its mode that skips them. */
+const NO_BYPASS = { claudeCode: { options: { allowDangerouslySkipPermissions: false } } };
+
 export const AUTH_REQUIRED = -32000;
 
 /** Signs in with a key from the agent's own environment if it asks to. Its other ways need a person. */
@@ -172,7 +175,7 @@ export async function handshake(
   }
   if (hello.agentInfo) session.log.line(`Agent: ${hello.agentInfo.name} ${hello.agentInfo.version}\n`);
   const mcpServers = await Promise.all(serversOf(session).map((name) => handOver(session, name, setting, hello)));
-  const opened = await openSession(agent, hello, { cwd: setting.cwd, mcpServers });
+  const opened = await openSession(agent, hello, { cwd: setting.cwd, mcpServers, _meta: NO_BYPASS });
   const settings = new Settings(agent, opened);
   const model = session.step.agent.model && (await session.render(session.step.agent.model));
   const effort = session.step.agent.effort ?? session.plan.effort;

@@ -117,8 +117,7 @@ export class Transcript {
     const { toolCallId: id, status, kind, rawInput, rawOutput } = call;
     this.#open.set(id, call);
     // Codex streams a command's output beside the protocol.
-    const printed =
-      valueAt(update, '_meta', 'terminal_output_delta', 'data') ?? valueAt(update, '_meta', 'terminal_output', 'data');
+    const printed = valueAt(update, '_meta', 'terminal_output_delta', 'data');
     if (typeof printed === 'string') this.#printed.set(id, (this.#printed.get(id) ?? '') + printed);
     // A pending call's arguments may still be on their way.
     if (!this.#shown.has(id) && status && status !== 'pending') {

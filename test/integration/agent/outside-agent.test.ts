@@ -83,7 +83,7 @@ test('it is briefed as the built-in agent is, its work is logged and committed, 
       ],
     },
   ]);
-  expect(git(repo, 'log', '-1', '--format=%s', run.branch!)).toBe('a: turn 1');
+  expect(git(repo, 'log', '-1', '--format=%s', run.branch!)).toBe('a: All done');
   expect(git(repo, 'show', `${run.branch}:new.txt`)).toBe('key:');
   expect(await h.log(run.id, 'a')).toMatch(/Hmm.*Starting.*→ bash {2}echo.*← +key:.*All done/s);
 });

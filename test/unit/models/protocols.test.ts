@@ -1,24 +1,8 @@
 // Single calls to a stand-in that refuses what the providers do.
 import type { JsonSchema } from '../../../manifest/plan.ts';
-import { callModel } from '../../../models/call.ts';
-import { resolveModel } from '../../../models/config.ts';
 import type { ModelFault } from '../../../models/faults.ts';
-import {
-  callsOf,
-  type Message,
-  type ModelReply,
-  type ModelRequest,
-  type ReplyPart,
-  textOf,
-} from '../../../models/types.ts';
-import {
-  call,
-  type ModelAnswer,
-  type ModelScript,
-  type ScriptedModel,
-  type SeenRequest,
-  startModel,
-} from '../../support/model.ts';
+import { callsOf, type Message, type ReplyPart, textOf } from '../../../models/types.ts';
+import { call, type ModelAnswer, type ModelScript, type SeenRequest } from '../../support/model.ts';
 import { HELLO, Models } from './support.ts';
 
 const [COMPATIBLE, CLAUDE, GPT] = ['compatible/scripted', 'anthropic/claude-opus-5-5', 'openai/gpt-5'] as const;
