@@ -11,8 +11,9 @@ export function globMatcher(glob: string, { anyDepth = false }: GlobOptions = {}
   const byName = anyDepth && !glob.includes('/');
   // `posix` makes [!a] a negation. Without `debug`, a glob that cannot be compiled would silently match nothing.
   const options = { dot: true, posix: true, nonegate: true, windows: false, flags: 's', debug: true };
-  // Parentheses are common in folder names, and picomatch would read bare ones as a regular expression's group.
-  const escaped = glob.replace(/^\.?\//, '').replace(/\\.|[@?!+*]\([^()]*\)|[()|]/g, (token) => {
+  // Parentheses are common in folder names, and picomatch would read bare ones as a regular expression's
+  // group. It would also drop quotes, which JSON is full of.
+  const escaped = glob.replace(/^\.?\//, '').replace(/\\.|[@?!+*]\([^()]*\)|[()|"]/g, (token) => {
     return token.length === 1 ? `\\${token}` : token;
   });
   try {

@@ -71,7 +71,7 @@ steps:
     name: Report that every item failed
     run: |
       echo 'No module was documented: {{ errors.write | last | get(key="reason") }}' >&2
-      echo 'To try again: capstan resume {{ session_id }} --from write' >&2
+      echo 'To try again: capstan resume {{ session_id }} --failed' >&2
       exit 1
 
 edges:

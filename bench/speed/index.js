@@ -2,7 +2,7 @@
 import os from 'node:os';
 import { parseArgs } from 'node:util';
 import { commands, validation } from './commands.js';
-import { parallel, scale } from './fan-out.js';
+import { parallel, resumed, scale, stragglers } from './fan-out.js';
 import { Lab } from './lab.js';
 import { checkouts, huge, ignored, landing } from './large.js';
 import { HEADING, row } from './measure.js';
@@ -17,7 +17,9 @@ const GROUPS = {
   turns,
   sandboxes,
   parallel,
+  stragglers,
   scale,
+  resumed,
   checkouts,
   landing,
   ignored,

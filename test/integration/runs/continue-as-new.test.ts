@@ -1,5 +1,6 @@
 // A workflow whose history grows long continues as a new one. The worker's limit is a tenth of the default.
 import { randomUUID } from 'node:crypto';
+import { gate, until } from '../../support/harness.ts';
 import { call, stop } from '../../support/model.ts';
 import { agentTask, storedFiles, useAgents } from '../agent/fixture.ts';
 
@@ -9,6 +10,10 @@ const { harness } = agents;
 async function historyOf(workflowId: string, runId?: string) {
   return (await harness.temporal.workflow.getHandle(workflowId, runId).fetchHistory()).events!;
 }
+
+const firstRunOf = async (parent: string) =>
+  (await historyOf(parent)).find((event) => event.childWorkflowExecutionStartedEventAttributes)!
+    .childWorkflowExecutionStartedEventAttributes!.workflowExecution!.runId!;
 
 it('an agent keeps the history of many turns small, and both it and the store linear', async () => {
   const SAID = 'A thought of some length. '.repeat(30);
@@ -81,4 +86,25 @@ it('a for_each goes on across histories when it has more items than one holds', 
   expect((run.outputs.each as { name: string }[]).map(({ name }) => name)).toEqual(
     Array.from({ length: 35 }, (_, n) => `n${n}`),
   );
+});
+
+it('a for_each starts every other item while its first is still in flight, and an answer reaches any of them', async () => {
+  const steps = [
+    { run: `{% if for_each.idx == 0 %}${gate('straggler')}{% endif %}` },
+    ...Array.from({ length: 4 }, () => ({ save_artifact: { name: 'n', content: '' } })),
+    { feedback: { value: '{{ for_each.value }}' } },
+  ];
+  const asking = { from: '{{ range(end=14) }}', concurrency: 2, steps };
+  const id = await harness.begin({ steps: [{ id: 'each', for_each: asking }] });
+  for (const index of [...Array.from({ length: 13 }, (_, at) => at + 1), 0]) {
+    if (index === 0) harness.open('straggler');
+    const request = `1-each/${index}/6-step-6`;
+    await until(async () => (await harness.capstan.progress(id)).waiting.includes(request));
+    await harness.capstan.approve(id, { request });
+  }
+  expect((await harness.capstan.follow(id)).outputs.each).toEqual(Array.from({ length: 14 }, (_, at) => at));
+  const children = (await historyOf(`${id}/1-each`, await firstRunOf(id))).filter(
+    (event) => event.childWorkflowExecutionStartedEventAttributes,
+  );
+  expect(children.length).toBeGreaterThan(1);
 });
