@@ -202,7 +202,7 @@ describe('how an agent ends', () => {
 });
 
 describe('a Coding agent', () => {
-  it('commits each turn that changed files, and leaves a transcript', async () => {
+  it('leaves one commit for its turns, and a transcript', async () => {
     agents.model.follow(
       inTurns(
         {
@@ -217,11 +217,7 @@ describe('a Coding agent', () => {
       ),
     );
     const run = await harness.task(agentTask(CODING));
-    expect(git(harness.repo, 'log', '--format=%s', run.branch!).split('\n')).toEqual([
-      'work: turn 3',
-      'work: turn 1',
-      'Start',
-    ]);
+    expect(git(harness.repo, 'log', '--format=%s', run.branch!).split('\n')).toEqual(['work: done', 'Start']);
     expect(run.step_usage.work).toEqual({
       model_calls: 4,
       input_tokens: 40,

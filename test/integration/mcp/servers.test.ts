@@ -128,7 +128,7 @@ describe("an agent's server", () => {
     const run = await h.task({ ...manifest, steps: [...manifest.steps, next] });
     expect(run.failure).toBeNull();
     expect(results()).toEqual(['count 1', 'written', expect.stringContaining('ENOENT'), 'from the server', 'count 2']);
-    expect(git(h.repo, 'log', '--format=%s', run.branch!, '--', 'new.txt')).toBe('a: turn 2');
+    expect(git(h.repo, 'log', '--format=%s', run.branch!, '--', 'new.txt')).toMatch(/^a: [^\n]+$/);
     expect(run.warnings).toEqual([expect.stringContaining('"broken"')]);
   });
 
