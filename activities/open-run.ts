@@ -180,8 +180,7 @@ async function prepare(
   const call = { ...site, key: SETUP_KEY, address: [step.id], attempt: 1, visit: null };
   return closing(new StepSession(context, run, run.plan, step, call), async (session) => {
     try {
-      await session.workspace();
-      site.files = await session.captureFiles();
+      site.files = await (await session.workspace()).capture({ untouched: true });
     } catch (error) {
       failureFrom(session, error);
       return { after: null, setupFailure: session.masker.text(messageOf(error)) };

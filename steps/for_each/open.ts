@@ -238,9 +238,9 @@ async function recordLoop(session: Session): Promise<LoopRecord> {
 
 /** Also makes sure that the checkout which the pool copies its ignored files from is there. */
 async function maySpread(session: StepSession): Promise<boolean> {
-  const hasIgnoredFiles = await (await session.workspace()).hasIgnoredFiles();
-  await session.captureFiles();
-  return !hasIgnoredFiles || session.run.origin.repositories[0]!.setup !== null;
+  const workspace = await session.workspace();
+  await workspace.capture({ untouched: true });
+  return workspace.ignoredPaths().length === 0 || session.run.origin.repositories[0]!.setup !== null;
 }
 
 export function openForEach(

@@ -112,7 +112,8 @@ export class Baseline {
     const listing = await listed;
     for (const folder of listing.select((at) => listing.isEmptyFolder(at)).keys()) makeFolders(root, folder);
     const copyTime = timesFrom && timeCopier(listing, timesFrom, root);
-    const [stats, offsets] = [Buffer.alloc(listing.length * STAT_BYTES), entryOffsets(index)];
+    const saved = Buffer.alloc(HEADER_BYTES + listing.length * STAT_BYTES + listing.oids.length);
+    const [stats, offsets] = [saved.subarray(HEADER_BYTES, -listing.oids.length), entryOffsets(index)];
     for (let position = 0; position < listing.length; position++) {
       const at = listing.modes[position] === FOLDER ? undefined : offsets.next().value;
       if (at === undefined || copyTime?.(position)) {
@@ -123,10 +124,10 @@ export class Baseline {
       if (position % ENTRIES_PER_BREAK === 0) await yieldToEventLoop();
     }
     if (copyTime) sealIndex(index);
-    const header = Buffer.alloc(HEADER_BYTES);
-    header.writeDoubleBE(Date.now());
-    if (file) writeAtomic(file, Buffer.concat([header, stats, listing.oids]));
-    return { baseline: new Baseline(root, listing, stats, header.readDoubleBE()), index };
+    saved.writeDoubleBE(Date.now());
+    listing.oids.copy(saved, HEADER_BYTES + stats.length);
+    if (file) writeAtomic(file, saved);
+    return { baseline: new Baseline(root, listing, stats, saved.readDoubleBE()), index };
   }
 
   /** The saved baseline of a checkout, if there is one. However old it is, `check` finds what has changed since. */

@@ -58,6 +58,11 @@ export class Checkout {
     });
   }
 
+  /** What was last read or restored, without a scan. Undefined if anything may have written to the folder since. */
+  known(): Content | undefined {
+    return this.#trusted ? { ...this.#content!, hasIgnored: this.ignored.length > 0 } : undefined;
+  }
+
   /** Like `restore`, and far quicker, for a folder that is absent or empty. See `Baseline.create` for the options. */
   async create(target: Content, options: { timesFrom?: BaselinePlace; signal?: AbortSignal } = {}): Promise<void> {
     fs.mkdirSync(this.root, { recursive: true });

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
+import { type Hash, hashOf } from '../../store/blobs.ts';
 import { type Archive, formatRefs, parseRefs, readRefs, type Refs, type RepositoryState } from '../git/archive.ts';
 import {
   type BytePath,
@@ -115,6 +116,8 @@ export class GitFolder {
   #stamps = new Map<BytePath, Stamp & { mode: number }>();
   #checkedMs = 0;
   #state: RepositoryState | undefined;
+  /** Of the index that `#state` has. It saves parsing one whose stamp is too new to be believed. */
+  #indexHash: Hash | undefined;
 
   constructor(
     private readonly archive: Archive,
@@ -166,26 +169,28 @@ export class GitFolder {
       await replace(onDisk(root, dotGit), Buffer.from(pointer, 'latin1'));
     }
     await replace(at('index'), index);
-    this.#remember(state);
+    this.#remember(state, index);
   }
 
   /** Tells the index, which already holds `state`, that some files were written anew. Their paths are the repository's. */
   async refreshIndex(state: RepositoryState, statOf: StatSource<ListedEntry>, written: BytePath[]): Promise<void> {
     const file = path.join(this.#folder, 'index');
-    const data = written.length <= MOST_PATCHES ? readRegular(file) : undefined;
+    const isFew = written.length <= MOST_PATCHES;
     const stats: [IndexEntry, Buffer | undefined][] = [];
-    for (const path of data ? written : []) {
+    for (const path of isFew ? written : []) {
       const found = await this.archive.trees.find(state.index, path);
       const entry = found && { ...found, path, flags: 0 };
       if (entry) stats.push([entry, statOf(entry)]);
     }
+    if (isFew && stats.length === 0) return;
+    let data = isFew ? readRegular(file) : undefined;
     if (data && patchIndex(data, stats)) {
       // Git doubts entries that are as new as the index. A later date would end doubts that it is right to have.
       const { atime, mtimeMs } = fs.lstatSync(file);
       await replace(file, data);
       fs.utimesSync(file, atime, Math.floor(mtimeMs / 1000));
-    } else await replace(file, formatIndex(await this.entries(state), statOf));
-    this.#remember(state);
+    } else await replace(file, (data = formatIndex(await this.entries(state), statOf)));
+    this.#remember(state, data);
   }
 
   async read(): Promise<RepositoryState> {
@@ -193,14 +198,17 @@ export class GitFolder {
     const same = (file: BytePath): boolean => unchanged(this.#stamps.get(file), stamps.get(file), this.#checkedMs);
     if (!this.#state || stamps.size !== this.#stamps.size || ![...stamps.keys()].every(same)) {
       await this.archive.objects.adopt(path.join(this.#folder, 'objects'), this.#adopted);
-      const index = this.#state && same('index') ? this.#state : await this.#readIndex();
+      const hash = same('index') ? this.#indexHash : hashOf(readRegular(path.join(this.#folder, 'index')) ?? '');
+      const index = this.#state && hash === this.#indexHash ? this.#state : await this.#readIndex();
       this.#state = { ...(await this.#readFiles(stamps)), index: index.index, flagged: index.flagged };
+      this.#indexHash = hash;
     }
     [this.#stamps, this.#checkedMs] = [stamps, startedMs];
     return this.#state;
   }
 
-  #remember(state: RepositoryState): void {
+  #remember(state: RepositoryState, index: Buffer): void {
+    this.#indexHash = hashOf(index);
     [this.#state, this.#stamps, this.#checkedMs] = [state, this.#list(), Date.now()];
   }
 

@@ -84,10 +84,10 @@ export class OpenWorkspace implements Workspace {
     [this.files, this.#captured] = [files, false];
   }
 
-  capture(): Promise<Hash> {
+  capture({ untouched = false } = {}): Promise<Hash> {
     return this.#exclusively('Saving the files', async ({ checkout }) => {
       const { archive } = checkout;
-      const content = await checkout.read();
+      const content = (untouched ? checkout.known() : undefined) ?? (await checkout.read());
       this.check();
       const hasIgnored = content.hasIgnored || this.#ignoredAreMissing;
       this.files = await archive.save({ ...content, hasIgnored }, this.files);
@@ -104,10 +104,6 @@ export class OpenWorkspace implements Workspace {
       await checkout.restore(committed);
       return committed !== content;
     });
-  }
-
-  hasIgnoredFiles(): Promise<boolean> {
-    return this.#exclusively('Scanning the files', async ({ checkout }) => (await checkout.read()).hasIgnored);
   }
 
   ignoredPaths(): string[] {

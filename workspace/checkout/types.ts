@@ -32,11 +32,13 @@ export interface Workspace {
   readable: string[];
   /** The bare repository that holds the run's objects, which no step can write to from a sandbox. */
   gitDir: string;
-  /** Stores the checkout as it is now. Nothing may write to it between the last capture and `release`. */
-  capture(): Promise<Hash>;
+  /**
+   * Stores the checkout as it is now. Nothing may write to it between the last capture and `release`.
+   * @param options `untouched` says that nothing has run in it since it was opened, which saves a scan.
+   */
+  capture(options?: { untouched?: boolean }): Promise<Hash>;
   /** Commits every change, as `git add -A` and `git commit` would. False if there was none. */
   commitAll(message: string): Promise<boolean>;
-  hasIgnoredFiles(): Promise<boolean>;
   /** The primary checkout's ignored files, and its ignored folders without their content, as of the last capture. */
   ignoredPaths(): string[];
   /** Takes files out of the primary repository's index and leaves them in place, as `git rm --cached` does. */

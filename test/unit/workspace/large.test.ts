@@ -61,6 +61,15 @@ describe('a checkout that git wrote', () => {
     expect(paths).not.toContain(file);
   });
 
+  test('that nothing has run in is captured as a scan would, with what setup left', async () => {
+    const run = await startRun(FILES, { setup: 'touch setup.log; echo x > a.txt' });
+    await run.use(run.base, async (workspace) => {
+      const files = await workspace.capture({ untouched: true });
+      expect([files === run.base, workspace.ignoredPaths()]).toEqual([false, ['setup.log']]);
+      expect(await workspace.capture()).toBe(files);
+    });
+  });
+
   test('is restored all the same if its saved stamps are damaged', async () => {
     const run = await start();
     await run.look(run.base, 'echo x > lib/b.txt; head -c 68 /dev/urandom > ../../../notes/slots/main/1/baseline');

@@ -13,7 +13,7 @@ describe("Capstan's own git", () => {
       expect(await output('diff', '--name-only', 'HEAD')).toBe('a.txt\n');
       expect((await workspace.git(['grep', 'absent'], { allowFailure: true })).code).toBe(1);
       await expect(workspace.git(['show', 'absent'])).rejects.toThrow('git show failed');
-      expect(await workspace.hasIgnoredFiles()).toBe(true);
+      expect(workspace.ignoredPaths()).toEqual(['noise.log']);
     });
   });
 
