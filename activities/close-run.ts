@@ -4,6 +4,7 @@ import { endRun } from '../runs/ending.ts';
 import { publishRecord, registerRun } from '../runs/record.ts';
 import type { ActivityContext } from '../steps/session/context.ts';
 import type { Hash } from '../store/blobs.ts';
+import type { ItemCounts } from '../store/index.ts';
 import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../store/runs.ts';
 import { type OpenRunInput, originAfterCancel } from './open-run.ts';
 
@@ -17,11 +18,15 @@ export interface CloseRunInput {
   unopened?: Omit<OpenRunInput, 'runId'>;
 }
 
-type Closing = Pick<RunEnding, 'failure' | 'branch' | 'usage'> & { status: ClosedStatus };
+type Closing = Pick<RunEnding, 'failure' | 'branch' | 'usage'> & {
+  status: ClosedStatus;
+  items?: Record<string, ItemCounts>;
+};
 
 function closing({ status, ending }: RunRecord): Closing {
-  const { failure, branch, usage } = ending!;
-  return { status: status as ClosedStatus, failure, branch, usage };
+  const { failure, branch, usage, loops = [] } = ending!;
+  const items = Object.fromEntries(loops.map(({ step, counts }) => [step, counts]));
+  return { status: status as ClosedStatus, failure, branch, usage, items };
 }
 
 export async function closeRun(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
@@ -30,13 +35,21 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
   const { runId, files, unopened } = input;
   await closeServers(services, runId);
   await services.workspaces.removeSpares(runId);
+  // A reset can schedule this again with the input that the execution before it gave.
+  const { execution = input.record.execution } = context;
+  const reset = input.record.execution && execution !== input.record.execution ? execution : input.record.reset;
   const earlier = context.again ? await store.runs.record(runId) : undefined;
   // People may have seen that ending and acted on its branch, so it stands.
-  if (earlier?.ending) {
+  if (earlier?.ending && earlier.reset === reset) {
     await publishRecord(store, runId, earlier);
     return closing(earlier);
   }
-  const record = { ...input.record, ...(unopened && (await originAfterCancel(context, { runId, ...unopened }))) };
+  const record = {
+    ...input.record,
+    execution,
+    reset,
+    ...(unopened && (await originAfterCancel(context, { runId, ...unopened }))),
+  };
   let { failure } = input;
   if (!record.origin || !files) {
     const plan = { name: runId, description: null, steps: [] };

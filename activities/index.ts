@@ -1,7 +1,7 @@
 import * as loops from '../steps/for_each/work.ts';
 import { publishRecord } from '../runs/record.ts';
 import type { MoveInput } from '../steps/conversation/move.ts';
-import { askFeedback, settleFeedback } from '../steps/feedback/work.ts';
+import { askFeedback, checkAnswer, settleFeedback } from '../steps/feedback/work.ts';
 import { openForEach } from '../steps/for_each/open.ts';
 import { doWork } from '../steps/index.ts';
 import { conclude } from '../steps/session/conclude.ts';
@@ -26,6 +26,7 @@ export const ACTIVITIES = {
   concludeStep: (context, { call, result }: { call: StepCall; result: StepResult }) =>
     withSession(context, call, (session) => conclude(session, result)),
   askFeedback,
+  checkAnswer,
   settleFeedback,
   openForEach,
   ...loops,

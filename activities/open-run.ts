@@ -40,6 +40,7 @@ import {
 } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { locateSource } from '../workspace/index.ts';
+import { completeRequest } from './replay.ts';
 
 export interface OpenedRun {
   name: string;
@@ -52,12 +53,17 @@ export interface OpenedRun {
   /** What a resumed run already has, by the step's place in the graph. */
   inherited: ({ output: Value; errors: Value } | null)[];
   setupFailure: string | null;
+  /** Absent if the namespace lacks them. */
+  searchAttributes?: Record<string, string>;
 }
 
 export interface OpenRunInput {
   runId: string;
   taskQueue: string;
   request: RunRequest;
+  /** Temporal's id of the first execution under this id, which a reset keeps, and whether there has been one. */
+  firstExecution?: string;
+  isReset?: boolean;
 }
 
 /** Past this many steps, inherited values travel as references, however small. */
@@ -107,7 +113,14 @@ async function createOrigin(
   { runId, taskQueue, request }: OpenRunInput,
 ): Promise<{ origin: Hash }> {
   const { store, env } = context.services;
-  const { source, inputs: values, repo = null, resume, sample, only } = await readRequest(store.blobs, request);
+  const {
+    source,
+    inputs: values,
+    repo = null,
+    resume,
+    sample,
+    only,
+  } = await completeRequest(context.services, await readRequest(store.blobs, request));
   const plan = compileOrThrow(source);
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
   const header = await registerRun(store, {
@@ -220,11 +233,20 @@ function historyLimitOf({ CAPSTAN_HISTORY_LIMIT: text }: Environment): number | 
   throw new CapstanError(`CAPSTAN_HISTORY_LIMIT is "${text}". Set it to a number of events from 50 to 10000.`);
 }
 
+/** A keyword holds 255 characters on a server that keeps them in SQL. */
+function searchAttributesOf(header: RunHeader, { origin }: LoadedRun): Record<string, string> {
+  const values = { CapstanName: header.name, CapstanRepository: header.repository ?? origin.repositories[0]!.location };
+  return Object.fromEntries(
+    Object.entries(values).flatMap(([name, value]) => (value ? [[name, [...value].slice(0, 255).join('')]] : [])),
+  );
+}
+
 /** Gives null if the store already has another run under this id. */
 export async function openRun(context: ActivityContext, input: OpenRunInput): Promise<OpenedRun | null> {
   const { store } = context.services;
   const { runId } = input;
-  if ((await store.runs.record(runId)).version > 0) return null;
+  const { version, firstExecution } = await store.runs.record(runId);
+  if (version > 0 && !(firstExecution ? firstExecution === input.firstExecution : input.isReset)) return null;
 
   const historyLimit = historyLimitOf(context.services.env);
   const { origin } = await once(context, runId, 'origin', () => createOrigin(context, input));
@@ -238,11 +260,13 @@ export async function openRun(context: ActivityContext, input: OpenRunInput): Pr
     files,
     key: ROOT_KEY,
   };
+  const header = (await store.runs.header(runId))!;
   return {
+    searchAttributes: (await context.services.hasSearchAttributes()) ? searchAttributesOf(header, run) : undefined,
     ...(await prepare(context, run, site)),
     name: run.plan.name.slice(0, 200),
     inputs,
-    resumedFrom: (await store.runs.header(runId))?.resumedFrom ?? null,
+    resumedFrom: header.resumedFrom,
     graph: outlineGraph(run.plan),
     site,
     inherited: await inheritedValues(store, run),

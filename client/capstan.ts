@@ -58,7 +58,7 @@ export class Capstan {
 
   /** Returns when the run ends or waits. A local run's worker lives in this process meanwhile, unless another has it. */
   follow(run: string, options: Types.FollowOptions = {}): Promise<Types.RunSummary> {
-    return this.#with(run, async (engine, stored) => {
+    return this.#withLatest(run, async (engine, stored) => {
       if (stored.record.status === 'running') await checkCanHost(engine, stored);
       return summaryOf(engine, await follow(engine, stored, options));
     });
@@ -77,21 +77,21 @@ export class Capstan {
 
   /** The open request that an answer would go to. */
   request(run: string, request?: string): Promise<Types.WaitingRequest> {
-    return this.#with(run, (engine, stored) => requestView(engine.store, pickRequest(engine, stored, request)));
+    return this.#withLatest(run, (engine, stored) => requestView(engine.store, pickRequest(engine, stored, request)));
   }
 
   /** Without a value, approves the seeded one. A value that breaks the schema is not sent. Follow the run afterwards. */
-  approve(run: string, { request, value }: { request?: string; value?: Json } = {}): Promise<void> {
-    return this.#with(run, (engine, stored) => answer(engine, stored, request, { approved: true, value }));
+  approve(run: string, { request, value, by }: Types.AnswerOptions & { value?: Json } = {}): Promise<void> {
+    return this.#withLatest(run, (engine, stored) => answer(engine, stored, request, { approved: true, value, by }));
   }
 
-  refuse(run: string, { request, reason }: { request?: string; reason?: string } = {}): Promise<void> {
-    return this.#with(run, (engine, stored) => answer(engine, stored, request, { approved: false, reason }));
+  refuse(run: string, { request, reason, by }: Types.AnswerOptions & { reason?: string } = {}): Promise<void> {
+    return this.#withLatest(run, (engine, stored) => answer(engine, stored, request, { approved: false, reason, by }));
   }
 
   /** Returns once the run and its processes have stopped. */
   cancel(run: string): Promise<Types.RunSummary> {
-    return this.#with(run, async (engine, stored) => summaryOf(engine, await cancel(engine, stored)));
+    return this.#withLatest(run, async (engine, stored) => summaryOf(engine, await cancel(engine, stored)));
   }
 
   /** Until `signal` fires, hosts each waiting local run that an answer or a time-out reaches. */
@@ -105,16 +105,12 @@ export class Capstan {
   }
 
   status(run: string): Promise<Types.RunSummary> {
-    return this.#with(run, async (engine, stored) =>
-      summaryOf(engine, await reconciled(engine, stored, () => engine.temporalIfUp())),
-    );
+    return this.#withLatest(run, (engine, stored) => summaryOf(engine, stored));
   }
 
   /** Costs the same however large the run's outputs are. */
   overview(run: string): Promise<Types.RunOverview> {
-    return this.#with(run, async (engine, stored) =>
-      overviewOf(engine, await reconciled(engine, stored, () => engine.temporalIfUp())),
-    );
+    return this.#withLatest(run, (engine, stored) => overviewOf(engine, stored));
   }
 
   progress(run: string): Promise<Types.RunProgress> {
@@ -144,7 +140,7 @@ export class Capstan {
 
   /** Checks every blob that each snapshot needs against its hash. */
   snapshots(run: string): Promise<Types.SnapshotListing[]> {
-    return this.#with(run, listSnapshots);
+    return this.#withLatest(run, listSnapshots);
   }
 
   /** With `step`, nothing of the other steps is read. */
@@ -160,14 +156,12 @@ export class Capstan {
    * await capstan.follow(await capstan.resume('last', { redo: failed.map(({ index }) => `${index}`) }));
    */
   items(run: string, step?: string, options: Types.ItemsOptions = {}): Promise<Types.ItemListing[]> {
-    return this.#with(run, async (engine, stored) =>
-      listItems(engine, await reconciled(engine, stored, () => engine.temporalIfUp()), step, options),
-    );
+    return this.#withLatest(run, (engine, stored) => listItems(engine, stored, step, options));
   }
 
   /** A patch for `git apply`. */
   diff(run: string, options: DiffOptions = {}): Promise<Buffer> {
-    return this.#with(run, (engine, stored) => diff(engine, stored, options));
+    return this.#withLatest(run, (engine, stored) => diff(engine, stored, options));
   }
 
   /** With `item`, the files as that item left them. The snapshot then names its loop, and may be left undefined. */
@@ -177,7 +171,7 @@ export class Capstan {
     folder: string,
     { item }: Pick<DiffOptions, 'item'> = {},
   ): Promise<void> {
-    return this.#with(run, (engine, stored) => checkout(engine, stored, { snapshot, item }, folder));
+    return this.#withLatest(run, (engine, stored) => checkout(engine, stored, { snapshot, item }, folder));
   }
 
   checkResume(run: string, options: Types.ResumeOptions = {}): Promise<Types.ResumeVerdict> {
@@ -237,6 +231,11 @@ export class Capstan {
 
   close(): Promise<void> {
     return this.#engine.close();
+  }
+
+  /** For a verb whose answer would be wrong if the run had been terminated or reset in Temporal. */
+  #withLatest<T>(run: string, verb: (engine: Engine, run: StoredRun) => Promise<T>): Promise<T> {
+    return this.#with(run, async (engine, stored) => verb(engine, await reconciled(engine, stored)));
   }
 
   async #with<T>(run: string, verb: (engine: Engine, run: StoredRun) => Promise<T>): Promise<T> {

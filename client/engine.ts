@@ -5,7 +5,7 @@ import type { StoredRun } from '../runs/status.ts';
 import { compileOrThrow } from '../steps/index.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
-import { ensureServer, findServer } from '../worker/server/index.ts';
+import { ensureServer, findServer, type ServerAddress } from '../worker/server/index.ts';
 import type { Extensions } from '../worker/services.ts';
 import type { Temporal } from '../worker/temporal.ts';
 import type { Workspaces } from '../workspace/index.ts';
@@ -24,6 +24,9 @@ export interface ClientOptions extends Extensions {
   followsAtOnce?: boolean;
 }
 
+/** Reading goes on without a cluster that does not answer, and does not wait for it at every run. */
+const UNREACHABLE_MS = 30_000;
+
 /** What the client's verbs share: the settings, the store, and Temporal once one of them needs it. */
 export class Engine {
   readonly cwd: string;
@@ -32,6 +35,7 @@ export class Engine {
   /** By run: the holds that wait for a follower. */
   readonly #reserved = new Map<string, Hosting>();
   readonly #connections = new Map<string, Temporal>();
+  #unreachableAt = 0;
   #workspaces: Promise<Workspaces> | undefined;
 
   constructor(
@@ -54,6 +58,13 @@ export class Engine {
     const { Temporal } = await import('../worker/temporal.ts');
     if (!this.#connections.has(server.address)) this.#connections.set(server.address, new Temporal(server));
     return this.#connections.get(server.address)!;
+  }
+
+  /** Null if the local server is down, or if the cluster was out of reach within the last while. */
+  async serverIfUp(): Promise<ServerAddress | null> {
+    const known = [...this.#connections.values()].find(({ server }) => !server.local);
+    if (known || Date.now() - this.#unreachableAt < UNREACHABLE_MS) return known?.server ?? null;
+    return findServer(this.env).catch(() => ((this.#unreachableAt = Date.now()), null));
   }
 
   async temporalIfUp(): Promise<Temporal | null> {

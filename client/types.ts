@@ -6,13 +6,13 @@ import type { Selection } from '../runs/origin.ts';
 import type { ItemChoices } from '../runs/resume.ts';
 import type { RunStatus } from '../runs/status.ts';
 import type { KindName } from '../steps/index.ts';
-import type { ItemCounts, LoopSummary, ResumePoint } from '../store/index.ts';
+import type { GivenAnswer, ItemCounts, LoopSummary, ResumePoint } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
 import type { Shortstat } from '../store/snapshots.ts';
 import type { Usage } from '../store/usage.ts';
 
 export type { LogEntry } from '../store/logs.ts';
-export type { Failure, ItemCounts, ManifestSource, ResumePoint, RunStatus, Shortstat, Usage };
+export type { Failure, GivenAnswer, ItemCounts, ManifestSource, ResumePoint, RunStatus, Shortstat, Usage };
 
 export interface WaitingRequest {
   request: string;
@@ -71,6 +71,8 @@ export interface RunSummary extends RunListing {
   lineage_usage: Usage;
   /** For a paused run: what its pending items should cost. That is null if a price is unknown. */
   forecast: { items: number; cost_usd: number | null } | null;
+  /** Who answered each of its requests, and when. */
+  answers: GivenAnswer[];
   /** The runs that were resumed from this one. */
   resumed_by: string[];
   warnings: string[];
@@ -192,6 +194,13 @@ export interface StartOptions extends Selection {
   overrides?: Json;
   /** Leave the run to `capstan worker`, as on a cluster, rather than to whoever follows it. */
   shared?: boolean;
+}
+
+export interface AnswerOptions {
+  /** Which request, when several wait. */
+  request?: string;
+  /** Who answers. By default, the name in git's settings. */
+  by?: string;
 }
 
 export interface FollowOptions {

@@ -1,9 +1,11 @@
-// Names that clients, workers and workflows agree on. The first four are public.
+// Names that clients, workers and workflows agree on. The first five are public.
 
 export const WORKFLOW_TYPE = 'runTask';
 export const SHARED_QUEUE = 'capstan';
 export const FEEDBACK_SIGNAL = 'feedback';
 export const STATUS_QUERY = 'status';
+/** Keywords. A run has them where its namespace does. */
+export const SEARCH_ATTRIBUTES = ['CapstanName', 'CapstanRepository', 'CapstanStatus', 'CapstanBatch'] as const;
 
 /** The queue of a run that the command following it serves. */
 export const localQueue = (runId: string): string => `capstan-run-${runId}`;

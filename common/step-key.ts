@@ -1,12 +1,13 @@
 // A step's key names one attempt at one step within a run: `3-lint`, `3-lint+2` for its second attempt,
 // `4-each/17/1-fix` in item 17 of a for_each, `4-each/17r/1-fix` when that item is run again, and `checks/1-test`
-// for a locked command. Keys are stored, and are folder names. Only this file makes or parses one.
+// for a locked command. A step begun after a reset in Temporal has a mark, as in `4-each~a1f0`.
+// Keys are stored, and are folder names. Only this file makes or parses one.
 
 declare const brand: unique symbol;
 export type StepKey = string & { readonly [brand]: true };
 
 export type KeyPart =
-  | { type: 'step'; number: number; id: string; attempt: number }
+  | { type: 'step'; number: number; id: string; attempt: number; mark?: string }
   | { type: 'item'; index: number; isRerun: boolean }
   | { type: 'checks' };
 
@@ -21,7 +22,7 @@ export const idInKey = (id: string): string => id.replace(/[^\w-]/g, '_').slice(
 function format(part: KeyPart): string {
   if (part.type === 'checks') return 'checks';
   if (part.type === 'item') return `${part.index}${part.isRerun ? 'r' : ''}`;
-  return `${part.number}-${part.id}${part.attempt > 1 ? `+${part.attempt}` : ''}`;
+  return `${part.number}-${part.id}${part.mark ? `~${part.mark}` : ''}${part.attempt > 1 ? `+${part.attempt}` : ''}`;
 }
 
 const below = (parent: string, part: KeyPart): StepKey => `${parent && `${parent}/`}${format(part)}` as StepKey;
@@ -41,12 +42,18 @@ export function attemptKey(key: string, attempt: number): StepKey {
   return parts.map((part) => format(part === parts.at(-1) ? { ...part, ...{ attempt } } : part)).join('/') as StepKey;
 }
 
+/** The same key with another mark on its top-level step, or with none. */
+export function markedKey(key: string, mark?: string): StepKey {
+  const parts = parseKey(key).map((part, depth) => (depth === 0 && part.type === 'step' ? { ...part, mark } : part));
+  return (parts.length > 0 ? parts.map(format).join('/') : key) as StepKey;
+}
+
 function parsePart(text: string): KeyPart | undefined {
   if (text === 'checks') return { type: 'checks' };
-  const [, number, rerun, id, attempt = 1] = /^(\d+)(?:(r)|-([\w-]*)(?:\+(\d+))?)?$/.exec(text) ?? [];
+  const [, number, rerun, id, mark, attempt = 1] = /^(\d+)(?:(r)|-([\w-]*)(?:~(\w+))?(?:\+(\d+))?)?$/.exec(text) ?? [];
   if (number === undefined) return undefined;
   if (id === undefined) return { type: 'item', index: Number(number), isRerun: rerun !== undefined };
-  return { type: 'step', number: Number(number), id, attempt: Number(attempt) };
+  return { type: 'step', number: Number(number), id, attempt: Number(attempt), mark };
 }
 
 /** Outermost first. Text that is no key has no parts. */
@@ -95,7 +102,7 @@ export function placeOfKey(key: string): string {
 /** The same for every attempt, and in a resumed run, whose visits are numbered anew. */
 export function stableKey(key: string): StepKey {
   const parts = parseKey(key).map((part, depth) =>
-    part.type === 'step' ? { ...part, attempt: 1, number: depth === 0 ? 0 : part.number } : part,
+    part.type === 'step' ? { ...part, attempt: 1, mark: undefined, number: depth === 0 ? 0 : part.number } : part,
   );
   return parts.map(format).join('/') as StepKey;
 }

@@ -61,7 +61,7 @@ const withoutNulls = <T extends object>(fields: T): T =>
   Object.fromEntries(Object.entries(fields).filter(([, value]) => (value ?? null) !== null)) as T;
 
 /** Checks what any client in any language may have sent. A null field counts as left out. */
-export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source: ManifestSource }> {
+export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source?: ManifestSource }> {
   const entries = isObject(argument) ? Object.entries(withoutNulls(argument)) : [];
   for (const [field, value] of entries) {
     if (!Object.hasOwn(FIELDS, field))
@@ -75,7 +75,10 @@ export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunR
   if (request.stored) return readRequest(blobs, await blobs.getJson(request.stored));
   if (request.resume) request.resume = withoutNulls(request.resume);
   const { manifest, fileName, files, overrides } = request;
+  if (manifest === undefined && request.resume) return request;
   if (manifest === undefined)
-    throw new CapstanError('The workflow\'s argument must be an object such as {"manifest": "YAML text"}.');
+    throw new CapstanError(
+      'The workflow\'s argument must be an object such as {"manifest": "YAML text"} or {"resume": {"run": "ID"}}.',
+    );
   return { ...request, source: { text: manifest, fileName, files, overrides } };
 }

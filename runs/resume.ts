@@ -2,7 +2,7 @@
 import { CapstanError } from '../common/errors.ts';
 import { type StepKey, visitOfKey } from '../common/step-key.ts';
 import { suggest } from '../common/suggest.ts';
-import { describeDifference, type Plan } from '../manifest/index.ts';
+import { describeDifference, type ManifestSource, type Plan } from '../manifest/index.ts';
 import { type Hash, type RunRecord, type Snapshot, type Store, unlessLost } from '../store/index.ts';
 import { findItems, loopsOf, type LoopState, statusOfItem } from './items.ts';
 import type { LoadedRun, LoadRun, RunOrigin } from './origin.ts';
@@ -158,4 +158,10 @@ export function inheritedOrigin({
     // At the very start `setup` runs again, since what it wrote outside the ignored files is in no snapshot.
     donor: !last && old.origin.repositories[0]!.setup !== null ? null : holder,
   };
+}
+
+/** A changed manifest keeps the old run's locked commands, which win over any of the same name. */
+export function withLockedCommands(source: ManifestSource, { plan }: LoadedRun): ManifestSource {
+  const commands = plan.commands.map(({ name, command }) => ({ name, command }));
+  return { ...source, overrides: commands.length > 0 ? { commands } : source.overrides };
 }

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { CapstanError } from '../common/errors.ts';
 import type { Sandbox } from '../manifest/plan.ts';
 import type { Environment } from '../system/paths.ts';
-import { findProgram } from './files.ts';
+import { findProgram } from '../system/programs.ts';
 import { isolationArguments, seccompHelper } from './jail/bubblewrap.ts';
 import type { SandboxCheck } from './types.ts';
 import { bindingFile } from './virtual/binding.ts';

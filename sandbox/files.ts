@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { isProgram } from '../system/programs.ts';
 
 /** Whether `file` is `folder` or lies below it, going by the names alone. */
 export function isWithin(file: string, folder: string): boolean {
@@ -23,10 +22,4 @@ export function realPath(file: string): string {
   } catch {
     return path.resolve(file);
   }
-}
-
-/** The file that a shell in `cwd` would run for a name. */
-export function findProgram(name: string, searchPath = '/usr/bin:/bin', cwd = '/'): string | undefined {
-  const folders = name.includes('/') ? [''] : searchPath.split(path.delimiter);
-  return folders.map((folder) => path.resolve(cwd, folder, name)).find(isProgram);
 }

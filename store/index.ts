@@ -20,6 +20,7 @@ export type { LoopRecord, StepRecord } from './kept.ts';
 export {
   type ClosedStatus,
   type FeedbackRequest,
+  type GivenAnswer,
   type ResumePoint,
   type RunEnding,
   type RunHeader,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { compareKeys, isStepKey, stepsInKey, type StepKey } from '../common/step-key.ts';
+import { compareKeys, isStepKey, type StepKey, stepsInKey } from '../common/step-key.ts';
 import type { Backend } from './backend.ts';
 import { runFolder } from './documents.ts';
 
@@ -79,4 +79,4 @@ export class Logs {
 }
 
 /** Ids and keys come back from callers, so they must not be able to name anything outside the run's logs. */
-const isPlainPath = (text: string): boolean => /^[\w+-]+(\/[\w+-]+)*$/.test(text);
+const isPlainPath = (text: string): boolean => /^[\w+~-]+(\/[\w+~-]+)*$/.test(text);

@@ -58,6 +58,11 @@ export interface RunRecord {
   current: { step: string; key: StepKey; since: string } | null;
   waiting: FeedbackRequest[];
   ending: RunEnding | null;
+  /** Temporal's ids of the execution that it is from, and of the first with this workflow id. Release 0.1 stored neither. */
+  execution?: string;
+  firstExecution?: string;
+  /** The execution that the latest reset began, if there has been one. */
+  reset?: string;
 }
 
 export interface RunEnding {
@@ -74,7 +79,20 @@ export interface RunEnding {
   loops?: LoopSummary[];
 }
 
-const FIRST_RECORD: RunRecord = {
+/** Who answered a request, and when. */
+export interface GivenAnswer {
+  request: string;
+  step: string;
+  approved: boolean;
+  reason: string | null;
+  by: string | null;
+  at: string;
+}
+
+/** A reset takes a workflow's count of versions back, so each reset's records are stored above all before them. */
+const VERSIONS_PER_RESET = 10_000_000;
+
+export const FIRST_RECORD: RunRecord = {
   format: 1,
   version: 0,
   status: 'running',
@@ -132,8 +150,35 @@ export class Runs {
   /** A run that goes on rewrites its record at the next step, so only one at rest or with open requests is worth a flush to disk. */
   async publish(id: string, record: RunRecord): Promise<void> {
     const durable = record.status !== 'running' || record.waiting.length > 0;
-    await writeVersion(this.backend, `${runFolder(id)}/record`, record.version, record, durable);
+    const resets = record.reset ? await this.#numberOfReset(id, record.reset) : 0;
+    const version = resets * VERSIONS_PER_RESET + (record.version % VERSIONS_PER_RESET);
+    if (resets > 0 && !record.ending) await this.backend.write(openKey(id), '');
+    await writeVersion(this.backend, `${runFolder(id)}/record`, version, { ...record, version }, durable);
     if (record.ending) await this.backend.remove(openKey(id));
+  }
+
+  /** From 1, in the order that the store heard of them. */
+  async #numberOfReset(id: string, execution: string): Promise<number> {
+    for (let number = 1; ; number++) {
+      const key = `${runFolder(id)}/resets/${number}`;
+      await this.backend.write(key, execution, { ifAbsent: true, durable: true });
+      if (String(await this.backend.read(key)) === execution) return number;
+    }
+  }
+
+  /** Notes an answer in place of any earlier one to the same request, as there can be after a reset. */
+  async noteAnswer(id: string, answer: GivenAnswer): Promise<void> {
+    const key = `${runFolder(id)}/answers/${hashOf(answer.request).slice(0, 24)}.json`;
+    await this.backend.write(key, JSON.stringify({ format: 1, answer }));
+  }
+
+  /** Oldest first. */
+  async answers(id: string): Promise<GivenAnswer[]> {
+    const folder = `${runFolder(id)}/answers`;
+    const found = await mapLimited(await this.backend.names(folder), 16, (name) =>
+      readDocument<{ answer: GivenAnswer }>(this.backend, `${folder}/${name}`),
+    );
+    return found.flatMap((document) => document?.answer ?? []).sort((a, b) => a.at.localeCompare(b.at));
   }
 
   /** Newest first. */

@@ -11,9 +11,6 @@ import { WorkspaceLostError } from '../workspace/index.ts';
 import type { WorkerLog } from './runtime.ts';
 import { type Admit, Draining } from './slots.ts';
 
-/** A cancel reaches an activity only in answer to a heartbeat. */
-export const HEARTBEAT_INTERVAL_MS = 500;
-
 /** These never wait for a slot, so that a busy worker still reports, asks and closes. */
 const BOOKKEEPING: ReadonlySet<string> = new Set<ActivityName>([
   'publishRecord',
@@ -21,6 +18,7 @@ const BOOKKEEPING: ReadonlySet<string> = new Set<ActivityName>([
   'recordItem',
   'recordItems',
   'askFeedback',
+  'checkAnswer',
   'settleFeedback',
   'concludeStep',
   'removeSlots',
@@ -33,6 +31,8 @@ const MESSAGE_CHARACTERS = 8000;
 export interface Binding {
   services: Services;
   address: WorkerAddress;
+  /** The most time between two heartbeats. An activity sends at least three within its time-out. */
+  heartbeatIntervalMs: number;
   /** Runs real work when there is room for it. */
   admit?: Admit;
   draining?: AbortSignal;
@@ -62,16 +62,22 @@ function keyOf(input: { key?: string; call?: { key: string }; site?: { key: stri
 function bind(
   name: ActivityName,
   activity: (context: ActivityContext, input: never) => Promise<unknown>,
-  { services, address, admit, draining, log, onDone }: Binding,
+  { services, address, heartbeatIntervalMs, admit, draining, log, onDone }: Binding,
 ): (input: never, delivery: Delivery) => Promise<Reply<unknown>> {
   return async (input, delivery) => {
     const temporal = Context.current();
     const lease = new Lease(temporal);
     const { signal } = lease;
-    const heartbeats = setInterval(() => temporal.heartbeat(), HEARTBEAT_INTERVAL_MS);
-    const { workflowExecution, activityId } = temporal.info;
+    const { workflowExecution, activityId, heartbeatTimeoutMs = DEFAULT_HEARTBEAT_MS } = temporal.info;
+    const heartbeats = setInterval(() => temporal.heartbeat(), Math.min(heartbeatIntervalMs, heartbeatTimeoutMs / 3));
     const fields = { run: workflowExecution?.workflowId, activity: name, id: activityId, step: keyOf(input) };
-    const context: ActivityContext = { ...delivery, services, signal, confirm: () => lease.confirm() };
+    const context: ActivityContext = {
+      ...delivery,
+      services,
+      signal,
+      execution: workflowExecution?.runId,
+      confirm: () => lease.confirm(),
+    };
     const work = (): Promise<unknown> => lease.confirm().then(() => activity(context, input));
     const started = performance.now();
     const movedFrom = delivery.takenFrom === address.queue ? undefined : delivery.takenFrom;

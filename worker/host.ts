@@ -8,7 +8,7 @@ import type { ActivityContext, Services } from '../steps/session/context.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities } from './activities.ts';
-import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions } from './options.ts';
+import { activityOptions, connectWorker, heartbeatInterval, heartbeatTimeout, workflowOptions } from './options.ts';
 import { useRuntime, workerLog } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
 import { createServices, type Extensions } from './services.ts';
@@ -45,6 +45,7 @@ export async function createHost({
   onActivityDone,
 }: HostOptions): Promise<Host> {
   const address = { queue: localQueue(runId), heartbeatMs: heartbeatTimeout(env) };
+  const heartbeatIntervalMs = heartbeatInterval(env, server);
   const services = createServices(env, store, server, extensions);
   let ahead: HeadStart | undefined;
   let running: Promise<void> | undefined;
@@ -62,7 +63,10 @@ export async function createHost({
   const creating = Worker.create({
     ...activityOptions(connection, server, address.queue),
     ...options,
-    activities: bindActivities({ services, address, log: workerLog(), onDone: onActivityDone }, activities),
+    activities: bindActivities(
+      { services, address, heartbeatIntervalMs, log: workerLog(), onDone: onActivityDone },
+      activities,
+    ),
     shutdownForceTime: STOP_LIMIT_MS,
   });
   creating.catch(() => {});

@@ -4,9 +4,10 @@ import { parseDuration } from '../common/duration.ts';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import { DEFAULT_HEARTBEAT_MS } from '../common/protocol.ts';
 import { type Environment, packageFile } from '../system/paths.ts';
-import { HEARTBEAT_INTERVAL_MS } from './activities.ts';
 import { DEFAULT_KEEP_MS } from './clean-up.ts';
 import type { ServerAddress } from './server/index.ts';
+
+const QUICKEST_HEARTBEAT_MS = 500;
 
 export async function connectWorker(server: ServerAddress): Promise<NativeConnection> {
   try {
@@ -24,7 +25,7 @@ export function activityOptions(connection: NativeConnection, server: ServerAddr
     connection,
     namespace: server.namespace,
     taskQueue,
-    maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS,
+    maxHeartbeatThrottleInterval: QUICKEST_HEARTBEAT_MS,
     // Manifests and `admission` bound the real work. A queue that stalled for want of room would look like a dead worker.
     maxConcurrentActivityTaskExecutions: 2000,
   };
@@ -60,7 +61,16 @@ function durationIn(env: Environment, name: string, leastMs: number, fix: string
 /** How long this worker may be silent before its work goes to another. */
 export function heartbeatTimeout(env: Environment): number {
   const fix = 'of at least 2s, such as 30s';
-  return durationIn(env, 'CAPSTAN_HEARTBEAT_TIMEOUT', 4 * HEARTBEAT_INTERVAL_MS, fix) ?? DEFAULT_HEARTBEAT_MS;
+  return durationIn(env, 'CAPSTAN_HEARTBEAT_TIMEOUT', 4 * QUICKEST_HEARTBEAT_MS, fix) ?? DEFAULT_HEARTBEAT_MS;
+}
+
+/** A cancel reaches an activity only in answer to a heartbeat, and Temporal Cloud bills each one. */
+export function heartbeatInterval(env: Environment, { local }: ServerAddress): number {
+  const fix = 'of at least 500ms, such as 5s';
+  return (
+    durationIn(env, 'CAPSTAN_HEARTBEAT_INTERVAL', QUICKEST_HEARTBEAT_MS, fix) ??
+    (local ? QUICKEST_HEARTBEAT_MS : Infinity)
+  );
 }
 
 /** How long this worker keeps a workspace after its run has ended. */

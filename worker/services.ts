@@ -12,6 +12,7 @@ import type { Charge } from '../store/usage.ts';
 import { type Environment, homeFolder, privateFolder } from '../system/paths.ts';
 import type { WorkerLog } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
+import { ATTRIBUTE_QUERY, hasSearchAttributes } from './server/lookup.ts';
 
 /** What a program can add to, or demand of, the steps that it runs. */
 export interface Extensions {
@@ -37,6 +38,20 @@ function retryingStore({ backend }: Store, log?: WorkerLog): Store {
   );
 }
 
+/** A namespace that has them keeps them. One that lacks them is asked again for each run. */
+function searchAttributeCheck(server: ServerAddress): () => Promise<boolean> {
+  let isKnown = false;
+  const askCluster = (): Promise<boolean> =>
+    activities
+      .getStore()!
+      .client.workflow.count(ATTRIBUTE_QUERY)
+      .then(
+        () => true,
+        () => false,
+      );
+  return async () => (isKnown ||= (await hasSearchAttributes(server)) ?? (await askCluster()));
+}
+
 export function createServices(
   env: Environment,
   plainStore: Store,
@@ -57,7 +72,17 @@ export function createServices(
     closedAddresses: server.otherAddresses,
   });
   const loadRun = runLoader(store, compileOrThrow);
-  return { env, home, store, loadRun, workspaces: workspacesFor(env, store), shells, tools, count };
+  return {
+    env,
+    home,
+    store,
+    loadRun,
+    workspaces: workspacesFor(env, store),
+    shells,
+    tools,
+    count,
+    hasSearchAttributes: searchAttributeCheck(server),
+  };
 }
 
 const DESCRIPTIONS: Record<CounterName, string> = {

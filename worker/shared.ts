@@ -7,7 +7,14 @@ import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
 import { bindActivities, type Binding } from './activities.ts';
 import { cleanUp } from './clean-up.ts';
-import { activityOptions, connectWorker, heartbeatTimeout, workflowOptions, workspaceRetention } from './options.ts';
+import {
+  activityOptions,
+  connectWorker,
+  heartbeatInterval,
+  heartbeatTimeout,
+  workflowOptions,
+  workspaceRetention,
+} from './options.ts';
 import { useRuntime, workerLog, type WorkerLogEntry } from './runtime.ts';
 import { type ServerAddress, UNSHARED_STORE } from './server/index.ts';
 import { createServices, type Extensions } from './services.ts';
@@ -52,6 +59,7 @@ export async function createSharedWorker(
     queue: `${SHARED_QUEUE}-${os.hostname()}-${randomUUID().slice(0, 8)}`,
     heartbeatMs: heartbeatTimeout(env),
   };
+  const heartbeatIntervalMs = heartbeatInterval(env, server);
   const keepMs = workspaceRetention(env);
   const services = createServices(env, store, server, options, log);
   useRuntime({ metrics, log });
@@ -63,7 +71,7 @@ export async function createSharedWorker(
   const [admit, supplier] = [admission(concurrency, draining.signal), new SlotSupplier(concurrency)];
   const serving = (queue: string, admit: Binding['admit']): WorkerOptions => ({
     ...activityOptions(connection, server, queue),
-    activities: bindActivities({ services, address, admit, draining: draining.signal, log }),
+    activities: bindActivities({ services, address, heartbeatIntervalMs, admit, draining: draining.signal, log }),
     shutdownGraceTime: drainMs,
     shutdownForceTime: drainMs + STOP_LIMIT_MS,
   });

@@ -49,6 +49,7 @@ const RETRY_POLICY: Record<Fault, { times: number; anyWorker: boolean }> = {
 
 function faultOf({ cause }: ActivityFailure): Fault | undefined {
   if (cause instanceof TimeoutFailure) return 'silent worker';
+  if (cause instanceof ApplicationFailure && cause.type === 'ResetWorkflow') return FAULT_TYPES.interrupted;
   return Object.values(FAULT_TYPES).find((type) => cause instanceof ApplicationFailure && cause.type === type);
 }
 

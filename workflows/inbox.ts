@@ -1,7 +1,7 @@
 // The answers that a run has been sent. Pure.
 import { isObject } from '../common/json.ts';
 import { isHash } from '../common/protocol.ts';
-import { stepsInKey } from '../common/step-key.ts';
+import { markedKey, stepsInKey } from '../common/step-key.ts';
 import type { Answer, SignalPlace } from '../steps/feedback/answers.ts';
 import type { FeedbackRequest } from '../store/index.ts';
 
@@ -20,10 +20,12 @@ const WHOLE_EARLY_CHARACTERS = 100_000;
 /** At this the inbox is full, which takes thousands of answers. */
 const EARLY_CHARACTERS = 600_000;
 
+const NAME_CHARACTERS = 200;
+
 const sizeOf = (data: unknown): number => JSON.stringify(data).length;
 
 /** Other languages' clients send null for a field that they leave out. */
-function asAnswer(signal: unknown): Answer | undefined {
+export function asAnswer(signal: unknown): Answer | undefined {
   if (!isObject(signal) || typeof signal.approved !== 'boolean') return undefined;
   const text = (key: string): string | undefined => (typeof signal[key] === 'string' && signal[key]) || undefined;
   return {
@@ -33,6 +35,7 @@ function asAnswer(signal: unknown): Answer | undefined {
     reason: text('reason'),
     step: text('step'),
     request: text('request'),
+    by: text('by')?.slice(0, NAME_CHARACTERS),
   };
 }
 
@@ -49,7 +52,11 @@ function stepsOf({ request, step }: Pick<FeedbackRequest, 'request' | 'step'>): 
 }
 
 function fits(answer: Answer, { request, step }: FeedbackRequest): boolean {
-  return (answer.request ?? request) === request && (!answer.step || stepsOf({ request, step }).includes(answer.step));
+  // Temporal sends a run's signals again after a reset, which gives its requests new marks.
+  return (
+    markedKey(answer.request ?? request) === markedKey(request) &&
+    (!answer.step || stepsOf({ request, step }).includes(answer.step))
+  );
 }
 
 /**
@@ -62,6 +69,7 @@ export function receive(
   signal: unknown,
   place: SignalPlace,
   open: FeedbackRequest[],
+  at?: string,
 ): string | undefined {
   const answer = asAnswer(signal);
   if (!answer) return 'it has no "approved": true or false.';
@@ -70,11 +78,28 @@ export function receive(
   const isAwaited = open.some((request) => fits(answer, request));
   if (mayBeRepeat && !isAwaited) return 'nothing waits for it.';
   const held = isAwaited ? 0 : sizeOf(inbox.early);
-  const kept = withinSize(answer, place, held);
+  const kept = withinSize({ ...answer, at }, place, held);
   if (held + sizeOf(kept) > EARLY_CHARACTERS)
     return 'too many wait for their questions. Send it again once it is asked for.';
   inbox.early.push(kept);
   return undefined;
+}
+
+/** The request that a `feedback` update answers, or why it is rejected. Unlike a signal, it is never kept for later. */
+export function requestFor(update: unknown, open: FeedbackRequest[]): FeedbackRequest | string {
+  const answer = asAnswer(update);
+  if (!answer) return 'The answer must have "approved": true or false.';
+  if (answer.stored && !isHash(answer.stored)) return 'The answer\'s "stored" is not a hash.';
+  if (open.length === 0)
+    return 'The run is not waiting for an answer. To answer ahead of the question, send the signal.';
+  const ids = open.slice(0, 10).map(({ request }) => request);
+  return (
+    open.find((request) => fits(answer, request)) ?? `No open request fits the answer. These wait: ${ids.join(', ')}.`
+  );
+}
+
+export function noteAnswered(inbox: Inbox, request: FeedbackRequest): void {
+  inbox.answeredSteps = [...new Set([...inbox.answeredSteps, ...stepsOf(request)])];
 }
 
 /** Pairs open requests, in order, with the answers that fit them. Those leave the inbox. */
@@ -82,7 +107,7 @@ export function takeAnswers(inbox: Inbox, open: FeedbackRequest[]): [request: st
   return open.flatMap((request) => {
     const index = inbox.early.findIndex((answer) => fits(answer, request));
     if (index < 0) return [];
-    inbox.answeredSteps = [...new Set([...inbox.answeredSteps, ...stepsOf(request)])];
+    noteAnswered(inbox, request);
     return [[request.request, inbox.early.splice(index, 1)[0]!]];
   });
 }

@@ -1,11 +1,15 @@
 // The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
 import {
+  ApplicationFailure,
   CancellationScope,
   CancelledFailure,
   ChildWorkflowCancellationType,
+  ChildWorkflowFailure,
   executeChild,
   isCancellation,
   patched,
+  setCurrentDetails,
+  upsertMemo,
   uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
@@ -20,6 +24,11 @@ import type { Waits } from './waits.ts';
 export interface Lane {
   dispatcher: Dispatcher;
   waits: Waits;
+  /**
+   * Set in the run's own workflow. After a reset it gives the attempt a key that the earlier execution did not use, so
+   * that nothing which that one stored is taken for this one's.
+   */
+  afterReset?: (call: StepCall) => StepCall;
 }
 
 /** Makes one attempt at a step. */
@@ -53,6 +62,27 @@ export function titleOf(step: StepOutline, call: StepCall): string {
   return `${step.name ?? step.id}${call.loop ? ` [${call.loop.index}]` : ''}${call.attempt > 1 ? ` (attempt ${call.attempt})` : ''}`;
 }
 
+const STEP_FAILED = 'StepFailed';
+
+/** Ends a step's workflow. It fails if the step did, which is what Temporal's UI shows. */
+export function endChild(output: ChildOutput): ChildOutput {
+  if (output.result.ok || !patched('fail-with-the-step')) return output;
+  throw ApplicationFailure.nonRetryable(output.result.reason, STEP_FAILED, output);
+}
+
+function outputOfFailure(error: unknown): ChildOutput {
+  const cause = error instanceof ChildWorkflowFailure ? error.cause : undefined;
+  if (cause instanceof ApplicationFailure && cause.type === STEP_FAILED) return cause.details![0] as ChildOutput;
+  throw error;
+}
+
+/** Shows in Temporal's UI which item a step's workflow is for. */
+export function showItem({ item }: { item?: string }): void {
+  if (item === undefined) return;
+  upsertMemo({ item });
+  setCurrentDetails(`Item: ${item.replace(/[^\w\s]/g, '\\$&')}`);
+}
+
 async function runChild(
   type: string,
   { dispatcher, waits }: Lane,
@@ -66,7 +96,7 @@ async function runChild(
       args: [{ call, step, placement: dispatcher.placement }],
       cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
       staticSummary: clip(titleOf(step, call)),
-    }),
+    }).catch(outputOfFailure),
   );
   dispatcher.placement = placement;
   return result;
@@ -86,16 +116,19 @@ async function within<T>(timeoutMs: number | null, work: () => Promise<T>): Prom
 
 /** Runs the step as a child workflow. One that keeps its own time, as an agent does, gets no time limit here. */
 export function inChild(type: string, { keepsOwnTime = false } = {}): Runner {
-  return async (lane, step, { record, ...call }) => {
-    if (record)
-      await lane.dispatcher.call(
-        'publishRecord',
-        { runId: call.run.id, record },
-        { summary: `Start: ${titleOf(step, call)}` },
-      );
-    const result = await within(keepsOwnTime ? null : step.timeoutMs, () => runChild(type, lane, step, call));
-    if (result || !patched('keep-items-at-time-out')) return result ?? failureOf(timeoutReason(step), call.files);
-    return lane.dispatcher.call('closeTimedOut', call, { summary: `Timed out: ${titleOf(step, call)}` });
+  return async (lane, step, planned) => {
+    const announce = async ({ record, ...call }: StepCall): Promise<StepCall> => {
+      const summary = `Start: ${titleOf(step, call)}`;
+      if (record) await lane.dispatcher.call('publishRecord', { runId: call.run.id, record }, { summary });
+      return call;
+    };
+    const announced = await announce(planned);
+    // The start of a child is where people reset a run to.
+    const call = await announce(lane.afterReset?.(announced) ?? announced);
+    let result = await within(keepsOwnTime ? null : step.timeoutMs, () => runChild(type, lane, step, call));
+    if (!result && patched('keep-items-at-time-out'))
+      result = await lane.dispatcher.call('closeTimedOut', call, { summary: `Timed out: ${titleOf(step, call)}` });
+    return { ...(result ?? failureOf(timeoutReason(step), call.files)), key: call.key };
   };
 }
 

@@ -1,9 +1,12 @@
 import {
+  allHandlersFinished,
   ApplicationFailure,
   CancellationScope,
   CancelledFailure,
+  condition,
   continueAsNew,
   defineQuery,
+  defineUpdate,
   isCancellation,
   log,
   patched,
@@ -11,20 +14,26 @@ import {
   setCurrentDetails,
   setHandler,
   upsertMemo,
+  upsertSearchAttributes,
+  uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
 import { abridge } from '../common/abridged.ts';
-import { STATUS_QUERY } from '../common/protocol.ts';
+import { FEEDBACK_SIGNAL, STATUS_QUERY } from '../common/protocol.ts';
+import { markedKey } from '../common/step-key.ts';
 import { transition } from '../manifest/graph.ts';
 import type { RunRequest } from '../runs/request.ts';
+import type { Answer } from '../steps/feedback/answers.ts';
+import type { StepCall } from '../steps/session/types.ts';
 import type { ClosedStatus, FeedbackRequest, RunEnding, RunRecord } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
 import { Dispatcher, type Placement, UNPLACED } from './dispatcher.ts';
-import { type Inbox, receive, takeAnswers } from './inbox.ts';
+import { asAnswer, type Inbox, noteAnswered, receive, requestFor, takeAnswers } from './inbox.ts';
 import { throwIfCancelled } from './lane.ts';
 import {
   type Digest,
   EMPTY_DIGEST,
+  noteAnswer,
   noteResult,
   noteVisit,
   startDigest,
@@ -43,7 +52,16 @@ export interface RunState {
   placement: Placement;
   /** That of the last record sent for publishing. */
   version: number;
+  /** Whether the namespace has the search attributes. */
+  isSearchable?: boolean;
+  /** The execution that the latest reset began, and whether this workflow has gone past that point. */
+  reset?: string;
+  isPastReset?: boolean;
 }
+
+const feedbackUpdate = defineUpdate<{ request: string }, [unknown]>(FEEDBACK_SIGNAL);
+const reject = (reason: string): Error => ApplicationFailure.nonRetryable(reason, 'AnswerRejected');
+const now = (): string => new Date().toISOString();
 
 /** The name that failures before the first step go by. */
 const SETUP = 'setup';
@@ -62,16 +80,21 @@ class Run {
   constructor(carried?: RunState) {
     this.#state = carried ?? {
       walk: null,
-      digest: EMPTY_DIGEST,
+      digest: { ...EMPTY_DIGEST },
       inbox: { early: [], answeredSteps: [] },
       placement: UNPLACED,
       version: 0,
     };
     this.#dispatcher = new Dispatcher(this.#state.placement);
+    const { runId, originalExecutionRunId } = workflowInfo();
+    if (runId !== originalExecutionRunId) this.#state.reset = runId;
+    setHandler(feedbackUpdate, (update) => this.#takeUpdate(update), {
+      validator: (update) => void this.#requestFor(update),
+    });
     let signals = 0;
     setHandler(feedbackSignal, (signal) => {
       const place = { execution: workflowInfo().runId, index: signals++ };
-      const whyIgnored = receive(this.#state.inbox, signal, place, this.#waits.requests);
+      const whyIgnored = receive(this.#state.inbox, signal, place, this.#waits.requests, now());
       if (whyIgnored) log.warn(`Ignored a feedback signal: ${whyIgnored}`);
       this.#deliverAnswers();
     });
@@ -93,7 +116,13 @@ class Run {
 
   /** False if the store already has another run under this id. */
   async open(request: RunRequest): Promise<boolean> {
-    const input = { runId: this.#id, taskQueue: workflowInfo().taskQueue, request };
+    const input = {
+      runId: this.#id,
+      taskQueue: workflowInfo().taskQueue,
+      request,
+      firstExecution: workflowInfo().firstExecutionRunId,
+      isReset: Boolean(this.#state.reset),
+    };
     const opened = await this.#dispatcher.call('openRun', input, {
       summary: 'Check the manifest and prepare the workspace',
     });
@@ -110,6 +139,8 @@ class Run {
     this.#state.walk = walk;
     this.#state.digest = startDigest(opened);
     upsertMemo({ name: opened.name });
+    this.#state.isSearchable = opened.searchAttributes !== undefined;
+    this.#index({ ...opened.searchAttributes, CapstanStatus: 'running' });
     return true;
   }
 
@@ -130,7 +161,11 @@ class Run {
       },
       onResult: (step, result) => noteResult(digest, step, result),
     };
-    const lane = { dispatcher: this.#dispatcher, waits: this.#waits };
+    const lane = {
+      dispatcher: this.#dispatcher,
+      waits: this.#waits,
+      afterReset: (call: StepCall) => this.#afterReset(call),
+    };
     return whileReporting({ fingerprint: () => this.#waits.fingerprint, report: () => this.#announceWaits() }, () =>
       walkOn(walk!, lane, observer),
     );
@@ -149,7 +184,8 @@ class Run {
       this.#dispatcher.call('closeRun', input, { summary: 'Commit the result to a branch' }),
     );
     this.#closed = { status: closed.status, failure: closed.failure, branch: closed.branch };
-    this.#state.digest = { ...this.#state.digest, usage: closed.usage };
+    this.#state.digest = { ...this.#state.digest, usage: closed.usage, items: closed.items };
+    this.#index({ CapstanStatus: closed.status });
     setCurrentDetails(closed.branch ? `The result is on \`${closed.branch}\`.` : '');
   }
 
@@ -157,9 +193,60 @@ class Run {
     return this.#waits.blocked ? 'waiting' : 'running';
   }
 
+  #index(attributes: Record<string, string>): void {
+    const pairs = Object.entries(attributes).map(([name, value]) => ({
+      key: { name, type: 'KEYWORD' as const },
+      value,
+    }));
+    if (this.#state.isSearchable) upsertSearchAttributes(pairs);
+  }
+
+  /**
+   * A reset execution knows that it is one from its very first event, but must replay those as they were. A patch is
+   * false while replaying, so the first that is true marks the point of the reset.
+   */
+  #afterReset(call: StepCall): StepCall {
+    const state = this.#state;
+    if (state.reset) state.isPastReset ||= patched(`reset-by-event-${workflowInfo().historyLength}`);
+    if (!state.isPastReset) return call;
+    const key = markedKey(call.key, uuid4().slice(0, 4));
+    this.#current = { ...this.#current!, key };
+    return { ...call, key, record: this.#nextRecord() };
+  }
+
+  #deliver(request: FeedbackRequest, answer: Answer): void {
+    noteAnswer(this.#state.digest, request, answer, now());
+    this.#waits.deliver(request.request, answer);
+  }
+
   #deliverAnswers(): void {
-    for (const [request, answer] of takeAnswers(this.#state.inbox, this.#waits.requests))
-      this.#waits.deliver(request, answer);
+    const open = this.#waits.requests;
+    for (const [id, answer] of takeAnswers(this.#state.inbox, open))
+      this.#deliver(
+        open.find(({ request }) => request === id)!,
+        answer,
+      );
+  }
+
+  #requestFor(update: unknown): FeedbackRequest {
+    const request = requestFor(update, this.#waits.requests);
+    if (typeof request === 'string') throw reject(request);
+    return request;
+  }
+
+  /** The value is checked by an activity, since a schema may be in the store. The run waits on if it does not fit. */
+  async #takeUpdate(update: unknown): Promise<{ request: string }> {
+    const request = this.#requestFor(update);
+    const input = { origin: this.#state.walk!.site.run.origin, request, answer: { ...asAnswer(update)!, at: now() } };
+    const answer = await new Dispatcher(this.#dispatcher.placement).call('checkAnswer', input, {
+      summary: `Check an answer to ${request.request}`,
+    });
+    if (typeof answer === 'string') throw reject(answer);
+    if (!this.#waits.requests.some((open) => open.request === request.request))
+      throw reject(`Request ${request.request} has been answered already.`);
+    noteAnswered(this.#state.inbox, request);
+    this.#deliver(request, answer);
+    return { request: request.request };
   }
 
   #nextRecord(): RunRecord {
@@ -174,18 +261,23 @@ class Run {
       current: this.#current,
       waiting: this.#published,
       ending: null,
+      execution: workflowInfo().runId,
+      firstExecution: workflowInfo().firstExecutionRunId,
+      reset: this.#state.reset,
     };
   }
 
   /** Details need a worker to be read, which a waiting local run has not; the memo needs none. */
   #announceWaits(): Promise<void> {
-    const before = this.#published;
+    // After a reset, the last record in the store is not the one that this workflow sent last.
+    const before = this.#state.reset ? [] : this.#published;
     const record = this.#nextRecord();
     const requests = record.waiting
       .slice(0, 10)
       .map(({ request }) => request)
       .join(', ');
     const summary = requests ? `Waiting for an answer to ${requests}` : 'Nothing waits for an answer';
+    this.#index({ CapstanStatus: record.status });
     upsertMemo({ waiting_for: requests || null });
     if (requests)
       setCurrentDetails(`${summary}. Send the \`feedback\` signal, or run \`capstan approve ${this.#id}\`.`);
@@ -204,6 +296,7 @@ async function runToEnd(run: Run, request: RunRequest): Promise<End> {
     const end = await run.walk();
     if (run.state.walk?.paused) return { status: 'paused', failure: null };
     if (end) return { status: end.failure ? 'failed' : 'succeeded', failure: end.failure };
+    if (!allHandlersFinished()) await condition(allHandlersFinished);
     throwIfCancelled();
     return 'continue as new';
   } catch (error) {

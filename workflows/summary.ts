@@ -1,8 +1,9 @@
 // The run as its query and its result show it, to clients that have Temporal and no store.
 import type { OpenedRun } from '../activities/open-run.ts';
 import type { Json } from '../common/json.ts';
+import type { Answer } from '../steps/feedback/answers.ts';
 import type { StepResult } from '../steps/session/types.ts';
-import type { FeedbackRequest, ResumePoint, RunRecord, Value } from '../store/index.ts';
+import type { FeedbackRequest, GivenAnswer, ItemCounts, ResumePoint, RunRecord, Value } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
 import type { Usage } from '../store/usage.ts';
 
@@ -18,6 +19,9 @@ export interface Digest {
   /** Places in `steps`. */
   path: number[];
   usage: Usage;
+  answers?: GivenAnswer[];
+  /** Known once the run has ended. */
+  items?: Record<string, ItemCounts>;
   /** The size of the values held whole. */
   characters: number;
 }
@@ -39,6 +43,8 @@ export interface WorkflowSummary extends Omit<RunProgress, 'waiting'> {
   waiting: { request: string; step: string; message: string | null; value: Json; schema: Json }[];
   resumed_from: ResumePoint | null;
   usage: Usage;
+  answers: GivenAnswer[];
+  items: Record<string, ItemCounts>;
 }
 
 /** Past this, even small values are references, so that the summary always fits a payload. */
@@ -81,8 +87,17 @@ export function noteResult(digest: Digest, id: string, { output, errors, conclus
   digest.usage = conclusion!.usage ?? digest.usage;
 }
 
+/** The summary has only this many of the latest, and the start of each one's reason. The store has them all. */
+const ANSWERS = { most: 300, reasonCharacters: 300 };
+
+export function noteAnswer(digest: Digest, { request, step }: FeedbackRequest, answer: Answer, now: string): void {
+  const { approved, by = null, at = now } = answer;
+  const reason = answer.reason?.slice(0, ANSWERS.reasonCharacters) ?? null;
+  digest.answers = [...(digest.answers ?? []), { request, step, approved, reason, by, at }].slice(-ANSWERS.most);
+}
+
 export function summarize(id: string, digest: Digest, progress: RunProgress): WorkflowSummary {
-  const { name, inputs, steps, path, resumedFrom, usage } = digest;
+  const { name, inputs, steps, path, resumedFrom, usage, answers = [], items = {} } = digest;
   return {
     id,
     name,
@@ -99,6 +114,8 @@ export function summarize(id: string, digest: Digest, progress: RunProgress): Wo
       schema: present(schema),
     })),
     resumed_from: resumedFrom,
+    answers,
+    items,
     usage,
   };
 }

@@ -10,11 +10,14 @@ import { screen } from '../terminal/screen.ts';
 
 interface Flags extends FollowFlags {
   request?: string;
+  by?: string;
   /** Boxed, since commander would turn a bare null into an empty string. */
   value?: { json: Json };
   file?: string;
   edit?: boolean;
 }
+
+const byOption = (): Option => new Option('--by <name>', "who answers; by default the name in git's settings");
 
 function parseValue(text: string): { json: Json } {
   try {
@@ -24,10 +27,15 @@ function parseValue(text: string): { json: Json } {
   }
 }
 
-async function approveEdited(capstan: Capstan, run: string, { request, value }: WaitingRequest): Promise<void> {
+async function approveEdited(
+  capstan: Capstan,
+  run: string,
+  { request, value }: WaitingRequest,
+  by?: string,
+): Promise<void> {
   const draft = await Draft.of(value);
   try {
-    await screen.lend(async () => capstan.approve(run, { request, value: await draft.edit() }));
+    await screen.lend(async () => capstan.approve(run, { request, by, value: await draft.edit() }));
   } catch (error) {
     const again = ['capstan', 'approve', run, '--request', request, '--file', draft.file].map(shellWord).join(' ');
     throw new CapstanError(`${messageOf(error)}\nYour edit is kept. Mend the file, then: ${again}`);
@@ -43,8 +51,8 @@ function approve(name: string, flags: Flags): Promise<void> {
   return followRun(flags, async (capstan) => {
     const run = await capstan.resolve(name);
     const open = await capstan.request(run, flags.request);
-    if (flags.edit) await approveEdited(capstan, run, open);
-    else await capstan.approve(run, { request: open.request, value: await givenValue(flags, open) });
+    if (flags.edit) await approveEdited(capstan, run, open, flags.by);
+    else await capstan.approve(run, { request: open.request, by: flags.by, value: await givenValue(flags, open) });
     return { run, answered: open.request };
   });
 }
@@ -58,6 +66,7 @@ export const approveCommand: Definition = {
     command
       .addArgument(runArgument())
       .addOption(requestOption())
+      .addOption(byOption())
       .addOption(value.conflicts(['file', 'edit']))
       .addOption(new Option('--file <file>', 'approve the value in this JSON, YAML or text file').conflicts('edit'))
       .option('--edit', 'change the value in $EDITOR first');
@@ -65,11 +74,11 @@ export const approveCommand: Definition = {
   },
 };
 
-function refuse(name: string, flags: FollowFlags & { request?: string; reason?: string }): Promise<void> {
+function refuse(name: string, flags: FollowFlags & { request?: string; reason?: string; by?: string }): Promise<void> {
   return followRun(flags, async (capstan) => {
     const run = await capstan.resolve(name);
     const { request } = await capstan.request(run, flags.request);
-    await capstan.refuse(run, { request, reason: flags.reason });
+    await capstan.refuse(run, { request, reason: flags.reason, by: flags.by });
     return { run, answered: request };
   });
 }
@@ -82,6 +91,7 @@ export const refuseCommand: Definition = {
     command
       .addArgument(runArgument())
       .addOption(requestOption())
+      .addOption(byOption())
       .option('--reason <text>', 'why; later steps can read it');
     addFollowOptions(command).action(refuse);
   },

@@ -7,6 +7,8 @@ import { oneLine, plain, visible } from '../terminal/text.ts';
 import { activeView, costSoFar, failedValues, itemsDone, itemsText, visitLine } from '../views/steps.ts';
 
 const OUTPUT_POLL_MS = 250;
+/** Output that has not changed for a while is looked at this much less often. */
+const QUIET = { afterLooks: 8, oneLookIn: 8 };
 
 /** Tells standard error how a run is going: live on a terminal, and as plain lines elsewhere. */
 export class Reporter {
@@ -16,6 +18,7 @@ export class Reporter {
   #visitsSaid = 0;
   #progress: RunProgress | undefined;
   #output: { key: string | undefined; lines: string[] } | undefined;
+  #sameLooks = 0;
   #poll: NodeJS.Timeout | undefined;
 
   constructor(
@@ -96,9 +99,11 @@ export class Reporter {
 
   async #readOutput(): Promise<void> {
     const progress = this.#progress;
-    if (progress?.status === 'running') {
+    const isQuiet = ++this.#sameLooks > QUIET.afterLooks && this.#output?.key === progress?.current?.key;
+    if (progress?.status === 'running' && !(isQuiet && this.#sameLooks % QUIET.oneLookIn > 0)) {
       // This is only a glimpse: a store that cannot be read is for the run itself to report.
       const lines = await latestOutput(this.capstan, progress).catch(() => []);
+      if (lines.join() !== this.#output?.lines.join()) this.#sameLooks = 0;
       this.#output = { key: progress.current?.key, lines };
     }
     this.#poll?.refresh();

@@ -37,6 +37,17 @@ function currentOf({ current, status }: RunListing, style: Style): string | null
   return `${step} for ${clock(now - Date.parse(since))}${items ? `, ${itemsText(items, now, style)}` : ''}`;
 }
 
+function answersText({ answers }: RunSummary): string {
+  const said = answers
+    .slice(-REQUESTS)
+    .map(
+      ({ step, approved, by, at }) => `${step} ${approved ? 'approved' : 'refused'}${by ? ` by ${by}` : ''} ${ago(at)}`,
+    );
+  return [...(answers.length > said.length ? [`${number(answers.length - said.length)} earlier`] : []), ...said].join(
+    '; ',
+  );
+}
+
 function facts(run: RunSummary, style: Style): string[] {
   return labelled(style, [
     ['Run', run.id],
@@ -45,6 +56,7 @@ function facts(run: RunSummary, style: Style): string[] {
     ['At', currentOf(run, style)],
     ['Branch', run.branch],
     ['Resumes', run.resumed_from && `${run.resumed_from.run} after snapshot ${run.resumed_from.snapshot}`],
+    ['Answers', answersText(run)],
     ['Resumed by', run.resumed_by.join(', ')],
     ['Temporal', run.temporal_url],
   ]);

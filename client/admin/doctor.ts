@@ -1,12 +1,14 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { messageOf } from '../../common/errors.ts';
-import { SHARED_QUEUE } from '../../common/protocol.ts';
+import { SEARCH_ATTRIBUTES, SHARED_QUEUE } from '../../common/protocol.ts';
+import { shellWord } from '../../common/shell-word.ts';
 import { checkGitHub } from '../../github/check.ts';
 import { checkModel } from '../../models/config.ts';
 import { checkSandbox } from '../../sandbox/check.ts';
 import { requireChromium } from '../../system/chromium.ts';
 import { temporalBinary, UNSHARED_STORE, usesCluster } from '../../worker/server/index.ts';
+import { ATTRIBUTE_QUERY } from '../../worker/server/lookup.ts';
 import type { Engine } from '../engine.ts';
 
 export interface Diagnosis {
@@ -60,6 +62,28 @@ async function temporal(engine: Engine): Promise<Finding> {
   };
 }
 
+async function searchAttributes(engine: Engine): Promise<Finding> {
+  // A server that is out of reach has a finding of its own.
+  const connected = await engine.temporalIfUp().catch(() => null);
+  if (!connected) return ok('Not checked, as no server answers');
+  const { server, client } = connected;
+  if (
+    await client.workflow.count(ATTRIBUTE_QUERY).then(
+      () => true,
+      () => false,
+    )
+  )
+    return ok(SEARCH_ATTRIBUTES.join(', '));
+  const flags = SEARCH_ATTRIBUTES.map((name) => `--name ${name} --type Keyword`).join(' ');
+  return {
+    status: 'warning',
+    detail: `The namespace lacks some of ${SEARCH_ATTRIBUTES.join(', ')}. Runs work, but Temporal's UI cannot list them by those.`,
+    fix: server.local
+      ? 'Run "capstan down": the local server adds them as it starts.'
+      : `temporal operator search-attribute create --namespace ${shellWord(server.namespace)} ${flags}`,
+  };
+}
+
 async function store({ env, store }: Engine): Promise<Finding> {
   await store.probe();
   if (usesCluster(env) && !env.CAPSTAN_STORE) return fromError('warning', UNSHARED_STORE);
@@ -85,6 +109,7 @@ const sandbox =
 const CHECKS: [name: string, check: (engine: Engine) => Promise<Finding>, onError: Finding['status']][] = [
   ['git', git, 'failed'],
   ['Temporal', temporal, 'failed'],
+  ['search attributes', searchAttributes, 'warning'],
   ['store', store, 'failed'],
   ['model', model, 'warning'],
   ['GitHub', github, 'warning'],

@@ -4,9 +4,8 @@ import { runFolder } from '../../store/index.ts';
 import { removeUnlessReused, unreferencedBlobs } from '../../store/sweep.ts';
 import { homeFolder } from '../../system/paths.ts';
 import { DEFAULT_KEEP_MS, pruneCaches, spentWorkspaces } from '../../worker/clean-up.ts';
-import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
-import { reconciled } from '../read/reconcile.ts';
+import { openInTemporal, reconciled } from '../read/reconcile.ts';
 import type { PruneOptions, PruneReport } from '../types.ts';
 
 /** The store's clock may differ from a run's, and S3 dates have whole seconds. */
@@ -15,10 +14,12 @@ const CLOCK_SLACK_MS = 60_000;
 /** A run that was terminated in Temporal is closed on the way: left open, it would spare every later blob. */
 async function loadRuns(engine: Engine, ids: string[]): Promise<StoredRun[]> {
   const { runs } = engine.store;
-  let temporal: Promise<Temporal | null> | undefined;
+  const open = await openInTemporal(engine);
   const loaded = await mapLimited(ids, 16, async (id) => {
     const [header, record] = await Promise.all([runs.header(id), runs.record(id)]);
-    return header && reconciled(engine, { id, header, record }, () => (temporal ??= engine.temporalIfUp()));
+    return (
+      header && (record.ending && !open.has(id) ? { id, header, record } : reconciled(engine, { id, header, record }))
+    );
   });
   return loaded.filter((run) => run !== undefined);
 }

@@ -1,25 +1,24 @@
 import { mapLimited } from '../../common/concurrency.ts';
 import { Lru } from '../../common/lru.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
-import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
 import type { ListOptions, RunListing } from '../types.ts';
-import { reconciled } from './reconcile.ts';
+import { openInTemporal, reconciled } from './reconcile.ts';
 import { listingOf } from './views.ts';
 
 const READS_AT_ONCE = 32;
+const CLOSED_MS = 60_000;
 
-/** Lists runs, reading no more of them than the page needs. A closed run never changes, and is read once. */
+/** Lists runs, reading no more of them than the page needs. A closed run changes only if it is reset, and is read once a minute. */
 export class RunList {
-  readonly #closed = new Lru<StoredRun>(50_000);
+  readonly #closed = new Lru<{ run: StoredRun; at: number }>(50_000);
 
   constructor(private readonly engine: Engine) {}
 
   async page({ status, search, waitingFirst, offset = 0, limit = Infinity }: ListOptions): Promise<RunListing[]> {
     const { engine } = this;
-    let temporal: Promise<Temporal | null> | undefined;
-    const read = (id: string): Promise<StoredRun | undefined> =>
-      this.#read(id, () => (temporal ??= engine.temporalIfUp()));
+    const open = await openInTemporal(engine);
+    const read = (id: string): Promise<StoredRun | undefined> => this.#read(id, open.has(id));
     const text = search?.toLowerCase() ?? '';
     const fits = (run: StoredRun | undefined): run is StoredRun =>
       run !== undefined &&
@@ -27,6 +26,7 @@ export class RunList {
       [run.id, run.header.name, run.header.repository].some((field) => field?.toLowerCase().includes(text));
 
     const ids = await this.#order(
+      open,
       waitingFirst ?? false,
       status === 'running' || status === 'waiting' || status === 'interrupted',
     );
@@ -40,11 +40,11 @@ export class RunList {
     return mapLimited(found.slice(0, limit), READS_AT_ONCE, (run) => listingOf(engine, run));
   }
 
-  async #order(waitingFirst: boolean, openOnly: boolean): Promise<string[]> {
+  async #order(inTemporal: Set<string>, waitingFirst: boolean, openOnly: boolean): Promise<string[]> {
     const { runs } = this.engine.store;
     const all = await runs.ids();
     if (!waitingFirst && !openOnly) return all;
-    const open = new Set(await runs.openIds());
+    const open = new Set([...(await runs.openIds()), ...inTemporal]);
     const ids = openOnly ? all.filter((id) => open.has(id)) : all;
     if (!waitingFirst) return ids;
     const waiting = new Set(
@@ -55,14 +55,15 @@ export class RunList {
     return [...ids.filter((id) => waiting.has(id)), ...ids.filter((id) => !waiting.has(id))];
   }
 
-  async #read(id: string, temporalIfUp: () => Promise<Temporal | null>): Promise<StoredRun | undefined> {
+  async #read(id: string, isOpen: boolean): Promise<StoredRun | undefined> {
     const known = this.#closed.get(id);
-    if (known) return known;
+    if (known && !isOpen && Date.now() - known.at < CLOSED_MS) return known.run;
     const { runs } = this.engine.store;
     const [header, record] = await Promise.all([runs.header(id), runs.record(id)]);
     if (!header) return undefined;
-    const run = await reconciled(this.engine, { id, header, record }, temporalIfUp);
-    if (run.record.ending) this.#closed.set(id, run);
+    const stored = { id, header, record };
+    const run = record.ending && !isOpen ? stored : await reconciled(this.engine, stored);
+    if (run.record.ending) this.#closed.set(id, { run, at: Date.now() });
     return run;
   }
 }

@@ -5,6 +5,7 @@ import { idInKey, itemKey, itemsInKey, parentKey } from '../../common/step-key.t
 import { suggest } from '../../common/suggest.ts';
 import { allSteps } from '../../manifest/index.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
+import type { Store } from '../../store/index.ts';
 import type { LogEntry } from '../../store/logs.ts';
 import type { Engine } from '../engine.ts';
 import { findItems, type ItemName } from './items.ts';
@@ -25,7 +26,12 @@ export interface StreamOptions extends LogFilter {
 }
 
 const CHUNK_BYTES = 1 << 20;
-const POLL_MS = 200;
+
+/** How long a follower waits before it looks again: the longer nothing has changed, the longer. S3 bills each look. */
+export function pollDelay({ backend }: Store, changedAt: number): number {
+  const [least, most] = backend.location.startsWith('s3://') ? [1000, 5000] : [100, 1000];
+  return Math.min(Math.max((Date.now() - changedAt) / 10, least), most);
+}
 
 async function checkStep({ loadRun }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
   if (!record.origin) return;
@@ -78,6 +84,7 @@ export async function* streamLogs(
   options: StreamOptions,
 ): AsyncGenerator<{ log: LogEntry; text: string }> {
   const cursors = new Map<string, { offset: number; decoder: StringDecoder }>();
+  let changedAt = Date.now();
   for (let isFirst = true; ; isFirst = false) {
     // Read before the logs, so that the last pass misses nothing.
     const run = await engine.load(id);
@@ -91,10 +98,11 @@ export async function* streamLogs(
         const { data } = await engine.store.logs.read(owner, log.id, cursor.offset, CHUNK_BYTES);
         if (data.length === 0) break;
         cursor.offset += data.length;
+        changedAt = Date.now();
         yield { log, text: cursor.decoder.write(data) };
       }
     }
     if (!options.follow || options.signal?.aborted || statusOf(engine, run) !== 'running') return;
-    await sleep(POLL_MS);
+    await sleep(pollDelay(engine.store, changedAt));
   }
 }

@@ -1,10 +1,12 @@
-// A workflow can end without a word to the store: terminated in Temporal's UI, or with the store down.
+// A workflow can end, or begin again, without a word to the store: terminated or reset in Temporal, or with the store down.
 import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
+import type { StoredRun } from '../../runs/status.ts';
 import type { ClosedStatus, RunRecord } from '../../store/index.ts';
+import { OPEN_RUNS_QUERY, openExecution, openRuns } from '../../worker/server/lookup.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
+import { followReset } from './reset.ts';
 
 export function historyIsGone({ id, record }: StoredRun, { server }: Temporal): CapstanError {
   const next = record.origin
@@ -38,7 +40,9 @@ export async function abandon(
 
 async function failureMessage({ client }: Temporal, id: string): Promise<string> {
   const error: unknown = await client.workflow.result(id).catch((failure: unknown) => failure);
-  return messageOf(error instanceof Error && error.cause ? error.cause : error);
+  const message = messageOf(error instanceof Error && error.cause ? error.cause : error);
+  // What the SDK says of a termination with no reason.
+  return message === 'Workflow execution terminated' ? '' : message;
 }
 
 /** Brings the record of a closed workflow up to date. */
@@ -51,25 +55,51 @@ export async function recordClosedWorkflow(
   if (record.ending) return record;
   if (status.name === 'COMPLETED' || (record.version === 0 && memo?.name && status.name === 'FAILED'))
     throw storeIsNotShared(engine, workflowId);
-  if (status.name === 'TERMINATED' || status.name === 'CANCELLED')
-    return abandon(engine, workflowId, 'cancelled', null);
+  if (status.name === 'CANCELLED') return abandon(engine, workflowId, 'cancelled', null);
+  if (status.name === 'TERMINATED') {
+    const reason = await failureMessage(temporal, workflowId);
+    return abandon(engine, workflowId, 'cancelled', `It was terminated in Temporal${reason ? `: ${reason}` : '.'}`);
+  }
   return abandon(engine, workflowId, 'failed', await failureMessage(temporal, workflowId));
 }
 
-/** Checks with Temporal on a run that the store alone cannot vouch for. If Temporal is not there, the store's word stands. */
-export async function reconciled(
-  engine: Engine,
-  run: StoredRun,
-  temporalIfUp: () => Promise<Temporal | null>,
-): Promise<StoredRun> {
-  if (run.record.ending || (isLocalRun(run.header) && statusOf(engine, run) !== 'interrupted')) return run;
+export const isOpen = ({ status }: WorkflowExecutionDescription): boolean =>
+  status.name === 'RUNNING' || status.name === 'CONTINUED_AS_NEW';
+
+/** Whether an open execution is not the one that the record is from. That is also so for a moment after a continue-as-new. */
+export const mayBeReset = ({ execution, ending }: RunRecord, open: string): boolean =>
+  execution ? execution !== open : ending !== null;
+
+/** Brings a run's record in line with Temporal. If Temporal is not there, the store's word stands. */
+export async function reconciled(engine: Engine, run: StoredRun): Promise<StoredRun> {
+  const { id, record } = run;
   try {
-    const temporal = await temporalIfUp();
-    const described = await temporal?.describe(run.id);
-    if (temporal && described && !['RUNNING', 'CONTINUED_AS_NEW'].includes(described.status.name))
-      await recordClosedWorkflow(engine, temporal, described);
+    const server = await engine.serverIfUp();
+    const open = server && (await openExecution(server, id));
+    const agrees = open ? !mayBeReset(record, open) : open === null && record.ending !== null;
+    if (!server || agrees) return run;
+    const temporal = await engine.temporal();
+    const described = await temporal.describe(id);
+    if (described && !isOpen(described)) await recordClosedWorkflow(engine, temporal, described);
+    else if (described && mayBeReset(record, described.runId))
+      await temporal.ask((client) => followReset(engine.store, client, id, described.runId));
   } catch (error) {
     if (!(error instanceof CapstanError)) throw error;
   }
-  return { ...run, record: await engine.store.runs.record(run.id) };
+  return { ...run, record: await engine.store.runs.record(id) };
+}
+
+/** The runs that are open in Temporal, among which are any that have been reset since they ended. */
+export async function openInTemporal(engine: Engine): Promise<Set<string>> {
+  const server = await engine.serverIfUp();
+  const ids = new Set(server ? await openRuns(server) : []);
+  if (!server || server.local) return ids;
+  const listing = (await engine.temporal()).ask(async ({ workflow }) => {
+    for await (const { workflowId } of workflow.list({ query: OPEN_RUNS_QUERY }))
+      if (ids.add(workflowId).size >= 1000) break;
+  });
+  return listing.then(
+    () => ids,
+    () => ids,
+  );
 }

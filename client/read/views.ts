@@ -1,12 +1,14 @@
 // Stored runs in the shapes that the client gives.
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
+import { topKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
 import {
   contextOf,
   type FeedbackRequest,
   getValue,
+  type GivenAnswer,
   type Hash,
   loadErrors,
   loadOutputs,
@@ -14,7 +16,7 @@ import {
   type Store,
 } from '../../store/index.ts';
 import { sumUsage } from '../../store/usage.ts';
-import { findServer, workflowUrl } from '../../worker/server/index.ts';
+import { workflowUrl } from '../../worker/server/index.ts';
 import type { Engine } from '../engine.ts';
 import type {
   CurrentStep,
@@ -86,6 +88,17 @@ export async function contextView(
   };
 }
 
+/** Without those that a reset has undone. */
+async function answersOf(store: Store, { id, record }: StoredRun): Promise<GivenAnswer[]> {
+  const answers = await store.runs.answers(id);
+  if (!record.reset) return answers;
+  const own = (await store.snapshots.chain(record.head)).filter(({ run }) => run === id);
+  const visits = new Set([...own, ...(record.current ? [record.current] : [])].map(({ key }) => topKey(key)));
+  return answers.filter(
+    ({ request }) => visits.has(topKey(request)) && !record.waiting.some((open) => open.request === request),
+  );
+}
+
 async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSummary, 'outputs' | 'errors'>> {
   const { store, env } = engine;
   const [listing, stepUsage, earlierUsage, resumes, warnings, server] = await Promise.all([
@@ -94,7 +107,7 @@ async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSumma
     usageOfEarlierRuns(store, run.header),
     store.runs.resumes(run.id),
     store.runs.warnings(run.id),
-    env.TEMPORAL_ADDRESS && !env.CAPSTAN_TEMPORAL_UI ? null : findServer(env).catch(() => null),
+    env.TEMPORAL_ADDRESS && !env.CAPSTAN_TEMPORAL_UI ? null : engine.serverIfUp(),
   ]);
   const temporalUrl = server && workflowUrl(server, run.id);
   return {
@@ -102,6 +115,7 @@ async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSumma
     step_usage: stepUsage,
     lineage_usage: sumUsage([earlierUsage, listing.usage]),
     forecast: await forecastOf(store, run),
+    answers: await answersOf(store, run),
     resumed_by: resumes,
     warnings,
     temporal_url: temporalUrl,

@@ -8,13 +8,14 @@ import { Masker } from '../../secrets/index.ts';
 import { type Answer, signalsIn } from '../../steps/feedback/answers.ts';
 import { type FeedbackRequest, putValue } from '../../store/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';
+import { Git } from '../../workspace/index.ts';
 import type { Engine } from '../engine.ts';
 import { historyIsGone, recordClosedWorkflow } from '../read/reconcile.ts';
 import { pickRequest, requestView } from '../read/views.ts';
 import { checkCanHost } from './control.ts';
 import { NO_WORKER } from './start.ts';
 
-export type Verdict = { approved: true; value?: Json } | { approved: false; reason?: string };
+type Verdict = ({ approved: true; value?: Json } | { approved: false; reason?: string }) & { by?: string };
 
 /**
  * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read:
@@ -75,6 +76,14 @@ async function signalFor({ store, env, loadRun }: Engine, { record }: StoredRun,
   return 'inline' in value ? { approved: true, value: value.inline } : { approved: true, stored: value.blob };
 }
 
+async function userName({ env, cwd }: Engine): Promise<string | undefined> {
+  const setting = (name: string): Promise<string | null> =>
+    Git.forUser(env)
+      .find(['config', '--get', name], { cwd })
+      .catch(() => null);
+  return env.GIT_AUTHOR_NAME || (await setting('user.name')) || (await setting('user.email')) || env.USER;
+}
+
 export async function answer(
   engine: Engine,
   run: StoredRun,
@@ -92,7 +101,8 @@ export async function answer(
   const [temporal] = await Promise.all([engine.temporal(), checkCanHost(engine, run)]);
   if (isLocalRun(run.header)) await engine.reserve(temporal, run.id);
   await checkStillOpen(engine, temporal, run, open);
-  const signal: Answer = { ...(await signalFor(engine, run, verdict)), request: open.request };
+  const by = verdict.by ?? (await userName(engine));
+  const signal: Answer = { ...(await signalFor(engine, run, verdict)), request: open.request, by };
   await temporal.ask(({ workflow }) => workflow.getHandle(run.id).signal(FEEDBACK_SIGNAL, signal));
   await checkCounts(temporal, run.id, signal);
   if (!isLocalRun(run.header) && !(await temporal.isServed(run.header.taskQueue)))

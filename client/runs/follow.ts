@@ -9,11 +9,18 @@ import { workflowUrl } from '../../worker/server/index.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
 import type { Hosting } from '../hosting.ts';
-import { historyIsGone, recordClosedWorkflow, storeIsNotShared } from '../read/reconcile.ts';
+import { pollDelay } from '../read/logs.ts';
+import {
+  historyIsGone,
+  isOpen,
+  mayBeReset,
+  reconciled,
+  recordClosedWorkflow,
+  storeIsNotShared,
+} from '../read/reconcile.ts';
 import { progressOf } from '../read/views.ts';
 import type { FollowOptions } from '../types.ts';
 
-const POLL_MS = 100;
 /** While the last activity or workflow task before a rest is all that is left. */
 const SETTLE_POLL_MS = 10;
 const CHECK_UP_MS = 2000;
@@ -23,8 +30,6 @@ const isOverdue = ({ waiting }: RunRecord): boolean =>
   waiting.some(({ deadline }) => deadline !== null && Date.parse(deadline) <= Date.now());
 const hasWork = ({ raw }: WorkflowExecutionDescription): boolean =>
   Boolean(raw.pendingWorkflowTask) || Boolean(raw.pendingActivities?.length);
-const isOpen = ({ status }: WorkflowExecutionDescription): boolean =>
-  status.name === 'RUNNING' || status.name === 'CONTINUED_AS_NEW';
 
 /** Watches one run until it ends or waits. A local run is hosted here whenever no other process hosts it. */
 class Follower {
@@ -32,6 +37,7 @@ class Follower {
   #hosting: Hosting | undefined;
   #nudge = new AbortController();
   #shown = '';
+  #changedAt = Date.now();
   #checkedUp = Date.now();
   #openedUnseen = false;
   #saidStuck = false;
@@ -65,7 +71,7 @@ class Follower {
     await this.#hostIfFree();
     await this.#show();
     this.#storeDownSince = undefined;
-    await this.#pause(mayRest && this.#hosting ? SETTLE_POLL_MS : POLL_MS);
+    await this.#pause(mayRest && this.#hosting ? SETTLE_POLL_MS : pollDelay(this.engine.store, this.#changedAt));
     return false;
   }
 
@@ -79,15 +85,18 @@ class Follower {
   }
 
   async #refresh(): Promise<StoredRun> {
-    return (this.run = { ...this.run, record: await this.engine.store.runs.record(this.run.id) });
+    const record = await this.engine.store.runs.record(this.run.id);
+    if (record.version !== this.run.record.version) this.#changedAt = Date.now();
+    return (this.run = { ...this.run, record });
   }
 
   async #show(): Promise<void> {
     if (!this.options.onProgress) return;
     const progress = await progressOf(this.engine, this.run);
     const text = JSON.stringify({ ...progress, visits: progress.visits.length });
-    if (text !== this.#shown) this.options.onProgress(progress);
-    this.#shown = text;
+    if (text === this.#shown) return;
+    [this.#shown, this.#changedAt] = [text, Date.now()];
+    this.options.onProgress(progress);
   }
 
   #isCheckUpDue(): boolean {
@@ -114,6 +123,8 @@ class Follower {
       return true;
     }
     this.#noteIfStuck(described);
+    if (mayBeReset(record, described.runId) && (await reconciled(engine, this.run)).record.version !== record.version)
+      return false;
     const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
     if (isOpenedUnseen && this.#openedUnseen) throw storeIsNotShared(engine, id);
     this.#openedUnseen = isOpenedUnseen;
@@ -145,7 +156,8 @@ class Follower {
   }
 
   async #pause(ms: number): Promise<void> {
-    await sleep(ms, undefined, { signal: this.#nudge.signal }).catch(() => {});
+    const signal = AbortSignal.any([this.#nudge.signal, ...(this.options.signal ? [this.options.signal] : [])]);
+    await sleep(ms, undefined, { signal }).catch(() => {});
     if (this.#workerFault) throw this.#workerFault.error;
   }
 }

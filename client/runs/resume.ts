@@ -15,6 +15,7 @@ import {
   type ResumeBase,
   resumePoint,
   type ResumeRequest,
+  withLockedCommands,
 } from '../../runs/resume.ts';
 import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
 import { usesCluster } from '../../worker/server/index.ts';
@@ -74,15 +75,9 @@ function itemsAhead({ step, next, repeats }: Carry, selection: Selection): Pick<
   return { items: { kept, to_run: selectItems(step!, next.values, next.toRun, selection).length }, repeats };
 }
 
-/** A changed manifest keeps the old run's locked commands, which win over any of the same name. */
-async function sourceFor(
-  engine: Engine,
-  { origin, plan }: LoadedRun,
-  manifest: ResumeOptions['manifest'],
-): Promise<ManifestSource> {
-  if (manifest === undefined) return engine.store.blobs.getJson<ManifestSource>(origin.manifest);
-  const commands = plan.commands.map(({ name, command }) => ({ name, command }));
-  return { ...(await sourceOf(engine, manifest)), overrides: commands.length > 0 ? { commands } : undefined };
+async function sourceFor(engine: Engine, old: LoadedRun, manifest: ResumeOptions['manifest']): Promise<ManifestSource> {
+  if (manifest === undefined) return engine.store.blobs.getJson<ManifestSource>(old.origin.manifest);
+  return withLockedCommands({ ...(await sourceOf(engine, manifest)), overrides: undefined }, old);
 }
 
 /** The old run's inputs stand; only those that the manifest has gained can be given. */
@@ -116,7 +111,7 @@ async function consider(
   stored: StoredRun,
   options: ResumeOptions,
 ): Promise<{ verdict: ResumeVerdict; next?: Launch }> {
-  const run = await reconciled(engine, stored, () => engine.temporalIfUp());
+  const run = await reconciled(engine, stored);
   const resume = await requestFrom(engine, run, options);
   const point = { run: run.id, snapshot: resume.snapshot };
   const refuse = (reason: string): { verdict: ResumeVerdict } => ({

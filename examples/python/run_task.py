@@ -20,17 +20,17 @@ async def next_request(run: WorkflowHandle) -> Optional[dict[str, Any]]:
         summary = await run.query("status")
         if summary["waiting"]:
             return summary["waiting"][0]
-        if summary["status"] in ("succeeded", "failed", "cancelled"):
+        if summary["status"] in ("succeeded", "failed", "cancelled", "paused"):
             return None
         await asyncio.sleep(0.2)
 
 
-async def main(address: str, namespace: str, limit: int) -> int:
+async def main(address: str, namespace: str, limit: int, resume: Optional[str]) -> int:
     client = await Client.connect(address, namespace=namespace)
     manifest = Path(__file__).with_name("order.yaml").read_text(encoding="utf-8")
     run = await client.start_workflow(
         "runTask",
-        {"manifest": manifest, "inputs": {"items": ITEMS}},
+        {"resume": {"run": resume}} if resume else {"manifest": manifest, "inputs": {"items": ITEMS}},
         id=f"order-{uuid.uuid4().hex[:8]}",
         task_queue="capstan",
     )
@@ -50,7 +50,7 @@ async def main(address: str, namespace: str, limit: int) -> int:
             answer = {"approved": True, "value": {"amount": amount, "note": "approved from Python"}}
         else:
             answer = {"approved": False, "reason": f"over the limit of {limit}"}
-        await run.signal("feedback", {"request": request["request"], **answer})
+        await run.signal("feedback", {"request": request["request"], "by": "run_task.py", **answer})
 
     try:
         result = await run.result()
@@ -66,4 +66,5 @@ if __name__ == "__main__":
     parser.add_argument("address", help='host:port of Temporal, which "capstan worker" prints as it starts')
     parser.add_argument("--namespace", default=os.environ.get("TEMPORAL_NAMESPACE", "default"))
     parser.add_argument("--limit", type=int, default=100, help="refuse an amount above this")
+    parser.add_argument("--resume", metavar="RUN", help="go on from where this run failed, in place of a new one")
     sys.exit(asyncio.run(main(**vars(parser.parse_args()))))

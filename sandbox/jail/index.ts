@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { shellWord } from '../../common/shell-word.ts';
-import { findProgram } from '../files.ts';
+import { findProgram } from '../../system/programs.ts';
 import type { Supervisor } from '../host/supervisor.ts';
 import type { Launch } from '../launch.ts';
 import type { Listener } from '../network/listen.ts';

@@ -6,7 +6,7 @@ import { ModelFault } from '../../models/faults.ts';
 import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { keepMove, keptRecord, keptResult } from '../session/keep.ts';
-import { failureFrom, storeResult, withSession } from '../session/lifecycle.ts';
+import { failureFrom, itemLabel, storeResult, withSession } from '../session/lifecycle.ts';
 import { failed, type Outcome, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import { BudgetSpent } from './metered.ts';
@@ -105,7 +105,7 @@ export function advance<S extends Step>(
   const makeAndKeep = async (session: StepSession<S>): Promise<Progress> => {
     const progress = (await keptProgress(session, move)) ?? (await makeMove(session));
     if ('next' in progress && progress.next.conversation) await keepMove(session, progress.next);
-    return progress;
+    return move.activity === 'openAgent' ? { ...progress, item: await itemLabel(session) } : progress;
   };
   return withSession<S, Progress>(context, call, makeAndKeep, move.files);
 }

@@ -25,4 +25,4 @@ export interface MoveInput {
   move: Move;
 }
 
-export type Progress = { next: Move } | { result: StepResult };
+export type Progress = { next: Move; item?: string } | { result: StepResult };

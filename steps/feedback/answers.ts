@@ -19,6 +19,10 @@ export interface Answer {
   reason?: string;
   step?: string;
   request?: string;
+  /** Who answers. */
+  by?: string;
+  /** Set by the workflow: when the answer came. */
+  at?: string;
   /** Set by the workflow, in place of a `value` and `reason` too large to pass on. */
   sentAt?: SignalPlace;
 }

@@ -2,7 +2,17 @@ import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { itemsInKey, placeOfKey } from '../../common/step-key.ts';
 import { checkValue, inferSchema } from '../../manifest/index.ts';
-import { type FeedbackRequest, getValue, hashOf, putValue, readDocument, resultsFolder } from '../../store/index.ts';
+import { Masker } from '../../secrets/index.ts';
+import {
+  type FeedbackRequest,
+  getValue,
+  type Hash,
+  hashOf,
+  putValue,
+  readDocument,
+  resultsFolder,
+  type Store,
+} from '../../store/index.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { beginStep, finishStep } from '../session/lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from '../session/outcome.ts';
@@ -56,6 +66,42 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<A
   });
 }
 
+/** The value that an approval stands for, and why it cannot be taken, if it cannot. */
+async function submitted(
+  { blobs }: Store,
+  request: FeedbackRequest,
+  answer: Answer,
+): Promise<{ value: Json; isAbsent: boolean; problem?: string }> {
+  const schema = await getValue<JsonObject>(blobs, request.schema);
+  const given = answer.stored ? await blobs.getJson<Json>(answer.stored) : answer.value;
+  // Clients in other languages send null for no value; it is the value only where the schema has room for it.
+  const isAbsent = given === undefined || (given === null && checkValue(schema, null).length > 0);
+  const value = isAbsent ? await getValue(blobs, request.value) : given;
+  const faults = checkValue(schema, value).join('; ');
+  return {
+    value,
+    isAbsent,
+    problem: faults ? `The submitted value does not fit the step's schema: ${faults}` : undefined,
+  };
+}
+
+/** For a `feedback` update. Gives why the answer is rejected, or else the answer at a size that can be passed on. */
+export async function checkAnswer(
+  { services: { store, env, loadRun } }: ActivityContext,
+  { origin, request, answer }: { origin: Hash; request: FeedbackRequest; answer: Answer },
+): Promise<Answer | string> {
+  const masker = Masker.for((await loadRun(origin)).plan.secrets, env);
+  const light = {
+    ...answer,
+    value: undefined,
+    reason: answer.reason && masker.text(answer.reason).slice(0, MESSAGE_CHARACTERS),
+  };
+  if (!answer.approved) return light;
+  const { value, isAbsent, problem } = await submitted(store, request, answer);
+  if (problem) return masker.text(problem).slice(0, MESSAGE_CHARACTERS);
+  return isAbsent ? light : { ...light, stored: await store.blobs.putJson(masker.json(value)) };
+}
+
 /** @param input.answer Null on a time-out. */
 export function settleFeedback(
   context: ActivityContext,
@@ -63,23 +109,31 @@ export function settleFeedback(
 ): Promise<StepResult> {
   const { call, request, question } = input;
   return finishStep<FeedbackStep>(context, call, async (session) => {
-    const { step, store, log } = session;
+    const { step, store, log, masker } = session;
     if (!input.answer) return failed(timeoutReason(step));
     const answer = await wholeAnswer(call.run.id, input.answer);
+    const by = answer.by === undefined ? null : masker.text(answer.by);
+    const reason = answer.reason === undefined ? null : masker.text(answer.reason).slice(0, MESSAGE_CHARACTERS);
+    const at = answer.at ?? new Date().toISOString();
+    await store.runs.noteAnswer(call.run.id, {
+      request: request.request,
+      step: step.id,
+      approved: answer.approved,
+      reason,
+      by,
+      at,
+    });
+    const who = `${by ? ` by ${by}` : ''} at ${at}`;
+    if (!answer.approved) log.note(`Refused${who}.`);
     const seeded = await getValue(store.blobs, request.value);
     if (!answer.approved) return failedWith({ reason: answer.reason ?? 'The request was refused.', value: seeded });
 
-    const schema = await getValue<JsonObject>(store.blobs, request.schema);
-    const given = answer.stored ? await store.blobs.getJson<Json>(answer.stored) : answer.value;
-    // Clients in other languages send null for no value; it is the value only where the schema has room for it.
-    const isAbsent = given === undefined || (given === null && checkValue(schema, null).length > 0);
-    const value = isAbsent ? seeded : given;
-    const faults = checkValue(schema, value);
-    if (faults.length > 0) return failed(`The submitted value does not fit the step's schema: ${faults.join('; ')}`);
+    const { value, isAbsent, problem } = await submitted(store, request, answer);
+    if (problem) return failed(problem);
     if (question) await keepApproval(session, question, value);
-    log.note(isAbsent ? 'Approved.' : 'Approved, with a value.');
+    log.note(`Approved${who}${isAbsent ? '' : ', with a value'}.`);
     // If the item is run again and asks something else, this is the one place that keeps what was typed.
-    if (question && !isAbsent) log.line(JSON.stringify(session.masker.json(value)));
+    if (question && !isAbsent) log.line(JSON.stringify(masker.json(value)));
     return succeeded(value);
   });
 }

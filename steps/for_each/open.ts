@@ -13,9 +13,9 @@ import { type Carried, type CarriedLoop, carriedLoop, readCarried, stillHolds } 
 import type { Hash, ItemResult, LoopRecord } from '../../store/index.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { carriedFor, identityOf, isTopLevel } from '../session/keep.ts';
-import { beginStep } from '../session/lifecycle.ts';
+import { beginStep, type Begun } from '../session/lifecycle.ts';
 import type { StepSession } from '../session/session.ts';
-import type { StepCall, StepResult } from '../session/types.ts';
+import type { StepCall } from '../session/types.ts';
 import type { ForEachStep } from './spec.ts';
 
 type Session = StepSession<ForEachStep>;
@@ -243,10 +243,7 @@ async function maySpread(session: StepSession): Promise<boolean> {
   return workspace.ignoredPaths().length === 0 || session.run.origin.repositories[0]!.setup !== null;
 }
 
-export function openForEach(
-  context: ActivityContext,
-  call: StepCall,
-): Promise<{ outline: ForEachOutline } | { result: StepResult }> {
+export function openForEach(context: ActivityContext, call: StepCall): Promise<Begun<{ outline: ForEachOutline }>> {
   return beginStep<ForEachStep, { outline: ForEachOutline }>(context, call, async (session) => {
     const { store, step } = session;
     const {

@@ -19,6 +19,8 @@ export interface Services {
   /** Agent tools added through the worker factory. */
   tools: CustomTool[];
   count: Count;
+  /** Whether the namespace has Capstan's search attributes. To set one that it lacks would stall a workflow. */
+  hasSearchAttributes(): Promise<boolean>;
 }
 
 /** How the workflow sent an activity. */
@@ -33,6 +35,8 @@ export interface Delivery {
 
 export interface ActivityContext extends Delivery {
   services: Services;
+  /** Temporal's id of the execution that scheduled it. */
+  execution?: string;
   /** Fires on a cancel, when the attempt was given up, and when the worker stops. */
   signal: AbortSignal;
   /** Throws if the attempt was given up. Call it just before starting anything that costs money or has outside effects. */

@@ -1,5 +1,7 @@
 // What every step activity does around its own work.
 import { CapstanError } from '../../common/errors.ts';
+import { itemText } from '../../common/items.ts';
+import { clip } from '../../common/protocol.ts';
 import { stepAt } from '../../manifest/index.ts';
 import type { Step } from '../../manifest/plan.ts';
 import { publishRecord } from '../../runs/record.ts';
@@ -10,10 +12,13 @@ import { conclude } from './conclude.ts';
 import { type ActivityContext, once } from './context.ts';
 import { keepResult, keptResult } from './keep.ts';
 import { failed, type Outcome } from './outcome.ts';
+import { itemsAround } from './scope.ts';
 import { StepSession } from './session.ts';
 import type { StepCall, StepResult } from './types.ts';
 
 const REASON_CHARACTERS = 1000;
+
+export type Begun<T> = (T & { item?: string }) | { result: StepResult };
 
 /** Opens the step at `call.address`, which the caller knows to be of kind `S`, on `files` if it has changed them already. */
 export async function withSession<S extends Step, T>(
@@ -98,16 +103,22 @@ async function storeValues(session: StepSession, outcome: Outcome, files: Hash):
   };
 }
 
+/** The value of the innermost item that a step is part of, for Temporal's UI. */
+export async function itemLabel({ store, run, call }: StepSession): Promise<string | undefined> {
+  const item = (await itemsAround(store, run.id, call.key)).at(-1);
+  return item && clip(itemText(item.value));
+}
+
 /** Does the first piece of a step's work. If that fails, the step has its result already. */
 export function beginStep<S extends Step, T extends object>(
   context: ActivityContext,
   call: StepCall,
   work: (session: StepSession<S>) => Promise<T>,
-): Promise<T | { result: StepResult }> {
-  return withSession<S, T | { result: StepResult }>(context, call, async (session) => {
+): Promise<Begun<T>> {
+  return withSession<S, Begun<T>>(context, call, async (session) => {
     try {
       const result = await keptResult(session);
-      return result ? { result } : await work(session);
+      return result ? { result } : { ...(await work(session)), item: await itemLabel(session) };
     } catch (error) {
       return { result: await storeResult(session, failureFrom(session, error), call.files) };
     }

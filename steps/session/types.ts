@@ -73,6 +73,8 @@ export interface StepResult {
   items?: Hash | null;
   /** Whether that loop left items pending on purpose. */
   paused?: boolean;
+  /** The attempt's key, where the workflow may have changed it on the way. */
+  key?: StepKey;
   /** Whether it has been stored as the result of the item that it ends. */
   endedItem?: boolean;
   /** Present when the activity that did the step went on to conclude its visit. */

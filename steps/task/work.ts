@@ -4,7 +4,7 @@ import { resolveInputs } from '../../manifest/index.ts';
 import { contextOf, type Hash, loadOutputs, putValue, type Value } from '../../store/index.ts';
 import type { Failure } from '../../store/runs.ts';
 import type { ActivityContext } from '../session/context.ts';
-import { beginStep, storeResult, withSession } from '../session/lifecycle.ts';
+import { beginStep, type Begun, storeResult, withSession } from '../session/lifecycle.ts';
 import { type Outcome, succeeded } from '../session/outcome.ts';
 import type { StepCall, StepResult } from '../session/types.ts';
 import type { TaskStep } from './spec.ts';
@@ -14,7 +14,7 @@ interface OpenedSubtask {
   inputs: Value;
 }
 
-export function openSubtask(context: ActivityContext, call: StepCall): Promise<OpenedSubtask | { result: StepResult }> {
+export function openSubtask(context: ActivityContext, call: StepCall): Promise<Begun<OpenedSubtask>> {
   return beginStep<TaskStep, OpenedSubtask>(context, call, async (session) => {
     const { step, store, masker, run } = session;
     const values = (await session.renderValue(step.task.inputs)) as JsonObject;

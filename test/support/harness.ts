@@ -6,7 +6,7 @@ import { Client, Connection } from '@temporalio/client';
 import { Capstan, type RunSummary, type StartOptions } from '../../client/index.ts';
 import { createRepository } from './git.ts';
 import { createNamespace } from './shared-server.ts';
-import { Shell, until, type Job } from './shell.ts';
+import { type Job, Shell, until } from './shell.ts';
 
 export { gate, until } from './shell.ts';
 
@@ -24,7 +24,7 @@ export class Harness extends Shell {
     Object.assign(
       this.env,
       await createNamespace(),
-      { CAPSTAN_STORE: path.join(this.env.CAPSTAN_HOME!, 'store') },
+      { CAPSTAN_STORE: path.join(this.env.CAPSTAN_HOME!, 'store'), CAPSTAN_HEARTBEAT_INTERVAL: '500ms' },
       env,
     );
     this.capstan = await Capstan.open({ env: this.env, cwd: this.repo, onNotice: (line) => this.notices.push(line) });

@@ -23,6 +23,8 @@ export interface ServerAddress {
   /** Whether this is the home's own server rather than a cluster. */
   local: boolean;
   connection: ConnectionSettings;
+  /** The local server's HTTP API. */
+  httpAddress?: string;
   /** The local server's other ports, which lead to it just as well. */
   otherAddresses?: string[];
 }

@@ -20,6 +20,7 @@ function addressOf({ ports }: ServerState): ServerAddress {
     uiUrl: `http://${LOOPBACK}:${ports.ui}`,
     local: true,
     connection: { address },
+    httpAddress: `${LOOPBACK}:${ports.http}`,
     otherAddresses: [ports.ui, ports.http].map((port) => `${LOOPBACK}:${port}`),
   };
 }

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import path from 'node:path';
 import { codeOf } from '../../common/errors.ts';
+import { SEARCH_ATTRIBUTES } from '../../common/protocol.ts';
 import { isAlive, type ProcessStamp, stampProcess } from '../../system/lock.ts';
 import type { Environment } from '../../system/paths.ts';
 import { LOOPBACK, PORT_NAMES, type Ports } from './ports.ts';
@@ -143,6 +144,7 @@ function serverArguments(files: ServerFiles, { ports, isFirst, isOlderCli }: Lau
     ...['--db-filename', path.basename(files.database)],
     // Anything less than FULL can lose a finished step in a power cut.
     ...['--sqlite-pragma', 'journal_mode=WAL', '--sqlite-pragma', 'synchronous=FULL'],
+    ...SEARCH_ATTRIBUTES.flatMap((name) => ['--search-attribute', `${name}=Keyword`]),
     ...Object.entries(config).flatMap(([key, value]) => ['--dynamic-config-value', `${key}=${JSON.stringify(value)}`]),
   ];
 }

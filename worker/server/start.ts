@@ -1,13 +1,13 @@
 import fs from 'node:fs';
-import http from 'node:http';
-import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CapstanError } from '../../common/errors.ts';
 import { isAlive } from '../../system/lock.ts';
 import type { Environment } from '../../system/paths.ts';
+import { callApi } from './lookup.ts';
 import { choosePorts, LOOPBACK, type Ports } from './ports.ts';
 import { endServer, showsOlderCli, spawnServer } from './process.ts';
 import { type ServerFiles, type ServerState, writeState } from './state.ts';
+import { noteVersion } from './versions.ts';
 
 const DEFAULT_START_SECONDS = 20;
 const ATTEMPTS = 4;
@@ -30,6 +30,7 @@ function prepareDatabase(files: ServerFiles): void {
 
 function markReady(files: ServerFiles, state: ServerState): ServerState {
   if (fs.existsSync(files.unfinished)) {
+    noteVersion(files, readLog(files));
     // Flushed, because a mark that came back after a power cut would cost the runs made since.
     fs.rmSync(files.unfinished);
     const folder = fs.openSync(files.folder, 'r');
@@ -110,29 +111,11 @@ export async function startServer(
   throw startFailure(binary, files, 'ended while starting');
 }
 
-// The server's HTTP API is used here because loading the gRPC client takes as long as starting the server.
-
 export const NAMESPACE = 'default';
 const RETENTION_SECONDS = 365 * 24 * 60 * 60;
-const REQUEST_TIMEOUT_MS = 5000;
 
-/** Calls the namespace's part of the API. Undefined if nothing answers. */
-async function call(
-  ports: Ports,
-  route: string,
-  body?: object,
-): Promise<{ status?: number; body: string } | undefined> {
-  const url = `http://${LOOPBACK}:${ports.http}/api/v1/namespaces/${NAMESPACE}${route}`;
-  const options = { method: body ? 'POST' : 'GET', agent: false, signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) };
-  try {
-    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      http.request(url, options, resolve).on('error', reject).end(JSON.stringify(body));
-    });
-    return { status: response.statusCode, body: await text(response) };
-  } catch {
-    return undefined;
-  }
-}
+const call = (ports: Ports, route: string, body?: object): ReturnType<typeof callApi> =>
+  callApi({ httpAddress: `${LOOPBACK}:${ports.http}`, namespace: NAMESPACE }, route, body);
 
 /** Closed runs would otherwise go after a day. A retention that the user has set is left alone. */
 async function keepsClosedRuns(ports: Ports): Promise<boolean> {

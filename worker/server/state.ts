@@ -13,6 +13,8 @@ export interface ServerFiles {
   database: string;
   /** Present from before the database is made until it has first served: such a database holds no run, and may be half made. */
   unfinished: string;
+  /** Holds the version of the server that made the database. */
+  version: string;
   log: string;
   state: string;
   /** Held while starting or stopping. Only its holder writes the state. */
@@ -32,6 +34,7 @@ export function serverFiles(env: Environment): ServerFiles {
     folder,
     database: path.join(folder, 'temporal.db'),
     unfinished: path.join(folder, 'temporal.db.unfinished'),
+    version: path.join(folder, 'temporal.db.version'),
     log: path.join(folder, 'server.log'),
     state: path.join(folder, 'state.json'),
     lock: path.join(folder, 'lock'),

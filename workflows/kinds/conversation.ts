@@ -8,9 +8,11 @@ import { Dispatcher } from '../dispatcher.ts';
 import {
   type ChildInput,
   type ChildOutput,
+  endChild,
   historyIsLong,
   historyLimit,
   type Lane,
+  showItem,
   throwIfCancelled,
   titleOf,
 } from '../lane.ts';
@@ -43,7 +45,8 @@ export async function runAgent(input: ChildInput & { move?: Move }): Promise<Chi
   for (;;) {
     const progress = await makeMove(dispatcher, step, call, move);
     const { placement } = dispatcher;
-    if ('result' in progress) return { result: progress.result, placement };
+    if ('result' in progress) return endChild({ result: progress.result, placement });
+    showItem(progress);
     [call, move] = [{ ...call, record: undefined }, progress.next];
     if (historyIsLong(limit)) {
       throwIfCancelled();

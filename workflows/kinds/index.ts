@@ -37,17 +37,18 @@ export async function runStep(
   onRetry?: (key: StepKey) => StepCall['record'],
 ): Promise<StepResult> {
   let call: StepCall = { ...first, attempt: 1 };
-  let result = await runnerOf(step)(lane, step, call);
+  const attemptIt = (): Promise<StepResult> => runnerOf(step)(lane, step, (call = lane.afterReset?.(call) ?? call));
+  let result = await attemptIt();
   while (!result.ok && !result.fatal && call.attempt < step.retry.attempts) {
     if (step.retry.delayMs > 0) await sleep(step.retry.delayMs, { summary: 'Delay before the next attempt' });
     const attempt = call.attempt + 1;
-    const key = attemptKey(first.key, attempt);
+    const key = attemptKey(result.key ?? call.key, attempt);
     call = { ...first, record: onRetry?.(key), attempt, key };
-    result = await runnerOf(step)(lane, step, call);
+    result = await attemptIt();
   }
   if (!call.visit || result.conclusion) return result;
   // The work is done and paid for: a cancel at this point must not lose it.
-  const input = { call: { ...call, record: undefined }, result };
+  const input = { call: { ...call, key: result.key ?? call.key, record: undefined }, result };
   const summary = `Snapshot: ${titleOf(step, call)}`;
   return {
     ...result,

@@ -1,6 +1,6 @@
 import { continueAsNew } from '@temporalio/workflow';
 import { Dispatcher } from '../dispatcher.ts';
-import { type ChildInput, type ChildOutput, throwIfCancelled, titleOf } from '../lane.ts';
+import { type ChildInput, type ChildOutput, endChild, showItem, throwIfCancelled, titleOf } from '../lane.ts';
 import { reportingToParent } from '../waits.ts';
 import { startWalk, type Walk, walkOn } from '../walk.ts';
 
@@ -10,7 +10,8 @@ export async function runSubtask({ call, step, placement, walk }: ChildInput & {
   const title = titleOf(step, call);
   if (!walk) {
     const opened = await dispatcher.call('openSubtask', call, { summary: `Inputs: ${title}` });
-    if ('result' in opened) return { result: opened.result, placement: dispatcher.placement };
+    if ('result' in opened) return endChild({ result: opened.result, placement: dispatcher.placement });
+    showItem(opened);
     const { run, slot, files, key, address } = call;
     walk = startWalk(opened.graph, {
       run,
@@ -30,8 +31,6 @@ export async function runSubtask({ call, step, placement, walk }: ChildInput & {
 
   const { frame, files } = walk.site;
   const input = { call, head: frame.head, files, failure: end.failure, fatal: walk.fatal };
-  return {
-    result: await dispatcher.call('closeSubtask', input, { summary: `Outputs: ${title}` }),
-    placement: dispatcher.placement,
-  };
+  const result = await dispatcher.call('closeSubtask', input, { summary: `Outputs: ${title}` });
+  return endChild({ result, placement: dispatcher.placement });
 }

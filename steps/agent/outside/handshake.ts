@@ -11,7 +11,7 @@ import {
 import { CapstanError } from '../../../common/errors.ts';
 import { suggest } from '../../../common/suggest.ts';
 import type { Effort } from '../../../manifest/plan.ts';
-import { findProgram } from '../../../sandbox/files.ts';
+import { findProgram } from '../../../system/programs.ts';
 import type { ShellSetting } from '../../session/session.ts';
 import { serversOf, settingsOf } from '../mcp-tools.ts';
 import type { AgentSession } from '../session.ts';

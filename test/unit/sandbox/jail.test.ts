@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
-import { findProgram } from '../../../sandbox/files.ts';
 import { checkSandbox } from '../../../sandbox/index.ts';
+import { findProgram } from '../../../system/programs.ts';
 import { Machine, startSite, uniqueSleep, until } from './setup.ts';
 
 const check = await checkSandbox('jail', process.env);

@@ -7,11 +7,13 @@ import { Dispatcher, type Placement } from '../../dispatcher.ts';
 import {
   type ChildInput,
   type ChildOutput,
+  endChild,
   historyIsLong,
   historyLimit,
   type Lane,
   newCheckoutPrefix,
   removeCheckouts,
+  showItem,
   throwIfCancelled,
   titleOf,
 } from '../../lane.ts';
@@ -97,7 +99,8 @@ export async function runForEach(input: ChildInput & { state?: LoopState; fanOut
   let { state } = input;
   if (!state) {
     const opened = await home.call('openForEach', call, { summary: `List the items: ${title}` });
-    if ('result' in opened) return { result: opened.result, placement: home.placement };
+    if ('result' in opened) return endChild({ result: opened.result, placement: home.placement });
+    showItem(opened);
     const { outline } = opened;
     if (outline.todo === undefined) return runBatched(input, startFanOut(call, outline), home);
     const queue = startQueue(outline, new Date().toISOString());
@@ -121,5 +124,5 @@ export async function runForEach(input: ChildInput & { state?: LoopState; fanOut
     home.call('closeLoop', { call, files: state.landed.files, progress, stop }, { summary: `Gather: ${title}` }),
     removePool(loop, home, state.placements),
   ]);
-  return { result, placement: home.placement };
+  return endChild({ result, placement: home.placement });
 }
