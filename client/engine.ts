@@ -89,7 +89,7 @@ export class Engine {
 
   workspaces(): Promise<Workspaces> {
     return (this.#workspaces ??= import('../runs/workspaces.ts').then(({ workspacesFor }) =>
-      workspacesFor(this.env, this.store),
+      workspacesFor(this.env, this.store, this.notice),
     ));
   }
 

@@ -13,11 +13,14 @@ import {
   lstat,
   lstatInside,
   onDisk,
+  readRegular,
   remove,
   toBytes,
   unchanged,
 } from '../git/disk.ts';
+import type { Listing } from '../git/listing.ts';
 import { type Announce, describeBytes } from '../git/progress.ts';
+import { isRegular } from '../git/trees.ts';
 
 /** Makes a path's folders, unless a file or link is in the way: the copy must not be led elsewhere. */
 function makeRoomFor(root: string, file: BytePath): boolean {
@@ -67,6 +70,24 @@ export async function dropOutdated(from: string, to: string, paths: BytePath[], 
   };
   for (const file of paths) await visit(file);
   return missing;
+}
+
+/**
+ * Gives a reused checkout's files the times of those that were written in the copy source since `sinceMs`. With an
+ * older time, a file that was changed, built from and changed back there would pass for the source of that build.
+ */
+export async function updateTimes(from: string, to: string, listing: Listing, sinceMs: number): Promise<void> {
+  for (let position = 0; position < listing.length; position++) {
+    if (!isRegular(listing.entry(position))) continue;
+    await yieldToEventLoop();
+    const file = listing.path(position);
+    const [original, copy] = [onDisk(from, file), onDisk(to, file)];
+    const theirs = lstat(original);
+    if (unchanged(theirs, theirs, sinceMs)) continue;
+    const isSame = theirs?.isFile() && readRegular(copy)?.equals(fs.readFileSync(original));
+    const seconds = (isSame ? theirs!.mtimeMs : Date.now()) / 1000;
+    fs.lutimesSync(copy, seconds, seconds);
+  }
 }
 
 /** How many entries and bytes some paths hold. */

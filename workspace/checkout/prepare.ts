@@ -10,10 +10,10 @@ import type { Archive } from '../git/archive.ts';
 import { type BytePath, lstat, lstatInside, onDisk, remove } from '../git/disk.ts';
 import type { PinnedRepository } from '../source/pin.ts';
 import { Checkout } from './checkout.ts';
-import { copyIgnored, type CopyTimes, dropOutdated, makeRoom, relocate } from './ignored-files.ts';
+import { copyIgnored, type CopyTimes, dropOutdated, makeRoom, relocate, updateTimes } from './ignored-files.ts';
 import type { OpenWorkspace } from './open-workspace.ts';
 import type { ReadyCheckout, ReadyRecord, RunLayout, Slot } from './slot.ts';
-import { takeSpare } from './spares.ts';
+import { type Spare, takeSpare } from './spares.ts';
 import type { OpenRequest } from './types.ts';
 
 export const contextPath = (layout: RunLayout, name: string): string => path.join(layout.context, pathSegment(name));
@@ -63,16 +63,17 @@ const GONE: Copy = { problem: 'are gone with their workspace' };
 
 /**
  * Gives a checkout all of the copy source's ignored files or none, as a part of them would pass for the whole.
- * @param earlier If the checkout is a spare: when it got the ignored files that it has.
+ * @param spare What is known of the checkout, if it was used before.
  */
 async function copyFrom(
   findSource: FindCopySource,
   checkout: Checkout,
   request: OpenRequest,
-  earlier?: CopyTimes,
+  spare?: Spare,
 ): Promise<Copy> {
   const { archive, root } = checkout;
   const { signal } = request;
+  const { tree } = checkout.known()!;
   const [source, startedMs] = [findSource(), Date.now()];
   const drop = async (files: BytePath[]): Promise<void> => {
     for (const file of files) {
@@ -81,7 +82,8 @@ async function copyFrom(
     }
   };
   if (!source || !(await canServe(archive, source, request.files))) return drop(checkout.ignored).then(() => GONE);
-  const reusable = new Set(earlier?.sourceId === source.id ? source.ignored : []);
+  const earlier = spare?.copied?.sourceId === source.id ? spare.copied : undefined;
+  const reusable = new Set(earlier ? source.ignored : []);
   const kept = checkout.ignored.filter((file) => reusable.has(file) && lstatInside(source.root, file));
   const isKept = new Set(kept);
   await drop(checkout.ignored.filter((file) => !isKept.has(file)));
@@ -94,6 +96,10 @@ async function copyFrom(
     const outdated = earlier ? await dropOutdated(source.root, root, kept, earlier) : [];
     await copyIgnored({ from: source.root, to: root, files: [...outdated, ...fresh], signal }, archive.announce);
     await relocate(source.root, root, files, signal);
+    if (spare && files.length > 0) {
+      const listing = await archive.list(tree);
+      await updateTimes(source.root, root, listing, earlier?.startedMs ?? 0);
+    }
     copy = { source, times: { sourceId: source.id, startedMs, endedMs: Date.now() + 1 } };
   } catch (error) {
     signal?.throwIfAborted();
@@ -105,16 +111,16 @@ async function copyFrom(
   return copy;
 }
 
-/** Fills the empty place of a checkout, with a spare one if it can. Then returns how that got its ignored files. */
+/** Fills the empty place of a checkout, with a spare one if it can, which it then returns. */
 async function makeCheckout(
   { layout, checkout }: Slot,
   source: ReadyCheckout | undefined,
   request: OpenRequest,
-): Promise<CopyTimes | undefined> {
+): Promise<Spare | undefined> {
   // What an interrupted copy or setup left behind cannot be told from the whole.
   await remove(checkout.root);
   const spare = takeSpare(layout.spares, { root: checkout.root, file: checkout.baselineFile! });
-  if (spare) return spare.copied;
+  if (spare) return spare;
   const timesFrom = source?.ignored.length ? source : undefined;
   await checkout.create(await checkout.archive.load(request.files), { timesFrom, signal: request.signal });
   return undefined;
@@ -129,7 +135,7 @@ export async function prepare(
 ): Promise<void> {
   if (slot.notes && !(await canServe(slot.checkout.archive, slot.notes, request.files))) slot.startOver();
   const { checkout, notes } = slot;
-  const earlier = notes ? undefined : await makeCheckout(slot, findSource(), request);
+  const spare = notes ? undefined : await makeCheckout(slot, findSource(), request);
   await workspace.restore(notes?.prepared?.from === request.files ? notes.prepared.to : request.files);
   for (const repository of request.repositories.filter(({ primary }) => !primary)) {
     await prepareSecondary(slot, repository, () => request.setup(repository, workspace), request.signal);
@@ -139,7 +145,7 @@ export async function prepare(
   const atStart = request.slot === 'main' && request.files === primary.files;
   // If the checkout was deleted meanwhile, that is the error to report, whatever the outcome.
   const whileThere = <T>(work: Promise<T>): Promise<T> => work.finally(() => workspace.check());
-  const copy = await whileThere(copyFrom(findSource, checkout, request, earlier));
+  const copy = await whileThere(copyFrom(findSource, checkout, request, spare));
   let prepared: ReadyRecord['prepared'];
   if (copy.source) {
     if (atStart && copy.source.prepared?.from === request.files) prepared = copy.source.prepared;

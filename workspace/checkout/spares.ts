@@ -7,6 +7,11 @@ import { lstat, namesIn, remove } from '../git/disk.ts';
 import type { BaselinePlace } from './baseline.ts';
 import type { CopyTimes } from './ignored-files.ts';
 
+export interface Spare {
+  /** When it got its ignored files, if they are a copy. */
+  copied?: CopyTimes;
+}
+
 const DELETE = 'rm -rf -- "$1" || { chmod -R u+rwx "$1"; rm -rf -- "$1"; }';
 
 function tryRename(from: string, to: string): boolean {
@@ -41,13 +46,13 @@ export function keepSpare(spares: string, { root, file }: Required<BaselinePlace
 }
 
 /** Moves a spare checkout, if there is one, to a place that is free. It holds whatever its last step left. */
-export function takeSpare(spares: string, { root, file }: Required<BaselinePlace>): { copied?: CopyTimes } | undefined {
+export function takeSpare(spares: string, { root, file }: Required<BaselinePlace>): Spare | undefined {
   for (const spare of namesIn(spares).map((name) => path.join(spares, name))) {
     // Of several that want it, only one can move it.
     if (!tryRename(path.join(spare, 'files'), root)) continue;
     tryRename(path.join(spare, 'baseline'), file);
     try {
-      return JSON.parse(fs.readFileSync(path.join(spare, 'copied.json'), 'utf8')) as { copied?: CopyTimes };
+      return JSON.parse(fs.readFileSync(path.join(spare, 'copied.json'), 'utf8')) as Spare;
     } catch {
       return {};
     } finally {

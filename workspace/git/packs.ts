@@ -75,6 +75,13 @@ async function runPackObjects(source: PackSource, args: string[], output: Writab
   await Promise.all([pipeline(packer.stdout, output), ...ended]);
 }
 
+/** Writes a pack and its index, which would take far longer to make afterwards. Returns the pack's file. */
+export async function writeIndexedPack(source: PackSource, folder: string, env?: Environment): Promise<string> {
+  const output = new PassThrough();
+  const [id] = await Promise.all([text(output), runPackObjects(source, [path.join(folder, 'pack')], output, env)]);
+  return path.join(folder, `pack-${id.trim()}.pack`);
+}
+
 /** Lends a file with the objects that `revisions` select, and their number. */
 export function withPack<T>(
   { gitDir }: Objects,
@@ -148,13 +155,9 @@ export class Packs {
    */
   add(source: PackSource, objectFolder: string): Promise<PackSet> {
     return withScratch(this.objects.gitDir, async (scratch) => {
-      // Given a name, git writes the index too, which would take far longer to make afterwards. Its drafts go in the
-      // object folder, so it gets one that only borrows from the other repository.
+      // Git's drafts go in the object folder, so it gets one that only borrows from the other repository.
       writeAtomic(path.join(scratch, 'info/alternates'), `${objectFolder}\n`);
-      const name = new PassThrough();
-      const env = { GIT_OBJECT_DIRECTORY: scratch };
-      const [id] = await Promise.all([text(name), runPackObjects(source, [path.join(scratch, 'new')], name, env)]);
-      const file = path.join(scratch, `new-${id.trim()}.pack`);
+      const file = await writeIndexedPack(source, scratch, { GIT_OBJECT_DIRECTORY: scratch });
       if ((await countObjects(file)) === 0) return { packs: [] };
       const isLarge = fs.statSync(file).size >= LARGE_BYTES;
       const [hash, index] = await Promise.all([this.blobs.putFile(file), isLarge && this.blobs.putFile(indexOf(file))]);

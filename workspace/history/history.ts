@@ -7,7 +7,7 @@ import { type Archive, readState, type RepositoryState, rootOf } from '../git/ar
 import { commitEverything } from '../git/commit.ts';
 import { fromBytes, namesIn, remove } from '../git/disk.ts';
 import type { Setting } from '../git/git.ts';
-import { readPack, withPack } from '../git/packs.ts';
+import { writeIndexedPack } from '../git/packs.ts';
 import { configEntry, settingsIn } from '../git/settings.ts';
 import type { Landing, LandRequest } from './land.ts';
 import type { Publication, PublishRequest } from './publish.ts';
@@ -103,9 +103,8 @@ export async function checkoutStandalone(archive: Archive, files: Hash, target: 
     const gitDir = path.join(folder, fromBytes(repository.gitDir));
     const own = { ...state, tree: repository.index, repositories: [repository] };
     const git = archive.objects.git.with({ GIT_DIR: gitDir });
-    await withPack(archive.objects, { git, revisions: await archive.tips(own), gaps: true }, async (file) => {
-      await remove(path.join(gitDir, 'objects/info/alternates'));
-      await readPack(git, file);
-    });
+    const source = { git, revisions: await archive.tips(own), gaps: true };
+    await archive.announce('Copying the history', () => writeIndexedPack(source, path.join(gitDir, 'objects/pack')));
+    await remove(path.join(gitDir, 'objects/info/alternates'));
   }
 }

@@ -102,6 +102,16 @@ describe('a lane', () => {
     expect(seen).toEqual([expected, before]);
   });
 
+  test('that is reused does not take a build from a change that was undone for a fresh one', async () => {
+    const run = await start();
+    const build = '[ out.log -nt a.txt ] || cp a.txt out.log; cat out.log';
+    const first = await run.step(run.base, `sleep 0.02; ${build}; sleep 0.05`);
+    await run.look(first, 'true', lane(run, 'one-1'));
+    await run.machine.workspaces.removeSlots(run.id, 'one-');
+    const second = await run.step(first, `echo x > a.txt; ${build}; sleep 0.02; git checkout -q a.txt`);
+    expect(await run.look(second, build, lane(run, 'two-1'))).toBe('a');
+  });
+
   test('that is reused has links to its own folder', async () => {
     const run = await start();
     const files = await run.step(run.base, 'mkdir deps; ln -s "$PWD/a.txt" deps/link; sleep 0.05');
