@@ -34,6 +34,7 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
   const { store } = services;
   const { runId, files, unopened } = input;
   await closeServers(services, runId);
+  await services.servicePool.stop(runId);
   await services.workspaces.removeSpares(runId);
   // A reset can schedule this again with the input that the execution before it gave.
   const { execution = input.record.execution } = context;

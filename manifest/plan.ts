@@ -38,7 +38,19 @@ export interface Plan {
   prices?: Prices;
   budget: { tokens: number | null; modelCalls: number | null; usd?: number };
   mcpServers: Record<string, McpServer>;
+  services?: Service[];
 }
+
+export interface Service {
+  name: string;
+  run: Template;
+  ready: Template | null;
+  /** How long `ready` may go on failing. */
+  timeoutMs: number;
+}
+
+/** The variable in which steps find a service's port. */
+export const portVariable = (service: string): string => `CAPSTAN_PORT_${service.toUpperCase().replaceAll('-', '_')}`;
 
 /** What may stand before the slash in a model's name. */
 export const PROVIDERS = ['anthropic', 'openai', 'google', 'vertex', 'bedrock', 'azure', 'compatible'] as const;

@@ -5,6 +5,8 @@ const DEFAULT_LIMIT_MIB = 256;
 /** In characters: how much is kept of each end of output that is too long. */
 const KEPT_END = 32 * 1024;
 const LEFT_OUT = '[… output left out …]\n';
+/** Two pipes are read in no set order, so only a clear gap shows which was written last. */
+const STALE_MS = 200;
 const STREAMS = ['stdout', 'stderr'] as const;
 
 // Both cut between lines where they can, since half a secret would not be masked.
@@ -28,6 +30,7 @@ export class Capture {
   readonly #text = { stdout: '', stderr: '' };
   /** The end of what has not been passed to `onOutput`, once there is too much to pass on. */
   readonly #unsent = { stdout: '', stderr: '' };
+  readonly #lastAt = { stdout: 0, stderr: Infinity };
   readonly #limitBytes: number;
   readonly #stop = new AbortController();
   readonly #timer: NodeJS.Timeout | undefined;
@@ -63,6 +66,7 @@ export class Capture {
   }
 
   add(text: string, stream: OutputStream, bytes = Buffer.byteLength(text)): void {
+    if (text.trim()) this.#lastAt[stream] = performance.now();
     const before = this.#bytes;
     this.#bytes += bytes;
     if (before > this.#limitBytes) return;
@@ -110,6 +114,8 @@ export class Capture {
     }
     if (this.#listenerFault) throw this.#listenerFault.error;
     const code = exitCode === 0 && this.signal.aborted ? 1 : exitCode;
-    return { ...this.#text, exitCode: code, aborted: this.#aborted, problem: this.#problem };
+    const result = { ...this.#text, exitCode: code, aborted: this.#aborted, problem: this.#problem };
+    const isStderrStale = code !== 0 && this.#lastAt.stdout - this.#lastAt.stderr > STALE_MS;
+    return isStderrStale ? { ...result, isStderrStale } : result;
   }
 }

@@ -8,13 +8,22 @@ import { Capture } from './capture.ts';
 import { requireWorking } from './check.ts';
 import type { Program } from './host/program.ts';
 import { Supervisor } from './host/supervisor.ts';
-import { Jail } from './jail/index.ts';
-import { checkRequest, interpreterOf } from './launch.ts';
+import { Jail, type Jailed } from './jail/index.ts';
+import { checkRequest, interpreterOf, type Launch } from './launch.ts';
 import { NetworkPolicy, refusal } from './network/policy.ts';
-import type { ProgramRequest, RunningProgram, ScriptRequest, ScriptResult, ShellsOptions } from './types.ts';
+import { isListening } from './network/ports.ts';
+import type {
+  ProgramRequest,
+  RunningProgram,
+  RunningService,
+  ScriptRequest,
+  ScriptResult,
+  ServiceRequest,
+  ShellsOptions,
+} from './types.ts';
 import { VirtualShells } from './virtual/index.ts';
 
-type Request = ScriptRequest | ProgramRequest;
+type Request = ScriptRequest | ProgramRequest | ServiceRequest;
 
 interface Parts {
   supervisor: Supervisor;
@@ -36,7 +45,7 @@ export class Shells {
     try {
       if (capture.signal.aborted) return capture.result(1);
       if (request.sandbox.type !== 'virtual') return await this.#runProcess(request, capture);
-      return await this.#parts.virtual.run(request, this.#policy(request.sandbox), capture);
+      return await this.#parts.virtual.run(request, this.#policy(request), capture);
     } finally {
       capture.settle();
     }
@@ -51,10 +60,22 @@ export class Shells {
     }
     const file = this.#find(name, request);
     if (!file) throw new CapstanError(`The program "${name}" was not found. Install it, or correct the command.`);
-    const program = await this.#launch(request, () => [file, ...args], 'pipe');
+    const { program } = await this.#launch(request, () => [file, ...args], 'pipe');
     stopOn(request.signal, program);
     const { stdin, stdout, stderr, exited } = program;
     return { stdin: stdin!, stdout, stderr, exited, stop: () => program.stop() };
+  }
+
+  /** Starts a script that serves on a port, with a temporary folder of its own. It is stopped as a program is. */
+  async serve(request: ServiceRequest): Promise<RunningService> {
+    await this.#admit(request);
+    const command = this.#scriptCommand(request);
+    if (typeof command === 'string') throw new CapstanError(command);
+    const { program, jailed } = await this.#launch(request, command, 'pipe');
+    stopOn(request.signal, program);
+    const { stdin, stdout, stderr, exited } = program;
+    const listens = async (): Promise<boolean> => (jailed ? jailed.isListening() : isListening(request.port));
+    return { stdin: stdin!, stdout, stderr, exited, stop: () => program.stop(), isListening: listens };
   }
 
   /** Throws if this worker runs nothing in such a sandbox. */
@@ -82,20 +103,27 @@ export class Shells {
     return (this.#made = { supervisor, jail, virtual });
   }
 
-  async #runProcess(request: ScriptRequest, capture: Capture): Promise<ScriptResult> {
+  /** What runs a script from a launch's private folder, or else why nothing can. */
+  #scriptCommand(request: ScriptRequest | ServiceRequest): ((folder: string) => string[]) | string {
     const [name, ...args] = interpreterOf(request.script);
     const interpreter = this.#find(name, request);
-    if (!interpreter) {
-      capture.fail(`The script's interpreter, ${name}, was not found. Install it, or correct the #! line.`);
-      return capture.result(127);
-    }
-    const command = (folder: string): string[] => {
+    if (!interpreter) return `The script's interpreter, ${name}, was not found. Install it, or correct the #! line.`;
+    return (folder) => {
       const file = path.join(folder, 'script');
       fs.writeFileSync(file, request.script, { mode: 0o600 });
       return [interpreter, ...args, file];
     };
+  }
+
+  async #runProcess(request: ScriptRequest, capture: Capture): Promise<ScriptResult> {
+    const command = this.#scriptCommand(request);
+    if (typeof command === 'string') {
+      capture.fail(command);
+      return capture.result(127);
+    }
     const onRefusal = (target: string): void => capture.add(refusal(target), 'stderr');
-    return followScript(await this.#launch(request, command, 'ignore', onRefusal), capture);
+    const { program } = await this.#launch(request, command, 'ignore', onRefusal);
+    return followScript(program, capture);
   }
 
   /** Starts a command on the host or in a jail, with a private folder that lasts as long as it does. */
@@ -104,25 +132,32 @@ export class Shells {
     command: (folder: string) => string[],
     stdin: 'ignore' | 'pipe',
     onRefusal: (target: string) => void = () => {},
-  ): Promise<Program> {
+  ): Promise<{ program: Program; jailed?: Jailed }> {
     const { supervisor, jail } = this.#parts;
-    const { cwd, env, workspace, sandbox } = request;
+    const { cwd, env, workspace, sandbox, ports = [] } = request;
+    const serves = 'port' in request ? request.port : undefined;
     const folder = supervisor.makeFolder();
-    let closeJail: (() => void) | undefined;
+    let jailed: Jailed | undefined;
     const cleanUp = (): void => {
-      closeJail?.();
+      jailed?.close();
       // What a step made read-only is left for the reaper.
       fs.rm(folder, { recursive: true, force: true }, () => {});
     };
     try {
-      let launch = { command: command(folder), cwd, env };
+      let launch: Launch = { command: command(folder), cwd, env };
       if (sandbox.type === 'jail') {
-        const policy = this.#policy(sandbox);
-        ({ launch, close: closeJail } = await jail.enclose({ ...launch, workspace, folder, policy, onRefusal }));
+        const network = { policy: this.#policy(request), ports, serves, onRefusal };
+        jailed = await jail.enclose({ ...launch, ...network, workspace, folder, isScript: stdin === 'ignore' });
+        launch = jailed.launch;
+      } else if (serves) {
+        launch.env = { ...env, TMPDIR: fs.mkdtempSync(path.join(folder, 't')) };
       }
       const program = await supervisor.start(launch, stdin);
-      void program.exited.then(cleanUp);
-      return program;
+      void program.exited.then(() => {
+        if (jailed && launch.wrapped) program.leftRunning = jailed.leftRunning();
+        cleanUp();
+      });
+      return { program, jailed };
     } catch (error) {
       cleanUp();
       throw error;
@@ -133,8 +168,13 @@ export class Shells {
     return findProgram(name, env.PATH, cwd) ?? findProgram(name, this.options.env.PATH, cwd);
   }
 
-  #policy({ network }: Sandbox): NetworkPolicy | null {
-    return network.length > 0 ? new NetworkPolicy(network, this.closedAddresses) : null;
+  #policy({ sandbox: { type, network }, ports = [] }: Request): NetworkPolicy | null {
+    const of = (entries: string[]): NetworkPolicy | null =>
+      entries.length > 0 ? new NetworkPolicy(entries, this.closedAddresses) : null;
+    const listed = of(network);
+    // A jail reaches services on its own loopback, unless its requests for that go to the proxy.
+    if (type !== 'virtual' && !listed?.listsLoopback) return listed;
+    return of([...network, ...ports.flatMap((port) => [`127.0.0.1:${port}`, `localhost:${port}`])]);
   }
 
   async #admit(request: Request): Promise<void> {
@@ -180,5 +220,6 @@ async function followScript(program: Program, capture: Capture): Promise<ScriptR
     const hint = signal === 'SIGKILL' ? ' The machine may have run out of memory.' : '';
     capture.fail(`The script was killed by the signal ${signal}.${hint}`);
   }
-  return capture.result(exitCode);
+  const result = capture.result(exitCode);
+  return program.leftRunning && !capture.signal.aborted ? { ...result, leftRunning: true } : result;
 }

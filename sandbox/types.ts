@@ -32,6 +32,8 @@ interface Request {
   env: Record<string, string>;
   sandbox: Sandbox;
   workspace: ShellWorkspace;
+  /** The loopback ports of services, which it reaches from any sandbox. */
+  ports?: number[];
   signal: AbortSignal;
 }
 
@@ -54,6 +56,10 @@ export interface ScriptResult {
   aborted: boolean;
   /** A sentence about a limit that was passed, a fatal signal or a missing interpreter. */
   problem: string | null;
+  /** It left a process running, which was killed. */
+  leftRunning?: true;
+  /** Standard output went on long after the last of standard error, which therefore does not explain the end. */
+  isStderrStale?: true;
   /** For the next call's `state`. It leaves out the environment, so the secrets that the script did not copy. */
   state?: Uint8Array;
 }
@@ -76,6 +82,16 @@ export interface RunningProgram {
   /** Settles, and never rejects, once the program and all that it started are gone. */
   exited: Promise<ProgramExit>;
   stop(): Promise<void>;
+}
+
+export interface ServiceRequest extends Request {
+  script: string;
+  /** Where it will listen. That is a port of this machine's loopback, even if it is in a jail. */
+  port: number;
+}
+
+export interface RunningService extends RunningProgram {
+  isListening(): Promise<boolean>;
 }
 
 export interface VirtualCommandContext {

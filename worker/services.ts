@@ -13,6 +13,7 @@ import { type Environment, homeFolder, privateFolder } from '../system/paths.ts'
 import type { WorkerLog } from './runtime.ts';
 import type { ServerAddress } from './server/index.ts';
 import { ATTRIBUTE_QUERY, hasSearchAttributes } from './server/lookup.ts';
+import { ServicePool } from '../steps/session/service-pool.ts';
 
 /** What a program can add to, or demand of, the steps that it runs. */
 export interface Extensions {
@@ -79,6 +80,7 @@ export function createServices(
     loadRun,
     workspaces: workspacesFor(env, store),
     shells,
+    servicePool: new ServicePool(store),
     tools,
     count,
     hasSearchAttributes: searchAttributeCheck(server),

@@ -36,7 +36,11 @@ export function pollDelay({ backend }: Store, changedAt: number): number {
 async function checkStep({ loadRun }: Engine, { id, record }: StoredRun, step: string): Promise<void> {
   if (!record.origin) return;
   const { plan } = await loadRun(record.origin);
-  const known = [...allSteps(plan).map((candidate) => candidate.id), ...plan.commands.map(({ name }) => name), 'setup'];
+  const known = [
+    ...allSteps(plan).map((candidate) => candidate.id),
+    ...[...plan.commands, ...(plan.services ?? [])].map(({ name }) => name),
+    'setup',
+  ];
   if (!known.includes(step)) throw new CapstanError(`Run ${id} has no step "${step}". ${suggest(step, known)}`);
 }
 

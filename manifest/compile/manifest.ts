@@ -12,6 +12,7 @@ import type { Caller, Context } from './context.ts';
 import { compileGraph } from './graph.ts';
 import { compileInputs } from './inputs.ts';
 import { type Names, References } from './references.ts';
+import { compileServices } from './services.ts';
 import { HOST, modelOf, pricesOf, sandboxOf, templateMap } from './settings.ts';
 import { compileSteps } from './steps.ts';
 
@@ -44,7 +45,9 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
     repositories: caller?.repositories ?? ownRepositories,
     mcpServers: (manifest.mcp_servers ?? []).map(({ key }) => key.text),
   };
-  for (const key of caller ? ['repositories', 'budget'].flatMap((name) => manifest.keys.get(name) ?? []) : []) {
+  for (const key of caller
+    ? ['repositories', 'budget', 'services'].flatMap((name) => manifest.keys.get(name) ?? [])
+    : []) {
     file.warn(key, `As a task this manifest has its caller's "${key.text}", not these. Set them in the caller.`);
   }
 
@@ -72,6 +75,7 @@ export function compileManifest(root: Node, surroundings: Surroundings): { plan:
       usd: manifest.budget?.usd,
     },
     mcpServers: compileMcpServers(manifest, context),
+    services: caller ? undefined : compileServices(manifest, context),
   };
   const names: Names = {
     file,

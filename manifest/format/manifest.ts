@@ -10,6 +10,7 @@ import {
   count,
   deferred,
   dictionary,
+  duration,
   flag,
   list,
   matching,
@@ -93,6 +94,12 @@ export const MCP_SERVER = record(
   { schema: exactlyOne(['command', 'url']) },
 );
 
+const SERVICE = record('a service', {
+  run: required(text, 'A script that serves on $PORT, and stays in the foreground.'),
+  ready: key(text, 'A script that is tried until it exits 0. Steps start only then.'),
+  timeout: key(duration(1), 'How long the service may take to be ready. Default: 1m.'),
+});
+
 export const MANIFEST = record('the manifest', {
   name: key(text, "Shown in lists of runs. Default: the file's name."),
   description: key(text, 'What the manifest does.'),
@@ -111,6 +118,7 @@ export const MANIFEST = record('the manifest', {
   prices: key(dictionary(PRICE), 'Prices by provider/name. They beat the built-in table.'),
   budget: key(BUDGET, 'What the whole run may spend on models.'),
   sandbox: key(SANDBOX, 'The default sandbox for steps.'),
+  services: key(dictionary(SERVICE), 'Programs that run beside the steps, such as a database, by name.'),
   mcp_servers: key(dictionary(MCP_SERVER), 'MCP servers by name, for agents to list under "toolboxes".'),
 });
 

@@ -19,6 +19,8 @@ export class Program {
   readonly ended: Promise<ProgramExit>;
   /** Nothing of it is left. */
   readonly exited: Promise<ProgramExit>;
+  /** Known after `exited`: whether it ended by itself, and left processes that had to be killed. */
+  leftRunning = false;
   readonly #outputClosed: Promise<unknown>;
   #running = true;
   #stopping = false;
@@ -66,6 +68,7 @@ export class Program {
     const closed = await within(LINGER_MS, this.#outputClosed);
     // One may fork while it is being killed, so look again until none is found.
     for (let round = 1; round <= KILL_ROUNDS && (await this.tree.kill(this.#stopping || !closed)) > 0; round++) {
+      this.leftRunning = !this.#stopping;
       await sleep(round);
     }
   }

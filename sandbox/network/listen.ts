@@ -1,6 +1,5 @@
 import { once } from 'node:events';
-import type { Server } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import type { AddressInfo, Server, Socket } from 'node:net';
 
 export interface Listener {
   /** 0 on a Unix socket. */
@@ -9,11 +8,12 @@ export interface Listener {
   close(): void;
 }
 
-/** Serves on a Unix socket, or else on a free loopback port. */
-export async function listen(server: Server, socketFile?: string): Promise<Listener> {
+/** Serves on a Unix socket, or on a loopback port, by default a free one. */
+export async function listen(server: Server, at: string | number = 0): Promise<Listener> {
+  const socketFile = typeof at === 'string' && at;
   const sockets = new Set<Socket>();
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
-  await once(socketFile ? server.listen(socketFile) : server.listen(0, '127.0.0.1'), 'listening');
+  await once(socketFile ? server.listen(socketFile) : server.listen(Number(at), '127.0.0.1'), 'listening');
   return {
     port: socketFile ? 0 : (server.address() as AddressInfo).port,
     close() {

@@ -4,6 +4,7 @@ import { formatDuration } from '../../common/duration.ts';
 import { type JsonObject, own } from '../../common/json.ts';
 import type { ScriptRequest } from '../../sandbox/index.ts';
 import { seal, unseal } from '../../secrets/index.ts';
+import { LEFT_RUNNING } from '../session/outcome.ts';
 import type { ShellSetting, StepSession } from '../session/session.ts';
 import type { ToolResult } from './tools/tool.ts';
 
@@ -39,7 +40,12 @@ export async function runForAgent(
   const isWhole = mixed.length === result.stdout.length + result.stderr.length;
   const canMix = isWhole && request.sandbox.type !== 'virtual' && session.masker.text(apart) === apart;
   const output = (canMix ? mixed : apart).trimEnd();
-  return { text: `${output || '(no output)'}\n[${status}]`, isError: result.exitCode !== 0, state: result.state };
+  const killed = result.leftRunning ? `\n[${LEFT_RUNNING}]` : '';
+  return {
+    text: `${output || '(no output)'}${killed}\n[${status}]`,
+    isError: result.exitCode !== 0,
+    state: result.state,
+  };
 }
 
 /** The virtual shell's variables last from call to call. They may hold the run's secrets, so they are sealed. */

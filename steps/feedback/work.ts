@@ -46,6 +46,7 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<A
     const before = isAskedAgain ? await lastApproval(session, question) : undefined;
     const value = before ? before.value : seed;
     const message = isAskedAgain ? [ASKED_AGAIN, before && AS_BEFORE, own].filter(Boolean).join('\n') : own;
+    await session.services.servicePool.stopForWait(session);
     log.note(`Waiting for an answer to ${call.key}.`);
     if (message) log.line(message);
     const now = Date.now();

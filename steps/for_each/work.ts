@@ -103,7 +103,11 @@ export function landInOrder(
   });
 }
 
-export function removeSlots({ services }: ActivityContext, input: { runId: string; prefix: string }): Promise<void> {
+export async function removeSlots(
+  { services }: ActivityContext,
+  input: { runId: string; prefix: string },
+): Promise<void> {
+  await services.servicePool.stop(input.runId, (slot) => slot.startsWith(input.prefix));
   return services.workspaces.removeSlots(input.runId, input.prefix);
 }
 

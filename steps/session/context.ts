@@ -4,6 +4,7 @@ import { hashOf, readDocument, resultsFolder, type Store } from '../../store/ind
 import type { Environment } from '../../system/paths.ts';
 import type { Workspaces } from '../../workspace/index.ts';
 import type { CustomTool } from './custom-tool.ts';
+import type { ServicePool } from './service-pool.ts';
 
 export type CounterName = 'steps' | 'model_calls' | 'model_tokens' | 'moves' | 'store_waits';
 export type Count = (name: CounterName, labels?: Record<string, string>, amount?: number) => void;
@@ -16,6 +17,8 @@ export interface Services {
   loadRun: LoadRun;
   workspaces: Workspaces;
   shells: Shells;
+  /** The `services` of manifests. */
+  servicePool: ServicePool;
   /** Agent tools added through the worker factory. */
   tools: CustomTool[];
   count: Count;

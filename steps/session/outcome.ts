@@ -28,10 +28,13 @@ export function failedWith(details: JsonObject & { reason: string }): Outcome {
   return { ok: false, reason: details.reason, output: details, errors: [details] };
 }
 
-/** Why a script failed, with the last thing that it wrote to standard error. */
-export function exitReason({ exitCode, problem, stderr }: ScriptResult): string {
+/** Why a script failed, with its last line of standard error, or of standard output if that came well after. */
+export function exitReason({ exitCode, problem, stdout, stderr, isStderrStale }: ScriptResult): string {
   if (problem) return problem;
-  const errors = stderr.trimEnd();
+  const errors = (isStderrStale ? stdout : stderr).trimEnd();
   const lastLine = errors.slice(errors.lastIndexOf('\n') + 1).trim();
   return `The script exited with status ${exitCode}${lastLine && lastLine.length <= 300 ? `: ${lastLine}` : '.'}`;
 }
+
+export const LEFT_RUNNING =
+  'A process that the script left running was killed when the script ended. For a server that must last, use "services" in the manifest.';

@@ -13,13 +13,13 @@ import { render, renderScript, renderValue, type Scope, TemplateError } from '..
 import type { FileHistory, PinnedRepository, Workspace } from '../../workspace/index.ts';
 import type { ActivityContext, Services } from './context.ts';
 import { environmentFor, type ShellOptions } from './environment.ts';
-import { exitReason } from './outcome.ts';
+import { exitReason, LEFT_RUNNING } from './outcome.ts';
 import { buildScope } from './scope.ts';
 import { StepLog } from './step-log.ts';
 import type { StepCall } from './types.ts';
 
 /** What it takes to start a program as part of a step. */
-export type ShellSetting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace'>;
+export type ShellSetting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace' | 'ports'>;
 
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -110,7 +110,7 @@ export class StepSession<S extends Step = Step> {
     (await this.#workspace?.catch(() => undefined))?.check();
   }
 
-  /** The step's folder, environment and sandbox. */
+  /** The step's folder, environment and sandbox. The manifest's services are ready by then. */
   async shellSetting(options: ShellOptions = this.step): Promise<ShellSetting> {
     const workspace = await this.workspace();
     const folder = options.workingDirectory === null ? '.' : await this.render(options.workingDirectory);
@@ -121,8 +121,9 @@ export class StepSession<S extends Step = Step> {
       );
     }
     const scope = await this.scope(Object.values(options.env));
-    const env = environmentFor(this, options, scope, this.run.origin.repositories[0]!);
-    return { cwd, env, sandbox: options.sandbox, workspace };
+    const primary = this.run.origin.repositories[0]!;
+    const setting = { cwd, env: environmentFor(this, options, scope, primary), sandbox: options.sandbox, workspace };
+    return this.services.servicePool.connect(this, setting, (id) => manifestSetting(this, id, primary, workspace));
   }
 
   /** Runs a rendered script with its output going to the log. Throws if the activity itself is stopped. */
@@ -131,6 +132,7 @@ export class StepSession<S extends Step = Step> {
     await this.context.confirm();
     const result = await this.services.shells.run({ ...setting, script, signal, onOutput });
     if (result.aborted) this.context.signal.throwIfAborted();
+    if (result.leftRunning) await this.warn(`Step "${this.step.id}": ${LEFT_RUNNING}`);
     return result;
   }
 
@@ -168,8 +170,13 @@ function rendersIn(scope: Scope, template: Template): boolean {
   }
 }
 
-/** Prepares a new checkout, in the manifest's default sandbox and with those of its variables that need no step to have run. */
-async function runSetup(session: StepSession, repository: PinnedRepository, workspace: Workspace): Promise<void> {
+/** For what is no step: the manifest's default sandbox, and those of its variables that need no step to have run. */
+async function manifestSetting(
+  session: StepSession,
+  id: string,
+  repository: PinnedRepository,
+  workspace: Workspace,
+): Promise<ShellSetting> {
   const { store, run } = session;
   const repositories = (): Promise<Workspace['repositories']> => Promise.resolve(workspace.repositories);
   const source = {
@@ -184,13 +191,17 @@ async function runSetup(session: StepSession, repository: PinnedRepository, work
   const scope = await buildScope(source, Object.values(run.plan.env));
   const known = Object.fromEntries(Object.entries(run.plan.env).filter(([, template]) => rendersIn(scope, template)));
   const { sandbox } = run.plan;
-  const env = environmentFor(session, { id: 'setup', env: known, sandbox, workingDirectory: null }, scope, repository);
+  const env = environmentFor(session, { id, env: known, sandbox, workingDirectory: null }, scope, repository);
   const cwd = workspace.repositories.find(({ name }) => name === repository.name)!.path;
 
   // A sandbox lets a script write to the primary repository, which for its own setup each one is.
   const own = workspace.repositories.map((other) => ({ ...other, primary: other.name === repository.name }));
-  const setting = { cwd, env, sandbox, workspace: { path: cwd, repositories: own, readable: workspace.readable } };
+  return { cwd, env, sandbox, workspace: { path: cwd, repositories: own, readable: workspace.readable } };
+}
 
+/** Prepares a new checkout. */
+async function runSetup(session: StepSession, repository: PinnedRepository, workspace: Workspace): Promise<void> {
+  const setting = await manifestSetting(session, 'setup', repository, workspace);
   session.log.note(`Running the setup of ${repository.name}.`);
   const result = await session.runScript(repository.setup ?? '', setting, session.timeLimit(SETUP_TIMEOUT_MS));
   if (result.aborted) throw new CapstanError(`The setup of ${repository.name} did not finish within an hour.`);
