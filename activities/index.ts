@@ -4,6 +4,7 @@ import type { MoveInput } from '../steps/conversation/move.ts';
 import { askFeedback, checkAnswer, settleFeedback } from '../steps/feedback/work.ts';
 import { openForEach } from '../steps/for_each/open.ts';
 import { doWork } from '../steps/index.ts';
+import type { Watch } from '../steps/pull_request/work.ts';
 import { conclude } from '../steps/session/conclude.ts';
 import type { ActivityContext } from '../steps/session/context.ts';
 import { finishStep, withSession } from '../steps/session/lifecycle.ts';
@@ -13,6 +14,7 @@ import { checkCommand } from './check-command.ts';
 import { closeRun } from './close-run.ts';
 import { openRun } from './open-run.ts';
 
+const pullRequest = () => import('../steps/pull_request/work.ts');
 const agent = () => import('../steps/agent/work.ts');
 
 /** Every activity, by the name that histories know it by. */
@@ -33,6 +35,9 @@ export const ACTIVITIES = {
   openSubtask,
   closeSubtask,
   // The rest are loaded on first use, so a run with no model starts no slower.
+  proposeChange: async (context, call: StepCall) => (await pullRequest()).proposeChange(context, call),
+  watchPullRequests: async (context, input: { call: StepCall; watch: Watch }) =>
+    (await pullRequest()).watchPullRequests(context, input),
   askPrompt: async (context, input: MoveInput) => (await import('../steps/prompt/work.ts')).askPrompt(context, input),
   openAgent: async (context, input: MoveInput) => (await agent()).openAgent(context, input),
   askAgent: async (context, input: MoveInput) => (await agent()).askAgent(context, input),

@@ -3,7 +3,7 @@ import { CapstanError, messageOf } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
 import { ROOT_KEY, SETUP_KEY } from '../common/step-key.ts';
 import { type GraphOutline, outlineGraph, reachableSteps } from '../manifest/graph.ts';
-import { resolveInputs } from '../manifest/index.ts';
+import { allSteps, resolveInputs } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
 import { carryOver, keptKeys, storeCarry } from '../runs/carry.ts';
 import { type LoadedRun, rememberRun, type RunOrigin } from '../runs/origin.ts';
@@ -84,6 +84,7 @@ async function pinRepositories(
     const request = requests.find(({ name, primary }) => (old.primary ? primary : !primary && name === old.name));
     return request ? [{ ...old, name: request.name, setup: request.setup ?? old.setup }] : [];
   });
+  if (kept[0]) kept[0] = await services.workspaces.withCurrentSettings(kept[0]);
   const fresh = requests.filter(({ name }) => !kept.some((repository) => repository.name === name));
   if (fresh.length === 0) return kept;
   const { repositories, warnings } = await services.workspaces.pin(header.id, fresh, signal);
@@ -194,6 +195,11 @@ async function prepare(
   return closing(new StepSession(context, run, run.plan, step, call), async (session) => {
     try {
       site.files = await (await session.workspace()).capture({ untouched: true });
+      const ahead = reachableSteps(run.plan, step.id);
+      if (allSteps({ steps: ahead }).some((each) => each.spec.proposes?.(each).length)) {
+        await (await import('../steps/pull_request/access.ts')).checkRemote(session, ahead);
+        site.files = await session.captureFiles();
+      }
     } catch (error) {
       failureFrom(session, error);
       return { after: null, setupFailure: session.masker.text(messageOf(error)) };

@@ -69,9 +69,15 @@ export function parseName(text: string, source: string): RepositoryName {
 /** The repository that is asked for by name, or else the run's own. */
 export function addressOf(env: Environment, origin: string | null, asked?: string): Address {
   const implied = impliedBy(origin);
-  const api = configuredApi(env) ?? implied?.api ?? PUBLIC_API;
+  const configured = configuredApi(env);
+  // GitHub Actions sets both variables to the workflow's own repository, whichever one the job works on.
+  const followsOrigin = implied !== undefined && env.GITHUB_ACTIONS === 'true';
+  const hostOf = (api: string): string => new URL(siteOf(api)).hostname;
+  const isElsewhere = followsOrigin && configured !== undefined && hostOf(configured) !== hostOf(implied.api);
+  const api = (isElsewhere ? undefined : configured) ?? implied?.api ?? PUBLIC_API;
   if (asked) return { api, ...parseName(asked, 'The repository') };
-  if (env.GITHUB_REPOSITORY?.trim()) return { api, ...parseName(env.GITHUB_REPOSITORY, 'GITHUB_REPOSITORY') };
+  if (env.GITHUB_REPOSITORY?.trim() && !followsOrigin)
+    return { api, ...parseName(env.GITHUB_REPOSITORY, 'GITHUB_REPOSITORY') };
   if (implied) return { ...implied, api };
   const cause = origin ? `The remote "origin" (${origin}) is not on GitHub.` : 'The repository has no remote "origin".';
   throw new CapstanError(`${cause} Point "origin" at GitHub, or set GITHUB_REPOSITORY to OWNER/NAME.`);

@@ -3,7 +3,7 @@ import { createPrivateKey } from 'node:crypto';
 import { CapstanError, codeOf } from '../common/errors.ts';
 import { readKeyFile } from '../secrets/credentials.ts';
 import type { Environment } from '../system/paths.ts';
-import { configuredApi, isHostedByGitHub } from './address.ts';
+import { configuredApi, isHostedByGitHub, PUBLIC_API } from './address.ts';
 
 export interface TokenCredential {
   kind: 'token';
@@ -86,4 +86,9 @@ export function credentialFor(env: Environment, api: string): Credential {
     `The remote "origin" is on ${new URL(api).host}, for which no credential is set. If that is GitHub Enterprise, ` +
       `set GH_ENTERPRISE_TOKEN, or set GITHUB_API_URL to ${api} beside your token or App.`,
   );
+}
+
+/** Throws if there is no credential for any server, which can be known before the repository is. */
+export function checkHasCredential(env: Environment): void {
+  if (!tokenIn(env, ENTERPRISE_TOKENS)) credentialFor(env, PUBLIC_API);
 }

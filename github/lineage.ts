@@ -1,12 +1,15 @@
-// What a run and its resumes remember of their one branch and pull request.
-import { type Backend, readable, readDocument } from '../store/index.ts';
+// What runs remember of one branch and its pull request.
+import { type Backend, hashOf, readable, readDocument } from '../store/index.ts';
 import { pathSegment } from '../system/paths.ts';
-import { validBranchName } from '../workspace/index.ts';
 
 export interface Push {
   tree: string;
   /** The newest commit under this one that somebody else put on the branch, and that must therefore stay there. */
   foreign: string | null;
+  /** The commit that it builds on, a hash of what it changes there, and who pushed it. Release 0.1 stored none. */
+  base?: string | null;
+  change?: string;
+  lineage?: string;
 }
 
 /** The pull request, as GitHub named it when it was opened. */
@@ -15,20 +18,46 @@ export interface Opened {
   html_url: string;
 }
 
+/** What was last asked of a pull request, which a person may have changed since. */
+export interface Asked {
+  number: number;
+  /** The line of runs that asked. */
+  lineage: string;
+  base: string;
+  labels: string[];
+  reviewers: string[];
+}
+
+interface Notes {
+  opened: Opened;
+  /** The first pull request of what a line of runs last proposed, on whichever branch. */
+  first: Opened;
+  draft: { draft: boolean };
+  asked: Asked;
+  /** The start of the default branches' names. */
+  branch: { name: string };
+  /** The branches of the last split. */
+  split: { branches: string[] };
+}
+
 /** Each push is a document of its own, so runs that race cannot lose one another's. */
 export class Lineage {
-  readonly branch: string;
   readonly #folder: string;
 
+  /** @param id The first of a line of resumed runs. */
   constructor(
     private readonly backend: Backend,
     id: string,
   ) {
-    this.branch = validBranchName(`capstan/${id}`);
     this.#folder = `lineages/${pathSegment(id)}`;
   }
 
-  /** Undefined for a commit that these runs never set out to push. */
+  /** For a branch that any run can name. */
+  static ofBranch(backend: Backend, remote: string, branch: string): Lineage {
+    return new Lineage(backend, `branch-${hashOf(JSON.stringify([remote, branch])).slice(0, 32)}`);
+  }
+
+  /** Undefined for a commit that no run set out to push. */
   pushOf(commit: string): Promise<Push | undefined> {
     return this.#read(`pushes/${pathSegment(commit)}`);
   }
@@ -38,21 +67,16 @@ export class Lineage {
     return this.#write(`pushes/${pathSegment(commit)}`, push);
   }
 
-  opened(): Promise<Opened | undefined> {
-    return this.#read('opened');
+  get<Name extends keyof Notes>(name: Name): Promise<Notes[Name] | undefined> {
+    return this.#read(name);
+  }
+
+  set<Name extends keyof Notes>(name: Name, note: Notes[Name]): Promise<void> {
+    return this.#write(name, note);
   }
 
   recordOpened({ number, html_url }: Opened): Promise<void> {
-    return this.#write('opened', { number, html_url });
-  }
-
-  /** What was last asked for, which a person may have changed since. */
-  async draft(): Promise<boolean | undefined> {
-    return (await this.#read<{ draft: boolean }>('draft'))?.draft;
-  }
-
-  recordDraft(draft: boolean): Promise<void> {
-    return this.#write('draft', { draft });
+    return this.set('opened', { number, html_url });
   }
 
   async #read<T>(name: string): Promise<T | undefined> {
@@ -64,4 +88,12 @@ export class Lineage {
     const text = JSON.stringify({ format: 1, ...document });
     await this.backend.write(`${this.#folder}/${name}.json`, text, { durable: true });
   }
+}
+
+/** A branch at the remote, with its record. */
+export interface Branch {
+  name: string;
+  lineage: Lineage;
+  /** Whether later runs come back to it. */
+  isShared: boolean;
 }

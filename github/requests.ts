@@ -80,7 +80,12 @@ export function supervise<O extends Octokit>(octokit: O, connection: Connection,
       try {
         const response = await send(options);
         // Nothing is read from the answer to an update.
-        if (typeof response.data === 'object' || (options.method === 'PATCH' && !response.data)) return response;
+        if (
+          typeof response.data === 'object' ||
+          options.request.isText ||
+          (options.method === 'PATCH' && !response.data)
+        )
+          return response;
         fault = new GitHubError(`${api} does not answer as GitHub's API does. Check GITHUB_API_URL.`, response.status);
       } catch (error) {
         signal.throwIfAborted();

@@ -153,6 +153,8 @@ export interface StepRules<S = Step> {
   children?(step: S): Step[] | Plan;
   /** @param plan The manifest that holds the step. */
   needs?(step: S, plan: Plan): Needs;
+  /** The pull requests that it is there to open, each with what the manifest says of its branches. */
+  proposes?(step: S): { branch?: Template; base?: Template }[];
   /** Its output as templates see it, where that is not the output itself. */
   inTemplates?(step: S, output: Json): ScopeValue;
   /** The form in which it counts in a signature, where two ways to write it mean the same. */

@@ -50,7 +50,8 @@ async function publishBranch({ store, workspaces }: Services, run: LoadedRun, fi
   const { repositories } = run.origin;
   const message = `${run.plan.name}\n\nWhat Capstan run ${run.id} left uncommitted.`;
   const history = workspaces.history(run.id, repositories);
-  const { branch, commit } = await history.publish({ files, branch: `capstan/${run.id}`, message });
+  const { branch, commit, warnings = [] } = await history.publish({ files, branch: `capstan/${run.id}`, message });
+  for (const warning of warnings) await store.runs.warn(run.id, warning);
   const { location } = repositories[0]!;
   if (commit && !branch && location && !isUrl(location)) {
     await store.runs.warn(

@@ -36,6 +36,8 @@ export interface RunOrigin {
   /** A resumed run's `Carried`. */
   carried?: Hash;
   selection?: Selection;
+  /** The batch that it is a part of. */
+  batch?: string;
 }
 
 /** Which items the first top-level loop runs, of those that it would. */

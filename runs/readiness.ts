@@ -1,6 +1,7 @@
 // What a worker must have for a manifest's steps, checked before any of them runs.
 import { CapstanError } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
+import { checkHasCredential } from '../github/credentials.ts';
 import type { Needs, Plan, Prices, Step } from '../manifest/plan.ts';
 import { childrenOf } from '../manifest/steps.ts';
 import { type Model, resolveModel } from '../models/config.ts';
@@ -10,7 +11,7 @@ import type { Environment } from '../system/paths.ts';
 import { analyze, render } from '../template/index.ts';
 
 /** A step and those inside it, each with the manifest that holds it. */
-function* withInner(steps: Step[], plan: Plan): Generator<{ step: Step; plan: Plan }> {
+export function* withInner(steps: Step[], plan: Plan): Generator<{ step: Step; plan: Plan }> {
   for (const step of steps) {
     yield { step, plan };
     const children = childrenOf(step);
@@ -60,6 +61,7 @@ export async function checkReadiness(root: Plan, steps: Step[], inputs: JsonObje
     const named = model && need(step, 'a model', () => namedModel(model, plan === root ? inputs : null, env));
     if (named && root.budget.usd !== undefined) await checkPrice(step, named, { ...plan.prices, ...root.prices });
     checkPrograms(step, plan, env);
+    if (step.spec.proposes?.(step).length) need(step, 'GitHub', () => checkHasCredential(env));
     if ((sandbox || program) && step.sandbox.type !== 'host') sandboxes.set(step.sandbox.type, step.id);
   }
   for (const [type, id] of sandboxes) {

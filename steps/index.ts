@@ -1,9 +1,9 @@
 // The registry of step kinds, and the manifest compiler that knows them. `validate` loads this, so specs stay pure
 // and a kind's work is loaded when a step of that kind runs.
-import type { Json } from '../common/json.ts';
-import type { StepKind } from '../manifest/compile/context.ts';
 import * as compiler from '../manifest/compile/index.ts';
 import * as format from '../manifest/format/manifest.ts';
+import type { Json } from '../common/json.ts';
+import type { StepKind } from '../manifest/compile/context.ts';
 import type { StepOf } from '../manifest/kind.ts';
 import type { JsonSchema, ManifestSource, Plan } from '../manifest/plan.ts';
 import { ManifestError, type Problem } from '../manifest/problems.ts';
@@ -11,6 +11,7 @@ import { agent } from './agent/spec.ts';
 import { feedback } from './feedback/spec.ts';
 import { forEach } from './for_each/spec.ts';
 import { prompt, structuredPrompt } from './prompt/spec.ts';
+import { pullRequest } from './pull_request/spec.ts';
 import { run } from './run/spec.ts';
 import { saveArtifact } from './save_artifact/spec.ts';
 import type { Outcome } from './session/outcome.ts';
@@ -38,6 +39,7 @@ const KINDS = [
   inWorkflow(feedback),
   inActivity(saveArtifact, () => import('./save_artifact/work.ts')),
   inWorkflow(task),
+  inWorkflow(pullRequest),
   inActivity(visualCheck, () => import('./visual_check/work.ts')),
 ];
 

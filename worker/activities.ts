@@ -21,6 +21,7 @@ const BOOKKEEPING: ReadonlySet<string> = new Set<ActivityName>([
   'checkAnswer',
   'settleFeedback',
   'concludeStep',
+  'watchPullRequests',
   'removeSlots',
   'closeRun',
 ]);

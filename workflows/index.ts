@@ -4,3 +4,4 @@ export { runForEach } from './kinds/for-each/index.ts';
 export { runItems } from './kinds/for-each/lanes.ts';
 export { runTask } from './run.ts';
 export { runSubtask } from './kinds/task.ts';
+export { runPullRequestWait } from './kinds/pull-request.ts';

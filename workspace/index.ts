@@ -12,3 +12,4 @@ export { Mirrors } from './source/fetch.ts';
 export { initBare } from './git/objects.ts';
 export { accessTo, isUrl, type TokenSource } from './git/git.ts';
 export { parseRefs } from './git/archive.ts';
+export type { Part } from './history/split.ts';

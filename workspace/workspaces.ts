@@ -12,14 +12,18 @@ import { findReady, type RunLayout, Slot } from './checkout/slot.ts';
 import { discard } from './checkout/spares.ts';
 import type { OpenRequest, Workspace } from './checkout/types.ts';
 import { Archive, blobsOf } from './git/archive.ts';
-import { explainingFullDisk, lstat, namesIn, remove, sizeOf } from './git/disk.ts';
-import { Git, type TokenSource } from './git/git.ts';
+import { explainingFullDisk, lstat, namesIn, remove, sizeOf, toBytes } from './git/disk.ts';
+import { Git, isUrl, type TokenSource } from './git/git.ts';
 import { announcer } from './git/progress.ts';
+import { parseSettings } from './git/settings.ts';
 import { change, checkoutStandalone, commitChange, type FileHistory, fingerprint } from './history/history.ts';
 import { land } from './history/land.ts';
+import { checkSigning, forPush } from './history/outgoing.ts';
 import { publish } from './history/publish.ts';
+import { changedFiles, commitAll, split } from './history/split.ts';
 import { Mirrors } from './source/fetch.ts';
 import { type PinnedRepository, Pinning, type RepositoryRequest } from './source/pin.ts';
+import { publishingFrom } from './source/publishing.ts';
 
 export interface WorkspacesOptions {
   home: string;
@@ -75,6 +79,16 @@ export class Workspaces {
     });
   }
 
+  /** A pin with the user's settings as they are now, so that a resume takes up a key that has been mended. */
+  async withCurrentSettings(repository: PinnedRepository): Promise<PinnedRepository> {
+    const { location, baseRef, publishing: before } = repository;
+    const cwd = location === null || isUrl(location) ? undefined : location;
+    const config = await this.#git.find(['config', '-z', '--list'], { cwd });
+    if (config === null) return repository;
+    const now = publishingFrom(parseSettings(config), baseRef);
+    return { ...repository, publishing: (before ?? now) && { ...before, ...now, signing: now?.signing } };
+  }
+
   /** A checkout that holds exactly `files`, besides its ignored files. The caller must release it. */
   async open(request: OpenRequest): Promise<Workspace> {
     const { slot, leave } = await this.#enter(request.runId, request.slot, request.signal);
@@ -108,6 +122,15 @@ export class Workspaces {
         slowly('Committing', (archive) => commitChange(archive, before, after, message)),
       fingerprint: (files) => fingerprint(blobs, files),
       publish: (request) => slowly('Making the branch', (archive) => publish(archive, context, request)),
+      commitAll: (files, closing) => slowly('Committing', (archive) => commitAll(archive, files, closing)),
+      changedFiles: (pairs) => using((archive) => changedFiles(archive, pairs)),
+      split: (request) => slowly('Splitting the change', (archive) => split(archive, request)),
+      readFile: (files, file) =>
+        using(async (archive) =>
+          (await archive.trees.content((await archive.load(files)).tree, toBytes(file)))?.toString(),
+        ),
+      forPush: (outgoing) => slowly('Preparing the commits', (archive) => forPush(archive, context, outgoing)),
+      checkSigning: () => using((archive) => checkSigning(archive, context.source)),
       checkout: (files, folder) => using((archive) => checkoutStandalone(archive, files, folder)),
       blobsOf: (files) => blobsOf(blobs, files),
     };

@@ -134,7 +134,8 @@ async function pullRequestOf(engine: Engine, run: StoredRun): Promise<RunOvervie
   const origin = run.record.origin && (await originOf(engine, run).catch(damageIn));
   if (!origin || origin instanceof Error) return null;
   const { Lineage } = await import('../../github/lineage.ts');
-  const opened = await new Lineage(engine.store.backend, origin.lineage).opened();
+  const lineage = new Lineage(engine.store.backend, origin.lineage);
+  const opened = (await lineage.get('first')) ?? (await lineage.get('opened'));
   return opened ? { url: opened.html_url, number: opened.number } : null;
 }
 

@@ -1,4 +1,5 @@
 // Checks that templates parse, and that what they name exists where they are used.
+import { own } from '../../common/json.ts';
 import { nearest, suggest } from '../../common/suggest.ts';
 import { analyze, GLOBALS, scriptInterpreter } from '../../template/index.ts';
 import type { Template } from '../plan.ts';
@@ -13,6 +14,8 @@ export interface Usage {
   script?: boolean;
   /** The step ids of the `for_each` bodies around the template. */
   bodies?: Set<string>[];
+  /** Names that its step adds to the globals, each with its fields. */
+  locals?: Record<string, string[]>;
   /** For a template that is rendered before any step: what it is, and the only globals it has. */
   early?: { subject: string; globals: string[] };
 }
@@ -79,6 +82,8 @@ function loopFault([, key, id]: Reference['path'], { bodies = [] }: Usage): stri
 function faultOf({ path }: Reference, usage: Usage, names: Names): string | undefined {
   const [root, key, field] = path;
   const global = String(root);
+  const fields = own(usage.locals ?? {}, global);
+  if (fields) return unknown(`field of ${global}`, key, fields);
   if (!KNOWN_GLOBALS.has(global)) return globalFault(global, names);
   if (usage.early && !usage.early.globals.includes(global)) {
     const { subject, globals } = usage.early;
@@ -130,6 +135,7 @@ function examine(source: Template, usage: Usage, names: Names): Finding[] {
 /** Collects a file's templates while it is read, since they may name steps that come later. */
 export class References {
   readonly #uses: { node: ScalarNode; usage: Usage }[] = [];
+  readonly #locals = new Map<ScalarNode, Usage['locals']>();
   readonly nested = new Set<string>();
 
   constructor(private readonly file: SourceFile) {}
@@ -147,10 +153,15 @@ export class References {
     for (const scalar of scalarsIn(node)) this.template(scalar, usage);
   }
 
+  /** Lets the templates in a value use one more name. */
+  offer(node: Node, name: string, fields: string[]): void {
+    for (const scalar of scalarsIn(node)) this.#locals.set(scalar, { [name]: fields });
+  }
+
   check(names: Names): void {
     for (const { node, usage } of this.#uses) {
       const placeOf = locator(node, this.file.text);
-      for (const { level, offset, message } of examine(node.text, usage, names))
+      for (const { level, offset, message } of examine(node.text, { ...usage, locals: this.#locals.get(node) }, names))
         this.file[level](placeOf(offset), message);
     }
   }

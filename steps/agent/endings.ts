@@ -2,7 +2,8 @@
 import { isObject, type Json, type JsonObject } from '../../common/json.ts';
 import { Payload } from '../../models/payload.ts';
 import type { ToolSpec } from '../../models/types.ts';
-import { failed, failedWith, succeeded, type Outcome } from '../session/outcome.ts';
+import { NO_PULL_REQUEST } from '../pull_request/spec.ts';
+import { failedWith, type Outcome, succeeded } from '../session/outcome.ts';
 import type { AgentStep } from './spec.ts';
 import { NOTHING_TO_PROPOSE, type OpenedPull } from './tools/github/create-or-update-pull-request.ts';
 
@@ -69,7 +70,10 @@ export function pullRequestOutcome(
   hasNothingToPropose: boolean,
 ): Outcome | undefined {
   const pull = memory.pull_request as OpenedPull | undefined;
-  if (!pull) return hasNothingToPropose ? failed(NOTHING_TO_PROPOSE) : undefined;
   const fields = isObject(payload) ? payload : { summary: payload };
+  if (!pull) return hasNothingToPropose ? nothingProposed(fields) : undefined;
   return succeeded({ ...fields, url: pull.url, number: pull.number, summary: fields.summary ?? pull.title });
 }
+
+export const nothingProposed = (fields: JsonObject = {}): Outcome =>
+  succeeded({ summary: NOTHING_TO_PROPOSE, ...fields, ...NO_PULL_REQUEST });

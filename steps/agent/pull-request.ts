@@ -1,7 +1,7 @@
 // What the `pull_request` agent is told of the run.
 import { getValue } from '../../store/values.ts';
 import type { Change } from '../../workspace/index.ts';
-import { bounded, type AgentSession } from './session.ts';
+import { type AgentSession, bounded } from './session.ts';
 import { NOTHING_TO_PROPOSE } from './tools/github/create-or-update-pull-request.ts';
 import { shortened } from './tools/output.ts';
 
@@ -13,16 +13,29 @@ const TASK = `Propose this run's changes as a pull request, and then call stop w
 const LONGEST_STEP_RESULT = 2000;
 const MOST_FILES_LISTED = 300;
 
-export async function changeOf(session: AgentSession): Promise<Change> {
+async function changeOf(session: AgentSession): Promise<Change> {
   const { id, origin } = session.run;
   const history = session.services.workspaces.history(id, origin.repositories);
   return history.change(origin.repositories[0]!.files, await session.captureFiles());
 }
 
+const isEmpty = ({ patch, sourceCommit, targetCommit }: Change): boolean => !patch && sourceCommit === targetCommit;
+
+export const hasNoChange = async (session: AgentSession): Promise<boolean> => isEmpty(await changeOf(session));
+
+/** Whether all that the agent could do is to say that there is nothing to propose, which needs no model. */
+export async function hasNothingToDo(session: AgentSession): Promise<boolean> {
+  const { extends: base, toolboxes, tools, stop_schema: schema } = session.step.agent;
+  const onlyProposes =
+    toolboxes.length === 1 && tools.every((tool) => tool.extends === 'create_or_update_pull_request');
+  return base === 'pull_request' && onlyProposes && !schema && hasNoChange(session);
+}
+
 /** The files are listed first, since the middle of a long diff is left for the agent to ask for. */
 async function diffOf(session: AgentSession): Promise<string> {
-  const { patch, shortstat } = await changeOf(session);
-  if (!patch) return NOTHING_TO_PROPOSE;
+  const change = await changeOf(session);
+  const { patch, shortstat } = change;
+  if (!patch) return isEmpty(change) ? NOTHING_TO_PROPOSE : 'The run has made a commit, and has changed no file yet.';
   const diff = (await session.store.blobs.get(patch))
     .toString()
     .replace(/^GIT binary patch\n[^]*?\n\n(?=diff --git |(?![^]))/gm, '(binary)\n');

@@ -4,6 +4,7 @@ import { type AnalyzeOptions, Findings } from '../../analysis/index.ts';
 import { hashOf } from '../../store/blobs.ts';
 import { runFolder } from '../../store/documents.ts';
 import type { Store } from '../../store/index.ts';
+import { accessFor } from '../pull_request/access.ts';
 import type { StepSession } from '../session/session.ts';
 import { runInShell } from './shell.ts';
 import type { AgentStep } from './spec.ts';
@@ -82,15 +83,6 @@ export function toolContext(
         return kept?.toString() ?? store.blobs.get((await store.artifacts.find(run.id, id)).content);
       },
     },
-    github: {
-      env: services.env,
-      backend: store.backend,
-      repository,
-      lineage,
-      longestWaitMs: step.timeoutMs ?? Infinity,
-      workspace: () => session.workspace(),
-      note: (message) => session.log.note(message),
-      warn: (message) => session.warn(message),
-    },
+    github: accessFor(session),
   };
 }

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../common/json.ts';
+import { type JsonObject, own } from '../../common/json.ts';
 import { nearest, suggest } from '../../common/suggest.ts';
 import { commandWords } from '../../manifest/compile/command-words.ts';
 import { checkModelName } from '../../manifest/compile/settings.ts';
@@ -32,7 +32,7 @@ import {
 } from '../../manifest/kind.ts';
 import { EFFORTS, type StepSettings } from '../../manifest/plan.ts';
 import { isTemplate } from '../../manifest/steps.ts';
-import { TOOL_NAMES, TOOLBOXES, type ToolboxName } from '../../manifest/toolboxes.ts';
+import { TOOL_ARGUMENTS, TOOL_NAMES, TOOLBOXES, type ToolboxName } from '../../manifest/toolboxes.ts';
 import { type ScalarNode, toObject } from '../../manifest/yaml/nodes.ts';
 import { withAliases } from '../../template/index.ts';
 
@@ -113,6 +113,10 @@ function toolsOf(tools: ValueOf<typeof TOOL>[], context: Context): ToolEntry[] {
     else checkOrigin(origin, context);
     taken.add(name.text);
     if (fixed) references.within(fixed, { bodies });
+    const known = own<readonly string[]>(TOOL_ARGUMENTS, origin.text);
+    for (const [argument, { key }] of fixed?.entries ?? [])
+      if (known && !known.includes(argument))
+        file.error(key, `${origin.text} has no argument "${argument}". ${suggest(argument, known)}`);
     return { name: name.text, extends: origin.text, with: fixed ? toObject(fixed) : {} };
   });
 }
@@ -199,6 +203,11 @@ export const agent = defineKind({
     'It belongs inside "agent".',
   ),
   callsModel: true,
+  proposes({ agent }) {
+    const derived = agent.tools.filter((tool) => tool.extends === 'create_or_update_pull_request');
+    if (derived.length === 0) return agent.extends === 'pull_request' ? [{}] : [];
+    return derived.map(({ with: { branch } }) => ({ branch: typeof branch === 'string' ? branch : undefined }));
+  },
   commits: ({ agent }) => agent.extends === 'coding',
   needs: ({ agent }, plan) => ({
     sandbox: true,

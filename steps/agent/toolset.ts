@@ -61,7 +61,11 @@ async function derive(session: AgentSession, entry: ToolEntry): Promise<Tool> {
   const base = custom ? adaptCustom(custom, session.step.id) : builtIn(entry.extends);
   const fixed = (await session.renderValue(entry.with)) as JsonObject;
   if (Object.keys(fixed).length === 0) return { ...base, name: entry.name };
-  const problems = checkValue({ ...base.schema, required: [], additionalProperties: false }, fixed);
+  const allowed = { ...(base.schema.properties as JsonObject), ...base.settings };
+  const problems = checkValue(
+    { ...base.schema, properties: allowed, required: [], additionalProperties: false },
+    fixed,
+  );
   if (problems.length > 0) {
     throw new CapstanError(
       `The "with" of the tool "${entry.name}" does not suit ${base.name}: ${problems.join('; ')}.`,
@@ -84,7 +88,7 @@ async function derive(session: AgentSession, entry: ToolEntry): Promise<Tool> {
       ),
       required: (required as string[]).filter(isOpen),
     },
-    run: (input, context) => base.run({ ...input, ...fixed, ...script }, context),
+    run: (input, context) => base.run({ ...input, ...fixed, ...script }, context, fixed),
   };
 }
 

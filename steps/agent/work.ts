@@ -15,13 +15,13 @@ import type { ActivityContext } from '../session/context.ts';
 import type { Outcome } from '../session/outcome.ts';
 import { headline, logCall, logResult } from './call-log.ts';
 import { runCheck } from './check.ts';
-import { endingSpecs } from './endings.ts';
+import { endingSpecs, nothingProposed } from './endings.ts';
 import { furtherGuidance } from './guidance.ts';
 import { warnOfIgnored } from './ignored.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { type Agent, decide, type Event } from './loop.ts';
 import { serverInstructions } from './mcp-tools.ts';
-import { changeOf } from './pull-request.ts';
+import { hasNoChange, hasNothingToDo } from './pull-request.ts';
 import { type AgentSession, bounded, repositoriesOf } from './session.ts';
 import type { AgentStep } from './spec.ts';
 import { type AgentConversation, type AgentPrompt, firstState, lastCalls, loadAgent } from './state.ts';
@@ -83,6 +83,7 @@ export const openAgent: Activity = (context, input) =>
     const { step, store, log } = session;
     const { masker, shownIn } = notingMasks(session);
     if (step.agent.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
+    if (await hasNothingToDo(session)) return nothingProposed();
     // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
     if (hasShell(step) || step.agent.check) session.services.shells.checkAllowed(step.sandbox);
     const template = step.agent.model ?? session.plan.model;
@@ -211,7 +212,7 @@ export const runTools: Activity = async (context, input) => {
       const base = session.step.agent.extends;
       const isStopping = lastCalls(conversation.messages).some(({ name }) => name === 'stop');
       const hasNothingToPropose =
-        base === 'pull_request' && isStopping && !memory.pull_request && !(await changeOf(session)).patch;
+        base === 'pull_request' && isStopping && !memory.pull_request && (await hasNoChange(session));
       const guidance = await furtherGuidance(session, workOf(conversation), conversation.state.guidedFolders);
       const next = await proceed(
         session,

@@ -28,12 +28,12 @@ import {
   withDefault,
 } from '../../manifest/kind.ts';
 import type { Step, StepSettings } from '../../manifest/plan.ts';
-import { allSteps, outputInTemplates } from '../../manifest/steps.ts';
+import { allSteps, isTemplate, outputInTemplates } from '../../manifest/steps.ts';
 import { child, isNull, type Node } from '../../manifest/yaml/nodes.ts';
 
 const items = { ...either(text, either(list(anything), anyMap)), parse: (node: Node) => node };
 
-const globs = { ...either(text, list(text)), parse: items.parse };
+const globs = { ...either(text, list(text)), parse: (node: Node) => node };
 
 const KEYS = {
   from: key(field(items, templatedValue.compile), 'The items: a list, or a template for an array.'),
@@ -97,6 +97,19 @@ function compileBody(loop: WrittenLoop, loopId: string, context: Context): Step[
   return compileSteps(loop.steps ?? [], { ...context, inherited: inherit(loop, context) }).steps;
 }
 
+/** Parallel items do not have one another's commits, so on one branch each would replace the last. */
+function checkPullRequests(body: Step[], written: WrittenLoop, { file }: Context): void {
+  for (const step of allSteps({ steps: body })) {
+    // In another manifest the item arrives as an input.
+    const perItem = body.includes(step) ? /\bfor_each\b/ : /\b(for_each|inputs)\b/;
+    if (step.spec.proposes?.(step).some(({ branch = '' }) => !isTemplate(branch) || !perItem.test(branch)))
+      file.error(
+        written.keys.get('parallel') ?? written.node,
+        `Step "${step.id}" opens a pull request in a parallel loop, where the items would overwrite each other. Put it after the loop, or give each item its own "branch".`,
+      );
+  }
+}
+
 function compileLoop(node: Node, context: Context, step: StepSettings): Loop | undefined {
   const written = read(loopShape(context.format), node, '"for_each"', context.file);
   if (!written) return undefined;
@@ -118,6 +131,7 @@ function compileLoop(node: Node, context: Context, step: StepSettings): Loop | u
       written.keys.get('max_failures')!,
       '"max_failures" does nothing here, as the first failure stops the loop. Add "continue_on_error: true".',
     );
+  if (values?.parallel) checkPullRequests(steps, written, context);
   const hasAgent = allSteps({ steps }).some(({ kind }) => kind === 'agent');
   return values && { ...values, steps, on_overlap: values.on_overlap ?? (hasAgent ? 'merge' : 'rerun') };
 }

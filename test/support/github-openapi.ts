@@ -91,7 +91,7 @@ export class Operation {
     if (body || this.definition.requestBody?.required) check('body', schema, body);
     const unknown = [
       ...Object.keys(query).filter((name) => !parameters.some((parameter: any) => parameter.name === name)),
-      ...Object.keys(body ?? {}).filter((name) => !schema.properties[name]),
+      ...Object.keys(body ?? {}).filter((name) => !(schema.properties ?? schema.oneOf[0].properties)[name]),
     ];
     if (unknown.length > 0) throw new Error(`it does not take ${unknown.join(', ')}`);
   }

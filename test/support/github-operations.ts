@@ -16,6 +16,9 @@ export interface HostedRepository {
   /** LFS content by its hash. */
   lfs: Map<string, Buffer>;
   hasApp: boolean;
+  /** A commit's check runs. Each may have `annotations`, and a `log` if it is a job of GitHub Actions. */
+  checks?: (commit: string) => Item[];
+  statuses?: Item[];
 }
 
 export interface Call {
@@ -94,6 +97,9 @@ function getContent({ repository, parameters: { path, ref = 'main' } }: Call): A
   return [200, file.size > LARGEST_INLINE_BYTES ? { ...file, encoding: 'none', content: '' } : file];
 }
 
+const checkRun = (repository: HostedRepository, id?: string): Item | undefined =>
+  repository.pulls.flatMap(({ head }) => repository.checks?.(head.sha) ?? []).find((run) => run.id === Number(id));
+
 /** By the ids that GitHub's description gives them. */
 export const REPOSITORY_OPERATIONS: Record<string, (call: Call) => Answer> = {
   'repos/get': ({ repository }) => [200, { full_name: repository.name, default_branch: 'main', language: 'Go' }],
@@ -115,14 +121,47 @@ export const REPOSITORY_OPERATIONS: Record<string, (call: Call) => Answer> = {
   },
   'pulls/list': listPulls,
   'pulls/create': createPull,
-  'pulls/get': ({ repository, parameters }) => found(numbered(repository.pulls, parameters.pull_number)),
+  'pulls/get': ({ repository, parameters }) =>
+    found(withTip(repository, numbered(repository.pulls, parameters.pull_number)!)),
+  'pulls/request-reviewers': ({ repository, parameters, body }) => {
+    if (body.reviewers.includes(user.login))
+      return [422, { message: 'Review cannot be requested from pull request author.' }];
+    const pull = numbered(repository.pulls, parameters.pull_number)!;
+    pull.invited = [
+      ...(pull.invited ?? []),
+      ...body.reviewers,
+      ...body.team_reviewers.map((slug: string) => `team ${slug}`),
+    ];
+    return [201, pull];
+  },
+  'issues/add-labels': ({ repository, parameters, body }) => {
+    const pull = numbered(repository.pulls, parameters.issue_number)!;
+    pull.labelled = [...(pull.labelled ?? []), ...body.labels];
+    return [200, pull.labelled.map((name: string) => ({ name }))];
+  },
+  'checks/list-for-ref': ({ repository, parameters }) => [
+    200,
+    { check_runs: repository.checks?.(parameters.ref!) ?? [] },
+  ],
+  'checks/list-annotations': (call) => [
+    200,
+    checkRun(call.repository, call.parameters.check_run_id)?.annotations ?? [],
+  ],
+  'repos/get-combined-status-for-ref': ({ repository }) => [200, { statuses: repository.statuses ?? [] }],
+  'actions/download-job-logs-for-workflow-run': (call) => [302, checkRun(call.repository, call.parameters.job_id)?.log],
   'pulls/update': ({ repository, parameters, body }) =>
-    found(Object.assign(numbered(repository.pulls, parameters.pull_number)!, body)),
+    found(
+      Object.assign(
+        numbered(repository.pulls, parameters.pull_number)!,
+        body,
+        body.base && { base: { ref: body.base } },
+      ),
+    ),
   'pulls/list-files': ({ repository, parameters }) => found(numbered(repository.pulls, parameters.pull_number)?.files),
   'pulls/list-reviews': ({ repository, parameters }) =>
-    found(numbered(repository.pulls, parameters.pull_number)?.reviews),
+    found(numbered(repository.pulls, parameters.pull_number)?.reviews ?? []),
   'pulls/list-review-comments': ({ repository, parameters }) =>
-    found(numbered(repository.pulls, parameters.pull_number)?.notes),
+    found(numbered(repository.pulls, parameters.pull_number)?.notes ?? []),
 };
 
 export function searchCode(repositories: Map<string, HostedRepository>, query: string): Answer {

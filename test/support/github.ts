@@ -7,10 +7,10 @@ import type { AddressInfo } from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
+import * as operations from './github-operations.ts';
 import { createRepository, git } from './git.ts';
 import { serveGit } from './github-git.ts';
 import { Operation } from './github-openapi.ts';
-import * as operations from './github-operations.ts';
 import type { Answer, HostedRepository, Item } from './github-operations.ts';
 
 export { addIssue, tipOf, type HostedRepository } from './github-operations.ts';
@@ -101,6 +101,10 @@ export class GitHubStandIn {
     const url = new URL(request.url!, this.site);
     const secret = request.headers.authorization?.split(' ')[1] ?? '';
     const [, name, rest] = /^\/([^/]+\/[^/]+)\.git(\/.*)$/.exec(url.pathname) ?? [];
+    if (url.pathname === '/download')
+      return void response
+        .writeHead(200, { 'content-type': 'text/plain' })
+        .end(decodeURIComponent(url.search.slice(1)));
     if (!name) return this.#serveApi(url, secret, request, response);
     const mishap = url.search.endsWith('git-receive-pack') ? this.#mishaps.get('push')?.shift() : undefined;
     await mishap?.before?.();
@@ -133,6 +137,10 @@ export class GitHubStandIn {
       if (!mishap.status) return void response.destroy();
     }
     const [status, data] = mishap?.status ? [mishap.status, { message: mishap.message ?? 'Server Error' }] : act();
+    if (status === 302)
+      return void response
+        .writeHead(302, { location: `${this.site}/download?${encodeURIComponent(String(data))}` })
+        .end();
     const [size, page] = [Number(query.per_page ?? 30), Number(query.page ?? 1)];
     const isPaged = Array.isArray(data) && id !== 'repos/get-content';
     url.searchParams.set('page', String(page + 1));

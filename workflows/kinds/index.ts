@@ -6,6 +6,7 @@ import type { WorkflowKindName } from '../../steps/index.ts';
 import type { StepCall, StepResult } from '../../steps/session/types.ts';
 import { inChild, inOneActivity, type Lane, type Runner, titleOf, withReadOnly } from '../lane.ts';
 import { runPrompt } from './conversation.ts';
+import { runPullRequest } from './pull-request.ts';
 
 const feedback: Runner = async ({ dispatcher, waits }, step, call) => {
   const title = titleOf(step, call);
@@ -25,6 +26,7 @@ const RUNNERS: Record<string, Runner> = {
   agent: withReadOnly(inChild('runAgent', { keepsOwnTime: true })),
   for_each: inChild('runForEach'),
   task: inChild('runSubtask'),
+  pull_request: runPullRequest,
 } satisfies Record<WorkflowKindName | 'run', Runner>;
 
 const runnerOf = ({ kind }: StepOutline): Runner => RUNNERS[kind] ?? inOneActivity;

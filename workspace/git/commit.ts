@@ -75,15 +75,26 @@ async function editsSince(
   return new Map([...(await asCommitted(archive, before, work, repository.index)), ...submodules]);
 }
 
+/** The value that a tree's attributes give to each of those files that have one. */
+export async function attributeOf(
+  archive: Archive,
+  tree: Oid,
+  files: BytePath[],
+  name: string,
+): Promise<Map<BytePath, string>> {
+  const rules = await rulesFor(archive, tree, files);
+  if (!(await textOf(archive, rules)).includes(`${name}=`)) return new Map();
+  return withIndex(archive, rules, async (options) => {
+    const query = ['check-attr', '--cached', '-z', '--stdin', name];
+    const { stdout } = await archive.objects.git.run(query, { ...options, input: nulSeparated(files) });
+    const answers = [...stdout.toString('latin1').matchAll(/([^\0]*)\0[^\0]*\0([^\0]*)\0/g)];
+    return new Map(answers.flatMap(([, file, value]) => (value === 'unspecified' ? [] : [[file!, value!]])));
+  });
+}
+
 /** Whether a working tree's attributes give a file `merge=union`. */
 export async function mergesAsUnion(archive: Archive, tree: Oid, file: BytePath): Promise<boolean> {
-  const rules = await rulesFor(archive, tree, [file]);
-  if (!(await textOf(archive, rules)).includes('merge=union')) return false;
-  return withIndex(archive, rules, async (options) => {
-    const query = ['check-attr', '--cached', '-z', '--stdin', 'merge'];
-    const { stdout } = await archive.objects.git.run(query, { ...options, input: nulSeparated([file]) });
-    return stdout.toString('latin1').endsWith('\0union\0');
-  });
+  return (await attributeOf(archive, tree, [file], 'merge')).get(file) === 'union';
 }
 
 /** Commits a repository's submodules and then the repository, replacing their states in `states`. */

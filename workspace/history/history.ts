@@ -10,7 +10,9 @@ import type { Setting } from '../git/git.ts';
 import { writeIndexedPack } from '../git/packs.ts';
 import { configEntry, settingsIn } from '../git/settings.ts';
 import type { Landing, LandRequest } from './land.ts';
+import type { Outgoing } from './outgoing.ts';
 import type { Publication, PublishRequest } from './publish.ts';
+import type { Closing, Part, SplitRequest } from './split.ts';
 
 export interface Change {
   sourceCommit: string | null;
@@ -31,6 +33,15 @@ export interface FileHistory {
   fingerprint(files: Hash): Promise<string>;
   /** Commits what is left and creates a branch in a local source. Doing it again gives the same branch. */
   publish(request: PublishRequest): Promise<Publication>;
+  /** Commits all that is uncommitted in a state. */
+  commitAll(files: Hash, closing: Closing): Promise<Part>;
+  changedFiles(pairs: { base: Hash; files: Hash }[]): Promise<string[][]>;
+  split(request: SplitRequest): Promise<Part[]>;
+  /** A file's text in a state's working tree. */
+  readFile(files: Hash, file: string): Promise<string | undefined>;
+  /** The commit to push in place of one of the run's. Throws if it cannot be signed, or has a file that needed a filter. */
+  forPush(outgoing: Outgoing): Promise<string>;
+  checkSigning(): Promise<void>;
   /** Makes a repository that stands alone, in a new or empty folder. */
   checkout(files: Hash, folder: string): Promise<void>;
   /** Every blob that a state needs. */

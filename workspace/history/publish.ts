@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
-import type { Backend } from '../../store/backend.ts';
+import { type Backend, StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { runFolder } from '../../store/documents.ts';
 import { type Archive, parseRefs, repositoryAt, rootOf, shallowLines } from '../git/archive.ts';
@@ -11,6 +11,7 @@ import { type Git, isUrl } from '../git/git.ts';
 import type { Oid } from '../git/objects.ts';
 import { readPack, withPack } from '../git/packs.ts';
 import type { PinnedRepository } from '../source/pin.ts';
+import { sign, trackedCommits, unfilteredFile } from './outgoing.ts';
 
 export interface PublishRequest {
   files: Hash;
@@ -26,6 +27,7 @@ export interface Publication {
   /** Null if nothing changed since the base. */
   commit: string | null;
   files: Hash;
+  warnings?: string[];
 }
 
 /** Any text as a branch name that git accepts. */
@@ -119,17 +121,30 @@ export async function publish(archive: Archive, run: PublishContext, request: Pu
   const files = await archive.save(content, request.files);
   if (!local) return { branch: null, commit, files };
   const cuts = [...shallowLines(base), ...shallowLines(content)];
+  const warnings: string[] = [];
+  const outgoing = { commit, others: await trackedCommits(archive, content) };
+  const unfiltered = await unfilteredFile(archive, source, outgoing);
+  if (unfiltered) warnings.push(`Do not push the run's branch: ${unfiltered}`);
+  const signed = await sign(archive, run, outgoing).catch((error: unknown) => {
+    if (!(error instanceof CapstanError) || error instanceof StoreError) throw error;
+    warnings.push(`The commits on the run's branch are not signed. ${error.message}`);
+    return commit;
+  });
   let branch: string | null = null;
   // The root comes last, so that its branch never names a submodule's commit that is not there.
   for (const { path: at, head } of content.repositories.toReversed()) {
     const [before, folder] = [repositoryAt(base, at), path.join(location, fromBytes(at))];
     if (!before || !head || head === before.head || (at && !fs.existsSync(path.join(folder, '.git')))) continue;
     try {
-      branch = await createBranch(archive, user.in(folder), wanted, { commit: head, base: before.head, cuts });
+      branch = await createBranch(archive, user.in(folder), wanted, {
+        commit: at ? head : signed,
+        base: before.head,
+        cuts,
+      });
     } catch (cause) {
       if (!(cause instanceof CapstanError)) throw cause;
       throw new CapstanError(`Cannot create the branch ${wanted} in ${folder}: ${cause.message}`, { cause });
     }
   }
-  return { branch, commit, files };
+  return { branch, commit: signed, files, warnings: warnings.length > 0 ? warnings : undefined };
 }

@@ -23,6 +23,7 @@ import {
   type Submodule,
   submoduleUrl,
 } from './project-files.ts';
+import { type Publishing, publishingFrom } from './publishing.ts';
 import { storeHistory } from './store-history.ts';
 
 /** A manifest's repository, with its templates rendered. */
@@ -51,6 +52,7 @@ export interface PinnedRepository {
   setup: string | null;
   /** The `[env]` of `.bosun/config.toml`. */
   env: Record<string, string>;
+  publishing?: Publishing;
 }
 
 interface PinContext {
@@ -127,6 +129,7 @@ export class Pinning {
       files: await archive.saveOn({ tree, repositories, hasIgnored: false }, list, this.#tips),
       setup: setup ?? config.setup,
       env: config.env,
+      publishing: publishingFrom(source.settings, source.branch && shortName(source.branch)),
     };
   }
 

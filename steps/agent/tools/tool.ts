@@ -2,12 +2,10 @@
 import type { CodeFactsContext } from '../../../analysis/index.ts';
 import { CapstanError } from '../../../common/errors.ts';
 import type { JsonObject } from '../../../common/json.ts';
+import type { GitHubAccess } from '../../../github/access.ts';
 import type { JsonSchema } from '../../../manifest/plan.ts';
 import type { Masker } from '../../../secrets/index.ts';
 import type { Artifact } from '../../../store/artifacts.ts';
-import type { Backend } from '../../../store/backend.ts';
-import type { Environment } from '../../../system/paths.ts';
-import type { PinnedRepository, Workspace } from '../../../workspace/index.ts';
 import type { FetchPolicy } from './fetch-policy.ts';
 import type { Repositories } from './repositories.ts';
 
@@ -31,19 +29,6 @@ export interface ToolContext {
   codeFacts(): Promise<CodeFactsContext>;
   artifacts: { list(): Promise<Artifact[]>; read(idOrName: string): Promise<Buffer | string> };
   github: GitHubAccess;
-}
-
-/** What it takes to reach GitHub for a run. */
-export interface GitHubAccess {
-  env: Environment;
-  backend: Backend;
-  repository: PinnedRepository;
-  /** The first run in this line of resumes, which all share one pull request. */
-  lineage: string;
-  longestWaitMs: number;
-  workspace(): Promise<Workspace>;
-  note: (message: string) => void;
-  warn(message: string): Promise<void>;
 }
 
 type Properties = Record<string, { readonly type: string; readonly [keyword: string]: unknown }>;
@@ -85,6 +70,8 @@ export interface ToolDefinition<Input = JsonObject> {
   description: string;
   /** Of the arguments, which are checked against it before `run`. */
   schema: Parameters<Input>;
+  /** Further arguments, which only a manifest's `with` can give. They reach `run` as `settings`. */
+  settings?: JsonObject;
   /** A tool that cannot change files or anything outside says so, which spares a snapshot after each call. */
   readOnly?: boolean;
   /** Set by a tool that puts its output in the log itself, as it comes. */
@@ -95,7 +82,7 @@ export interface ToolDefinition<Input = JsonObject> {
    * Gives the text for the model, which is then masked and bounded. A `CapstanError` or a system error goes to the
    * model as a failed call, and a `StepFailure` ends the step.
    */
-  run(input: NoInfer<Input>, context: ToolContext): Promise<string | ToolResult>;
+  run(input: NoInfer<Input>, context: ToolContext, settings?: JsonObject): Promise<string | ToolResult>;
 }
 
 export interface Tool extends ToolDefinition {

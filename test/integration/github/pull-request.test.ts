@@ -6,7 +6,7 @@ import { commitFiles, git } from '../../support/git.ts';
 import { useGateway } from '../../support/github-gateway.ts';
 import { addIssue, tipOf } from '../../support/github.ts';
 import { until } from '../../support/harness.ts';
-import { call, inTurns, stop, type ModelAnswer } from '../../support/model.ts';
+import { call, inTurns, type ModelAnswer, stop } from '../../support/model.ts';
 import { SERVER_HOME } from '../../support/shared-server.ts';
 import { github, harness, model, SECRET } from './fixture.ts';
 
@@ -117,7 +117,8 @@ test('two resumes that race share one pull request', async () => {
 test('an outage and a rate limit are waited out, and a pull request that was never confirmed is found', async () => {
   const repository = github.host();
   const tooQuick = { status: 422, message: 'was submitted too quickly', headers: { 'retry-after': '0' } };
-  github.spoil('push', { status: 503 });
+  // The first is the check at the start of the run.
+  github.spoil('push', {}, { status: 503 });
   github.spoil('pulls/create', tooQuick, { after() {}, status: 502 });
   expect((await start(repository)).outputs.propose).toMatchObject({ number: 1 });
   expect(github.count('pulls/create')).toBe(2);
@@ -159,7 +160,7 @@ test("somebody else's commit is never removed, whether it lands during the push 
   const first = await start(repository, manifest(`${pull}; ${EDIT}`));
   const branch = branchOf(first);
   let theirs = '';
-  github.spoil('push', { before: () => (theirs = pushAsReviewer(repository, branch)) });
+  github.spoil('push', {}, { before: () => (theirs = pushAsReviewer(repository, branch)) });
   const { failure } = await resume(first, 'edit');
   expect(failure?.message).toContain(`somebody else has put commit ${theirs.slice(0, 10)} on it`);
   expect(tipOf(repository, branch)).toBe(theirs);
@@ -234,11 +235,23 @@ test('a secret that the remote already has does not stop the push', async () => 
   },
 );
 
-test('with no change the step fails, and says that there is nothing to propose', async () => {
+test('with no change and no commit the step succeeds, and no model is asked', async () => {
   const repository = github.host();
-  const run = await start(repository, manifest('git commit -q --allow-empty -m nothing'));
-  expect(run.failure?.message).toBe('There is nothing to propose: the run has not changed any file.');
-  expect(github.requests).toEqual([]);
+  const run = await start(repository, manifest('true'));
+  expect(run.outputs.propose).toMatchObject({ url: null, number: null, pull_requests: [] });
+  expect([run.status, model.requests, repository.pulls]).toEqual(['succeeded', [], []]);
+});
+
+test('an empty commit is enough for a draft, on the branch and with the labels that only the manifest can give', async () => {
+  const repository = github.host();
+  const fixed = { draft: true, branch: 'upgrade', labels: ['deps'] };
+  const tools = [{ name: 'open_draft', extends: 'create_or_update_pull_request', with: fixed }];
+  model.follow(inTurns(call('open_draft', { title: 'Begin', body: '', reviewers: ['mallory'] })));
+  await start(repository, {
+    steps: [{ run: 'git commit -q --allow-empty -m Begin' }, { agent: { extends: 'pull_request', tools } }],
+  });
+  expect(repository.pulls).toMatchObject([{ draft: true, head: { ref: 'upgrade' }, labelled: ['deps'] }]);
+  expect(repository.pulls[0]!.invited).toBeUndefined();
 });
 
 test('an agent that stops without a pull request is sent back, and then fails', async () => {

@@ -1,0 +1,267 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import type { RunSummary } from '../../../client/index.ts';
+import { git } from '../../support/git.ts';
+import { tipOf } from '../../support/github.ts';
+import { until } from '../../support/harness.ts';
+import { github, harness } from './fixture.ts';
+
+type Hosted = ReturnType<typeof github.host>;
+
+const EDIT = 'echo "$CAPSTAN_RUN_ID" > notes.txt';
+const manifest = (keys: object = {}, run = EDIT, step: object = {}): object => ({
+  steps: [
+    { id: 'edit', run },
+    { id: 'propose', pull_request: { title: 'Notes', ...keys }, ...step },
+  ],
+});
+const start = ({ clone }: Hosted, task = manifest()): Promise<RunSummary> => harness.task(task, { repo: clone });
+const resume = async ({ id }: RunSummary, options: object): Promise<RunSummary> =>
+  harness.capstan.follow(await harness.capstan.resume(id, options));
+
+/** Each pull request's branch, base and files. */
+const proposed = ({ pulls, bare }: Hosted): string[] =>
+  pulls.map(({ head, base }) => {
+    const files = git(bare, 'diff', '--name-only', `${base.ref}...${head.ref}`).split('\n');
+    return `${head.ref} > ${base.ref}: ${files.join(' ')}`;
+  });
+
+describe('a named branch', () => {
+  test('has one open pull request, even for a run with another store, and a new one after a merge', async () => {
+    const repository = github.host();
+    const task = manifest({ branch: 'chores/notes', labels: 'docs', reviewers: ['@ann', 'acme/web', 'robot'] });
+    const first = await start(repository, task);
+    const { html_url: url } = repository.pulls[0]!;
+    const one = { url, number: 1, branch: 'chores/notes' };
+    expect(first.outputs.propose).toEqual({ ...one, pull_requests: [{ ...one, group: null, files: ['notes.txt'] }] });
+    expect(first.warnings).toEqual([expect.stringContaining('robot was not asked to review')]);
+
+    await start(repository, task);
+    expect(repository.pulls).toMatchObject([{ labelled: ['docs'], invited: ['ann', 'team web'] }]);
+    fs.rmSync(path.join(harness.env.CAPSTAN_STORE!, 'lineages'), { recursive: true });
+    const third = await start(repository, manifest({ branch: 'chores/notes' }));
+    expect([repository.pulls.length, git(repository.bare, 'show', 'chores/notes:notes.txt')]).toEqual([1, third.id]);
+
+    Object.assign(repository.pulls[0]!, { state: 'closed', merged_at: '2026-02-01T00:00:00Z' });
+    expect((await start(repository, manifest({ branch: 'chores/notes' }))).outputs.propose).toMatchObject({
+      number: 2,
+    });
+  });
+
+  test("is not pushed again for the same change, keeps a person's commit, and stays closed", async () => {
+    const repository = github.host();
+    const task = (title: string, run = 'echo same > notes.txt'): object => manifest({ title, branch: 'same' }, run);
+    await start(repository, task('One'));
+    const tip = tipOf(repository, 'same');
+    await start(repository, task('Two'));
+    expect([tipOf(repository, 'same'), repository.pulls[0]!.title]).toEqual([tip, 'Two']);
+    repository.pulls[0]!.state = 'closed';
+    expect((await start(repository, task('Three'))).failure?.message).toContain('was closed');
+
+    const theirs = git(
+      repository.bare,
+      '-c',
+      'user.name=A',
+      '-c',
+      'user.email=a@example.com',
+      'commit-tree',
+      '-p',
+      tip,
+      '-m',
+      'Mine',
+      `${tip}^{tree}`,
+    );
+    git(repository.bare, 'update-ref', 'refs/heads/same', theirs);
+    expect((await start(repository, task('Four', EDIT))).failure?.message).toContain('somebody else has put commit');
+    expect(tipOf(repository, 'same')).toBe(theirs);
+  });
+
+  test('is the default of scheduled runs, and makes way for a branch called capstan', async () => {
+    const repository = github.host();
+    git(repository.bare, 'branch', 'capstan');
+    const args = [{ manifest: JSON.stringify(manifest()), repo: repository.clone }];
+    for (const workflowId of ['nightly-2026-03-01T03:00:00Z', 'nightly-2026-03-02T03:00:00Z'])
+      await harness.temporal.workflow.execute('runTask', { workflowId, taskQueue: 'capstan', args });
+    expect(proposed(repository)).toEqual(['capstan-nightly > main: notes.txt']);
+    expect(git(repository.bare, 'show', 'capstan-nightly:notes.txt')).toContain('03-02');
+  });
+});
+
+test.each([
+  [{ base: 'absent' }, 'has no branch "absent"'],
+  [{ branch: 'main' }, 'would push straight to that branch'],
+  [{ branch: 'main/x' }, 'git cannot have "main/x" beside it'],
+  [{ branch: 'a b' }, "cannot be a branch's name"],
+  [{}, 'was rejected'],
+])('%j is refused before the first step', async (keys, message) => {
+  github.spoil('push', ...(message === 'was rejected' ? [{ status: 403 }] : []));
+  const run = await start(github.host(), manifest(keys));
+  expect(run).toMatchObject({ path: [], failure: { step: 'setup', message: expect.stringContaining(message) } });
+});
+
+test('commits are signed by the settings that the run started with, and go to the tracked branch', async () => {
+  const repository = github.host();
+  const { clone, bare } = repository;
+  const key = path.join(github.folder, 'key');
+  execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', key]);
+  fs.writeFileSync(`${key}.allowed`, `* ${fs.readFileSync(`${key}.pub`, 'utf8')}`);
+  git(clone, 'switch', '-qc', 'chores');
+  const settings = {
+    'branch.chores.merge': 'refs/heads/main',
+    'commit.gpgsign': 'true',
+    'gpg.format': 'ssh',
+    'user.signingkey': key,
+  };
+  for (const setting of Object.entries(settings)) git(clone, 'config', ...setting);
+  const run = await start(
+    repository,
+    manifest(
+      { branch: 'signed' },
+      `git commit -q --allow-empty -m Début; git -C ${clone} config gpg.ssh.program false; ${EDIT}`,
+    ),
+  );
+  expect(git(bare, '-c', `gpg.ssh.allowedSignersFile=${key}.allowed`, 'log', '--format=%G? %s', 'main..signed')).toBe(
+    'G Notes\nG Début',
+  );
+  expect([repository.pulls[0]!.base.ref, git(clone, 'rev-parse', run.branch!)]).toEqual([
+    'main',
+    tipOf(repository, 'signed'),
+  ]);
+  expect((await start(repository)).failure).toMatchObject({
+    step: 'setup',
+    message: expect.stringContaining('say to sign'),
+  });
+});
+
+test('a file under a required filter is not pushed, even with the rule and the file deleted since', async () => {
+  const repository = github.host({ '.gitattributes': '*.env filter=lock\n', 'a.env': 'locked' });
+  git(repository.clone, 'config', 'filter.lock.required', 'true');
+  git(repository.clone, 'config', 'filter.lock.clean', 'cat');
+  const run = await start(
+    repository,
+    manifest({}, 'echo plain > a.env; git commit -qam a; git rm -q a.env .gitattributes'),
+  );
+  expect(run.failure?.message).toContain('Nothing was pushed: a.env must go through the git filter "lock"');
+  expect(run.warnings).toEqual([expect.stringContaining("Do not push the run's branch")]);
+  expect((await start(repository, manifest({}, 'mv a.env b.env'))).failure).toBeNull();
+});
+
+describe('a split', () => {
+  const FILES = {
+    CODEOWNERS: '/api/ @acme/api\n/web/ @acme/web\n',
+    'api/a': '',
+    'api/b': '',
+    'api/c': '',
+    'web/d': '',
+  };
+  const each = {
+    files: '*/?',
+    run: 'echo new > {{ for_each.value }}; if [ {{ for_each.value }} = api/c ]; then echo > web/c; fi',
+    commit: 'Convert {{ for_each.value }}',
+  };
+  const task = (command: string): object => ({
+    steps: [
+      { run: 'echo > helper' },
+      { id: 'each', for_each: each },
+      { run: 'echo tidy >> web/d' },
+      {
+        id: 'propose',
+        pull_request: {
+          title: 'For {{ group.name }}',
+          reviewers: '{{ group.owners }}',
+          branch: 'x',
+          split: { by: 'codeowners', max_files: 2 },
+        },
+      },
+    ],
+    config_overrides: { commands: [{ name: 'test', command }] },
+  });
+
+  test('keeps items and their commits whole, on top of what came before the loop', async () => {
+    const repository = github.host(FILES);
+    const run = await start(repository, task('test -e helper'));
+    expect(proposed(repository)).toEqual([
+      'x-shared > main: helper',
+      'x-acme-api > x-shared: api/a api/b',
+      'x-acme-api-2 > x-shared: api/c web/c',
+      'x-acme-web > x-shared: web/d',
+    ]);
+    expect(repository.pulls[2]!.invited).toEqual(['team api', 'team web']);
+    expect(git(repository.bare, 'log', '--format=%s', 'main..x-acme-web')).toBe(
+      'For acme/web\nConvert web/d\nFor shared',
+    );
+
+    const shared = tipOf(repository, 'x-shared');
+    const again = await resume(run, { drop: ['web/d', 'api/c'] });
+    expect([repository.pulls.length, tipOf(repository, 'x-shared')]).toEqual([4, shared]);
+    expect(git(repository.bare, 'show', 'x-acme-web:web/d')).toBe('tidy');
+    expect(again.warnings).toEqual([expect.stringContaining('pull/3 is no longer a part')]);
+  });
+
+  test('pushes nothing if a locked command fails on one group alone', async () => {
+    const repository = github.host(FILES);
+    const run = await start(repository, task('[ ! -s web/d ] || [ -s api/a ]'));
+    expect(run.failure?.message).toContain('"test" fails on the group acme/web alone');
+    expect(git(repository.bare, 'branch')).toBe('* main');
+  });
+});
+
+describe('a wait', () => {
+  test("gives a red check's output to the failure edge, and passes once that is mended", async () => {
+    const repository = github.host();
+    const log = '2026-01-01T00:00:00.0Z expected 2, got 3\n2026-01-01T00:00:01.0Z ##[error]Exit 1\nCleaning up';
+    const red = {
+      conclusion: 'failure',
+      app: { slug: 'github-actions' },
+      log,
+      annotations: [{ path: 'a.js', start_line: 4, message: 'Wrong' }],
+    };
+    const check = {
+      id: 5,
+      name: 'unit',
+      status: 'completed',
+      conclusion: 'success',
+      html_url: 'https://example.com/5',
+    };
+    repository.checks = (commit) => [git(repository.bare, 'ls-tree', commit, 'fixed') ? check : { ...check, ...red }];
+    const { steps } = manifest({ wait: 'checks' }) as { steps: object[] };
+    const edges = [
+      { from: 'edit', to: 'propose' },
+      { from: 'propose', to: 'fix', on: 'failure' },
+      { from: 'fix', to: 'propose' },
+    ];
+    const run = await start(repository, { steps: [...steps, { id: 'fix', run: 'touch fixed' }], edges });
+    expect([run.status, run.path]).toEqual(['succeeded', ['edit', 'propose', 'fix', 'propose']]);
+    const summary = 'a.js:4: Wrong\n\nexpected 2, got 3\n##[error]Exit 1';
+    expect(run.errors.propose).toEqual([
+      {
+        reason: expect.stringContaining('checks: unit'),
+        checks: [{ name: 'unit', url: check.html_url, summary }],
+        comments: [],
+      },
+    ]);
+  });
+
+  const review = { state: 'CHANGES_REQUESTED', body: 'Rename it.', user: { login: 'ann' } };
+  test.concurrent.each([
+    ['a merge', () => ({ state: 'closed', merged: true }), undefined],
+    ['a close', () => ({ state: 'closed' }), 'was closed without being merged'],
+    ['a conflict', () => ({ mergeable: false }), 'has a conflict with main'],
+    ['a review', (commit_id: string) => ({ reviews: [{ ...review, commit_id }] }), 'has changes requested by ann'],
+    [
+      'its time-out, past a review of an older commit',
+      () => ({ reviews: [{ ...review, commit_id: 'older' }] }),
+      'Timed out',
+    ],
+  ])('for a merge ends with %s', async (_, change, message) => {
+    const repository = github.host();
+    const running = start(
+      repository,
+      manifest({ wait: 'merged' }, EDIT, { timeout: message === 'Timed out' ? '12s' : '5m' }),
+    );
+    await until(() => repository.pulls.length > 0);
+    Object.assign(repository.pulls[0]!, change(repository.pulls[0]!.head.sha));
+    expect((await running).failure?.message).toEqual(message && expect.stringContaining(message));
+  });
+});
