@@ -6,6 +6,7 @@ import { type GraphOutline, outlineGraph, reachableSteps } from '../manifest/gra
 import { allSteps, resolveInputs } from '../manifest/index.ts';
 import type { Plan } from '../manifest/plan.ts';
 import { carryOver, keptKeys, storeCarry } from '../runs/carry.ts';
+import { moveOnto } from '../runs/onto.ts';
 import { type LoadedRun, rememberRun, type RunOrigin } from '../runs/origin.ts';
 import { checkReadiness } from '../runs/readiness.ts';
 import { registerRun } from '../runs/record.ts';
@@ -97,16 +98,22 @@ async function pinRepositories(
 
 /** Takes over what a resumed run has from the old one. */
 async function inherit(
-  store: Store,
+  { services, signal }: ActivityContext,
   runId: string,
-  base: ResumeBase,
+  old: ResumeBase,
   plan: Plan,
   choices: ItemChoices,
-): Promise<Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list' | 'carried'>> {
-  const carry = await carryOver(store, base, plan, choices);
+): Promise<{ base: ResumeBase; start: Pick<RunOrigin, 'files' | 'head' | 'lineage' | 'donor' | 'list' | 'carried'> }> {
+  const { store } = services;
+  const { onto } = choices;
+  const kept = { base: old, carry: await carryOver(store, old, plan, choices) };
+  const { base, carry } = onto === undefined ? kept : await moveOnto(services, runId, onto, kept, signal);
   await store.artifacts.inherit(runId, base.old.id, base.snapshot, keptKeys(carry));
   const [list, carried] = [await originalList(store, base, plan, carry), await storeCarry(store, carry)];
-  return { ...inheritedOrigin(base), list, carried };
+  const start = { ...inheritedOrigin(base), list, carried };
+  // What `setup` installed for the old base may not suit the new one.
+  if (onto !== undefined && base.old.origin.repositories[0]!.setup !== null) start.donor = null;
+  return { base, start };
 }
 
 async function createOrigin(
@@ -139,16 +146,22 @@ async function createOrigin(
   const refusal = base && incompatibility(base, plan);
   if (refusal) throw new CapstanError(refusal);
   if (!base) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs, env);
-  const inherited = base && (await inherit(store, runId, base, plan, resume));
+  const inherited = base && (await inherit(context, runId, base, plan, resume));
   for (const name of plan.secrets.filter((secret) => !env[secret])) {
     await store.runs.warn(runId, `The secret ${name} is not set where the run's worker runs.`);
   }
 
   const [repositories, manifest] = await Promise.all([
-    pinRepositories(context, header, plan, inputs, repo, base),
+    pinRepositories(context, header, plan, inputs, repo, inherited?.base),
     store.blobs.putJson(source),
   ]);
-  const start = inherited ?? { files: repositories[0]!.files, head: null, lineage: runId, donor: null, list: null };
+  const start = inherited?.start ?? {
+    files: repositories[0]!.files,
+    head: null,
+    lineage: runId,
+    donor: null,
+    list: null,
+  };
   const origin: RunOrigin = {
     format: 1,
     id: runId,

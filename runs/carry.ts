@@ -7,7 +7,7 @@ import type { Hash, ItemResult, Store } from '../store/index.ts';
 import { itemNames, loopInSnapshot, matchItems, usageOfItem } from './items.ts';
 import { type KeptLoop, keptWork, type KeptWork } from './kept.ts';
 import { type Carried, NOTHING_CARRIED, readCarried, readOrigin, stillHolds } from './origin.ts';
-import { goesBack, type ItemChoices, type ResumeBase } from './resume.ts';
+import { goesBack, type ItemChoices, type ResumeBase, runsTheRest } from './resume.ts';
 
 export interface Carry extends Omit<Carried, 'loops' | 'steps'>, KeptWork {
   /** The top-level loop that comes next, if one does. */
@@ -90,7 +90,7 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
   const results = new Map(
     keeps && !isChanged ? finished.map((result) => [result.index, { ...result, unlanded: undefined }]) : [],
   );
-  const isChosen = (index: number): boolean => !goesBack(choices) || Boolean(choices.failed) || redone.has(index);
+  const isChosen = (index: number): boolean => runsTheRest(choices) || redone.has(index);
   const toRun = [...values.keys()].filter(
     (index) => !results.get(index)?.ok && !out.has(names[index]!) && isChosen(index),
   );
@@ -107,7 +107,7 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
     ...nothing,
     loops: [top, ...inner.loops.filter((other) => other !== loop)],
     steps: inner.steps,
-    named: goesBack(choices) && !choices.failed ? toRun.map((index) => names[index]!) : null,
+    named: runsTheRest(choices) ? null : toRun.map((index) => names[index]!),
     notes: [{ text: choices.note ?? '', items: noted.map((index) => names[index]!) }, ...earlierNotes].filter(
       ({ items }) => items.length > 0,
     ),

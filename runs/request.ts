@@ -37,6 +37,7 @@ const RESUME_FIELDS: Record<keyof ResumeRequest, (value: Json) => boolean> = {
   drop: isTexts,
   note: isText,
   step: isText,
+  onto: isText,
 };
 
 const isResume = (value: Json): boolean =>
@@ -51,7 +52,7 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
   overrides: ['an object', isObject],
   files: ['an object of texts', (value) => isObject(value) && Object.values(value).every(isText)],
   fileName: ['text', isText],
-  resume: ['{run, snapshot, failed, redo, drop, note, step}, of which only "run" is required', isResume],
+  resume: ['{run, snapshot, failed, redo, drop, note, step, onto}, of which only "run" is required', isResume],
   sample: ['a whole number, 1 or more', (value) => Number.isInteger(value) && Number(value) > 0],
   only: ['a list of texts', isTexts],
   stored: ['a hash', isHash],

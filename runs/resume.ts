@@ -7,7 +7,7 @@ import { type Hash, type RunRecord, type Snapshot, type Store, unlessLost } from
 import { findItems, loopsOf, type LoopState, statusOfItem } from './items.ts';
 import type { LoadedRun, LoadRun, RunOrigin } from './origin.ts';
 
-/** What to do about a loop's items. Any of `failed`, `redo` and `drop` goes back to the loop. */
+/** What to do about a loop's items. Any of `failed`, `redo`, `drop` and `onto` goes back to the loop. */
 export interface ItemChoices {
   /** Run those that failed or are pending. */
   failed?: boolean;
@@ -16,6 +16,8 @@ export interface ItemChoices {
   drop?: string[];
   /** For the items that are redone, or with no `redo` for all that run. */
   note?: string;
+  /** A newer base: a branch, a tag or a commit. The items that conflict with it run again. */
+  onto?: string;
   /** The loop. By default, the last top-level one that has such items. */
   step?: string;
 }
@@ -28,8 +30,12 @@ export interface ResumeRequest extends ItemChoices {
   afresh?: boolean;
 }
 
-export const goesBack = ({ failed, redo, drop }: ItemChoices): boolean =>
-  Boolean(failed || redo?.length || drop?.length);
+const namesItems = ({ failed, redo, drop }: ItemChoices): boolean => Boolean(failed || redo?.length || drop?.length);
+
+export const goesBack = (choices: ItemChoices): boolean => namesItems(choices) || choices.onto !== undefined;
+
+/** Whether the loop's failed and pending items run, and not only some that are named. */
+export const runsTheRest = (choices: ItemChoices): boolean => Boolean(choices.failed) || !namesItems(choices);
 
 export interface ResumeBase {
   old: LoadedRun;
@@ -72,6 +78,7 @@ async function loopToGoBackTo(store: Store, id: string, record: RunRecord, choic
       )}`,
     );
 
+  if (!namesItems(choices)) return loops.at(-1)!;
   const patterns = [...(choices.redo ?? []), ...(choices.drop ?? [])];
   for (const loop of loops.toReversed()) {
     const values = await store.items.list(loop.list);
@@ -95,6 +102,16 @@ export async function resumePoint(
   const { run, snapshot } = request;
   const record = await store.runs.record(run);
   const own = await store.snapshots.ofRun(run, record);
+  if (request.onto !== undefined && !namesItems(request) && (await loopsOf(store, run, record)).length === 0) {
+    // What followed the last change, such as the tests and the pull request, has to be done on the newer base.
+    const chain = await store.snapshots.chain(record.head);
+    const inherited = chain.length - own.length;
+    const done = chain.slice(0, inherited + ((await stoppedAt(store, own, record)) ?? own.length));
+    const at = done.findLastIndex(({ patch }) => patch) + 1;
+    return at < inherited
+      ? { snapshot: 0, keeps: false, inherited: chain[at] }
+      : { snapshot: at - inherited, keeps: false };
+  }
   if (goesBack(request)) {
     const loop = await loopToGoBackTo(store, run, record, request);
     if (loop.run !== run) return { snapshot: 0, keeps: true, inherited: loop.snapshot };

@@ -4,7 +4,7 @@ import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { EXIT } from '../exit.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
-import { addSelectionOptions, type Definition, inputOption, runArgument, snapshotName } from '../options.ts';
+import { addSelectionOptions, type Definition, inputOption, nonEmpty, runArgument, snapshotName } from '../options.ts';
 import { ask, canAsk, printJson, report, say } from '../terminal/output.ts';
 import { oneLine } from '../terminal/text.ts';
 import { count, number } from '../views/format.ts';
@@ -45,8 +45,21 @@ async function confirmRepeats(run: string, options: ResumeOptions): Promise<void
 }
 
 async function resume(run: string, flags: Flags): Promise<void> {
-  const { after, from, manifest, failed, redo, drop, note, step, sample, only } = flags;
-  const options = { after, from, manifest, failed, redo, drop, note, step, sample, only, textInputs: flags.input };
+  const { after, from, manifest, failed, redo, drop, note, step, onto, sample, only } = flags;
+  const options = {
+    after,
+    from,
+    manifest,
+    failed,
+    redo,
+    drop,
+    note,
+    step,
+    onto,
+    sample,
+    only,
+    textInputs: flags.input,
+  };
   if (flags.check) return check(run, options, flags);
   if (manifest !== undefined && canAsk()) await confirmRepeats(run, options);
   return followRun(flags, async (capstan) => ({ run: await capstan.resume(run, options) }));
@@ -61,6 +74,7 @@ export const resumeCommand: Definition = {
     'resume last',
     'resume last --failed --manifest mended.yaml',
     'resume last --redo src/a.js --note "Keep the old name" --drop "vendor/**"',
+    'resume last --onto main',
     'resume last --from test --check',
   ],
   define(command) {
@@ -75,6 +89,11 @@ export const resumeCommand: Definition = {
       .option('--redo <item...>', 'go back to the loop, and run these items without their earlier change')
       .option('--note <text>', 'tell this to the agents of the items that run again')
       .option('--drop <item...>', "go back to the loop, and take these items' changes out")
+      .option(
+        '--onto <ref>',
+        'move the run to a newer base, and run the items that conflict with it',
+        nonEmpty('Name a branch, a tag or a commit.'),
+      )
       .option('--step <step>', 'the loop to go back to; by default the last that has such items')
       .option('--check', 'only say whether it can be resumed');
     addFollowOptions(addSelectionOptions(command)).action(resume);

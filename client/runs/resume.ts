@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { CapstanError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { visitOfKey } from '../../common/step-key.ts';
@@ -6,6 +7,7 @@ import { outlineGraph, reachableSteps, transition } from '../../manifest/graph.t
 import type { ManifestSource, Plan, Step } from '../../manifest/index.ts';
 import { type Carry, carryOver } from '../../runs/carry.ts';
 import { selectItems } from '../../runs/items.ts';
+import { moveOnto, OntoConflict } from '../../runs/onto.ts';
 import type { LoadedRun, Selection } from '../../runs/origin.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
 import {
@@ -19,6 +21,7 @@ import {
 } from '../../runs/resume.ts';
 import { isLocalRun, statusOf, type StoredRun } from '../../runs/status.ts';
 import { usesCluster } from '../../worker/server/index.ts';
+import { isUrl } from '../../workspace/index.ts';
 import type { Engine } from '../engine.ts';
 import { Inspector } from '../read/integrity.ts';
 import { reconciled } from '../read/reconcile.ts';
@@ -51,12 +54,12 @@ async function requestFrom(
   run: StoredRun,
   options: ResumeOptions,
 ): Promise<ResumeRequest & { snapshot: number }> {
-  const { after, from, failed, redo, drop, note, step } = options;
-  const request = { run: run.id, failed, redo, drop, note, step, afresh: from === undefined ? undefined : true };
+  const { after, from, failed, redo, drop, note, step, onto } = options;
+  const request = { run: run.id, failed, redo, drop, note, step, onto, afresh: from === undefined ? undefined : true };
   if (after !== undefined && from !== undefined) throw new CapstanError('Give --after or --from, not both.');
   if (goesBack(options) && (after ?? from) !== undefined)
     throw new CapstanError(
-      '--failed, --redo and --drop go back to their loop, so they cannot stand beside --after or --from. Name the loop with --step.',
+      '--failed, --redo, --drop and --onto go back to their loop, so they cannot stand beside --after or --from. Name the loop with --step.',
     );
   if (step !== undefined && !goesBack(options))
     throw new CapstanError('--step names the loop for --failed, --redo or --drop. To run a step again, use --from.');
@@ -106,6 +109,28 @@ function stepsAhead(plan: Plan, { chain }: ResumeBase): Step[] {
   return starts.flatMap((start) => (start ? reachableSteps(plan, start) : []));
 }
 
+/** With `onto` the move is tried here first, unless the repository is a path that only the workers can see. */
+async function carryFor(
+  engine: Engine,
+  base: ResumeBase,
+  plan: Plan,
+  choices: ResumeRequest,
+): Promise<Carry | OntoConflict> {
+  const { store, env } = engine;
+  const carry = await carryOver(store, base, plan, choices);
+  const { location } = base.old.origin.repositories[0]!;
+  const isOutOfSight = usesCluster(env) && location !== null && !isUrl(location) && !fs.existsSync(location);
+  if (choices.onto === undefined || isOutOfSight) return carry;
+  try {
+    return (
+      await moveOnto({ store, workspaces: await engine.workspaces() }, base.old.id, choices.onto, { base, carry })
+    ).carry;
+  } catch (error) {
+    if (error instanceof OntoConflict) return error;
+    throw error;
+  }
+}
+
 async function consider(
   engine: Engine,
   stored: StoredRun,
@@ -136,10 +161,11 @@ async function consider(
   }).all;
   const ahead = stepsAhead(plan, base);
   const selection = selectionOf(options, ahead);
-  const carry = await carryOver(engine.store, base, plan, resume);
+  const carry = await carryFor(engine, base, plan, resume);
+  if (carry instanceof OntoConflict) return refuse(carry.message);
   const items = itemsAhead(carry, selection);
   // The loop is named, since a run that waits is cancelled before the new one reads it.
-  if (goesBack(resume)) resume.step = carry.step!;
+  if (goesBack(resume) && carry.next) resume.step = carry.step!;
   const request = { ...requestFor(source), ...selection, repo: run.header.repository ?? undefined, resume };
   // On a local server, a run that came through the shared queue goes back to it only if a worker still serves it.
   const shared =

@@ -102,7 +102,7 @@ export function branchNames(refs: Refs): Set<string> {
   return new Set(names.map(fromBytes));
 }
 
-/** The source with `base_branch` checked out: a local branch, else a remote-tracking one, else a tag. */
+/** The source with `base_branch` checked out: a local branch, else a remote-tracking one, else a tag or a commit. */
 export async function atBranch(source: SourceInfo, wanted: string, location: string): Promise<SourceInfo> {
   const name = toBytes(wanted).replace(/^refs\/(heads|remotes)\//, '');
   const refs = new Map(source.refs);
@@ -122,6 +122,9 @@ export async function atBranch(source: SourceInfo, wanted: string, location: str
     return { ...source, branch, head: branch ? target : await source.git.text(['rev-parse', `${target}^{commit}`]) };
   }
   if (source.branch === HEADS + name) return source;
+  const isCommit = /^([0-9a-f]{7,40}|HEAD)$/.test(wanted);
+  const head = isCommit && (await source.git.find(['rev-parse', '--verify', '-q', `${wanted}^{commit}`]));
+  if (head) return { ...source, branch: null, head };
   const hint = suggest(wanted, branchNames(refs));
   const fetch = isUrl(location) || !source.origin ? '' : ` If only "origin" has it, fetch it first.`;
   throw new CapstanError(`The base_branch "${wanted}" is not a branch of ${location}. ${hint}${fetch}`);

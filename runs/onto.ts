@@ -1,0 +1,121 @@
+// Moves what a resumed run inherits to a newer base.
+import { CapstanError } from '../common/errors.ts';
+import type { Hash, ItemResult, Store } from '../store/index.ts';
+import type { FileHistory, Workspaces } from '../workspace/index.ts';
+import type { Carry } from './carry.ts';
+import { itemNames } from './items.ts';
+import type { ResumeBase } from './resume.ts';
+
+/** A step's change does not fit the newer base. */
+export class OntoConflict extends CapstanError {
+  override name = 'OntoConflict';
+}
+
+type Change = Pick<ItemResult, 'base' | 'files'>;
+
+/** A change made again on other files, or the paths on which it conflicts. One that is there already leaves no commit. */
+async function replay(history: FileHistory, onto: Hash, change: Change): Promise<Hash | string[]> {
+  if (change.base === change.files) return onto;
+  const { files, overlap } = await history.land({ onto, items: [change], merge: true });
+  if (overlap) return overlap;
+  const [was, is] = await history.changedFiles([change, { base: onto, files }]);
+  return was!.length > 0 && is!.length === 0 ? onto : files;
+}
+
+/** The snapshots anew, so that whichever of them a later resume goes on from has the newer base too. */
+async function moveChain(
+  store: Store,
+  history: FileHistory,
+  { chain, old }: ResumeBase,
+  { ref, start }: { ref: string; start: Hash },
+): Promise<ResumeBase['chain']> {
+  const moved: ResumeBase['chain'] = [];
+  for (const [at, { hash }] of chain.entries()) {
+    const snapshot = await store.snapshots.get(hash);
+    const base = chain[at - 1]?.files ?? old.origin.repositories[0]!.files;
+    const before = moved.at(-1)?.files ?? start;
+    const files = await replay(history, before, { base, files: snapshot.files });
+    if (typeof files !== 'string') {
+      const paths = `${files.slice(0, 5).join(', ')}${files.length > 5 ? ' and more' : ''}`;
+      throw new OntoConflict(
+        `What step "${snapshot.step}" changed conflicts with ${ref} in ${paths}. Start a new run from there, or resume without --onto.`,
+      );
+    }
+    const next = { ...snapshot, ...(await history.change(before, files)), files, parent: moved.at(-1)?.hash ?? null };
+    moved.push({ ...next, hash: await store.snapshots.put(next) });
+  }
+  return moved;
+}
+
+/** The results with their changes on the newer base, and without those that conflict. */
+async function moveItems(history: FileHistory, results: ItemResult[], start: Hash): Promise<Map<number, ItemResult>> {
+  const moved = new Map<number, ItemResult>();
+  const first = results.find(({ ok, ranAgainFor }) => ok && !ranAgainFor)?.base;
+  // An item that ran on top of earlier ones is moved on top of them. They are landed only when one asks for that.
+  let [landed, unlanded] = [start, [] as Change[]];
+  for (const result of results) {
+    if (!result.ok || result.base === result.files) {
+      moved.set(result.index, result);
+      continue;
+    }
+    if (result.base !== first) {
+      for (const change of unlanded) {
+        const next = change.base === landed ? change.files : await replay(history, landed, change);
+        if (typeof next === 'string') landed = next;
+      }
+      unlanded = [];
+    }
+    const base = result.base === first ? start : landed;
+    const files = await replay(history, base, result);
+    if (typeof files !== 'string') continue;
+    moved.set(result.index, { ...result, base, files });
+    unlanded.push({ base, files });
+  }
+  return moved;
+}
+
+/**
+ * Gives the resume as it would be had the old run started from `ref`.
+ * @param runId The run in whose folder the work is done.
+ */
+export async function moveOnto(
+  { store, workspaces }: { store: Store; workspaces: Workspaces },
+  runId: string,
+  ref: string,
+  { base, carry }: { base: ResumeBase; carry: Carry },
+  signal?: AbortSignal,
+): Promise<{ base: ResumeBase; carry: Carry }> {
+  const { old } = base;
+  const [before, ...others] = old.origin.repositories;
+  const { name, location, setup, baseRef, publishing } = before!;
+  if (location === null)
+    throw new CapstanError(`Run ${old.id} had no repository, so it has no base to move. Leave --onto out.`);
+  const pinned = await workspaces
+    .pin(runId, [{ name, primary: true, location, baseBranch: ref, setup }], signal)
+    .catch((error: unknown) => {
+      if (error instanceof CapstanError) error.message = error.message.replace('The base_branch', 'The new base');
+      throw error;
+    });
+  const pin = pinned.repositories[0]!;
+  // A tag or a commit names no branch to propose to, so that stays as it was.
+  const repositories = [pin.baseRef === null ? { ...pin, baseRef, publishing } : pin, ...others];
+  const history = workspaces.history(runId, repositories);
+  const chain = await moveChain(store, history, base, { ref, start: pin.files });
+  const moved = { ...base, chain, old: { ...old, origin: { ...old.origin, repositories } } };
+  if (!carry.next) return { base: moved, carry };
+
+  const had = [...carry.next.results.values()].sort((a, b) => a.index - b.index);
+  const results = await moveItems(history, had, chain.at(-1)?.files ?? pin.files);
+  const conflicting = had.map(({ index }) => index).filter((index) => !results.has(index));
+  const toRun = [...carry.next.toRun, ...conflicting].sort((a, b) => a - b);
+  const names = itemNames(carry.next.values);
+  return {
+    base: moved,
+    carry: {
+      ...carry,
+      loops: carry.loops.with(0, { ...carry.loops[0]!, results }),
+      named: carry.named && toRun.map((index) => names[index]!),
+      next: { ...carry.next, results, toRun },
+    },
+  };
+}
