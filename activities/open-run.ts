@@ -47,6 +47,7 @@ export interface OpenedRun {
   name: string;
   inputs: Value;
   resumedFrom: ResumePoint | null;
+  batch?: string;
   graph: GraphOutline;
   site: Site;
   /** The visit that a resumed run goes on after. */
@@ -128,6 +129,7 @@ async function createOrigin(
     resume,
     sample,
     only,
+    batch,
   } = await completeRequest(context.services, await readRequest(store.blobs, request));
   const plan = compileOrThrow(source);
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
@@ -135,6 +137,7 @@ async function createOrigin(
     id: runId,
     taskQueue,
     repository: repo,
+    batch,
     resumedFrom: resume
       ? { run: resume.run, snapshot: resume.snapshot ?? (await resumePoint(store, resume)).snapshot }
       : null,
@@ -170,6 +173,7 @@ async function createOrigin(
     inputs: await putValue(store.blobs, inputs),
     repositories,
     ...start,
+    batch: header.batch,
     selection: sample === undefined && !only ? undefined : { sample, only },
   };
   const hash = await store.blobs.putJson(origin);
@@ -254,7 +258,11 @@ function historyLimitOf({ CAPSTAN_HISTORY_LIMIT: text }: Environment): number | 
 
 /** A keyword holds 255 characters on a server that keeps them in SQL. */
 function searchAttributesOf(header: RunHeader, { origin }: LoadedRun): Record<string, string> {
-  const values = { CapstanName: header.name, CapstanRepository: header.repository ?? origin.repositories[0]!.location };
+  const values = {
+    CapstanName: header.name,
+    CapstanRepository: header.repository ?? origin.repositories[0]!.location,
+    CapstanBatch: header.batch,
+  };
   return Object.fromEntries(
     Object.entries(values).flatMap(([name, value]) => (value ? [[name, [...value].slice(0, 255).join('')]] : [])),
   );
@@ -286,6 +294,7 @@ export async function openRun(context: ActivityContext, input: OpenRunInput): Pr
     name: run.plan.name.slice(0, 200),
     inputs,
     resumedFrom: header.resumedFrom,
+    batch: run.origin.batch,
     graph: outlineGraph(run.plan),
     site,
     inherited: await inheritedValues(store, run),

@@ -6,7 +6,8 @@ export interface JsonFlag {
   json?: boolean;
 }
 
-export const runArgument = (): Argument => new Argument('<run>', 'a run\'s id, a unique prefix of it, or "last"');
+export const runArgument = ({ orBatch = false } = {}): Argument =>
+  new Argument('<run>', `${orBatch ? "a run's or a batch's" : "a run's"} id, a unique prefix of it, or "last"`);
 
 export const inputOption = (description = 'give an input; repeat for more'): Option =>
   new Option('-i, --input <name=value>', description).argParser(addInput);

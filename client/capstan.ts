@@ -9,6 +9,7 @@ import type { Diagnosis } from './admin/doctor.ts';
 import { prune } from './admin/prune.ts';
 import { type ClientOptions, Engine } from './engine.ts';
 import { graphOf } from './manifests/read.ts';
+import { batchSummary, findBatch } from './read/batch.ts';
 import { explainingDamage, originOf } from './read/integrity.ts';
 import { listItems } from './read/items.ts';
 import { RunList } from './read/list.ts';
@@ -18,8 +19,16 @@ import { checkout, contextAt, diff, type DiffOptions, listSnapshots, type Snapsh
 import { overviewOf, pickRequest, progressOf, requestView, summaryOf } from './read/views.ts';
 import { answer } from './runs/answer.ts';
 import { cancel, checkCanHost, detach, wakeLocalRuns } from './runs/control.ts';
+import { cancelBatch } from './runs/follow-batch.ts';
 import { follow } from './runs/follow.ts';
-import { runMany, type RunManyOptions } from './runs/many.ts';
+import {
+  answerBatch,
+  attachBatch,
+  type BatchOptions,
+  resumeBatch,
+  type RunManyOptions,
+  startBatch,
+} from './runs/many.ts';
 import { checkResume, resume } from './runs/resume.ts';
 import { launch, prepareLaunch } from './runs/start.ts';
 import type { Triggers } from './triggers/triggers.ts';
@@ -71,8 +80,52 @@ export class Capstan {
     return this.#with(id, summaryOf);
   }
 
-  runMany(options: RunManyOptions): Promise<Types.RunSummary[]> {
-    return runMany(this.#engine, options);
+  /** Runs a manifest on many repositories, and follows them unless `detach` is set. */
+  runBatch(options: RunManyOptions): Promise<Types.BatchSummary> {
+    return startBatch(this.#engine, options);
+  }
+
+  /** As `runBatch`, and gives only the runs. */
+  async runMany(options: RunManyOptions): Promise<Types.RunSummary[]> {
+    return options.repos.length === 0 ? [] : (await this.runBatch(options)).runs;
+  }
+
+  /** The whole id, if the name is a batch's id or a unique prefix of one. */
+  findBatch(name: string): Promise<string | undefined> {
+    return findBatch(this.#engine, name);
+  }
+
+  batch(batch: string): Promise<Types.BatchSummary> {
+    return batchSummary(this.#engine, batch);
+  }
+
+  /** Returns when each of its runs has ended or waits. So do the three that follow. */
+  followBatch(batch: string, options: BatchOptions = {}): Promise<Types.BatchSummary> {
+    return attachBatch(this.#engine, batch, options);
+  }
+
+  /** Passes over the runs that succeeded or wait, and starts the repositories that have no run. */
+  resumeBatch(batch: string, options: Types.ResumeOptions & BatchOptions = {}): Promise<Types.BatchSummary> {
+    return resumeBatch(this.#engine, batch, options);
+  }
+
+  approveBatch(
+    batch: string,
+    options: BatchOptions & Types.AnswerOptions & { value?: Json } = {},
+  ): Promise<Types.BatchSummary> {
+    return answerBatch(this.#engine, batch, { approved: true, value: options.value, by: options.by }, options);
+  }
+
+  refuseBatch(
+    batch: string,
+    options: BatchOptions & Types.AnswerOptions & { reason?: string } = {},
+  ): Promise<Types.BatchSummary> {
+    return answerBatch(this.#engine, batch, { approved: false, reason: options.reason, by: options.by }, options);
+  }
+
+  async cancelBatch(batch: string): Promise<Types.BatchSummary> {
+    await cancelBatch(this.#engine, batch);
+    return this.batch(batch);
   }
 
   /** The open request that an answer would go to. */

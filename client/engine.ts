@@ -1,5 +1,6 @@
 import { CapstanError } from '../common/errors.ts';
-import { WORKFLOW_TYPE } from '../common/protocol.ts';
+import { BATCH_PREFIX, WORKFLOW_TYPE } from '../common/protocol.ts';
+import { readBatch } from '../runs/batch.ts';
 import { type LoadRun, runLoader } from '../runs/origin.ts';
 import type { StoredRun } from '../runs/status.ts';
 import { compileOrThrow } from '../steps/index.ts';
@@ -107,6 +108,8 @@ export class Engine {
       throw new CapstanError(
         `Run ${run} has started in Temporal, but no worker has written it to ${this.store.backend.location} yet. Start one with "capstan worker", or check that the workers have this CAPSTAN_STORE.`,
       );
+    if (run.startsWith(BATCH_PREFIX) && (await readBatch(this.store, run)))
+      throw new CapstanError(`${run} is a batch. Name one of its runs, which "capstan status ${run}" lists.`);
     if (ids.length === 0)
       throw new CapstanError(
         `There are no runs yet in ${this.store.backend.location}. Start one with "capstan run FILE".`,

@@ -51,6 +51,8 @@ export interface RunListing {
   failure: Failure | null;
   branch: string | null;
   resumed_from: ResumePoint | null;
+  /** The id shared by the runs that started together with this one, or with the one that it resumes. */
+  batch: string | null;
   usage: Usage;
   /** By top-level loop, for those that the run has come to or inherited. */
   items: Record<string, ItemCounts>;
@@ -84,6 +86,16 @@ export interface RunSummary extends RunListing {
 export interface RunOverview extends Omit<RunSummary, 'outputs' | 'errors'> {
   /** The one that the run shares with its resumes, once any of them has opened it. */
   pull_request: { url: string; number: number } | null;
+}
+
+export interface BatchSummary {
+  id: string;
+  /** Each repository's latest run, in the order given. */
+  runs: RunSummary[];
+  /** By run, for those that have one. Of a split, the first. */
+  pull_requests: Record<string, NonNullable<RunOverview['pull_request']>>;
+  /** The repositories that a sample or a cancel has left out. */
+  not_started: string[];
 }
 
 export interface SnapshotListing {

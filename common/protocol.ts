@@ -31,3 +31,8 @@ export function clip(text: string): string {
 
 /** Checks a blob's hash that comes from outside. */
 export const isHash = (value: unknown): value is string => typeof value === 'string' && /^[0-9a-f]{64}$/.test(value);
+
+export const BATCH_WORKFLOW_TYPE = 'runBatch';
+/** Tells a batch that one of its runs waits, and so can make room. */
+export const RESTING_SIGNAL = 'resting';
+export const BATCH_PREFIX = 'batch-';

@@ -1,49 +1,70 @@
 name: convert-files
-description: Make one change in each of many files, with a commit for each. Try it first with --sample.
+description: Convert files one by one, check each, and open a pull request for each owner.
 
+# Try a few files first, read what they cost and how they came out, and then do the rest:
+#   capstan run convert-files.yaml -i goal=… -i files=… -i check_command=… --sample 5
+#   capstan diff last
+#   capstan resume last
 inputs:
   goal:
-    description: The change to make in each file, such as "Convert CommonJS to ES modules".
+    description: The change to make to each file, such as "Convert CommonJS to ES modules".
   files:
     description: A glob for the files, such as "src/**/*.js".
+  check_command:
+    description: A command that passes once a file is converted. It is given the file's path.
   test_command:
-    description: The command that runs the tests, or `true` if there are none.
+    description: The command that runs the tests.
+  max_files:
+    type: Integer
+    default: 50
+    description: The most files in one pull request.
 
 steps:
-  # With failing tests the run could not end well, so it stops before anything is spent.
   - id: baseline
-    name: Check that the tests pass before any change
+    name: Check that the tests pass before the change
     run: '{{ inputs.test_command | safe }}'
 
   - id: convert
     name: Convert each file
-    # A file that fails is left as it is. After ten, the instructions are more likely at fault than the files.
     continue_on_error: true
     for_each:
       files: '{{ inputs.files }}'
-      max_failures: 10
-      commit: '{{ inputs.goal | truncate(length=50) }}: {{ for_each.value }}'
+      max_failures: 20
       agent:
         extends: Coding
-        max_turns: 25
+        max_turns: 40
+        check: '{{ inputs.check_command | safe }} {{ for_each.value | quote }}'
         instructions: |
-          Make this change in {{ for_each.value }}: {{ inputs.goal }}
-
-          Read the file, and ask code_facts who imports it and which tests cover it. Run those tests, then stop with
-          what you changed. If the file needs no change, stop and say so.
+          Convert {{ for_each.value }}. The goal: {{ inputs.goal }}
+          Stop with one sentence on what you changed. If the file needs no change, stop and say so.
         constraints:
           - Keep the behaviour as it is.
-          - Change other files only as far as this one forces it. Others are converting its neighbours right now.
+          - Change other files only as far as this one forces it. Its neighbours may be merged before or after it.
 
-  - id: review
-    name: Review the changes
+  - id: approve
+    name: Approve the pull requests
     feedback:
       message: |
-        Approve to run the tests and finish. To run the failed files again, redo one or drop one, use
-        "capstan resume {{ session_id }}" with --failed, --redo FILE --note TEXT or --drop FILE.
-      value: true
+        Read the change with "capstan diff {{ session_id }}", and see which files failed with "capstan items {{ session_id }}".
+        To change some first, use "capstan resume {{ session_id }}" with --failed, --redo FILE --note TEXT, or --drop FILE.
+      value:
+        title: '{{ inputs.goal | truncate(length=150) }}'
 
-# Agents get these as tools and cannot change them. The run fails unless they pass at its end.
+  # The tests are locked, so they must pass on each owner's files alone before any is pushed.
+  - id: propose
+    name: Open a pull request for each owner
+    pull_request:
+      title: '{{ outputs.approve.title }} ({{ group.name }})'
+      body: |
+        {{ inputs.goal }}
+
+        A model made this change. `{{ inputs.test_command }}` passes on it without the other owners' parts.
+
+        {% for file in group.files -%}
+        - `{{ file }}`
+        {% endfor %}
+      split: { by: codeowners, max_files: '{{ inputs.max_files }}' }
+
 config_overrides:
   commands:
     - name: run_tests

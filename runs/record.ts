@@ -16,7 +16,7 @@ import {
 } from '../store/index.ts';
 import { summarizeLoops } from './items.ts';
 
-export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom'> {
+export interface NewRun extends Pick<RunHeader, 'id' | 'taskQueue' | 'repository' | 'resumedFrom' | 'batch'> {
   plan: Pick<Plan, 'name' | 'description' | 'steps'>;
   inputs: JsonObject;
 }
@@ -26,6 +26,7 @@ export async function registerRun(store: Store, { plan, inputs, repository, ...r
   return store.runs.create({
     format: 1,
     ...run,
+    batch: run.batch ?? (run.resumedFrom ? (await store.runs.header(run.resumedFrom.run))?.batch : undefined),
     name: plan.name,
     description: plan.description,
     startedAt: new Date().toISOString(),

@@ -19,7 +19,9 @@ export interface RunRequest extends Selection {
   /** The manifest's, for messages and the default name. */
   fileName?: string;
   resume?: ResumeRequest;
-  /** In place of all else, when that is too large for a history: the blob that holds the request. */
+  /** Set by the batch that starts it. */
+  batch?: string;
+  /** A blob that holds the rest of the request, when that is too large for a history or serves many runs. */
   stored?: Hash;
 }
 
@@ -55,6 +57,7 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
   resume: ['{run, snapshot, failed, redo, drop, note, step, onto}, of which only "run" is required', isResume],
   sample: ['a whole number, 1 or more', (value) => Number.isInteger(value) && Number(value) > 0],
   only: ['a list of texts', isTexts],
+  batch: ['text', isText],
   stored: ['a hash', isHash],
 };
 
@@ -73,7 +76,8 @@ export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunR
     if (!fits(value)) throw new CapstanError(`"${field}" in the workflow's argument must be ${expected}.`);
   }
   const request = Object.fromEntries(entries) as RunRequest;
-  if (request.stored) return readRequest(blobs, await blobs.getJson(request.stored));
+  if (request.stored)
+    return readRequest(blobs, { ...(await blobs.getJson<object>(request.stored)), ...request, stored: null });
   if (request.resume) request.resume = withoutNulls(request.resume);
   const { manifest, fileName, files, overrides } = request;
   if (manifest === undefined && request.resume) return request;

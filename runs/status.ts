@@ -11,8 +11,8 @@ export interface StoredRun {
   record: RunRecord;
 }
 
-/** `interrupted` is a local run that has work to do and no process doing it. */
-export type RunStatus = RunRecord['status'] | 'interrupted';
+/** `interrupted` is a local run that has work to do and no process doing it. A `queued` one waits for room in its batch. */
+export type RunStatus = RunRecord['status'] | 'interrupted' | 'queued';
 
 /** Whether a run's worker lives in whichever command follows it. */
 export const isLocalRun = ({ id, taskQueue }: RunHeader): boolean => taskQueue === localQueue(id);

@@ -31,6 +31,8 @@ export interface RunHeader {
   steps: string[];
   inputs: Value;
   resumedFrom: ResumePoint | null;
+  /** The id that it shares with the runs that started together with it, or with the run that it resumes. */
+  batch?: string;
 }
 
 /** A question that waits for a person. */

@@ -7,7 +7,7 @@ import {
   WorkflowNotFoundError,
 } from '@temporalio/client';
 import { CapstanError, messageOf } from '../common/errors.ts';
-import { FAULT_TYPES } from '../common/protocol.ts';
+import { BATCH_WORKFLOW_TYPE, FAULT_TYPES } from '../common/protocol.ts';
 import { clientSettings, type ServerAddress } from './server/index.ts';
 
 const ACTIVITY_STARTED = 2;
@@ -46,6 +46,8 @@ export class Temporal {
   async withDescendants(workflowId: string): Promise<WorkflowExecutionDescription[]> {
     const described = await this.describe(workflowId);
     if (described?.status.name !== 'RUNNING') return [];
+    // A batch's runs have hosts of their own.
+    if (described.type === BATCH_WORKFLOW_TYPE) return [described];
     const children = (described.raw.pendingChildren ?? []).map((child) => this.withDescendants(child.workflowId!));
     return [described, ...(await Promise.all(children)).flat()];
   }

@@ -5,3 +5,4 @@ export { runItems } from './kinds/for-each/lanes.ts';
 export { runTask } from './run.ts';
 export { runSubtask } from './kinds/task.ts';
 export { runPullRequestWait } from './kinds/pull-request.ts';
+export { runBatch } from './batch.ts';

@@ -27,6 +27,7 @@ import type { Answer } from '../steps/feedback/answers.ts';
 import type { StepCall } from '../steps/session/types.ts';
 import type { ClosedStatus, FeedbackRequest, RunEnding, RunRecord } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
+import { tellBatch } from './batch.ts';
 import { Dispatcher, type Placement, UNPLACED } from './dispatcher.ts';
 import { asAnswer, type Inbox, noteAnswered, receive, requestFor, takeAnswers } from './inbox.ts';
 import { throwIfCancelled } from './lane.ts';
@@ -269,6 +270,7 @@ class Run {
 
   /** Details need a worker to be read, which a waiting local run has not; the memo needs none. */
   #announceWaits(): Promise<void> {
+    if (this.#waits.blocked) tellBatch({ mayKeepPlace: true });
     // After a reset, the last record in the store is not the one that this workflow sent last.
     const before = this.#state.reset ? [] : this.#published;
     const record = this.#nextRecord();

@@ -15,6 +15,7 @@ export interface Digest {
   name: string;
   inputs: Json;
   resumedFrom: ResumePoint | null;
+  batch?: string;
   steps: { id: string; output?: Json; errors: Json[] }[];
   /** Places in `steps`. */
   path: number[];
@@ -42,6 +43,7 @@ export interface WorkflowSummary extends Omit<RunProgress, 'waiting'> {
   errors: Record<string, Json[]>;
   waiting: { request: string; step: string; message: string | null; value: Json; schema: Json }[];
   resumed_from: ResumePoint | null;
+  batch: string | null;
   usage: Usage;
   answers: GivenAnswer[];
   items: Record<string, ItemCounts>;
@@ -62,12 +64,12 @@ export const EMPTY_DIGEST: Digest = {
   characters: 0,
 };
 
-export function startDigest({ name, inputs, resumedFrom, graph, inherited }: OpenedRun): Digest {
+export function startDigest({ name, inputs, resumedFrom, batch, graph, inherited }: OpenedRun): Digest {
   const steps = graph.steps.map(({ id }, place) => {
     const { output, errors } = inherited[place] ?? {};
     return { id, output: output ? present(output) : undefined, errors: errors ? [present(errors)].flat() : [] };
   });
-  return { ...EMPTY_DIGEST, name, inputs: present(inputs), resumedFrom, steps, path: [] };
+  return { ...EMPTY_DIGEST, name, inputs: present(inputs), resumedFrom, batch, steps, path: [] };
 }
 
 export function noteVisit(digest: Digest, id: string): void {
@@ -114,6 +116,7 @@ export function summarize(id: string, digest: Digest, progress: RunProgress): Wo
       schema: present(schema),
     })),
     resumed_from: resumedFrom,
+    batch: digest.batch ?? null,
     answers,
     items,
     usage,

@@ -3,6 +3,7 @@ import os from 'node:os';
 import { parseArgs } from 'node:util';
 import { commands, validation } from './commands.js';
 import { parallel, resumed, scale, stragglers } from './fan-out.js';
+import { fleet } from './fleet.js';
 import { Lab } from './lab.js';
 import { checkouts, huge, ignored, landing } from './large.js';
 import { HEADING, row } from './measure.js';
@@ -19,6 +20,7 @@ const GROUPS = {
   parallel,
   stragglers,
   scale,
+  fleet,
   resumed,
   checkouts,
   landing,

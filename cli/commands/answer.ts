@@ -5,6 +5,7 @@ import type { Json } from '../../common/json.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { Draft } from '../draft.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
+import { batchNamed, followMany } from '../follow/many.ts';
 import { type Definition, requestOption, runArgument } from '../options.ts';
 import { screen } from '../terminal/screen.ts';
 
@@ -47,7 +48,20 @@ async function givenValue({ file, value }: Flags, { schema }: WaitingRequest): P
   return file === undefined ? value?.json : readAnswer(file, schema);
 }
 
-function approve(name: string, flags: Flags): Promise<void> {
+function approveAll(batch: string, flags: Flags): Promise<void> {
+  if (flags.edit) throw new CapstanError(`--edit takes one run. "capstan status ${batch}" lists them.`);
+  return followMany(flags, async (capstan, options) => {
+    const { request } = flags;
+    const waiting = flags.file === undefined ? [] : (await capstan.batch(batch)).runs.flatMap((run) => run.waiting);
+    const open = waiting.find((each) => request === undefined || [each.request, each.step].includes(request));
+    const value = open ? await givenValue(flags, open) : flags.value?.json;
+    return capstan.approveBatch(batch, { ...options, request, value, by: flags.by });
+  });
+}
+
+async function approve(name: string, flags: Flags): Promise<void> {
+  const batch = await batchNamed(name);
+  if (batch) return approveAll(batch, flags);
   return followRun(flags, async (capstan) => {
     const run = await capstan.resolve(name);
     const open = await capstan.request(run, flags.request);
@@ -64,7 +78,7 @@ export const approveCommand: Definition = {
   define(command) {
     const value = new Option('--value <json>', 'approve this value instead').argParser(parseValue);
     command
-      .addArgument(runArgument())
+      .addArgument(runArgument({ orBatch: true }))
       .addOption(requestOption())
       .addOption(byOption())
       .addOption(value.conflicts(['file', 'edit']))
@@ -74,7 +88,13 @@ export const approveCommand: Definition = {
   },
 };
 
-function refuse(name: string, flags: FollowFlags & { request?: string; reason?: string; by?: string }): Promise<void> {
+async function refuse(
+  name: string,
+  flags: FollowFlags & { request?: string; reason?: string; by?: string },
+): Promise<void> {
+  const batch = await batchNamed(name);
+  const answer = { request: flags.request, reason: flags.reason, by: flags.by };
+  if (batch) return followMany(flags, (capstan, options) => capstan.refuseBatch(batch, { ...options, ...answer }));
   return followRun(flags, async (capstan) => {
     const run = await capstan.resolve(name);
     const { request } = await capstan.request(run, flags.request);
@@ -89,7 +109,7 @@ export const refuseCommand: Definition = {
   examples: ['refuse last --reason "Keep the old name as an alias"'],
   define(command) {
     command
-      .addArgument(runArgument())
+      .addArgument(runArgument({ orBatch: true }))
       .addOption(requestOption())
       .addOption(byOption())
       .option('--reason <text>', 'why; later steps can read it');

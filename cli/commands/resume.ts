@@ -4,6 +4,7 @@ import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { EXIT } from '../exit.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
+import { batchNamed, followMany } from '../follow/many.ts';
 import { addSelectionOptions, type Definition, inputOption, nonEmpty, runArgument, snapshotName } from '../options.ts';
 import { ask, canAsk, printJson, report, say } from '../terminal/output.ts';
 import { oneLine } from '../terminal/text.ts';
@@ -60,6 +61,9 @@ async function resume(run: string, flags: Flags): Promise<void> {
     only,
     textInputs: flags.input,
   };
+  const batch = await batchNamed(run);
+  if (batch && flags.check) throw new CapstanError(`--check takes one run. "capstan status ${batch}" lists them.`);
+  if (batch) return followMany(flags, (capstan, following) => capstan.resumeBatch(batch, { ...options, ...following }));
   if (flags.check) return check(run, options, flags);
   if (manifest !== undefined && canAsk()) await confirmRepeats(run, options);
   return followRun(flags, async (capstan) => ({ run: await capstan.resume(run, options) }));
@@ -80,7 +84,7 @@ export const resumeCommand: Definition = {
   define(command) {
     const after = new Option('--after <snapshot>', "go on after this snapshot: a number, or a step's id");
     command
-      .addArgument(runArgument())
+      .addArgument(runArgument({ orBatch: true }))
       .addOption(after.argParser(snapshotName).conflicts('from'))
       .option('--from <step>', "run this step's last visit again")
       .option('--manifest <file>', 'use a changed manifest; the steps already taken must be the same')

@@ -1,7 +1,7 @@
 import { readRepositoryList } from '../../client/index.ts';
-import { addStartOptions, show, type StartFlags, startOptionsOf } from '../client.ts';
+import { addStartOptions, show, type StartFlags, startOptionsOf, withClient } from '../client.ts';
 import { addFollowOptions, type FollowFlags, followRun } from '../follow/index.ts';
-import { followMany } from '../follow/many.ts';
+import { batchNamed, followMany, reportBatch } from '../follow/many.ts';
 import {
   addSelectionOptions,
   type Definition,
@@ -23,11 +23,23 @@ const addRepository = (text: string, earlier: string[] = []): string[] => [...ea
 
 async function run(file: string, flags: Flags): Promise<void> {
   const start = { ...(await startOptionsOf(file, flags)), sample: flags.sample, only: flags.only };
-  const given = flags.repo ?? [];
-  if (flags.repos !== undefined)
-    return followMany(flags, [...given, ...(await readRepositoryList(flags.repos))], start);
-  if (given.length > 1) return followMany(flags, given, start);
-  return followRun(flags, async (capstan) => ({ run: await capstan.start({ ...start, repo: given[0] }) }));
+  const repos = [...(flags.repo ?? []), ...(flags.repos === undefined ? [] : await readRepositoryList(flags.repos))];
+  const { concurrency } = flags;
+  if (repos.length > 1 || flags.repos !== undefined)
+    return followMany(flags, (capstan, options) => capstan.runBatch({ ...start, ...options, repos, concurrency }));
+  return followRun(flags, async (capstan) => ({ run: await capstan.start({ ...start, repo: repos[0] }) }));
+}
+
+async function attach(run: string, flags: FollowFlags): Promise<void> {
+  const batch = await batchNamed(run);
+  if (batch) return followMany(flags, (capstan, options) => capstan.followBatch(batch, options));
+  return followRun(flags, async (capstan) => ({ run: await capstan.resolve(run) }));
+}
+
+async function cancel(run: string, flags: JsonFlag): Promise<void> {
+  const batch = await batchNamed(run);
+  if (batch) return withClient(async (capstan) => reportBatch(flags, await capstan.cancelBatch(batch)));
+  return show(flags, (capstan) => capstan.cancel(run), summaryView);
 }
 
 export const runCommand: Definition = {
@@ -43,7 +55,7 @@ export const runCommand: Definition = {
   define(command) {
     addStartOptions(command)
       .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', addRepository)
-      .option('--repos <file>', 'repositories, one a line')
+      .option('--repos <file>', 'repositories, one a line; - reads standard input')
       .option('--concurrency <n>', 'how many repositories at once (default: 4)', integerFrom(1));
     addFollowOptions(addSelectionOptions(command)).action(run);
   },
@@ -53,18 +65,12 @@ export const attachCommand: Definition = {
   summary: 'Follow a run, taking it over if it was interrupted',
   details: 'Finished steps are not repeated. Ctrl-C cancels the run; "capstan logs -f" only watches.',
   examples: ['attach last'],
-  define: (command) =>
-    addFollowOptions(command.addArgument(runArgument())).action((run: string, flags: FollowFlags) =>
-      followRun(flags, async (capstan) => ({ run: await capstan.resolve(run) })),
-    ),
+  define: (command) => addFollowOptions(command.addArgument(runArgument({ orBatch: true }))).action(attach),
 };
 
 export const cancelCommand: Definition = {
   summary: 'Stop a run and its processes',
   details: 'It returns once the run has stopped. A cancelled run can be resumed.',
   examples: ['cancel last'],
-  define: (command) =>
-    command
-      .addArgument(runArgument())
-      .action((run: string, flags: JsonFlag) => show(flags, (capstan) => capstan.cancel(run), summaryView)),
+  define: (command) => command.addArgument(runArgument({ orBatch: true })).action(cancel),
 };

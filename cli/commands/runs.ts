@@ -1,6 +1,7 @@
 import { Option } from 'commander';
 import type { ListOptions, RunListing } from '../../client/index.ts';
 import { show, withClient } from '../client.ts';
+import { batchNamed, reportBatch } from '../follow/many.ts';
 import { type Definition, integerFrom, type JsonFlag, runArgument } from '../options.ts';
 import { report } from '../terminal/output.ts';
 import { screen } from '../terminal/screen.ts';
@@ -45,12 +46,15 @@ export const runsCommand: Definition = {
   },
 };
 
+async function status(run: string, flags: JsonFlag): Promise<void> {
+  const batch = await batchNamed(run);
+  if (batch) return withClient(async (capstan) => reportBatch(flags, await capstan.batch(batch)));
+  return show(flags, (capstan) => capstan.status(run), summaryView);
+}
+
 export const statusCommand: Definition = {
   summary: "Show a run's summary",
   details: "With --json it includes every step's whole output and errors.",
   examples: ['status last', 'status last --json | jq .outputs'],
-  define: (command) =>
-    command
-      .addArgument(runArgument())
-      .action((run: string, flags: JsonFlag) => show(flags, (capstan) => capstan.status(run), summaryView)),
+  define: (command) => command.addArgument(runArgument({ orBatch: true })).action(status),
 };

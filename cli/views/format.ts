@@ -27,6 +27,7 @@ export function changes({ files, insertions, deletions }: Shortstat): string {
 export const textOf = (value: Json): string => (typeof value === 'string' ? value : JSON.stringify(value, null, 2));
 
 const STATUS_COLOURS = {
+  queued: 'dim',
   running: 'cyan',
   waiting: 'yellow',
   interrupted: 'yellow',
@@ -36,7 +37,8 @@ const STATUS_COLOURS = {
   cancelled: 'dim',
 } as const satisfies Record<RunStatus, keyof Style>;
 
-export const RUN_STATUSES = Object.keys(STATUS_COLOURS);
+/** Those that lists show: a queued run is seen only in its batch. */
+export const RUN_STATUSES = Object.keys(STATUS_COLOURS).filter((status) => status !== 'queued');
 
 export function statusCell(status: RunStatus, style: Style): { text: string; paint: Paint } {
   return { text: status, paint: style[STATUS_COLOURS[status]] };

@@ -54,6 +54,8 @@ export function offersFor(run: RunListing): Offer[] {
           'or only a few of them',
         ],
       ];
+    case 'queued':
+      return [];
     case 'running':
       return [
         [on('attach'), 'follow it'],

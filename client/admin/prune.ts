@@ -1,4 +1,5 @@
 import { mapLimited } from '../../common/concurrency.ts';
+import { BATCHES, forgetBatches } from '../../runs/batch.ts';
 import type { StoredRun } from '../../runs/status.ts';
 import { runFolder } from '../../store/index.ts';
 import { removeUnlessReused, unreferencedBlobs } from '../../store/sweep.ts';
@@ -38,7 +39,7 @@ async function sweepBlobs(
   const open = kept.filter(({ record }) => !record.ending);
   // A missing snapshot hides what it referred to, which is all needed again once it is put back.
   await mapLimited(kept, 16, ({ record }) => snapshots.chain(record.head));
-  const roots = [...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
+  const roots = [BATCHES, ...kept.map(({ id }) => runFolder(id)), ...(open.length > 0 ? ['sources'] : [])];
   const unreferenced = await unreferencedBlobs(backend, roots);
 
   const known = new Set([...kept, ...forgotten].map(({ id }) => id));
@@ -80,7 +81,7 @@ export async function prune(
   } else {
     for (const id of workspaces) bytes += await disk.workspaces.removeRun(id);
     bytes += await pruneCaches(disk, olderThanMs);
-    if (runs) await store.runs.forget(forgotten.map(({ header }) => header));
+    if (runs) await store.runs.forget(forgotten.map(({ header }) => header)).then(() => forgetBatches(store));
   }
   const swept = await sweepBlobs(engine, { kept, forgotten }, now, dryRun);
   return { runs: forgotten.map(({ id }) => id), workspaces, blobs: swept.blobs, bytes: bytes + swept.bytes };

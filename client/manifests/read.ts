@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import path from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { decodeText, encodingProblem } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
@@ -137,9 +138,12 @@ export async function readDataFile(file: string): Promise<Json> {
 
 /** One path or URL a line. A `#` that opens a line, or follows a space, starts a comment. */
 export async function readRepositoryList(file: string): Promise<string[]> {
-  const lines = (await readDataText(file)).split(/\r\n?|\n/);
+  const name = file === '-' ? 'Standard input' : file;
+  const lines = (file === '-' ? decodeFile(name, await buffer(process.stdin)) : await readDataText(file)).split(
+    /\r\n?|\n/,
+  );
   const repos = lines.map((line) => line.replace(/(^|\s)#.*/, '').trim()).filter(Boolean);
-  if (repos.length === 0) throw new CapstanError(`${file} lists no repository. Write one path or URL a line.`);
+  if (repos.length === 0) throw new CapstanError(`${name} lists no repository. Write one path or URL a line.`);
   return repos;
 }
 

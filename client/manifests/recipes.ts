@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { isMap, isScalar, parseDocument, type Document, type YAMLMap } from 'yaml';
+import { type Document, isMap, isScalar, parseDocument, type YAMLMap } from 'yaml';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { suggest } from '../../common/suggest.ts';
 import { packageFile } from '../../system/paths.ts';
-import { analyze, projectRoot, type Analysis, type AnalyzeOptions } from '../analysis.ts';
+import { type Analysis, analyze, type AnalyzeOptions, projectRoot } from '../analysis.ts';
 
 export interface Recipe {
   name: string;
@@ -102,7 +102,8 @@ export async function init(recipe: string | undefined, options: InitOptions = {}
   const root = await projectRoot(options);
   const [manifest, analysis] = [readRecipe(name), await analyze(root, options)];
   fillCommands(manifest, analysis);
-  fillSetup(manifest, analysis);
+  // It runs in other repositories than the one that was analysed.
+  if (name !== 'fleet') fillSetup(manifest, analysis);
   fillPages(manifest, root);
 
   const target = path.resolve(options.cwd ?? '.', options.output ?? '.');

@@ -64,6 +64,7 @@ export async function listingOf(engine: Engine, run: StoredRun): Promise<RunList
     failure: ending?.failure ?? null,
     branch: ending?.branch ?? null,
     resumed_from: header.resumedFrom,
+    batch: header.batch ?? null,
     usage: await usageOfRun(store, id, record),
     ...(await loopsView(store, run)),
     started_at: header.startedAt,
@@ -130,7 +131,7 @@ export async function summaryOf(engine: Engine, run: StoredRun): Promise<RunSumm
   return { ...standing, outputs, errors };
 }
 
-async function pullRequestOf(engine: Engine, run: StoredRun): Promise<RunOverview['pull_request']> {
+export async function pullRequestOf(engine: Engine, run: StoredRun): Promise<RunOverview['pull_request']> {
   const origin = run.record.origin && (await originOf(engine, run).catch(damageIn));
   if (!origin || origin instanceof Error) return null;
   const { Lineage } = await import('../../github/lineage.ts');

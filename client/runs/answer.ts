@@ -15,7 +15,7 @@ import { pickRequest, requestView } from '../read/views.ts';
 import { checkCanHost } from './control.ts';
 import { NO_WORKER } from './start.ts';
 
-type Verdict = ({ approved: true; value?: Json } | { approved: false; reason?: string }) & { by?: string };
+export type Verdict = ({ approved: true; value?: Json } | { approved: false; reason?: string }) & { by?: string };
 
 /**
  * The run's latest answers, newest first: all of them, and those that no worker has seen. None if they cannot be read:

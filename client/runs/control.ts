@@ -26,7 +26,11 @@ export async function checkCanHost(engine: Engine, { id, header, record }: Store
 
 /** Leaves a local run to a background process, which ends when the run ends or waits. */
 export async function detach(engine: Engine, { id, header, record }: StoredRun): Promise<void> {
-  if (!isLocalRun(header) || record.ending) return;
+  if (isLocalRun(header) && !record.ending) await hostInBackground(engine, id);
+}
+
+/** @param id A local run's or a local batch's. */
+export async function hostInBackground(engine: Engine, id: string): Promise<void> {
   const env = { ...engine.env, CAPSTAN_HOME: homeFolder(engine.env), CAPSTAN_STORE: engine.store.backend.location };
   const child = spawn(process.execPath, [packageFile('dist', 'capstan.js'), 'attach', id, '--json'], {
     env,

@@ -1,46 +1,48 @@
+// Batches: one manifest over many repositories, started, resumed and answered as one.
 import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
-import { ManifestError } from '../../manifest/index.ts';
-import type { StoredRun } from '../../runs/status.ts';
+import { BATCH_PREFIX, BATCH_WORKFLOW_TYPE, clip, localQueue, SHARED_QUEUE } from '../../common/protocol.ts';
+import { withoutCredentials } from '../../common/url.ts';
+import { ManifestError, type Plan } from '../../manifest/index.ts';
+import { isKind } from '../../manifest/kind.ts';
+import { type Batch, type BatchRequest, writeBatch } from '../../runs/batch.ts';
+import { selectItems } from '../../runs/items.ts';
+import type { RunRequest } from '../../runs/request.ts';
+import { goesBack } from '../../runs/resume.ts';
+import { statusOf, type StoredRun } from '../../runs/status.ts';
+import { pullRequest } from '../../steps/pull_request/spec.ts';
+import type { FeedbackRequest } from '../../store/index.ts';
 import { Engine } from '../engine.ts';
-import { summaryOf } from '../read/views.ts';
-import type { RunProgress, RunSummary, StartOptions } from '../types.ts';
-import { cancel, detach } from './control.ts';
-import { follow } from './follow.ts';
-import { launch, type Launch, prepareLaunch, sourceOf } from './start.ts';
+import { batchSummary, loadBatch, type MemberRun, runsOf } from '../read/batch.ts';
+import { pickRequest } from '../read/views.ts';
+import type { BatchSummary, ResumeOptions, StartOptions } from '../types.ts';
+import { answer, type Verdict } from './answer.ts';
+import { cancel, hostInBackground } from './control.ts';
+import { cancelBatch, followBatch, type FollowBatchOptions, stopQueue } from './follow-batch.ts';
+import { consider } from './resume.ts';
+import {
+  compileWithNotices,
+  inputsOf,
+  type Launch,
+  newRunId,
+  NO_WORKER,
+  prepareLaunch,
+  requestFor,
+  sourceOf,
+  wholeRequest,
+} from './start.ts';
 
-export interface RunManyOptions extends Omit<StartOptions, 'repo'> {
-  repos: string[];
-  /** How many runs go at once. Default: 4. A run that waits for feedback makes room, unless `wait` is set. */
-  concurrency?: number;
-  wait?: boolean;
-  /** Start them all and leave them to the background. */
+export interface BatchOptions extends FollowBatchOptions {
+  /** Leave the batch to the background, and return at once. */
   detach?: boolean;
-  /** Cancels those in progress and starts no more. */
-  signal?: AbortSignal;
-  onStart?: (repo: string, id: string) => void;
-  onProgress?: (repo: string, progress: RunProgress) => void;
 }
 
-async function runOne(engine: Engine, repo: string, prepared: Launch, options: RunManyOptions): Promise<StoredRun> {
-  const { signal, wait, onProgress } = options;
-  const run = await engine.load(await launch(engine, prepared));
-  options.onStart?.(repo, run.id);
-  if (options.detach) return detach(engine, run).then(() => engine.load(run.id));
-
-  let cancelling: Promise<StoredRun> | undefined;
-  const stop = (): void => void (cancelling = cancel(engine, run)).catch(() => {});
-  if (signal?.aborted) stop();
-  signal?.addEventListener('abort', stop, { once: true });
-  try {
-    const rested = await follow(engine, run, {
-      wait,
-      onProgress: onProgress && ((progress) => onProgress(repo, progress)),
-    });
-    return await (cancelling ?? rested);
-  } finally {
-    signal?.removeEventListener('abort', stop);
-  }
+export interface RunManyOptions extends Omit<StartOptions, 'repo'>, BatchOptions {
+  repos: string[];
+  /** How many runs go at once. Default: 4. */
+  concurrency?: number;
+  /** With several repositories, how many of them to run. Resuming the batch runs the rest. */
+  sample?: number;
 }
 
 /** Reports every repository that is at fault, and each warning once. */
@@ -75,20 +77,166 @@ async function prepareAll(engine: Engine, options: RunManyOptions): Promise<Laun
   return launches;
 }
 
+const restingSteps = ({ steps }: Plan): string[] =>
+  steps.filter((step) => isKind(step, pullRequest) && step.pull_request.wait !== undefined).map(({ id }) => id);
+
+/** Gives runs to the batch's workflow, which must not be open. */
+async function enqueue(
+  engine: Engine,
+  batch: Batch,
+  runs: BatchRequest['runs'],
+  { wait = false }: BatchOptions,
+): Promise<void> {
+  const { id, shared, concurrency, name } = batch;
+  const temporal = await engine.temporal();
+  const stored = await writeBatch(engine.store, { ...batch, queued: runs.map((run) => run.id) });
+  const request: BatchRequest = { runs, shared, concurrency, keepsPlaces: wait };
+  const options = { workflowId: id, taskQueue: shared ? SHARED_QUEUE : localQueue(id), staticSummary: clip(name) };
+  try {
+    await temporal.ask(({ workflow }) => workflow.start(BATCH_WORKFLOW_TYPE, { ...options, args: [request] }));
+  } catch (error) {
+    await writeBatch(engine.store, { ...stored, queued: [] });
+    throw error;
+  }
+  if (shared && !(await temporal.isServed(SHARED_QUEUE))) engine.notice(NO_WORKER);
+}
+
+/** Follows a batch, or leaves it to the background. */
+export async function attachBatch(
+  engine: Engine,
+  name: string,
+  options: BatchOptions,
+  before?: (run: StoredRun) => Promise<void>,
+): Promise<BatchSummary> {
+  const { id, shared } = await loadBatch(engine, name);
+  if (!options.detach) await followBatch(engine, id, options, before);
+  else if (!shared) await hostInBackground(engine, id);
+  if (options.detach && options.signal?.aborted) await cancelBatch(engine, id);
+  return batchSummary(engine, id);
+}
+
 /** One manifest over many repositories. All of them are checked before the first run starts. */
-export async function runMany(engine: Engine, options: RunManyOptions): Promise<RunSummary[]> {
-  const { repos, concurrency = 4, signal } = options;
+export async function startBatch(engine: Engine, options: RunManyOptions): Promise<BatchSummary> {
+  const { repos, concurrency = 4 } = options;
+  const sample = repos.length > 1 ? options.sample : undefined;
+  if (repos.length === 0) throw new CapstanError('No repository is given. Name one or more.');
   if (!(concurrency >= 1)) throw new CapstanError('The concurrency must be 1 or more.');
-  if (options.sample !== undefined && repos.length > 1)
-    throw new CapstanError('--sample takes one repository. To try a few of many, name only those.');
-  if (options.detach && options.concurrency !== undefined)
-    engine.notice('Detached runs all start at once, so --concurrency has no effect.');
-  const faults: unknown[] = [];
-  const runs = await mapLimited(await prepareAll(engine, options), concurrency, async (prepared, place) => {
-    if (signal?.aborted || faults.length > 0) return null;
-    // The runs under way are seen to their end, since this process may be their worker.
-    return runOne(engine, repos[place]!, prepared, options).catch((error: unknown) => void faults.push(error));
+  if (sample !== undefined && !(Number.isInteger(sample) && sample > 0))
+    throw new CapstanError(`A sample of ${sample} repositories is not possible. Give a whole number, 1 or more.`);
+  const launches = await prepareAll(engine, sample === undefined ? options : { ...options, sample: undefined });
+  const { plan, shared, request } = launches[0]!;
+  const stored = await engine.store.blobs.putJson({ ...request, repo: undefined });
+  const chosen = new Set(selectItems('', repos, [...repos.keys()], { sample }));
+  const batch: Batch = {
+    format: 1,
+    version: 0,
+    id: `${BATCH_PREFIX}${newRunId()}`,
+    name: plan.name,
+    startedAt: new Date().toISOString(),
+    shared,
+    concurrency: Math.min(Math.floor(concurrency), repos.length),
+    request: stored,
+    members: launches.map(({ id, request: { repo } }, at) => ({
+      given: withoutCredentials(repos[at]!),
+      location: repo === undefined ? null : withoutCredentials(repo),
+      runs: chosen.has(at) ? [id] : [],
+    })),
+    restingSteps: restingSteps(plan),
+    queued: [],
+  };
+  const runs = launches.flatMap(({ id, request: { repo } }, at) =>
+    chosen.has(at) ? { id, request: { stored, repo } } : [],
+  );
+  await enqueue(engine, batch, runs, options);
+  engine.notice(`Started ${batch.id}, on ${runs.length} of ${repos.length} repositories.`);
+  return attachBatch(engine, batch.id, options);
+}
+
+/** The batch with a changed manifest, for the repositories that start from the beginning. */
+async function withManifest(engine: Engine, batch: Batch, options: ResumeOptions): Promise<Batch> {
+  if (options.manifest === undefined) return batch;
+  const { blobs } = engine.store;
+  const { inputs: before = {}, overrides, only } = await blobs.getJson<RunRequest>(batch.request);
+  const source = { ...(await sourceOf(engine, options.manifest)), overrides };
+  const plan = compileWithNotices(engine, source);
+  const kept = Object.entries(before).filter(([name]) => plan.inputs.some((input) => input.name === name));
+  const given = { inputs: { ...Object.fromEntries(kept), ...options.inputs }, textInputs: options.textInputs };
+  const request = await blobs.putJson({
+    ...requestFor(source),
+    only,
+    inputs: inputsOf(engine, plan, batch.id, given).given,
   });
-  if (faults.length > 0) throw faults[0];
-  return Promise.all(runs.flatMap((run) => (run ? [summaryOf(engine, run)] : [])));
+  return { ...batch, request, restingSteps: restingSteps(plan) };
+}
+
+/** Resumes each run that stopped short, and starts the repositories that have none. If one cannot be, none is. */
+export async function resumeBatch(
+  engine: Engine,
+  name: string,
+  options: ResumeOptions & BatchOptions,
+): Promise<BatchSummary> {
+  const found = await loadBatch(engine, name);
+  const isRunning = ({ run, state }: MemberRun): boolean => state === 'stored' && statusOf(engine, run!) === 'running';
+  const busy = (await runsOf(engine, found)).find(isRunning);
+  if (busy)
+    throw new CapstanError(
+      `${found.id} is still running, on ${busy.member.given}. Follow it with "capstan attach ${found.id}", or resume one of its runs by that run's id.`,
+    );
+  const batch = await stopQueue(engine, await withManifest(engine, found, options));
+  const [faults, notices, replaced]: [string[], Set<string>, StoredRun[]] = [[], new Set(), []];
+  const quiet = new Engine(engine.env, engine.store, { ...engine.options, onNotice: (line) => notices.add(line) });
+  const planned = await mapLimited(await runsOf(engine, batch), 8, async ({ member, run, state }) => {
+    const status = run?.record.status;
+    if (state === 'pruned' || status === 'succeeded' || (status === 'waiting' && !goesBack(options))) return undefined;
+    if (!run?.record.origin)
+      return { id: newRunId(), request: { stored: batch.request, repo: member.location ?? undefined } };
+    try {
+      const { verdict, next } = await consider(quiet, run, options);
+      if (!next) throw new CapstanError(verdict.reason!);
+      verdict.notes.forEach((note) => notices.add(note));
+      if (!run.record.ending && goesBack(options)) replaced.push(run);
+      return { id: next.id, request: { stored: await engine.store.blobs.putJson(wholeRequest(next)) } };
+    } catch (error) {
+      if (!(error instanceof CapstanError) || error instanceof ManifestError) throw error;
+      faults.push(`${member.given} cannot be resumed. ${error.message}`);
+      return undefined;
+    }
+  }).finally(() => quiet.close());
+  if (faults.length > 0) throw new CapstanError(faults.join('\n'));
+  notices.forEach((line) => engine.notice(line));
+  await mapLimited(replaced, 8, (run) => cancel(engine, run));
+  const runs = planned.filter((run) => run !== undefined);
+  const members = batch.members.map((member, at) => ({
+    ...member,
+    runs: [...member.runs, planned[at]?.id ?? []].flat(),
+  }));
+  if (runs.length === 0) engine.notice(`No run of ${batch.id} has stopped short, so there is nothing to resume.`);
+  else await enqueue(engine, { ...batch, members, resumes: runs.map(({ request }) => request.stored) }, runs, options);
+  return attachBatch(engine, batch.id, options);
+}
+
+/** Gives the same answer to each run that waits. With `request`, only to those that wait at that step or request. */
+export async function answerBatch(
+  engine: Engine,
+  name: string,
+  verdict: Verdict,
+  options: BatchOptions & { request?: string },
+): Promise<BatchSummary> {
+  const batch = await loadBatch(engine, name);
+  const { request: wanted } = options;
+  const asks = ({ request, step }: FeedbackRequest): boolean =>
+    wanted === undefined || [request, step].includes(wanted);
+  const waiting = (await runsOf(engine, batch)).flatMap(({ run }) => (run?.record.waiting.some(asks) ? run : []));
+  if (waiting.length === 0)
+    throw new CapstanError(
+      `No run of ${batch.id} waits for ${wanted ?? 'an answer'}. "capstan status ${batch.id}" shows where they are.`,
+    );
+  const open = new Map(waiting.map((run) => [run.id, pickRequest(engine, run, wanted).request]));
+  const give = async (run: StoredRun): Promise<void> => {
+    if (open.has(run.id)) await answer(engine, run, open.get(run.id), verdict);
+  };
+  // A worker takes a run up as soon as it is answered, so it is answered when there is room. A local run waits for its host.
+  if (batch.shared && !options.detach) return attachBatch(engine, batch.id, options, give);
+  await mapLimited(waiting, 8, give);
+  return attachBatch(engine, batch.id, options);
 }

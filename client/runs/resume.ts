@@ -131,7 +131,7 @@ async function carryFor(
   }
 }
 
-async function consider(
+export async function consider(
   engine: Engine,
   stored: StoredRun,
   options: ResumeOptions,

@@ -129,7 +129,7 @@ function register({ store }: Engine, prepared: Launch): Promise<RunHeader> {
   return registerRun(store, { id, taskQueue: queueOf(prepared), repository, resumedFrom, plan, inputs });
 }
 
-const wholeRequest = ({ request, inputs }: Launch): RunRequest => ({ ...request, inputs });
+export const wholeRequest = ({ request, inputs }: Launch): RunRequest => ({ ...request, inputs });
 
 /** Gives false if Temporal has, or has had, a workflow with this id. */
 async function startWorkflow({ store }: Engine, temporal: Temporal, prepared: Launch): Promise<boolean> {

@@ -33,7 +33,7 @@ import { child, isNull, type Node } from '../../manifest/yaml/nodes.ts';
 
 const items = { ...either(text, either(list(anything), anyMap)), parse: (node: Node) => node };
 
-const globs = { ...either(text, list(text)), parse: (node: Node) => node };
+const globs = { ...either(text, list(text)), parse: items.parse };
 
 const KEYS = {
   from: key(field(items, templatedValue.compile), 'The items: a list, or a template for an array.'),

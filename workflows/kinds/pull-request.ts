@@ -2,6 +2,7 @@
 import { continueAsNew, sleep } from '@temporalio/workflow';
 import type { Watch } from '../../steps/pull_request/work.ts';
 import type { StepCall } from '../../steps/session/types.ts';
+import { tellBatch } from '../batch.ts';
 import { Dispatcher } from '../dispatcher.ts';
 import {
   type ChildInput,
@@ -20,6 +21,7 @@ export const runPullRequest: Runner = async (lane, step, call) => {
   const summary = `Propose: ${titleOf(step, call)}`;
   const progress = await lane.dispatcher.call('proposeChange', call, { summary, timeoutMs: step.timeoutMs });
   if ('result' in progress) return progress.result;
+  tellBatch({ mayKeepPlace: false });
   const waiting: WaitCall = { ...call, record: undefined, watch: progress.watch };
   return inChild('runPullRequestWait', { keepsOwnTime: true })(lane, step, waiting);
 };

@@ -2,10 +2,12 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { RunSummary } from '../../../client/index.ts';
+import { packageFile } from '../../../system/paths.ts';
 import { git } from '../../support/git.ts';
 import { tipOf } from '../../support/github.ts';
 import { until } from '../../support/harness.ts';
-import { github, harness } from './fixture.ts';
+import { call, stop } from '../../support/model.ts';
+import { github, harness, model } from './fixture.ts';
 
 type Hosted = ReturnType<typeof github.host>;
 
@@ -263,5 +265,44 @@ describe('a wait', () => {
     await until(() => repository.pulls.length > 0);
     Object.assign(repository.pulls[0]!, change(repository.pulls[0]!.head.sha));
     expect((await running).failure?.message).toEqual(message && expect.stringContaining(message));
+  });
+});
+
+describe('the recipes', () => {
+  const recipe = (name: string): string => packageFile('recipes', `${name}.yaml`);
+
+  test('fleet proposes where its script changes something, and to the same pull request next time', async () => {
+    const repositories = [github.host(), github.host({ '.nvmrc': '22\n' })];
+    const inputs = { title: 'Use Node.js 22', script: 'echo 22 > .nvmrc' };
+    const options = { manifest: recipe('fleet'), inputs, repos: repositories.map(({ url }) => url), shared: true };
+    await harness.capstan.runBatch(options);
+    const { runs, pull_requests: pulls } = await harness.capstan.runBatch(options);
+    expect(runs.map(({ status, id }) => [status, pulls[id]?.number])).toEqual([
+      ['succeeded', 1],
+      ['succeeded', undefined],
+    ]);
+    expect(repositories.map(proposed)).toEqual([['fleet-use-node-js-22 > main: .nvmrc'], []]);
+  });
+
+  test('convert-files samples, checks each file, asks, and lands by owner', async () => {
+    const repository = github.host({ CODEOWNERS: '/api/ @ann\n/web/ @bob\n', 'api/a.js': '', 'web/b.js': '' });
+    model.follow(({ text, turn }) => {
+      const path = /Convert (\S+\.js)/.exec(text)![1];
+      // The first stop is too early, and the check sends the agent back.
+      return turn === 1 ? call('write_file', { path, content: 'converted\n' }) : stop('Converted.');
+    });
+    const inputs = { goal: 'Use modules', files: '**/*.js', check_command: 'grep -q converted', test_command: 'true' };
+    const id = await harness.capstan.start({
+      manifest: recipe('convert-files'),
+      repo: repository.clone,
+      inputs,
+      sample: 1,
+    });
+    const sample = await harness.capstan.follow(id);
+    const rest = await resume(sample, {});
+    expect([sample.status, rest.status, repository.pulls]).toEqual(['paused', 'waiting', []]);
+    await harness.capstan.approve(rest.id);
+    expect((await harness.capstan.follow(rest.id)).failure).toBeNull();
+    expect(proposed(repository)).toEqual([`capstan/${id}-ann > main: api/a.js`, `capstan/${id}-bob > main: web/b.js`]);
   });
 });

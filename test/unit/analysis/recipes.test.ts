@@ -52,10 +52,11 @@ describe('init', () => {
     for (const cwd of places) expect(compile({ text: await initText(recipe, cwd) }).problems).toEqual([]);
   });
 
-  test('every recipe is suggested for some codebase, and nothing else is', async () => {
+  test('every recipe that a codebase can call for is suggested for one, and nothing else is', async () => {
     const analyses = await Promise.all(places.map((place) => analyze(place, { env })));
     const suggested = new Set(analyses.flatMap(({ suggestions }) => suggestions.map(({ recipe }) => recipe)));
-    expect([...suggested].sort()).toEqual(recipes().map(({ name }) => name));
+    // These make whatever change their user has in mind.
+    expect([...suggested, 'convert-files', 'fleet'].sort()).toEqual(recipes().map(({ name }) => name));
   });
 
   test("the repository's commands are filled in from any folder of it, and comments are kept", async () => {

@@ -13,6 +13,7 @@ const PATHS = {
   cancelled: `${RING}M3.7 12.3l8.6-8.6`,
   paused: `${RING}M8 1.75v12.5`,
   pending: RING,
+  queued: RING,
   dropped: `${RING}M5.2 8h5.6`,
   inherited: `${RING}M5.2 8h5.4M8.4 5.6 10.8 8l-2.4 2.4`,
   play: 'M4.5 2.8v10.4L13 8z',

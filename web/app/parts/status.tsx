@@ -7,6 +7,7 @@ import { Icon } from './icon.tsx';
 export type State = RunStatus | 'pending' | 'dropped' | 'inherited';
 
 export const STATE_NAMES: Record<State, string> = {
+  queued: 'Queued',
   waiting: 'Waiting',
   running: 'Running',
   interrupted: 'Interrupted',

@@ -1,0 +1,49 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import type { RunSummary } from '../../../client/index.ts';
+import { gate, useHarness } from '../../support/harness.ts';
+
+const harness = useHarness();
+
+const repositories = (...words: string[]): string[] => words.map((word) => harness.repository({ word }));
+const statuses = (runs: RunSummary[]): string[] => runs.map(({ status }) => status);
+const touch = (name: string): void => fs.writeFileSync(path.join(harness.folder, name), '');
+/** Fails if another run is in this step at the same time. */
+const ALONE = 'mkdir "$OUT/alone"; sleep 0.3; rmdir "$OUT/alone"';
+
+test('a sample, a resume and an approval each take the batch as one, within its concurrency', async () => {
+  const { capstan } = harness;
+  const repos = repositories('a', 'bad', 'c', 'd');
+  const read = { run: 'cat word >> "$OUT/read"; [ -e "$OUT/mended" ] || grep -v bad word' };
+  const manifest = harness.file({ steps: [read, { feedback: { value: 1 } }, { run: ALONE }] });
+  const { id, runs, not_started: left } = await capstan.runBatch({ manifest, repos, sample: 2, concurrency: 1 });
+  expect([statuses(runs), left]).toEqual([
+    ['waiting', 'waiting'],
+    [repos[1], repos[3]],
+  ]);
+  expect(statuses((await capstan.approveBatch(id)).runs)).toEqual(['succeeded', 'succeeded']);
+  const rest = (await capstan.resumeBatch(id)).runs;
+  expect([statuses(rest), harness.out('read')]).toEqual([['succeeded', 'failed', 'succeeded', 'waiting'], 'acbadd']);
+
+  touch('mended');
+  const alone = await capstan.follow(await capstan.resume(rest[1]!.id));
+  expect([alone.batch, (await capstan.batch(id)).runs[1]!.id]).toEqual([id, alone.id]);
+  expect(statuses((await capstan.cancelBatch(id)).runs)).toEqual(['succeeded', 'cancelled', 'succeeded', 'cancelled']);
+});
+
+test('a local batch reads its list from standard input, and keeps its concurrency through a crash', async () => {
+  const env = await harness.shareServer();
+  const manifest = harness.file({ steps: [{ run: gate('batch') }, { run: `${ALONE}; cat word` }] });
+  const job = harness.start(['run', manifest, '--repos', '-', '--concurrency', '1'], env);
+  job.child.stdin!.end(repositories('x', 'y', 'z').join('\n'));
+  await harness.written('batch');
+  job.child.kill('SIGKILL');
+  const [id] = /batch-\w+/.exec((await job.ended).stderr)!;
+  const run = async (...args: string[]): Promise<RunSummary[]> =>
+    JSON.parse((await harness.start([...args, '--json'], env).ended).stdout) as RunSummary[];
+  expect(statuses(await run('status', id))).toEqual(['interrupted', 'queued', 'queued']);
+
+  harness.open('batch');
+  await run('attach', id, '--detach');
+  expect((await run('attach', id)).map(({ outputs }) => outputs['step-2'])).toEqual(['x', 'y', 'z']);
+});
