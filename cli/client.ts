@@ -20,7 +20,7 @@ export const show = <T>(
   flags: JsonFlag,
   get: (capstan: Capstan) => Promise<T>,
   view: Parameters<typeof report<T>>[2],
-) => withClient(async (capstan) => report(flags, await get(capstan), view));
+): Promise<void> => withClient(async (capstan) => report(flags, await get(capstan), view));
 
 /** What `run` and `schedule add` both take to start a manifest. */
 export interface StartFlags {

@@ -1,9 +1,10 @@
 // Binds the activities to Temporal: heartbeats, the worker's address, and which faults are worth another attempt.
+import path from 'node:path';
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isGrpcServiceError } from '@temporalio/client';
 import { ACTIVITIES, type ActivityName, type Reply, type WorkerAddress } from '../activities/index.ts';
-import { CapstanError, messageOf } from '../common/errors.ts';
+import { CapstanError, codeOf, messageOf } from '../common/errors.ts';
 import { DEFAULT_HEARTBEAT_MS, FAULT_TYPES } from '../common/protocol.ts';
 import type { ActivityContext, Delivery, Services } from '../steps/session/context.ts';
 import { StoreError } from '../store/index.ts';
@@ -41,14 +42,22 @@ export interface Binding {
   onDone?: (name: ActivityName) => void;
 }
 
-function asFailure(error: unknown, { cancellationDetails }: Context, signal: AbortSignal): Error {
+/** A workspace can be deleted at any moment, and a call in it may fail before anything has seen that it is gone. */
+export function isFromLostWorkspace(error: unknown, home: string): boolean {
+  if (error instanceof WorkspaceLostError) return true;
+  const { path: file, dest } = Object(error) as { path?: unknown; dest?: unknown };
+  const isInside = [file, dest].some((name) => String(name).startsWith(path.join(home, 'workspaces', path.sep)));
+  return isInside && ['ENOENT', 'ENOTDIR', 'ENOTEMPTY'].includes(codeOf(error) ?? '');
+}
+
+function asFailure(error: unknown, { cancellationDetails }: Context, signal: AbortSignal, home: string): Error {
   if (cancellationDetails?.cancelRequested) return new CancelledFailure('Cancelled.');
   if (signal.aborted || error instanceof Draining)
     return ApplicationFailure.retryable('Its worker stopped, or was given up on.', FAULT_TYPES.interrupted);
   const message = messageOf(error).slice(0, MESSAGE_CHARACTERS);
   if (error instanceof StoreError && error.transient)
     return ApplicationFailure.retryable(message, FAULT_TYPES.transient);
-  if (error instanceof WorkspaceLostError) return ApplicationFailure.retryable(message, FAULT_TYPES.workspaceLost);
+  if (isFromLostWorkspace(error, home)) return ApplicationFailure.retryable(message, FAULT_TYPES.workspaceLost);
   if (error instanceof CapstanError) return ApplicationFailure.nonRetryable(message, error.name);
   const failure = ApplicationFailure.nonRetryable(`Capstan met an unexpected error: ${message}`, 'Unexpected');
   if (error instanceof Error) failure.stack = error.stack;
@@ -89,7 +98,7 @@ function bind(
       log('info', 'Activity finished', { ...fields, ms: Math.round(performance.now() - started) });
       return { result, worker: address, leaving: draining?.aborted || undefined };
     } catch (error) {
-      const failure = asFailure(error, temporal, signal);
+      const failure = asFailure(error, temporal, signal, services.home);
       log('warn', 'Activity stopped', { ...fields, error: failure.message });
       throw failure;
     } finally {

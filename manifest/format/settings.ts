@@ -26,7 +26,7 @@ export const SANDBOX = record(
   {
     type: key(
       choice(['host', 'jail', 'virtual']),
-      "host: no sandbox. jail: real programs under the system's sandbox. virtual: an in-process bash.",
+      "host: no sandbox. jail: real programs under the system's sandbox. virtual: an emulated bash that can start no program.",
     ),
     network: key(oneOrMore(text), 'The hosts or URL prefixes that may be reached. None by default.'),
     methods: key(

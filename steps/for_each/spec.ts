@@ -36,9 +36,9 @@ const items = { ...either(text, either(list(anything), anyMap)), parse: (node: N
 const globs = { ...either(text, list(text)), parse: items.parse };
 
 const KEYS = {
-  from: key(field(items, templatedValue.compile), 'The items: a list, or a template for an array.'),
+  from: key({ ...templatedValue, ...items }, 'The items: a list, or a template for an array.'),
   files: key(
-    field(globs, templatedValue.compile),
+    { ...templatedValue, ...globs },
     'In place of "from": the files that match a glob or a list of globs. One that starts with "!" leaves files out.',
   ),
   max_failures: key(count, 'With continue_on_error: after this many failures no item starts, and the run fails.'),

@@ -89,9 +89,9 @@ async function fromCondaForge(order: Order): Promise<string> {
   // It is tried by itself, since only the program is kept.
   fs.renameSync(fs.realpathSync(path.join(prefix, 'bin', 'temporal')), file);
   const version = await serverVersionOf(file);
-  if (suits(version, needed)) return version;
+  if (version && suits(version, needed)) return version;
   fs.rmSync(file);
-  throw new Error(version === undefined ? 'its program does not run here' : `it has server ${String(version)}`);
+  throw new Error(version ? `it has server ${version}` : 'its program does not run here');
 }
 
 async function fromWheel(order: Order): Promise<Uint8Array> {

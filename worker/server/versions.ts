@@ -35,7 +35,7 @@ export function noteVersion(files: ServerFiles, log: string): void {
 }
 
 /** Whether a server can run a home whose database is of version `needed`, or a new one. */
-export const suits = (version: string | undefined, needed: string | undefined): version is string =>
+export const suits = (version: string | undefined, needed: string | undefined): boolean =>
   version !== undefined && (needed ? version === needed : compare(version, OLDEST_SERVER) >= 0);
 
 export function cachedBinary(env: Environment, version: string): string {
