@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { isatty } from 'node:tty';
 import { EXIT } from './exit.ts';
 import { screen } from './terminal/screen.ts';
 import { errorStyle } from './terminal/style.ts';
@@ -17,10 +18,12 @@ const statusAfter = (signal: StopSignal): number => 128 + constants.signals[sign
 
 /** From here on, a signal that nobody has claimed exits at once. */
 export function watchSignals(): void {
+  // Node forgets that `nohup` had it ignore a hangup. What is left to go by is that nohup takes the terminal away.
+  const hasTerminal = [0, 1, 2].some((fd) => isatty(fd));
   for (const signal of SIGNALS) {
     let last = -Infinity;
     process.on(signal, () => {
-      if (performance.now() - last < ECHO_MS) return;
+      if (performance.now() - last < ECHO_MS || (signal === 'SIGHUP' && !hasTerminal)) return;
       last = performance.now();
       const claim = claims.findLast(({ signals }) => signals.includes(signal));
       if (claim) claim.handle(signal);

@@ -21,6 +21,7 @@ steps:
 
   - id: map
     name: Write the map
+    commit: Add a map of the codebase
     # A value in a script is data: whatever is in a file's name, it is never run.
     run: |
       {% set facts = outputs.analyze | json_decode -%}
@@ -40,5 +41,4 @@ steps:
       {% if facts.modules | length > 500 %}These are the first 500 of {{ facts.modules | length }} modules.{% endif %}
       END
       git add --force CODEBASE.md
-      git diff --cached --quiet || git commit --quiet --message 'Add a map of the codebase'
       echo 'Wrote CODEBASE.md.'

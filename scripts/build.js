@@ -37,7 +37,7 @@ const PARTS = {
   async code() {
     fs.rmSync('dist/chunks', { recursive: true, force: true });
     const { metafile } = await build({
-      entryPoints: { capstan: 'cli/main.ts', index: 'client/index.ts' },
+      entryPoints: { capstan: 'cli/main.ts', 'virtual-shell': 'sandbox/virtual/serve.ts', index: 'client/index.ts' },
       outdir: 'dist',
       chunkNames: 'chunks/[name]-[hash]',
       bundle: true,

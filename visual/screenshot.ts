@@ -35,6 +35,18 @@ const LOAD_EVERYTHING = `(async () => {
   return [document.documentElement.scrollWidth, document.documentElement.scrollHeight];
 })()`;
 
+/** Runs in the page: lets a wrapper that scrolls in the page's stead, and all around it, be as tall as what it holds. */
+const UNROLL = `[...document.querySelectorAll('body, body *')]
+  .filter((box) => box.clientHeight >= innerHeight / 2 && box.clientWidth >= innerWidth / 2 && box.scrollHeight > box.clientHeight)
+  .filter((box) => /auto|scroll/.test(getComputedStyle(box).overflowY) && box.checkVisibility({ visibilityProperty: true, opacityProperty: true }))
+  .forEach((box) => {
+    for (let at = box; at; at = at.parentElement) {
+      const isPinned = /fixed|absolute/.test(getComputedStyle(at).position);
+      at.style.cssText += ';height:auto!important;max-height:none!important;overflow:visible!important';
+      if (isPinned) at.style.cssText += ';position:absolute!important;bottom:auto!important';
+    }
+  })`;
+
 /** Opens an address, and takes pictures of the whole page until two in a row agree. */
 export async function photograph(tab: Tab, url: string, styles: string): Promise<Shot & { still: boolean }> {
   const response = await tab.goto(url);
@@ -44,6 +56,7 @@ export async function photograph(tab: Tab, url: string, styles: string): Promise
   await tab.waitForLoadState('networkidle', { timeout: QUIET_TIMEOUT_MS }).catch(() => {});
   const html = await tab.content();
   if (styles) await tab.addStyleTag({ content: styles });
+  await tab.evaluate(UNROLL);
   const [width, height] = await tab.evaluate<[number, number]>(LOAD_EVERYTHING);
   if (width * height > MOST_PIXELS) {
     throw new CapstanError(

@@ -3,6 +3,7 @@ import { CapstanError } from '../../common/errors.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { Draft } from '../draft.ts';
 import { ask, say } from '../terminal/output.ts';
+import { page } from '../terminal/pager.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';
 import { indent, visible } from '../terminal/text.ts';
@@ -88,7 +89,12 @@ class Question {
 
   readonly #diff = async (): Promise<boolean> => {
     const patch = await this.capstan.diff(this.run, { request: this.request.request });
-    say(patch.length > 0 ? ['', ...patchView(patch, style), ''] : ['  No file has changed so far.']);
+    const files = [...patch.toString().matchAll(/^diff --git .* "?b\/(.*?)"?$/gm)].map(
+      ([, file]) => `  ${visible(file!)}`,
+    );
+    const lines = ['', 'Changed files:', ...files, '', ...patchView(patch, style), ''];
+    if (patch.length === 0) say(['  No file has changed so far.']);
+    else if (lines.length <= (process.stderr.rows || Infinity) || !(await page(lines))) say(lines);
     return false;
   };
 }

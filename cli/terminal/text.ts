@@ -57,7 +57,7 @@ export function wrap(text: string, width: number): string[] {
   const lines: string[] = [];
   for (const word of width === Infinity ? [text] : text.split(' ')) {
     const last = lines.at(-1);
-    if (last !== undefined && widthOf(`${last} ${word}`) <= width) lines[lines.length - 1] = `${last} ${word}`;
+    if (last !== undefined && widthOf(plain(`${last} ${word}`)) <= width) lines[lines.length - 1] = `${last} ${word}`;
     else lines.push(word);
   }
   return lines;

@@ -9,8 +9,7 @@ import { interpreterOf } from '../launch.ts';
 import type { NetworkPolicy } from '../network/policy.ts';
 import type { ScriptRequest, ScriptResult, ShellsOptions } from '../types.ts';
 import { CHARACTERS_PRELUDE } from './characters.ts';
-import { seq, sleep, yesFor } from './commands.ts';
-import { correctionsFor } from './corrections.ts';
+import { seq, sleep, yesFor } from './commands/counting.ts';
 import type { Gateway } from './gateway.ts';
 import { Interpreter, type JobHooks } from './interpreter.ts';
 import { type Finished, type Job, OUTPUT_BYTES } from './protocol.ts';
@@ -27,9 +26,18 @@ function describeJob(request: ScriptRequest, flags: string[], gateway: Gateway |
   // On the script's own first line, so that line numbers stay right.
   const options = `set +e ${flags.map(shellWord).join(' ')}; `;
   const returnToFolder = saved ? `cd ${shellWord(saved.cwd)} || cd ${shellWord(request.cwd)}` : '';
+  const named = new Set<string>();
+  const script = options + respellForBashkit(request.script, named);
+  // A script that asks whether a program is there must hear that it is not.
+  const probes =
+    request.script
+      .match(/\b(command -v|which|type|hash) .*/g)
+      ?.join(' ')
+      .split(/[^\w.+-]+/) ?? [];
   return {
-    prelude: [returnToFolder, CHARACTERS_PRELUDE, correctionsFor(request.script), gateway?.prelude ?? ''].join('\n'),
-    script: options + respellForBashkit(request.script),
+    prelude: [returnToFolder, CHARACTERS_PRELUDE, gateway?.prelude ?? ''].join('\n'),
+    script,
+    named: [...named].filter((name) => !probes.includes(name)),
     cwd: request.cwd,
     env: request.env,
     mounts: [{ path: workspace.path, writable: true }, ...secondary.map(({ path }) => ({ path, writable: false }))],
@@ -51,7 +59,7 @@ function problemOf(finished: Finished | null, { limits }: Job): string | null {
   if (finished.passed === 'memory') return messages.memoryProblem(limits);
   if (finished.passed === 'output') return messages.OUTPUT_PROBLEM;
   if (finished.error !== null) return messages.abandonedProblem(finished.error, limits);
-  return messages.cutShortProblem(finished.stderr);
+  return messages.cutShortProblem(finished);
 }
 
 /** The `virtual` sandbox: Bashkit's bash and built-in commands, with only the repositories mounted. */
@@ -82,7 +90,13 @@ export class VirtualShells {
     const tidy = (text: string): string => messages.tidyMessages(gateway ? text.replaceAll(gateway.url, '') : text);
     try {
       const job = describeJob(request, flags, gateway, Object.keys(commands));
+      let failure = 1;
       const finished = await this.#execute(job, {
+        onRefused(problem, missing) {
+          const said = `bash: ${missing}: command not found\n`;
+          if (missing) note(said + messages.advice(said, (failure = 127), Object.keys(custom)));
+          capture.fail(problem);
+        },
         commands,
         signal: capture.signal,
         onOutput: (text, stream) => capture.add(stream === 'stderr' ? tidy(text) : text, stream),
@@ -92,7 +106,7 @@ export class VirtualShells {
       const problem = problemOf(finished, job);
       if (problem) capture.fail(problem);
       const state = finished?.saved ? encodeState(finished.saved, request.workspace.path) : request.state;
-      if (!finished || problem) return { ...capture.result(1), ...(state && { state }) };
+      if (!finished || problem) return { ...capture.result(failure), ...(state && { state }) };
 
       // The live output can repeat what the script redirected, so the result comes from the interpreter's own.
       const { stdout, exitCode } = finished;

@@ -1,19 +1,18 @@
 import path from 'node:path';
 import { CapstanError, messageOf } from '../../common/errors.ts';
+import { packageFile } from '../../system/paths.ts';
 import type { Program } from '../host/program.ts';
 import type { Supervisor } from '../host/supervisor.ts';
 import type { OutputStream, VirtualCommand } from '../types.ts';
-import { bindingFile } from './binding.ts';
 import {
-  readMessages,
   type CommandCall,
   type Finished,
   type FromInterpreter,
   type Job,
+  readMessages,
   type Reply,
   type ToInterpreter,
 } from './protocol.ts';
-import { serve } from './serve.ts';
 
 export interface JobHooks {
   commands: Readonly<Record<string, VirtualCommand>>;
@@ -21,6 +20,8 @@ export interface JobHooks {
   signal: AbortSignal;
   onOutput(text: string, stream: OutputStream): void;
   onOutOfMemory(): void;
+  /** The script has stopped at something that the shell cannot do, such as the command `missing`. */
+  onRefused(problem: string, missing?: string): void;
 }
 
 /**
@@ -40,8 +41,7 @@ export class Interpreter {
   }
 
   static async start(supervisor: Supervisor): Promise<Interpreter> {
-    const source = `(${serve.toString()})(require(process.argv[1]), (receive) => (${readMessages.toString()})(process.stdin, receive))`;
-    const command = [process.execPath, '-e', source, bindingFile()];
+    const command = [process.execPath, packageFile('dist', 'virtual-shell.js')];
     return new Interpreter(await supervisor.start({ command, cwd: '/', env: {} }, 'pipe'));
   }
 
@@ -60,6 +60,7 @@ export class Interpreter {
           if (message.type === 'finished') resolve(message);
           else if (message.type === 'fault') reject(new CapstanError(`The virtual shell failed: ${message.message}`));
           else if (message.type === 'out-of-memory') hooks.onOutOfMemory();
+          else if (message.type === 'refused') hooks.onRefused(message.problem, message.missing);
           else if (message.type === 'call') void this.#answer(message, hooks);
           else if (message.type === 'reply') this.#fileRequests.get(message.id)?.(message);
           else for (const stream of ['stdout', 'stderr'] as const) hooks.onOutput(message[stream], stream);

@@ -1,4 +1,4 @@
-import { OUTPUT_BYTES, type Job } from './protocol.ts';
+import { type Finished, type Job, OUTPUT_BYTES } from './protocol.ts';
 
 const MIB = 1024 * 1024;
 const USE_JAIL = 'For real programs use "sandbox: jail".';
@@ -16,15 +16,16 @@ export const OUTPUT_PROBLEM = `The script printed more than ${size(OUTPUT_BYTES)
 export const TOO_MUCH_OUTPUT = `that is more than ${size(OUTPUT_BYTES)}, the virtual sandbox's limit on output.`;
 
 /** What a command says when it gives up at a limit. The script would go on with part of its output, or none. */
-const CUT_SHORT =
-  /\b(sed(?=: warning: branch\/label loop limit)|awk(?=: output limit exceeded)|(?:seq|yes)(?=: that is more than))/;
+const CUT_SHORT = /\b(sed(?=: warning: branch\/label loop limit)|(?:seq|yes)(?=: that is more than))/;
 
-/** What a command says of an option that Bashkit would get wrong. In a pipeline the script would go on. */
-const REFUSED = /^(\w+): the virtual sandbox cannot do (.*)$/m;
+export const missingProblem = (name: string): string => `The sandbox is virtual and has no ${name}. ${USE_JAIL}`;
 
-export function cutShortProblem(stderr: string): string | null {
-  const refused = REFUSED.exec(stderr);
-  if (refused) return `The virtual sandbox's ${refused[1]} would get "${refused[2]}" wrong. Use "sandbox: jail".`;
+export function cutShortProblem({ stderr, exitCode }: Finished): string | null {
+  // Such as one that a variable names, or that xargs was to run.
+  const [missing] = stderr.matchAll(MISSING_COMMAND);
+  if (missing && exitCode === 0) return missingProblem(missing[1]!);
+  const lacking = /^(\w+): .*(not yet implemented|not supported|(invalid|unrecognized|unknown) option).*/m.exec(stderr);
+  if (lacking) return `The virtual sandbox's ${lacking[1]} lacks something (${lacking[0]}). Use "sandbox: jail".`;
   const command = CUT_SHORT.exec(stderr)?.[0];
   if (command === undefined) return null;
   return `${command} stopped at a limit of the virtual sandbox, so its output is not whole. Use "sandbox: jail".`;
@@ -44,14 +45,14 @@ export function abandonedProblem(error: string, limits: Job['limits']): string {
   if (error.includes('loop iterations')) {
     return `The script's loops turned more than ${limits.loopIterations} times, the virtual sandbox's limit on loop iterations. Raise sandbox.limits.loop_iterations.`;
   }
-  const fix = error.startsWith('resource limit') ? ' This limit is fixed. Use "sandbox: jail".' : '';
+  const fix = `${error.startsWith('resource limit') ? ' This limit is fixed.' : ''} Use "sandbox: jail".`;
   return `The virtual shell stopped the script: ${error}.${fix}`;
 }
 
 /** Bashkit leaves the line break off some messages, and puts a status of its own before those of added commands. */
 export function tidyMessages(stderr: string): string {
   return stderr
-    .replace(/^GenericFailure, /gm, '')
+    .replace(/^GenericFailure, (\n|$)?/gm, '')
     .replace(new RegExp(`${MISSING_COMMAND.source}\\n?`, 'g'), 'bash: $1: command not found\n')
     .replace(/^(bash: [^\n]*?: (?:No such file or directory|Permission denied))\n?/gm, '$1\n');
 }

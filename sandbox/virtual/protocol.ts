@@ -13,6 +13,8 @@ export interface Job {
   mounts: { path: string; writable: boolean }[];
   gateway: string | null;
   commands: string[];
+  /** The programs that the script calls by name. One that the shell lacks ends it, in a pipeline too. */
+  named: string[];
   limits: { commands: number; loopIterations: number; memoryBytes: number; outputBytes: number };
   /** In base64. */
   snapshot: string | null;
@@ -64,12 +66,13 @@ export type ToInterpreter = { type: 'job'; job: Job } | FileRequest | Reply;
 export type FromInterpreter =
   | { type: 'output'; stdout: string; stderr: string }
   | { type: 'out-of-memory' }
+  | { type: 'refused'; problem: string; missing?: string }
   | { type: 'fault'; message: string }
   | CommandCall
   | Reply
   | Finished;
 
-/** Reads a JSON value from each line. It also runs in the interpreter's process, so it uses no import. */
+/** Reads a JSON value from each line. */
 export function readMessages<T>(input: Readable, receive: (message: T) => void): void {
   let partial = '';
   input.setEncoding('utf8').on('data', (chunk: string) => {

@@ -6,7 +6,7 @@ import { MARK, PREFIX, Slots } from '../../template/shell/slots.ts';
 import type { Quoting } from '../../template/shell/words.ts';
 import { matchAt } from '../../template/text.ts';
 import { expansionOf, withoutLoneParentheses, withoutQuotedTilde } from './characters.ts';
-import { ALTERNATIVES, UnreadableScript, joined, respellOperand, respellWord, unexpanded, type Part } from './words.ts';
+import { ALTERNATIVES, joined, type Part, respellOperand, respellWord, unexpanded, UnreadableScript } from './words.ts';
 
 /** The variables that hold a template's values, or parts of one. */
 const VALUE = new RegExp(`${PREFIX}\\d+`, 'g');
@@ -25,6 +25,36 @@ const RUN = `${PREFIX}run`;
 const RUN_DEFINITION = `${RUN}() { [ $# -gt 0 ] || return 0; local ${PREFIX}name=$1; shift; "$${PREFIX}name" "$@"; }`;
 const LONE_VARIABLE = /\$(?:[A-Za-z_]\w*|\{[A-Za-z_]\w*\})(?=[\s;&|<>)]|$)/y;
 
+const APART = `${PREFIX}apart`;
+const LENIENT = `${PREFIX}lenient`;
+const HELPERS = {
+  [RUN]: RUN_DEFINITION,
+  // Bashkit runs a pipeline's last command in the shell itself.
+  [APART]: `${APART}() { ( "$@" ); }`,
+  // It also leaves -e on in a function that is called as a condition.
+  [LENIENT]: `${LENIENT}() { local ${PREFIX}was=$- ${PREFIX}got; set +e; "$@"; ${PREFIX}got=$?; case $${PREFIX}was in *e*) set -e ;; esac; return $${PREFIX}got; }`,
+};
+const NAME = /[A-Za-z_][\w.+-]*(?=[\s;&|<>)]|$)/y;
+/** The forms of `${name/…/…}` whose pattern Bashkit would take as plain text. */
+const REPLACEMENT =
+  /(\/\/?)("[^"/]*"|[^"'\\/}#%]+|\$\{\w+\}|"\$\{\w+\}")(?:\/("[^"]*"|(?:[^"'\\}]|(?<=\$\{\w+)\})*))?(?=\})/y;
+
+/** What Bashkit gets wrong with no error, and no other spelling mends. */
+const MISREAD: [RegExp, string][] = [
+  [/\bshopt -s .*globstar/, 'globstar. Use find'],
+  [
+    /^(?=[^]*\bread [^\n;|]*-\w*d ?(''|""|\$'\\0'))(?=[^]*(-print0|\s-\w*[zZ0]\b|\\0))/,
+    `"read -d ''" on names that end in NUL. Read lines`,
+  ],
+  [
+    /\bcase [^\n]* in\s(?:[^]*?;;)?\s*\(?"[^"\n]*[*?[][^"\n]*"\)/,
+    'a quoted *, ? or [ in a case pattern. Use [ "$a" = "$b" ]',
+  ],
+];
+
+const unreadable = (what: string): Error =>
+  new UnreadableScript(`The virtual sandbox does not support ${what}, or "sandbox: jail".`);
+
 /** After `export` and its kin, Bashkit expands the braces in an assignment's unquoted value. */
 function withQuotedValues({ kind, text }: Part): Part {
   return { kind, text: kind === 'plain' ? text.replace(new RegExp(`\\$\\{${VALUE.source}\\}`, 'g'), '"$&"') : text };
@@ -36,6 +66,12 @@ class Respeller extends CommandScanner {
   /** The values that have braces, which Bashkit would expand in any word with an unquoted variable. */
   readonly #braced = new Set<string>();
   #isInSubstitution = false;
+  /** For each loop that is open, whether it has been put in a subshell. */
+  readonly #loops: boolean[] = [];
+  /** Regular expressions with a `|`, which Bashkit reads only from a variable. */
+  readonly patterns: string[] = [];
+  /** The commands that are called by a plain name. */
+  readonly named = new Set<string>();
 
   protected override scanSubshell(): void {
     const outer = this.#isInSubstitution;
@@ -47,7 +83,42 @@ class Respeller extends CommandScanner {
   protected override scanCommandWord(): Word {
     const variable = this.command.awaitsName && this.peek(LONE_VARIABLE);
     if (variable && !this.#mayBePattern(variable.length)) this.out.push(`${RUN} `);
-    return super.scanCommandWord();
+    const name = this.command.awaitsName ? this.peek(NAME) : undefined;
+    if (name) this.#beforeCommand(name);
+    const folders =
+      !this.command.awaitsName &&
+      !this.command.isConditional &&
+      this.peek(/(?:"[^"]*"|[\w./$-])*\*[\w.-]*\/(?=[\s;&|<>]|$)/y);
+    if (folders) {
+      this.replace(folders.length, `$(${PREFIX}folders "${folders.replaceAll('"', '')}" ${folders.slice(0, -1)})`);
+      return { text: folders, values: [] };
+    }
+    const choice =
+      this.command.isConditional && this.text.endsWith('=~ ', this.at) && this.peek(/[^\s'"]*\|[^\s'"]*(?= )/y);
+    if (choice && !/\$[\w{(]/.test(choice)) {
+      this.patterns.push(choice);
+      this.replace(choice.length, `$${PREFIX}pattern${this.patterns.length}`);
+      return { text: choice, values: [] };
+    }
+    const word = super.scanCommandWord();
+    // Bashkit would take the dashes for the format.
+    if (name === 'printf' && this.peek(/ +--(?= )/y)) this.replace(this.peek(/ +--/y)!.length, '');
+    if (name === 'done' && this.#loops.pop()) this.out.push(' )');
+    return word;
+  }
+
+  #beforeCommand(name: string): void {
+    const before = this.text.slice(Math.max(0, this.at - 200), this.at);
+    const isPiped = /(?<!\|)\|\s*(IFS=\S* )?$/.test(before) && this.command.openCases === 0;
+    this.named.add(name);
+    if (['while', 'until', 'for', 'select'].includes(name)) this.#loops.push(isPiped);
+    if (isPiped && ['while', 'until', 'for'].includes(name)) this.out.push('( ');
+    else if (isPiped && ['read', 'cd', 'mapfile', 'readarray'].includes(name)) this.out.push(`${APART} `);
+    const isCondition = /(\b(if|elif|while|until)|!) +$/.test(before) || this.peek(/[^\n;|&()]*(&&|\|\|)/y);
+    const isFunction = new RegExp(
+      `(^|[\\s;])(${name.replace(/\W/g, '\\$&')} *\\(\\)|function ${name.replace(/\W/g, '\\$&')}\\b)`,
+    );
+    if (isCondition && isFunction.test(this.text)) this.out.push(`${LENIENT} `);
   }
 
   /** Whether the word ahead could be one of a `case`'s patterns. */
@@ -58,6 +129,21 @@ class Respeller extends CommandScanner {
   }
 
   protected override scanOperand(quoting: Quoting): void {
+    const [whole, mode, pattern = '', by = ''] = matchAt(REPLACEMENT, this.text, this.at) ?? [];
+    const name = /\$\{(\w+)$/.exec(this.text.slice(Math.max(0, this.at - 100), this.at))?.[1];
+    if (whole && name && /[$*?[]/.test(pattern)) {
+      let opening = '';
+      while (opening.length < name.length + 2) opening = this.out.pop()! + opening;
+      const words = [`\${${name}}`, mode!, pattern.startsWith('"') ? 'yes' : 'no', pattern, by].map(
+        (word) => `"${word.replaceAll('"', '')}"`,
+      );
+      // The brace that is still to come closes an empty expansion.
+      return this.replace(
+        whole.length,
+        `${opening.slice(0, -name.length - 2)}$(${PREFIX}replace ${words.join(' ')})\${${PREFIX}none-`,
+      );
+    }
+    if (this.peek(/\/\/?(?:\\.|[^\\/}])*?[$*?[]/y)) throw unreadable('that pattern in ${name/…/…}. Use sed');
     const from = this.out.length;
     super.scanOperand(quoting);
     this.out.push(respellOperand(this.out.splice(from).join(''), quoting !== 'bare'));
@@ -76,6 +162,9 @@ class Respeller extends CommandScanner {
     }
     if (isPattern) parts.push({ kind: 'plain', text: '[.]' });
     const isAssignment = takesAssignments && ASSIGNMENT.test(parts[0]?.text ?? '');
+    if (/^\/dev\/std(out|err)$/.test(joined(parts)) && /(?<![&>])> *$/.test(this.out.at(-1) ?? '')) {
+      return void this.out.push(`${this.out.pop()!.trimEnd()}&${joined(parts).endsWith('out') ? 1 : 2}`);
+    }
     if (isAssignment) this.#inspectValue(joined(parts));
     if (isConditional || !this.#exposesBraces(parts))
       this.out.push(respellWord(parts, !isConditional && !isAssignment));
@@ -141,11 +230,17 @@ class Respeller extends CommandScanner {
   }
 }
 
-export function respellForBashkit(script: string): string {
+/** @param named Is given the commands that the script calls by a plain name. */
+export function respellForBashkit(script: string, named?: Set<string>): string {
+  for (const [form, what] of MISREAD) if (form.test(script)) throw unreadable(what);
   if (script.includes(MARK)) return script;
   try {
-    const respelt = new Respeller(script, new Slots([])).rewrite();
-    return respelt.includes(RUN) ? `${RUN_DEFINITION}; ${respelt}` : respelt;
+    const respeller = new Respeller(script, new Slots([]));
+    const respelt = respeller.rewrite();
+    for (const name of respeller.named) named?.add(name);
+    const helpers = Object.entries(HELPERS).flatMap(([name, definition]) => (respelt.includes(name) ? definition : []));
+    const patterns = respeller.patterns.map((pattern, at) => `${PREFIX}pattern${at + 1}='${pattern}'`);
+    return [...helpers, ...patterns, respelt].join('; ');
   } catch (error) {
     // Bashkit has its own message for a script that nests this deeply.
     if (isOverflow(error)) return script;

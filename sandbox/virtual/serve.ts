@@ -1,5 +1,19 @@
 import type { ExecResult, ShellState } from '@everruns/bashkit';
-import type { CommandCall, Finished, FromInterpreter, Job, Reply, ToInterpreter } from './protocol.ts';
+import { createRequire } from 'node:module';
+import { messageOf } from '../../common/errors.ts';
+import { bindingFile } from './binding.ts';
+import { Bridge } from './bridge.ts';
+import type { NativeFiles } from './commands/files.ts';
+import { missingProblem } from './messages.ts';
+import {
+  type CommandCall,
+  type Finished,
+  type FromInterpreter,
+  type Job,
+  readMessages,
+  type Reply,
+  type ToInterpreter,
+} from './protocol.ts';
 
 /** The part of Bashkit's native class that is used. Its wrapper leaves out the limits on output and recursion. */
 interface NativeBash {
@@ -17,24 +31,18 @@ interface NativeBash {
   restoreSnapshot(data: Buffer): void;
 }
 
-export interface Binding {
+interface Binding extends NativeFiles {
   Bash: new (options: object) => NativeBash;
-  __fileSystemReadFile(files: unknown, path: string): string;
-  __fileSystemWriteFile(files: unknown, path: string, content: string): void;
 }
 
-/**
- * The whole program of the interpreter's process. It is sent there as source text, so it may use only globals and
- * its arguments.
- */
-export function serve(binding: Binding, onMessage: (receive: (message: ToInterpreter) => void) => void): void {
+/** The whole program of the interpreter's process. */
+function serve(binding: Binding): void {
   const MIB = 1024 * 1024;
   const UNLIMITED = 2 ** 31 - 1;
   const calls = new Map<number, { files: unknown; settle(reply: Reply): void }>();
   let lastCall = 0;
 
   const send = (message: FromInterpreter): void => void process.stdout.write(`${JSON.stringify(message)}\n`);
-  const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
   function open({ cwd, mounts, gateway, limits, snapshot, env }: Job): NativeBash {
     const bash = new binding.Bash({
@@ -65,9 +73,9 @@ export function serve(binding: Binding, onMessage: (receive: (message: ToInterpr
     return bash;
   }
 
-  function callWorker([payload, files]: [string, unknown]): Promise<string> {
+  function callWorker(call: CommandCall, files: unknown): Promise<string> {
     const id = ++lastCall;
-    send({ ...(JSON.parse(payload) as CommandCall), type: 'call', id });
+    send({ ...call, type: 'call', id });
     return new Promise<string>((resolve, reject) => {
       calls.set(id, { files, settle: ({ ok, text }) => (ok ? resolve(text) : reject(new Error(text))) });
     }).finally(() => calls.delete(id));
@@ -90,25 +98,45 @@ export function serve(binding: Binding, onMessage: (receive: (message: ToInterpr
   }
 
   /** Leaves out the environment, which holds secrets and is supplied afresh, and what ties a snapshot to this worker. */
-  async function save(bash: NativeBash, job: Job): Promise<Finished['saved']> {
+  async function save(bash: NativeBash, job: Job, added: string[]): Promise<Finished['saved']> {
     const { variables, env, cwd } = bash.shellState();
     const given = Object.keys(job.env).filter((name) => (variables[name] ?? env[name]) === job.env[name]);
     const names = given.map((name) => `'${name.replaceAll("'", "'\\''")}'`);
     await bash.execute(`unset ${names.join(' ')} BASH_REMATCH; :`);
-    for (const name of job.commands) bash.removeBuiltin(name);
+    for (const name of added) bash.removeBuiltin(name);
     return { snapshot: bash.snapshot().toString('base64'), cwd };
   }
 
   async function run(job: Job): Promise<Finished> {
     const bash = open(job);
-    for (const name of job.commands) bash.addBuiltin(name, callWorker);
-    await bash.execute(job.prelude);
-
     const ceiling = process.memoryUsage.rss() + job.limits.memoryBytes + 64 * MIB;
-    const watch = setInterval(() => process.memoryUsage.rss() > ceiling && send({ type: 'out-of-memory' }), 20);
+    const checkMemory = (): void => void (process.memoryUsage.rss() > ceiling && send({ type: 'out-of-memory' }));
+    const output = new LiveOutput(send);
+    const refuse = (problem: string, missing?: string): Promise<never> => {
+      output.release();
+      send({ type: 'refused', problem, missing });
+      return new Promise(() => {});
+    };
+    const bridge = new Bridge(binding, job, { refuse, checkMemory });
+    const builtins = { ...bridge.builtins, ...Object.fromEntries(job.commands.map((name) => [name, callWorker])) };
+    const present = new Set((await bash.execute('compgen -b')).stdout.split('\n'));
+    for (const name of job.named.filter((name) => !present.has(name) && !Object.hasOwn(builtins, name))) {
+      builtins[name] = () => refuse(missingProblem(name), name);
+    }
+    for (const [name, builtin] of Object.entries(builtins)) {
+      bash.addBuiltin(name, async ([payload, files]) => {
+        if (!job.commands.includes(name)) output.hold();
+        return builtin(JSON.parse(payload) as CommandCall, files);
+      });
+    }
+    // One by one, since each run is held to the limit on commands.
+    for (const script of [...bridge.definitions, job.prelude]) await bash.execute(script);
+
+    const watch = setInterval(checkMemory, 20);
     const result = await bash
-      .executeWithOutput(job.script, ([stdout, stderr]) => void send({ type: 'output', stdout, stderr }))
+      .executeWithOutput(job.script, ([stdout, stderr]) => void output.add(stdout, stderr))
       .finally(() => clearInterval(watch));
+    output.release(result.error ? undefined : result);
 
     const late = { stdout: takeDevice(bash, '/dev/stdout'), stderr: takeDevice(bash, '/dev/stderr') };
     send({ type: 'output', ...late });
@@ -120,12 +148,12 @@ export function serve(binding: Binding, onMessage: (receive: (message: ToInterpr
       exitCode: result.exitCode,
       error: result.error ?? null,
       passed: overMemory ? 'memory' : result.stdoutTruncated || result.stderrTruncated ? 'output' : null,
-      saved: job.wantsSnapshot && !overMemory ? await save(bash, job) : null,
+      saved: job.wantsSnapshot && !overMemory ? await save(bash, job, Object.keys(builtins)) : null,
       spent: process.memoryUsage.rss() > 200 * MIB,
     };
   }
 
-  onMessage((message) => {
+  readMessages<ToInterpreter>(process.stdin, (message) => {
     if (message.type === 'reply') return calls.get(message.id)?.settle(message);
     if (message.type === 'job') {
       return void run(message.job).then(send, (error) => send({ type: 'fault', message: messageOf(error) }));
@@ -140,3 +168,41 @@ export function serve(binding: Binding, onMessage: (receive: (message: ToInterpr
     }
   });
 }
+
+const HOLD_MS = 2000;
+
+/**
+ * Bashkit reports what a function prints even if that is redirected, and Capstan's commands are functions. So from
+ * the first of them on, output waits for the script's true result, unless the script takes long.
+ */
+class LiveOutput {
+  readonly #sent = { stdout: '', stderr: '' };
+  #held: { stdout: string; stderr: string } | undefined;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly send: (message: FromInterpreter) => void) {}
+
+  hold(): void {
+    if (this.#timer) return;
+    this.#held = { stdout: '', stderr: '' };
+    this.#timer = setTimeout(() => this.release(), HOLD_MS);
+  }
+
+  add(stdout: string, stderr: string): void {
+    const kept = this.#held ?? this.#sent;
+    [kept.stdout, kept.stderr] = [kept.stdout + stdout, kept.stderr + stderr];
+    if (!this.#held) this.send({ type: 'output', stdout, stderr });
+  }
+
+  release(whole?: { stdout: string; stderr: string }): void {
+    clearTimeout(this.#timer);
+    const held = this.#held;
+    if (!held) return;
+    this.#held = undefined;
+    const rest = (stream: 'stdout' | 'stderr'): string =>
+      whole?.[stream].startsWith(this.#sent[stream]) ? whole[stream].slice(this.#sent[stream].length) : held[stream];
+    this.add(rest('stdout'), rest('stderr'));
+  }
+}
+
+serve(createRequire(import.meta.url)(bindingFile()) as Binding);

@@ -7,6 +7,7 @@ import { templatesIn } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
 import type { ScriptRequest, ScriptResult } from '../../sandbox/index.ts';
+import { inheritedPathWarning } from '../../sandbox/inherited-paths.ts';
 import { Masker } from '../../secrets/index.ts';
 import type { Hash, Store } from '../../store/index.ts';
 import { render, renderScript, renderValue, type Scope, TemplateError } from '../../template/index.ts';
@@ -21,6 +22,7 @@ import type { StepCall } from './types.ts';
 /** What it takes to start a program as part of a step. */
 export type ShellSetting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace' | 'ports'>;
 
+const checkedRuns = new WeakSet<LoadedRun>();
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** One activity's view of one step: its templates' scope, its files, its shell and its log. Each is made on first use. */
@@ -123,7 +125,15 @@ export class StepSession<S extends Step = Step> {
     const scope = await this.scope(Object.values(options.env));
     const primary = this.run.origin.repositories[0]!;
     const setting = { cwd, env: environmentFor(this, options, scope, primary), sandbox: options.sandbox, workspace };
+    await this.#checkInheritedPaths(setting, primary.location);
     return this.services.servicePool.connect(this, setting, (id) => manifestSetting(this, id, primary, workspace));
+  }
+
+  async #checkInheritedPaths({ env, sandbox, workspace }: ShellSetting, source: string | null): Promise<void> {
+    if (sandbox.type === 'virtual' || !source?.startsWith('/') || checkedRuns.has(this.run)) return;
+    checkedRuns.add(this.run);
+    const warning = inheritedPathWarning(env, source, workspace.path);
+    if (warning) await this.warn(warning);
   }
 
   /** Runs a rendered script with its output going to the log. Throws if the activity itself is stopped. */

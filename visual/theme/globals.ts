@@ -1,10 +1,11 @@
-// An empty shop, seen by a visitor who has not logged in. A page's `data` fills it.
+// A sample shop, seen by a visitor who has not logged in. A page's `data` changes it.
 import { Drop } from 'liquidjs';
 import { isObject, own } from '../../common/json.ts';
 import { parseObject } from '../folder.ts';
+import { sampleFor } from './sample.ts';
 import { resolveSettings } from './settings.ts';
 import type { Theme } from './theme.ts';
-import { fieldsOf, listOf, printing, textOf, type Fields } from './values.ts';
+import { type Fields, fieldsOf, listOf, printing, textOf } from './values.ts';
 
 const ORIGIN = 'https://shop.example.com';
 
@@ -84,7 +85,7 @@ function settingsSchema({ folder }: Theme): unknown[] {
 }
 
 export async function globalsFor(theme: Theme, template: string, data: Fields): Promise<Fields> {
-  const globals = fieldsOf(merge(emptyShop(template, theme.locale.code), data));
+  const globals = fieldsOf(merge({ ...emptyShop(template, theme.locale.code), ...sampleFor(template, data) }, data));
   globals.cart = comparableCart(fieldsOf(globals.cart));
   theme.saved = fieldsOf(merge(savedSettings(theme), fieldsOf(data.settings)));
   const schema = settingsSchema(theme);

@@ -1,8 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
-import { CapstanError } from '../../common/errors.ts';
-import type { VirtualCommand, VirtualCommandContext } from '../types.ts';
-import { TOO_MUCH_OUTPUT } from './messages.ts';
-import { OUTPUT_BYTES } from './protocol.ts';
+import { CapstanError } from '../../../common/errors.ts';
+import type { VirtualCommand, VirtualCommandContext } from '../../types.ts';
+import { TOO_MUCH_OUTPUT } from '../messages.ts';
+import { OUTPUT_BYTES } from '../protocol.ts';
 
 // Stands in for Bashkit's `seq`, which stops at 100,000 lines or 1 MiB without a word.
 
