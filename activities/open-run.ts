@@ -80,8 +80,12 @@ async function pinRepositories(
   inputs: JsonObject,
   repo: string | null,
   base?: ResumeBase,
+  uncommitted = false,
 ): Promise<RunOrigin['repositories']> {
-  const requests = repositoryRequests(plan, inputs, header.id, repo, services.env);
+  const requests = repositoryRequests(plan, inputs, header.id, repo, services.env).map((request) => ({
+    ...request,
+    uncommitted: uncommitted && request.primary,
+  }));
   const kept = (base?.old.origin.repositories ?? []).flatMap((old) => {
     const request = requests.find(({ name, primary }) => (old.primary ? primary : !primary && name === old.name));
     return request ? [{ ...old, name: request.name, setup: request.setup ?? old.setup }] : [];
@@ -91,7 +95,9 @@ async function pinRepositories(
   if (fresh.length === 0) return kept;
   const { repositories, warnings } = await services.workspaces.pin(header.id, fresh, signal);
   // Whoever gave `repo` has been told of its uncommitted changes already.
-  for (const { location } of fresh.filter(({ location }) => location !== null && location !== repo))
+  for (const { location } of fresh.filter(
+    ({ location, uncommitted }) => location !== null && location !== repo && !uncommitted,
+  ))
     warnings.push(...(await locateSource(location!, process.cwd(), services.env)).warnings);
   for (const warning of warnings) await services.store.runs.warn(header.id, warning);
   return [...kept, ...repositories];
@@ -130,6 +136,7 @@ async function createOrigin(
     sample,
     only,
     batch,
+    uncommitted,
   } = await completeRequest(context.services, await readRequest(store.blobs, request));
   const plan = compileOrThrow(source);
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
@@ -155,7 +162,7 @@ async function createOrigin(
   }
 
   const [repositories, manifest] = await Promise.all([
-    pinRepositories(context, header, plan, inputs, repo, inherited?.base),
+    pinRepositories(context, header, plan, inputs, repo, inherited?.base, uncommitted),
     store.blobs.putJson(source),
   ]);
   const start = inherited?.start ?? {

@@ -82,7 +82,7 @@ const ACTIONS: Record<string, (call: Call) => Promise<string>> = {
   },
 };
 
-export const CODE_FACTS_DESCRIPTION = `Answers questions about this repository's TypeScript, JavaScript, Python, Ruby, Go and Rust, as the files are now. Actions:
+export const CODE_FACTS_DESCRIPTION = `Answers questions about this repository's TypeScript, JavaScript, Python, Ruby, Go, Rust, Java, Kotlin, C# and PHP, as the files are now. Actions:
 - definition {query}: where a name such as "total" or "Cart.total" is defined
 - importers {path}: the files that import a file
 - tests {path}: the tests that cover a file

@@ -95,6 +95,16 @@ export async function analyzeFolder(folder: string, options: AnalyzeOptions): Pr
   await pace();
   const { testFramework, ...overview } = overviewOf(tree, sources);
   await pace();
+  const [main] = languagesOf(codebase);
+  for (const { name, files } of languagesOf(codebase)) {
+    const first = tree.paths.find((file) => languageOf(file)?.name === name)!;
+    const isIncidental = MARKUP.has(name) || name === 'Liquid' || (name === 'Shell' && name !== main!.name);
+    if (languageOf(first)!.parser || isIncidental) continue;
+    tree.warn(
+      first,
+      `${name} is only counted (${counted(files, 'file')}), so it is missing from the modules and the tests.`,
+    );
+  }
   const known = {
     languages: languagesOf(codebase),
     ...overview,

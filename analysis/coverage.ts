@@ -28,6 +28,19 @@ function namesakes(test: string, byStem: ReadonlyMap<string, Source[]>): string[
   return candidates.length === 1 && testFolderOf(test) && extname(test) !== '.go' ? candidates : [];
 }
 
+/** Rails reaches a controller by its routes, from a request, system or integration test that is named for its resource. */
+function controllersOf(test: string, sources: ReadonlyMap<string, Source>): string[] {
+  const [, top, name] =
+    /^(.*?)(?:spec|test)\/(?:requests|system|features|integration)\/(.+?)(?:_request|_controller)?_(?:spec|test)\.rb$/.exec(
+      test,
+    ) ?? [];
+  return name
+    ? [name, `${name}s`]
+        .map((each) => `${top}app/controllers/${each}_controller.rb`)
+        .filter((file) => sources.has(file))
+    : [];
+}
+
 /** The tests of each module: those that import it, use its names through a re-export, or are named after it. */
 export async function testsByModule(
   sources: ReadonlyMap<string, Source>,
@@ -40,7 +53,7 @@ export async function testsByModule(
     await pace();
     if (role === 'module' && inlineTests) covered.set(path, [path]);
     if (role !== 'test') continue;
-    const reached = graph.reachedBy(path);
+    const reached = unique([...graph.reachedBy(path), ...controllersOf(path, sources)]);
     const subject = subjectOf(path) ?? stemOf(path);
     covered.set(
       path,

@@ -39,7 +39,7 @@ export interface Outline {
   definitions: Definition[];
   exports: string[];
   imports: Import[];
-  /** The names that a Go test uses: it needs no import to reach its own package. */
+  /** The names that it uses, in a language where its own package needs no import. */
   mentions?: string[];
   /** Whether it runs as a program. */
   main?: boolean;

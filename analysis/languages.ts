@@ -2,6 +2,7 @@ import { extname } from 'node:path/posix';
 import type { Ecosystem } from './ecosystem.ts';
 import { go } from './go/index.ts';
 import { javascript } from './javascript/index.ts';
+import { dotnet, jvm, php } from './namespaced/index.ts';
 import { python } from './python/index.ts';
 import { ruby } from './ruby/index.ts';
 import { rust } from './rust/index.ts';
@@ -12,7 +13,7 @@ export interface Language {
   parser?: { grammar: string; ecosystem: Ecosystem };
 }
 
-export const ECOSYSTEMS = [javascript, python, ruby, go, rust];
+export const ECOSYSTEMS = [javascript, python, ruby, go, rust, jvm, dotnet, php];
 
 /** These come after programming languages, however many files they have. */
 export const MARKUP = new Set(['HTML', 'CSS']);
@@ -27,16 +28,16 @@ const TABLE: [extensions: string, language: Language][] = [
   ['rs', { name: 'Rust', parser: { grammar: 'rust', ecosystem: rust } }],
   ['c h', { name: 'C' }],
   ['cc cpp cxx hpp', { name: 'C++' }],
-  ['cs', { name: 'C#' }],
+  ['cs', { name: 'C#', parser: { grammar: 'csharp', ecosystem: dotnet } }],
   ['css scss sass less', { name: 'CSS' }],
   ['dart', { name: 'Dart' }],
   ['ex exs', { name: 'Elixir' }],
   ['html htm', { name: 'HTML' }],
-  ['java', { name: 'Java' }],
-  ['kt', { name: 'Kotlin' }],
+  ['java', { name: 'Java', parser: { grammar: 'java', ecosystem: jvm } }],
+  ['kt', { name: 'Kotlin', parser: { grammar: 'kotlin', ecosystem: jvm } }],
   ['liquid', { name: 'Liquid' }],
   ['lua', { name: 'Lua' }],
-  ['php', { name: 'PHP' }],
+  ['php', { name: 'PHP', parser: { grammar: 'php', ecosystem: php } }],
   ['scala', { name: 'Scala' }],
   ['sh bash', { name: 'Shell' }],
   ['svelte', { name: 'Svelte' }],

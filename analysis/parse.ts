@@ -16,14 +16,17 @@ let loading: Promise<AstGrep> | undefined;
 
 /** The library takes one registration for the whole process, so every grammar is registered at once. */
 async function loadParsers(): Promise<AstGrep> {
-  const [astGrep, go, python, ruby, rust] = await Promise.all([
-    import('@ast-grep/napi'),
-    import('@ast-grep/lang-go'),
-    import('@ast-grep/lang-python'),
-    import('@ast-grep/lang-ruby'),
-    import('@ast-grep/lang-rust'),
-  ]);
-  astGrep.registerDynamicLanguage({ go: go.default, python: python.default, ruby: ruby.default, rust: rust.default });
+  const astGrep = await import('@ast-grep/napi');
+  astGrep.registerDynamicLanguage({
+    csharp: (await import('@ast-grep/lang-csharp')).default,
+    go: (await import('@ast-grep/lang-go')).default,
+    java: (await import('@ast-grep/lang-java')).default,
+    kotlin: (await import('@ast-grep/lang-kotlin')).default,
+    php: (await import('@ast-grep/lang-php')).default,
+    python: (await import('@ast-grep/lang-python')).default,
+    ruby: (await import('@ast-grep/lang-ruby')).default,
+    rust: (await import('@ast-grep/lang-rust')).default,
+  });
   return astGrep;
 }
 

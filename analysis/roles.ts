@@ -24,8 +24,14 @@ export function ownFiles(files: readonly string[]): string[] {
   });
 }
 
+const CLASS_FILE = /\.(java|kt|cs|php)$/;
+const TEST_CLASS = /^(?:(.+?)(?:Tests?|TestCase|Specs?|IT|Facts)|Test([A-Z].*))\.(?:java|kt|cs|php)$/;
+/** Such as `src/test/`, `src/jvmTest/`, `tests/` and `Shop.Tests/`. A package below `src/main/` may have any name. */
+const TEST_SOURCES = /^(?!(.*\/)?src\/main\/)(.*\/)?(src\/(test\w*|\w+Test)|[Tt]ests?|[^/]*\.\w*(Tests?|Specs))\//;
+
 export function roleOf(file: string, tree: Tree): Source['role'] {
   const name = basename(file);
+  if (CLASS_FILE.test(name)) return TEST_SOURCES.test(file) ? (TEST_CLASS.test(name) ? 'test' : 'support') : 'module';
   if (extname(file) === '.go') return name.endsWith('_test.go') ? 'test' : 'module';
   if (name === 'conftest.py' || name === 'test_helper.rb') return 'support';
   if (TEST_NAME.test(name)) return 'test';
@@ -40,7 +46,7 @@ export function roleOf(file: string, tree: Tree): Source['role'] {
 
 /** What a test file is named after: `cart` for `cart.test.ts` and `test_cart.py`. */
 export function subjectOf(test: string): string | undefined {
-  return TEST_NAME.exec(basename(test))?.slice(1).find(Boolean);
+  return (TEST_NAME.exec(basename(test)) ?? TEST_CLASS.exec(basename(test)))?.slice(1).find(Boolean);
 }
 
 /** The top of the test folder that a file is in. */
@@ -51,5 +57,6 @@ export function testFolderOf(file: string): string | undefined {
 
 /** Examples, scripts and settings: they come with the product and are no part of it. */
 export function isAuxiliary(file: string): boolean {
-  return AUXILIARY.test(file);
+  // A Java package such as com.example is no folder of examples.
+  return AUXILIARY.test(file.replace(/(?<=(^|\/)src\/\w+\/(java|kotlin)\/).*\//, ''));
 }

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
 import { EXIT } from './exit.ts';
@@ -18,12 +19,13 @@ const statusAfter = (signal: StopSignal): number => 128 + constants.signals[sign
 
 /** From here on, a signal that nobody has claimed exits at once. */
 export function watchSignals(): void {
-  // Node forgets that `nohup` had it ignore a hangup. What is left to go by is that nohup takes the terminal away.
-  const hasTerminal = [0, 1, 2].some((fd) => isatty(fd));
+  // Node forgets that `nohup` had it ignore a hangup. What is left to go by is that nohup sends the output to a file.
+  const output = fs.fstatSync(1);
+  const isDetached = ![0, 1, 2].some((fd) => isatty(fd)) && !output.isFIFO() && !output.isSocket();
   for (const signal of SIGNALS) {
     let last = -Infinity;
     process.on(signal, () => {
-      if (performance.now() - last < ECHO_MS || (signal === 'SIGHUP' && !hasTerminal)) return;
+      if (performance.now() - last < ECHO_MS || (signal === 'SIGHUP' && isDetached)) return;
       last = performance.now();
       const claim = claims.findLast(({ signals }) => signals.includes(signal));
       if (claim) claim.handle(signal);

@@ -195,6 +195,8 @@ export interface ArtifactListing {
 }
 
 export interface StartOptions extends Selection {
+  /** Start from the repository's working tree, untracked files too. */
+  uncommitted?: boolean;
   /** A file's path, or a manifest already read. */
   manifest: string | ManifestSource;
   /** A path or URL. By default the repository around `cwd`. */

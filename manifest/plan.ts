@@ -81,6 +81,7 @@ export interface Repository {
   baseBranch: Template | null;
   provider: { type: 'github' | 'git'; url: Template } | null;
   setup: Template | null;
+  include?: string[];
 }
 
 export interface Routes {

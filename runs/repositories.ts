@@ -16,7 +16,7 @@ export function repositoryRequests(
   const scope = { inputs, session_id: runId };
   const text = (template: Template | null | undefined): string | null =>
     (template && render(template, scope).trim()) || null;
-  return plan.repositories.map(({ name, primary, provider, baseBranch, setup }) => {
+  return plan.repositories.map(({ name, primary, provider, baseBranch, setup, include }) => {
     const url = text(provider?.url);
     const isOwnerAndName = provider?.type === 'github' && url !== null && /^\w[\w-]*\/[\w.-]+$/.test(url);
     return {
@@ -26,6 +26,7 @@ export function repositoryRequests(
         ? `${siteOf(configuredApi(env) ?? PUBLIC_API)}/${url}`
         : (url ?? (primary ? repo : null)),
       baseBranch: text(baseBranch),
+      include,
       setup: setup && renderScript(setup, scope),
     };
   });

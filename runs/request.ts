@@ -14,6 +14,8 @@ export interface RunRequest extends Selection {
   inputs?: JsonObject;
   /** A URL, or a path on the worker's machine. Without one the workspace starts empty. */
   repo?: string;
+  /** Start from the working tree of `repo`, a folder on the worker's machine. */
+  uncommitted?: boolean;
   overrides?: Json;
   files?: Record<string, string>;
   /** The manifest's, for messages and the default name. */
@@ -51,6 +53,7 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
   manifest: ['the text of a manifest', isText],
   inputs: ['an object', isObject],
   repo: ['a path or a URL', isText],
+  uncommitted: ['true or false', (value) => typeof value === 'boolean'],
   overrides: ['an object', isObject],
   files: ['an object of texts', (value) => isObject(value) && Object.values(value).every(isText)],
   fileName: ['text', isText],

@@ -7,6 +7,7 @@ import type { RunRequest } from '../runs/request.ts';
 import type { ActivityContext, Services } from '../steps/session/context.ts';
 import type { Store } from '../store/index.ts';
 import type { Environment } from '../system/paths.ts';
+import { AbandonedActivities, ASLEEP_MS } from './abandoned.ts';
 import { bindActivities } from './activities.ts';
 import { activityOptions, connectWorker, heartbeatInterval, heartbeatTimeout, workflowOptions } from './options.ts';
 import { useRuntime, workerLog } from './runtime.ts';
@@ -44,7 +45,10 @@ export async function createHost({
   runId,
   onActivityDone,
 }: HostOptions): Promise<Host> {
-  const address = { queue: localQueue(runId), heartbeatMs: heartbeatTimeout(env) };
+  const address = {
+    queue: localQueue(runId),
+    heartbeatMs: heartbeatTimeout(env, server.local ? ASLEEP_MS : undefined),
+  };
   const heartbeatIntervalMs = heartbeatInterval(env, server);
   const services = createServices(env, store, server, extensions);
   let ahead: HeadStart | undefined;
@@ -60,12 +64,13 @@ export async function createHost({
   useRuntime();
   const options = workflowOptions();
   const connection = await connectWorker(server);
+  const abandoned = new AbandonedActivities(connection, server.namespace, runId);
+  const stopping = new AbortController();
   const creating = Worker.create({
     ...activityOptions(connection, server, address.queue),
     ...options,
-    activities: bindActivities(
-      { services, address, heartbeatIntervalMs, log: workerLog(), onDone: onActivityDone },
-      activities,
+    activities: abandoned.track(
+      bindActivities({ services, address, heartbeatIntervalMs, log: workerLog(), onDone: onActivityDone }, activities),
     ),
     shutdownForceTime: STOP_LIMIT_MS,
   });
@@ -82,10 +87,13 @@ export async function createHost({
   return {
     async serve(request) {
       if (request) ahead = headStart(services, { runId, taskQueue: address.queue, request });
+      else if (server.local) await abandoned.takeOver();
+      if (server.local) void abandoned.watch(stopping.signal);
       const worker = await creating;
       return (running ??= worker.run());
     },
     async stop() {
+      stopping.abort();
       await Promise.allSettled([stopWorker(), ahead?.stop()]);
       await Promise.allSettled([closeServers(services), services.shells.close(), connection.close()]);
     },

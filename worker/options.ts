@@ -59,9 +59,9 @@ function durationIn(env: Environment, name: string, leastMs: number, fix: string
 }
 
 /** How long this worker may be silent before its work goes to another. */
-export function heartbeatTimeout(env: Environment): number {
+export function heartbeatTimeout(env: Environment, defaultMs = DEFAULT_HEARTBEAT_MS): number {
   const fix = 'of at least 2s, such as 30s';
-  return durationIn(env, 'CAPSTAN_HEARTBEAT_TIMEOUT', 4 * QUICKEST_HEARTBEAT_MS, fix) ?? DEFAULT_HEARTBEAT_MS;
+  return durationIn(env, 'CAPSTAN_HEARTBEAT_TIMEOUT', 4 * QUICKEST_HEARTBEAT_MS, fix) ?? defaultMs;
 }
 
 /** A cancel reaches an activity only in answer to a heartbeat, and Temporal Cloud bills each one. */

@@ -62,6 +62,8 @@ function definitionsOf(item: SgNode, parent?: { name: string; kind: string; publ
 }
 
 function reexportedNames(item: SgNode): string[] {
+  if (kindOf(item) === 'extern_crate_declaration' && isPublic(item))
+    return [fieldText(item, 'alias') ?? fieldText(item, 'name')!];
   if (kindOf(item) !== 'use_declaration' || !isPublic(item) || isForTests(item)) return [];
   return usedPaths(item.field('argument')).flatMap(({ as }) => (as && as !== '_' ? [as] : []));
 }
@@ -111,6 +113,7 @@ function usedPaths(tree: SgNode | null, prefix: string[] = []): Import[] {
 }
 
 function declared(item: SgNode, isOutermost: boolean): Import[] {
+  if (kindOf(item) === 'extern_crate_declaration') return [{ from: fieldText(item, 'name')! }];
   if (kindOf(item) === 'use_declaration') {
     const reexported = item.text().startsWith('pub ') && isOutermost;
     return usedPaths(item.field('argument')).map((entry) => (entry.name === '*' ? { ...entry, reexported } : entry));
@@ -132,7 +135,13 @@ function mentioned(node: SgNode): Import[] {
 
 function importsOf(root: SgNode, mayHaveTests: boolean): Import[] {
   const imports = new Map<string, Import>();
-  const kinds = ['use_declaration', 'mod_item', ...PATHS, ...(mayHaveTests ? ['function_item'] : [])];
+  const kinds = [
+    'use_declaration',
+    'extern_crate_declaration',
+    'mod_item',
+    ...PATHS,
+    ...(mayHaveTests ? ['function_item'] : []),
+  ];
   let testsEnd = 0;
   for (const { node, kind, end, around } of findNested(root, ...kinds)) {
     const outer = around.at(-1)?.kind ?? '';

@@ -16,13 +16,19 @@ import { summaryView } from '../views/summary.ts';
 interface Flags extends StartFlags, FollowFlags, SelectionFlags {
   repo?: string[];
   repos?: string;
+  uncommitted?: boolean;
   concurrency?: number;
 }
 
 const addRepository = (text: string, earlier: string[] = []): string[] => [...earlier, repository(text)];
 
 async function run(file: string, flags: Flags): Promise<void> {
-  const start = { ...(await startOptionsOf(file, flags)), sample: flags.sample, only: flags.only };
+  const start = {
+    ...(await startOptionsOf(file, flags)),
+    sample: flags.sample,
+    only: flags.only,
+    uncommitted: flags.uncommitted,
+  };
   const repos = [...(flags.repo ?? []), ...(flags.repos === undefined ? [] : await readRepositoryList(flags.repos))];
   const { concurrency } = flags;
   if (repos.length > 1 || flags.repos !== undefined)
@@ -55,6 +61,7 @@ export const runCommand: Definition = {
   define(command) {
     addStartOptions(command)
       .option('--repo <path-or-url>', 'the repository, by default the one around here; repeat for more', addRepository)
+      .option('--uncommitted', 'start from the working tree, untracked files too')
       .option('--repos <file>', 'repositories, one a line; - reads standard input')
       .option('--concurrency <n>', 'how many repositories at once (default: 4)', integerFrom(1));
     addFollowOptions(addSelectionOptions(command)).action(run);

@@ -101,6 +101,12 @@ export async function init(recipe: string | undefined, options: InitOptions = {}
   }
   const root = await projectRoot(options);
   const [manifest, analysis] = [readRecipe(name), await analyze(root, options)];
+  const main = analysis.languages[0]?.name;
+  if (name === 'migrate' && main && !analysis.modules.some(({ language }) => language === main)) {
+    throw new CapstanError(
+      `The plan would leave out ${main}, this repository's main language, in which the analysis finds no modules. Write a for_each with "files" instead.`,
+    );
+  }
   fillCommands(manifest, analysis);
   // It runs in other repositories than the one that was analysed.
   if (name !== 'fleet') fillSetup(manifest, analysis);

@@ -122,7 +122,7 @@ class Follower {
       this.run = { ...this.run, record: await recordClosedWorkflow(engine, temporal, described) };
       return true;
     }
-    this.#noteIfStuck(described);
+    await this.#noteIfStuck(described);
     if (mayBeReset(record, described.runId) && (await reconciled(engine, this.run)).record.version !== record.version)
       return false;
     const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
@@ -140,8 +140,20 @@ class Follower {
   }
 
   /** Temporal retries workflow code that cannot run for ever, and tells nobody. */
-  #noteIfStuck({ workflowId, raw }: WorkflowExecutionDescription): void {
+  async #noteIfStuck({ workflowId, raw }: WorkflowExecutionDescription): Promise<void> {
     if (this.#saidStuck || (raw.pendingWorkflowTask?.attempt ?? 0) < STUCK_ATTEMPTS) return;
+    // On a busy machine tasks time out, and are tried again too. Only one that failed is a fault.
+    const { history } = await this.temporal.ask(({ workflowService, options }) =>
+      workflowService.getWorkflowExecutionHistoryReverse({
+        namespace: options.namespace,
+        execution: { workflowId },
+        maximumPageSize: 20,
+      }),
+    );
+    const last = history?.events?.find(
+      (event) => event.workflowTaskFailedEventAttributes ?? event.workflowTaskTimedOutEventAttributes,
+    );
+    if (last?.workflowTaskTimedOutEventAttributes) return;
     this.#saidStuck = true;
     const where = workflowUrl(this.temporal.server, workflowId) ?? "its history in Temporal's UI";
     this.engine.notice(`The run's workflow keeps failing to advance. Nothing is lost. For the cause, see ${where}`);

@@ -106,7 +106,8 @@ export async function prepareLaunch(engine: Engine, options: StartOptions, id = 
   const namesItsOwn = plan.repositories[0]!.provider !== null;
   const file = source.fileName === undefined ? undefined : path.resolve(engine.cwd, source.fileName);
   const manifests = file ? [file, ...Object.keys(source.files ?? {}).map((key) => path.resolve(file, '..', key))] : [];
-  const { location, warnings } = await locateSource(options.repo, engine.cwd, engine.env, manifests);
+  const located = await locateSource(options.repo, engine.cwd, engine.env, manifests);
+  const { location, warnings } = options.uncommitted ? { ...located, warnings: [] } : located;
   if (!namesItsOwn) warnings.forEach((warning) => engine.notice(warning));
   else if (options.repo)
     engine.notice(`The manifest names its own primary repository, so ${options.repo} is not used.`);
@@ -115,7 +116,7 @@ export async function prepareLaunch(engine: Engine, options: StartOptions, id = 
     id,
     plan,
     inputs: inputs.all,
-    request: { ...requestFor(source), ...selection, inputs: inputs.given, repo },
+    request: { ...requestFor(source), ...selection, inputs: inputs.given, repo, uncommitted: options.uncommitted },
     shared,
   };
 }

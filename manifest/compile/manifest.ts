@@ -161,6 +161,7 @@ function compileRepositories(entries: Written[], scope: Pick<Context, 'file' | '
       primary: entry === primary,
       baseBranch: references.template(entry.base_branch, { early }),
       provider: url === null ? null : { type, url },
+      include: entry.include?.map(({ text }) => text),
       setup: references.template(entry.setup, { early, script: true }),
     };
   });

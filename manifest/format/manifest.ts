@@ -44,6 +44,10 @@ export const REPOSITORY = record('a repository', {
   primary: key(flag, 'The repository that the run changes. Others are context.'),
   base_branch: key(text, "The branch to check out, and the pull request's base."),
   provider: key(PROVIDER, 'Where it comes from. A primary with none is the repository that the run is started on.'),
+  include: key(
+    oneOrMore(text),
+    'Globs of ignored files, such as .env, to copy from a local source into each checkout.',
+  ),
   setup: key(text, 'A script that prepares each new workspace.'),
 });
 

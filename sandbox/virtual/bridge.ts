@@ -6,7 +6,7 @@ import { PREFIX } from '../../template/shell/slots.ts';
 import { CHARACTERS_PRELUDE } from './characters.ts';
 import { type Call, type Command, Failure, Unsupported } from './commands/command.ts';
 import { Files, type NativeFiles } from './commands/files.ts';
-import { check, CHECKED, REPLACED } from './commands/index.ts';
+import { cat, check, CHECKED, REPLACED } from './commands/index.ts';
 import { compile, literal, wildcardSource } from './commands/patterns.ts';
 import type { CommandCall, Job } from './protocol.ts';
 import { respellForBashkit } from './respell.ts';
@@ -40,6 +40,7 @@ class Running {
 export class Bridge {
   readonly #commands: Record<string, Command> = {
     ...REPLACED,
+    cat,
     bash: (call) => this.#shell(call),
     sh: (call) => this.#shell(call),
     env,
@@ -59,12 +60,13 @@ export class Bridge {
   get definitions(): string[] {
     // A `return` inside `eval` would end only the `eval`.
     const rest = `local ${PREFIX}status ${PREFIX}more=1; eval "$(${PREFIX}rest)"; return $${PREFIX}status`;
+    const own = (name: string): string => `${PREFIX}call ${name} "$@" 2>/dev/null && return 0; ${rest}`;
     const functions = [
-      ...Object.keys(this.#commands).map((name) => [
+      ...Object.keys(this.#commands).flatMap((name) => (name in CHECKED ? [] : [[name, own(name)]])),
+      ...Object.keys(CHECKED).map((name) => [
         name,
-        `${PREFIX}call ${name} "$@" 2>/dev/null && return 0; ${rest}`,
+        `if ${PREFIX}check ${name} "$@" 2>/dev/null; then command ${name} "$@"; else ${own(name)}; fi`,
       ]),
-      ...Object.keys(CHECKED).map((name) => [name, `${PREFIX}check ${name} "$@"; command ${name} "$@"`]),
     ];
     return functions
       .filter(([name]) => !this.job.commands.includes(name!))
@@ -99,7 +101,9 @@ export class Bridge {
         return text;
       },
       [`${PREFIX}check`]: async ({ argv: [name, ...argv], ...call }, files) => {
-        await this.#execute(name!, (own) => check(name!, own), { ...call, argv }, files, new Running());
+        let isFit = true;
+        await this.#execute(name!, (own) => void (isFit = check(name!, own)), { ...call, argv }, files, new Running());
+        if (!isFit) throw new Error('');
         return '';
       },
       [`${PREFIX}replace`]: ({ argv: [text = '', mode = '', isLiteral, pattern = '', by = ''] }) => {

@@ -30,9 +30,9 @@ const LENIENT = `${PREFIX}lenient`;
 const HELPERS = {
   [RUN]: RUN_DEFINITION,
   // Bashkit runs a pipeline's last command in the shell itself.
-  [APART]: `${APART}() { ( "$@" ); }`,
+  [APART]: `${APART}() { ( local ${PREFIX}name=$1; shift; "$${PREFIX}name" "$@" ); }`,
   // It also leaves -e on in a function that is called as a condition.
-  [LENIENT]: `${LENIENT}() { local ${PREFIX}was=$- ${PREFIX}got; set +e; "$@"; ${PREFIX}got=$?; case $${PREFIX}was in *e*) set -e ;; esac; return $${PREFIX}got; }`,
+  [LENIENT]: `${LENIENT}() { local ${PREFIX}was=$- ${PREFIX}got ${PREFIX}name=$1; shift; set +e; "$${PREFIX}name" "$@"; ${PREFIX}got=$?; case $${PREFIX}was in *e*) set -e ;; esac; return $${PREFIX}got; }`,
 };
 const NAME = /[A-Za-z_][\w.+-]*(?=[\s;&|<>)]|$)/y;
 /** The forms of `${name/…/…}` whose pattern Bashkit would take as plain text. */
@@ -101,6 +101,9 @@ class Respeller extends CommandScanner {
       return { text: choice, values: [] };
     }
     const word = super.scanCommandWord();
+    // A regular expression that opens with a parenthesis is not scanned as a word.
+    const group = word.text === '=~' ? this.peek(/ \([^\s'"$]*\$?(?= )/y) : undefined;
+    if (group) this.replace(group.length, ` $${PREFIX}pattern${this.patterns.push(group.trim())}`);
     // Bashkit would take the dashes for the format.
     if (name === 'printf' && this.peek(/ +--(?= )/y)) this.replace(this.peek(/ +--/y)!.length, '');
     if (name === 'done' && this.#loops.pop()) this.out.push(' )');

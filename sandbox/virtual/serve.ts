@@ -4,6 +4,7 @@ import { messageOf } from '../../common/errors.ts';
 import { bindingFile } from './binding.ts';
 import { Bridge } from './bridge.ts';
 import type { NativeFiles } from './commands/files.ts';
+import { CHECKED, REPLACED } from './commands/index.ts';
 import { missingProblem } from './messages.ts';
 import {
   type CommandCall,
@@ -38,13 +39,18 @@ interface Binding extends NativeFiles {
 /** The whole program of the interpreter's process. */
 function serve(binding: Binding): void {
   const MIB = 1024 * 1024;
+  /** About how many more commands it takes to run one through its function. */
+  const STAND_IN_COMMANDS = 8;
   const UNLIMITED = 2 ** 31 - 1;
   const calls = new Map<number, { files: unknown; settle(reply: Reply): void }>();
   let lastCall = 0;
 
   const send = (message: FromInterpreter): void => void process.stdout.write(`${JSON.stringify(message)}\n`);
 
-  function open({ cwd, mounts, gateway, limits, snapshot, env }: Job): NativeBash {
+  function open({ script, cwd, mounts, gateway, limits, snapshot, env }: Job): NativeBash {
+    const standIns = script
+      .match(/\w+/g)
+      ?.filter((word) => Object.hasOwn(REPLACED, word) || Object.hasOwn(CHECKED, word));
     const bash = new binding.Bash({
       // The other profiles count commands over a shell's whole life, snapshots included.
       profile: 'Interactive',
@@ -53,7 +59,7 @@ function serve(binding: Binding): void {
       allowedMountPaths: mounts.map(({ path }) => path),
       network: gateway === null ? undefined : { allow: [gateway], blockPrivateIps: false },
       // Two more for the `set` that every script starts with, and the list that it makes of the first line.
-      maxCommands: Math.min(limits.commands + 2, UNLIMITED),
+      maxCommands: Math.min(limits.commands + 2 + STAND_IN_COMMANDS * (standIns?.length ?? 0), UNLIMITED),
       // The limit on one loop also ends awk's loops, without a word. The limit on all of them does not.
       maxLoopIterations: UNLIMITED,
       maxTotalLoopIterations: Math.min(limits.loopIterations, UNLIMITED),

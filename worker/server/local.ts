@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { Mutex } from '../../common/concurrency.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { isAlive, lockHolder, withLock } from '../../system/lock.ts';
 import { type Environment, homeFolder, privateFolder } from '../../system/paths.ts';
@@ -10,6 +11,7 @@ import { adoptServer, NAMESPACE, startServer } from './start.ts';
 import { readState, serverFiles, type ServerFiles, type ServerState, writeState } from './state.ts';
 
 const LOCK_TIMEOUT_MS = 60_000;
+const ownTurns = new Mutex();
 const STOP_GRACE_MS = 3000;
 
 function addressOf({ ports }: ServerState): ServerAddress {
@@ -35,7 +37,8 @@ async function inTurn<T>(env: Environment, verb: string, work: (files: ServerFil
   const files = serverFiles(env);
   try {
     privateFolder(env, 'server');
-    return await withLock(files.lock, () => work(files), AbortSignal.timeout(LOCK_TIMEOUT_MS));
+    // This process's own calls wait for each other with no limit, as the one ahead has limits of its own.
+    return await ownTurns.run(() => withLock(files.lock, () => work(files), AbortSignal.timeout(LOCK_TIMEOUT_MS)));
   } catch (cause) {
     if (cause instanceof CapstanError) throw cause;
     const why =

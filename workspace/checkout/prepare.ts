@@ -8,6 +8,7 @@ import { withLock } from '../../system/lock.ts';
 import { pathSegment } from '../../system/paths.ts';
 import type { Archive } from '../git/archive.ts';
 import { type BytePath, lstat, lstatInside, onDisk, remove } from '../git/disk.ts';
+import { copyIncluded } from '../source/local-files.ts';
 import type { PinnedRepository } from '../source/pin.ts';
 import { Checkout } from './checkout.ts';
 import { copyIgnored, type CopyTimes, dropOutdated, makeRoom, relocate, updateTimes } from './ignored-files.ts';
@@ -36,6 +37,7 @@ async function prepareSecondary(
     await remove(root);
     fs.mkdirSync(layout.context, { recursive: true });
     await new Checkout(archive, root).create(await archive.load(repository.files), { signal });
+    copyIncluded(repository, root);
     if (repository.setup) await setUp();
     writeAtomic(marker, '');
   };
@@ -146,6 +148,10 @@ export async function prepare(
   // If the checkout was deleted meanwhile, that is the error to report, whatever the outcome.
   const whileThere = <T>(work: Promise<T>): Promise<T> => work.finally(() => workspace.check());
   const copy = await whileThere(copyFrom(findSource, checkout, request, spare));
+  if (primary.included && !copy.source) {
+    checkout.distrust();
+    copyIncluded(primary, checkout.root);
+  }
   let prepared: ReadyRecord['prepared'];
   if (copy.source) {
     if (atStart && copy.source.prepared?.from === request.files) prepared = copy.source.prepared;

@@ -5,7 +5,7 @@ import { type BytePath, fromBytes, joinBytes } from './disk.ts';
 import type { Objects, Oid } from './objects.ts';
 
 export const FILE = 0o100644;
-const EXECUTABLE = 0o100755;
+export const EXECUTABLE = 0o100755;
 export const LINK = 0o120000;
 export const FOLDER = 0o40000;
 export const SUBMODULE = 0o160000;

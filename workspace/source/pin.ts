@@ -15,6 +15,7 @@ import { configEntry, identityFrom, originSettings, parseSettings, UNATTENDED } 
 import { EMPTY_TREE, type Entry, FILE, folderEntry, SUBMODULE } from '../git/trees.ts';
 import { fetchMissingFiles, type Mirrors } from './fetch.ts';
 import { asClone, atBranch, branchNames, inspect, repositoryRoot, type SourceInfo } from './inspect.ts';
+import { excluding, findIncluded, withUncommitted } from './local-files.ts';
 import {
   BOSUN_CONFIG,
   declaredSubmodules,
@@ -34,6 +35,10 @@ export interface RepositoryRequest {
   location: string | null;
   baseBranch: string | null;
   setup: string | null;
+  /** Globs of a local source's ignored files. */
+  include?: string[];
+  /** Whether to start from a local source's working tree. */
+  uncommitted?: boolean;
 }
 
 /** A repository as it was when a run started. Plain JSON, kept with the run. */
@@ -53,6 +58,8 @@ export interface PinnedRepository {
   /** The `[env]` of `.bosun/config.toml`. */
   env: Record<string, string>;
   publishing?: Publishing;
+  /** The ignored files that each checkout copies from `location`. Only their names are stored. */
+  included?: string[];
 }
 
 interface PinContext {
@@ -108,13 +115,34 @@ export class Pinning {
 
   constructor(private readonly context: PinContext) {}
 
-  async pin({ name, primary, location, baseBranch, setup }: RepositoryRequest): Promise<PinnedRepository> {
+  async pin(request: RepositoryRequest): Promise<PinnedRepository> {
+    const { name, primary, location, baseBranch, setup, include, uncommitted } = request;
     const { archive, git, warnings } = this.context;
     const root = location === null || isUrl(location) ? location : await repositoryRoot(git, path.resolve(location));
     const choose: Choice = (found) => (baseBranch ? atBranch(found, baseBranch, withoutCredentials(root!)) : found);
     const source = root === null ? await this.#empty(baseBranch) : await this.#take(root, choose);
     warnings.push(...unbornWarnings(source));
-    const tree = await this.#add(source, '');
+    const folder = root === null || isUrl(root) ? null : root;
+    if (
+      uncommitted &&
+      (!folder ||
+        (await git.in(folder).find(['rev-parse', '--verify', '--quiet', 'HEAD']))?.trim() !==
+          (source.head ?? undefined))
+    ) {
+      throw new CapstanError(
+        '--uncommitted needs a local repository that has the base branch checked out. Check it out, or leave the flag out.',
+      );
+    }
+    if (include && !folder)
+      warnings.push(`"include" copies nothing into ${name}, as its source is not a local folder.`);
+    const included = include && folder ? await findIncluded(git, folder, include, warnings) : undefined;
+    let tree = await this.#add({ ...source, exclude: source.exclude + excluding(included ?? []) }, '');
+    if (uncommitted) tree = await withUncommitted(archive, git, folder!, tree, warnings);
+    if (/^[^#\n]*\bfilter=lfs\b/m.test(String((await archive.trees.content(tree, '.gitattributes')) ?? ''))) {
+      warnings.push(
+        `${name} uses Git LFS, and steps see its files as pointers. If they need the content, run "git lfs pull" in "setup".`,
+      );
+    }
     const config = await parseBosunConfig(await archive.trees.content(tree, BOSUN_CONFIG), name);
     warnings.push(...config.warnings);
     const repositories = this.#repositories.sort((a, b) => (a.path < b.path ? -1 : 1));
@@ -130,6 +158,7 @@ export class Pinning {
       setup: setup ?? config.setup,
       env: config.env,
       publishing: publishingFrom(source.settings, source.branch && shortName(source.branch)),
+      included,
     };
   }
 

@@ -1,7 +1,7 @@
 // Which commands stand in for Bashkit's, and which forms of its own are known to give what GNU's give.
 import path from 'node:path';
 import { awk } from './awk/index.ts';
-import { type Call, type Command, Options, Unsupported } from './command.ts';
+import { type Call, type Command, eachInput, Options, Unsupported } from './command.ts';
 import { cmp, diff, patch } from './diff.ts';
 import { find, xargs } from './find.ts';
 import { cp, ls, mv, realpath } from './folders.ts';
@@ -44,14 +44,22 @@ export const CHECKED: Record<string, string> = {
   uniq: 'c d u i',
 };
 
-export function check(name: string, { args, files }: Call): void {
+/** Bashkit's `cat` keeps any bytes, but follows no link and gives up at a missing file. */
+export const cat: Command = (call) => eachInput(call, new Options(call.args, '').operands, (text) => call.print(text));
+
+/** Refuses what Bashkit would get wrong. False leaves the call to `cat` above. */
+export function check(name: string, { args, files }: Call): boolean {
   const options = new Options(name === 'chmod' ? args.filter((word) => !/^-[rwx]+$/.test(word)) : args, CHECKED[name]!);
   if (name === 'uniq' && options.operands.length > 1) throw new Unsupported('an output file');
-  if (name !== 'cat' && name !== 'sed') return;
+  if (name !== 'cat' && name !== 'sed') return true;
   const names = options.operands.slice(Number(name === 'sed' && !options.has('e') && !options.has('f')));
+  const isOdd = (file: string): boolean => !files.stat(file) || files.resolve(file) !== path.resolve(files.cwd, file);
+  if (name === 'cat' && options.given.length === 0 && names.some((file) => !/^-$|^\/dev\//.test(file) && isOdd(file)))
+    return false;
   for (const file of names.filter((each) => each !== '-' && !each.startsWith('/dev/'))) {
     if (files.resolve(file) !== path.resolve(files.cwd, file)) throw new Unsupported(`the symbolic link in ${file}`);
     if (!files.stat(file) && names.length > 1) throw new Unsupported(`a missing file, ${file}, among others`);
     if (name === 'sed' && files.stat(file)?.fileType === 'file') files.read(file);
   }
+  return true;
 }

@@ -109,7 +109,7 @@ describe('init', () => {
 describe("the recipes' scripts", () => {
   const factsOf = async (cwd: string): Promise<string> => JSON.stringify(await analyze(cwd, { env }));
 
-  test('the starter commits a map of the codebase', async () => {
+  test('the starter stages a map of the codebase', async () => {
     const cwd = repositoryWith(NODE);
     const scope = {
       outputs: { analyze: await factsOf(cwd) },
@@ -117,7 +117,7 @@ describe("the recipes' scripts", () => {
       step_statuses: { test: true },
     };
     await runStep(undefined, 'map', scope, cwd);
-    const map = git(cwd, 'show', 'HEAD:CODEBASE.md');
+    const map = git(cwd, 'show', ':CODEBASE.md');
     expect(map).toContain('- JavaScript files: 3\n- Tests: passing');
     expect(map).toContain('| src/cart.js | total | 0 |\n| src/money.js | add | 1 |');
   });
