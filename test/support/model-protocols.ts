@@ -2,10 +2,10 @@
 /* eslint-disable @typescript-eslint/no-explicit-any -- request bodies are whatever the product sent */
 import type { IncomingHttpHeaders } from 'node:http';
 import {
-  anthropicComplaint,
+  anthropicRejection,
   blocksOf,
-  compatibleComplaint,
-  openaiComplaint,
+  compatibleRejection,
+  openaiRejection,
   signatureOf,
   where,
 } from './model-rules.ts';
@@ -57,7 +57,7 @@ interface Protocol {
   path: RegExp;
   env(url: string): Record<string, string>;
   read(body: any): Pick<SeenRequest, 'turn' | 'text' | 'tools' | 'results'>;
-  complaint(body: any): string | undefined;
+  rejection(body: any): string | undefined;
   write(answer: ModelAnswer, id: string): object[];
 }
 
@@ -73,7 +73,7 @@ const compatible: Protocol = {
     tools: tools.map((tool: any) => tool.function.name),
     results: where(messages, 'role', 'tool').map(({ content }) => content),
   }),
-  complaint: compatibleComplaint,
+  rejection: compatibleRejection,
   write({ say, think, calls = [], usage = [10, 5], cutShort, ...given }, id) {
     const deltas = [
       { role: 'assistant', reasoning_content: think },
@@ -106,7 +106,7 @@ const anthropic: Protocol = {
     tools: (body.tools ?? []).map(({ name }: any) => name),
     results: where(blocksOf(body), 'type', 'tool_result').map(({ content }) => content),
   }),
-  complaint: anthropicComplaint,
+  rejection: anthropicRejection,
   write({ say, think, calls = [], usage = [10, 5], cutShort, ...given }, id) {
     const blocks: [object, object[]][] = calls.map(([name, input], index) => [
       { type: 'tool_use', id: `toolu_${id}_${index}`, name, input: {} },
@@ -148,7 +148,7 @@ const openai: Protocol = {
     tools: tools.map(({ name }: any) => name),
     results: where(input, 'type', 'function_call_output').map(({ output }) => output),
   }),
-  complaint: openaiComplaint,
+  rejection: openaiRejection,
   write(
     { say, think, calls = [], usage = [10, 5], cutShort, reason = cutShort ? 'max_output_tokens' : undefined },
     id,
@@ -203,7 +203,7 @@ const gemini: Protocol = {
         result ? (result.response.content ?? JSON.stringify(result.response)) : [],
       ),
   }),
-  complaint({ contents, generationConfig }) {
+  rejection({ contents, generationConfig }) {
     const { thinkingLevel, thinkingBudget } = generationConfig?.thinkingConfig ?? {};
     if (thinkingLevel && thinkingBudget !== undefined)
       return 'Only one of thinking budget and thinking level may be set.';
@@ -248,7 +248,7 @@ const converse: Protocol = {
     tools: (toolConfig?.tools ?? []).map(({ toolSpec }: any) => toolSpec.name),
     results: blocksOf({ messages }).flatMap(({ toolResult }: any) => toolResult?.content[0].text ?? []),
   }),
-  complaint: ({ messages }) =>
+  rejection: ({ messages }) =>
     messages.some(({ role }: any, at: number) => role !== (at % 2 ? 'assistant' : 'user'))
       ? 'Roles must alternate.'
       : undefined,

@@ -1,4 +1,4 @@
-// The requests that each provider refuses. Each function gives the complaint, if there is one.
+// The requests that each provider refuses. Each function gives the rejection, if there is one.
 /* eslint-disable @typescript-eslint/no-explicit-any -- request bodies are whatever the product sent */
 
 type Rules = Record<string, unknown>;
@@ -8,7 +8,7 @@ export const blocksOf = (body: any): any[] => body.messages.flatMap(({ content }
 /** Stands for a signature, which fits only the text that it was made for. */
 export const signatureOf = (thinking: string): string => `signed-${Buffer.from(thinking).toString('hex')}`;
 
-const firstBroken = (rules: Rules): string | undefined => Object.keys(rules).find((complaint) => rules[complaint]);
+const firstBroken = (rules: Rules): string | undefined => Object.keys(rules).find((rejection) => rules[rejection]);
 
 function nodesOf(schema: any): any[] {
   if (typeof schema !== 'object' || schema === null) return [];
@@ -32,7 +32,7 @@ function toolRules(names: string[], schemas: any[], calls: string[], results: st
 }
 
 /** The strictest of the servers, taken together. */
-export function compatibleComplaint({ messages, tools = [] }: any): string | undefined {
+export function compatibleRejection({ messages, tools = [] }: any): string | undefined {
   const calls = messages.flatMap((message: any) => message.tool_calls ?? []);
   return firstBroken({
     ...toolRules(
@@ -58,7 +58,7 @@ function breaksClaudeOutput(node: any): boolean {
   );
 }
 
-export function anthropicComplaint(body: any): string | undefined {
+export function anthropicRejection(body: any): string | undefined {
   const { tools = [], messages, output_config: output } = body;
   const blocks = blocksOf(body);
   const calls = where(blocks, 'type', 'tool_use');
@@ -94,7 +94,7 @@ function breaksStrictMode(node: any): boolean {
   );
 }
 
-export function openaiComplaint({ input, text, store, tools = [] }: any): string | undefined {
+export function openaiRejection({ input, text, store, tools = [] }: any): string | undefined {
   const calls = where(input, 'type', 'function_call');
   const strict = text?.format?.strict ? text.format.schema : undefined;
   return firstBroken({

@@ -54,8 +54,8 @@ export async function startModel(
     const body = await json(request);
     const seen: SeenRequest = { ...protocol.read(body), url, body, headers: request.headers, number: requests.length };
     requests.push(seen);
-    const complaint = checksRequests && protocol.complaint(body);
-    const answer: ModelAnswer = complaint ? { status: 400, error: { message: complaint } } : await script(seen);
+    const rejection = checksRequests && protocol.rejection(body);
+    const answer: ModelAnswer = rejection ? { status: 400, error: { message: rejection } } : await script(seen);
     if (answer.status) {
       response.writeHead(answer.status, { 'content-type': 'application/json', ...answer.headers });
       return void response.end(

@@ -29,11 +29,13 @@ export function size(bytes: number): string {
 
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
 
-export const tokens = ({ model_calls, input_tokens, output_tokens, cost_usd }: Usage): string =>
+export const cost = ({ cost_usd }: Usage): string => (cost_usd === null ? 'cost unknown' : dollars(cost_usd));
+
+export const tokens = (usage: Usage): string =>
   [
-    `${compact.format(input_tokens)} tokens in, ${compact.format(output_tokens)} out`,
-    count(model_calls, 'call'),
-    cost_usd === null ? 'cost unknown' : dollars(cost_usd),
+    `${compact.format(usage.input_tokens)} tokens in, ${compact.format(usage.output_tokens)} out`,
+    count(usage.model_calls, 'call'),
+    cost(usage),
   ].join(' · ');
 
 /** The last part of a repository's path or URL. */

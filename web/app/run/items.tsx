@@ -3,7 +3,7 @@ import { type ReactNode, useState } from 'react';
 import { itemText } from '../../../common/items.ts';
 import type { ItemListing, ItemPage } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
-import { count } from '../lib/format.ts';
+import { cost, count, tokens } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
 import { Link } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
@@ -23,7 +23,7 @@ const IN_BAR = ['succeeded', 'failed', 'running', 'dropped', 'pending'] as const
 
 function Item({ run, visit, item }: Props & { item: ItemListing }): ReactNode {
   const [isOpen, setOpen] = useState(false);
-  const { index, value, status, reason } = item;
+  const { index, value, status, reason, usage } = item;
   const hasChanges = status === 'succeeded' || status === 'failed';
   return (
     <li>
@@ -34,6 +34,11 @@ function Item({ run, visit, item }: Props & { item: ItemListing }): ReactNode {
           <span className="faint figure">{index}</span>
           <span className="mono clipped">{itemText(value)}</span>
         </button>
+        {usage.model_calls > 0 && (
+          <span className="muted figure" title={tokens(usage)}>
+            {cost(usage)}
+          </span>
+        )}
         {hasChanges && (
           <Link to={withParams(`${run.address}/changes`, { snapshot: visit.snapshot ?? item.step, item: index })}>
             Changes
