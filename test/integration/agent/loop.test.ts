@@ -82,10 +82,10 @@ describe('what an agent is told', () => {
   it('is not started with fixed arguments that its tool does not take', async () => {
     agents.model.follow(() => stop());
     const run = await harness.task(
-      agentTask({ tools: [{ name: 'note', extends: 'write_file', with: { file: 'x' } }] }),
+      agentTask({ tools: [{ name: 'note', extends: 'write_file', with: { path: ['x'] } }] }),
     );
     expect([run.failure!.message, agents.model.requests.length]).toEqual([
-      expect.stringMatching(/"note" does not suit write_file.*"file"/),
+      expect.stringMatching(/"note" does not suit write_file.*path/),
       0,
     ]);
   });
