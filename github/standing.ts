@@ -21,7 +21,7 @@ function unlessRefused(error: unknown): undefined {
 }
 
 /** What led up to a job's last error. The clean-up that follows it says nothing. */
-export function endOfLog(log: string): string {
+function endOfLog(log: string): string {
   const lines = stripVTControlCharacters(log)
     .split(/\r?\n/)
     .map((line) => line.replace(/^\uFEFF?\d{4}-\d\d-\d\dT[\d:.]+Z /, ''));
