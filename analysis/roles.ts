@@ -31,7 +31,12 @@ const TEST_SOURCES = /^(?!(.*\/)?src\/main\/)(.*\/)?(src\/(test\w*|\w+Test)|[Tt]
 
 export function roleOf(file: string, tree: Tree): Source['role'] {
   const name = basename(file);
-  if (CLASS_FILE.test(name)) return TEST_SOURCES.test(file) ? (TEST_CLASS.test(name) ? 'test' : 'support') : 'module';
+  if (CLASS_FILE.test(name))
+    return TEST_SOURCES.test(file)
+      ? TEST_CLASS.test(name) || (name.endsWith('.cs') && !/Usings|Fixture|Helper|Info\.cs/.test(file))
+        ? 'test'
+        : 'support'
+      : 'module';
   if (extname(file) === '.go') return name.endsWith('_test.go') ? 'test' : 'module';
   if (name === 'conftest.py' || name === 'test_helper.rb') return 'support';
   if (TEST_NAME.test(name)) return 'test';

@@ -121,8 +121,13 @@ function outlineWith(syntax: Syntax, root: SgNode, text: string): Outline {
 
 /** An import of a name leads to the file that defines it. One of a namespace leads to those whose names the file uses. */
 function resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver {
-  const definers = indexBy(sources.values(), ({ definitions: [namespace, ...own] }) =>
-    unique(own.filter(({ owner }) => !owner).map(({ name }) => dotted(`${namespace!.name}.${name}`))),
+  // C# calls an extension method by its own name. Its class is often spread over many files.
+  const definers = indexBy(sources.values(), ({ language, definitions: [namespace, ...own] }) =>
+    unique(
+      own
+        .filter(({ owner }) => !owner || (language === 'C#' && owner.endsWith('Extensions')))
+        .map(({ name }) => dotted(`${namespace!.name}.${name}`)),
+    ),
   );
   const namespaces = new Set([...sources.values()].map(({ definitions }) => definitions[0]!.name));
   // C# can import a namespace for a whole project.

@@ -76,6 +76,8 @@ class Respeller extends CommandScanner {
   protected override scanSubshell(): void {
     const outer = this.#isInSubstitution;
     this.#isInSubstitution ||= this.text.endsWith('$(', this.at);
+    // In bash, -e does not reach into a substitution.
+    if (this.text.endsWith('$(', this.at) && this.peek(/[^)]*[;\n]/y)) this.out.push('set +e; ');
     super.scanSubshell();
     this.#isInSubstitution = outer;
   }
@@ -85,6 +87,10 @@ class Respeller extends CommandScanner {
     if (variable && !this.#mayBePattern(variable.length)) this.out.push(`${RUN} `);
     const name = this.command.awaitsName ? this.peek(NAME) : undefined;
     if (name) this.#beforeCommand(name);
+    // Bashkit finds these always true, and has a `!` cover all that follows it.
+    if (this.command.isConditional && this.peek(/-[Lh] |! (?!\()(?:(?!\]\])[^\n])*? (&&|\|\|)/y)) {
+      throw unreadable('-L, or ! before && or ||, inside [[ ]]. Use [ ] for that test');
+    }
     const folders =
       !this.command.awaitsName &&
       !this.command.isConditional &&
@@ -132,6 +138,9 @@ class Respeller extends CommandScanner {
   }
 
   protected override scanOperand(quoting: Quoting): void {
+    if (/\[[@*]\]$/.test(this.text.slice(this.at - 3, this.at)) && this.peek(/[/%#^,]/y)) {
+      throw unreadable('changing all of an array in one expansion. Use a loop');
+    }
     const [whole, mode, pattern = '', by = ''] = matchAt(REPLACEMENT, this.text, this.at) ?? [];
     const name = /\$\{(\w+)$/.exec(this.text.slice(Math.max(0, this.at - 100), this.at))?.[1];
     if (whole && name && /[$*?[]/.test(pattern)) {
@@ -196,6 +205,7 @@ class Respeller extends CommandScanner {
   }
 
   protected override rewriteDocument(body: string): string {
+    if (/(?<!\\)(\\\\)*`/.test(body)) throw unreadable('backquotes in a here-document. Use $( ), quote its delimiter');
     const scanner = new Respeller(body, this.slots);
     const misread = this.#isInSubstitution ? ESCAPE_OR_PAIRED : ESCAPE;
     for (;;) {

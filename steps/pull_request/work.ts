@@ -123,6 +123,7 @@ async function propose(session: Session): Promise<Progress> {
   const output = { url: all[0]!.url, number: all[0]!.number, branch: all[0]!.branch, pull_requests: all };
   if (!until) return { result: await storeResult(session, succeeded(output)) };
 
+  await session.services.servicePool.stopForWait(session);
   const workflows = await (
     await session.workspace()
   ).git(['ls-tree', 'HEAD', '.github/workflows/'], { allowFailure: true });

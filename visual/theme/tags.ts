@@ -186,20 +186,29 @@ const FORMS: Record<string, [action: string, id?: string, className?: string]> =
   cart: ['/cart', 'cart_form', 'shopify-cart-form'],
   contact: ['/contact', 'contact_form', 'contact-form'],
   create_customer: ['/account', 'create_customer'],
+  currency: ['/cart/update', 'currency_form', 'shopify-currency-form'],
   customer: ['/contact', 'contact_form', 'contact-form'],
   customer_address: ['/account/addresses', 'address_form_new'],
   customer_login: ['/account/login', 'customer_login'],
+  guest_login: ['/account/login', 'customer_login_guest'],
   localization: ['/localization', 'localization_form', 'shopify-localization-form'],
   new_comment: ['/comments', 'comment_form', 'comment-form'],
   product: ['/cart/add', 'product_form', 'shopify-product-form'],
   recover_customer_password: ['/account/recover'],
+  reset_customer_password: ['/account/reset'],
+  activate_customer_password: ['/account/activate'],
   storefront_password: ['/password', 'login_form', 'storefront-password-form'],
 };
 
 function formHtml(type: string, attributes: Fields, content: string): string {
   const [action = '/', id, className] = own(FORMS, type) ?? [];
-  const hidden = openTag('input', { type: 'hidden', name: 'form_type', value: type });
-  return element('form', { method: 'post', action, id, class: className, ...attributes }, hidden + content);
+  const { return_to, ...given } = attributes;
+  const hidden = Object.entries({ form_type: type, utf8: '✓', return_to })
+    .map(([name, value]) => (value === undefined ? '' : openTag('input', { type: 'hidden', name, value })))
+    .join('');
+  const enctype = ['cart', 'localization', 'product'].includes(type) && 'multipart/form-data';
+  const defaults = { method: 'post', action, id, 'accept-charset': 'UTF-8', class: className, enctype };
+  return element('form', { ...defaults, ...given }, hidden + content);
 }
 
 /** The first page of `items`. */

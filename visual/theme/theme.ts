@@ -4,7 +4,7 @@ import { CapstanError } from '../../common/errors.ts';
 import { isObject, type Json, type JsonObject, own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import { type Folder, parseObject } from '../folder.ts';
-import { escapeHtml, type Fields, numberOf, textOf } from './values.ts';
+import { escapeHtml, type Fields, numberOf, OPERATORS, textOf } from './values.ts';
 
 /** A Liquid file, with the blocks that are not Liquid taken out. */
 interface Source {
@@ -61,6 +61,7 @@ export class Theme {
       extname: '.liquid',
       cache: true,
       groupedExpressions: true,
+      operators: OPERATORS,
       timezoneOffset: 0,
       locale: 'en-US',
     });

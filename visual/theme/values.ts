@@ -1,5 +1,5 @@
 // Small helpers for the loosely typed values that Liquid passes around.
-import { Drop, toValue, type Context, type Liquid } from 'liquidjs';
+import { type Context, defaultOperators, Drop, type Liquid, toValue } from 'liquidjs';
 import { isObject } from '../../common/json.ts';
 
 export type Fields = Record<string, unknown>;
@@ -65,3 +65,14 @@ export function printing<T extends object>(value: string | number, fields: T): T
 
 /** Liquid divides whole numbers without a remainder, so it must remember that 2.0 is not one. */
 export class Float extends Printable {}
+
+type Comparison = (left: unknown, right: unknown, context: Context) => boolean;
+
+/** A variable that was assigned `blank` equals `blank` in Shopify's Liquid, and not in LiquidJS. */
+function withAssignedBlank(operator: '==' | '!='): Comparison {
+  const compare = defaultOperators[operator] as Comparison;
+  return (left, right, context) =>
+    compare(left instanceof Drop && left === right ? toValue(left) : left, right, context);
+}
+
+export const OPERATORS = { ...defaultOperators, '==': withAssignedBlank('=='), '!=': withAssignedBlank('!=') };

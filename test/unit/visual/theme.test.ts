@@ -131,8 +131,10 @@ test.each([
   ],
   [
     "{%- liquid\n # a note\n assign id = 'f'\n form 'product', product, id: id, data-type: 'add'\n echo form.id\n endform\n-%}",
-    '<form method="post" action="/cart/add" id="f" class="shopify-product-form" data-type="add"><input type="hidden" name="form_type" value="product">f</form>',
+    '<form method="post" action="/cart/add" id="f" accept-charset="UTF-8" class="shopify-product-form" enctype="multipart/form-data" data-type="add"><input type="hidden" name="form_type" value="product"><input type="hidden" name="utf8" value="✓">f</form>',
   ],
+  ['{% assign x = blank %}{% if x == blank %}same{% endif %}{% if x != blank %}other{% endif %}', 'same'],
+  ["{{ '#ff0000' | color_to_oklch }}", 'oklch(62.8% 0.258 29.23 / 1)'],
 ])('%j gives what Shopify gives', async (source, expected) => {
   expect(await liquid(source)).toBe(expected);
 });
@@ -222,4 +224,10 @@ test('neither a path nor a link reads outside the workspace', async () => {
   await expect(attempt("{% render 'link' %}")).rejects.toThrow('there is no snippet');
   await expect(attempt("{% section '../../outside' %}")).rejects.toThrow('leads out of the workspace');
   expect((await attempt("{{ '../../outside.liquid' | inline_asset_content }}")).html).not.toContain('private');
+});
+
+test('a template shows a sample of what it is about, unless data gives that', async () => {
+  const files = { 'templates/product.liquid': '«{{ product.title }} {{ product.price }}»' };
+  expect(await liquid('', files, { template: 'product' })).toBe('Canvas Bag 2500');
+  expect(await liquid('', files, { template: 'product', data: { product: { title: 'Own' } } })).toBe('Own ');
 });

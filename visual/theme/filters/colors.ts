@@ -1,4 +1,4 @@
-import { numberOf, printing, textOf, type Filters } from '../values.ts';
+import { type Filters, numberOf, printing, textOf } from '../values.ts';
 
 /** Channels from 0 to 255, and alpha from 0 to 1. */
 type Rgba = [red: number, green: number, blue: number, alpha: number];
@@ -58,12 +58,35 @@ function wholeParts(color: Rgba): Parts {
   return Object.fromEntries(parts) as Parts;
 }
 
+/** Lightness, chroma and hue in the Oklab colour space. */
+function oklchOf(color: Rgba): { chroma: number; oklch: string } {
+  const mix = (values: number[]) => (row: number[]) => row.reduce((sum, weight, at) => sum + weight * values[at]!, 0);
+  const cones = [
+    [0.41222147, 0.53633254, 0.05144599],
+    [0.2119035, 0.68069955, 0.10739696],
+    [0.08830246, 0.28171884, 0.6299787],
+  ].map(mix(linearChannels(color)));
+  const [light = 0, a = 0, b = 0] = [
+    [0.21045426, 0.79361779, -0.00407205],
+    [1.9779985, -2.42859221, 0.45059371],
+    [0.02590404, 0.78277177, -0.80867577],
+  ].map(mix(cones.map(Math.cbrt)));
+  const chroma = rounded(Math.hypot(a, b), 3);
+  const hue = chroma && rounded(((Math.atan2(b, a) * 180) / Math.PI + 360) % 360, 2);
+  return { chroma, oklch: `${rounded(100 * light, 2)}% ${chroma} ${hue}` };
+}
+
+const linearChannels = (color: Rgba): number[] =>
+  channels(color).map((channel) => (channel <= 10 ? channel / 255 / 12.92 : ((channel / 255 + 0.055) / 1.055) ** 2.4));
+
 /** What a `color` setting gives. */
 export function colorOf(text: string): unknown {
   const color = parse(text);
   if (!color) return text;
   const rgb = channels(color).join(' ');
-  return printing(text, { ...wholeParts(color), rgb, rgba: `${rgb} / ${rounded(color[3], 3)}` });
+  const [{ chroma, oklch }, alpha] = [oklchOf(color), rounded(color[3], 3)];
+  const notations = { rgb, rgba: `${rgb} / ${alpha}`, oklch, oklcha: `${oklch} / ${alpha}` };
+  return printing(text, { ...wholeParts(color), ...notations, chroma, color_space: 'srgb' });
 }
 
 function modify(color: Rgba, part: string, value: number): string {
@@ -76,9 +99,7 @@ const brightness = ([red, green, blue]: Rgba): number => (red * 299 + green * 58
 
 /** As WCAG defines it. */
 function luminance(color: Rgba): number {
-  const [red, green, blue] = channels(color).map((channel) =>
-    channel <= 10 ? channel / 255 / 12.92 : ((channel / 255 + 0.055) / 1.055) ** 2.4,
-  );
+  const [red, green, blue] = linearChannels(color);
   return 0.2126 * red! + 0.7152 * green! + 0.0722 * blue!;
 }
 
@@ -102,6 +123,7 @@ const shift = (part: keyof Parts, sign: number): Filters[string] =>
 
 export const COLOR_FILTERS: Filters = {
   color_to_hex: ofOne(toHex),
+  color_to_oklch: ofOne((color) => `oklch(${oklchOf(color).oklch} / ${rounded(color[3], 3)})`),
   color_to_rgb: ofOne(toRgb),
   hex_to_rgba: ofOne((color, alpha = 1) => `rgba(${channels(color).join(',')},${numberOf(alpha)})`),
   color_to_hsl: ofOne((color) => {
