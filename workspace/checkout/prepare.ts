@@ -95,12 +95,15 @@ async function copyFrom(
   else if ((await archive.load(request.files)).hasIgnored) return GONE;
   let copy: Copy;
   try {
-    const outdated = earlier ? await dropOutdated(source.root, root, kept, earlier) : [];
+    const outdated = earlier
+      ? await archive.announce('Comparing the ignored files', () => dropOutdated(source.root, root, kept, earlier))
+      : [];
     await copyIgnored({ from: source.root, to: root, files: [...outdated, ...fresh], signal }, archive.announce);
-    await relocate(source.root, root, files, signal);
+    await archive.announce('Adjusting links in the ignored files', () => relocate(source.root, root, files, signal));
     if (spare && files.length > 0) {
       const listing = await archive.list(tree);
-      await updateTimes(source.root, root, listing, earlier?.startedMs ?? 0);
+      const sinceMs = earlier?.startedMs ?? 0;
+      await archive.announce('Updating file times', () => updateTimes(source.root, root, listing, sinceMs));
     }
     copy = { source, times: { sourceId: source.id, startedMs, endedMs: Date.now() + 1 } };
   } catch (error) {
