@@ -3,17 +3,33 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CapstanError } from '../../common/errors.ts';
 import { itemsInKey, parentKey, ROOT_KEY, stepKey } from '../../common/step-key.ts';
 import { portVariable, type Service } from '../../manifest/plan.ts';
-import type { RunningService } from '../../sandbox/index.ts';
+import type { LoadedRun } from '../../runs/origin.ts';
+import type { RunningService, ScriptRequest, Shells } from '../../sandbox/index.ts';
 import { reservePort } from '../../sandbox/network/ports.ts';
 import { describeTail, StderrTail } from '../../sandbox/stderr-tail.ts';
+import type { Masker } from '../../secrets/index.ts';
 import type { Store } from '../../store/index.ts';
 import { renderScript } from '../../template/index.ts';
-import type { ShellSetting, StepSession } from './session.ts';
 import { StepLog } from './step-log.ts';
+import type { StepCall } from './types.ts';
 
 const PAUSE_MS = { first: 25, longest: 500 };
 /** How soon a worker notices that a run has ended elsewhere: on another worker, or by a terminate. */
 const WATCH_MS = 3000;
+
+type ShellSetting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace' | 'ports'>;
+
+/** The part of a step's session that services need. */
+interface Session {
+  run: LoadedRun;
+  call: StepCall;
+  store: Store;
+  masker: Masker;
+  services: { shells: Shells };
+  context: { epoch: number; signal: AbortSignal; confirm(): Promise<void> };
+  timeLimit(ms: number): AbortSignal;
+  warn(message: string): Promise<void>;
+}
 
 interface Started {
   program: RunningService;
@@ -39,7 +55,7 @@ class ServiceSet {
   }
 
   /** Starts those that are not running, in the manifest's order, each once the one before it is ready. */
-  async ensure(session: StepSession, services: Service[], settingFor: SettingFor): Promise<void> {
+  async ensure(session: Session, services: Service[], settingFor: SettingFor): Promise<void> {
     for (const { name } of services) if (!this.ports.has(name)) this.ports.set(name, await reservePort());
     for (const service of services) {
       const earlier = this.#started.get(service.name);
@@ -59,7 +75,7 @@ class ServiceSet {
     for (const reserved of this.ports.values()) reserved.release();
   }
 
-  async #start(session: StepSession, service: Service, base: ShellSetting): Promise<void> {
+  async #start(session: Session, service: Service, base: ShellSetting): Promise<void> {
     const { run, store, masker, call, context } = session;
     const { port } = this.ports.get(service.name)!;
     const ports = [...this.ports.values()].map(({ port }) => port).filter((other) => other !== port);
@@ -97,7 +113,7 @@ class ServiceSet {
 }
 
 async function awaitReady(
-  session: StepSession,
+  session: Session,
   { name, timeoutMs }: Service,
   started: Started,
   probe: ShellSetting & { script: string },
@@ -141,7 +157,7 @@ export class ServicePool {
   constructor(private readonly store: Store) {}
 
   /** Has the services of the session's checkout ready, and gives a setting that reaches them. */
-  async connect(session: StepSession, setting: ShellSetting, settingFor: SettingFor): Promise<ShellSetting> {
+  async connect(session: Session, setting: ShellSetting, settingFor: SettingFor): Promise<ShellSetting> {
     const { id, plan } = session.run;
     if (!plan.services) return setting;
     const set = this.#sets.get(setting.workspace.path) ?? new ServiceSet(id, session.call.slot.name);
@@ -164,7 +180,7 @@ export class ServicePool {
   }
 
   /** For a step that is about to wait. Items that run beside it keep theirs. */
-  stopForWait({ run, call: { slot, key } }: StepSession): Promise<void> {
+  stopForWait({ run, call: { slot, key } }: Session): Promise<void> {
     const isAlone = itemsInKey(key).length === 0;
     return this.stop(run.id, (name) => isAlone || name === slot.name || name === slot.donor);
   }

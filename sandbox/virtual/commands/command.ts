@@ -1,18 +1,6 @@
 // What the commands that stand in for Bashkit's are given, and how they read their options.
+import { Failure, Unsupported } from './errors.ts';
 import type { Files } from './files.ts';
-
-/** Ends the whole script, since going on would give another result than bash's. The message names what is missing. */
-export class Unsupported extends Error {}
-
-/** A failure that the real command has too. */
-export class Failure extends Error {
-  constructor(
-    message: string,
-    readonly status?: number,
-  ) {
-    super(message);
-  }
-}
 
 export interface Call {
   args: string[];
@@ -121,6 +109,3 @@ export function unescape(text: string): string {
     /\d/.test(code) ? String.fromCharCode(parseInt(code, 8)) : (ESCAPES[code] ?? code),
   );
 }
-
-/** In the order of their bytes, as in the C locale. */
-export const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

@@ -1,8 +1,9 @@
 // diff, cmp and patch, on the `diff` package.
 import path from 'node:path';
 import { applyPatch, diffArrays, parsePatch, reversePatch, structuredPatch } from 'diff';
-import { attempt, type Call, compareText, Failure, Options, Unsupported, wholeLines } from './command.ts';
-import { below } from './files.ts';
+import { attempt, type Call, Options, wholeLines } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
+import { below, compareText } from './files.ts';
 
 const marked = (mark: string, lines: string[]): string =>
   lines.map((line) => mark + (line.endsWith('\n') ? line : `${line}\n\\ No newline at end of file\n`)).join('');

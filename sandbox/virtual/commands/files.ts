@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { messageOf } from '../../../common/errors.ts';
 import { isWithin, realPath } from '../../files.ts';
-import { compareText, Failure, Unsupported } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
 
 export interface Stat {
   fileType: 'file' | 'directory' | 'symlink';
@@ -140,3 +140,6 @@ export class Files {
     }
   }
 }
+
+/** In the order of their bytes, as in the C locale. */
+export const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

@@ -1,6 +1,7 @@
 // find and xargs.
 import path from 'node:path';
-import { type Call, Failure, linesOf, Options, unescape, Unsupported } from './command.ts';
+import { type Call, linesOf, Options, unescape } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
 import { below, type Stat } from './files.ts';
 import { compile, sourceOf, wildcard } from './patterns.ts';
 

@@ -1,8 +1,9 @@
 // Commands that copy, move and list.
 import path from 'node:path';
 import { isWithin } from '../../files.ts';
-import { asText, attempt, type Call, compareText, Failure, Options, Unsupported } from './command.ts';
-import { below, type Files } from './files.ts';
+import { asText, attempt, type Call, Options } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
+import { below, compareText, type Files } from './files.ts';
 
 /** Gives each source of `cp` or `mv` its target. */
 function eachTransfer(call: Call, options: Options, transfer: (from: string, to: string) => void): void {

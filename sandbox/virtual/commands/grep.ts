@@ -1,5 +1,6 @@
 import path from 'node:path';
-import { type Call, Failure, linesOf, Options } from './command.ts';
+import { type Call, linesOf, Options } from './command.ts';
+import { Failure } from './errors.ts';
 import { below } from './files.ts';
 import { type Dialect, Matcher, sourceOf, wildcard, WORD } from './patterns.ts';
 
@@ -83,7 +84,8 @@ export function grep(call: Call): void {
   }
 
   for (const file of filesOf(call, options)) {
-    let [text, isBinary] = ['', false];
+    let text: string;
+    let isBinary = false;
     try {
       const noteBytes = options.has('a') ? undefined : (): boolean => (isBinary = true);
       text = file === '-' ? call.input() : call.files.read(file, noteBytes);

@@ -1,8 +1,9 @@
 // Which commands stand in for Bashkit's, and which forms of its own are known to give what GNU's give.
 import path from 'node:path';
 import { awk } from './awk/index.ts';
-import { type Call, type Command, eachInput, Options, Unsupported } from './command.ts';
+import { type Call, type Command, eachInput, Options } from './command.ts';
 import { cmp, diff, patch } from './diff.ts';
+import { Unsupported } from './errors.ts';
 import { find, xargs } from './find.ts';
 import { cp, ls, mv, realpath } from './folders.ts';
 import { grep } from './grep.ts';

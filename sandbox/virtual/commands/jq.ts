@@ -1,5 +1,6 @@
 // The real jq, compiled to WebAssembly. It has no files of its own, so they are read for it.
-import { type Call, Failure, Unsupported } from './command.ts';
+import type { Call } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
 
 const PASSED =
   /^(-[cnsSeRaM]|--(compact-output|null-input|slurp|sort-keys|exit-status|raw-input|ascii-output|monochrome-output|tab|stream))$/;

@@ -1,5 +1,6 @@
+import { Failure, Unsupported } from './errors.ts';
+
 // POSIX's regular expressions and the shell's patterns, as JavaScript's.
-import { Failure, Unsupported } from './command.ts';
 
 export type Dialect = 'basic' | 'extended' | 'awk' | 'perl' | 'fixed';
 

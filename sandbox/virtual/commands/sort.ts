@@ -1,4 +1,6 @@
-import { asText, type Call, compareText, Failure, linesOf, Options, Unsupported } from './command.ts';
+import { asText, type Call, linesOf, Options } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
+import { compareText } from './files.ts';
 
 const OPTIONS =
   'b|ignore-leading-blanks f|ignore-case n|numeric-sort g|general-numeric-sort h|human-numeric-sort V|version-sort ' +

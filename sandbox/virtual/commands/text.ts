@@ -5,13 +5,12 @@ import {
   type Call,
   type Command,
   eachInput,
-  Failure,
   linesOf,
   Options,
   unescape,
-  Unsupported,
   wholeLines,
 } from './command.ts';
+import { Failure, Unsupported } from './errors.ts';
 import { characterClass, compile } from './patterns.ts';
 
 /** `head` and `tail`, which differ in the range that they take for a count and its sign. */

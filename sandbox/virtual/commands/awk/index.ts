@@ -1,5 +1,7 @@
 // An interpreter of POSIX awk. It runs no other program while it reads, so it has no `system` and no `command | getline`.
-import { type Call, compareText, Failure, Options, unescape, Unsupported } from '../command.ts';
+import { type Call, Options, unescape } from '../command.ts';
+import { Failure, Unsupported } from '../errors.ts';
+import { compareText } from '../files.ts';
 import { type Expression, isPlace, Parser, type Place, type Program, type Statement } from './parse.ts';
 import { matcherOf, recordsOf, splitFields, Streams } from './records.ts';
 import { Input, isNumeric, isTrue, sprintf, toNumber, toText, type Value } from './values.ts';

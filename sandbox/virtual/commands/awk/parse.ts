@@ -1,5 +1,6 @@
 // POSIX awk's syntax.
-import { unescape, Unsupported } from '../command.ts';
+import { unescape } from '../command.ts';
+import { Unsupported } from '../errors.ts';
 
 export type Place =
   | { type: 'variable'; name: string }

@@ -1,5 +1,6 @@
 // awk's input and output: records, fields and redirections.
-import { type Call, Failure, linesOf } from '../command.ts';
+import { type Call, linesOf } from '../command.ts';
+import { Failure } from '../errors.ts';
 import { Matcher, sourceOf } from '../patterns.ts';
 
 const matchers = new Map<string, Matcher>();

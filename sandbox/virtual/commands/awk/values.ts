@@ -1,5 +1,6 @@
+import { Failure, Unsupported } from '../errors.ts';
+
 // awk's values, and printf.
-import { Failure, Unsupported } from '../command.ts';
 
 /** Text from the input, which compares as a number if it looks like one. */
 export class Input {
