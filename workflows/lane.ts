@@ -1,4 +1,6 @@
 // The ways to run a step from a workflow: as an activity, as a child workflow, in a spare checkout.
+// Lanes that wake together send their commands in the order that their promises settle. So one more `await` or `.catch`
+// between two steps can change that order, and an open loop then no longer replays.
 import {
   ApplicationFailure,
   CancellationScope,
@@ -17,6 +19,7 @@ import { timeoutReason } from '../common/duration.ts';
 import { clip } from '../common/protocol.ts';
 import type { StepOutline } from '../manifest/graph.ts';
 import type { RunRef, StepCall, StepResult } from '../steps/session/types.ts';
+import type { RunRecord } from '../store/index.ts';
 import type { Dispatcher, Placement } from './dispatcher.ts';
 import type { Waits } from './waits.ts';
 
@@ -90,16 +93,21 @@ async function runChild(
   call: StepCall,
 ): Promise<StepResult> {
   const workflowId = childId(`${call.run.id}/${call.key}`);
-  const { result, placement } = await waits.throughChild(workflowId, () =>
-    executeChild<(input: ChildInput) => Promise<ChildOutput>>(type, {
-      workflowId,
-      args: [{ call, step, placement: dispatcher.placement }],
-      cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
-      staticSummary: clip(titleOf(step, call)),
-    }).catch(outputOfFailure),
-  );
-  dispatcher.placement = placement;
-  return result;
+  let output: ChildOutput;
+  try {
+    output = await waits.throughChild(workflowId, () =>
+      executeChild<(input: ChildInput) => Promise<ChildOutput>>(type, {
+        workflowId,
+        args: [{ call, step, placement: dispatcher.placement }],
+        cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
+        staticSummary: clip(titleOf(step, call)),
+      }),
+    );
+  } catch (error) {
+    output = outputOfFailure(error);
+  }
+  dispatcher.placement = output.placement;
+  return output.result;
 }
 
 /** Gives undefined if the time ran out first, once `work` has stopped. */
@@ -116,15 +124,17 @@ async function within<T>(timeoutMs: number | null, work: () => Promise<T>): Prom
 
 /** Runs the step as a child workflow. One that keeps its own time, as an agent does, gets no time limit here. */
 export function inChild(type: string, { keepsOwnTime = false } = {}): Runner {
-  return async (lane, step, planned) => {
-    const announce = async ({ record, ...call }: StepCall): Promise<StepCall> => {
-      const summary = `Start: ${titleOf(step, call)}`;
-      if (record) await lane.dispatcher.call('publishRecord', { runId: call.run.id, record }, { summary });
-      return call;
-    };
-    const announced = await announce(planned);
+  return async (lane, step, { record, ...planned }) => {
+    const announce = (record: RunRecord): Promise<void> =>
+      lane.dispatcher.call(
+        'publishRecord',
+        { runId: planned.run.id, record },
+        { summary: `Start: ${titleOf(step, planned)}` },
+      );
+    if (record) await announce(record);
     // The start of a child is where people reset a run to.
-    const call = await announce(lane.afterReset?.(announced) ?? announced);
+    const { record: sinceReset, ...call }: StepCall = lane.afterReset?.(planned) ?? planned;
+    if (sinceReset) await announce(sinceReset);
     let result = await within(keepsOwnTime ? null : step.timeoutMs, () => runChild(type, lane, step, call));
     if (!result && patched('keep-items-at-time-out'))
       result = await lane.dispatcher.call('closeTimedOut', call, { summary: `Timed out: ${titleOf(step, call)}` });

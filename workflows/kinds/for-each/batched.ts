@@ -130,19 +130,19 @@ function tally(fanOut: FanOut, { index, ok }: ItemResult, fatal = false): void {
   if (fatal || !outline.keepGoing) fanOut.stopped = { fatal: fatal || (fanOut.stopped?.fatal ?? false) };
 }
 
-/** Runs the body's steps for one item, and counts it. */
-async function runItem(fanOut: FanOut, lane: Lane, order: ItemOrder): Promise<ItemResult> {
-  const { running } = fanOut.progress;
-  running.push(order.index);
-  try {
-    const { item, last } = await runBody(fanOut, lane, { ...order, outputs: fanOut.previousOutputs });
-    const { outputs = {}, ...result } = item;
+/** Runs the body's steps for one item, and counts it. To await the body here would put its lane behind the others in a replay. */
+function runItem(fanOut: FanOut, lane: Lane, order: ItemOrder): Promise<ItemResult> {
+  const { progress, previousOutputs } = fanOut;
+  const leave = (): void => void (progress.running = progress.running.filter((index) => index !== order.index));
+  progress.running.push(order.index);
+  const body = runBody(fanOut, lane, { ...order, outputs: previousOutputs }, ({ outputs = {}, ...result }, last) => {
+    leave();
     fanOut.previousOutputs = outputs;
     tally(fanOut, result, last.fatal);
     return result;
-  } finally {
-    running.splice(running.indexOf(order.index), 1);
-  }
+  });
+  body.catch(leave);
+  return body;
 }
 
 /** As many results as fit one payload. */

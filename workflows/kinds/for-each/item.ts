@@ -34,12 +34,13 @@ export function itemResult(index: number, base: Hash, { ok, reason, output, erro
   return { index, ok, reason, output: output ?? { inline: { reason } }, errors, base, files };
 }
 
-/** Runs the body's steps for one item. `last` is the result of the last one that ran. */
-export async function runBody(
+/** Runs the body's steps for one item. `finish` is called at once after the last one that ran, with that one's result. */
+export async function runBody<T>(
   { call, outline, pool }: Loop,
   lane: Lane,
   { index, base, laneNumber, isRerun, ...order }: ItemOrder,
-): Promise<{ item: ItemResult; last: StepResult }> {
+  finish: (item: ItemResult, last: StepResult) => T,
+): Promise<T> {
   const slot = outline.parallel ? { name: `${pool}-${laneNumber}`, donor: call.slot.name } : call.slot;
   const prefix = itemKey(call.key, index, isRerun);
   let outputs = { ...call.loop?.outputs, ...order.outputs };
@@ -68,12 +69,12 @@ export async function runBody(
     if (!last.ok && (last.fatal || !step.continueOnError)) break;
     item = { ...item, ok: true, reason: null, errors: null };
   }
-  return { item: outline.parallel ? item! : { ...item!, outputs }, last: last! };
+  return finish(outline.parallel ? item! : { ...item!, outputs }, last!);
 }
 
 /** Returns once the item's result is in the store. For a success, the activity of its last step has put it there. */
 export async function runItem(loop: Loop, lane: Lane, order: ItemOrder): Promise<ItemResult & { fatal?: boolean }> {
-  const { item, last } = await runBody(loop, lane, order);
+  const { item, last } = await runBody(loop, lane, order, (item, last) => ({ item, last }));
   if (last.endedItem) return item;
   const input = { runId: loop.call.run.id, key: itemKey(loop.call.key, order.index, order.isRerun), item };
   const summary = `Store item ${order.index}`;
