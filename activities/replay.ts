@@ -1,10 +1,10 @@
 // A resume that a bare Temporal client asks for. Capstan's own clients do all this before they start the workflow.
-import { CapstanError } from '../common/errors.ts';
+import { CapstanError, messageOf } from '../common/errors.ts';
 import type { ManifestSource } from '../manifest/index.ts';
 import { abandonRun } from '../runs/ending.ts';
 import type { RunRequest } from '../runs/request.ts';
 import { goesBack, type ResumeRequest, withLockedCommands } from '../runs/resume.ts';
-import { statusOf } from '../runs/status.ts';
+import { statusOf, terminationMessage } from '../runs/status.ts';
 import { compileOrThrow } from '../steps/index.ts';
 import type { Services } from '../steps/session/context.ts';
 
@@ -18,7 +18,10 @@ async function settle(services: Services, resume: ResumeRequest): Promise<void> 
     ({ status }) => status.name,
     () => undefined,
   );
-  if (status === 'TERMINATED') return void (await abandonRun(services, id, 'cancelled', null));
+  if (status === 'TERMINATED') {
+    const error: unknown = await handle.result().catch((failure: unknown) => failure);
+    return void (await abandonRun(services, id, 'cancelled', terminationMessage(messageOf(error))));
+  }
   if (status !== 'RUNNING') return;
   if (statusOf(services, { id, header, record }) === 'running')
     throw new CapstanError(`Run ${id} is still running. Wait for it, or cancel it first.`);

@@ -25,3 +25,9 @@ export function statusOf({ env }: { env: Environment }, { id, header, record }: 
   const isAbandoned = record.status === 'running' && isLocalRun(header) && !lockHolder(hostLock(env, id));
   return isAbandoned ? 'interrupted' : record.status;
 }
+
+/** @param reason The message of the SDK's error, which has words of its own for a termination with no reason. */
+export function terminationMessage(reason: string): string {
+  const isGiven = reason !== '' && reason !== 'Workflow execution terminated';
+  return `It was terminated in Temporal${isGiven ? `: ${reason}` : '.'}`;
+}

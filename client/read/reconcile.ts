@@ -1,7 +1,7 @@
 // A workflow can end, or begin again, without a word to the store: terminated or reset in Temporal, or with the store down.
 import type { WorkflowExecutionDescription } from '@temporalio/client';
 import { CapstanError, messageOf } from '../../common/errors.ts';
-import type { StoredRun } from '../../runs/status.ts';
+import { type StoredRun, terminationMessage } from '../../runs/status.ts';
 import type { ClosedStatus, RunRecord } from '../../store/index.ts';
 import { OPEN_RUNS_QUERY, openExecution, openRuns } from '../../worker/server/lookup.ts';
 import type { Temporal } from '../../worker/temporal.ts';
@@ -40,9 +40,7 @@ export async function abandon(
 
 async function failureMessage({ client }: Temporal, id: string): Promise<string> {
   const error: unknown = await client.workflow.result(id).catch((failure: unknown) => failure);
-  const message = messageOf(error instanceof Error && error.cause ? error.cause : error);
-  // What the SDK says of a termination with no reason.
-  return message === 'Workflow execution terminated' ? '' : message;
+  return messageOf(error instanceof Error && error.cause ? error.cause : error);
 }
 
 /** Brings the record of a closed workflow up to date. */
@@ -58,7 +56,7 @@ export async function recordClosedWorkflow(
   if (status.name === 'CANCELLED') return abandon(engine, workflowId, 'cancelled', null);
   if (status.name === 'TERMINATED') {
     const reason = await failureMessage(temporal, workflowId);
-    return abandon(engine, workflowId, 'cancelled', `It was terminated in Temporal${reason ? `: ${reason}` : '.'}`);
+    return abandon(engine, workflowId, 'cancelled', terminationMessage(reason));
   }
   return abandon(engine, workflowId, 'failed', await failureMessage(temporal, workflowId));
 }

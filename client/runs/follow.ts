@@ -41,6 +41,7 @@ class Follower {
   #checkedUp = Date.now();
   #openedUnseen = false;
   #saidStuck = false;
+  #childGoneSince: number | undefined;
   #storeDownSince: number | undefined;
   #workerFault: { error: unknown } | undefined;
 
@@ -125,6 +126,7 @@ class Follower {
     await this.#noteIfStuck(described);
     if (mayBeReset(record, described.runId) && (await reconciled(engine, this.run)).record.version !== record.version)
       return false;
+    if (record.reset) await this.#checkChildLives(described);
     const isOpenedUnseen = record.version === 0 && Boolean(described.memo?.name) && !isLocalRun(header);
     if (isOpenedUnseen && this.#openedUnseen) throw storeIsNotShared(engine, id);
     this.#openedUnseen = isOpenedUnseen;
@@ -137,6 +139,19 @@ class Follower {
     if (!isLocalRun(this.run.header) || !raw.pendingChildren?.length) return false;
     const workflows = await this.temporal.withDescendants(workflowId);
     return workflows.length === 0 || workflows.some(hasWork);
+  }
+
+  /** A run that was terminated takes its children with it. Reset to when one was at work, it waits for that one for ever. */
+  async #checkChildLives({ workflowId: id, raw }: WorkflowExecutionDescription): Promise<void> {
+    const childId = raw.pendingChildren?.find(({ runId }) => runId)?.workflowId;
+    const child = childId ? await this.temporal.describe(childId).catch(() => undefined) : undefined;
+    this.#childGoneSince = child?.status.name === 'TERMINATED' ? (this.#childGoneSince ?? Date.now()) : undefined;
+    // News of a child that has only just been terminated is still on its way to the run.
+    if (this.#childGoneSince === undefined || Date.now() - this.#childGoneSince < CHECK_UP_MS) return;
+    throw new CapstanError(
+      `Run ${id} cannot go on: it was reset to the middle of a step whose workflow, ${childId}, had been terminated. ` +
+        `Terminate the run in Temporal, and "capstan resume ${id}" keeps its finished work. Or reset it to before that step.`,
+    );
   }
 
   /** Temporal retries workflow code that cannot run for ever, and tells nobody. */

@@ -59,6 +59,17 @@ it('a run that was terminated keeps its reason and its items, and is replayed by
   ]);
 });
 
+it('a terminated run keeps its reason when a replay is the first to look at it', async () => {
+  const first = await start({ manifest: JSON.stringify({ steps: [ASK] }) });
+  await reaches(first.workflowId, 'waiting');
+  await first.terminate('Wrong question');
+  const second = await start({ resume: { run: first.workflowId } });
+  await reaches(second.workflowId, 'waiting');
+  expect((await harness.capstan.status(first.workflowId)).failure?.message).toBe(
+    'It was terminated in Temporal: Wrong question',
+  );
+});
+
 it('an update with a bad value is rejected, and who answered is in the summary and the log', async () => {
   const run = await start({ manifest: JSON.stringify({ steps: [ASK] }) });
   await reaches(run.workflowId, 'waiting');
@@ -105,6 +116,13 @@ describe('after a reset', () => {
     expect(await statusOf(id)).toBe('cancelled');
     await resetBefore(id, (event) => event.workflowExecutionTerminatedEventAttributes);
     await until(async () => (await harness.capstan.runs({ status: 'waiting' })).some((run) => run.id === id));
+  });
+
+  it('to the middle of a loop that was terminated, following says that it cannot go on', async () => {
+    const { id } = await harness.task({ steps: [{ id: 'each', for_each: { from: ['a'], steps: [ASK] } }] });
+    await harness.temporal.workflow.getHandle(id).terminate();
+    await resetBefore(id, (event) => event.workflowExecutionTerminatedEventAttributes);
+    await expect(harness.capstan.follow(id, { wait: true })).rejects.toThrow(`${id}/1-each, had been terminated`);
   });
 
   it.each([
