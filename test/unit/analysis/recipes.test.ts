@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { analyze } from '../../../client/analysis.ts';
 import { init, recipes } from '../../../client/manifests/recipes.ts';
-import { type Plan } from '../../../manifest/index.ts';
+import type { Plan } from '../../../manifest/index.ts';
 import { compile, compileOrThrow } from '../../../steps/index.ts';
 import { renderScript, type Scope } from '../../../template/index.ts';
 import { commitFiles, git, writeFiles } from '../../support/git.ts';
@@ -102,7 +102,7 @@ describe('init', () => {
 
   test('an unknown recipe gets the nearest name, or the choices', async () => {
     await expect(init('write-test', { env })).rejects.toThrow('Did you mean "write-tests"?');
-    await expect(init('../package', { env })).rejects.toThrow('Choose from: document, fix-lint');
+    await expect(init('../package', { env })).rejects.toThrow('Choose from: convert-files, document, fix-lint');
   });
 });
 
