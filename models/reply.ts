@@ -68,8 +68,10 @@ export function replyOf(
   finish: Finish | undefined,
 ): ModelReply {
   const raw = finish?.finishReason.raw;
-  if (!finish || (raw ?? finish.usage.outputTokens.total ?? null) === null)
-    throw new Error('The reply broke off before its end.');
+  // Counts come at the end, and so can stand for a reason, except from Gemini, which sends them with every piece.
+  const hasFinalCounts =
+    !['google', 'vertex'].includes(model.provider) && finish?.usage.outputTokens.total !== undefined;
+  if (!finish || (!raw && !hasFinalCounts)) throw new Error('The reply broke off before its end.');
   const reason = reasonOf(finish);
   if (reason === 'interrupted') throw new Error(`The reply broke off with "${raw ?? 'error'}".`);
   const last = parts.at(-1);

@@ -228,7 +228,7 @@ const gemini: Protocol = {
     };
     const finishReason = reason ?? (cutShort ? 'MAX_TOKENS' : 'STOP');
     return [
-      ...parts.map((part) => ({ candidates: [{ content: { role: 'model', parts: [part] } }] })),
+      ...parts.map((part) => ({ candidates: [{ content: { role: 'model', parts: [part] } }], usageMetadata })),
       { candidates: [{ content: { role: 'model', parts: [{ text: '' }] }, finishReason }], usageMetadata },
     ];
   },
