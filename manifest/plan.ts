@@ -135,6 +135,8 @@ export interface Step extends StepSettings {
 export interface Needs {
   /** A `name` of null leaves the choice to the worker. */
   model?: { name: Template | null; fast: boolean };
+  /** The model of an outside agent, which only needs a price. A `name` of null leaves the choice to that agent. */
+  outsideModel?: { name: Template | null };
   /** The step's sandbox, for scripts. */
   sandbox?: boolean;
   /** The key by which it runs a real program, which the virtual sandbox cannot. */

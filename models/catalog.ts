@@ -2,7 +2,7 @@
 // genai-prices. That library would fetch newer data only if asked to, and is not.
 import { calcPrice, type PriceCalculation, type PriceOptions, type Usage } from '@pydantic/genai-prices';
 import { own } from '../common/json.ts';
-import type { Prices, Provider } from '../manifest/plan.ts';
+import { type Prices, type Provider, PROVIDERS } from '../manifest/plan.ts';
 import type { TokenCounts } from '../store/usage.ts';
 import type { Model } from './config.ts';
 import { gptVersion } from './effort.ts';
@@ -56,6 +56,28 @@ export const hasPrice = (model: PricedModel, prices?: Prices): boolean =>
 
 export const unpriced = (id: string): string =>
   `The price of ${id} is unknown, so "budget.usd" could not hold. Give it in the manifest, in US dollars a million tokens: prices: {"${id}": {input: 3, output: 15}}.`;
+
+const MAKERS = { anthropic: /^claude-/, openai: /^(gpt-|o\d)/, google: /^gemini-/ };
+
+/** An outside agent may name its model without a provider. Then it is the maker's, or else a compatible one. */
+export function outsideModel(text: string): PricedModel {
+  const given = PROVIDERS.find((each) => text.startsWith(`${each}/`));
+  const name = given ? text.slice(given.length + 1) : text;
+  const maker = (Object.keys(MAKERS) as (keyof typeof MAKERS)[]).find((each) => MAKERS[each].test(name));
+  const provider = given ?? maker ?? 'compatible';
+  return { id: `${provider}/${name}`, provider, name };
+}
+
+/** Claude Code's names for its latest models, whose cost it reports itself. */
+const CLAUDE_CODE_ALIAS = /^(anthropic\/)?(haiku|sonnet|opus|opusplan|fable)(\[1m\])?$/;
+
+/** Why `budget.usd` could not hold for an outside agent with this `model`, if it could not. */
+export function outsidePriceProblem(name: string | null, prices: Prices): string | undefined {
+  if (!name)
+    return 'The outside agent\'s model is not named, so "budget.usd" could not hold. Give the agent a "model", or use "budget.tokens".';
+  const model = outsideModel(name);
+  return CLAUDE_CODE_ALIAS.test(name) || hasPrice(model, prices) ? undefined : unpriced(model.id);
+}
 
 /** From GPT-5 on, this much of the context is kept for the reply. */
 const GPT_REPLY_TOKENS = 128_000;

@@ -2,7 +2,7 @@
 import { CapstanError } from '../common/errors.ts';
 import type { JsonObject } from '../common/json.ts';
 import { checkHasCredential } from '../github/credentials.ts';
-import type { Needs, Plan, Prices, Step } from '../manifest/plan.ts';
+import type { Needs, Plan, Prices, Step, Template } from '../manifest/plan.ts';
 import { childrenOf } from '../manifest/steps.ts';
 import { type Model, resolveModel } from '../models/config.ts';
 import { checkSandbox } from '../sandbox/check.ts';
@@ -28,15 +28,32 @@ function need<T>({ id }: Step, what: string, check: () => T): T {
   }
 }
 
-/** A model that is named by more than the run's inputs is known only when its step runs. */
+/** Undefined for a model that is named by more than the run's inputs, which is known only when its step runs. */
+function modelName(name: Template | null, inputs: JsonObject | null): string | null | undefined {
+  const references = name === null ? [] : analyze(name).references;
+  if (references.some(({ path }) => path[0] !== 'inputs' || !inputs)) return undefined;
+  return name && render(name, { inputs });
+}
+
 function namedModel(
   { name, fast }: Required<Needs>['model'],
   inputs: JsonObject | null,
   env: Environment,
 ): Model | null {
-  const references = name === null ? [] : analyze(name).references;
-  if (references.some(({ path }) => path[0] !== 'inputs' || !inputs)) return null;
-  return resolveModel(name && render(name, { inputs }), env, { fast });
+  const named = modelName(name, inputs);
+  return named === undefined ? null : resolveModel(named, env, { fast });
+}
+
+async function checkOutsidePrice(
+  step: Step,
+  name: Template | null,
+  inputs: JsonObject | null,
+  prices: Prices,
+): Promise<void> {
+  const named = need(step, 'a model', () => modelName(name, inputs));
+  if (named === undefined) return;
+  const problem = (await import('../models/catalog.ts')).outsidePriceProblem(named, prices);
+  if (problem) throw new CapstanError(`Step "${step.id}" needs a price. ${problem}`);
 }
 
 async function checkPrice({ id }: Step, model: Model, prices: Prices): Promise<void> {
@@ -57,9 +74,14 @@ export function checkPrograms(step: Step, plan: Plan, env: Environment): void {
 export async function checkReadiness(root: Plan, steps: Step[], inputs: JsonObject, env: Environment): Promise<void> {
   const sandboxes = new Map<'jail' | 'virtual', string>();
   for (const { step, plan } of withInner(steps, root)) {
-    const { model, sandbox, program } = step.spec.needs?.(step, plan) ?? {};
-    const named = model && need(step, 'a model', () => namedModel(model, plan === root ? inputs : null, env));
-    if (named && root.budget.usd !== undefined) await checkPrice(step, named, { ...plan.prices, ...root.prices });
+    const { model, outsideModel, sandbox, program } = step.spec.needs?.(step, plan) ?? {};
+    const known = plan === root ? inputs : null;
+    const named = model && need(step, 'a model', () => namedModel(model, known, env));
+    if (root.budget.usd !== undefined) {
+      const prices = { ...plan.prices, ...root.prices };
+      if (named) await checkPrice(step, named, prices);
+      if (outsideModel) await checkOutsidePrice(step, outsideModel.name, known, prices);
+    }
     checkPrograms(step, plan, env);
     if (step.spec.proposes?.(step).length) need(step, 'GitHub', () => checkHasCredential(env));
     if ((sandbox || program) && step.sandbox.type !== 'host') sandboxes.set(step.sandbox.type, step.id);

@@ -212,6 +212,7 @@ export const agent = defineKind({
   needs: ({ agent }, plan) => ({
     sandbox: true,
     model: agent.command ? undefined : { name: agent.model ?? plan.model, fast: false },
+    outsideModel: agent.command ? { name: agent.model } : undefined,
   }),
   // A plain answer is also its `.output` and its `.summary`.
   inTemplates: ({ agent }, output) =>

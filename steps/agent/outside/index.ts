@@ -1,9 +1,10 @@
 // An `agent` step that has a `command`. Its conversation lives in that program, so all of it is one activity.
 import type { StopReason } from '@agentclientprotocol/sdk';
+import { outsidePriceProblem } from '../../../models/catalog.ts';
 import { MAX_CORRECTIONS } from '../../../models/payload.ts';
 import type { ToolCall } from '../../../models/types.ts';
 import { advance, type MoveWork } from '../../conversation/advance.ts';
-import { admit, charge, pricesOf } from '../../conversation/metered.ts';
+import { admit, BudgetSpent, charge, pricesOf } from '../../conversation/metered.ts';
 import type { MoveInput, Progress } from '../../conversation/move.ts';
 import { logSection, logUsage } from '../../conversation/transcript.ts';
 import { type ActivityContext, once } from '../../session/context.ts';
@@ -96,8 +97,17 @@ const onlyReads = (session: AgentSession): boolean =>
   !session.step.agent.toolboxes.some((name) => name === 'repository_write' || name === 'dangerous') &&
   serversOf(session).every((name) => 'url' in session.plan.mcpServers[name]!);
 
+/** A model that is named by a step's output could not be checked before the run. */
+async function checkPrice(session: AgentSession): Promise<void> {
+  if (session.run.plan.budget.usd === undefined) return;
+  const { model } = session.step.agent;
+  const problem = outsidePriceProblem(model && (await session.render(model)), pricesOf(session));
+  if (problem) throw new BudgetSpent(problem);
+}
+
 const work: MoveWork<AgentStep> = async (session, _, signal) => {
   const { step, log, context } = session;
+  await checkPrice(session);
   if (context.again)
     log.note('The outside agent was interrupted, and starts again from the files as they were before it.');
   const repositories = await repositoriesOf(session);

@@ -205,6 +205,24 @@ test("its prompts count against the run's budget", async () => {
   expect(failure?.message).toContain('budget of 2 model calls');
 });
 
+test('a budget in dollars needs the price of its model before it starts', async () => {
+  const [budget, done] = [{ usd: 5 }, [[{ say: 'Done.' }]]];
+  const name = { id: 'name', run: 'echo large' };
+  const after = (agent: object) => ({ budget, steps: [name, ...playing(done, agent).steps] });
+  const prices = { 'compatible/large': { input: 1e5, output: 0 } };
+  const [unnamed, unpriced, late, priced] = await Promise.all([
+    h.task(after({})),
+    h.task(after({ model: 'large' })),
+    h.task(after({ model: '{{ outputs.name | trim }}' })),
+    h.task({ ...after({ model: 'large' }), prices }),
+  ]);
+  const unknown = { message: expect.stringContaining('The price of compatible/large is unknown') };
+  expect(unnamed).toMatchObject({ path: [], failure: { message: expect.stringContaining('model is not named') } });
+  expect(unpriced).toMatchObject({ path: [], failure: unknown });
+  expect(late).toMatchObject({ path: ['name', 'a'], failure: unknown, usage: { model_calls: 0 } });
+  expect(priced).toMatchObject({ failure: null, usage: { cost_usd: 1 } });
+});
+
 test('it signs in with its key, is asked only to read, and what it changes all the same is dropped', async () => {
   const manifest = playing(
     [[{ shell: 'echo x > new.txt' }, { say: 'Done.' }]],

@@ -3,6 +3,10 @@ import { chargeFor, type Report } from '../../../../steps/agent/outside/usage.ts
 
 const NOTHING: Report = { answer: undefined, contextTokens: 0, usd: undefined, isIdle: false, model: undefined };
 const answer = (usage: object, model = 'gpt-5'): object => ({ usage, _meta: { quota: { model_usage: [{ model }] } } });
+const byModel = (rows: Record<string, object>): object => ({
+  usage: { inputTokens: 1e5, outputTokens: 0 },
+  _meta: { quota: { model_usage: Object.entries(rows).map(([model, token_count]) => ({ model, token_count })) } },
+});
 const MILLION = { inputTokens: 1e6, outputTokens: 0 };
 
 it.each([
@@ -24,6 +28,20 @@ it.each<[string, Partial<Report>, Prices, number | null]>([
     3,
   ],
   ["the step's model and its context, with no answer", { contextTokens: 1e6, model: 'openai/gpt-5' }, {}, 1.25],
+  [
+    "each model's own, where it has used several",
+    { answer: byModel({ 'gemini-2.5-flash-lite': { input_tokens: 1e4 }, 'gemini-2.5-pro': { input_tokens: 9e4 } }) },
+    { 'google/gemini-2.5-flash-lite': { input: 100, output: 0 } },
+    1.1125,
+  ],
+  [
+    'that of its subagents too',
+    { answer: byModel({ 'claude-opus-4-1': { ...MILLION, cachedInputTokens: 1e6, totalTokens: 2e6 } }), usd: 9 },
+    { 'anthropic/claude-opus-4-1': { input: 3, cachedInput: 1, output: 0 } },
+    4,
+  ],
+  ['unknown if one of its models is', { answer: byModel({ 'gpt-5': MILLION, own: MILLION }) }, {}, null],
+  ['unknown, though it says zero', { answer: answer(MILLION, 'own'), usd: 0 }, {}, null],
   ['unknown for an unknown model', { answer: answer(MILLION, 'own') }, {}, null],
   ['unknown when it has worked and reports nothing', { model: 'gpt-5' }, {}, null],
   ['nothing when it has done nothing', { isIdle: true }, {}, 0],
