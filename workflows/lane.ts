@@ -8,6 +8,7 @@ import {
   ChildWorkflowCancellationType,
   ChildWorkflowFailure,
   executeChild,
+  getExternalWorkflowHandle,
   isCancellation,
   patched,
   setCurrentDetails,
@@ -86,6 +87,26 @@ export function showItem({ item }: { item?: string }): void {
   setCurrentDetails(`Item: ${item.replace(/[^\w\s]/g, '\\$&')}`);
 }
 
+/**
+ * The SDK addresses a child's cancel to its first execution, and the server drops that once the child has continued as
+ * new. So a cancel also goes to the workflow id, which stands for the latest. Gives `child` itself.
+ */
+function cancellingById<T>(workflowId: string, child: Promise<T>): Promise<T> {
+  const scope = CancellationScope.current();
+  if (!scope.cancellable || scope.consideredCancelled) return child;
+  let isOpen = true;
+  const close = (): boolean => (isOpen = false);
+  child.then(close, close);
+  scope.cancelRequested
+    .catch(async () => {
+      if (isOpen && patched('cancel-the-latest-execution'))
+        await CancellationScope.nonCancellable(() => getExternalWorkflowHandle(workflowId).cancel());
+    })
+    // It fails only for a child that has ended, or never began.
+    .catch(() => {});
+  return child;
+}
+
 async function runChild(
   type: string,
   { dispatcher, waits }: Lane,
@@ -96,12 +117,15 @@ async function runChild(
   let output: ChildOutput;
   try {
     output = await waits.throughChild(workflowId, () =>
-      executeChild<(input: ChildInput) => Promise<ChildOutput>>(type, {
+      cancellingById(
         workflowId,
-        args: [{ call, step, placement: dispatcher.placement }],
-        cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
-        staticSummary: clip(titleOf(step, call)),
-      }),
+        executeChild<(input: ChildInput) => Promise<ChildOutput>>(type, {
+          workflowId,
+          args: [{ call, step, placement: dispatcher.placement }],
+          cancellationType: ChildWorkflowCancellationType.WAIT_CANCELLATION_COMPLETED,
+          staticSummary: clip(titleOf(step, call)),
+        }),
+      ),
     );
   } catch (error) {
     output = outputOfFailure(error);

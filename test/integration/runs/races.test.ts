@@ -38,6 +38,17 @@ it('a cancel that comes as a for_each continues as new still ends the run', asyn
   expect([status, failure, (await home.capstan.artifacts(id)).length]).toEqual(['cancelled', null, 10]);
 });
 
+it('a cancel reaches a for_each that has continued as new', async () => {
+  const saves = Array.from({ length: 10 }, () => ({ save_artifact: { name: '{{ for_each.value }}', content: '' } }));
+  const wait = `{% if for_each.idx == 1 %}echo > "$OUT/second"; ${gate('never')}{% endif %}`;
+  const each = { id: 'each', for_each: { from: ['a', 'b'], parallel: false, steps: [{ run: wait }, ...saves] } };
+  const id = await home.capstan.start({ manifest: home.file({ steps: [each] }) });
+  const following = home.capstan.follow(id);
+  await until(() => home.out('second') !== '');
+  await home.capstan.cancel(id);
+  expect(await following).toMatchObject({ status: 'cancelled', items: { each: { succeeded: 1, pending: 1 } } });
+});
+
 it('a cancel during setup stops it', async () => {
   const repositories = [{ name: 'app', primary: true, setup: `echo $$ > "$OUT/setup-pid"; ${gate('setup')}` }];
   const id = await home.capstan.start({ manifest: home.file({ repositories, steps: [{ run: 'touch "$OUT/ran"' }] }) });
