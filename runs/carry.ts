@@ -96,10 +96,11 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
   );
 
   const noted = choices.note === undefined ? [] : redo.length > 0 ? redo : toRun;
-  const unfinished = new Set(names.filter((_, index) => !results.get(index)?.ok && !redone.has(index)));
+  // A kept item keeps its note, as an overlap may make it run again.
+  const stillNoted = new Set(names.filter((_, index) => !redone.has(index)));
   const earlierNotes = (keeps ? (before?.notes ?? []) : []).map(({ text, items }) => ({
     text,
-    items: items.filter((name) => unfinished.has(name)),
+    items: items.filter((name) => stillNoted.has(name)),
   }));
   const inner = keeps && !isChanged ? without(work, loop.key, [...redo, ...drop, ...noted]) : { loops: [], steps: [] };
   const top: KeptLoop = { ...loop, results };

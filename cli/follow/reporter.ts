@@ -15,6 +15,7 @@ export class Reporter {
   readonly #since = Date.now();
   /** What has been said, since progress repeats it. */
   readonly #said = new Set<string>();
+  #hasBegun = false;
   #visitsSaid = 0;
   #progress: RunProgress | undefined;
   #output: { key: string | undefined; lines: string[] } | undefined;
@@ -31,6 +32,7 @@ export class Reporter {
 
   update(progress: RunProgress): void {
     this.#progress = progress;
+    this.#hasBegun ||= Boolean(progress.current);
     this.#once('run', () => `${style.bold(oneLine(progress.name))} ${style.dim(`(run ${oneLine(progress.id)})`)}`);
     for (const warning of progress.warnings) {
       this.#once(`warning ${warning}`, () => `${style.yellow('warning:')} ${oneLine(warning)}`);
@@ -40,6 +42,8 @@ export class Reporter {
     screen.note(...ended.map((visit) => visitLine(visit, style)));
     if (style.terminal) return;
     this.#sayCurrent(progress);
+    // In a loop that would be the chores of single items, among the counts.
+    if (progress.current?.items) return;
     for (const { text } of progress.busy) this.#once(`busy ${progress.current?.key} ${text}`, () => oneLine(text));
   }
 
@@ -92,7 +96,7 @@ export class Reporter {
       return activeView({ ...active, output: waits ? hint : output }, Date.now(), style);
     }
     const last = progress?.visits.at(-1);
-    const title = last ? 'Finishing' : progress ? 'Preparing the workspace' : 'Starting';
+    const title = last || this.#hasBegun ? 'Finishing' : progress ? 'Preparing the workspace' : 'Starting';
     const since = last ? Date.parse(last.time) : this.#since;
     return activeView({ title, since, items: null, output: last ? busy : output }, Date.now(), style);
   }

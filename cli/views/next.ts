@@ -29,6 +29,8 @@ function gitIn(repository: string | null): string {
 /** Only a local source is given a branch, so elsewhere having none does not mean that nothing changed. */
 export const getsBranch = ({ repository }: RunListing): boolean => repository !== null && path.isAbsolute(repository);
 
+const SAMPLE = 10;
+
 export function offersFor(run: RunListing): Offer[] {
   const on = (verb: string, ...rest: string[]): string =>
     ['capstan', verb, ...[run.id, ...rest].map(shellWord)].join(' ');
@@ -49,10 +51,14 @@ export function offersFor(run: RunListing): Offer[] {
         [on('diff'), 'see the changes so far'],
         ...sweep,
         ...(failed > 0 ? [] : [[on('resume'), `run the other ${count(pending, 'item')}`] satisfies Offer]),
-        [
-          on('resume', ...(failed > 0 ? ['--failed'] : []), '--sample', `${Math.min(10, pending)}`),
-          'or only a few of them',
-        ],
+        ...(pending > SAMPLE
+          ? [
+              [
+                on('resume', ...(failed > 0 ? ['--failed'] : []), '--sample', `${SAMPLE}`),
+                'or only a few of them',
+              ] satisfies Offer,
+            ]
+          : []),
       ];
     case 'queued':
       return [];
@@ -78,6 +84,7 @@ export function offersFor(run: RunListing): Offer[] {
       return [
         [run.failure && run.path.includes(run.failure.step) ? on('logs', run.failure.step) : on('logs'), 'see why'],
         [on('resume'), 'try again from there'],
+        ...sweep,
       ];
     case 'cancelled':
       return [[on('resume'), 'carry on from where it stopped'], ...sweep];

@@ -6,6 +6,7 @@ import { isStepKey, type StepKey, stepsInKey } from '../../common/step-key.ts';
 import { suggest } from '../../common/suggest.ts';
 import { bodyOf } from '../../manifest/index.ts';
 import {
+  findItems as indexesOf,
   type ItemStatus,
   loopAt,
   loopInSnapshot,
@@ -112,13 +113,20 @@ export interface FoundItems {
   indexes: number[];
 }
 
+async function lastLoopWith(store: Store, { id, record }: StoredRun, item: string): Promise<LoopState | undefined> {
+  for (const loop of (await loopsOf(store, id, record)).toReversed())
+    if (indexesOf(await store.items.list(loop.list), item).length > 0) return loop;
+  return undefined;
+}
+
 export async function findItems(
   engine: Engine,
   run: StoredRun,
   item: ItemName,
   within?: string | LoopState,
 ): Promise<FoundItems> {
-  const loop = typeof within === 'object' ? within : await findLoop(engine, run, within);
+  const named = typeof within === 'object' ? within : await findLoop(engine, run, within);
+  const loop = (within === undefined && (await lastLoopWith(engine.store, run, String(item)))) || named;
   if (!loop)
     throw new CapstanError(
       `Run ${run.id} has not come to ${within ? `"${within as string}"` : 'a loop'}, and so has no items.`,

@@ -6,7 +6,7 @@ import { suggest } from '../../common/suggest.ts';
 import { outlineGraph, reachableSteps, transition } from '../../manifest/graph.ts';
 import type { ManifestSource, Plan, Step } from '../../manifest/index.ts';
 import { type Carry, carryOver } from '../../runs/carry.ts';
-import { selectItems } from '../../runs/items.ts';
+import { selectItems, summarizeLoops } from '../../runs/items.ts';
 import { moveOnto, OntoConflict } from '../../runs/onto.ts';
 import type { LoadedRun, Selection } from '../../runs/origin.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
@@ -131,6 +131,17 @@ async function carryFor(
   }
 }
 
+/** Going back to one loop repeats those after it, which can be most of what the run has paid for. */
+async function laterLoopNotes({ store }: Engine, { id, record }: StoredRun, step: string): Promise<string[]> {
+  const loops = await summarizeLoops(store, id, record);
+  return loops
+    .slice(loops.findIndex((loop) => loop.step === step) + 1)
+    .filter(({ counts }) => counts.succeeded > 0)
+    .map(
+      (later) => `"${later.step}" comes after "${step}", so its finished items (${later.counts.succeeded}) run again.`,
+    );
+}
+
 export async function consider(
   engine: Engine,
   stored: StoredRun,
@@ -183,6 +194,12 @@ export async function consider(
     notes.push(
       `The body of "${carry.step}" has changed, so its ${carry.repeats} finished item${carry.repeats === 1 ? ' runs' : 's run'} again. To keep ${carry.repeats === 1 ? 'it' : 'them'}, and run only the failed and pending ones, add --failed.`,
     );
+  const wasCutShort = base.old.origin.selection && ['failed', 'cancelled'].includes(statusOf(engine, run));
+  if (wasCutShort && !goesBack(resume) && selection.sample === undefined && !selection.only)
+    notes.push(
+      `Run ${run.id} was to try only some items, and this one runs them all. To limit it, add --sample or --only.`,
+    );
+  if (goesBack(resume)) notes.push(...(await laterLoopNotes(engine, run, carry.step!)));
   if (!run.record.ending && goesBack(resume)) notes.push(`Run ${run.id} is cancelled in favour of the new run.`);
   else if (statusOf(engine, run) === 'waiting')
     notes.push(`Run ${run.id} goes on waiting beside the new run. Answer it or cancel it.`);

@@ -101,7 +101,7 @@ export const STRING_FILTERS: Record<string, Filter> = {
   ),
   split: filterOn('a string', (text, args) => split(text, args.separator('pat')), { required: ['pat'] }),
   lines: filterOn('a string', (text) =>
-    split(text, '\n').flatMap((line) => (line.trim() ? line.replace(/\r$/, '') : [])),
+    split(text.replace(/^\ufeff/, '').replaceAll('\r', '\n'), '\n').filter((line) => line.trim() !== ''),
   ),
   indent: filterOn('a string', indent),
   slugify: filterOn('a string', slugify),

@@ -38,6 +38,31 @@ export function writeDraft(trees: Trees, draft: Draft | undefined): Oid {
 
 const isFolderOrAbsent = (entry: Entry | undefined): boolean => !entry || entry.mode === FOLDER;
 
+const CONFLICT = /^<{40} [^\n]*\n([^]*?)^\|{40} [^\n]*\n([^]*?)^={40}\r?\n([^]*?)^>{40} [^\n]*\n/gm;
+
+/**
+ * Git's union brings back a removed line if the item added one beside it, which would undo `--drop` and `--redo`.
+ * Gives the union without such lines, or undefined if it has none.
+ */
+async function unionWithoutRemoved(git: Archive['objects']['git'], cwd: string): Promise<Buffer | undefined> {
+  const args = ['merge-file', '--stdout', '--quiet', '--diff3', '--marker-size=40', 'landed', 'base', 'item'];
+  const { stdout } = await git.run(args, { cwd, allowFailure: true });
+  const linesOf = (text: string): string[] => text.match(/[^\n]*\n/g) ?? [];
+  let hasRemoved = false;
+  const merged = stdout.toString('latin1').replace(CONFLICT, (_, ours: string, base: string, theirs: string) => {
+    const [kept, old] = [linesOf(ours), linesOf(base)];
+    const added = linesOf(theirs).filter((line) => {
+      const at = old.indexOf(line);
+      if (at < 0) return true;
+      old.splice(0, at + 1);
+      hasRemoved ||= !kept.includes(line);
+      return false;
+    });
+    return ours + added.join('');
+  });
+  return hasRemoved ? Buffer.from(merged, 'latin1') : undefined;
+}
+
 /** Three-way merges of trees, which gather the paths that clash. It starts git only to merge a file's lines. */
 export class TreeMerger {
   readonly clashes = new Set<BytePath>();
@@ -107,6 +132,8 @@ export class TreeMerger {
     const versions = Object.entries({ landed: ours, base, item: theirs });
     return withScratch(objects.gitDir, async (cwd) => {
       for (const [name, { oid }] of versions) fs.writeFileSync(path.join(cwd, name), await objects.read(oid));
+      const clean = isUnion && (await unionWithoutRemoved(objects.git, cwd));
+      if (clean) return { mode, oid: objects.write('blob', clean) };
       const args = ['merge-file', '--stdout', '--quiet', ...(isUnion ? ['--union'] : []), 'landed', 'base', 'item'];
       const { code, stdout } = await objects.git.run(args, { cwd, allowFailure: true });
       if (code === 0) return { mode, oid: objects.write('blob', stdout) };

@@ -181,3 +181,30 @@ it('has an interrupted agent outside a loop go on from its last turn, and leaves
   expect(model.requests.map(({ turn }) => turn)).toEqual([0, 1, 2]);
   expect(git(harness.repo, 'log', '--format=%s', '--name-only', `main..${run.branch}`)).toBe('step-1: done\n\nkept');
 });
+
+it('brings back no line of a dropped or redone item in a union file', async () => {
+  const repo = harness.repository({ '.gitattributes': 'log merge=union\n', log: 'start\n' });
+  const loop = each({ from: [...'abcd'], parallel: false, run: 'echo {{ for_each.value }}{{ for_each.note }} >> log' });
+  const first = await harness.task({ steps: [loop] }, { repo });
+  const run = await resumed(first.id, { drop: ['a'], redo: ['c'], note: '2' });
+  expect(git(repo, 'show', `${run.branch}:log`)).toBe('start\nb\nc2\nd');
+});
+
+it("keeps an item's note for when an overlap runs it again, and says what going back repeats", async () => {
+  const loop = each({ from: [...'ab'], parallel: false, run: 'echo {{ for_each.value }}{{ for_each.note }} >> log' });
+  const first = await harness.task({ steps: [loop, each({ from: ['z'], run: 'true' }, { id: 'later' })] });
+  const noted = await resumed(first.id, { redo: ['b'], note: '2' });
+  const { notes } = await harness.capstan.checkResume(noted.id, { drop: ['a'] });
+  expect(notes).toEqual([expect.stringContaining('"later" comes after "each", so its finished items (1) run again')]);
+  const run = await resumed(noted.id, { drop: ['a'] });
+  expect(git(harness.repo, 'show', `${run.branch}:log`)).toBe('b2');
+  // The last loop has no such item.
+  expect((await harness.capstan.diff(run.id, { item: 'b' })).toString()).toContain('+b2');
+});
+
+it('says so when the resume of a sample that was cut short runs every item', async () => {
+  const manifest = { text: JSON.stringify({ steps: [{ run: 'false' }, each({ from: [...'ab'], run: WORK })] }) };
+  const { id } = await harness.capstan.follow(await harness.capstan.start(manifest, { repo: harness.repo, sample: 1 }));
+  const notes = async (options = {}) => (await harness.capstan.checkResume(id, options)).notes;
+  expect([await notes(), await notes({ sample: 1 })]).toEqual([[expect.stringContaining('runs them all')], []]);
+});

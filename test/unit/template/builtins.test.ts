@@ -25,6 +25,7 @@ test.each<[Json, string, Json]>([
   ['a.b', 'replace(from=".", to="$1")', 'a$1b'],
   ['ab', 'split(pat="")', ['', 'a', 'b', '']],
   ['a\n\nb\n', 'split(pat="\\n") | filter(value) | slice(end=1)', ['a']],
+  ['\ufeffa\r\n \nb c\rd', 'lines', ['a', 'b c', 'd']],
   ['a\r\n\nb\n', 'indent(prefix="..")', 'a\n\n..b'],
   [' Ship it: v2_final! ', 'slugify', 'ship-it-v2-final'],
   ['</a>&\'"', 'escape', '&lt;&#x2F;a&gt;&amp;&#x27;&quot;'],
