@@ -82,6 +82,31 @@ export function looksWestern(bytes: Uint8Array): boolean {
   return unexplained <= count(text) / 4 && MULTI_BYTE.every((name) => decodeIfValid(name, bytes) === undefined);
 }
 
+/** The accents of each Western language. Italian has some only at the end of a word, and Portuguese before a vowel. */
+const WESTERN_ACCENTS = [
+  /[àâçéêëîïôœü]|(?<=\p{L})[èû]|(?<=o)ù/giu,
+  /[áéíóúü]|(?<=[aeiouáéíóú])ñ(?=[aeiouáéíóú])|(?<![a-z])ñ/giu,
+  /[áâàçéêíóôúü]|ã(?=[oes]|\P{L})|õ(?=e)/giu,
+  /[àé]|[èìòù](?!\p{L})/giu,
+  /[àçéíïóúü]|(?<=\p{L})[èò]/giu,
+  /[åäöæøéüß]/giu,
+  /[áéíóúöæ]|(?<=\p{L})ð|(?<!\p{L})þ|ý(?=\p{L})/giu,
+];
+
+/** Czech and Slovak, Polish, Hungarian, Romanian, Croatian and Turkish, as Windows-1252 shows their letters. */
+const OTHER_ACCENTS = ['áäèïéìíòóôøšúùýž', 'æêñóœÿ', 'áéíóöõúüû', 'ãâîþ', 'èæðšž', 'çðýöþüâî'];
+
+/** Whether text that reads as Western is better explained by Windows-1250 or 1254, which differ in a few letters. */
+function looksCentralOrTurkish(text: string): boolean {
+  const accentsIn = (rest: string): string[] => rest.toLowerCase().match(/[ß-öø-ÿœšž]/g) ?? [];
+  const accents = accentsIn(text);
+  return (
+    /[ãæèêìïðñòõøùûýþÿœ]/i.test(text) &&
+    OTHER_ACCENTS.some((letters) => accents.every((accent) => letters.includes(accent))) &&
+    WESTERN_ACCENTS.every((pattern) => accentsIn(text.replace(pattern, 'a')).length > 0)
+  );
+}
+
 /** Accents and punctuation whose bytes in UTF-8 make no sense as Windows-1252. */
 const SURELY_UTF8 = /[\u00a0-\u00ff\u2000-\u27ff]/;
 
@@ -97,6 +122,6 @@ export function encodingProblem(bytes: Uint8Array): string | undefined {
   const isWestern = looksWestern(bytes);
   if (markBytes > 0 || (SURELY_UTF8.test(asUtf8) && (isMostlyUtf8 || isWestern)))
     return `is UTF-8, but line ${line} has a byte in another encoding. Retype it there.`;
-  if (isWestern) return undefined;
+  if (isWestern && !looksCentralOrTurkish(decodeWindows1252(bytes))) return undefined;
   return `is not UTF-8 (see line ${line}), and its encoding cannot be told for sure. Save it as UTF-8.`;
 }

@@ -1,8 +1,9 @@
 // Reads and writes manifests under one folder, and nowhere else.
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { isUtf8 } from 'node:buffer';
 import { Mutex } from '../../common/concurrency.ts';
-import { decodeText } from '../../common/decode.ts';
+import { decodeText, unicodeForm } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import { MAX_MANIFEST_BYTES, TOO_LARGE } from '../../manifest/problems.ts';
 import { hashOf } from '../../store/index.ts';
@@ -38,6 +39,21 @@ async function realPath(file: string): Promise<string> {
 
 function fileOf(file: string, bytes: Buffer): ManifestFile {
   return { path: file, text: decodeFile(file, bytes).replace(/\r+\n|\r/g, '\n'), version: hashOf(bytes) };
+}
+
+/** With the encoding, byte-order mark and line ends of the file that it replaces. */
+async function inFormOf(old: Buffer, text: string, file: string): Promise<Buffer> {
+  const ended = decodeText(old).includes('\r\n') ? text.replace(/\r?\n/g, '\r\n') : text;
+  // As `decodeFile` has read it, whatever a comment in it declares.
+  const { form, markBytes } = unicodeForm(old);
+  const mark = old.subarray(0, markBytes);
+  const encoding = form === 'utf-8' && !isUtf8(old) ? 'windows-1252' : form;
+  if (encoding === 'utf-8') return Buffer.concat([mark, Buffer.from(ended)]);
+  const { encodeLike } = await import('../../steps/agent/tools/encoding.ts');
+  const bytes = encodeLike({ text: '', mark, encoding, certainty: 'known' }, ended, file);
+  // What could not be opened again is not saved.
+  decodeFile(file, bytes);
+  return bytes;
 }
 
 async function explained<T>(verb: string, file: string, action: Promise<T>): Promise<T> {
@@ -101,7 +117,7 @@ export class ManifestFiles {
       const change = old ? 'has changed on disk since it was opened' : 'has been deleted since it was opened';
       throw new FileChangedError(`${file} ${version === null ? 'already exists' : change}. Nothing was saved.`);
     }
-    const bytes = Buffer.from(old && decodeText(old.bytes).includes('\r\n') ? text.replace(/\r?\n/g, '\r\n') : text);
+    const bytes = old ? await inFormOf(old.bytes, text, file) : Buffer.from(text);
     if (old) await fs.access(target, fs.constants.W_OK);
     if (writeAtomic(target, bytes, old ? { mode: old.mode } : { ifAbsent: true })) return fileOf(file, bytes);
     throw new FileChangedError(`${file} already exists. Nothing was saved.`);

@@ -53,15 +53,28 @@ describe('the catalog', () => {
     expect(await catalog.list()).toContainEqual(expect.objectContaining({ path: 'stray.yaml', errors: 1 }));
   });
 
-  it('saves over only the version that was read, and keeps its line ends', async () => {
+  it('saves over only the version that was read, and keeps its form', async () => {
     const { text, version } = await catalog.read('wide.yaml');
     expect(text).toBe(PLAIN);
     const saves = await Promise.allSettled(
       ['# one\n', '# two\n'].map((line) => catalog.save('wide.yaml', text + line, version)),
     );
     expect(saves).toMatchObject([{ status: 'fulfilled' }, { reason: expect.any(FileChangedError) }]);
-    expect(fs.readFileSync(path.join(root, 'wide.yaml'), 'utf8')).toBe(`${PLAIN}# one\n`.replaceAll('\n', '\r\n'));
+    expect(fs.readFileSync(path.join(root, 'wide.yaml'), 'utf16le')).toBe(
+      `\ufeff${PLAIN}# one\n`.replaceAll('\n', '\r\n'),
+    );
     await expect(catalog.save('wide.yaml', text, null)).rejects.toThrow('already exists');
+  });
+
+  it.each([
+    ['utf8', '\ufeff'],
+    ['latin1', ''],
+  ] as const)('saves %s as it was', async (encoding, mark) => {
+    writeFiles(root, { 'form.yaml': Buffer.from(mark + PLAIN, encoding) });
+    const { text, version } = await catalog.read('form.yaml');
+    const saved = await catalog.save('form.yaml', `${text}# señor\n`, version);
+    expect(fs.readFileSync(path.join(root, 'form.yaml'), encoding)).toBe(`${mark}${PLAIN}# señor\n`);
+    if (!mark) await expect(catalog.save('form.yaml', '# 語', saved.version)).rejects.toThrow('has no "語"');
   });
 });
 

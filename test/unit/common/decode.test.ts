@@ -9,6 +9,11 @@ test.each([
   'it’s “quoted” at 20°C ±2, © Acme™',
   'hyvää päivää, smørrebrød på øen',
   'Þórður býr í Ísafirði',
+  'très bien, où est la crème',
+  'è così, però più',
+  'São João põe',
+  'naïve señor at the café',
+  'blåbær',
 ])('Windows-1252 is read: %s', (text) => {
   const bytes = iconv.encode(`say: ${text}\n`, 'windows-1252');
   expect([encodingProblem(bytes), decodeText(bytes)]).toEqual([undefined, `say: ${text}\n`]);
@@ -22,7 +27,11 @@ test.each([
   ['euc-kr', ['안녕하세요', '값']],
   ['windows-1251', ['Привет', 'да', 'файл в папке']],
   ['windows-1253', ['Καλημέρα']],
-  ['windows-1250', ['zażółć gęślą jaźń']],
+  [
+    'windows-1250',
+    ['zažluť přečíst soubor', 'zażółć gęślą jaźń', 'čas', 'děkuji', 'dzień', 'első lépés', 'română', 'četiri riječi'],
+  ],
+  ['windows-1254', ['dosyayı güncelle', 'değişiklik', 'başla', 'çalışıyor', 'dosya adı']],
 ])('%s is not taken for Windows-1252', (encoding, texts) => {
   for (const text of texts)
     expect([text, encodingProblem(iconv.encode(`a: b\nsay: ${text}\n`, encoding))]).toEqual([
