@@ -1,6 +1,6 @@
 // Finding steps in a plan, at any depth.
 import { CapstanError } from '../common/errors.ts';
-import { isObject, type Json } from '../common/json.ts';
+import { type Json, stringsIn } from '../common/json.ts';
 import type { ScopeValue } from '../template/index.ts';
 import type { Plan, Step } from './plan.ts';
 
@@ -36,9 +36,7 @@ export const isTemplate = (source: string): boolean => /\{[{%#]/.test(source);
 
 /** The strings in a value, at any depth. Keys are not templates. */
 export function templatesIn(value: Json): string[] {
-  if (typeof value === 'string') return [value];
-  if (Array.isArray(value)) return value.flatMap(templatesIn);
-  return isObject(value) ? Object.values(value).flatMap(templatesIn) : [];
+  return stringsIn(value);
 }
 
 /** The steps that a loop runs for each item. Undefined for a step that is no loop. */

@@ -22,8 +22,8 @@ export interface Prose {
   type: 'text' | 'reasoning';
   text: string;
   echo?: ProviderMetadata;
-  /** Set if masking has changed `text`. */
-  isMasked?: boolean;
+  /** An answer as the model wrote it, if masking has changed `text`. */
+  sealed?: Sealed;
   /** The field in which a chat-completions server sent this reasoning. */
   field?: string;
 }

@@ -1,5 +1,6 @@
 import { randomBytes, scryptSync } from 'node:crypto';
 import { isObject, type Json, own } from '../common/json.ts';
+import { Lru } from '../common/lru.ts';
 import type { Environment } from '../system/paths.ts';
 import { CREDENTIALS, KEY_FILES, readKeyFile } from './credentials.ts';
 import { type Form, formsOf } from './forms.ts';
@@ -12,6 +13,10 @@ const SHORTEST_CREDENTIAL = 8;
 /** A shorter secret would match keys and numbers by chance, and masking those changes a value's shape. */
 const SHORTEST_IN_STRUCTURE = 6;
 const SEARCH_WINDOW_BYTES = 16 * 1024 * 1024;
+
+/** One for the process, so that a loop of thousands of items does not make a slow key for each. */
+const SALT = randomBytes(16).toString('base64');
+const keys = new Lru<Buffer>(64);
 
 /** Empty where the value is no path, or the worker cannot read the file either. */
 function keyAt(file: string): string {
@@ -112,13 +117,13 @@ export class Masker {
 
   /** An exact copy that is safe to store beside `json(value)`. Undefined if that is exact itself. */
   seal(value: Json): Sealed | undefined {
+    if (!this.#matcher) return undefined;
     const text = JSON.stringify(value);
     const changes = (masker: Masker): boolean => JSON.stringify(masker.json(value)) !== text;
     if (!changes(this)) return undefined;
     const names = [...new Set(this.#forms.map(({ name }) => name))];
     const secrets = names.filter((name) => changes(new Masker(this.#formsOf([name]))));
-    const salt = randomBytes(16).toString('base64');
-    return { secrets, salt, data: seal(this.#keyFor(secrets, salt), Buffer.from(text)).toString('base64') };
+    return { secrets, salt: SALT, data: seal(this.#keyFor(secrets, SALT), Buffer.from(text)).toString('base64') };
   }
 
   /** Undefined if one of its secrets has another value here. */
@@ -146,7 +151,10 @@ export class Masker {
 
   /** A secret's first form is its value. The hash is a slow one, as that may be a mere password. */
   #keyFor(names: string[], salt: string): Buffer {
-    return scryptSync(JSON.stringify(names.map((name) => this.#formsOf([name])[0]?.text)), salt, 32);
+    const values = JSON.stringify(names.map((name) => this.#formsOf([name])[0]?.text));
+    const key = keys.get(salt + values) ?? scryptSync(values, salt, 32);
+    keys.set(salt + values, key);
+    return key;
   }
 
   /** Bytes as text, in overlapping windows because a file can be larger than any string. */

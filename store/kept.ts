@@ -18,6 +18,8 @@ export interface LoopRecord {
   identity: string;
   signature: string;
   list: Hash;
+  /** As a `Value` has it. */
+  exact?: Hash;
   /** Whether files that two items changed are merged. */
   merges: boolean;
   /** The last page of the results that it took from an earlier run or attempt. */

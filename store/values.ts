@@ -2,7 +2,10 @@ import type { Json } from '../common/json.ts';
 import type { Blobs, Hash } from './blobs.ts';
 
 /** A JSON value as it travels in workflow histories and records: itself when small, else a reference. */
-export type Value = { inline: Json } | { blob: Hash; bytes: number };
+export type Value = ({ inline: Json } | { blob: Hash; bytes: number }) & {
+  /** If masking has changed it: a blob with the value as it was, encrypted under the secrets that it holds. */
+  exact?: Hash;
+};
 
 const INLINE_BYTES = 2048;
 

@@ -78,27 +78,39 @@ async function pathsFromGit(session: AgentSession, args: string[]): Promise<Set<
   return new Set(stdout.split('\0').filter(Boolean));
 }
 
+const addsByForce = (input: JsonObject): boolean =>
+  /\badd\b.* (-f|--force)\b/.test(JSON.stringify(input.command ?? ''));
+
 /**
- * Git goes on tracking a file whatever rule comes later. For a call that may add a rule, this gives a function to call
- * after it, which untracks the run's own new files that the rule matches, and says so.
+ * Git goes on tracking a file whatever rule comes later. This gives a function to call after calls that may add a rule,
+ * which untracks the run's own new files that the rule matches, and says so.
  */
-export async function watchRules(
-  session: AgentSession,
-  { path: named, command }: JsonObject,
-): Promise<(() => Promise<string | undefined>) | undefined> {
-  const text = JSON.stringify([named, command]);
-  if (!/\.gitignore|info\/exclude/.test(text) || /\badd\b.* (-f|--force)\b/.test(text)) return undefined;
+export async function watchRules(session: AgentSession): Promise<(made: JsonObject[]) => Promise<string | undefined>> {
   const matched = (): Promise<Set<string>> =>
     pathsFromGit(session, ['ls-files', '-z', '--cached', '--ignored', '--exclude-standard']);
-  const before = await matched();
-  return async () => {
-    const files = [...(await matched())].filter((file) => !before.has(file));
+  const [before, since] = [await matched(), Date.now() - CLOCK_TICK_MS];
+  const workspace = await session.workspace();
+  const isNew = (rules: string): boolean =>
+    fs.existsSync(path.join(workspace.path, rules)) && fs.statSync(path.join(workspace.path, rules)).ctimeMs >= since;
+  // Under rules that have not changed, a script has added the file by force.
+  const hasNewRules = (file: string): boolean =>
+    file === '.'
+      ? isNew('.git/info/exclude')
+      : isNew(path.join(file, '../.gitignore')) || hasNewRules(path.dirname(file));
+
+  return async (made) => {
+    if (made.some(addsByForce)) return undefined;
+    const files = [...(await matched())].filter((file) => !before.has(file) && hasNewRules(file));
     if (files.length === 0) return undefined;
     const { baseCommit } = session.run.origin.repositories[0]!;
     const old = baseCommit && (await pathsFromGit(session, ['ls-tree', '-z', '-r', '--name-only', baseCommit]));
     const added = files.filter((file) => !old || !old.has(file));
     if (added.length === 0) return undefined;
-    await (await session.workspace()).untrack(added);
+    await workspace.untrack(added);
     return `[Now ignored, and so taken out of git's index and of the result: ${listed(added)}.]`;
   };
 }
+
+/** Any command may, and a file tool only by naming the file. */
+export const mayAddRule = ({ path: named, command }: JsonObject): boolean =>
+  command !== undefined || /\.gitignore/.test(JSON.stringify(named ?? ''));

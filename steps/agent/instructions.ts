@@ -104,7 +104,7 @@ export async function taskMessage(session: AgentSession): Promise<string> {
     throw new CapstanError('The agent\'s "instructions" are empty once rendered. Check the values that they use.');
   }
   const constraints = await Promise.all(step.agent.constraints.map((constraint) => session.render(constraint)));
-  const check = step.agent.check && (await session.renderScript(step.agent.check));
+  const check = step.agent.check && (await session.renderScript(step.agent.check, { exact: false }));
   return paragraphs([
     instructions,
     section('constraints', constraints.flatMap((text) => (text.trim() ? `- ${text.trim()}` : [])).join('\n')),

@@ -172,6 +172,7 @@ function unseenResult({ messages, state }: Agent, sentBack: Message[]): string |
   const results = [...messages.slice(messages.findLastIndex(({ role }) => role === 'assistant')), ...sentBack];
   const failure = results.find((message) => message.role === 'tool' && message.isError && message.name !== 'stop');
   if (failure?.role === 'tool') return `your call of ${failure.name} in the same turn failed`;
+  if (state.turnWithStars === state.turns) return 'the *** that you wrote in the same turn is not a secret';
   return state.turnWithNotice === state.turns ? 'a file that you wrote in the same turn is ignored' : undefined;
 }
 

@@ -47,6 +47,8 @@ export interface AgentState {
   ignoredFiles?: string[];
   /** The last turn whose results told the agent something that it has to read before it stops. */
   turnWithNotice?: number;
+  /** The last turn in which it wrote stars that it may have meant as a secret. */
+  turnWithStars?: number;
   /** The blobs of the images that the model would not take. */
   refusedImages?: string[];
 }

@@ -1,6 +1,6 @@
 // The tool calls of one turn, from the arguments that a model sent to the text that it gets back.
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
-import { isObject, type Json, type JsonObject } from '../../common/json.ts';
+import { isObject, type JsonObject, stringsIn } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import { Payload } from '../../models/payload.ts';
 import type { Image, ToolCall } from '../../models/types.ts';
@@ -8,13 +8,20 @@ import { MASK, type Masker } from '../../secrets/index.ts';
 import { StoreError } from '../../store/backend.ts';
 import type { Hash } from '../../store/blobs.ts';
 import { WorkspaceLostError } from '../../workspace/index.ts';
+import {
+  copiedMask,
+  copiedMaskError,
+  looseStars,
+  MaskedText,
+  NEW_STARS_NOTE,
+  noteOnNewStars,
+} from '../conversation/masks.ts';
 import { logCall, logResult } from './call-log.ts';
 import { unreadable } from './endings.ts';
-import { ignoredNote, watchIgnored, watchRules } from './ignored.ts';
+import { ignoredNote, mayAddRule, watchIgnored, watchRules } from './ignored.ts';
 import { type AgentSession, bounded, toolContext } from './session.ts';
 import { ENDING_TOOLS } from './spec.ts';
 import { type AgentConversation, type AgentPrompt, type AgentState, lastCalls } from './state.ts';
-import { copiedMask, copiedMaskError, MaskedText, noteOnNewStars } from './tools/masks.ts';
 import { StepFailure, type Tool, type ToolContext, type ToolResult } from './tools/tool.ts';
 import { Toolset } from './toolset.ts';
 
@@ -29,11 +36,6 @@ function noteOnUnknown({ schema }: Tool, input: JsonObject): string {
   if (!isObject(properties) || schema.additionalProperties || schema.patternProperties) return '';
   const unknown = Object.keys(input).filter((name) => !Object.hasOwn(properties, name));
   return unknown.length > 0 ? `\n[This tool does not take: ${unknown.join(', ')}.]` : '';
-}
-
-function stringsIn(value: Json): string[] {
-  if (typeof value === 'string') return [value];
-  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(stringsIn) : [];
 }
 
 /** Throws if a tool would take a mask for what it hides. One that only reads does no harm by that. */
@@ -103,7 +105,7 @@ async function makeCall(
   const changes: Partial<AgentState> & Pick<AgentState, 'memory'> = { memory: structuredClone(state.memory) };
   const { masker, shownIn } = notingMasks(session);
   const findIgnored = tool.readOnly ? undefined : await watchIgnored(session, [input]);
-  const applyRules = tool.readOnly ? undefined : await watchRules(session, input);
+  const applyRules = tool.readOnly || !mayAddRule(input) ? undefined : await watchRules(session);
 
   const context = toolContext(session, { callId, signal, memory: changes.memory, masker, shownMasks });
   const { text: whole, isError = false, isRefusal, image } = await run(tool, input, context);
@@ -111,9 +113,11 @@ async function makeCall(
     tool.readOnly || tool.checksMasks || isRefusal ? '' : noteOnNewStars('', JSON.stringify(input), shownMasks);
   const text = await bounded(session, whole + noteOnUnknown(tool, input) + stars, masker);
   if (isRefusal || !tool.logsOutput) logResult(session.log, text, { isError, preview: tool.readOnly });
+  if (!tool.readOnly && (stars || whole.includes(NEW_STARS_NOTE)) && stringsIn(input).some(looseStars))
+    changes.turnWithStars = state.turns;
   if (text.includes(MASK)) changes.shownMasks = shownIn(text, shownMasks);
 
-  const notes = [await applyRules?.()];
+  const notes = [await applyRules?.([input])];
   const ignored = ((await findIgnored?.()) ?? []).filter((file) => !ignoredFiles.includes(file));
   if (ignored.length > 0) {
     notes.push(ignoredNote(ignored));

@@ -4,7 +4,6 @@ import { isObject, type JsonObject, own } from '../../common/json.ts';
 import { checkValue } from '../../manifest/check-value.ts';
 import type { JsonSchema, LockedCommand } from '../../manifest/plan.ts';
 import { TOOL_NAMES, TOOLBOXES } from '../../manifest/toolboxes.ts';
-import { renderScript } from '../../template/index.ts';
 import type { CustomTool } from '../session/custom-tool.ts';
 import { mcpTools } from './mcp-tools.ts';
 import type { AgentSession } from './session.ts';
@@ -75,6 +74,8 @@ async function derive(session: AgentSession, entry: ToolEntry): Promise<Tool> {
   const { command } = entry.with;
   const isScript = entry.extends === 'shell' && !custom && typeof command === 'string';
   const script = isScript ? { command: await session.renderScript(command) } : undefined;
+  const writesFiles = !custom && TOOLBOXES.repository_write.some((name) => name === entry.extends);
+  const exact = writesFiles ? ((await session.renderValue(entry.with, { exact: true })) as JsonObject) : undefined;
   const isOpen = (name: string): boolean => !Object.hasOwn(fixed, name);
   const { properties, required = [] } = base.schema;
   return {
@@ -88,7 +89,7 @@ async function derive(session: AgentSession, entry: ToolEntry): Promise<Tool> {
       ),
       required: (required as string[]).filter(isOpen),
     },
-    run: (input, context) => base.run({ ...input, ...fixed, ...script }, context, fixed),
+    run: (input, context) => base.run({ ...input, ...fixed, ...script, ...exact }, context, fixed),
   };
 }
 
@@ -110,11 +111,10 @@ function toolName(name: string, taken: Set<string>): string {
   return free;
 }
 
-export async function scriptOf(session: AgentSession, locked: LockedCommand): Promise<string> {
-  if (session.plan.commands.includes(locked)) return session.renderScript(locked.command);
-  // It is the run's, and sees the run's inputs rather than those of the `task` that this agent is in.
-  const frame = { head: null, task: null };
-  return renderScript(locked.command, await session.scope([locked.command], { script: true, frame }));
+export function scriptOf(session: AgentSession, locked: LockedCommand, { exact = true } = {}): Promise<string> {
+  // One of the run's sees the run's inputs rather than those of the `task` that this agent is in.
+  const frame = session.plan.commands.includes(locked) ? session.call.frame : { head: null, task: null };
+  return session.renderScript(locked.command, { exact, frame });
 }
 
 /** The checks that the run must pass, which only a Coding agent is given. */

@@ -1,16 +1,25 @@
 // The activities of an agent. Each does one thing, tells loop.ts what came of it, and stores what that decides.
+import type { JsonObject } from '../../common/json.ts';
 import { clip } from '../../common/protocol.ts';
 import { contextTokensOf } from '../../models/catalog.ts';
 import { type Model, resolveModel } from '../../models/config.ts';
 import { isOverflow, ModelFault } from '../../models/faults.ts';
-import { estimateTokens, type Message, type ModelReply, type ModelRequest, textOf } from '../../models/types.ts';
+import {
+  estimateTokens,
+  type Message,
+  type ModelReply,
+  type ModelRequest,
+  type ReplyPart,
+  textOf,
+} from '../../models/types.ts';
+import { MASK } from '../../secrets/index.ts';
 import { type Hash, hashOf } from '../../store/blobs.ts';
 import { readLatestVersion, resultsFolder, writeVersion } from '../../store/documents.ts';
 import { advance, type Next } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
 import type { MoveInput, Progress } from '../conversation/move.ts';
-import { logHeading, logSection, logUsage, warnOfMaskedAnswer } from '../conversation/transcript.ts';
+import { logHeading, logSection, logUsage, masksIn, warnOfCopiedMask } from '../conversation/transcript.ts';
 import type { ActivityContext } from '../session/context.ts';
 import type { Outcome } from '../session/outcome.ts';
 import { headline, logCall, logResult } from './call-log.ts';
@@ -21,6 +30,7 @@ import { warnOfIgnored } from './ignored.ts';
 import { hasShell, systemPrompt, taskMessage } from './instructions.ts';
 import { type Agent, decide, type Event } from './loop.ts';
 import { serverInstructions } from './mcp-tools.ts';
+import { warnOfNewStars } from './new-stars.ts';
 import { hasNoChange, hasNothingToDo } from './pull-request.ts';
 import { type AgentSession, bounded, repositoriesOf } from './session.ts';
 import type { AgentStep } from './spec.ts';
@@ -38,6 +48,19 @@ function agentOf({ step, services }: AgentSession, { prompt, conversation }: Loa
   return { step, prompt, model: { ...model, contextTokens: contextTokensOf(model) }, messages, state };
 }
 
+/** With the calls of its last reply as the model wrote them. It must not be stored. */
+function unsealed({ masker }: AgentSession, agent: Agent): Agent {
+  const last = agent.messages.findLast(({ role }) => role === 'assistant');
+  const exact = (part: ReplyPart): ReplyPart =>
+    part.type === 'call' && part.sealed
+      ? { ...part, input: (masker.unseal(part.sealed) as JsonObject | undefined) ?? part.input }
+      : part;
+  const messages = agent.messages.map((message) =>
+    message === last && message.role === 'assistant' ? { ...message, parts: message.parts.map(exact) } : message,
+  );
+  return { ...agent, messages };
+}
+
 /** Has the loop decide on an event, and gives the activity that comes next or the step's outcome. */
 async function proceed(
   session: AgentSession,
@@ -52,7 +75,8 @@ async function proceed(
   let decision = decide(agent, event);
   if (decision.next === 'check' && event.type === 'ran tools') {
     const output = await runCheck(session, signal);
-    decision = decide(agent, { ...event, checkFailure: output && (await bounded(session, output)) });
+    event = { ...event, checkFailure: output && (await bounded(session, output)) };
+    decision = decide(agent, event);
   }
   const { next, messages = [], state, note } = decision;
   // The check's output is in the log already.
@@ -62,9 +86,12 @@ async function proceed(
     log.note(`The agent is given the guidance of ${event.guidance.folders.join(', ')}.`);
   if (note) log.note(note);
   if (typeof next !== 'string') {
-    if (next.ok && endings.some(({ sealed }) => sealed)) await warnOfMaskedAnswer(session);
     await warnOfIgnored(session, agent.state.ignoredFiles ?? []);
-    return next;
+    if (!next.ok) return next;
+    await warnOfCopiedMask(session, next.output, agent.state.shownMasks ?? []);
+    if (agent.state.shownMasks?.length) await warnOfNewStars(session);
+    const exact = endings.some(({ sealed }) => sealed) && decide(unsealed(session, agent), event).next;
+    return typeof exact === 'object' && exact.ok ? exact : next;
   }
 
   const after = messages.length > 0 || state ? await loaded.conversation.add(messages, state) : loaded.conversation;
@@ -103,7 +130,8 @@ export const openAgent: Activity = (context, input) =>
         schema: masker.json(schema),
       })),
     };
-    const shownMasks = shownIn(prompt.system + prompt.task);
+    const fromOutputs = prompt.task.includes(MASK) ? await masksIn(session, step.agent.instructions ?? '') : [];
+    const shownMasks = shownIn(prompt.system + prompt.task, fromOutputs);
     const state = { ...firstState(await store.blobs.putJson(prompt)), shownMasks };
     const conversation = await Conversation.start(store.blobs, [{ role: 'user', text: prompt.task }], state);
     log.line(`Model: ${id}\nTools: ${tools.map(({ name }) => name).join(', ')}\n`);

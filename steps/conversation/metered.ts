@@ -118,7 +118,7 @@ function masked(part: ReplyPart, masker: Masker): ReplyPart {
   // A provider refuses reasoning that no longer fits its signature, and does without one that is left out.
   const isIntact = text === part.text && !masker.finds(JSON.stringify(part.echo ?? {}));
   const echo = isIntact || part.type === 'text' ? part.echo : undefined;
-  return { ...part, text, echo, isMasked: text !== part.text || undefined };
+  return { ...part, text, echo, sealed: part.type === 'text' ? masker.seal(part.text) : undefined };
 }
 
 async function pay(session: StepSession, callId: string, { model, request, signal }: MeteredCall): Promise<ModelReply> {

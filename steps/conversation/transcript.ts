@@ -1,8 +1,11 @@
 // How a conversation reads in a step's log.
+import { type Json, stringsIn } from '../../common/json.ts';
 import { dollars } from '../../common/money.ts';
 import type { Charge } from '../../store/usage.ts';
+import { render } from '../../template/index.ts';
 import type { StepSession } from '../session/session.ts';
 import type { StepLog } from '../session/step-log.ts';
+import { copiedMask, MaskedText } from './masks.ts';
 
 export const indented = (text: string): string => text.trimEnd().replace(/^(?=.)/gm, '    ');
 
@@ -23,9 +26,19 @@ export function logUsage(log: StepLog, used: Omit<Charge, 'key'>): void {
   log.line(`(${count(used.inputTokens)} tokens in${cached}, ${count(used.outputTokens)} out${reasoning}${cost})`);
 }
 
-/** A model is shown no secret, so one in its answer is a word that later steps were meant to get. */
-export function warnOfMaskedAnswer(session: StepSession): Promise<void> {
-  return session.warn(
-    `The model's answer in "${session.step.id}" holds the value of a secret or a key, so later steps get *** in its place. If that value is an ordinary word, give the variable another.`,
+/** What a model was never shown cannot be put back for it: a summary of a log would then give the secret away. */
+export async function warnOfCopiedMask(session: StepSession, answer: Json, shown: readonly string[]): Promise<void> {
+  const copied = stringsIn(answer)
+    .map((text) => copiedMask(text, shown))
+    .find(Boolean);
+  if (!copied) return;
+  await session.warn(
+    `The model's answer in "${session.step.id}" has ${JSON.stringify(copied)}, where the stars stood for a secret. Later steps get the stars, so do not write that answer to a file.`,
   );
+}
+
+/** The words beside each mask that a model sees in a template, those that came with a stored output too. */
+export async function masksIn(session: StepSession, template: string): Promise<string[]> {
+  const text = render(template, await session.scope([template], { exact: session.lenient }));
+  return new MaskedText(text, session.masker.spans(text)).contexts();
 }

@@ -1,8 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { itemsInKey, placeOfKey } from '../../common/step-key.ts';
 import { checkValue, inferSchema } from '../../manifest/index.ts';
-import { Masker } from '../../secrets/index.ts';
+import { MASK, Masker } from '../../secrets/index.ts';
 import {
   type FeedbackRequest,
   getValue,
@@ -14,6 +15,7 @@ import {
   type Store,
 } from '../../store/index.ts';
 import type { ActivityContext } from '../session/context.ts';
+import { getExact, putMasked } from '../session/exact.ts';
 import { beginStep, finishStep } from '../session/lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
@@ -34,7 +36,8 @@ interface Asked {
 export function askFeedback(context: ActivityContext, call: StepCall): Promise<Asked | { result: StepResult }> {
   return beginStep<FeedbackStep, Asked>(context, call, async (session) => {
     const { step, masker, store, log } = session;
-    const seed = masker.json(await session.renderValue(step.feedback.value));
+    const exact = await session.renderValue(step.feedback.value, { exact: true });
+    const seed = masker.json(exact);
     const schema = step.feedback.schema ?? inferSchema(seed);
     const faults = checkValue(schema, seed);
     if (faults.length > 0)
@@ -44,7 +47,7 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<A
     const question = await questionOf(session, seed, own);
     const isAskedAgain = question !== null && itemsInKey(call.key).some(({ isRerun }) => isRerun);
     const before = isAskedAgain ? await lastApproval(session, question) : undefined;
-    const value = before ? before.value : seed;
+    const value = before && !isDeepStrictEqual(before.value, seed) ? before.value : exact;
     const message = isAskedAgain ? [ASKED_AGAIN, before && AS_BEFORE, own].filter(Boolean).join('\n') : own;
     await session.services.servicePool.stopForWait(session);
     log.note(`Waiting for an answer to ${call.key}.`);
@@ -57,7 +60,7 @@ export function askFeedback(context: ActivityContext, call: StepCall): Promise<A
         message && message.length > MESSAGE_CHARACTERS
           ? `${message.slice(0, MESSAGE_CHARACTERS)}… (the log has the rest)`
           : message,
-      value: await putValue(store.blobs, value),
+      value: await putMasked(session, value),
       schema: await putValue(store.blobs, schema),
       files: call.files,
       since: new Date(now).toISOString(),
@@ -135,6 +138,11 @@ export function settleFeedback(
     log.note(`Approved${who}${isAbsent ? '' : ', with a value'}.`);
     // If the item is run again and asks something else, this is the one place that keeps what was typed.
     if (question && !isAbsent) log.line(JSON.stringify(masker.json(value)));
+    if (isDeepStrictEqual(value, seeded)) return succeeded(await getExact(session, request.value));
+    if (request.value.exact && JSON.stringify(value).includes(MASK))
+      await session.warn(
+        `The value of "${step.id}" showed ${MASK} for a secret and was edited, so later steps get the stars. Pass the secret in a variable.`,
+      );
     return succeeded(value);
   });
 }

@@ -10,8 +10,10 @@ import { outlineStep, type StepOutline } from '../../manifest/graph.ts';
 import { bodySignature } from '../../manifest/index.ts';
 import { itemNames, matchItems, selectItems } from '../../runs/items.ts';
 import { type Carried, type CarriedLoop, carriedLoop, readCarried, stillHolds } from '../../runs/origin.ts';
+import { MASK, type Masker } from '../../secrets/index.ts';
 import type { Hash, ItemResult, LoopRecord } from '../../store/index.ts';
 import type { ActivityContext } from '../session/context.ts';
+import { putExactCopy } from '../session/exact.ts';
 import { carriedFor, identityOf, isTopLevel } from '../session/keep.ts';
 import { beginStep, type Begun } from '../session/lifecycle.ts';
 import type { StepSession } from '../session/session.ts';
@@ -44,11 +46,12 @@ const MAX_LANES = 256;
 const MAX_ITEMS = 100_000;
 const HINT = 'To loop over lines, write {{ TEXT | lines }}.';
 
-function parse(text: string): Json {
+function parse(text: string, masker: Masker): Json {
   try {
     return JSON.parse(text) as Json;
   } catch {
-    const start = text.length > 80 ? `${text.slice(0, 80)}…` : text;
+    const shown = masker.text(text);
+    const start = shown.length > 80 ? `${shown.slice(0, 80)}…` : shown;
     throw new CapstanError(
       `for_each.from must give an array or its JSON text, but gave the text ${JSON.stringify(start)}. ${HINT}`,
     );
@@ -56,8 +59,8 @@ function parse(text: string): Json {
 }
 
 /** The items that a rendered `for_each.from` stands for. */
-function itemList(from: Json): { items: Json[]; warning: string | null } {
-  const value = typeof from === 'string' ? parse(from) : from;
+function itemList(from: Json, masker: Masker): { items: Json[]; warning: string | null } {
+  const value = typeof from === 'string' ? parse(from, masker) : from;
   const fields = isObject(value) ? Object.entries(value) : [];
   const [field, items] = fields.length === 1 ? fields[0]! : [null, value];
   if (!Array.isArray(items)) {
@@ -68,7 +71,7 @@ function itemList(from: Json): { items: Json[]; warning: string | null } {
             .map(([name]) => name)
             .join(', ') || '(none)'
         }`
-      : JSON.stringify(value).slice(0, 80);
+      : JSON.stringify(masker.json(value)).slice(0, 80);
     throw new CapstanError(`for_each.from must give an array, but gave ${kind}. Point it at the array.`);
   }
   if (items.length > MAX_ITEMS) {
@@ -83,11 +86,11 @@ function itemList(from: Json): { items: Json[]; warning: string | null } {
 }
 
 async function matchingFiles(session: Session, written: Json): Promise<Json[]> {
-  const rendered = await session.renderValue(written);
+  const rendered = await session.renderValue(written, { exact: true });
   const globs = [rendered].flat(2);
   if (!globs.every((glob) => typeof glob === 'string'))
     throw new CapstanError(
-      `for_each.files must give a glob or a list of globs, but gave ${JSON.stringify(rendered).slice(0, 80)}.`,
+      `for_each.files must give a glob or a list of globs, but gave ${JSON.stringify(session.masker.json(rendered)).slice(0, 80)}.`,
     );
   const wanted = globs.filter((glob) => !glob.startsWith('!')).map((glob) => globMatcher(glob));
   const unwanted = globs.filter((glob) => glob.startsWith('!')).map((glob) => globMatcher(glob.slice(1)));
@@ -109,22 +112,34 @@ async function matchingFiles(session: Session, written: Json): Promise<Json[]> {
   return files;
 }
 
-/** A resumed loop gets its original list again. */
-async function listOf(session: Session): Promise<Hash> {
-  const { run, step, call, store, masker } = session;
-  const { list } = run.origin;
-  if (
-    isTopLevel(call) &&
-    list?.step === step.id &&
-    stillHolds(run.id, await store.snapshots.chain(call.frame.head), step.id)
-  )
-    return list.items;
+async function renderList(session: Session): Promise<Pick<LoopRecord, 'list' | 'exact'>> {
+  const { step, store, masker } = session;
   const { from, files } = step.for_each;
   const { items, warning } = itemList(
-    files === undefined ? await session.renderValue(from!) : await matchingFiles(session, files),
+    files === undefined ? await session.renderValue(from!, { exact: true }) : await matchingFiles(session, files),
+    masker,
   );
   if (warning) await session.warn(`Step "${step.id}": ${warning}`);
-  return store.blobs.putJson(masker.json(items));
+  return { list: await store.blobs.putJson(masker.json(items)), exact: await putExactCopy(session, items) };
+}
+
+/** A resumed loop gets its original list again. */
+async function listOf(session: Session): Promise<Pick<LoopRecord, 'list' | 'exact'>> {
+  const { run, step, call, store } = session;
+  const { list } = run.origin;
+  const isResumed =
+    isTopLevel(call) &&
+    list?.step === step.id &&
+    stillHolds(run.id, await store.snapshots.chain(call.frame.head), step.id);
+  if (!isResumed) return renderList(session);
+  // Only the masked list is handed on, so what its masks stand for is found by making it again.
+  const again = JSON.stringify(await store.items.list(list.items)).includes(MASK) && (await renderList(session));
+  if (again && again.list === list.items) return again;
+  if (again && again.exact)
+    throw new CapstanError(
+      `The items of "${step.id}" hold a secret, and are no longer those that the loop began with. Start a new run.`,
+    );
+  return { list: list.items };
 }
 
 /** The results that an attempt starts with, by index, and the items that it runs. */
@@ -217,7 +232,7 @@ async function startAgain({ store, run, call }: Session, list: Hash, total: numb
 
 async function recordLoop(session: Session): Promise<LoopRecord> {
   const { store, run, step, call } = session;
-  const [list, identity] = [await listOf(session), await identityOf(session)];
+  const [{ list, exact }, identity] = [await listOf(session), await identityOf(session)];
   const values = await store.items.list(list);
   const { results, todo, notes } =
     (await startAgain(session, list, values.length)) ??
@@ -229,6 +244,7 @@ async function recordLoop(session: Session): Promise<LoopRecord> {
     identity,
     signature: bodySignature(step),
     list,
+    exact,
     merges: step.for_each.on_overlap === 'merge',
     inherited: results.size > 0 ? await store.items.write(list, results.values()) : null,
     todo: itemSet(todo, values.length),

@@ -10,6 +10,7 @@ import { Masker } from '../../secrets/index.ts';
 import { getValue, type Hash, type ItemProgress, type ItemResult, type Value } from '../../store/index.ts';
 import type { FileHistory } from '../../workspace/index.ts';
 import type { ActivityContext } from '../session/context.ts';
+import { getExact } from '../session/exact.ts';
 import { carriedFor, isTopLevel } from '../session/keep.ts';
 import { storeResult, withSession } from '../session/lifecycle.ts';
 import { failed, type Outcome, succeeded } from '../session/outcome.ts';
@@ -112,11 +113,12 @@ export async function removeSlots(
 }
 
 /** Every item's output in its place, with null for one that has none. */
-async function gather({ store }: Session, list: Hash, results: ReadonlyMap<number, ItemResult>): Promise<Outcome> {
+async function gather(session: Session, list: Hash, results: ReadonlyMap<number, ItemResult>): Promise<Outcome> {
+  const { store } = session;
   const inputs = await store.items.list(list);
   const output = inputs.map((): Json => null);
   const ended = [...results.values()].filter(({ unlanded }) => !unlanded).sort((a, b) => a.index - b.index);
-  await mapLimited(ended, 16, async (item) => (output[item.index] = await getValue(store.blobs, item.output)));
+  await mapLimited(ended, 16, async (item) => (output[item.index] = await getExact(session.lenient, item.output)));
   const failures = ended.filter(({ ok }) => !ok);
   if (failures.length === 0) return succeeded(output);
 

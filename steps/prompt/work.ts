@@ -4,12 +4,13 @@ import type { Json } from '../../common/json.ts';
 import { resolveModel } from '../../models/config.ts';
 import { isOverflow } from '../../models/faults.ts';
 import { MAX_CORRECTIONS, Payload, type Reading } from '../../models/payload.ts';
-import { type Message, textOf } from '../../models/types.ts';
+import { type Message, type ReplyPart, textOf } from '../../models/types.ts';
+import { MASK } from '../../secrets/index.ts';
 import { advance } from '../conversation/advance.ts';
 import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
 import type { MoveInput, Progress } from '../conversation/move.ts';
-import { logHeading, logSection, logUsage, warnOfMaskedAnswer } from '../conversation/transcript.ts';
+import { logHeading, logSection, logUsage, masksIn, warnOfCopiedMask } from '../conversation/transcript.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { failed, succeeded } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
@@ -30,10 +31,20 @@ function readJson(payload: Payload, text: string): Reading {
   return payload.read(sent);
 }
 
+const templateOf = (step: PromptStep): string => (step.kind === 'prompt' ? step.prompt : step.structured_prompt.prompt);
+
 async function question(session: StepSession<PromptStep>): Promise<string> {
-  const { step } = session;
-  return session.masker.text(
-    await session.render(step.kind === 'prompt' ? step.prompt : step.structured_prompt.prompt),
+  return session.masker.text(await session.render(templateOf(session.step)));
+}
+
+/** The reply's text as the model wrote it. */
+function exactText({ masker }: StepSession, parts: ReplyPart[]): string {
+  return textOf(
+    parts.map((part) =>
+      part.type === 'text' && part.sealed
+        ? { ...part, text: (masker.unseal(part.sealed) as string | undefined) ?? part.text }
+        : part,
+    ),
   );
 }
 
@@ -62,7 +73,7 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
       },
     );
     logUsage(log, reply);
-    const answer = withoutThoughts(textOf(reply.parts));
+    const answer = withoutThoughts(exactText(session, reply.parts));
     if (reply.ending === 'refused') {
       return failed(
         `The model ${model.id} refused to answer. Reword the prompt, or use another model. ${answer.trim()}`.trim(),
@@ -73,7 +84,7 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
         `The reply was cut short at the length limit of ${model.id}; the log has what came. Ask for less at once, or raise CAPSTAN_MODEL_MAX_OUTPUT.`,
       );
     }
-    if (reply.parts.some((part) => part.type === 'text' && part.isMasked)) await warnOfMaskedAnswer(session);
+    if (answer.includes(MASK)) await warnOfCopiedMask(session, answer, await masksIn(session, templateOf(step)));
     if (!payload) {
       if (answer.trim() === '') await session.warn(`The model's reply in "${step.id}" is empty.`);
       return succeeded(answer);
@@ -81,12 +92,15 @@ export function askPrompt(context: ActivityContext, input: MoveInput): Promise<P
 
     const reading = readJson(payload, answer);
     if ('value' in reading) return succeeded(reading.value);
+    // A problem may quote a piece of the reply, which must not be a piece of a secret.
+    const shown = readJson(payload, session.masker.text(answer));
+    const problem = 'problem' in shown ? shown.problem : session.masker.text(reading.problem);
     if (corrections >= MAX_CORRECTIONS) {
       return failed(
-        `The model's reply still broke the schema in "returns" after ${corrections} corrections: ${reading.problem}. Loosen the schema, or say more in the prompt.`,
+        `The model's reply still broke the schema in "returns" after ${corrections} corrections: ${problem}. Loosen the schema, or say more in the prompt.`,
       );
     }
-    const correction = `That reply does not satisfy the schema: ${reading.problem}. Reply again, with the corrected JSON alone.`;
+    const correction = `That reply does not satisfy the schema: ${problem}. Reply again, with the corrected JSON alone.`;
     logSection(log, 'Sent back', correction);
     const added: Message[] = [
       { role: 'assistant', parts: reply.parts },

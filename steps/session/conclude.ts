@@ -11,7 +11,8 @@ export async function chooseEdge(session: StepSession, head: Hash): Promise<stri
   const { plan, step, call } = session;
   for (const { on, to } of plan.routes[plan.steps.findIndex(({ id }) => id === step.id)]!.conditions) {
     try {
-      if (renderCondition(on, await session.scope([on], { frame: { ...call.frame, head } }))) return to;
+      const scope = await session.scope([on], { frame: { ...call.frame, head }, exact: session.lenient });
+      if (renderCondition(on, scope)) return to;
     } catch (error) {
       if (!(error instanceof TemplateError)) throw error;
       session.log.note(`The edge to "${to}" was passed over, as its condition could not be rendered: ${error.message}`);

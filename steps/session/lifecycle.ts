@@ -10,6 +10,7 @@ import { WorkspaceLostError } from '../../workspace/index.ts';
 import { commitWork } from './commit.ts';
 import { conclude } from './conclude.ts';
 import { type ActivityContext, once } from './context.ts';
+import { putMasked } from './exact.ts';
 import { keepResult, keptResult } from './keep.ts';
 import { failed, type Outcome } from './outcome.ts';
 import { itemsAround } from './scope.ts';
@@ -85,7 +86,7 @@ async function storeValues(session: StepSession, outcome: Outcome, files: Hash):
     return {
       ok: true,
       reason: null,
-      output: await putValue(store.blobs, masker.json(outcome.output)),
+      output: await putMasked(session, outcome.output),
       errors: null,
       files,
     };
@@ -96,7 +97,7 @@ async function storeValues(session: StepSession, outcome: Outcome, files: Hash):
     ok: false,
     reason:
       reason.length > REASON_CHARACTERS ? `${reason.slice(0, REASON_CHARACTERS)}… (the log has the rest)` : reason,
-    output: outcome.output === undefined ? null : await putValue(store.blobs, masker.json(outcome.output)),
+    output: outcome.output === undefined ? null : await putMasked(session, outcome.output),
     errors: await putValue(store.blobs, masker.json(outcome.errors ?? [{ reason }])),
     files,
     fatal: outcome.fatal,

@@ -1,13 +1,15 @@
 // The globals that templates see, loaded from the store only as far as the templates name them.
 import { hasItem } from '../../common/items.ts';
-import type { Json, JsonObject } from '../../common/json.ts';
+import type { Json } from '../../common/json.ts';
 import { itemsInKey, parentKey, parseKey, scopesOf, type StepKey } from '../../common/step-key.ts';
 import { outputInTemplates, stepAt } from '../../manifest/index.ts';
 import type { Plan, Step, Template } from '../../manifest/plan.ts';
 import type { LoadedRun } from '../../runs/origin.ts';
-import { contextOf, getValue, loadErrors, type LoopRecord, type Store } from '../../store/index.ts';
+import { MASK } from '../../secrets/index.ts';
+import { contextOf, getValue, loadErrors, type LoopRecord, type Store, type Value } from '../../store/index.ts';
 import { analyze, type Scope, type ScopeValue, withAliases } from '../../template/index.ts';
 import type { Workspace } from '../../workspace/index.ts';
+import { exactCopy, getExact, type Unsealer } from './exact.ts';
 import type { Frame, Loop } from './types.ts';
 
 export interface ScopeSource {
@@ -19,7 +21,12 @@ export interface ScopeSource {
   loop: Loop | null;
   key: StepKey;
   repositories: () => Promise<Workspace['repositories']>;
+  /** Given where values are wanted as they were, and not masked. */
+  exact?: Unsealer;
 }
+
+const valueOf = ({ store, exact }: ScopeSource, value: Value): Promise<Json> =>
+  exact ? getExact(exact, value) : getValue(store.blobs, value);
 
 /** What the templates take from one global: each key that they name, with undefined for the whole. */
 type Keys = (string | number | undefined)[];
@@ -68,16 +75,24 @@ async function bySteps(
   return withAliases(Object.fromEntries(byId), Object.fromEntries(byPosition));
 }
 
-async function loopGlobal({ store, run, key }: ScopeSource, loop: Loop, keys: Keys): Promise<ScopeValue> {
+async function itemValue({ store, run, key, exact }: ScopeSource, { list, index }: Loop): Promise<Json> {
+  const shown = (await store.items.list(list))[index]!;
+  if (!exact || !JSON.stringify(shown).includes(MASK)) return shown;
+  const item = (await itemsAround(store, run.id, key)).at(-1);
+  return ((await exactCopy(exact, item?.loop.exact)) as Json[] | undefined)?.[index] ?? shown;
+}
+
+async function loopGlobal(source: ScopeSource, loop: Loop, keys: Keys): Promise<ScopeValue> {
+  const { store, run, key } = source;
   const outputs: [string, ScopeValue][] = [];
   if (keys.includes('outputs') || keys.includes(undefined)) {
     for (const [address, value] of Object.entries(loop.outputs)) {
       const { step } = stepAt(run.plan, address.split('/'));
-      outputs.push([step.id, outputInTemplates(step, await getValue(store.blobs, value))]);
+      outputs.push([step.id, outputInTemplates(step, await valueOf(source, value))]);
     }
   }
   return {
-    value: (await store.items.list(loop.list))[loop.index]!,
+    value: await itemValue(source, loop),
     idx: loop.index,
     note: keys.includes('note') || keys.includes(undefined) ? await noteFor(store, run.id, key) : '',
     outputs: Object.fromEntries(outputs),
@@ -93,13 +108,13 @@ export async function buildScope(source: ScopeSource, templates: Template[], scr
   const scope: Scope = {
     session_id: run.id,
     task_run: { id: run.id, started_at: run.origin.startedAt },
-    inputs: frame.task ? await getValue<JsonObject>(store.blobs, frame.task.inputs) : run.inputs,
+    inputs: frame.task ? await valueOf(source, frame.task.inputs) : run.inputs,
   };
   if (uses('outputs') || uses('errors') || uses('step_statuses')) {
     const context = contextOf(await store.snapshots.chain(frame.head));
     scope.outputs = await bySteps(plan, keysOf('outputs'), async (step) => {
       const output = context.outputs.get(step.id);
-      return output && outputInTemplates(step, await getValue(store.blobs, output));
+      return output && outputInTemplates(step, await valueOf(source, output));
     });
     scope.errors = await bySteps(plan, keysOf('errors'), ({ id }) => loadErrors(store.blobs, context, id));
     scope.step_statuses = await bySteps(plan, keysOf('step_statuses'), ({ id }) =>

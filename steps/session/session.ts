@@ -14,10 +14,11 @@ import { render, renderScript, renderValue, type Scope, TemplateError } from '..
 import type { FileHistory, PinnedRepository, Workspace } from '../../workspace/index.ts';
 import type { ActivityContext, Services } from './context.ts';
 import { environmentFor, type ShellOptions } from './environment.ts';
+import type { Unsealer } from './exact.ts';
 import { exitReason, LEFT_RUNNING } from './outcome.ts';
 import { buildScope } from './scope.ts';
 import { StepLog } from './step-log.ts';
-import type { StepCall } from './types.ts';
+import type { Frame, StepCall } from './types.ts';
 
 /** What it takes to start a program as part of a step. */
 export type ShellSetting = Pick<ScriptRequest, 'cwd' | 'env' | 'sandbox' | 'workspace' | 'ports'>;
@@ -54,8 +55,16 @@ export class StepSession<S extends Step = Step> {
     this.log = new StepLog(this.store.logs.writer(run.id, call.key, context.epoch), this.masker);
   }
 
-  /** The globals that `templates` name. */
-  scope(templates: Template[], { script = false, frame = this.call.frame } = {}): Promise<Scope> {
+  /** For values that are only passed on or compared, where a secret that has changed is no reason to fail. */
+  get lenient(): Unsealer {
+    return { store: this.store, masker: this.masker, onLost: (message) => this.warn(message) };
+  }
+
+  /** The globals that `templates` name. They are masked, as they were stored, unless `exact` is given. */
+  scope(
+    templates: Template[],
+    { script = false, frame = this.call.frame, exact }: { script?: boolean; frame?: Frame; exact?: Unsealer } = {},
+  ): Promise<Scope> {
     const repositories = async (): Promise<Workspace['repositories']> => (await this.workspace()).repositories;
     return buildScope(
       {
@@ -66,6 +75,7 @@ export class StepSession<S extends Step = Step> {
         loop: this.call.loop,
         key: this.call.key,
         repositories,
+        exact,
       },
       templates,
       script,
@@ -76,12 +86,16 @@ export class StepSession<S extends Step = Step> {
     return render(template, await this.scope([template]));
   }
 
-  async renderValue(value: Json): Promise<Json> {
-    return renderValue(value, await this.scope(templatesIn(value)));
+  async renderValue(value: Json, { exact = false } = {}): Promise<Json> {
+    return renderValue(value, await this.scope(templatesIn(value), { exact: exact ? this : undefined }));
   }
 
-  async renderScript(template: Template): Promise<string> {
-    return renderScript(template, await this.scope([template], { script: true }));
+  /** One that is only shown must not be exact, since quoting can hide a secret from the masker. */
+  async renderScript(template: Template, { exact = true, frame = this.call.frame } = {}): Promise<string> {
+    return renderScript(
+      template,
+      await this.scope([template], { script: true, frame, exact: exact ? this : undefined }),
+    );
   }
 
   /** The checkout, holding exactly `call.files`. */
@@ -115,14 +129,15 @@ export class StepSession<S extends Step = Step> {
   /** The step's folder, environment and sandbox. The manifest's services are ready by then. */
   async shellSetting(options: ShellOptions = this.step): Promise<ShellSetting> {
     const workspace = await this.workspace();
-    const folder = options.workingDirectory === null ? '.' : await this.render(options.workingDirectory);
+    const written = options.workingDirectory ?? '.';
+    const folder = render(written, await this.scope([written], { exact: this }));
     const cwd = path.resolve(workspace.path, folder);
     if (!fs.statSync(cwd, { throwIfNoEntry: false })?.isDirectory()) {
       throw new CapstanError(
         `The working_directory "${folder}" is not a folder in the workspace. Create it in an earlier step, or correct the path.`,
       );
     }
-    const scope = await this.scope(Object.values(options.env));
+    const scope = await this.scope(Object.values(options.env), { exact: this });
     const primary = this.run.origin.repositories[0]!;
     const setting = { cwd, env: environmentFor(this, options, scope, primary), sandbox: options.sandbox, workspace };
     await this.#checkInheritedPaths(setting, primary.location);

@@ -10,7 +10,7 @@ import { logSection, logUsage } from '../../conversation/transcript.ts';
 import { type ActivityContext, once } from '../../session/context.ts';
 import { failed, type Outcome } from '../../session/outcome.ts';
 import { checkExcerpt, checkFailedMessage, runCheck } from '../check.ts';
-import { warnOfIgnored, watchIgnored } from '../ignored.ts';
+import { warnOfIgnored, watchIgnored, watchRules } from '../ignored.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
 import { serversOf } from '../mcp-tools.ts';
 import { type AgentSession, repositoriesOf } from '../session.ts';
@@ -31,7 +31,7 @@ const EARLY_ENDS: Partial<Record<StopReason, string>> = {
 /** A built-in agent has these as tools. */
 async function checksSection(session: AgentSession): Promise<string> {
   const scripts = await Promise.all(
-    checksOf(session).map(async (locked) => `# ${locked.name}\n${await scriptOf(session, locked)}`),
+    checksOf(session).map(async (locked) => `# ${locked.name}\n${await scriptOf(session, locked, { exact: false })}`),
   );
   const lead = 'These must pass for the run to succeed. Run them from the top of the repository before you end.';
   return scripts.length > 0 ? `<checks>\n${lead}\n${scripts.join('\n')}\n</checks>` : '';
@@ -120,14 +120,19 @@ const work: MoveWork<AgentStep> = async (session, _, signal) => {
   logSection(log, 'Task', task);
 
   let calls: ToolCall[] = [];
-  const findIgnored = await watchIgnored(session);
+  const [findIgnored, applyRules] = [await watchIgnored(session), await watchRules(session)];
   try {
     return await OutsideAgent.use(session, repositories, signal, (agent) => {
       calls = agent.transcript.calls;
       return converse(session, agent, parts.filter(Boolean).join('\n\n'), signal);
     });
   } finally {
-    if (!context.signal.aborted) await warnOfIgnored(session, await findIgnored(calls.map(({ input }) => input ?? {})));
+    if (!context.signal.aborted) {
+      const made = calls.map(({ input }) => input ?? {});
+      const note = await applyRules(made);
+      if (note) log.line(note);
+      await warnOfIgnored(session, await findIgnored(made));
+    }
   }
 };
 

@@ -1,6 +1,6 @@
 import { CapstanError } from '../../../common/errors.ts';
 import type { Span } from '../../../secrets/index.ts';
-import { MaskedText, noteOnNewStars, unmasked } from './masks.ts';
+import { MaskedText, noteOnNewStars, unmasked } from '../../conversation/masks.ts';
 import { linesOf, numbered } from './output.ts';
 import { plainLines, readTextFile, saveTextFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';

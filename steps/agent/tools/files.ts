@@ -1,8 +1,8 @@
 // Reading, writing and deleting one file.
 import fs from 'node:fs';
 import { CapstanError } from '../../../common/errors.ts';
+import { MaskedText, noteOnNewStars, unmasked } from '../../conversation/masks.ts';
 import { imageResult } from './image.ts';
-import { MaskedText, noteOnNewStars, unmasked } from './masks.ts';
 import { leftoverOfView, linesOf, page, RANGE_PARAMETERS } from './output.ts';
 import { asRewriteOf, asTextFile, missing, readBytes, replacedBy, saveTextFile, statFile } from './text-file.ts';
 import { defineTool, parameters } from './tool.ts';

@@ -351,3 +351,9 @@ test('a failed check goes back to it, and its last output is the reason when the
     3,
   ]);
 });
+
+test('a file that it adds and then ignores is not in the result', async () => {
+  const acts = [{ shell: 'touch pass.env; git add -A; echo "*.env" > .gitignore' }, { say: 'Done.' }];
+  const run = await h.task(playing([acts], { extends: 'Coding' }));
+  expect(git(h.repo, 'ls-tree', '--name-only', run.branch!)).toBe('.gitignore\nREADME.md');
+});

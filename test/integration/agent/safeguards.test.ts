@@ -20,18 +20,42 @@ it('gives a tool a secret that the model wrote, and stores it nowhere', async ()
   expect(storedFiles(harness).filter((file) => file.includes(SECRET))).toEqual([]);
 });
 
-it("warns when a model's answer reaches later steps with a mask in it", async () => {
-  agents.model.follow(({ tools }) => (tools.length > 0 ? stop('key-for-openai') : { say: 'key-for-openai' }));
-  const run = await harness.task({
-    steps: [
-      { id: 'a', prompt: 'Say.' },
-      { id: 'b', agent: { instructions: 'Say.' } },
-    ],
-  });
-  expect([run.outputs, run.warnings.toSorted()]).toEqual([
-    { a: '***', b: '***' },
-    [containing('answer in "a" holds'), containing('answer in "b" holds')],
-  ]);
+it('gives scripts the outputs, items and answers as they were, and stores them masked', async () => {
+  agents.model.follow(({ tools }) => (tools.length > 0 ? stop(`b ${SECRET}`) : { say: `a ${SECRET}` }));
+  const repo = harness.repository({ [`${SECRET}.txt`]: '' });
+  const steps = [
+    { id: 'a', prompt: 'Say.' },
+    { id: 'b', agent: { instructions: 'Say.' } },
+    { id: 'c', for_each: { files: '*.txt', run: 'echo c {{ for_each.value }}' } },
+    { id: 'd', env: { B: '{{ outputs.b }}' }, run: 'echo {{ outputs.a }} $B {{ outputs.c[0] }} > "$OUT/exact"' },
+  ];
+  const run = await harness.task({ secrets: ['DEPLOY_TOKEN'], steps }, { repo });
+  expect(harness.out('exact')).toBe(`a ${SECRET} b ${SECRET} c ${SECRET}.txt\n`);
+  expect([run.outputs, run.warnings]).toEqual([{ a: 'a ***', b: 'b ***', c: ['c ***.txt'], d: '' }, []]);
+  expect(storedFiles(harness).filter((file) => file.includes(SECRET))).toEqual([]);
+});
+
+it("warns when a model's answer repeats a mask that it was shown", async () => {
+  agents.model.follow(({ tools }) => (tools.length > 0 ? stop('image: ***:16') : { say: 'image: ***:16' }));
+  const steps = [
+    { id: 'old', run: 'echo "image: $DEPLOY_TOKEN:15"' },
+    { id: 'a', prompt: 'Update {{ outputs.old }}' },
+    { id: 'b', agent: { instructions: 'Update {{ outputs.old }}' } },
+  ];
+  const run = await harness.task({ secrets: ['DEPLOY_TOKEN'], steps });
+  expect(run.warnings.toSorted()).toEqual(['a', 'b'].map((id) => containing(`answer in "${id}" has "image: ***"`)));
+});
+
+it('sends stop back from a turn that retyped a mask among other words, and warns if the stars stay', async () => {
+  const calls = [
+    write('env', 'PASS=***\n'),
+    write('notes', 'A ***big*** one'),
+    ['stop', { output: 'Done' }] as [string, unknown],
+  ];
+  agents.model.follow(inTurns({ calls: [shell('echo "token: $DEPLOY_TOKEN"')] }, { calls }));
+  const run = await harness.task(WITH_SECRET);
+  expect(agents.model.requests[2]!.results.at(-1)).toEqual(containing('stop was not accepted, as the ***'));
+  expect(run.warnings).toEqual([containing('has written *** in env. ')]);
 });
 
 it('lets no tool copy a mask that an earlier turn showed', async () => {
@@ -139,4 +163,13 @@ describe('an image', () => {
     expect([run.status, run.usage.model_calls]).toEqual(['succeeded', 2]);
     expect(agents.model.requests[2]!.results[0]).toContain('cannot be shown');
   });
+});
+
+it('notices a rule that a script adds, and leaves what a script adds by force', async () => {
+  const scripts = { 'hide.sh': 'echo "*.env" >> .gitignore', 'force.sh': 'touch kept.env; git add -f kept.env' };
+  const repo = harness.repository(scripts);
+  const calls = [shell('touch new.env; git add -A'), shell('sh hide.sh; sleep 0.1'), shell('sh force.sh')];
+  agents.model.follow(inTurns({ calls }));
+  const run = await harness.task(agentTask(CODING), { repo });
+  expect(git(repo, 'ls-tree', '--name-only', run.branch!)).toBe('.gitignore\nforce.sh\nhide.sh\nkept.env');
 });

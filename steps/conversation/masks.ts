@@ -1,6 +1,6 @@
 // A model sees *** in place of a secret, and may write that back. Stars are told from a mask by the words beside them.
-import { CapstanError } from '../../../common/errors.ts';
-import { MASK, type Span } from '../../../secrets/index.ts';
+import { CapstanError } from '../../common/errors.ts';
+import { MASK, type Span } from '../../secrets/index.ts';
 
 /** Three stars, or several such masks in a row. */
 const STARS = /(?<!\*)(?:\*\*\*)+(?!\*)/g;
@@ -137,8 +137,12 @@ export function unmasked(old: MaskedText, written: string, shown: readonly strin
   return result;
 }
 
+/** How many runs of stars a text has, but for Markdown's `***emphasis***`. */
+export const looseStars = (text: string): number =>
+  starsIn(text.replace(/(?<![\w*=:/"'])\*{3}(?=\p{L})[^*\n]+(?<=[\p{L}.!?])\*{3}(?![\w*])/gu, '')).length;
+
+export const NEW_STARS_NOTE = `\n[The new ${MASK} was taken as three stars, and not as a secret.]`;
+
 /** For a model that has seen masks, and may have meant one by stars that nothing marked as such. */
 export const noteOnNewStars = (before: string, after: string, shown: readonly string[]): string =>
-  shown.length > 0 && starsIn(after).length > starsIn(before).length
-    ? `\n[The new ${MASK} was taken as three stars, and not as a secret.]`
-    : '';
+  shown.length > 0 && starsIn(after).length > starsIn(before).length ? NEW_STARS_NOTE : '';
