@@ -203,8 +203,8 @@ it("keeps an item's note for when an overlap runs it again, and says what going 
 });
 
 it('says so when the resume of a sample that was cut short runs every item', async () => {
-  const manifest = { text: JSON.stringify({ steps: [{ run: 'false' }, each({ from: [...'ab'], run: WORK })] }) };
-  const { id } = await harness.capstan.follow(await harness.capstan.start(manifest, { repo: harness.repo, sample: 1 }));
+  const manifest = harness.file({ steps: [{ run: 'false' }, each({ from: [...'ab'], run: WORK })] });
+  const { id } = await harness.capstan.follow(await harness.capstan.start({ manifest, sample: 1 }));
   const notes = async (options = {}) => (await harness.capstan.checkResume(id, options)).notes;
   expect([await notes(), await notes({ sample: 1 })]).toEqual([[expect.stringContaining('runs them all')], []]);
 });

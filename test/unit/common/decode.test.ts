@@ -29,7 +29,16 @@ test.each([
   ['windows-1253', ['Καλημέρα']],
   [
     'windows-1250',
-    ['zažluť přečíst soubor', 'zażółć gęślą jaźń', 'čas', 'děkuji', 'dzień', 'első lépés', 'română', 'četiri riječi'],
+    [
+      'zažluť přečíst soubor',
+      'zażółć gęślą jaźń',
+      'čas',
+      'děkuji',
+      'dzień',
+      'első lépés',
+      'fără erori',
+      'četiri riječi',
+    ],
   ],
   ['windows-1254', ['dosyayı güncelle', 'değişiklik', 'başla', 'çalışıyor', 'dosya adı']],
 ])('%s is not taken for Windows-1252', (encoding, texts) => {
