@@ -138,7 +138,7 @@ async function createOrigin(
     batch,
     uncommitted,
   } = await completeRequest(context.services, await readRequest(store.blobs, request));
-  const plan = compileOrThrow(source);
+  const plan = compileOrThrow(source, { isStored: resume !== undefined });
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
   const header = await registerRun(store, {
     id: runId,

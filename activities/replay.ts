@@ -45,10 +45,9 @@ export async function completeRequest(
   if (resume.snapshot === undefined) await settle(services, resume);
 
   const old = await loadRun(origin);
-  const source = given
-    ? withLockedCommands(given, old)
-    : await store.blobs.getJson<ManifestSource>(old.origin.manifest);
-  const declared = (given ? compileOrThrow(source) : old.plan).inputs.map(({ name }) => name);
+  const stored = await store.blobs.getJson<ManifestSource>(old.origin.manifest);
+  const source = given ? withLockedCommands(given, old) : stored;
+  const declared = compileOrThrow(source, { isStored: source.text === stored.text }).inputs.map(({ name }) => name);
   const inputs = Object.fromEntries(Object.entries(old.inputs).filter(([name]) => declared.includes(name)));
   return {
     ...request,

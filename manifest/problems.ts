@@ -47,6 +47,7 @@ export class SourceFile implements Reporter {
   readonly text: string;
   /** Keyed so that what an alias repeats is reported once. */
   readonly #found = new Map<string, Place & Pick<Problem, 'severity' | 'message'>>();
+  readonly #laterErrors = new Set<string>();
   #comparisons = 0;
 
   constructor(
@@ -58,6 +59,19 @@ export class SourceFile implements Reporter {
 
   error({ start }: Place, message: string): void {
     this.#found.set(`${start} ${message}`, { severity: 'error', start, message });
+  }
+
+  /** For a rule that release 0.1 did not have. It refuses a new run, and not one that is stored. */
+  laterError(place: Place, message: string): void {
+    this.#laterErrors.add(message);
+    this.error(place, message);
+  }
+
+  /** Whether a stored run cannot go on with this file. */
+  get isUnusable(): boolean {
+    return [...this.#found.values()].some(
+      ({ severity, message }) => severity === 'error' && !this.#laterErrors.has(message),
+    );
   }
 
   warn({ start }: Place, message: string): void {

@@ -143,7 +143,7 @@ export async function usageOfItem(
 
 const SHOWN = { causes: 5, values: 10, files: 10 };
 
-export function summarizeLoop(runId: string, values: readonly Json[], { step, results }: LoopState): LoopSummary {
+function summarizeLoop(runId: string, values: readonly Json[], { step, results }: LoopState): LoopSummary {
   const all = [...results.values()].sort((a, b) => a.index - b.index);
   const having = (status: ItemStatus): ItemResult[] => all.filter((result) => statusOfItem(result) === status);
   const [succeeded, failed, dropped] = [having('succeeded'), having('failed'), having('dropped')];

@@ -117,11 +117,14 @@ export function rememberRun(hash: Hash, run: LoadedRun): void {
 /** Loads a run by the hash of its origin. */
 export type LoadRun = (origin: Hash) => Promise<LoadedRun>;
 
-export function runLoader(store: Store, compile: (source: ManifestSource) => Plan): LoadRun {
+export function runLoader(
+  store: Store,
+  compile: (source: ManifestSource, options: { isStored: boolean }) => Plan,
+): LoadRun {
   return (hash) =>
     loaded.load(hash, async () => {
       const origin = await readOrigin(store, hash);
-      const plan = compile(await store.blobs.getJson<ManifestSource>(origin.manifest));
+      const plan = compile(await store.blobs.getJson<ManifestSource>(origin.manifest), { isStored: true });
       return { id: origin.id, origin, plan, inputs: await getValue<JsonObject>(store.blobs, origin.inputs) };
     });
 }

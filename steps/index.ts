@@ -60,8 +60,9 @@ export async function doWork(session: StepSession): Promise<Outcome> {
 export const compile = (source: ManifestSource): { plan: Plan | null; problems: Problem[] } =>
   compiler.compile(SPECS, source);
 
-export function compileOrThrow(source: ManifestSource): Plan {
-  const { plan, problems } = compile(source);
+/** @param options.isStored For the manifest of an existing run, which is not held to rules that came after it. */
+export function compileOrThrow(source: ManifestSource, options?: { isStored: boolean }): Plan {
+  const { plan, problems } = compiler.compile(SPECS, source, options);
   if (!plan) throw new ManifestError(problems);
   return plan;
 }

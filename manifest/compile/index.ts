@@ -105,6 +105,7 @@ class Compilation {
 export function compile(
   kinds: readonly StepKind[],
   source: ManifestSource,
+  { isStored = false } = {},
 ): { plan: Plan | null; problems: Problem[] } {
   const compilation = new Compilation(kinds, source);
   const result = compilation.compile();
@@ -115,7 +116,8 @@ export function compile(
     files.push(file);
   }
   const problems = files.flatMap((file) => file.problems());
-  return { plan: result && !problems.some(isError) ? result.plan : null, problems };
+  const isRefused = isStored ? files.some((file) => file.isUnusable) : problems.some(isError);
+  return { plan: result && !isRefused ? result.plan : null, problems };
 }
 
 /** A file of commands to lock to a run of this manifest, as `overrides`. Its problems point into that file. */

@@ -116,7 +116,7 @@ function toolsOf(tools: ValueOf<typeof TOOL>[], context: Context): ToolEntry[] {
     const known = own<readonly string[]>(TOOL_ARGUMENTS, origin.text);
     for (const [argument, { key }] of fixed?.entries ?? [])
       if (known && !known.includes(argument))
-        file.error(key, `${origin.text} has no argument "${argument}". ${suggest(argument, known)}`);
+        file.laterError(key, `${origin.text} has no argument "${argument}". ${suggest(argument, known)}`);
     return { name: name.text, extends: origin.text, with: fixed ? toObject(fixed) : {} };
   });
 }

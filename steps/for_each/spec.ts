@@ -103,7 +103,7 @@ function checkPullRequests(body: Step[], written: WrittenLoop, { file }: Context
     // In another manifest the item arrives as an input.
     const perItem = body.includes(step) ? /\bfor_each\b/ : /\b(for_each|inputs)\b/;
     if (step.spec.proposes?.(step).some(({ branch = '' }) => !isTemplate(branch) || !perItem.test(branch)))
-      file.error(
+      file.laterError(
         written.keys.get('parallel') ?? written.node,
         `Step "${step.id}" opens a pull request in a parallel loop, where the items would overwrite each other. Put it after the loop, or give each item its own "branch".`,
       );

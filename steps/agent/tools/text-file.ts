@@ -34,7 +34,7 @@ export const textIn = (bytes: Buffer): string | undefined => decodeIfText(bytes)
 const lineEndsIn = (text: string): RegExp => (text.includes('\n') ? /(?<!\r)\r+(?:\n|$)|\n/g : /\r/g);
 
 /** Undefined for a binary file. */
-export function textFileOf(bytes: Buffer): TextFile | undefined {
+function textFileOf(bytes: Buffer): TextFile | undefined {
   const decoded = decodeIfText(bytes);
   if (!decoded) return undefined;
   const pattern = lineEndsIn(decoded.text);

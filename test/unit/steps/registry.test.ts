@@ -2,6 +2,7 @@ import { compile } from '../../../manifest/compile/index.ts';
 import { manifestSchema } from '../../../manifest/format/manifest.ts';
 import { describeDifference, signatures } from '../../../manifest/index.ts';
 import { defineKind, key, options, required, template } from '../../../manifest/kind.ts';
+import { compileOrThrow } from '../../../steps/index.ts';
 
 const notify = (more = {}) =>
   defineKind({
@@ -31,4 +32,16 @@ test("a kind's keys alone give its step, its schema, its checks and its signatur
 test('a key that is added later leaves the signature of a step that does not use it', () => {
   const later = compiled({ text: 'a' }, notify({ thread: key(template, 'Under what.') })).plan;
   expect(signatures(later, 'step-1')).toEqual(signatures(compiled({ text: 'a' }).plan, 'step-1'));
+});
+
+test.each([
+  { for_each: { from: [1, 2], agent: { extends: 'pull_request' } } },
+  { agent: { instructions: 'Look.', tools: [{ name: 'read', extends: 'read_file', with: { nope: 1 } }] } },
+])('a step that release 0.1 accepted is refused for a new run, and compiles for a stored one: %j', (step) => {
+  const source = { text: JSON.stringify({ steps: [step] }) };
+  expect(() => compileOrThrow(source)).toThrow(/parallel loop|no argument/);
+  expect(compileOrThrow(source, { isStored: true }).steps).toHaveLength(1);
+  expect(() => compileOrThrow({ text: JSON.stringify({ steps: [step, {}] }) }, { isStored: true })).toThrow(
+    'nothing to do',
+  );
 });
