@@ -11,9 +11,9 @@ import { type ClientOptions, Engine } from './engine.ts';
 import { graphOf } from './manifests/read.ts';
 import { batchSummary, findBatch } from './read/batch.ts';
 import { explainingDamage, originOf } from './read/integrity.ts';
-import { listItems } from './read/items.ts';
+import { type ItemName, itemsOfFile, listItems } from './read/items.ts';
 import { RunList } from './read/list.ts';
-import { listLogs, type LogFilter, streamLogs, type StreamOptions } from './read/logs.ts';
+import { listLogs, type LogFilter, logsOfItems, streamLogs, type StreamOptions } from './read/logs.ts';
 import { reconciled } from './read/reconcile.ts';
 import { checkout, contextAt, diff, type DiffOptions, listSnapshots, type SnapshotName } from './read/snapshots.ts';
 import { overviewOf, pickRequest, progressOf, requestView, summaryOf } from './read/views.ts';
@@ -182,6 +182,12 @@ export class Capstan {
     return this.#with(run, (engine, stored) => listLogs(engine, stored, filter));
   }
 
+  /** An item's logs, each with the run to read it from: a kept item's are in the run that did it. `step` is as for `items`. */
+  async itemLogs(run: string, item: ItemName, step?: string): Promise<(Types.LogEntry & { run: string })[]> {
+    const logs = await this.#with(run, (engine, stored) => logsOfItems(engine, stored, item, step));
+    return logs.map(([owner, log]) => ({ ...log, run: owner }));
+  }
+
   /** A range of one log's bytes, and its size. A negative `offset` counts from the end. */
   async readLog(run: string, log: string, offset: number, length: number): Promise<{ data: Buffer; size: number }> {
     return this.#engine.store.logs.read(await this.resolve(run), log, offset, length);
@@ -210,6 +216,11 @@ export class Capstan {
    */
   items(run: string, step?: string, options: Types.ItemsOptions = {}): Promise<Types.ItemListing[]> {
     return this.#withLatest(run, (engine, stored) => listItems(engine, stored, step, options));
+  }
+
+  /** The items of top-level loops that succeeded and changed a file, whose path is from the repository's root. */
+  itemsOfFile(run: string, file: string): Promise<Types.ItemListing[]> {
+    return this.#withLatest(run, (engine, stored) => itemsOfFile(engine, stored, file));
   }
 
   /** A patch for `git apply`. */

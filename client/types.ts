@@ -180,7 +180,8 @@ export interface RunProgress {
 /** A manifest's top-level steps and the edges between them. */
 export interface Graph {
   starts_with: string;
-  steps: { id: string; name: string | null; kind: KindName }[];
+  /** `wait` is what a `pull_request` step waits for, unless a template decides that. */
+  steps: { id: string; name: string | null; kind: KindName; wait?: string }[];
   /** `on` is `success`, `failure` or a template. */
   edges: { from: string; to: string; on: string }[];
 }

@@ -16,7 +16,7 @@ import { explainingFullDisk, lstat, namesIn, remove, sizeOf, toBytes } from './g
 import { Git, isUrl, type TokenSource } from './git/git.ts';
 import { announcer } from './git/progress.ts';
 import { parseSettings } from './git/settings.ts';
-import { change, checkoutStandalone, commitChange, type FileHistory, fingerprint } from './history/history.ts';
+import { change, checkoutStandalone, commitChange, differs, type FileHistory, fingerprint } from './history/history.ts';
 import { land } from './history/land.ts';
 import { checkSigning, forPush } from './history/outgoing.ts';
 import { publish } from './history/publish.ts';
@@ -117,6 +117,7 @@ export class Workspaces {
     const context = { backend, git: this.#git, runId, source: primaryOf(repositories) };
     return {
       change: (before, after) => change(blobs, using, before, after),
+      differs: (file, pairs) => using((archive) => differs(archive, file, pairs)),
       land: (request) => slowly('Landing the items', (archive) => land(archive, request)),
       commit: (before, after, message) =>
         slowly('Committing', (archive) => commitChange(archive, before, after, message)),

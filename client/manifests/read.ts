@@ -7,8 +7,10 @@ import { decodeText, encodingProblem } from '../../common/decode.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { type ManifestSource, parseData, parseValues, type Plan, type Problem } from '../../manifest/index.ts';
+import { isKind } from '../../manifest/kind.ts';
 import { MAX_DATA_BYTES, MAX_MANIFEST_BYTES, MAX_STEPS, TOO_LARGE } from '../../manifest/problems.ts';
 import { compile, type KindName, parseOverrides } from '../../steps/index.ts';
+import { pullRequest } from '../../steps/pull_request/spec.ts';
 import { taskKeysIn } from '../../steps/task/files.ts';
 import type { Graph } from '../types.ts';
 
@@ -173,7 +175,10 @@ export function graphOf({ startsWith, steps, routes }: Plan): Graph {
   });
   return {
     starts_with: startsWith,
-    steps: steps.map(({ id, name, kind }) => ({ id, name, kind: kind as KindName })),
+    steps: steps.map((step) => {
+      const wait = isKind(step, pullRequest) ? step.pull_request.wait : undefined;
+      return { id: step.id, name: step.name, kind: step.kind as KindName, ...(typeof wait === 'string' && { wait }) };
+    }),
     edges,
   };
 }

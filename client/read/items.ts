@@ -22,6 +22,7 @@ import { type ItemResult, type Store, unlessLost } from '../../store/index.ts';
 import { sumUsage } from '../../store/usage.ts';
 import type { Engine } from '../engine.ts';
 import type { ItemListing, ItemsOptions, ItemsProgress, RunListing, RunSummary } from '../types.ts';
+import { originOf } from './integrity.ts';
 
 /** An index, or a glob over the items' values. */
 export type ItemName = number | string;
@@ -106,6 +107,23 @@ export async function listItems(
     });
   }
   return listings;
+}
+
+/** The items of top-level loops that succeeded and changed a file. */
+export async function itemsOfFile(engine: Engine, run: StoredRun, file: string): Promise<ItemListing[]> {
+  const found: ItemListing[] = [];
+  for (const { step, results } of await loopsOf(engine.store, run.id, run.record)) {
+    const done = [...results.values()].filter((result) => statusOfItem(result) === 'succeeded');
+    const history = (await engine.workspaces()).history(run.id, (await originOf(engine, run)).repositories);
+    const differs = await history.differs(
+      file,
+      done.map(({ base, files }) => [base, files]),
+    );
+    const indexes = new Set(done.filter((_, at) => differs[at]).map(({ index }) => index));
+    if (indexes.size > 0)
+      found.push(...(await listItems(engine, run, step, {})).filter(({ index }) => indexes.has(index)));
+  }
+  return found;
 }
 
 export interface FoundItems {

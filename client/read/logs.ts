@@ -70,13 +70,24 @@ async function logsToStream(
   if (step !== undefined) await checkStep(engine, run, step);
   const { steps = [] } = run.record.origin ? (await engine.loadRun(run.record.origin)).plan : {};
   const around = steps.find((top) => allSteps({ steps: [top] }).some(({ id }) => id === step));
-  const { loop, indexes } = await findItems(engine, run, item, around?.id ?? step);
+  const logs = await logsOfItems(engine, run, item, around?.id ?? step);
+  return logs.filter(([, log]) => step === undefined || log.steps.includes(idInKey(step)));
+}
+
+/** Each with the run that has it, which for a kept item is the one that did the work. */
+export async function logsOfItems(
+  engine: Engine,
+  run: StoredRun,
+  item: ItemName,
+  within?: string,
+): Promise<[string, LogEntry][]> {
+  const { loop, indexes } = await findItems(engine, run, item, within);
   const found: [string, LogEntry][] = [];
   for (const index of indexes) {
     const { run: id = loop.run, key = itemKey(loop.key, index) } = loop.results.get(index) ?? {};
     for (const isRerun of [false, true]) {
       const logs = await engine.store.logs.list(id, itemKey(parentKey(key), itemsInKey(key).at(-1)!.index, isRerun));
-      for (const log of logs) if (step === undefined || log.steps.includes(idInKey(step))) found.push([id, log]);
+      for (const log of logs) found.push([id, log]);
     }
   }
   return found;

@@ -1,14 +1,16 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError, codeOf } from '../../common/errors.ts';
 import type { Blobs, Hash } from '../../store/blobs.ts';
 import { Checkout } from '../checkout/checkout.ts';
 import { type Archive, readState, type RepositoryState, rootOf } from '../git/archive.ts';
 import { commitEverything } from '../git/commit.ts';
-import { fromBytes, namesIn, remove } from '../git/disk.ts';
+import { fromBytes, namesIn, remove, toBytes } from '../git/disk.ts';
 import type { Setting } from '../git/git.ts';
 import { writeIndexedPack } from '../git/packs.ts';
 import { configEntry, settingsIn } from '../git/settings.ts';
+import { type Entry, sameEntry } from '../git/trees.ts';
 import type { Landing, LandRequest } from './land.ts';
 import type { Outgoing } from './outgoing.ts';
 import type { Publication, PublishRequest } from './publish.ts';
@@ -25,6 +27,8 @@ export interface Change {
 /** Work on stored states, which needs no working tree. */
 export interface FileHistory {
   change(before: Hash, after: Hash): Promise<Change>;
+  /** For each pair of states, whether a file differs between them. */
+  differs(file: string, pairs: [Hash, Hash][]): Promise<boolean[]>;
   /** Lands items in order, and stops before the first that overlaps. */
   land(request: LandRequest): Promise<Landing>;
   /** Commits the files that differ between two states, and runs no hook. Null while a merge or a rebase is unfinished. */
@@ -67,6 +71,13 @@ export async function change(blobs: Blobs, using: UsingArchive, before: Hash, af
   const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
   const shortstat = { files: count('file'), insertions: count('insertion'), deletions: count('deletion') };
   return { ...commits, patch: await blobs.put(stdout.subarray(start)), shortstat };
+}
+
+export async function differs(archive: Archive, file: string, pairs: [Hash, Hash][]): Promise<boolean[]> {
+  await archive.loadAll(pairs.flat());
+  const entryIn = async (files: Hash): Promise<Entry | undefined> =>
+    archive.trees.find((await archive.load(files)).tree, toBytes(file));
+  return mapLimited(pairs, 16, async ([before, after]) => !sameEntry(await entryIn(before), await entryIn(after)));
 }
 
 /** What git leaves in its folder while it waits for conflicts to be resolved. */
