@@ -1,4 +1,4 @@
-// Times the web app in Chromium, on large things beside small ones: node bench/web.js [ROUNDS]
+// Times the web app in Chromium, on large things beside small ones: node bench/web.js [ROUNDS] [WORD]
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -8,6 +8,8 @@ import { Lab } from './speed/lab.js';
 import { inRounds, row } from './speed/measure.js';
 
 const ROUNDS = Number(process.argv[2] ?? 5);
+/** Only the comparisons with this in their name are made. */
+const WORD = process.argv[3] ?? '';
 
 const executablePath = process.env.CAPSTAN_CHROMIUM || execFileSync('which', ['chromium']).toString().trim();
 const browser = await chromium.launch({ executablePath });
@@ -31,6 +33,30 @@ async function diff(files) {
   const last = `file${files}.txt`;
   const found = `[aria-label="${last}"] .diff-line`;
   return { address: `/runs/${id}/changes`, shown: '.diff-line', field: 'Filter files', text: last, found };
+}
+
+/** Every item is run, and each makes the same edit to a file of its own. */
+const loops = new Map();
+async function loopOf(count) {
+  if (!loops.has(count)) {
+    const from = Array.from({ length: count }, (_, n) => `part${n}`);
+    const run = 'echo "export const {{ for_each.value }} = 1;" > {{ for_each.value }}.js';
+    const manifest = lab.file({ steps: [{ id: 'each', for_each: { from, run } }] });
+    loops.set(count, JSON.parse((await lab.capstan(['run', manifest, '--json'])).stdout).id);
+  }
+  return { run: `/runs/${loops.get(count)}`, text: `part${count - 1}` };
+}
+
+async function items(count) {
+  const { run, text } = await loopOf(count);
+  const found = `.rows > :only-child [aria-label="Select ${text}"]`;
+  return { address: `${run}/items`, shown: '.item', field: 'Search items', text, found };
+}
+
+async function edits(count) {
+  const { run, text } = await loopOf(count);
+  const found = `[aria-label="${text}.js"] .diff-line`;
+  return { address: `${run}/changes`, shown: '.diff-line', field: 'Find in changes', text, found };
 }
 
 /** A store that holds copies of one real run's record, as so many runs would take an hour to make. */
@@ -86,12 +112,15 @@ async function visit({ store, address, shown, field, text, found }) {
 const COMPARISONS = [
   ['a 50 MB log', '100 kB', log, 500_000, 1000],
   ['a diff of 5,000 files', '50 files', diff, 5000, 50],
+  ['3,000 items', '100 items', items, 3000, 100],
+  ['the changes of 3,000 items', '100 items', edits, 3000, 100],
   ['10,000 runs', '50 runs', runs, 10_000, 50],
 ];
 
 try {
   console.log('| Work | Large | Beside | Small | Ratio | |\n| --- | --- | --- | --- | --- | --- |');
   for (const [name, beside, make, ...sizes] of COMPARISONS) {
+    if (!name.includes(WORD)) continue;
     const [large, small] = [await make(sizes[0]), await make(sizes[1])];
     const samples = await inRounds(ROUNDS, { ours: () => visit(large), theirs: () => visit(small) });
     for (const verb of ['Open', 'Search']) {

@@ -1,5 +1,5 @@
 // The app can run shell commands, so every request must show where it comes from and who sends it.
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import os from 'node:os';
 import type { MiddlewareHandler } from 'hono';
@@ -9,6 +9,8 @@ declare module 'hono' {
   interface ContextVariableMap {
     /** Lets the editor add its style sheet. */
     styleNonce: string;
+    /** False for the token that can only read. */
+    canAct: boolean;
   }
 }
 
@@ -24,6 +26,10 @@ const digest = (text: string): Buffer => createHash('sha256').update(text).diges
 
 export const isSecret = (given: string | undefined, secret: string): boolean =>
   given !== undefined && timingSafeEqual(digest(given), digest(secret));
+
+/** It follows from the full token, so it lasts as long, and tells nothing of it. */
+export const readTokenOf = ({ token }: Access): string =>
+  createHmac('sha256', token).update('read').digest('base64url').slice(0, 32);
 
 /** Any port will do, so that a tunnel works. A foreign name will not: DNS could point it here. */
 function isOwnHost(header: string, host: string): boolean {
@@ -45,12 +51,21 @@ export function checkSender({ host }: Access): MiddlewareHandler {
 }
 
 /** Never a cookie: browsers send those to every port of a host, and so to any other local server. */
-export function requireToken({ token }: Access): MiddlewareHandler {
+export function requireToken(access: Access): MiddlewareHandler {
   return async (c, next) => {
-    if (isSecret(c.req.header('authorization'), `Bearer ${token}`)) return next();
-    return c.json({ error: 'The token is missing or wrong. Open the URL that "capstan ui" printed.' }, 401);
+    const has = (token: string): boolean => isSecret(c.req.header('authorization'), `Bearer ${token}`);
+    c.set('canAct', has(access.token));
+    if (c.get('canAct')) return next();
+    if (!has(readTokenOf(access)))
+      return c.json({ error: 'The token is missing or wrong. Open the URL that "capstan ui" printed.' }, 401);
+    return c.req.method === 'GET' ? next() : requireFullToken(c, next);
   };
 }
+
+export const requireFullToken: MiddlewareHandler = async (c, next) => {
+  if (c.get('canAct')) return next();
+  return c.json({ error: 'This link can only read runs. To do more, open the URL that "capstan ui" printed.' }, 403);
+};
 
 export const securityHeaders: MiddlewareHandler = async (c, next) => {
   const nonce = randomBytes(16).toString('base64');

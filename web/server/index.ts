@@ -13,12 +13,25 @@ import { getMimeType } from 'hono/utils/mime';
 import { type Capstan, CapstanError, Catalog, FileChangedError } from '../../client/index.ts';
 import { codeOf, messageOf } from '../../common/errors.ts';
 import { isLoopback } from '../../common/url.ts';
-import { type Access, checkSender, isSecret, isWildcard, requireToken, securityHeaders } from './guard.ts';
+import type { Permissions } from '../api.ts';
+import {
+  type Access,
+  checkSender,
+  isSecret,
+  isWildcard,
+  readTokenOf,
+  requireFullToken,
+  requireToken,
+  securityHeaders,
+} from './guard.ts';
 import { Hosting } from './hosting.ts';
 import type { Services } from './requests.ts';
 import { actionRoutes, catalogRoutes } from './routes/actions.ts';
+import { batchRoutes } from './routes/batches.ts';
+import { diffRoutes } from './routes/diffs.ts';
+import { itemRoutes } from './routes/items.ts';
 import { logRoutes } from './routes/logs.ts';
-import { diffRoutes, runRoutes } from './routes/runs.ts';
+import { runRoutes } from './routes/runs.ts';
 
 export interface UiOptions {
   port?: number;
@@ -78,22 +91,31 @@ export async function startUi(capstan: Capstan, options: UiOptions): Promise<Ui>
 }
 
 function createApp(services: Services, page: Page, access: Access): Hono {
-  return new Hono()
-    .use(securityHeaders, checkSender(access))
-    .use('/api/*', requireToken(access))
-    .route('/api/runs', runRoutes(services))
-    .route('/api/runs', actionRoutes(services))
-    .route('/api/runs', logRoutes(services))
-    .route('/api/runs', diffRoutes(services))
-    .route('/api/catalog', catalogRoutes(services))
-    .all('/api/*', (c) => c.json({ error: `There is no ${c.req.method} ${c.req.path}.` }, 404))
-    .route('/', pageRoutes(page, access))
-    .onError((error, c) => {
-      if (error instanceof CapstanError)
-        return c.json({ error: error.message }, error instanceof FileChangedError ? 409 : 400);
-      services.onNotice(`${c.req.method} ${c.req.path} failed: ${error.stack}`);
-      return c.json({ error: `Capstan met a fault of its own: ${messageOf(error)}` }, 500);
-    });
+  return (
+    new Hono()
+      .use(securityHeaders, checkSender(access))
+      .use('/api/*', requireToken(access))
+      // The working tree may hold files that no run has, such as ignored ones.
+      .use('/api/catalog/*', requireFullToken)
+      .get('/api/permissions', (c) =>
+        c.json({ can_act: c.get('canAct'), read_token: readTokenOf(access) } satisfies Permissions),
+      )
+      .route('/api/runs', runRoutes(services))
+      .route('/api/runs', itemRoutes(services))
+      .route('/api/runs', actionRoutes(services))
+      .route('/api/runs', logRoutes(services))
+      .route('/api/runs', diffRoutes(services))
+      .route('/api/batches', batchRoutes(services))
+      .route('/api/catalog', catalogRoutes(services))
+      .all('/api/*', (c) => c.json({ error: `There is no ${c.req.method} ${c.req.path}.` }, 404))
+      .route('/', pageRoutes(page, access))
+      .onError((error, c) => {
+        if (error instanceof CapstanError)
+          return c.json({ error: error.message }, error instanceof FileChangedError ? 409 : 400);
+        services.onNotice(`${c.req.method} ${c.req.path} failed: ${error.stack}`);
+        return c.json({ error: `Capstan met a fault of its own: ${messageOf(error)}` }, 500);
+      })
+  );
 }
 
 // The built page. It holds no data, and is the same for every address.
@@ -116,9 +138,10 @@ async function loadPage(): Promise<Page> {
   return { html, assets };
 }
 
-function pageRoutes({ html, assets }: Page, { token }: Access): Hono {
+function pageRoutes({ html, assets }: Page, access: Access): Hono {
   // The cookie says only that this browser has had the token. It opens nothing under /api.
-  const pass = createHmac('sha256', token).update('page').digest('hex');
+  const passFor = (token: string): string => createHmac('sha256', token).update('page').digest('hex');
+  const tokens = [access.token, readTokenOf(access)];
   return new Hono()
     .get('/assets/:name', (c) => {
       const name = c.req.param('name');
@@ -130,14 +153,14 @@ function pageRoutes({ html, assets }: Page, { token }: Access): Hono {
     .get('*', (c) => {
       const cookie = `capstan-${new URL(c.req.url).port}`;
       const query = new URL(c.req.url).searchParams;
-      const hasToken = isSecret(c.req.query('token'), token);
-      const isKnown = hasToken || isSecret(getCookie(c, cookie), pass);
-      if (isKnown && !hasToken && query.has('token')) {
-        // An old link's token would take the place of the good one that this browser keeps.
+      const isGiven = (token: string): boolean => isSecret(c.req.query('token'), token);
+      const best = tokens.find((token) => isGiven(token) || isSecret(getCookie(c, cookie), passFor(token)));
+      if (best && !isGiven(best) && query.has('token')) {
+        // An old or a shared link's token would take the place of the better one that this browser keeps.
         query.delete('token');
         return c.redirect(`?${query.toString()}`);
       }
-      if (isKnown) setCookie(c, cookie, pass, { httpOnly: true, sameSite: 'Lax', maxAge: 30 * 86_400 });
-      return c.html(html.replace('STYLE_NONCE', c.get('styleNonce')), isKnown ? 200 : 401);
+      if (best) setCookie(c, cookie, passFor(best), { httpOnly: true, sameSite: 'Lax', maxAge: 30 * 86_400 });
+      return c.html(html.replace('STYLE_NONCE', c.get('styleNonce')), best ? 200 : 401);
     });
 }

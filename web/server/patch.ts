@@ -2,7 +2,8 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { decodeText } from '../../common/decode.ts';
-import type { DiffFile, DiffIndex, DiffLine } from '../api.ts';
+import type { DiffFile, DiffIndex, DiffLine, DiffMatch } from '../api.ts';
+import { digestOf, groupEdits } from './edits.ts';
 
 const LONGEST_LINE = 2000;
 const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
@@ -62,6 +63,7 @@ function describe(section: string): DiffFile {
     insertions: countOf(hunks, '\n+'),
     deletions: countOf(hunks, '\n-'),
     lines: countOf(hunks, '\n'),
+    digest: digestOf(section),
   };
 }
 
@@ -74,7 +76,24 @@ export class Patch {
   constructor(bytes: Buffer) {
     // Not `^`, which also matches after a carriage return inside a line.
     this.#sections = bytes.length === 0 ? [] : bytes.toString('latin1').split(/(?<=\n)(?=diff --git )/);
-    this.index = { digest: createHash('sha256').update(bytes).digest('hex'), files: this.#sections.map(describe) };
+    const files = this.#sections.map(describe);
+    const edits = groupEdits(files, (file) => this.#rows(files, file));
+    this.index = { digest: createHash('sha256').update(bytes).digest('hex'), files, edits };
+  }
+
+  /** Looks in added and removed lines, in any case of their letters. */
+  find(text: string): DiffMatch[] {
+    const wanted = text.toLowerCase();
+    const has = (row: string): boolean =>
+      /^[-+]/.test(row) && (/[\x80-\xff]/.test(row) ? decoded(row) : row).toLowerCase().includes(wanted, 1);
+    const { files } = this.index;
+    return files
+      .map((_, file) => ({ file, line: this.#rows(files, file).findIndex(has) }))
+      .filter(({ line }) => line >= 0);
+  }
+
+  #rows(files: DiffFile[], file: number): string[] {
+    return files[file]!.lines > 0 ? split(this.#sections[file]!).body.slice(1).split('\n') : [];
   }
 
   lines(file: number, offset: number, limit: number): DiffLine[] {

@@ -23,6 +23,9 @@ export function wholeNumber(c: Context, name: string): number | undefined {
   return Number(text);
 }
 
+export const offsetOf = (c: Context, pageSize: number): number =>
+  Math.max(0, (wholeNumber(c, 'page') ?? 1) - 1) * pageSize;
+
 export function requiredText(c: Context, name: string): string {
   const text = c.req.query(name);
   if (!text) throw new CapstanError(`The request must give "${name}".`);

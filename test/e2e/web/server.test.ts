@@ -1,5 +1,5 @@
 import http from 'node:http';
-import type { DiffIndex, DiffLine, LogEntry, LogPage } from '../../../web/api.ts';
+import type { DiffIndex, DiffLine, LogEntry, LogPage, Permissions } from '../../../web/api.ts';
 import { commitFiles } from '../../support/git.ts';
 import { gate, until } from '../../support/shell.ts';
 import { Ui } from './ui.ts';
@@ -37,6 +37,17 @@ describe('capstan ui', () => {
     expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'; script-src 'self';/);
     const cookie = headers.get('set-cookie')!.split(';')[0];
     expect([await statusOf('/manifests', { cookie }), await statusOf('/api/runs', { cookie })]).toEqual([200, 401]);
+  });
+
+  it('lets the read-only token read runs, and neither act nor read the working tree', async () => {
+    const { read_token } = await ui.api<Permissions>('/permissions');
+    const headers = { authorization: `Bearer ${read_token}` };
+    const send = (path: string, method = 'GET'): Promise<Response> => fetch(ui.url.origin + path, { method, headers });
+    expect(await (await send('/api/permissions')).json()).toEqual({ can_act: false, read_token });
+    expect([(await send('/api/runs')).status, (await send(`/?token=${read_token}`)).status]).toEqual([200, 200]);
+    for (const path of ['/api/catalog', '/api/catalog/file?path=a.yaml']) expect((await send(path)).status).toBe(403);
+    for (const path of ['', '/last/approve', '/last/resume', '/last/cancel', '/last/take-over'])
+      expect((await send(`/api/runs${path}`, 'POST')).status).toBe(403);
   });
 
   it('names the fault in a bad request', async () => {

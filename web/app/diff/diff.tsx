@@ -1,138 +1,126 @@
-// A patch of any size. Only the files in view are in the page, and their lines are fetched as they come into view.
-import { useVirtualizer, useWindowVirtualizer } from '@tanstack/react-virtual';
-import { useCallback, useLayoutEffect, useMemo, useRef, useState, type ReactNode } from 'react';
-import type { DiffFile, DiffIndex } from '../../api.ts';
-import { withParams, type Params } from '../lib/api.ts';
+// A patch of any size, by edit or by file. How it is grouped and filtered is in the address.
+import { type ReactNode, useMemo, useState } from 'react';
+import type { DiffIndex, DiffMatch } from '../../api.ts';
+import { type Params, withParams } from '../lib/api.ts';
+import { useKept } from '../lib/kept.ts';
 import { useGet } from '../lib/load.ts';
+import { changedAddress, Link, navigate, useParam } from '../lib/router.tsx';
+import type { Run } from '../lib/run.ts';
 import { Download, SearchBox } from '../parts/controls.tsx';
-import { Await, Empty } from '../parts/states.tsx';
+import { Await, Empty, Failure } from '../parts/states.tsx';
 import { ChangeCounts } from '../parts/status.tsx';
-import { FileDiff, LINE_HEIGHT, LINES_A_PAGE } from './file.tsx';
+import { ItemsOfFile } from './items-of-file.tsx';
+import { type Part, PartList } from './list.tsx';
 
 interface Props {
-  run: string;
+  run: Run;
   /** Which of the run's patches. */
   which: Params;
   revision?: unknown;
-  /** Goes first in the toolbar. */
+  /** Goes above the toolbar. */
   children?: ReactNode;
 }
 
-type Numbered = DiffFile & { number: number };
+/** The latest are kept. */
+const MOST_MARKS = 20_000;
 
-const FILE_FRAME_HEIGHT = 52;
-const NAME_HEIGHT = 28;
-
-function FileNames({ files, onPick }: { files: Numbered[]; onPick: (index: number) => void }): ReactNode {
-  const box = useRef<HTMLElement>(null);
-  const list = useVirtualizer({
-    count: files.length,
-    getScrollElement: () => box.current,
-    estimateSize: () => NAME_HEIGHT,
-    overscan: 10,
-  });
+function Filter({ label, name }: { label: string; name: string }): ReactNode {
   return (
-    <nav ref={box} className="diff-names" aria-label="Files">
-      <div style={{ height: list.getTotalSize() }}>
-        {list.getVirtualItems().map(({ index, start }) => {
-          const { path, change } = files[index]!;
-          const cut = path.lastIndexOf('/');
-          return (
-            <button
-              key={index}
-              className="quiet"
-              title={path}
-              style={{ top: start, height: NAME_HEIGHT }}
-              onClick={() => onPick(index)}
-            >
-              <b data-change={change}>{change[0]!.toUpperCase()}</b>
-              <span className="clipped">
-                {path.slice(cut + 1)} <span className="faint">{path.slice(0, Math.max(0, cut))}</span>
-              </span>
-            </button>
-          );
-        })}
-      </div>
-    </nav>
+    <SearchBox
+      label={label}
+      value={useParam(name) ?? ''}
+      onChange={({ target }) => navigate(changedAddress({ [name]: target.value }), { replace: true })}
+    />
   );
 }
 
-function Files({
-  files,
-  addressOf,
-}: {
-  files: Numbered[];
-  addressOf: (file: number, offset: number) => string;
-}): ReactNode {
-  const box = useRef<HTMLDivElement>(null);
-  const [top, setTop] = useState(0);
-  const [pages, setPages] = useState<Record<number, number>>({});
-  useLayoutEffect(() => setTop(Math.round(box.current!.getBoundingClientRect().top + scrollY)), [files]);
-  const list = useWindowVirtualizer({
-    count: files.length,
-    scrollMargin: top,
-    overscan: 2,
-    getItemKey: useCallback((index: number) => files[index]!.number, [files]),
-    estimateSize: (index) => FILE_FRAME_HEIGHT + Math.min(files[index]!.lines, LINES_A_PAGE) * LINE_HEIGHT,
-  });
+function Indexed({ run, which, index: { digest, files, edits } }: Props & { index: DiffIndex }): ReactNode {
+  const [by, edit, filter, wanted] = [useParam('by'), useParam('edit'), useParam('file'), useParam('find')];
+  const source = { run: run.address, params: { ...which, digest } };
+  const search = wanted && withParams(`${run.address}/diff/find`, { ...source.params, text: wanted });
+  const { data: matches, error } = useGet<DiffMatch[]>(search, { delayMs: 100, keepOld: true });
+  const members = edits.find((each) => each.digest === edit)?.files;
+  // With few files alike, the order of their paths is the better one.
+  const isWorthGrouping = edits.some((each) => each.files.length > 2);
+  const isGrouped = edits.length > 0 && !members && !filter && !wanted && (by ? by === 'edit' : isWorthGrouping);
+  const parts = useMemo((): Part[] => {
+    if (isGrouped) return edits;
+    const found = matches && new Map(matches.map(({ file, line }) => [file, line]));
+    return (members ?? [...files.keys()])
+      .filter(
+        (file) => files[file]!.path.toLowerCase().includes((filter ?? '').toLowerCase()) && (found?.has(file) ?? true),
+      )
+      .map((file) => ({
+        file,
+        digest: files[file]!.digest,
+        offset: 0,
+        lines: files[file]!.lines,
+        files: [file],
+        found: found?.get(file),
+      }));
+  }, [isGrouped, edits, files, members, filter, matches]);
+
+  // A mark goes by the change itself, so it holds in a resumed run for all that was not redone.
+  const [marks, setMarks] = useKept<string[]>(localStorage, 'viewed');
+  const viewed = useMemo(() => new Set(marks), [marks]);
+  const mark = (part: string, isViewed: boolean): void =>
+    setMarks([...[...viewed].filter((other) => other !== part), ...(isViewed ? [part] : [])].slice(-MOST_MARKS));
+  const [asked, setAsked] = useState<string>();
+
+  const shown = isGrouped ? files : parts.map(({ file }) => files[file]!);
+  const total = (key: 'insertions' | 'deletions'): number => shown.reduce((sum, file) => sum + file[key], 0);
+  const unfiltered = { edit: null, file: null, find: null };
   return (
-    <div className="diff-body">
-      <FileNames files={files} onPick={(index) => list.scrollToIndex(index, { align: 'start' })} />
-      <div ref={box} className="diff-files" style={{ height: list.getTotalSize() }}>
-        {list.getVirtualItems().map(({ key, index, start }) => {
-          const file = files[index]!;
-          return (
-            <div key={key} ref={list.measureElement} data-index={index} style={{ top: start - top }}>
-              <FileDiff
-                file={file}
-                pages={pages[file.number] ?? 1}
-                onPages={(shown) => setPages({ ...pages, [file.number]: shown })}
-                addressOf={(offset) => addressOf(file.number, offset)}
-              />
-            </div>
-          );
-        })}
+    <>
+      <div className="toolbar">
+        {edits.length > 0 && (
+          <nav className="segments" aria-label="Group">
+            <Link to={changedAddress({ ...unfiltered, by: 'edit' })} current={isGrouped}>
+              By edit
+            </Link>
+            <Link to={changedAddress({ ...unfiltered, by: 'file' })} current={!isGrouped && !members}>
+              By file
+            </Link>
+          </nav>
+        )}
+        <span className="grow">
+          <ChangeCounts files={shown.length} insertions={total('insertions')} deletions={total('deletions')} />
+          <span className="muted diff-progress">
+            {parts.filter((part) => viewed.has(part.digest)).length.toLocaleString('en')} of{' '}
+            {parts.length.toLocaleString('en')} viewed
+          </span>
+        </span>
+        <Filter label="Filter files" name="file" />
+        <Filter label="Find in changes" name="find" />
+        <Download path={withParams(`${run.address}/diff/raw`, which)} name="changes.patch" />
       </div>
-    </div>
+      <Failure error={error} />
+      {parts.length === 0 ? (
+        <Empty icon="file" title="No file matches" />
+      ) : (
+        <PartList
+          {...{ source, files, parts, isGrouped, viewed }}
+          wanted={wanted ?? ''}
+          onViewed={mark}
+          onItems={Object.keys(run.details.items).length > 0 ? setAsked : undefined}
+        />
+      )}
+      {asked !== undefined && <ItemsOfFile run={run} path={asked} onClose={() => setAsked(undefined)} />}
+    </>
   );
 }
 
 export function Diff({ run, which, revision, children }: Props): ReactNode {
-  const loaded = useGet<DiffIndex>(withParams(`${run}/diff`, which), { revision });
-  const [filter, setFilter] = useState('');
-  const all = loaded.data?.files;
-  const files = useMemo(
-    () =>
-      (all ?? [])
-        .map((file, number) => ({ ...file, number }))
-        .filter(({ path }) => path.toLowerCase().includes(filter.toLowerCase())),
-    [all, filter],
-  );
-  const total = (key: 'insertions' | 'deletions'): number => files.reduce((sum, file) => sum + file[key], 0);
+  const loaded = useGet<DiffIndex>(withParams(`${run.address}/diff`, which), { revision });
   return (
     <div className="diff">
-      <div className="toolbar">
-        {children}
-        {all && all.length > 0 && (
-          <>
-            <span className="grow">
-              <ChangeCounts files={files.length} insertions={total('insertions')} deletions={total('deletions')} />
-            </span>
-            <SearchBox label="Filter files" value={filter} onChange={({ target }) => setFilter(target.value)} />
-            <Download path={withParams(`${run}/diff/raw`, which)} name="changes.patch" />
-          </>
-        )}
-      </div>
+      <div className="toolbar">{children}</div>
       <Await loaded={loaded}>
-        {({ digest }) =>
-          files.length === 0 ? (
-            <Empty icon="file" title={all?.length ? 'No file matches' : 'No files changed'} />
+        {(index) =>
+          index.files.length === 0 ? (
+            <Empty icon="file" title="No files changed" />
           ) : (
-            <Files
-              key={digest}
-              files={files}
-              addressOf={(file, offset) => withParams(`${run}/diff/lines`, { ...which, digest, file, offset })}
-            />
+            <Indexed key={index.digest} run={run} which={which} index={index} />
           )
         }
       </Await>

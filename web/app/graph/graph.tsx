@@ -1,6 +1,7 @@
 import { type ReactNode, useEffect, useId, useLayoutEffect, useMemo, useRef, useState } from 'react';
 import { type EdgeLabel, Graph as Dagre, type GraphLabel, layout, type NodeLabel, type Point } from '@dagrejs/dagre';
 import type { Graph } from '../../api.ts';
+import { Icon } from '../parts/icon.tsx';
 import { type State, StateIcon } from '../parts/status.tsx';
 
 type Edge = Graph['edges'][number];
@@ -18,6 +19,9 @@ interface Props {
 /** Below this the text is too small, and the graph scrolls instead. */
 const SMALLEST_SCALE = 0.8;
 
+/** Of the window's height, as in the style sheet. */
+const TALLEST = 0.7;
+
 /** Past this a drawing helps nobody, and laying it out would hold the page up. */
 const MOST_STEPS = 300;
 
@@ -25,7 +29,11 @@ function Drawn({ graph, direction, selected, onSelect, stateOf, isTaken }: Props
   const drawing = useMemo(() => draw(graph, direction), [graph, direction]);
   const [frame, id] = [useRef<HTMLDivElement>(null), useId()];
   const [room, setRoom] = useState(Infinity);
-  const scale = Math.max(SMALLEST_SCALE, Math.min(1, room / drawing.width));
+  const [zoom, setZoom] = useState<number>();
+  const scale = zoom ?? Math.max(SMALLEST_SCALE, Math.min(1, room / drawing.width));
+  const isLarge = drawing.width > room || drawing.height > innerHeight * TALLEST;
+  const whole = Math.min(1, room / drawing.width, (innerHeight * TALLEST) / drawing.height);
+  const zoomBy = (factor: number): void => setZoom(Math.max(Math.min(whole, 0.5), Math.min(2, scale * factor)));
 
   useLayoutEffect(() => {
     const observer = new ResizeObserver(([entry]) => setRoom(entry!.contentRect.width));
@@ -40,70 +48,85 @@ function Drawn({ graph, direction, selected, onSelect, stateOf, isTaken }: Props
 
   const looks = graph.edges.map((edge) => (isTaken?.(edge) ? 'taken' : 'plain'));
   return (
-    <div ref={frame} className="graph" role="group" aria-label="Graph">
-      <div className="graph-canvas" style={{ width: drawing.width, height: drawing.height, zoom: scale }}>
-        <svg width={drawing.width} height={drawing.height} aria-hidden="true">
-          {['plain', 'taken'].map((look) => (
-            <marker
-              key={look}
-              id={id + look}
-              className={look}
-              viewBox="0 0 8 8"
-              refX="7.5"
-              refY="4"
-              markerWidth="5"
-              markerHeight="5"
-              orient="auto"
-            >
-              <path d="M0 0 8 4 0 8z" />
-            </marker>
-          ))}
-          {drawing.edges.map(({ path }, index) => (
-            <path
-              key={index}
-              d={path}
-              className={`edge ${looks[index]}`}
-              strokeDasharray={graph.edges[index]!.on === 'failure' ? '4 4' : undefined}
-              markerEnd={`url(#${id}${looks[index]})`}
-            />
-          ))}
-        </svg>
-        {drawing.edges.map(
-          ({ label }, index) =>
-            label && (
-              <span
-                key={index}
-                className="edge-label"
-                title={graph.edges[index]!.on}
-                style={{ left: label.x, top: label.y }}
+    <div className="graph-frame">
+      {(isLarge || zoom !== undefined) && (
+        <div className="graph-zoom" role="group" aria-label="Zoom">
+          <button type="button" className="small square" aria-label="Zoom out" onClick={() => zoomBy(0.8)}>
+            <Icon name="minus" />
+          </button>
+          <button type="button" className="small square" aria-label="Zoom in" onClick={() => zoomBy(1.25)}>
+            <Icon name="plus" />
+          </button>
+          <button type="button" className="small" onClick={() => setZoom(whole)}>
+            Fit
+          </button>
+        </div>
+      )}
+      <div ref={frame} className="graph" role="group" aria-label="Graph" tabIndex={0}>
+        <div className="graph-canvas" style={{ width: drawing.width, height: drawing.height, zoom: scale }}>
+          <svg width={drawing.width} height={drawing.height} aria-hidden="true">
+            {['plain', 'taken'].map((look) => (
+              <marker
+                key={look}
+                id={id + look}
+                className={look}
+                viewBox="0 0 8 8"
+                refX="7.5"
+                refY="4"
+                markerWidth="5"
+                markerHeight="5"
+                orient="auto"
               >
-                {label.text}
-              </span>
-            ),
-        )}
-        {graph.steps.map((step, index) => {
-          const [{ x, y }, standing] = [drawing.nodes[index]!, stateOf?.(step.id)];
-          const note = standing ? standing.note : step.id === graph.starts_with && 'start';
-          return (
-            <button
-              key={step.id}
-              type="button"
-              className="node"
-              title={step.name ? `${step.name} (${step.id})` : step.id}
-              data-state={standing?.state}
-              aria-pressed={onSelect && step.id === selected}
-              disabled={!onSelect || standing?.state === 'pending'}
-              style={{ ...NODE, left: x - NODE.width / 2, top: y - NODE.height / 2 }}
-              onClick={() => onSelect?.(step.id)}
-            >
-              {standing && <StateIcon state={standing.state} />}
-              <span className="node-text">
-                <strong>{standing ? (step.name ?? step.id) : step.id}</strong>
-                <small>{[step.kind, note].filter(Boolean).join(' · ')}</small>
-              </span>
-            </button>
-          );
-        })}
+                <path d="M0 0 8 4 0 8z" />
+              </marker>
+            ))}
+            {drawing.edges.map(({ path }, index) => (
+              <path
+                key={index}
+                d={path}
+                className={`edge ${looks[index]}`}
+                strokeDasharray={graph.edges[index]!.on === 'failure' ? '4 4' : undefined}
+                markerEnd={`url(#${id}${looks[index]})`}
+              />
+            ))}
+          </svg>
+          {drawing.edges.map(
+            ({ label }, index) =>
+              label && (
+                <span
+                  key={index}
+                  className="edge-label"
+                  title={graph.edges[index]!.on}
+                  style={{ left: label.x, top: label.y }}
+                >
+                  {label.text}
+                </span>
+              ),
+          )}
+          {graph.steps.map((step, index) => {
+            const [{ x, y }, standing] = [drawing.nodes[index]!, stateOf?.(step.id)];
+            const note = standing ? standing.note : step.id === graph.starts_with && 'start';
+            return (
+              <button
+                key={step.id}
+                type="button"
+                className="node"
+                title={step.name ? `${step.name} (${step.id})` : step.id}
+                data-state={standing?.state}
+                aria-pressed={onSelect && step.id === selected}
+                disabled={!onSelect || standing?.state === 'pending'}
+                style={{ ...NODE, left: x - NODE.width / 2, top: y - NODE.height / 2 }}
+                onClick={() => onSelect?.(step.id)}
+              >
+                {standing && <StateIcon state={standing.state} />}
+                <span className="node-text">
+                  <strong>{standing ? (step.name ?? step.id) : step.id}</strong>
+                  <small>{[step.kind, note].filter(Boolean).join(' · ')}</small>
+                </span>
+              </button>
+            );
+          })}
+        </div>
       </div>
     </div>
   );

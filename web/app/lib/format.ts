@@ -1,5 +1,5 @@
 import { dollars } from '../../../common/money.ts';
-import type { Usage } from '../../api.ts';
+import type { ItemCounts, Usage } from '../../api.ts';
 
 export const count = (number: number, noun: string): string =>
   `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
@@ -29,7 +29,9 @@ export function size(bytes: number): string {
 
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
 
-export const cost = ({ cost_usd }: Usage): string => (cost_usd === null ? 'cost unknown' : dollars(cost_usd));
+/** Nothing for work that called no model. */
+export const cost = ({ model_calls, cost_usd }: Pick<Usage, 'model_calls' | 'cost_usd'>): string =>
+  model_calls === 0 ? '' : cost_usd === null ? 'cost unknown' : dollars(cost_usd);
 
 export const tokens = (usage: Usage): string =>
   [
@@ -37,6 +39,13 @@ export const tokens = (usage: Usage): string =>
     count(usage.model_calls, 'call'),
     cost(usage),
   ].join(' · ');
+
+export const expectedCost = (usd: number | null): string =>
+  usd === null ? 'The cost is not known.' : `That should cost about ${dollars(usd)}.`;
+
+/** Over all of a run's loops. */
+export const itemsThat = (loops: Record<string, ItemCounts>, key: keyof ItemCounts): number =>
+  Object.values(loops).reduce((sum, counts) => sum + counts[key], 0);
 
 /** The last part of a repository's path or URL. */
 export const repositoryName = (location: string): string =>

@@ -57,6 +57,8 @@ export function useTitle(...parts: (string | null | undefined)[]): void {
 
 export const runAddress = (id: string): string => `/runs/${encodeURIComponent(id)}`;
 
+export const batchAddress = (id: string): string => `/batches/${encodeURIComponent(id)}`;
+
 /** Handles a key anywhere on the page: `mod+s` with Ctrl or ⌘, and a bare one only outside fields. */
 export function useShortcut(shortcut: string, handle: () => void): void {
   const onKey = useEffectEvent((event: KeyboardEvent) => {

@@ -1,9 +1,9 @@
-import { useState, type ReactNode } from 'react';
+import { type ReactNode, useState } from 'react';
 import { attemptInKey, itemsInKey } from '../../../common/step-key.ts';
 import type { LogEntry } from '../../api.ts';
-import { withParams } from '../lib/api.ts';
 import { size } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
+import { runAddress } from '../lib/router.tsx';
 import { Await } from '../parts/states.tsx';
 import { LogViewer } from './viewer.tsx';
 
@@ -18,19 +18,9 @@ function nameOf({ id, key, steps }: LogEntry, all: LogEntry[]): string {
   return [steps.join(' › ') || key, ...notes].filter(Boolean).join(', ');
 }
 
-/** The logs of one visit or one item. There is one for each step inside it, and for each attempt. */
-export function Logs({
-  run,
-  visit,
-  item,
-  isLive,
-}: {
-  run: string;
-  visit: string;
-  item?: number;
-  isLive: boolean;
-}): ReactNode {
-  const loaded = useGet<LogEntry[]>(withParams(`${run}/logs`, { key: visit, item }), { everyMs: isLive && 700 });
+/** The logs that `source` lists: one for each step inside a visit or an item, and for each attempt. */
+export function Logs({ run, source, isLive }: { run: string; source: string; isLive: boolean }): ReactNode {
+  const loaded = useGet<(LogEntry & { run?: string })[]>(source, { everyMs: isLive && 700 });
   const [chosen, setChosen] = useState<string>();
   return (
     <Await loaded={loaded}>
@@ -49,7 +39,9 @@ export function Logs({
               ))}
             </select>
           );
-        return <LogViewer key={log.id} run={run} log={log} isLive={isLive} picker={picker} />;
+        return (
+          <LogViewer key={log.id} run={log.run ? runAddress(log.run) : run} log={log} isLive={isLive} picker={picker} />
+        );
       }}
     </Await>
   );

@@ -1,10 +1,10 @@
-import { useState, type ReactNode } from 'react';
+import { type ReactNode, useState } from 'react';
 import type { Input, Json, ManifestReport } from '../../api.ts';
 import { GraphView } from '../graph/graph.tsx';
 import { post, withParams } from '../lib/api.ts';
 import { useAction, useCheck } from '../lib/load.ts';
 import { Link, navigate, runAddress, useTitle } from '../lib/router.tsx';
-import { Field } from '../parts/controls.tsx';
+import { Field, SampleField } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await, Failure } from '../parts/states.tsx';
 
@@ -59,13 +59,18 @@ function InputField({
   );
 }
 
-function InputForm({ path, inputs }: { path: string; inputs: Input[] }): ReactNode {
+function InputForm({ path, inputs, hasLoop }: { path: string; inputs: Input[]; hasLoop: boolean }): ReactNode {
+  const [sample, setSample] = useState('');
   const [texts, setTexts] = useState(new Map<string, string>());
   const action = useAction();
   const faults = action.error?.split('\n') ?? [];
   async function start(): Promise<void> {
     const given = Object.fromEntries([...texts].filter(([, text]) => text !== ''));
-    navigate(runAddress((await post<{ id: string }>('/runs', { path, inputs: given })).id));
+    navigate(
+      runAddress(
+        (await post<{ id: string }>('/runs', { path, inputs: given, sample: sample ? Number(sample) : undefined })).id,
+      ),
+    );
   }
   return (
     <form
@@ -87,6 +92,7 @@ function InputForm({ path, inputs }: { path: string; inputs: Input[] }): ReactNo
             onChange={(text) => setTexts(new Map(texts).set(input.name, text))}
           />
         ))}
+        {hasLoop && <SampleField value={sample} onChange={setSample} />}
         <Failure error={faults.filter((line) => !inputs.some((input) => isAbout(line, input))).join('\n')} />
       </div>
       <footer className="actions">
@@ -122,7 +128,11 @@ export function StartPage({ path }: { path: string }): ReactNode {
         {({ problems }) =>
           outline ? (
             <div className="start">
-              <InputForm path={path} inputs={outline.inputs} />
+              <InputForm
+                path={path}
+                inputs={outline.inputs}
+                hasLoop={outline.graph.steps.some(({ kind }) => kind === 'for_each')}
+              />
               <div className="card">
                 <GraphView graph={outline.graph} direction="TB" />
               </div>

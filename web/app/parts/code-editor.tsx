@@ -1,19 +1,19 @@
 import { indentWithTab } from '@codemirror/commands';
 import { yaml } from '@codemirror/lang-yaml';
 import { HighlightStyle, syntaxHighlighting } from '@codemirror/language';
-import { lintGutter, setDiagnostics, type Diagnostic } from '@codemirror/lint';
+import { type Diagnostic, lintGutter, setDiagnostics } from '@codemirror/lint';
 import { EditorState, type Text } from '@codemirror/state';
 import { EditorView, keymap } from '@codemirror/view';
 import { tags } from '@lezer/highlight';
 import { basicSetup } from 'codemirror';
 import {
+  type ReactNode,
+  type Ref,
   useEffect,
   useEffectEvent,
   useImperativeHandle,
   useLayoutEffect,
   useRef,
-  type ReactNode,
-  type Ref,
 } from 'react';
 import type { Problem } from '../../api.ts';
 
@@ -70,7 +70,7 @@ export default function CodeEditor({ text, label, onChange, problems, ref }: Pro
       syntaxHighlighting(HIGHLIGHTS),
 
       isEditable ? [lintGutter(), keymap.of([indentWithTab])] : EditorState.readOnly.of(true),
-      EditorView.contentAttributes.of({ 'aria-label': label }),
+      EditorView.contentAttributes.of({ 'aria-label': label, tabindex: '0' }),
       EditorView.cspNonce.of(document.querySelector<HTMLMetaElement>('meta[name=style-nonce]')!.nonce),
       EditorView.updateListener.of(({ docChanged, state }) => docChanged && report(state.doc.toString())),
     ];

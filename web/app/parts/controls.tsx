@@ -1,4 +1,4 @@
-import { useEffect, useId, useRef, type ComponentProps, type ReactNode } from 'react';
+import { type ComponentProps, type ReactNode, useEffect, useId, useRef } from 'react';
 import { getBlob } from '../lib/api.ts';
 import { useAction } from '../lib/load.ts';
 import { Icon } from './icon.tsx';
@@ -111,5 +111,22 @@ export function Field({ label, tag, hint, errors = [], children }: FieldProps): 
         {hint && <p className="muted">{hint}</p>}
       </div>
     </div>
+  );
+}
+
+export function SampleField({ value, onChange }: { value: string; onChange: (value: string) => void }): ReactNode {
+  return (
+    <Field label="Sample" tag="optional" hint="Run this many items, then pause with a forecast for the rest.">
+      {(control) => (
+        <input
+          {...control}
+          type="number"
+          min={1}
+          placeholder="All items"
+          value={value}
+          onChange={({ target }) => onChange(target.value)}
+        />
+      )}
+    </Field>
   );
 }

@@ -1,6 +1,6 @@
 import { type ReactNode, useEffect, useState } from 'react';
-import type { RunStatus, Shortstat } from '../../api.ts';
-import { ago, count, duration } from '../lib/format.ts';
+import type { ItemCounts, RunStatus, Shortstat } from '../../api.ts';
+import { ago, count, duration, itemsThat } from '../lib/format.ts';
 import { Icon } from './icon.tsx';
 
 /** Of a run, a step or an item. */
@@ -33,6 +33,18 @@ export function StateBadge({ state }: { state: State }): ReactNode {
     <span className="badge" data-state={state} role="status">
       <Icon name={state} />
       {STATE_NAMES[state]}
+    </span>
+  );
+}
+
+/** A run can succeed with failed items, so this goes wherever its status does. */
+export function FailedItems({ loops }: { loops: Record<string, ItemCounts> }): ReactNode {
+  const failed = itemsThat(loops, 'failed');
+  if (failed === 0) return null;
+  return (
+    <span className="badge" data-state="failed">
+      <Icon name="failed" />
+      {failed.toLocaleString('en')} of {count(itemsThat(loops, 'total'), 'item')} failed
     </span>
   );
 }

@@ -1,10 +1,12 @@
 // A form for a JSON Schema. What a form cannot express, or a value of another type than declared, is edited as JSON.
-import { type ReactNode, useState } from 'react';
+import { createContext, type ReactNode, Suspense, use, useState } from 'react';
 import { messageOf } from '../../../common/errors.ts';
 import { isObject, own } from '../../../common/json.ts';
 import type { Json, JsonObject } from '../../api.ts';
-import { type ControlProps, Field, FieldErrors } from '../parts/controls.tsx';
+import { useKept } from '../lib/kept.ts';
+import { type ControlProps, Field, FieldErrors, Segments } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
+import { Markdown } from '../parts/lazy.ts';
 
 interface Props {
   schema: JsonObject;
@@ -16,6 +18,13 @@ interface Props {
   value: Json | undefined;
   onChange: (value: Json | undefined) => void;
 }
+
+/** Names the answer being edited, under which text that is not yet a value is kept. */
+export const DraftName = createContext('');
+
+/** Such as a plan. */
+export const isLongText = (value: Json | undefined): boolean =>
+  typeof value === 'string' && (value.length > 600 || value.split('\n').length > 8);
 
 const EMPTY: Record<string, Json> = { string: '', number: 0, integer: 0, boolean: false, array: [], object: {} };
 
@@ -133,7 +142,7 @@ function Choice({
   );
 }
 
-function controlFor({ schema, isOptional = false }: Props, input: InputProps): ReactNode {
+function controlFor({ schema, subject, isOptional = false }: Props, input: InputProps): ReactNode {
   const { control, value, onChange } = input;
   const is = (type: string): boolean => schema.type === type && (value === undefined || typeof value === type);
   if (Array.isArray(schema.enum)) return <Choice {...input} options={schema.enum} canBeLeftOut={isOptional} />;
@@ -147,16 +156,9 @@ function controlFor({ schema, isOptional = false }: Props, input: InputProps): R
       />
     );
   if (schema.type === 'number' || schema.type === 'integer') return <NumberInput {...input} />;
-  if (!is('string')) return <JsonInput {...input} />;
+  if (!is('string')) return <JsonInput {...input} subject={subject} />;
   const change = (text: string): void => onChange(text === '' && isOptional ? undefined : text);
-  return (
-    <textarea
-      {...control}
-      rows={textOf(value)?.split('\n').length ?? 1}
-      value={textOf(value) ?? ''}
-      onChange={({ target }) => change(target.value)}
-    />
-  );
+  return <TextInput control={control} text={textOf(value) ?? ''} onChange={change} />;
 }
 
 export function SchemaField(props: Props): ReactNode {
@@ -184,6 +186,48 @@ export interface InputProps {
   onChange: (value: Json | undefined) => void;
 }
 
+/** Long text can be read as Markdown. */
+function TextInput({
+  control,
+  text,
+  onChange,
+}: {
+  control: ControlProps;
+  text: string;
+  onChange: (text: string) => void;
+}): ReactNode {
+  const [view, setView] = useState<'write' | 'preview'>('write');
+  return (
+    <>
+      {(isLongText(text) || view === 'preview') && (
+        <Segments
+          label="Show the text as"
+          options={[
+            ['write', 'Write'],
+            ['preview', 'Preview'],
+          ]}
+          value={view}
+          onChange={setView}
+        />
+      )}
+      {view === 'preview' ? (
+        <div className="preview">
+          <Suspense>
+            <Markdown text={text} />
+          </Suspense>
+        </div>
+      ) : (
+        <textarea
+          {...control}
+          rows={text.split('\n').length}
+          value={text}
+          onChange={({ target }) => onChange(target.value)}
+        />
+      )}
+    </>
+  );
+}
+
 /** Text that is not a number is passed on as text, for the schema to refuse in its own words. */
 function NumberInput({ control, value, onChange }: InputProps): ReactNode {
   const [typed, setTyped] = useState<{ text: string; value: Json | undefined }>();
@@ -199,9 +243,12 @@ function NumberInput({ control, value, onChange }: InputProps): ReactNode {
 }
 
 /** While its text does not parse, its form cannot be submitted. */
-function JsonInput({ control, value, onChange }: InputProps): ReactNode {
-  const [typed, setTyped] = useState<{ text: string; value: Json | undefined; error?: string }>();
-  const draft = typed?.value === value ? typed : undefined;
+function JsonInput({ control, value, onChange, subject }: InputProps & { subject: string }): ReactNode {
+  const [typed, setTyped] = useKept<{ text: string; value: Json | undefined; error?: string }>(
+    sessionStorage,
+    `${use(DraftName)}:${subject}`,
+  );
+  const draft = JSON.stringify(typed?.value) === JSON.stringify(value) ? typed : undefined;
   const text = draft?.text ?? JSON.stringify(value, null, 2) ?? '';
   function change(text: string): void {
     try {

@@ -1,14 +1,18 @@
 import { type ReactNode, useState } from 'react';
 import { dollars } from '../../../common/money.ts';
-import { post } from '../lib/api.ts';
-import { count, repositoryName, tokens } from '../lib/format.ts';
+import { post, withParams } from '../lib/api.ts';
+import { count, expectedCost, repositoryName, tokens } from '../lib/format.ts';
 import { useAction } from '../lib/load.ts';
-import { changedAddress, Link, runAddress } from '../lib/router.tsx';
+import { useCanAct } from '../lib/permissions.ts';
+import { batchAddress, changedAddress, Link, runAddress } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
 import { Dialog } from '../parts/controls.tsx';
 import { Icon, type IconName } from '../parts/icon.tsx';
 import { Failure, Notice } from '../parts/states.tsx';
-import { Ago, Elapsed, StateBadge } from '../parts/status.tsx';
+import { Ago, Elapsed, FailedItems, StateBadge } from '../parts/status.tsx';
+
+/** The latest. A step's own panel has all of its answers. */
+const ANSWERS_SHOWN = 3;
 
 function CancelDialog({ run, onClose }: { run: Run; onClose: () => void }): ReactNode {
   const action = useAction();
@@ -58,6 +62,11 @@ function Facts({ run: { details, live } }: { run: Run }): ReactNode {
           {repositoryName(repository)}
         </Fact>
       )}
+      {details.batch && (
+        <Fact icon="folder">
+          Part of <Link to={batchAddress(details.batch)}>{details.batch}</Link>
+        </Fact>
+      )}
       {branch && <Fact icon="branch">{branch}</Fact>}
       {usage.model_calls > 0 && <Fact icon="spark">{tokens(usage)}</Fact>}
       {resumed_from && (
@@ -67,6 +76,12 @@ function Facts({ run: { details, live } }: { run: Run }): ReactNode {
           {lineage_usage.model_calls > 0 && ` · cost with earlier runs: ${dollars(lineage_usage.cost_usd)}`}
         </Fact>
       )}
+      {details.answers.slice(-ANSWERS_SHOWN).map(({ request, step, approved, by, at, reason }) => (
+        <Fact key={request} icon={approved ? 'succeeded' : 'failed'} title={reason ?? undefined}>
+          {step} {approved ? 'approved' : 'refused'}
+          {by && ` by ${by}`} <Ago time={at} />
+        </Fact>
+      ))}
       {details.resumed_by.map((id) => (
         <Fact key={id} icon="resume">
           Resumed as <Link to={runAddress(id)}>{id}</Link>
@@ -78,6 +93,7 @@ function Facts({ run: { details, live } }: { run: Run }): ReactNode {
 
 export function RunHeader({ run }: { run: Run }): ReactNode {
   const { details, live, isOpen } = run;
+  const canAct = useCanAct();
   const [isCancelling, setCancelling] = useState(false);
   return (
     <header className="page-head">
@@ -88,6 +104,7 @@ export function RunHeader({ run }: { run: Run }): ReactNode {
         <div className="title-line">
           <h1>{details.name}</h1>
           <StateBadge state={live.status} />
+          <FailedItems loops={details.items} />
         </div>
         {details.description && <p className="muted description">{details.description}</p>}
         <Facts run={run} />
@@ -105,7 +122,7 @@ export function RunHeader({ run }: { run: Run }): ReactNode {
             <Icon name="external" />
           </a>
         )}
-        {isOpen ? (
+        {!canAct ? null : isOpen ? (
           <button onClick={() => setCancelling(true)}>Cancel</button>
         ) : (
           <Link
@@ -126,6 +143,8 @@ export function RunHeader({ run }: { run: Run }): ReactNode {
 export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {
   const { address, live, details, isOpen } = run;
   const takeOver = useAction();
+  const canAct = useCanAct();
+  const { forecast } = details;
   const [request] = details.waiting;
   const hostError = isOpen && live.status !== 'running' ? (takeOver.error ?? live.host_error) : null;
   return (
@@ -135,13 +154,15 @@ export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {
           tone="interrupted"
           title="No process is working on this run"
           action={
-            <button
-              className="primary"
-              disabled={takeOver.isBusy}
-              onClick={() => takeOver.run(() => post(`${address}/take-over`).then(run.refresh))}
-            >
-              Take over
-            </button>
+            canAct && (
+              <button
+                className="primary"
+                disabled={takeOver.isBusy}
+                onClick={() => takeOver.run(() => post(`${address}/take-over`).then(run.refresh))}
+              >
+                Take over
+              </button>
+            )
           }
         >
           Take it over to go on here. Finished steps are kept, and the rest see this server's environment.
@@ -158,15 +179,39 @@ export function RunNotices({ run, tab }: { run: Run; tab: string }): ReactNode {
           }
           action={
             <Link className="button primary" to={`${address}/review`}>
-              Review and answer
+              {canAct ? 'Review and answer' : 'Review'}
             </Link>
           }
         />
       )}
-      {tab === '' &&
+      {forecast && details.resumed_by.length === 0 && (
+        <Notice
+          tone="waiting"
+          title={`Paused with ${count(forecast.items, 'item')} to go`}
+          action={
+            canAct && (
+              <Link className="button primary" to={changedAddress({ resume: 'default' })}>
+                Go on with the rest
+              </Link>
+            )
+          }
+        >
+          {forecast.cost_usd !== 0 && expectedCost(forecast.cost_usd)}
+        </Notice>
+      )}
+      {['', 'review', 'changes'].includes(tab) &&
         Object.entries(details.failed_items).map(([step, causes]) => (
-          <Notice key={step} tone="failed" title={`${count(details.items[step]!.failed, 'item')} of ${step} failed`}>
-            {causes.map(({ cause, values }) => `${values.join(', ')}: ${cause}`).join('\n')}
+          <Notice
+            key={step}
+            tone="failed"
+            title={`${count(details.items[step]!.failed, 'item')} of ${step} failed`}
+            action={
+              <Link className="button" to={withParams(`${address}/items`, { loop: step, status: 'failed' })}>
+                See failed items
+              </Link>
+            }
+          >
+            {causes.map(({ cause, count: size }) => `${size.toLocaleString('en')} × ${cause}`).join('\n')}
           </Notice>
         ))}
       {tab === '' && details.failure && (

@@ -1,19 +1,22 @@
 import { type ReactNode, Suspense, useEffect, useRef } from 'react';
 import type { ArtifactListing, ContextPreview } from '../../api.ts';
 import { Diff } from '../diff/diff.tsx';
+import { ItemsTab } from '../items/items.tsx';
+import { itemsThat } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
+import { useCanAct } from '../lib/permissions.ts';
 import { changedAddress, Link, navigate, runAddress, useParam, useTitle } from '../lib/router.tsx';
 import { type Run, useRun } from '../lib/run.ts';
+import { Values } from '../logs/values.tsx';
 import { CodeEditor } from '../parts/lazy.ts';
 import { Await, Empty, Loading } from '../parts/states.tsx';
 import { STATE_NAMES } from '../parts/status.tsx';
+import { ResumeDialog } from '../resume/dialog.tsx';
 import { Review } from '../review/review.tsx';
 import { Artifacts } from './artifacts.tsx';
 import { RunHeader, RunNotices } from './header.tsx';
 import { Overview } from './overview.tsx';
-import { ResumeDialog } from './resume.tsx';
 import { Snapshots } from './snapshots.tsx';
-import { Values } from './values.tsx';
 
 interface Tab {
   path: string;
@@ -26,8 +29,10 @@ function Tabs({ run, tab }: { run: Run; tab: string }): ReactNode {
   const { address, live, revision } = run;
   const artifacts = useGet<ArtifactListing[]>(`${address}/artifacts`, { revision });
   const resume = useParam('resume');
+  const canAct = useCanAct();
   const tabs: Tab[] = [
     { path: '', name: 'Overview', view: <Overview run={run} /> },
+    { path: 'items', name: 'Items', count: itemsThat(run.details.items, 'total'), view: <ItemsTab run={run} /> },
     { path: 'review', name: 'Review', count: live.waiting.length, view: <Review run={run} /> },
     { path: 'changes', name: 'Changes', view: <Changes run={run} /> },
     { path: 'snapshots', name: 'Snapshots', count: live.visits.length, view: <Snapshots run={run} /> },
@@ -52,11 +57,11 @@ function Tabs({ run, tab }: { run: Run; tab: string }): ReactNode {
       <RunHeader run={run} />
       <nav ref={bar} className="tabs" aria-label="Run">
         {tabs
-          .filter(({ path, count }) => path !== 'review' || count || tab === path)
+          .filter(({ path, count }) => !['items', 'review'].includes(path) || count || tab === path)
           .map(({ path, name, count }) => (
             <Link key={path} to={path ? `${address}/${path}` : address} current={path === tab}>
               {name}
-              {Boolean(count) && <span className={`count count-${path}`}>{count}</span>}
+              {Boolean(count) && <span className={`count count-${path}`}>{count!.toLocaleString('en')}</span>}
             </Link>
           ))}
       </nav>
@@ -64,7 +69,7 @@ function Tabs({ run, tab }: { run: Run; tab: string }): ReactNode {
       <Suspense fallback={<Loading />}>
         {shown?.view ?? <Empty icon="search" title="A run has no such page" />}
       </Suspense>
-      {resume !== null && (
+      {resume !== null && canAct && (
         <ResumeDialog
           run={run}
           point={resume}
@@ -100,10 +105,11 @@ export function RunView({ address, tab }: { address: string; tab: string }): Rea
 }
 
 /** The diff of the whole run, of one snapshot, or of one of its items. */
-function Changes({ run: { address, live } }: { run: Run }): ReactNode {
+function Changes({ run }: { run: Run }): ReactNode {
+  const { live } = run;
   const [snapshot, item] = [useParam('snapshot'), useParam('item')];
   return (
-    <Diff run={address} which={{ snapshot, item }} revision={snapshot ?? live.visits.length}>
+    <Diff run={run} which={{ snapshot, item }} revision={snapshot ?? live.visits.length}>
       <select
         aria-label="Changes of"
         value={item === null ? (snapshot ?? '') : 'item'}

@@ -2,6 +2,7 @@ import type { ReactNode } from 'react';
 import type { SnapshotListing } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { useGet } from '../lib/load.ts';
+import { useCanAct } from '../lib/permissions.ts';
 import { changedAddress, Link } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
 import { Empty, Failure } from '../parts/states.tsx';
@@ -11,6 +12,7 @@ import { idOfKey } from './visits.ts';
 export function Snapshots({ run: { address, live } }: { run: Run }): ReactNode {
   // Checking every blob is slow, so it is done once, and the rows do not wait for it.
   const checked = useGet<SnapshotListing[]>(`${address}/snapshots`);
+  const canAct = useCanAct();
   if (live.visits.length === 0) {
     return (
       <Empty icon="clock" title="No snapshots">
@@ -51,13 +53,15 @@ export function Snapshots({ run: { address, live } }: { run: Run }): ReactNode {
                   </Link>
                 )}
               </span>
-              <Link
-                className="button small"
-                aria-label={`Resume after snapshot ${number}`}
-                to={changedAddress({ resume: number })}
-              >
-                Resume
-              </Link>
+              {canAct && (
+                <Link
+                  className="button small"
+                  aria-label={`Resume after snapshot ${number}`}
+                  to={changedAddress({ resume: number })}
+                >
+                  Resume
+                </Link>
+              )}
               {problem && <p className="field-error">{problem}</p>}
             </li>
           );

@@ -1,17 +1,19 @@
 import type { ReactNode } from 'react';
 import { own } from '../../../common/json.ts';
+import { topKey } from '../../../common/step-key.ts';
 import type { ArtifactListing, ContextPreview } from '../../api.ts';
+import { Items } from '../items/items.tsx';
 import { withParams } from '../lib/api.ts';
 import { tokens } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
+import { useCanAct } from '../lib/permissions.ts';
 import { changedAddress, Link, useParam } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
 import { Logs } from '../logs/logs.tsx';
+import { Value } from '../logs/values.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await } from '../parts/states.tsx';
 import { ChangeCounts, StateIcon } from '../parts/status.tsx';
-import { Items } from './items.tsx';
-import { Value } from './values.tsx';
 import type { Visit } from './visits.ts';
 
 type View = 'items' | 'log' | 'outputs' | 'errors';
@@ -66,6 +68,9 @@ export function StepPanel({ run, visit }: { run: Run; visit: Visit }): ReactNode
   const [view] = views.find(([name]) => name === wanted) ?? views[0]!;
   const usage = own(run.details.step_usage, visit.step);
   const isRepeated = run.live.visits.filter(({ step }) => step === visit.step).length > 1;
+  const isLatest = !run.live.visits.some(({ step, number }) => step === visit.step && number > (snapshot ?? Infinity));
+  const canAct = useCanAct();
+  const answers = run.details.answers.filter(({ request }) => topKey(request) === visit.id);
   const isLive = state === 'running';
   return (
     <section className="card" aria-label={`Step ${visit.name}`}>
@@ -80,7 +85,7 @@ export function StepPanel({ run, visit }: { run: Run; visit: Visit }): ReactNode
           </Link>
         )}
         <ArtifactLink run={run} visit={visit} />
-        {Boolean(snapshot) && !run.isOpen && (
+        {canAct && Boolean(snapshot) && !run.isOpen && (
           <Link className="button small" to={changedAddress({ resume: snapshot! - 1 })}>
             <Icon name="resume" />
             Run again from here
@@ -88,6 +93,18 @@ export function StepPanel({ run, visit }: { run: Run; visit: Visit }): ReactNode
         )}
       </header>
       {visit.reason && <p className="step-reason">{visit.reason}</p>}
+      {answers.length > 0 && (
+        <ul className="answers" aria-label="Answers" tabIndex={0}>
+          {answers.map(({ request, approved, by, at, reason }) => (
+            <li key={request}>
+              {approved ? 'Approved' : 'Refused'}
+              {by && ` by ${by}`} on {new Date(at).toLocaleString()}
+              {request.includes('/') && ` (${request})`}
+              {reason && `: ${reason}`}
+            </li>
+          ))}
+        </ul>
+      )}
       <nav className="tabs inner" aria-label="Step">
         {views.map(([name, label]) => (
           <Link key={name} to={changedAddress({ visit: visit.id, view: name })} current={name === view}>
@@ -95,8 +112,12 @@ export function StepPanel({ run, visit }: { run: Run; visit: Visit }): ReactNode
           </Link>
         ))}
       </nav>
-      {view === 'items' && <Items run={run} visit={visit} />}
-      {view === 'log' && <Logs run={run.address} visit={visit.key} isLive={isLive} />}
+      {view === 'items' && (
+        <Items run={run} loop={{ step: visit.step, key: visit.key, snapshot }} isLatest={isLatest} />
+      )}
+      {view === 'log' && (
+        <Logs run={run.address} source={withParams(`${run.address}/logs`, { key: visit.key })} isLive={isLive} />
+      )}
       {(view === 'outputs' || view === 'errors') && <Result run={run} visit={visit} part={view} />}
     </section>
   );

@@ -1,13 +1,15 @@
 import { type ReactNode, useRef } from 'react';
 import type { RunPage, RunRow, RunStatus } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
-import { repositoryName } from '../lib/format.ts';
+import { cost, repositoryName } from '../lib/format.ts';
 import { useGet } from '../lib/load.ts';
+import { useCanAct } from '../lib/permissions.ts';
 import { changedAddress, Link, navigate, runAddress, useParam, useShortcut, useTitle } from '../lib/router.tsx';
 import { SearchBox } from '../parts/controls.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await, Empty } from '../parts/states.tsx';
-import { Ago, Elapsed, STATE_NAMES, StateIcon } from '../parts/status.tsx';
+import { Ago, Elapsed, FailedItems, STATE_NAMES, StateIcon } from '../parts/status.tsx';
+import { BatchLine } from './batch.tsx';
 
 const STATUSES: RunStatus[] = ['waiting', 'running', 'interrupted', 'paused', 'failed', 'succeeded', 'cancelled'];
 
@@ -24,7 +26,10 @@ function Row({ run }: { run: RunRow }): ReactNode {
       <Link className="run-row" to={runAddress(run.id) + (isWaiting ? '/review' : '')}>
         <StateIcon state={run.status} />
         <span className="run-row-name">
-          <strong>{run.name}</strong>
+          <span className="title-line">
+            <strong className="clipped">{run.name}</strong>
+            <FailedItems loops={run.items} />
+          </span>
           <span className="muted">
             <span className="mono">{run.id}</span> · {remarkOn(run)}
           </span>
@@ -32,6 +37,7 @@ function Row({ run }: { run: RunRow }): ReactNode {
         <span className="muted optional clipped" title={run.repository ?? undefined}>
           {run.repository && repositoryName(run.repository)}
         </span>
+        <span className="muted figure end">{cost(run.usage)}</span>
         <span className="muted optional end">
           {run.status !== 'interrupted' && <Elapsed from={run.started_at} to={run.ended_at} />}
         </span>
@@ -43,15 +49,20 @@ function Row({ run }: { run: RunRow }): ReactNode {
   );
 }
 
-function Group({ title, runs }: { title: string; runs: RunRow[] }): ReactNode {
+function Group({ title, runs, batches }: { title: string } & Pick<RunPage, 'runs' | 'batches'>): ReactNode {
   if (runs.length === 0) return null;
   return (
     <section className="card" aria-label={title}>
       <h2 className="card-head">{title}</h2>
       <ul className="rows">
-        {runs.map((run) => (
-          <Row key={run.id} run={run} />
-        ))}
+        {runs.map((run) => {
+          const batch = run.batch && batches[run.batch];
+          return batch ? (
+            <BatchLine key={batch.id} batch={batch} time={run.started_at} />
+          ) : (
+            <Row key={run.id} run={run} />
+          );
+        })}
       </ul>
     </section>
   );
@@ -77,8 +88,12 @@ function moveFocus(step: number): void {
 export function RunsPage(): ReactNode {
   const [status, search, page] = [useParam('status'), useParam('search'), Number(useParam('page')) || 1];
   const options = { everyMs: 2000, keepOld: true, delayMs: search ? 150 : 0 };
-  const loaded = useGet<RunPage>(withParams('/runs', { status, search, page }), options);
+  const loaded = useGet<RunPage>(
+    withParams('/runs', { status, search, page, fold: status || search ? null : 'batches' }),
+    options,
+  );
   const waiting = loaded.data?.runs.filter((run) => run.waiting.length > 0) ?? [];
+  const canAct = useCanAct();
   const searchBox = useRef<HTMLInputElement>(null);
   useTitle(waiting.length > 0 ? `(${waiting.length}) Runs` : 'Runs');
   useShortcut('/', () => searchBox.current?.focus());
@@ -89,10 +104,12 @@ export function RunsPage(): ReactNode {
     <div className="page narrow">
       <header className="page-head">
         <h1>Runs</h1>
-        <Link to="/manifests" className="button primary">
-          <Icon name="plus" />
-          New run
-        </Link>
+        {canAct && (
+          <Link to="/manifests" className="button primary">
+            <Icon name="plus" />
+            New run
+          </Link>
+        )}
       </header>
       <div className="toolbar">
         <nav className="segments" aria-label="Status">
@@ -110,11 +127,11 @@ export function RunsPage(): ReactNode {
         />
       </div>
       <Await loaded={loaded}>
-        {({ runs, has_more }) => (
+        {({ runs, batches, has_more }) => (
           <div className="stack" aria-busy={!loaded.isCurrent}>
             {runs.length === 0 && <NoRuns isFiltered={Boolean(status || search || page > 1)} />}
-            <Group title="Waiting for a person" runs={waiting} />
-            <Group title="Newest first" runs={runs.filter((run) => run.waiting.length === 0)} />
+            <Group title="Waiting for a person" runs={waiting} batches={batches} />
+            <Group title="Newest first" batches={batches} runs={runs.filter((run) => run.waiting.length === 0)} />
             {(page > 1 || has_more) && (
               <nav className="pager" aria-label="Pages">
                 {page > 1 && (

@@ -9,13 +9,28 @@ import {
   type ResumeOptions,
 } from '../../../client/index.ts';
 import type { ResumeRequest } from '../../api.ts';
+import { withEstimate } from '../estimate.ts';
 import { bodyOf, requiredText, type Services, TEXT, TEXT_BY_NAME } from '../requests.ts';
 
+const INDEXES = { type: 'array', items: { type: 'integer', minimum: 0 }, minItems: 1 };
 const RESUME_FIELDS = {
+  step: TEXT,
+  failed: { type: 'boolean' },
+  only: INDEXES,
+  redo: INDEXES,
+  drop: INDEXES,
+  note: TEXT,
+  sample: { type: 'integer' },
   after: { type: 'integer' },
   manifest: { type: 'object', properties: { text: TEXT, path: TEXT } },
   inputs: TEXT_BY_NAME,
 };
+
+interface StartRequest {
+  path: string;
+  inputs?: Record<string, string>;
+  sample?: number;
+}
 
 export function actionRoutes({ capstan, catalog, hosting }: Services): Hono {
   /** The action has been done whether or not the run can be hosted, so a fault in that is left for its page to show. */
@@ -25,19 +40,23 @@ export function actionRoutes({ capstan, catalog, hosting }: Services): Hono {
     return c.json({ id });
   }
 
-  async function resumeOptions(c: Context, run: string): Promise<ResumeOptions> {
-    const { after, manifest: { text, path } = {}, inputs } = await bodyOf<ResumeRequest>(c, RESUME_FIELDS);
-    const options = { after, textInputs: inputs };
+  async function resumeOptions(run: string, request: ResumeRequest): Promise<ResumeOptions> {
+    const { manifest: { text, path } = {}, inputs, ...rest } = request;
+    const [only, redo, drop] = [rest.only, rest.redo, rest.drop].map((indexes) => indexes?.map(String));
+    const options = { ...rest, only, redo, drop, textInputs: inputs };
     if (path !== undefined) return { ...options, manifest: await catalog.source(path, text) };
     return text === undefined ? options : { ...options, manifest: { ...(await capstan.manifest(run)).source, text } };
   }
 
   return new Hono()
     .post('/', async (c) => {
-      const fields = { path: TEXT, inputs: TEXT_BY_NAME };
-      const { path, inputs } = await bodyOf<{ path: string; inputs?: Record<string, string> }>(c, fields, ['path']);
+      const fields = { path: TEXT, inputs: TEXT_BY_NAME, sample: { type: 'integer' } };
+      const { path, inputs, sample } = await bodyOf<StartRequest>(c, fields, ['path']);
       const manifest = await catalog.source(path);
-      return hosted(c, await capstan.start({ manifest, repo: catalog.repository ?? undefined, textInputs: inputs }));
+      return hosted(
+        c,
+        await capstan.start({ manifest, repo: catalog.repository ?? undefined, textInputs: inputs, sample }),
+      );
     })
     .post('/:run/check-answer', async (c) => {
       const fields = { request: TEXT, value: {} };
@@ -45,11 +64,11 @@ export function actionRoutes({ capstan, catalog, hosting }: Services): Hono {
       return c.json(checkValue((await capstan.request(c.req.param('run'), request)).schema, value));
     })
     .post('/:run/approve', async (c) => {
-      await capstan.approve(c.req.param('run'), await bodyOf(c, { request: TEXT, value: {} }, ['request']));
+      await capstan.approve(c.req.param('run'), await bodyOf(c, { request: TEXT, value: {}, by: TEXT }, ['request']));
       return hosted(c, c.req.param('run'));
     })
     .post('/:run/refuse', async (c) => {
-      await capstan.refuse(c.req.param('run'), await bodyOf(c, { request: TEXT, reason: TEXT }, ['request']));
+      await capstan.refuse(c.req.param('run'), await bodyOf(c, { request: TEXT, reason: TEXT, by: TEXT }, ['request']));
       return hosted(c, c.req.param('run'));
     })
     .post('/:run/take-over', async (c) => {
@@ -60,12 +79,13 @@ export function actionRoutes({ capstan, catalog, hosting }: Services): Hono {
     })
     .post('/:run/cancel', async (c) => c.json({ id: (await capstan.cancel(c.req.param('run'))).id }))
     .post('/:run/check-resume', async (c) => {
-      const run = c.req.param('run');
-      return c.json(await capstan.checkResume(run, await resumeOptions(c, run)));
+      const [run, request] = [c.req.param('run'), await bodyOf<ResumeRequest>(c, RESUME_FIELDS)];
+      const verdict = await capstan.checkResume(run, await resumeOptions(run, request));
+      return c.json(await withEstimate(capstan, verdict, request));
     })
     .post('/:run/resume', async (c) => {
       const run = c.req.param('run');
-      return hosted(c, await capstan.resume(run, await resumeOptions(c, run)));
+      return hosted(c, await capstan.resume(run, await resumeOptions(run, await bodyOf(c, RESUME_FIELDS))));
     });
 }
 

@@ -2,8 +2,8 @@ import type { ReactNode } from 'react';
 import type { Preview } from '../../api.ts';
 import { withParams } from '../lib/api.ts';
 import { count } from '../lib/format.ts';
-import { Ansi } from '../logs/ansi.tsx';
 import { Download } from '../parts/controls.tsx';
+import { Ansi } from './ansi.tsx';
 
 interface Props {
   /** The address of a snapshot's inputs, outputs or errors. */
@@ -15,7 +15,7 @@ interface Props {
 export function Value({ source, name, value: { text, length } }: Props): ReactNode {
   return (
     <div className="value">
-      <pre>{text ? <Ansi text={text} /> : <span className="faint">Empty</span>}</pre>
+      <pre tabIndex={0}>{text ? <Ansi text={text} /> : <span className="faint">Empty</span>}</pre>
       {length > text.length && (
         <p className="log-bar log-pager">
           <span className="muted grow">
