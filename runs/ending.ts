@@ -20,7 +20,7 @@ type End = { status: ClosedStatus; failure: Failure | null };
 const keptFiles = (runId: string): string =>
   `Its files are kept: see "capstan snapshots ${runId}" and "capstan checkout".`;
 
-/** Adds the finished items that no snapshot has: those of a step that was cut short, and those inside a failed item. */
+/** Adds the finished items that no snapshot has: those of a step that was cut short, and those inside a failed or pending item. */
 async function withKeptItems(
   { store, workspaces }: Services,
   run: LoadedRun,
@@ -31,7 +31,7 @@ async function withKeptItems(
   const own = chain.filter((snapshot) => snapshot.run === run.id);
   const { current } = record;
   const ended = current && own[visitOfKey(current.key) - 1];
-  if (ended?.outcome === 'success') return files;
+  if (ended?.outcome === 'success' && !ended.paused) return files;
 
   const carried = await readCarried(store, run.origin);
   const holds =

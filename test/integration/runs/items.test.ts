@@ -208,3 +208,13 @@ it('says so when the resume of a sample that was cut short runs every item', asy
   const notes = async (options = {}) => (await harness.capstan.checkResume(id, options)).notes;
   expect([await notes(), await notes({ sample: 1 })]).toEqual([[expect.stringContaining('runs them all')], []]);
 });
+
+it("has an earlier run's inner items on the branch of a sample that passes over their item", async () => {
+  failing('d');
+  const inner = { from: '{{ for_each.value }}', parallel: false, run: WORK };
+  const first = await harness.task({
+    steps: [each({ from: [['a'], [...'cd'], ['b'], ['e']], concurrency: 1, for_each: inner })],
+  });
+  const sampled = await resumed(first.id, { only: ['2'] });
+  expect([sampled.status, filesOn(sampled)]).toEqual(['paused', ['README.md', 'a', 'b', 'c']]);
+});
