@@ -48,6 +48,7 @@ async function withKeptItems(
 
 async function publishBranch({ store, workspaces }: Services, run: LoadedRun, files: Hash): Promise<string | null> {
   const { repositories } = run.origin;
+  if (files === repositories[0]!.files) return null;
   const message = `${run.plan.name}\n\nWhat Capstan run ${run.id} left uncommitted.`;
   const history = workspaces.history(run.id, repositories);
   const { branch, commit, warnings = [] } = await history.publish({ files, branch: `capstan/${run.id}`, message });

@@ -35,7 +35,8 @@ describe('a run on a terminal', () => {
 
   it('shows a for_each as a bar, and so tells "status" elsewhere', async () => {
     await job.sees('2/3 done, 1 failed, about');
-    await job.sees('item 2  third');
+    await job.sees('✗ 1');
+    await job.sees('│ 3');
     expect((await shell.run('status', 'last')).stdout).toMatch(/^ +At +each for .*, 2\/3 done, 1 failed, about/m);
     shell.open('item');
   });

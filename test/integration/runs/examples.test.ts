@@ -19,7 +19,7 @@ it('fix-and-approve has an agent fix the tests, and its summary counts the token
   const { id, status } = await runExample('fix-and-approve', { test_command: 'grep high tide.txt' });
   const { stdout } = await harness.run('status', id);
   expect(stdout).toContain('test → fix → test → review');
-  expect(stdout).toMatch(/STEP +CALLS +TOKENS IN +TOKENS OUT\n +fix +2 +20 +10\n/);
+  expect(stdout).toMatch(/STEP +CALLS +TOKENS IN +CACHED +TOKENS OUT +COST\n +fix +2 +20 +0 +10 +unknown\n/);
   expect(stdout).toContain('"summary": "The tide was low."');
   expect(status).toBe('waiting');
 });
