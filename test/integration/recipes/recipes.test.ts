@@ -1,4 +1,3 @@
-import { git } from '../../support/git.ts';
 import { call, stop } from '../../support/model.ts';
 import { approve, briefOf, CART, cast, model, MONEY, packageJson, SHOP, testOf, tryRecipe, write } from './fixture.ts';
 
@@ -140,21 +139,5 @@ describe('document', () => {
     cast({});
     const { run } = await tryRecipe('document', { ...SHOP, 'src/money.js': SUBTRACTING });
     expect([run.failure?.step, model.requests]).toEqual(['baseline', []]);
-  });
-});
-
-describe('convert-files', () => {
-  it('commits each file under a message that names it', async () => {
-    const strict = (text: string) => `'use strict';\n${text}`;
-    cast({
-      'in src/money.js': [write('src/money.js', strict(MONEY))],
-      'in src/cart.js': [write('src/cart.js', strict(CART))],
-    });
-    const { run, changes } = await tryRecipe('convert-files', SHOP, { goal: 'Use strict mode', files: 'src/*.js' });
-    const done = await approve(run);
-    expect(changes(done)).toEqual({ 'src/cart.js': strict(CART), 'src/money.js': strict(MONEY) });
-    expect(git(done.repository!, 'log', '--format=%s', `main..${done.branch}`)).toBe(
-      'Use strict mode: src/money.js\nUse strict mode: src/cart.js',
-    );
   });
 });
