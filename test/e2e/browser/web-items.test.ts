@@ -184,11 +184,8 @@ describeWithChromium('deciding about items in a browser', (executablePath) => {
     await button('Retry…').click();
     await sees('10 items kept, 1 will run');
     await sees('That should cost about $0.01.');
-    const old = shownRun();
-    await page.getByRole('dialog').getByRole('button', { name: 'Retry 1 item' }).click();
-    await page.waitForURL((url) => !url.pathname.includes(old));
-    await becomes('Paused');
-    expect(await statuses()).toMatch(/^sssss[fp]ssssss$/);
+    await goOn('Retry 1 item', 'Waiting');
+    expect(await statuses()).toBe('sssssfssssss');
 
     await tab('Items').click();
     await page.getByLabel('Select all 12').check();
