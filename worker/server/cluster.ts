@@ -4,7 +4,8 @@ import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Environment } from '../../system/paths.ts';
 import { clientSettings, type ConnectionSettings, type ServerAddress } from './address.ts';
 
-const REACH_TIMEOUT_MS = 5000;
+// Long enough for a busy machine. A port that nothing listens on fails at once.
+const REACH_TIMEOUT_MS = 10_000;
 const GRPC = { notFound: '5', permissionDenied: '7', unauthenticated: '16' };
 
 function readSettings(env: Environment): ServerAddress {
