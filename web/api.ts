@@ -35,6 +35,8 @@ export interface BatchRow {
 export interface BatchMember extends RunRow {
   requests: Pick<RunListing['waiting'][number], 'request' | 'step' | 'message'>[];
   pull_request: RunOverview['pull_request'];
+  /** How many others a split opened. Known once its step has succeeded. */
+  more_pull_requests: number;
   /** What the run's last `pull_request` step saw, if that says anything of its checks. */
   checks: { state: 'succeeded' | 'failed' | 'running'; text: string } | null;
 }

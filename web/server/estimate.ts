@@ -1,5 +1,5 @@
 // What a resume would run and cost, going by what the same work cost before.
-import type { Capstan, ItemListing, ResumeVerdict } from '../../client/index.ts';
+import type { Capstan, ItemListing, ResumeVerdict, RunOverview } from '../../client/index.ts';
 import { own } from '../../common/json.ts';
 import type { ItemRequest, ResumeCheck } from '../api.ts';
 
@@ -17,14 +17,32 @@ function forecast(items: ItemListing[], count: number): number | null {
   return cost === null || ended.length === 0 ? null : (cost / ended.length) * count;
 }
 
+type Visited = Pick<RunOverview, 'path' | 'step_usage'>;
+
+/** From a loop on. If the run only inherited the loop, so it did the steps between that and its own first. */
+async function since(capstan: Capstan, run: RunOverview, loop: string): Promise<Visited> {
+  const { path, step_usage, resumed_from: from } = run;
+  if (path.includes(loop)) return { path: path.slice(path.lastIndexOf(loop)), step_usage };
+  // It may have been pruned.
+  const earlier = from && (await capstan.overview(from.run).catch(() => null));
+  if (!earlier) return run;
+  const before = await since(capstan, { ...earlier, path: earlier.path.slice(0, from.snapshot) }, loop);
+  return { path: [...before.path, ...path], step_usage: { ...before.step_usage, ...step_usage } };
+}
+
 export async function withEstimate(
   capstan: Capstan,
   verdict: ResumeVerdict,
   request: ItemRequest,
 ): Promise<ResumeCheck> {
   if (!verdict.compatible) return { ...verdict, loop: null, later: [] };
-  const { path, current, items: loops, step_usage } = await capstan.overview(verdict.run);
-  const ahead = [...new Set([...path.slice(verdict.snapshot), ...(current ? [current.step] : [])])];
+  const run = await capstan.overview(verdict.run);
+  const { current, items: loops } = run;
+  const { path, step_usage } =
+    request.step === undefined || run.path.includes(request.step)
+      ? { ...run, path: run.path.slice(verdict.snapshot) }
+      : await since(capstan, run, request.step);
+  const ahead = [...new Set([...path, ...(current ? [current.step] : [])])];
   // A run may also go back to a loop that it only inherited.
   const first = request.step ?? (own(loops, ahead[0] ?? '') ? ahead[0] : Object.keys(loops).at(-1));
 

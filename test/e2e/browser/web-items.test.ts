@@ -3,6 +3,7 @@ import { AxeBuilder } from '@axe-core/playwright';
 import { type Browser, chromium, type Locator, type Page } from 'playwright-core';
 import { describeWithChromium } from '../../support/browser.ts';
 import { commitFiles } from '../../support/git.ts';
+import { useGitHub } from '../../support/github.ts';
 import { type ScriptedModel, startModel } from '../../support/model.ts';
 import { gate } from '../../support/shell.ts';
 import { Ui } from '../web/ui.ts';
@@ -38,6 +39,7 @@ const CONVERT = {
 
 describeWithChromium('deciding about items in a browser', (executablePath) => {
   const ui = new Ui();
+  const github = useGitHub();
   let browser: Browser;
   let model: ScriptedModel;
   let page: Page;
@@ -93,7 +95,7 @@ describeWithChromium('deciding about items in a browser', (executablePath) => {
       ...Object.fromEntries(FILES.map((file, at) => [file, source(at)])),
     });
     model = await startModel(() => ({ say: reply }));
-    [browser] = await Promise.all([chromium.launch({ executablePath }), ui.up(model.env)]);
+    [browser] = await Promise.all([chromium.launch({ executablePath }), ui.up({ ...model.env, ...github.tokenEnv })]);
     page = await newPage();
     await page.goto(ui.url.href);
   });
@@ -234,6 +236,25 @@ describeWithChromium('deciding about items in a browser', (executablePath) => {
     await sees('That should cost about $0.11.');
   });
 
+  it('counts the model steps after an inherited loop in what a redo costs', async () => {
+    const first = await ui.begin({
+      prices: CONVERT.prices,
+      steps: [
+        { id: 'each', for_each: { from: [1, 0], steps: [{ run: 'touch made-{{ for_each.value }}' }] } },
+        { id: 'sum_up', prompt: 'Sum up' },
+        { run: 'true' },
+      ],
+    });
+    await ui.capstan.follow(first);
+    const { id } = await ui.api<{ id: string }>(`/runs/${first}/resume`, { after: 2 });
+    await ui.capstan.follow(id);
+    await page.goto(`${ui.url.origin}/runs/${id}/items`);
+    await page.getByLabel('Select 1', { exact: true }).check();
+    await button('Redo…').click();
+    await sees('1 item kept, 1 will run');
+    await sees('Step sum_up runs again. That should cost about $0.01.');
+  });
+
   it('shows a batch as one row, and approves some of its runs at once', async () => {
     const manifest = ui.file({ name: 'Fleet', steps: [{ id: 'ask', feedback: { value: 'Go' } }] });
     const { id } = await ui.capstan.runBatch({ manifest, repos: [ui.repo, ui.repo, ui.repo], detach: true });
@@ -251,6 +272,41 @@ describeWithChromium('deciding about items in a browser', (executablePath) => {
       'waiting',
       'succeeded',
     ]);
+  });
+
+  it("shows a batch's pull requests, and what was seen of their checks", async () => {
+    const [green, red, slow] = [github.host(), github.host(), github.host()];
+    const check = { id: 5, name: 'unit', status: 'completed', html_url: 'https://example.com/5' };
+    green.checks = () => [{ ...check, conclusion: 'success' }];
+    red.checks = () => [{ ...check, conclusion: 'failure' }];
+    slow.checks = () => [{ ...check, status: 'in_progress', conclusion: null }];
+    const manifest = ui.file({
+      name: 'Notes',
+      steps: [
+        { run: 'mkdir a b; echo notes | tee a/notes > b/notes' },
+        { id: 'propose', pull_request: { title: 'Notes', wait: 'checks', split: { by: 'directory' } } },
+        { id: 'ask', feedback: { value: 'Go' } },
+      ],
+    });
+    const repos = [green, red, slow].map(({ clone }) => clone);
+    const { id } = await ui.capstan.runBatch({ manifest, repos, detach: true });
+    await page.goto(`${ui.url.origin}/batches/${id}`);
+    const row = (at: number): Locator => page.locator('.member').nth(at);
+    await row(0).getByText('No check failed').waitFor({ timeout: 90_000 });
+    await row(1).getByText('Failed at propose').waitFor();
+    await row(2).getByText('Waiting on GitHub').waitFor();
+    expect(await row(1).locator('.check').textContent()).toBe('Checks failed: unit');
+    const pull = row(0).getByRole('link', { name: 'Pull request #1' });
+    expect(await pull.getAttribute('href')).toBe(green.pulls[0]!.html_url);
+    await row(0).getByText('and 1 more').waitFor();
+    await expectAccessible();
+
+    // A resume from after the step keeps what that step saw.
+    const { runs } = await ui.capstan.batch(id);
+    const resumed = await ui.api<{ id: string }>(`/runs/${runs[0]!.id}/resume`, { after: 2 });
+    await row(0).locator(`a[href*="${resumed.id}/review"]`).waitFor();
+    await row(0).getByText('No check failed').waitFor();
+    await Promise.all([resumed, runs[0]!, runs[2]!].map((run) => ui.capstan.cancel(run.id)));
   });
 
   it('zooms a large graph', async () => {

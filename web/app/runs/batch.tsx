@@ -60,7 +60,7 @@ export function BatchLine({ batch, time }: { batch: BatchRow; time: string }): R
 const nameOf = ({ repository, id }: BatchMember): string => (repository ? repositoryName(repository) : id);
 
 function Member({ run, children }: { run: BatchMember; children: ReactNode }): ReactNode {
-  const { id, status, requests, failure, pull_request, checks } = run;
+  const { id, status, requests, failure, pull_request, more_pull_requests, checks } = run;
   const asked = requests.map(({ step, message }) => `Waiting at ${step}${message ? `: ${message}` : ''}`).join('; ');
   return (
     <li className="member">
@@ -88,6 +88,7 @@ function Member({ run, children }: { run: BatchMember; children: ReactNode }): R
           Pull request #{pull_request.number}
         </a>
       )}
+      {more_pull_requests > 0 && <span className="muted">and {more_pull_requests} more</span>}
     </li>
   );
 }
