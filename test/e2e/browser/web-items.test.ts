@@ -175,6 +175,11 @@ describeWithChromium('deciding about items in a browser', (executablePath) => {
   it('filters by cause in the address, and retries one failed item and then the other', async () => {
     await link('See failed items').click();
     await page.getByRole('navigation', { name: 'Failures by cause' }).getByRole('link').click();
+    await page.getByLabel('Select all 2').check();
+    await page.getByRole('searchbox').fill(FILES[3]);
+    await sees('1 selected');
+    await page.getByRole('searchbox').fill('');
+    await sees('2 selected');
     expect(new URL(page.url()).searchParams.has('cause')).toBe(true);
     await page.reload();
     await sees('Select all 2');

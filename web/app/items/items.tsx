@@ -90,12 +90,16 @@ interface SelectionProps {
 
 function Selection({ run, step, page: { matching, unfinished }, selected, onChange }: SelectionProps): ReactNode {
   const [choices, setChoices] = useState<ItemRequest>();
-  const hasAll = matching.length > 0 && matching.every((index) => selected.has(index));
-  const [indexes, toRetry] = [[...selected], unfinished.filter((index) => selected.has(index))];
+  // An item that the filter hides is left alone, though it was ticked before.
+  const indexes = matching.filter((index) => selected.has(index));
+  const hasAny = indexes.length > 0;
+  const hasAll = hasAny && indexes.length === matching.length;
+  const shown = new Set(indexes);
+  const toRetry = unfinished.filter((index) => shown.has(index));
   const actions: [name: string, choices: ItemRequest, isPossible: boolean][] = [
     ['Retry…', { failed: true, only: toRetry.length < unfinished.length ? toRetry : undefined }, toRetry.length > 0],
-    ['Redo…', { redo: indexes }, selected.size > 0],
-    ['Drop…', { drop: indexes }, selected.size > 0],
+    ['Redo…', { redo: indexes }, hasAny],
+    ['Drop…', { drop: indexes }, hasAny],
   ];
   return (
     <div className="actions items-bar items-selection">
@@ -103,7 +107,7 @@ function Selection({ run, step, page: { matching, unfinished }, selected, onChan
         <input type="checkbox" checked={hasAll} onChange={() => onChange(new Set(hasAll ? [] : matching))} />
         Select all {matching.length.toLocaleString('en')}
       </label>
-      <span className="muted grow">{selected.size > 0 && `${selected.size.toLocaleString('en')} selected`}</span>
+      <span className="muted grow">{hasAny && `${indexes.length.toLocaleString('en')} selected`}</span>
       {actions.map(([name, chosen, isPossible]) => (
         <button key={name} className="small" disabled={!isPossible} onClick={() => setChoices({ step, ...chosen })}>
           {name}
