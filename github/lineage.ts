@@ -34,6 +34,8 @@ interface Notes {
   first: Opened;
   draft: { draft: boolean };
   asked: Asked;
+  /** The commit that the change last proposed builds on. */
+  footing: { number: number; base: string | null };
   /** The start of the default branches' names. */
   branch: { name: string };
   /** The branches of the last split. */

@@ -127,9 +127,10 @@ export class Proposer {
       (change.group !== undefined || earlier.lineage !== this.access.lineage);
     const merged = ended?.merged_at ? ended.head?.sha : undefined;
     const pushed = { ...(await this.remote.push(head, branch, { isAsGood, merged })), branch: branch.name };
-    return existing && !ended
-      ? { ...pushed, pull: await pulls.update(existing, proposal, base), state: 'updated' }
-      : { ...pushed, pull: await pulls.open(proposal, base), state: 'opened' };
+    const open = ended ? undefined : existing;
+    const pull = await (open ? pulls.update(open, proposal, base) : pulls.open(proposal, base));
+    await branch.lineage.set('footing', { number: pull.number, base: head.base });
+    return { ...pushed, pull, state: open ? 'updated' : 'opened' };
   }
 
   /**
@@ -148,7 +149,10 @@ export class Proposer {
       throw new CapstanError(`The pull request ${pull.html_url} was closed. Reopen it and resume, or ${otherwise}.`);
     }
     // From a newer base even the same files are a change of their own, as after a revert.
-    if (push?.base !== undefined && push.base !== head.base) return false;
+    // A tip that a person made, as with "Update branch", has no record of its own.
+    const footing = await lineage.get('footing');
+    const { base } = push ?? (footing?.number === pull.number ? footing : { base: undefined });
+    if (base !== undefined && base !== head.base) return false;
     if (isSame || !isOfThisRun) return isSame;
     throw new CapstanError(
       `The run's pull request ${pull.html_url} was merged, with other changes than the run has now. To propose more, resume with --onto or start a new run.`,

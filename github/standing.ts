@@ -1,17 +1,22 @@
 // Where a pull request stands: its checks, its reviews, and whether it can still be merged.
 import { stripVTControlCharacters } from 'node:util';
 import type { GitHub } from './connect.ts';
-import { GitHubError } from './faults.ts';
+import { GitHubError, hasStatus } from './faults.ts';
 import type { Pushed } from './push.ts';
 
 export type FailedCheck = { name: string; url: string | null; summary: string };
 export type ReviewComment = { author: string | null; body: string; path: string | null; line: number | null };
 export type Setback = { reason: string; checks: FailedCheck[]; comments: ReviewComment[] };
 
-export type Standing = { state: 'merged' | 'passed' | 'pending' | 'unchecked' } | ({ state: 'failed' } & Setback);
+export type Merge = { url: string; from: string; into: string; at: string | null };
+
+export type Standing =
+  { state: 'passed' | 'pending' | 'unchecked' } | ({ state: 'merged' } & Merge) | ({ state: 'failed' } & Setback);
 
 type CheckRun = Awaited<ReturnType<GitHub['octokit']['rest']['checks']['get']>>['data'];
+type WorkflowRun = Awaited<ReturnType<GitHub['octokit']['rest']['actions']['getWorkflowRun']>>['data'];
 
+const NOT_STARTED = ['failure', 'startup_failure', 'action_required'];
 const PASSING = ['success', 'neutral', 'skipped'];
 const MOST = { checks: 10, annotations: 30, comments: 100, logLines: 120, characters: 8000 };
 
@@ -56,6 +61,20 @@ async function describe(github: GitHub, run: CheckRun): Promise<FailedCheck> {
   return { name: run.name, url: run.html_url ?? run.details_url ?? null, summary };
 }
 
+/**
+ * The latest run of each workflow of GitHub Actions. One has no check run while it is queued, between a job and one
+ * that needs it, or if it cannot start. Empty where Actions is absent or may not be read.
+ */
+async function workflowRunsOf({ octokit, name }: GitHub, commit: string): Promise<WorkflowRun[]> {
+  const listed = await octokit.rest.actions
+    .listWorkflowRunsForRepo({ ...name, head_sha: commit, per_page: 100 })
+    .catch((error: unknown) => {
+      if (!hasStatus(error, 403) && !hasStatus(error, 404)) throw error;
+    });
+  const runs = (listed?.data.workflow_runs ?? []).toSorted((a, b) => Number(a.id) - Number(b.id));
+  return [...new Map(runs.map((run) => [`${run.workflow_id} ${run.event}`, run])).values()];
+}
+
 /** Check runs, and the commit statuses that older services report with. */
 async function checksOf(
   github: GitHub,
@@ -79,7 +98,19 @@ async function checksOf(
   const pending =
     runs.filter(({ status }) => status !== 'completed').length +
     statuses.filter(({ state }) => state === 'pending').length;
-  return { total: runs.length + statuses.length, pending, failed };
+  const total = runs.length + statuses.length;
+  if (pending > 0 || failed.length > 0) return { total, pending, failed };
+
+  const workflows = await workflowRunsOf(github, ref);
+  const hasJobs = ({ check_suite_id: id }: WorkflowRun): boolean => runs.some((run) => run.check_suite?.id === id);
+  for (const run of workflows.filter((each) => NOT_STARTED.includes(each.conclusion ?? '') && !hasJobs(each)))
+    failed.push({
+      name: run.name ?? run.path,
+      url: run.html_url,
+      summary: `The workflow ${run.path} ended as ${run.conclusion}, before any job had started.`,
+    });
+  const unfinished = workflows.filter(({ status }) => status !== 'completed').length;
+  return { total: total + unfinished, pending: unfinished, failed };
 }
 
 /** Who asks for changes to this very commit. A request that a later push has answered waits for its reviewer. */
@@ -110,7 +141,8 @@ async function commentsOn({ octokit, name }: GitHub, number: number): Promise<Re
 
 export async function standingOf(github: GitHub, number: number, pushed: Pushed): Promise<Standing> {
   const { data: pull } = await github.octokit.rest.pulls.get({ ...github.name, pull_number: number });
-  if (pull.merged || pull.merged_at) return { state: 'merged' };
+  if (pull.merged || pull.merged_at)
+    return { state: 'merged', url: pull.html_url, from: pull.head.ref, into: pull.base.ref, at: pull.merged_at };
   const failed = async (
     what: string,
     checks: FailedCheck[] = [],
@@ -137,4 +169,15 @@ export async function standingOf(github: GitHub, number: number, pushed: Pushed)
       reviews,
     );
   return { state: checks.total === 0 ? 'unchecked' : checks.pending > 0 ? 'pending' : 'passed' };
+}
+
+/** Those merged into the branch of another after that one was merged, whose changes therefore reached no base. */
+export function stranded(standings: Standing[]): Setback[] {
+  const merges = standings.filter((standing) => standing.state === 'merged');
+  return merges.flatMap(({ url, into, at }) => {
+    const below = merges.find((other) => other.from === into && other.at && at && other.at < at);
+    if (!below) return [];
+    const reason = `The pull request ${url} was merged into ${into} after that had been merged, so ${below.into} lacks its change. Resume the run with --onto.`;
+    return { reason, checks: [], comments: [] };
+  });
 }

@@ -58,13 +58,21 @@ export async function writeBatch({ backend }: Store, batch: Batch): Promise<Batc
   return next;
 }
 
-/** The newest run in the line of resumes that starts with one. */
-async function newestOf({ runs }: Store, id: string): Promise<string> {
+/** The line of resumes that starts with a run, oldest first. */
+async function lineOf({ runs }: Store, id: string): Promise<string[]> {
   const headers = new Map([[id, await runs.header(id)]]);
   for (const known of headers.keys())
     for (const next of await runs.resumes(known)) headers.set(next, await runs.header(next));
   const startOf = (run: string): string => headers.get(run)?.startedAt ?? '';
-  return [...headers.keys()].reduce((newest, run) => (startOf(run) >= startOf(newest) ? run : newest));
+  return [...headers.keys()].sort((a, b) => Number(startOf(a) > startOf(b)) - Number(startOf(a) < startOf(b)));
+}
+
+/** A repository's latest run that got as far as a workspace, and so can be resumed. */
+export async function latestOpened(store: Store, member: Member): Promise<string | undefined> {
+  for (const first of member.runs.toReversed())
+    for (const id of (await lineOf(store, first)).toReversed())
+      if ((await store.runs.header(id)) && (await store.runs.record(id)).origin) return id;
+  return undefined;
 }
 
 /** A repository's latest run, whoever resumed it. One that is queued has no record yet. Undefined if it has none. */
@@ -74,7 +82,7 @@ export async function latestRun(
   member: Member,
 ): Promise<{ id: string; state: 'stored' | 'queued' | 'pruned' } | undefined> {
   for (const id of member.runs.toReversed()) {
-    if (await store.runs.header(id)) return { id: await newestOf(store, id), state: 'stored' };
+    if (await store.runs.header(id)) return { id: (await lineOf(store, id)).at(-1)!, state: 'stored' };
     if (await store.runs.wasForgotten(id)) return { id, state: 'pruned' };
     if (batch.queued.includes(id)) return { id, state: 'queued' };
   }

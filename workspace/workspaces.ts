@@ -20,7 +20,7 @@ import { change, checkoutStandalone, commitChange, differs, type FileHistory, fi
 import { land } from './history/land.ts';
 import { checkSigning, forPush } from './history/outgoing.ts';
 import { publish } from './history/publish.ts';
-import { changedFiles, commitAll, split } from './history/split.ts';
+import { changedFiles, commitAll, movedFiles, split } from './history/split.ts';
 import { Mirrors } from './source/fetch.ts';
 import { type PinnedRepository, Pinning, type RepositoryRequest } from './source/pin.ts';
 import { publishingFrom } from './source/publishing.ts';
@@ -125,6 +125,7 @@ export class Workspaces {
       publish: (request) => slowly('Making the branch', (archive) => publish(archive, context, request)),
       commitAll: (files, closing) => slowly('Committing', (archive) => commitAll(archive, files, closing)),
       changedFiles: (pairs) => using((archive) => changedFiles(archive, pairs)),
+      movedFiles: (base, files) => using((archive) => movedFiles(archive, base, files)),
       split: (request) => slowly('Splitting the change', (archive) => split(archive, request)),
       readFile: (files, file) =>
         using(async (archive) =>

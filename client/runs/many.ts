@@ -5,7 +5,7 @@ import { BATCH_PREFIX, BATCH_WORKFLOW_TYPE, clip, localQueue, SHARED_QUEUE } fro
 import { withoutCredentials } from '../../common/url.ts';
 import { ManifestError, type Plan } from '../../manifest/index.ts';
 import { isKind } from '../../manifest/kind.ts';
-import { type Batch, type BatchRequest, writeBatch } from '../../runs/batch.ts';
+import { type Batch, type BatchRequest, latestOpened, writeBatch } from '../../runs/batch.ts';
 import { selectItems } from '../../runs/items.ts';
 import type { RunRequest } from '../../runs/request.ts';
 import { goesBack } from '../../runs/resume.ts';
@@ -185,7 +185,11 @@ export async function resumeBatch(
   const batch = await stopQueue(engine, await withManifest(engine, found, options));
   const [faults, notices, replaced]: [string[], Set<string>, StoredRun[]] = [[], new Set(), []];
   const quiet = new Engine(engine.env, engine.store, { ...engine.options, onNotice: (line) => notices.add(line) });
-  const planned = await mapLimited(await runsOf(engine, batch), 8, async ({ member, run, state }) => {
+  const planned = await mapLimited(await runsOf(engine, batch), 8, async ({ member, run: latest, state }) => {
+    // A resume that ended before it had a workspace must not cost the work and the pull request of the run before it.
+    const earlier = latest && !latest.record.origin ? await latestOpened(engine.store, member) : undefined;
+    const run = earlier ? await engine.load(earlier) : latest;
+    if (earlier) notices.add(`Run ${latest!.id} ended before it had a workspace, so ${earlier} stands in for it.`);
     const status = run?.record.status;
     if (state === 'pruned' || status === 'succeeded' || (status === 'waiting' && !goesBack(options))) return undefined;
     if (!run?.record.origin)
@@ -237,6 +241,10 @@ export async function answerBatch(
   };
   // A worker takes a run up as soon as it is answered, so it is answered when there is room. A local run waits for its host.
   if (batch.shared && !options.detach) return attachBatch(engine, batch.id, options, give);
+  if (batch.shared && waiting.length > batch.concurrency)
+    engine.notice(
+      `With --detach all ${waiting.length} runs go on at once, as far as the workers have room. Without it, ${batch.concurrency} would at a time.`,
+    );
   await mapLimited(waiting, 8, give);
   return attachBatch(engine, batch.id, options);
 }

@@ -124,7 +124,13 @@ export async function splitChange(
     add(group, proposal, shared, baseCommit);
     changes[0]!.isBase = true;
   }
-  const groups = groupFiles(later, { ...rules, ownersOf, items, reserved: changes.map(({ of }) => of.name) });
+  // Half of a move, merged alone, would lose the file. One between two items' files is only git's guess.
+  const ofItems = new Set(items.flat());
+  const moves = (await history.movedFiles(before, call.files))
+    .filter((pair) => !pair.every((file) => ofItems.has(file)))
+    .map((pair) => (ofItems.has(pair[1]!) ? pair.toReversed() : pair));
+  const reserved = changes.map(({ of }) => of.name);
+  const groups = groupFiles(later, { ...rules, ownersOf, items: [...items, ...moves], reserved });
   const proposals: Proposal[] = [];
   for (const group of groups) proposals.push(await proposalFor(group));
   const parts = groups.map(({ files: paths }, at) => ({ paths, message: proposals[at]!.title, time: times[1] }));

@@ -5,7 +5,7 @@ import { GitHubError } from '../../github/faults.ts';
 import { type Change, commitWork, type Proposed, Proposer } from '../../github/propose.ts';
 import type { Proposal } from '../../github/pull-request.ts';
 import type { Pushed } from '../../github/push.ts';
-import { type Standing, standingOf } from '../../github/standing.ts';
+import { type Standing, standingOf, stranded } from '../../github/standing.ts';
 import { templatesIn } from '../../manifest/index.ts';
 import type { Hash } from '../../store/index.ts';
 import { render, renderValue } from '../../template/index.ts';
@@ -165,7 +165,7 @@ async function look(session: Session, watch: Watch): Promise<Outcome | Watch> {
   const watched = await session.store.blobs.getJson<Watched>(watch.stored);
   const { until, output, since, deadline, graceMs } = watched;
   const found = await standings(session, watched);
-  const setbacks = found.filter((standing) => standing.state === 'failed');
+  const setbacks = [...found.filter((standing) => standing.state === 'failed'), ...stranded(found)];
   if (setbacks.length > 0)
     return failedWith({
       reason: setbacks.map(({ reason }) => reason).join(' '),

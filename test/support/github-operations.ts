@@ -19,6 +19,7 @@ export interface HostedRepository {
   /** A commit's check runs. Each may have `annotations`, and a `log` if it is a job of GitHub Actions. */
   checks?: (commit: string) => Item[];
   statuses?: Item[];
+  workflowRuns?: Item[];
 }
 
 export interface Call {
@@ -148,6 +149,7 @@ export const REPOSITORY_OPERATIONS: Record<string, (call: Call) => Answer> = {
     checkRun(call.repository, call.parameters.check_run_id)?.annotations ?? [],
   ],
   'repos/get-combined-status-for-ref': ({ repository }) => [200, { statuses: repository.statuses ?? [] }],
+  'actions/list-workflow-runs-for-repo': ({ repository }) => [200, { workflow_runs: repository.workflowRuns ?? [] }],
   'actions/download-job-logs-for-workflow-run': (call) => [302, checkRun(call.repository, call.parameters.job_id)?.log],
   'pulls/update': ({ repository, parameters, body }) =>
     found(

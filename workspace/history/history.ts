@@ -40,6 +40,7 @@ export interface FileHistory {
   /** Commits all that is uncommitted in a state. */
   commitAll(files: Hash, closing: Closing): Promise<Part>;
   changedFiles(pairs: { base: Hash; files: Hash }[]): Promise<string[][]>;
+  movedFiles(base: Hash, files: Hash): Promise<string[][]>;
   split(request: SplitRequest): Promise<Part[]>;
   /** A file's text in a state's working tree. */
   readFile(files: Hash, file: string): Promise<string | undefined>;

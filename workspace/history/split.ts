@@ -44,6 +44,21 @@ export async function changedFiles(archive: Archive, pairs: { base: Hash; files:
   return changed;
 }
 
+/** The old and the new path of each file that git takes to have moved between two states' working trees. */
+export async function movedFiles(archive: Archive, base: Hash, files: Hash): Promise<string[][]> {
+  const trees = [(await archive.load(base)).tree, (await archive.load(files)).tree];
+  const listed = await archive.objects.git.text([
+    'diff-tree',
+    '-r',
+    '-z',
+    '-M',
+    '--name-status',
+    '--diff-filter=R',
+    ...trees,
+  ]);
+  return [...listed.matchAll(/R\d+\0([^\0]+)\0([^\0]+)\0/g)].map((match) => match.slice(1));
+}
+
 export interface SplitRequest {
   /** What every part builds on. */
   shared: Part;

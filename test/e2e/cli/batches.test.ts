@@ -31,6 +31,19 @@ test('a sample, a resume and an approval each take the batch as one, within its 
   expect(statuses((await capstan.cancelBatch(id)).runs)).toEqual(['succeeded', 'cancelled', 'succeeded', 'cancelled']);
 });
 
+test('a resume that never had a workspace does not make its repository start again', async () => {
+  const { capstan } = harness;
+  const repos = repositories('a');
+  const manifest = harness.file({ steps: [{ run: 'cat word >> "$OUT/paid"' }, { run: '[ -e "$OUT/ready" ]' }] });
+  const { id, runs } = await capstan.runBatch({ manifest, repos, shared: true });
+  const args = [{ resume: { run: runs[0]!.id, onto: 'absent' } }];
+  const astray = harness.temporal.workflow.execute('runTask', { workflowId: 'astray', taskQueue: 'capstan', args });
+  await expect(astray).rejects.toThrow();
+  expect((await capstan.batch(id)).runs).toMatchObject([{ id: 'astray', status: 'failed' }]);
+  touch('ready');
+  expect([statuses((await capstan.resumeBatch(id)).runs), harness.out('paid')]).toEqual([['succeeded'], 'a']);
+});
+
 test('a local batch reads its list from standard input, and keeps its concurrency through a crash', async () => {
   const env = await harness.shareServer();
   const manifest = harness.file({ steps: [{ run: gate('batch') }, { run: `${ALONE}; cat word` }] });

@@ -79,6 +79,19 @@ describe('a named branch', () => {
     expect(tipOf(repository, 'same')).toBe(theirs);
   });
 
+  test("gets a new pull request from a newer base, after a merge with a person's commit on top", async () => {
+    const repository = github.host();
+    const { bare, clone } = repository;
+    const first = await start(repository, manifest({ branch: 'updated' }));
+    const by = ['-c', 'user.name=A', '-c', 'user.email=a@example.com'];
+    const theirs = git(bare, ...by, 'commit-tree', '-p', 'updated', '-m', 'Undo', 'main^{tree}');
+    for (const branch of ['updated', 'main']) git(bare, 'update-ref', `refs/heads/${branch}`, theirs);
+    Object.assign(repository.pulls[0]!, { state: 'closed', merged_at: '2026-02-01T00:00:00Z' });
+    git(clone, 'pull', '-q', '--ff-only', bare, 'main');
+    const moved = await resume(first, { onto: 'main' });
+    expect([moved.failure, moved.outputs.propose]).toMatchObject([null, { number: 2 }]);
+  });
+
   test('is the default of scheduled runs, and makes way for a branch called capstan', async () => {
     const repository = github.host();
     git(repository.bare, 'branch', 'capstan');
@@ -201,6 +214,13 @@ describe('a split', () => {
     expect(again.warnings).toEqual([expect.stringContaining('pull/3 is no longer a part')]);
   });
 
+  test('keeps both paths of a moved file together', async () => {
+    const repository = github.host({ ...FILES, 'api/a': '1\n2\n3\n4\n' });
+    const keys = { branch: 'x', split: { by: 'codeowners' } };
+    await start(repository, manifest(keys, 'mv api/a web/a; echo 5 >> web/a; echo > web/d'));
+    expect(proposed(repository)).toEqual(['x-acme-api > main: web/a', 'x-acme-web > main: web/d']);
+  });
+
   test('pushes nothing if a locked command fails on one group alone', async () => {
     const repository = github.host(FILES);
     const run = await start(repository, task('[ ! -s web/d ] || [ -s api/a ]'));
@@ -243,6 +263,27 @@ describe('a wait', () => {
         comments: [],
       },
     ]);
+  });
+
+  test('is not ended by a quick check while a workflow is queued, and fails if that cannot start', async () => {
+    const repository = github.host();
+    repository.statuses = [{ state: 'success', context: 'cla' }];
+    repository.workflowRuns = [{ name: 'CI', status: 'queued' }];
+    const running = start(repository, manifest({ wait: 'checks' }));
+    await Promise.race([running, until(() => github.count('pulls/list-reviews') >= 3)]);
+    repository.workflowRuns = [{ name: 'CI', status: 'completed', conclusion: 'startup_failure' }];
+    expect((await running).failure?.message).toContain('failed its checks: CI');
+  });
+
+  test('fails if a group is merged into the shared branch after that was merged', async () => {
+    const repository = github.host();
+    const propose = { title: 'Notes', branch: 'x', split: { by: 'directory' }, wait: 'merged' };
+    const steps = [{ run: 'touch helper' }, { for_each: { from: ['a'], run: 'touch a' } }, { pull_request: propose }];
+    const running = start(repository, { steps });
+    await until(() => repository.pulls.length === 2);
+    for (const pull of repository.pulls)
+      Object.assign(pull, { state: 'closed', merged_at: `2026-02-0${pull.number}T00:00:00Z` });
+    expect((await running).failure?.message).toContain('into x-shared after that had been merged, so main lacks');
   });
 
   const review = { state: 'CHANGES_REQUESTED', body: 'Rename it.', user: { login: 'ann' } };
