@@ -46,10 +46,17 @@ async function runStep(
 }
 
 describe('init', () => {
-  const places = [repositoryWith(NODE), repositoryWith(THEME), folderWith({ 'a_test.rb': '' }), folderWith()];
+  const withoutModules = [repositoryWith(THEME), folderWith({ 'a_test.rb': '' })];
+  const places = [repositoryWith(NODE), ...withoutModules, folderWith()];
 
   test.each([...recipes().map(({ name }) => name), undefined])('%s is valid in any folder', async (recipe) => {
-    for (const cwd of places) expect(compile({ text: await initText(recipe, cwd) }).problems).toEqual([]);
+    for (const cwd of places.filter((place) => recipe !== 'migrate' || !withoutModules.includes(place)))
+      expect(compile({ text: await initText(recipe, cwd) }).problems).toEqual([]);
+  });
+
+  test('migrate is refused where the main language has no modules to plan by', async () => {
+    for (const cwd of withoutModules)
+      await expect(initText('migrate', cwd)).rejects.toThrow(/leave out (Liquid|Ruby).*for_each with "files"/);
   });
 
   test('every recipe that a codebase can call for is suggested for one, and nothing else is', async () => {
