@@ -97,7 +97,7 @@ export async function serveInJail(
         send({ id });
       });
     });
-    const listener = await listen(entrance as Parameters<typeof listen>[0]);
+    const listener = await listen(entrance);
     void program.exited.then(() => listener.close());
     forwards.set(target, listener.port);
   }

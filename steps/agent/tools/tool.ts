@@ -25,7 +25,7 @@ export interface ToolContext {
   repositories: () => Promise<Repositories>;
   /** Runs a script in the agent's shell, and gives its output and status as text. */
   runInShell(script: string, timeoutMs: number): Promise<ToolResult>;
-  fetchPolicy(): FetchPolicy;
+  fetchPolicy: () => FetchPolicy;
   codeFacts(): Promise<CodeFactsContext>;
   artifacts: { list(): Promise<Artifact[]>; read(idOrName: string): Promise<Buffer | string> };
   github: GitHubAccess;
