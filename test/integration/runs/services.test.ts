@@ -23,11 +23,7 @@ for (const [sandbox, other] of [
   withRedis(
     `a service on ${sandbox} lasts from step to step, is not shared with parallel items, and ends with the run`,
     async () => {
-      const {
-        id,
-        outputs,
-        status,
-      } = await h.task({
+      const { id, outputs, status } = await h.task({
         sandbox,
         services,
         steps: [
