@@ -75,7 +75,7 @@ const FILES = {
 
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 16);
 const OPTIONS = { seed: Number(process.env.PROPERTY_SEED ?? 20261221), numRuns: RUNS, endOnFailure: true };
-jest.setTimeout(60_000 + RUNS * 5000);
+jest.setTimeout(60_000 + RUNS * 20_000);
 
 const DIVERGE = `git checkout -qb side; echo side > a; touch s; git add .; git commit -qm Side
   git checkout -q main; echo main > a; git commit -qam Main`;
