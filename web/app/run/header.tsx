@@ -7,9 +7,10 @@ import { useCanAct } from '../lib/permissions.ts';
 import { batchAddress, changedAddress, Link, runAddress } from '../lib/router.tsx';
 import type { Run } from '../lib/run.ts';
 import { Dialog } from '../parts/controls.tsx';
+import { Heading } from '../parts/heading.tsx';
 import { Icon, type IconName } from '../parts/icon.tsx';
 import { Failure, Notice } from '../parts/states.tsx';
-import { Ago, Elapsed, FailedItems, StateBadge } from '../parts/status.tsx';
+import { Ago, Elapsed } from '../parts/status.tsx';
 
 /** The latest. A step's own panel has all of its answers. */
 const ANSWERS_SHOWN = 3;
@@ -98,14 +99,7 @@ export function RunHeader({ run }: { run: Run }): ReactNode {
   return (
     <header className="page-head">
       <div className="page-title">
-        <p className="crumbs">
-          <Link to="/">Runs</Link> / <span className="mono">{details.id}</span>
-        </p>
-        <div className="title-line">
-          <h1>{details.name}</h1>
-          <StateBadge state={live.status} />
-          <FailedItems loops={details.items} />
-        </div>
+        <Heading id={details.id} name={details.name} state={live.status} loops={details.items} />
         {details.description && <p className="muted description">{details.description}</p>}
         <Facts run={run} />
       </div>

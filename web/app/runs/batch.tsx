@@ -8,9 +8,10 @@ import { useKept } from '../lib/kept.ts';
 import { useAction, useGet } from '../lib/load.ts';
 import { useCanAct } from '../lib/permissions.ts';
 import { batchAddress, Link, runAddress, useTitle } from '../lib/router.tsx';
+import { Heading } from '../parts/heading.tsx';
 import { Icon } from '../parts/icon.tsx';
 import { Await, Failure } from '../parts/states.tsx';
-import { Ago, FailedItems, STATE_NAMES, StateBadge, StateIcon } from '../parts/status.tsx';
+import { Ago, FailedItems, STATE_NAMES, StateIcon } from '../parts/status.tsx';
 
 /** The first that any of its runs has is the batch's. */
 const BY_URGENCY = [
@@ -167,14 +168,7 @@ export function BatchView({ address }: { address: string }): ReactNode {
         {(batch) => (
           <>
             <header className="page-title">
-              <p className="crumbs">
-                <Link to="/">Runs</Link> / <span className="mono">{batch.id}</span>
-              </p>
-              <div className="title-line">
-                <h1>{batch.name}</h1>
-                <StateBadge state={stateOf(batch)} />
-                <FailedItems loops={batch.items} />
-              </div>
+              <Heading id={batch.id} name={batch.name} state={stateOf(batch)} loops={batch.items} />
               <p className="muted">{[standingOf(batch), cost(batch.usage)].filter(Boolean).join(' · ')}</p>
             </header>
             <Members runs={batch.runs} onAnswered={() => setAnswers(answers + 1)} />
