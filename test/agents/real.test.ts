@@ -1,10 +1,10 @@
-// The three agents of docs/outside-agents.md, as released, on a scripted model. Run with `npm run test:agents`.
+// The three agents of docs/agents.md, as released, on a scripted model. Run with `npm run test:agents`.
 import fs from 'node:fs';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import path from 'node:path';
 import { parse } from 'yaml';
-import { codeBlock } from '../support/docs.ts';
+import { packageFile } from '../../system/paths.ts';
 import { git } from '../support/git.ts';
 import { until, useHarness } from '../support/harness.ts';
 import { call, type ModelAnswer, type ScriptedModel, type SeenRequest, startModel } from '../support/model.ts';
@@ -67,9 +67,10 @@ function environment(): Record<string, string> {
   };
 }
 
-/** The page's example, with some of its agent's keys changed. */
+/** The agent's example, with some of its agent's keys changed. */
 function example(name: string, changes: object = {}): object {
-  const { steps, ...rest } = parse(codeBlock('outside-agents.md', `# ${name}.yaml`)) as { steps: [{ agent: object }] };
+  const text = fs.readFileSync(packageFile('examples', 'agents', `${name}.yaml`), 'utf8');
+  const { steps, ...rest } = parse(text) as { steps: [{ agent: object }] };
   return {
     ...rest,
     env: environment(),
@@ -88,7 +89,7 @@ describe.each<[string, string, ModelAnswer]>([
     model.follow(({ tools, results }) => (tools.length === 0 ? { say: '{}' } : results.length === 0 ? write : then()));
   const working = (): SeenRequest[] => model.requests.filter(({ tools }) => tools.length > 0);
 
-  real("runs the page's example on the model that it names, at a known cost", async () => {
+  real('runs its example on the model that it names, at a known cost', async () => {
     follow(() => ({ say: 'Written.' }));
     const run = await h.task(example(name));
     expect([run.failure, run.warnings, run.outputs.greet]).toEqual([null, [], 'Written.']);

@@ -7,9 +7,9 @@ import { Harness } from '../support/harness.ts';
 const home = new Harness();
 afterAll(() => home.close());
 
-const examples = [...fs.readFileSync(packageFile('docs', 'library.md'), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map(
-  ([, code]) => code!,
-);
+const examples = [
+  ...fs.readFileSync(packageFile('docs', 'integrations.md'), 'utf8').matchAll(/^```js\n(.*?)^```/gms),
+].map(([, code]) => code!);
 
 describe("the library's examples, in a program that has the package as a dependency", () => {
   beforeAll(() => {

@@ -1,4 +1,4 @@
-// What each release stored must still open, resume and replay. Never edit a fixture: see docs/formats.md.
+// What each release stored must still open, resume and replay. Never edit a fixture: see docs/architecture.md.
 import fs from 'node:fs';
 import path from 'node:path';
 import type { RunSummary, SnapshotListing } from '../../client/index.ts';

@@ -5,7 +5,6 @@ import path from 'node:path';
 import { buildSync } from 'esbuild';
 import { parse } from 'yaml';
 import { packageFile } from '../../../system/paths.ts';
-import { codeBlock } from '../../support/docs.ts';
 import { git } from '../../support/git.ts';
 import { until, useHarness } from '../../support/harness.ts';
 import { call, startModel } from '../../support/model.ts';
@@ -312,7 +311,8 @@ testWith(
       PATH: OPENCODE + path.delimiter + process.env.PATH,
     };
     try {
-      const manifest = parse(codeBlock('outside-agents.md', '# greet.yaml')) as { env: object };
+      const example = fs.readFileSync(packageFile('examples', 'agents', 'opencode.yaml'), 'utf8');
+      const manifest = parse(example) as { env: object };
       const run = await h.task({ ...manifest, env: { ...manifest.env, ...env } });
       expect([run.failure, run.outputs.greet]).toEqual([null, { file: 'hello.txt' }]);
       expect(git(h.repo, 'show', `${run.branch}:hello.txt`)).toBe('Hello!');

@@ -66,7 +66,7 @@ describe('a real server', () => {
       if (turn > 0) return stop(results[0]);
       return text.includes('Add 19') ? call('get-sum', { a: 19, b: 23 }) : call('echo', { message: 'ahoy' });
     });
-    const run = await h.task(codeBlock('mcp.md', '# sum.yaml'), { inputs: { url: `${origin}/mcp` } });
+    const run = await h.task(codeBlock('agents.md', '# sum.yaml'), { inputs: { url: `${origin}/mcp` } });
     expect([run.failure, run.outputs]).toEqual([null, { add: 'The sum of 19 and 23 is 42.', repeat: 'Echo: ahoy' }]);
     await until(
       () => job.stdout.includes('session termination'),

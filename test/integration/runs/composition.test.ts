@@ -8,12 +8,12 @@ import { useHarness } from '../../support/harness.ts';
 const harness = useHarness();
 
 describe('a task step', () => {
-  const files = exampleFiles('sub-tasks.md', 'release.yaml', 'tasks/stamp.yaml');
+  const files = exampleFiles('manifest.md', 'release.yaml', 'tasks/stamp.yaml');
   const inner = (manifest: unknown) => ({ file: path.basename(harness.file(manifest)) });
 
   test("runs the page's example, and a change to the called manifest is a change to the step", async () => {
     commitFiles(harness.repo, files);
-    expect((await harness.pipeline(codeBlock('sub-tasks.md', 'capstan run'))).code).toBe(0);
+    expect((await harness.pipeline(codeBlock('manifest.md', 'capstan run'))).code).toBe(0);
     const run = await harness.capstan.status('last');
     expect(run.outputs).toEqual({ stamp: { before: 'nothing', write: '' }, report: 'nothing to 2.0.0' });
     expect(git(harness.repo, 'show', `${run.branch}:VERSION`)).toBe('2.0.0');
@@ -86,8 +86,8 @@ describe('a run over many repositories', () => {
   test("gives one table for the page's example", async () => {
     const billing = createRepository(path.join(harness.folder, 'billing'));
     createRepository(path.join(harness.folder, 'search'), { CODEOWNERS: '* @acme/search\n' });
-    commitFiles(harness.repo, exampleFiles('many-repositories.md', 'owners.yaml', 'services.txt'));
-    const { code, stdout } = await harness.pipeline(codeBlock('many-repositories.md', 'capstan run'));
+    commitFiles(harness.repo, exampleFiles('migrations.md', 'owners.yaml', 'services.txt'));
+    const { code, stdout } = await harness.pipeline(codeBlock('migrations.md', 'capstan run owners'));
     expect([code, stdout]).toEqual([
       0,
       expect.stringMatching(/billing .*succeeded .*capstan\/.*\n.*search .*succeeded/),

@@ -185,9 +185,11 @@ describe('the Python example', () => {
   testWith(hasSdk, install, 'starts a sandboxed run, answers it and reads its result or its failure', async () => {
     const address = /"address":"(.*?)"/.exec(harness.worker.stderr)![1]!;
     const setting = `cd ${shellWord(packageFile())}; PATH=${shellWord(bin)}:$PATH; ADDRESS=${address}`;
-    const line = `${setting}; ${codeBlock('temporal.md', 'run_task.py').trim()}`;
+    const line = `${setting}; ${codeBlock('integrations.md', 'run_task.py').trim()}`;
     const [approved, refused] = await Promise.all([harness.pipeline(line), harness.pipeline(`${line} --limit 10`)]);
-    expect(approved.stderr + approved.stdout.replace(/^Started .*\n/, '')).toBe(codeBlock('temporal.md', 'Charged'));
+    expect(approved.stderr + approved.stdout.replace(/^Started .*\n/, '')).toBe(
+      codeBlock('integrations.md', 'Charged'),
+    );
     const run = await harness.capstan.status(/^Started (.*)/.exec(approved.stdout)![1]!);
     expect(run).toMatchObject({ status: 'succeeded', path: ['total', 'confirm', 'receipt'] });
     expect([refused.code, refused.stderr]).toEqual([1, expect.stringMatching(/"confirm".*over the limit of 10/)]);

@@ -16,8 +16,8 @@ describe('a schedule', () => {
   }
 
   test("is added from the page's example, runs on the repository as it is then, pauses and goes", async () => {
-    commitFiles(h.repo, exampleFiles('schedules.md', 'todos.yaml'));
-    const added = await h.pipeline(codeBlock('schedules.md', 'capstan schedule add'));
+    commitFiles(h.repo, exampleFiles('integrations.md', 'todos.yaml'));
+    const added = await h.pipeline(codeBlock('integrations.md', 'capstan schedule add'));
     expect([added.code, added.stdout]).toEqual([0, expect.stringContaining('0 6 * * MON (Europe/Oslo)')]);
     const [{ next }] = (await h.capstan.schedules()) as [ScheduleListing];
     const clock = { timeZone: 'Europe/Oslo', weekday: 'short', hour: '2-digit', hour12: false } as const;

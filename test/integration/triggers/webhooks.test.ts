@@ -7,7 +7,7 @@ import { Harness, until } from '../../support/harness.ts';
 import type { Job } from '../../support/shell.ts';
 
 const SECRETS = { GITHUB_WEBHOOK_SECRET: 'hub-secret-5f2c91', ALERT_SECRET: 'alert-secret-77d0e4' };
-const EXAMPLE = exampleFiles('webhooks.md', 'triggers.yaml', 'note.yaml');
+const EXAMPLE = exampleFiles('integrations.md', 'triggers.yaml', 'note.yaml');
 const MORE = `  - name: typed
     source: custom
     secret_env: ALERT_SECRET
@@ -77,7 +77,8 @@ test('with no worker it says so, and the run is kept until one comes', async () 
 
 test("the page's curl line starts one run, however often it is sent", async () => {
   h.env.URL = receiver.urls.alert;
-  const send = async () => JSON.parse((await h.pipeline(codeBlock('webhooks.md', 'curl'))).stdout) as { run: string };
+  const send = async () =>
+    JSON.parse((await h.pipeline(codeBlock('integrations.md', 'curl'))).stdout) as { run: string };
   const first = await send();
   expect(first).toEqual({ outcome: 'started', run: expect.stringMatching(/^alert-/) });
   expect(await noteOf(first.run)).toBe('Disk is full');
