@@ -10,10 +10,12 @@ export const PLAIN_GIT_ENV = {
   GIT_CONFIG_NOSYSTEM: '1',
 };
 
-/** Runs git in a folder, and gives its output without the last newlines. */
-export function git(cwd: string, ...args: string[]): string {
-  return execFileSync('git', args, { cwd, env: PLAIN_GIT_ENV, encoding: 'utf8', stdio: 'pipe' }).replace(/\n+$/, '');
+function output(cwd: string, program: string, args: string[]): string {
+  return execFileSync(program, args, { cwd, env: PLAIN_GIT_ENV, encoding: 'utf8', stdio: 'pipe' }).replace(/\n+$/, '');
 }
+
+/** Runs git in a folder, and gives its output without the last newlines. */
+export const git = (cwd: string, ...args: string[]): string => output(cwd, 'git', args);
 
 export function writeFiles(folder: string, files: Record<string, string | Uint8Array>): void {
   for (const [name, content] of Object.entries(files)) {
@@ -29,9 +31,9 @@ export function commitFiles(
   message = 'Add files',
 ): string {
   writeFiles(repository, files);
-  git(repository, 'add', '-A');
-  git(repository, 'commit', '-q', '--allow-empty', '-m', message);
-  return git(repository, 'rev-parse', 'HEAD');
+  // One process, as starting any from Jest costs more than git's work.
+  const script = 'git add -A; git commit -q --allow-empty -m "$0"; git rev-parse HEAD';
+  return output(repository, 'sh', ['-ec', script, message]);
 }
 
 /** Makes a repository on `main` with an identity of its own, and one commit unless `files` is null. Gives its path. */

@@ -5,6 +5,8 @@ import globalTeardown from './global-teardown.js';
 
 /** Makes the home of the server that the tests share. See shared-server.ts. */
 export default function globalSetup() {
+  // The tests start some 20,000 processes, and a fork costs less when glibc's heap is in one arena of large pages.
+  process.env.GLIBC_TUNABLES ??= 'glibc.malloc.hugetlb=1:glibc.malloc.arena_max=1';
   process.env.TEST_SERVER_HOME = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-server-')));
   // Jest skips its teardown on a signal, and the server would outlive it.
   for (const signal of ['SIGINT', 'SIGTERM']) {

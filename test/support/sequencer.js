@@ -1,25 +1,24 @@
 import Sequencer from '@jest/test-sequencer';
 
-/** Test files that take longest. */
-const LONG = [
-  'cli/local-runs',
-  'github/pull-request',
-  'agent/outside-agent',
-  'recipes/recipes',
-  'cli/runs',
-  'runs/for-each',
-  'cluster/workers',
-  'runs/races',
-  'cluster/outages',
-  'cluster/moves',
+/** Workspace tests fork most, which costs least while Jest's processes are small. The others take longest. */
+const FIRST = [
+  'unit/workspace/',
+  'faults/',
+  'github/step.',
+  'github/pull-request.',
+  'agent/outside-agent.',
+  'runs/items.',
+  'cli/runs.',
+  'recipes/recipes.',
+  'runs/for-each.',
+  'cluster/workers.',
 ];
 
-const isLong = ({ path }) => LONG.some((name) => path.endsWith(`/${name}.test.ts`));
+const rank = ({ path }) => [...FIRST, ''].findIndex((name) => path.includes(`/${name}`));
 
-/** Starts the long files first, so that no core idles at the end. On a fresh clone Jest can only guess by their sizes. */
+/** Starts the long files early, so that no core idles at the end. On a fresh clone Jest can only guess by their sizes. */
 export default class LongFirst extends Sequencer {
   async sort(tests) {
-    const sorted = await super.sort(tests);
-    return [...sorted.filter(isLong), ...sorted.filter((test) => !isLong(test))];
+    return (await super.sort(tests)).toSorted((a, b) => rank(a) - rank(b));
   }
 }

@@ -1,5 +1,5 @@
 // Drives the built command as a user's shell would, in pipes or on a terminal.
-import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -11,6 +11,8 @@ import { createRepository } from './git.ts';
 import { lendSharedServer, serverStateFile } from './shared-server.ts';
 
 export const COMMAND = packageFile('dist', 'capstan.js');
+/** A test's process ends before V8's optimising compiler has earned back its own time. */
+const NODE_ARGS = ['--no-opt', COMMAND];
 const UNTIL_TIMEOUT_MS = 90_000;
 
 export async function until(
@@ -105,7 +107,7 @@ export class Shell {
   }
 
   start(args: string[], env?: NodeJS.ProcessEnv): Job {
-    return this.spawn(process.execPath, [COMMAND, ...args], env);
+    return this.spawn(process.execPath, [...NODE_ARGS, ...args], env);
   }
 
   run(...args: string[]): Promise<Job> {
@@ -114,12 +116,12 @@ export class Shell {
 
   /** A line for bash, in which `capstan` is the command. */
   pipeline(line: string): Promise<Job> {
-    const define = `capstan() { ${shellWord(process.execPath)} ${shellWord(COMMAND)} "$@"; }`;
+    const define = `capstan() { ${[process.execPath, ...NODE_ARGS].map(shellWord).join(' ')} "$@"; }`;
     return this.spawn('bash', ['-o', 'pipefail', '-c', `${define}; ${line}`]).ended;
   }
 
   onTerminal(args: string[], env?: NodeJS.ProcessEnv): Job {
-    const words = [process.execPath, COMMAND, ...args];
+    const words = [process.execPath, ...NODE_ARGS, ...args];
     const bsd = ['-q', '/dev/null', ...words];
     const linux = ['-qefc', `exec ${words.map(shellWord).join(' ')}`, '/dev/null'];
     return this.spawn('script', process.platform === 'linux' ? linux : bsd, env);

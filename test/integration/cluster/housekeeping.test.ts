@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { Capstan } from '../../../client/index.ts';
-import { useFleet } from './fleet.ts';
+import { useFleet } from '../../support/fleet.ts';
 
 const fleet = useFleet();
 afterEach(() => fleet.killWorkers());

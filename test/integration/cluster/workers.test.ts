@@ -1,8 +1,8 @@
 // A worker as its operator sees it.
 import path from 'node:path';
-import { startModel, type ScriptedModel } from '../../support/model.ts';
-import { gate, logOf, until, useFleet } from './fleet.ts';
-import { freePort, startGateway } from './relay.ts';
+import { gate, logOf, until, useFleet } from '../../support/fleet.ts';
+import { type ScriptedModel, startModel } from '../../support/model.ts';
+import { freePort, startGateway } from '../../support/relay.ts';
 
 let model: ScriptedModel;
 const fleet = useFleet(async () => (model = await startModel(() => ({ say: 'Hello', usage: [7, 3] }))).env);

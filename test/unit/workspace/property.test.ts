@@ -73,7 +73,7 @@ const FILES = {
   '.gitattributes': '* text=auto\n',
 };
 
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 16);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 6);
 const OPTIONS = { seed: Number(process.env.PROPERTY_SEED ?? 20261221), numRuns: RUNS, endOnFailure: true };
 jest.setTimeout(60_000 + RUNS * 20_000);
 

@@ -1,10 +1,10 @@
 // Several `capstan worker` processes with homes of their own, on one server and one store.
 import path from 'node:path';
-import type { WorkerLogEntry } from '../../../client/index.ts';
-import { Harness, until } from '../../support/harness.ts';
-import type { Job } from '../../support/shell.ts';
+import type { WorkerLogEntry } from '../../client/index.ts';
+import { Harness, until } from './harness.ts';
+import type { Job } from './shell.ts';
 
-export { gate, until } from '../../support/harness.ts';
+export { gate, until } from './harness.ts';
 
 export const logOf = ({ stderr }: Job): WorkerLogEntry[] =>
   stderr

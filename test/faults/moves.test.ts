@@ -1,8 +1,8 @@
 // Where a run's work goes among several workers, and what becomes of it when one is lost.
 import fs from 'node:fs';
 import path from 'node:path';
-import { git } from '../../support/git.ts';
-import { gate, logOf, until, useFleet } from './fleet.ts';
+import { gate, logOf, until, useFleet } from '../support/fleet.ts';
+import { git } from '../support/git.ts';
 
 const fleet = useFleet();
 beforeAll(() => Promise.all([fleet.addWorker('a'), fleet.addWorker('b')]));

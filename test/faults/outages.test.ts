@@ -1,9 +1,9 @@
 // A store that goes away for a while.
 import fs from 'node:fs';
-import { git } from '../../support/git.ts';
-import { describeWithS3, startS3, type TestS3 } from '../../support/s3.ts';
-import { gate, until, useFleet, type Fleet } from './fleet.ts';
-import { startWire } from './relay.ts';
+import { type Fleet, gate, until, useFleet } from '../support/fleet.ts';
+import { git } from '../support/git.ts';
+import { startWire } from '../support/relay.ts';
+import { describeWithS3, startS3, type TestS3 } from '../support/s3.ts';
 
 const COUNTED = { id: 'work', run: `echo $WORKER >> "$OUT/ran"; ${gate('work')}; echo made | tee file` };
 

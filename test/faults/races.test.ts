@@ -1,14 +1,14 @@
 // Cancels and faults that race with a run's own work. The client hosts these runs, so that the test can pick the moment.
 import { jest } from '@jest/globals';
 import { Client, Connection } from '@temporalio/client';
-import { Capstan } from '../../../client/index.ts';
-import { StoreError } from '../../../store/backend.ts';
-import { Kept } from '../../../store/kept.ts';
-import { Runs } from '../../../store/runs.ts';
-import { stampProcess } from '../../../system/lock.ts';
-import { findServer } from '../../../worker/server/index.ts';
-import { git } from '../../support/git.ts';
-import { gate, Harness, until } from '../../support/harness.ts';
+import { Capstan } from '../../client/index.ts';
+import { StoreError } from '../../store/backend.ts';
+import { Kept } from '../../store/kept.ts';
+import { Runs } from '../../store/runs.ts';
+import { stampProcess } from '../../system/lock.ts';
+import { findServer } from '../../worker/server/index.ts';
+import { git } from '../support/git.ts';
+import { gate, Harness, until } from '../support/harness.ts';
 
 const home = new Harness();
 // An item of ten steps then fills a for_each's history.
