@@ -1,5 +1,5 @@
 // How Capstan's own requests leave the machine: to models, MCP servers, GitHub and downloads.
-import { Agent, type Dispatcher, fetch as undiciFetch, ProxyAgent, type RequestInit } from 'undici';
+import type { Dispatcher, RequestInit } from 'undici';
 import { CapstanError } from '../common/errors.ts';
 import { isLoopback } from '../common/url.ts';
 import type { Environment } from './paths.ts';
@@ -32,13 +32,15 @@ export function proxyFor(url: URL, env: Environment): string | undefined {
  */
 export function outboundFetch(silenceMs = 0): typeof fetch {
   const limits = { headersTimeout: silenceMs, bodyTimeout: silenceMs };
-  const dispatchers = new Map<string | undefined, Dispatcher>([[undefined, new Agent(limits)]]);
+  const dispatchers = new Map<string | undefined, Dispatcher>();
   // The libraries that call this give an address, and all else in `init`.
   return async (address, init) => {
+    // Loaded late, as most runs send no request and would start a twentieth slower.
+    const { Agent, fetch, ProxyAgent } = (await import('undici')).default;
     const url = new URL(address instanceof Request ? address.url : address);
     const uri = proxyFor(url, process.env);
-    if (uri && !dispatchers.has(uri)) dispatchers.set(uri, new ProxyAgent({ ...limits, uri }));
-    const response: unknown = await undiciFetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
+    if (!dispatchers.has(uri)) dispatchers.set(uri, uri ? new ProxyAgent({ ...limits, uri }) : new Agent(limits));
+    const response: unknown = await fetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
     return response as Response;
   };
 }
