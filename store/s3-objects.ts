@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import * as s3 from '@aws-sdk/client-s3';
 import { mapLimited } from '../common/concurrency.ts';
 import type { Entry } from './backend.ts';
-import { statusOf, type Bucket } from './s3-bucket.ts';
+import { type Bucket, statusOf } from './s3-bucket.ts';
 
 const PART_BYTES = 8 * 1024 * 1024;
 const MAX_PARTS = 10_000;
@@ -93,7 +93,8 @@ export class S3Objects {
       return true;
     } catch (error) {
       // S3 copies nothing above 5 GB. Told that it is not there, the caller stores it again, to the same effect.
-      if (isMissing(error) || (error as Error).name === 'InvalidRequest') return false;
+      // SeaweedFS calls a missing source an invalid argument.
+      if (isMissing(error) || ['InvalidRequest', 'InvalidArgument'].includes((error as Error).name)) return false;
       throw error;
     }
   }

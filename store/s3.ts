@@ -95,9 +95,12 @@ export class S3Backend implements Backend {
   }
 
   removeFolder(folder: string): Promise<void> {
-    return this.#guard(async () =>
-      this.#objects.delete((await this.#objects.list(folder)).objects.map(({ key }) => key)),
-    );
+    return this.#guard(async () => {
+      const keys = (await this.#objects.list(folder)).objects.map(({ key }) => key);
+      await this.#objects.delete(keys);
+      // SeaweedFS has real folders, and goes on listing an empty one.
+      for (const level of foldersOf(keys, folder)) await this.#objects.delete(level);
+    });
   }
 
   append(key: string, data: Uint8Array): Promise<void> {
@@ -122,6 +125,15 @@ export class S3Backend implements Backend {
       throw storeFault(cause, this.#bucket, this.location);
     }
   }
+}
+
+/** The folders that hold these keys, down from `root` and each with its slash: a list for each depth, deepest first. */
+function foldersOf(keys: string[], root: string): string[][] {
+  const levels: Set<string>[] = [];
+  for (const key of keys)
+    for (const [depth, { index }] of [...key.matchAll(/\//g)].filter(({ index }) => index >= root.length).entries())
+      (levels[depth] ??= new Set()).add(key.slice(0, index + 1));
+  return levels.map((level) => [...level]).reverse();
 }
 
 const DIGITS = 10;

@@ -47,7 +47,7 @@ describeWithS3('a store in S3', () => {
   const fleet = useFleet(async () => {
     s3 = await startS3();
     wire = await startWire(Number(new URL(s3.endpoint).port));
-    return { ...s3.env, CAPSTAN_STORE: await s3.createBucket() };
+    return { ...s3.env, CAPSTAN_STORE: s3.newLocation() };
   });
   afterAll(() => Promise.all([wire.close(), s3.stop()]));
 

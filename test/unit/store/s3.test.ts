@@ -5,7 +5,7 @@ import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { Store } from '../../../store/index.ts';
 import { S3Backend } from '../../../store/s3.ts';
-import { describeWithS3, s3Environment, startS3, type TestS3 } from '../../support/s3.ts';
+import { BUCKET, describeWithS3, s3Environment, startS3, type TestS3 } from '../../support/s3.ts';
 import { backendContract } from './contract.ts';
 import { temporaryFolders } from './script.ts';
 
@@ -50,16 +50,16 @@ describeWithS3('a store in S3', () => {
   }
 
   backendContract(async () => {
-    const url = `${await s3.createBucket()}/team a/ż`;
+    const url = `${s3.newLocation()}/team a/ż`;
     return () => new S3Backend(url, s3.env);
   }, newFolder);
 
   test('keeps to its prefix, however the slashes are written', async () => {
-    const bucket = await s3.createBucket();
-    await new S3Backend(`${bucket}/a/`, s3.env).write('k', 'in a');
-    await new S3Backend(`${bucket}/ab`, s3.env).write('other', 'in ab');
-    expect(await new S3Backend(`${bucket}//a`, s3.env).names('')).toEqual(['k']);
-    expect(await new S3Backend(bucket, s3.env).names('')).toEqual(['a', 'ab']);
+    const location = s3.newLocation();
+    await new S3Backend(`${location}/a/`, s3.env).write('k', 'in a');
+    await new S3Backend(`${location}/ab`, s3.env).write('other', 'in ab');
+    expect(await new S3Backend(`${location}//a`, s3.env).names('')).toEqual(['k']);
+    expect(await new S3Backend(location, s3.env).names('')).toEqual(['a', 'ab']);
   });
 
   test('follows a listing through all its pages', async () => {
@@ -67,11 +67,12 @@ describeWithS3('a store in S3', () => {
     const env = await serve((request, response) => {
       if (request.url!.includes('list-type=2')) {
         request.url += '&max-keys=2';
+        delete request.headers.authorization;
         pages++;
       }
       void forward(request, response);
     });
-    const store = new S3Backend(await s3.createBucket(), env);
+    const store = new S3Backend(s3.newLocation(), env);
     const names = ['a', 'b', 'c', 'd', 'e'];
     for (const name of names) await store.write(`many/${name}`, name);
     expect(await store.names('many')).toEqual(names);
@@ -85,7 +86,7 @@ describeWithS3('a store in S3', () => {
     const env = await serve((request, response) => {
       void forward(request, request.method === 'PUT' && puts++ % 2 === 0 ? undefined : response);
     });
-    const store = new S3Backend(await s3.createBucket(), env);
+    const store = new S3Backend(s3.newLocation(), env);
     expect(await store.write('claim', 'mine', { ifAbsent: true })).toBe(true);
     await store.append('s.log', Buffer.from('once'));
     expect([String(await store.read('s.log')), puts]).toEqual(['once', 4]);
@@ -99,12 +100,12 @@ describeWithS3('a store in S3', () => {
       if (request.url!.includes('partNumber=2')) refuse(response, 403, 'AccessDenied');
       else void forward(request, response);
     });
-    const [bucket, file] = [await s3.createBucket(), path.join(newFolder(), 'large')];
+    const [location, file] = [s3.newLocation(), path.join(newFolder(), 'large')];
     fs.writeFileSync(file, Buffer.alloc(9 * 1024 * 1024));
-    const store = new S3Backend(bucket, env);
+    const store = new S3Backend(location, env);
     await expect(store.upload('large', file)).rejects.toMatchObject(fault(false, /AccessDenied/));
     expect(await store.names('')).toEqual([]);
-    const uploads = await (await fetch(`${bucket.replace('s3:/', s3.endpoint)}?uploads`)).text();
+    const uploads = await (await fetch(`${s3.endpoint}/${BUCKET}?uploads`)).text();
     expect(uploads).toContain('ListMultipartUploadsResult');
     expect(uploads).not.toContain('<Upload>');
     // Amazon may keep a part that is still on its way when its upload is abandoned.
@@ -114,22 +115,25 @@ describeWithS3('a store in S3', () => {
   test('fails the probe if its server ignores If-None-Match', async () => {
     const env = await serve((request, response) => {
       delete request.headers['if-none-match'];
+      delete request.headers.authorization;
       void forward(request, response);
     });
-    const bucket = await s3.createBucket();
-    await expect(new Store(new S3Backend(bucket, env)).probe()).rejects.toMatchObject(fault(false, /If-None-Match/));
-    const sound = new Store(new S3Backend(bucket, s3.env));
+    const location = s3.newLocation();
+    await expect(new Store(new S3Backend(location, env)).probe()).rejects.toMatchObject(fault(false, /If-None-Match/));
+    const sound = new Store(new S3Backend(location, s3.env));
     await sound.probe();
-    expect(await sound.backend.names('')).toEqual([]);
+    expect(await sound.backend.entries('')).toEqual([]);
   });
 
   test('does not take a missing bucket for an empty store', async () => {
     const store = new S3Backend('s3://never-made/x', s3.env);
+    // SeaweedFS makes the bucket when an administrator writes to it. Amazon refuses.
+    const strict = new S3Backend(store.location, await serve((_, response) => refuse(response, 404, 'NoSuchBucket')));
     for (const call of [
       () => store.read('k'),
       () => store.names('k'),
-      () => store.touch('k'),
-      () => store.write('k', ''),
+      () => strict.touch('k'),
+      () => strict.write('k', ''),
     ]) {
       await expect(call()).rejects.toMatchObject(fault(false, /Create the bucket "never-made"/));
     }
