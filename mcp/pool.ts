@@ -17,6 +17,8 @@ export interface Owner {
 
 interface Group extends Owner {
   connections: Map<string, Promise<Connection>>;
+  /** By server: the checkout that it was started in, if it is a program. */
+  checkouts: Map<string, string | undefined>;
   idle?: NodeJS.Timeout;
 }
 
@@ -35,21 +37,29 @@ async function close(closing: Group[]): Promise<void> {
   await Promise.allSettled(connections.map(async (connection) => (await connection).close()));
 }
 
-/** The owner's connection to a server, opened if there is none or it has broken. */
-export function connectionTo(owner: Owner, name: string, open: () => Promise<Connection>): Promise<Connection> {
+/** The owner's connection to a server, opened if there is none, it has broken, or its checkout has been made anew. */
+export function connectionTo(
+  owner: Owner,
+  name: string,
+  open: () => Promise<Connection>,
+  checkout?: string,
+): Promise<Connection> {
   const group: Group = groupsOf(owner).find(({ epoch }) => epoch === owner.epoch) ?? {
     ...owner,
     connections: new Map(),
+    checkouts: new Map(),
   };
   groups.add(group);
   const held = group.connections.get(name);
+  const isInPlace = group.checkouts.get(name) === checkout;
   const connection = (async () => {
     const earlier = await held;
-    if (earlier?.isOpen) return earlier;
+    if (earlier?.isOpen && isInPlace) return earlier;
     await earlier?.close();
     return open();
   })();
   group.connections.set(name, connection);
+  group.checkouts.set(name, checkout);
   return connection;
 }
 

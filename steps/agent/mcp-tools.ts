@@ -1,12 +1,12 @@
 // The tools of the MCP servers that an agent lists under `toolboxes`.
 import { randomUUID } from 'node:crypto';
 import { CapstanError } from '../../common/errors.ts';
-import { own, type JsonObject } from '../../common/json.ts';
+import { type JsonObject, own } from '../../common/json.ts';
 import { checkValue } from '../../manifest/check-value.ts';
 import type { JsonSchema, Template } from '../../manifest/plan.ts';
 import type { Connection, ServerTool } from '../../mcp/connection.ts';
 import { connectionTo } from '../../mcp/pool.ts';
-import { toolNames, type ServerSettings, type StartProgram } from '../../mcp/protocol.ts';
+import { type ServerSettings, type StartProgram, toolNames } from '../../mcp/protocol.ts';
 import { serverOwner } from '../conversation/advance.ts';
 import type { AgentSession } from './session.ts';
 import { StepFailure, type Tool, type ToolContext } from './tools/tool.ts';
@@ -49,7 +49,7 @@ export async function settingsOf(session: AgentSession, name: string): Promise<S
 async function connect(session: AgentSession, name: string, signal: AbortSignal): Promise<Connection> {
   const { Connection, ServerDidNotStart } = await import('../../mcp/connection.ts');
   // A program may change files in any call, and only a workspace that is open gets captured.
-  if ('command' in session.plan.mcpServers[name]!) await session.workspace();
+  const workspace = 'command' in session.plan.mcpServers[name]! ? await session.workspace() : undefined;
   // It is a program of the step: same folder, variables and sandbox. It outlives this activity, and so its signal.
   const start: StartProgram = async ({ command, env }) => {
     const setting = await session.shellSetting();
@@ -58,7 +58,7 @@ async function connect(session: AgentSession, name: string, signal: AbortSignal)
   };
   const open = async (): Promise<Connection> =>
     Connection.open(name, await settingsOf(session, name), { start, masker: session.masker, signal });
-  return connectionTo(serverOwner(session), name, open).catch((error: unknown) => {
+  return connectionTo(serverOwner(session), name, open, workspace?.id).catch((error: unknown) => {
     throw error instanceof ServerDidNotStart ? new StepFailure(error.message) : error;
   });
 }

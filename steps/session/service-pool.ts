@@ -29,6 +29,7 @@ interface Session {
   context: { epoch: number; signal: AbortSignal; confirm(): Promise<void> };
   timeLimit(ms: number): AbortSignal;
   warn(message: string): Promise<void>;
+  workspace(): Promise<{ id: string | undefined }>;
 }
 
 interface Started {
@@ -48,6 +49,7 @@ class ServiceSet {
   constructor(
     readonly runId: string,
     readonly slot: string,
+    readonly checkout: string | undefined,
   ) {}
 
   get variables(): Record<string, string> {
@@ -160,8 +162,13 @@ export class ServicePool {
   async connect(session: Session, setting: ShellSetting, settingFor: SettingFor): Promise<ShellSetting> {
     const { id, plan } = session.run;
     if (!plan.services) return setting;
-    const set = this.#sets.get(setting.workspace.path) ?? new ServiceSet(id, session.call.slot.name);
+    const { id: checkout } = await session.workspace();
+    const earlier = this.#sets.get(setting.workspace.path);
+    const set =
+      earlier && earlier.checkout === checkout ? earlier : new ServiceSet(id, session.call.slot.name, checkout);
     this.#sets.set(setting.workspace.path, set);
+    // Those of a checkout that was deleted would go on serving from a folder that is gone.
+    if (set !== earlier) await earlier?.stop();
     if (!this.#watches.has(id)) this.#watches.set(id, setInterval(() => void this.#check(id), WATCH_MS).unref());
     await set.ensure(session, plan.services, settingFor);
     const ports = [...set.ports.values()].map(({ port }) => port);

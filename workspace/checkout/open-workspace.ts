@@ -75,6 +75,10 @@ export class OpenWorkspace implements Workspace {
     this.gitDir = slot.checkout.archive.objects.gitDir;
   }
 
+  get id(): string | undefined {
+    return this.slot.notes?.id;
+  }
+
   /** Makes the checkout hold a state, as the start of a step. */
   async restore(files: Hash): Promise<void> {
     const { checkout } = this.slot;

@@ -25,6 +25,8 @@ export interface ListOptions {
 }
 
 export interface Workspace {
+  /** Changes when the checkout is made anew, even at the same path. A program that was left running is then in the old one. */
+  readonly id: string | undefined;
   /** The primary repository's checkout. */
   path: string;
   repositories: { name: string; path: string; primary: boolean }[];

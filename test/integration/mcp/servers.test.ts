@@ -175,6 +175,17 @@ describe("an agent's server", () => {
     expect(run.outputs.each).toEqual(['count 1,count 2', 'count 1,count 2']);
   });
 
+  test('is started again in a workspace that was deleted between two turns', async () => {
+    const script = inTurns(call('count'), call('own_files_write_one', { path: 'new.txt' }));
+    model.follow((request) => {
+      if (request.turn === 1)
+        fs.renameSync(path.join(h.env.CAPSTAN_HOME!, 'workspaces', id), path.join(h.folder, 'deleted'));
+      return script(request);
+    });
+    const id = await h.begin(withServer(OWN));
+    expect(git(h.repo, 'show', `${(await h.capstan.follow(id)).branch}:new.txt`)).toBe('written');
+  });
+
   test('is started again after a crash, and the model is told', async () => {
     model.follow(inTurns(call('count'), call('crash'), call('count')));
     await h.task(withServer(OWN));

@@ -54,6 +54,17 @@ withRedis('a service starts afresh after a wait, and after it has died', async (
   expect((await h.capstan.status(id)).outputs).toMatchObject({ waited: '1', died: '1' });
 });
 
+test('a service starts afresh in a checkout that was deleted and made again', async () => {
+  const { outputs } = await h.task({
+    services: { watch: { run: 'while :; do touch seen || true; sleep 0.05; done' } },
+    steps: [
+      { run: '[ -e "$OUT/deleted" ] || { touch "$OUT/deleted"; mv "$PWD" "$OUT/gone"; }' },
+      { id: 'served', timeout: '20s', run: 'until [ -e seen ]; do sleep 0.05; done; echo yes' },
+    ],
+  });
+  expect(outputs.served).toBe('yes');
+});
+
 test.each([
   [
     { run: 'echo no such database; exit 3', ready: 'false' },
