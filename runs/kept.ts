@@ -83,7 +83,8 @@ export async function keptWork(store: Store, visit: Visit | null, carried: Carri
   for (const { page, ...loop } of carried?.loops ?? [])
     addLoop({ ...loop, results: (await store.items.read(page)).results });
 
-  for (const { key: ownKey, type } of visit ? await store.kept.within(visit.run, visit.key) : []) {
+  for (const entry of visit ? await store.kept.within(visit.run, visit.key) : []) {
+    const { key: ownKey, type } = entry;
     const key = stableKey(ownKey);
     // Spares the reading of all that is inside thousands of finished items.
     if (scopesOf(key).some((scope) => outcomes.get(scope))) continue;
@@ -93,7 +94,7 @@ export async function keptWork(store: Store, visit: Visit | null, carried: Carri
       addLoop({ key, ownKey, identity, signature, list, merges, results: await store.kept.results(visit!.run, loop) });
       continue;
     }
-    const step = await store.kept.step(visit!.run, ownKey);
+    const step = await store.kept.step(visit!.run, entry);
     if (step) steps.set(key, { ...step, key });
     if (step?.result) outcomes.set(key, step.result.ok);
   }

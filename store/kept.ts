@@ -3,7 +3,7 @@
 import { mapLimited } from '../common/concurrency.ts';
 import type { ItemSet } from '../common/items.ts';
 import { Lru } from '../common/lru.ts';
-import { compareKeys, itemKey, parseKey, type StepKey, topKey } from '../common/step-key.ts';
+import { compareKeys, isStepKey, itemKey, type StepKey, topKey } from '../common/step-key.ts';
 import type { Backend } from './backend.ts';
 import type { Hash } from './blobs.ts';
 import { readable, readDocument, runFolder } from './documents.ts';
@@ -51,7 +51,15 @@ export interface Overlap {
   fails?: boolean;
 }
 
+interface KeptEntry {
+  key: StepKey;
+  type: 'loop' | 'step';
+  epochs: number[];
+}
+
 const fileOf = (runId: string, name: string): string => `${runFolder(runId)}/kept/${name}.json`;
+const stepFile = (runId: string, key: StepKey, epoch: number): string =>
+  fileOf(runId, `${key}/step${epoch > 0 ? `.${epoch}` : ''}`);
 
 export class Kept {
   /** All but step records never change. */
@@ -87,13 +95,22 @@ export class Kept {
     return this.#get(fileOf(runId, `${itemKey(loop, index)}.overlap`));
   }
 
-  async putStep(runId: string, step: StepRecord, { ifAbsent = false } = {}): Promise<void> {
-    await this.backend.write(fileOf(runId, `${step.key}/step`), JSON.stringify(step), { ifAbsent });
+  /**
+   * @param epoch The attempt's. Each has a record of its own, so that a worker which was given up on, and wakes late,
+   * cannot put an old move in the place of its successor's.
+   */
+  async putStep(runId: string, step: StepRecord, { epoch = 0, ifAbsent = false } = {}): Promise<void> {
+    await this.backend.write(stepFile(runId, step.key, epoch), JSON.stringify(step), { ifAbsent });
   }
 
-  async step(runId: string, key: string): Promise<StepRecord | undefined> {
-    const step = await readDocument<StepRecord>(this.backend, fileOf(runId, `${key}/step`));
-    return step && readable(step, 1, 'step');
+  /** Of the records of these epochs: the latest result, or else the latest move. */
+  async step(runId: string, { key, epochs }: KeptEntry): Promise<StepRecord | undefined> {
+    const records: StepRecord[] = [];
+    for (const epoch of epochs.toSorted((a, b) => b - a)) {
+      const step = await readDocument<StepRecord>(this.backend, stepFile(runId, key, epoch));
+      if (step) records.push(readable(step, 1, 'step'));
+    }
+    return records.find(({ result }) => result) ?? records.find(({ next }) => next) ?? records[0];
   }
 
   /** An item's result before any overlap: its own, or the one that the loop inherited. */
@@ -124,16 +141,19 @@ export class Kept {
   }
 
   /** The loops and steps that have a record in a visit, over all its attempts, in the order that they began. */
-  async within(runId: string, visit: StepKey): Promise<{ key: StepKey; type: 'loop' | 'step' }[]> {
+  async within(runId: string, visit: StepKey): Promise<KeptEntry[]> {
     const root = `${runFolder(runId)}/kept`;
     const attempts = (await this.backend.names(root)).filter((name) => topKey(name) === topKey(visit));
     const entries = (await mapLimited(attempts, 4, (name) => this.backend.entries(`${root}/${name}`))).flat();
-    return entries
-      .flatMap((entry) => {
-        const [, key = '', type] = /^(.*)\/(loop|step)\.json$/.exec(entry.key.slice(root.length + 1)) ?? [];
-        return parseKey(key).length > 0 ? { key: key as StepKey, type: type as 'loop' | 'step' } : [];
-      })
-      .sort((a, b) => compareKeys(a.key, b.key));
+    const found = new Map<string, KeptEntry>();
+    for (const entry of entries) {
+      const [, key = '', type, epoch = 0] =
+        /^(.*)\/(loop|step)(?:\.(\d+))?\.json$/.exec(entry.key.slice(root.length + 1)) ?? [];
+      if (!isStepKey(key)) continue;
+      const epochs = [...(found.get(`${key} ${type}`)?.epochs ?? []), Number(epoch)];
+      found.set(`${key} ${type}`, { key, type: type as KeptEntry['type'], epochs });
+    }
+    return [...found.values()].sort((a, b) => compareKeys(a.key, b.key));
   }
 
   async #add<T extends { format: 1 }>(file: string, document: T): Promise<T> {

@@ -56,9 +56,9 @@ export async function keptResult(session: StepSession): Promise<StepResult | und
 }
 
 async function keep(session: StepSession, state: Pick<StepRecord, 'result' | 'next'>, ifAbsent = false): Promise<void> {
-  const { store, run, call, baseFiles: base } = session;
+  const { store, run, call, context, baseFiles: base } = session;
   const record = { format: 1, key: call.key, identity: await stepIdentity(session), base, ...state } as const;
-  await store.kept.putStep(run.id, record, { ifAbsent });
+  await store.kept.putStep(run.id, record, { epoch: context.epoch, ifAbsent });
 }
 
 /** Notes what an agent is about to do, so that a resumed run can go on from there. */
@@ -79,8 +79,9 @@ export async function keepResult(session: StepSession, result: StepResult, isInt
     const stored = await store.kept.addItem(run.id, parentKey(call.key), item);
     return stored.ok ? { ...result, output: stored.output, files: stored.files, endedItem: true } : result;
   }
-  // A top-level step's result is in its snapshot. It is noted here only to take the place of an agent's last move.
-  if (isTopLevel(call) && !step.spec.callsModel) return result;
+  // A top-level step's snapshot counts only once the workflow has heard of it, and the run may be stopped before then.
+  // A loop or a task has kept its parts, and a failure need only take the place of an agent's last move.
+  if (isTopLevel(call) && !step.spec.callsModel && (!ok || step.spec.children)) return result;
   await keep(session, isInterrupted ? {} : { result: { ok, reason, output, errors, files } }, isInterrupted);
   return result;
 }

@@ -5,6 +5,7 @@ import { Capstan } from '../../client/index.ts';
 import { StoreError } from '../../store/backend.ts';
 import { Kept } from '../../store/kept.ts';
 import { Runs } from '../../store/runs.ts';
+import { Snapshots } from '../../store/snapshots.ts';
 import { stampProcess } from '../../system/lock.ts';
 import { findServer } from '../../worker/server/index.ts';
 import { git } from '../support/git.ts';
@@ -102,4 +103,21 @@ it('a run that is closed a second time keeps the ending that people may have see
   });
   expect((await home.capstan.follow(id)).status).toBe('succeeded');
   expect(endings).toEqual([endings[0], endings[0]]);
+});
+
+it('a step that finished just before a terminate, unknown to the workflow, is not run again by a resume', async () => {
+  const steps = [{ id: 'pay', run: 'echo paid >> "$OUT/paid"; echo receipt | tee file' }];
+  const id = await home.capstan.start({ manifest: home.file({ steps }) });
+  const connection = await Connection.connect((await findServer(home.env))!.connection);
+  jest.spyOn(Snapshots.prototype, 'put').mockImplementationOnce(async function (this: Snapshots, snapshot) {
+    await new Client({ connection }).workflow.getHandle(id).terminate();
+    return this.put(snapshot);
+  });
+  expect((await home.capstan.follow(id).finally(() => connection.close())).status).toBe('cancelled');
+  const { outputs, branch } = await home.capstan.follow(await home.capstan.resume(id));
+  expect([outputs.pay, git(home.repo, 'show', `${branch}:file`), home.out('paid')]).toEqual([
+    'receipt',
+    'receipt',
+    'paid\n',
+  ]);
 });
