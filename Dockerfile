@@ -1,5 +1,7 @@
+# The Node.js that your steps get too, as in --build-arg NODE_VERSION=22.
+ARG NODE_VERSION=24
 # Debian, because Temporal's worker has no build for Alpine.
-FROM node:22.23.4-bookworm-slim AS base
+FROM node:${NODE_VERSION}-bookworm-slim AS base
 
 FROM base AS build
 WORKDIR /opt/capstan

@@ -24,7 +24,16 @@ function install() {
     ? `git+${pathToFileURL(root)}`
     : `./${run('npm', 'pack', root, '--silent').split('\n').at(-1)}`;
   write('package.json', '{"type": "module", "private": true}');
-  run('npm', 'install', '--no-audit', '--no-fund', '--engine-strict', '--loglevel=error', source, '@types/node@20');
+  run(
+    'npm',
+    'install',
+    '--no-audit',
+    '--no-fund',
+    '--engine-strict',
+    '--loglevel=error',
+    source,
+    `@types/node@${Number.parseInt(process.versions.node, 10)}`,
+  );
 }
 
 function checkCommand() {

@@ -1,5 +1,6 @@
-// The run that each release's fixtures are recorded from. It uses every workflow type, and each way that they branch.
-import { call, stop, type ModelScript } from '../support/model.ts';
+// The runs that each release's fixtures are recorded from. They use every workflow type, and each way that they branch.
+import { call, type ModelScript, stop } from '../support/model.ts';
+import { gate } from '../support/shell.ts';
 
 export const SUBTASK = {
   steps: [
@@ -45,5 +46,38 @@ export function modelScript(release: Promise<void>): ModelScript {
     if (turn === 0) return call('write_file', { path: 'agent.txt', content: 'written\n' });
     await release;
     return stop('worked');
+  };
+}
+
+export const FLEET = {
+  name: 'A batch of pull requests',
+  steps: [
+    { id: 'edit', run: `${gate('edit')}; echo 24 > .nvmrc` },
+    { id: 'propose', pull_request: { title: 'Use Node.js 24', wait: 'checks' } },
+  ],
+};
+
+export const CUT_SHORT = {
+  name: 'Cut short in a loop',
+  steps: [
+    {
+      id: 'convert',
+      for_each: {
+        from: [...'abcdefgh'],
+        concurrency: 2,
+        agent: { extends: 'Coding', instructions: 'Convert <{{ for_each.value }}>.' },
+      },
+    },
+  ],
+};
+
+/** With `held`, it never answers the last item's second turn. */
+export function cutShortScript(held?: { isReached: boolean }): ModelScript {
+  return ({ text, turn }) => {
+    const item = /Convert <(\w)>/.exec(text)![1]!;
+    if (turn === 0) return call('write_file', { path: `${item}.txt`, content: `${item}\n` });
+    if (!held || item !== 'h') return stop(item);
+    held.isReached = true;
+    return new Promise(() => {});
   };
 }
