@@ -8,7 +8,11 @@ import { replyTo } from './workload.js';
 /** Long enough that faults often land inside a script or a model call. */
 const WORK_MS = 250;
 
-function asStream({ say, calls = [] }, turn) {
+export const TOKENS = { input: 10, output: 5 };
+/** More input tokens than a run's budget has, and too few to make an agent summarise. */
+export const OVERCHARGE = 10_000;
+
+function asStream({ say, calls = [] }, turn, extraTokens) {
   const toolCalls = calls.map(([name, input], index) => ({
     index,
     id: `call_${turn}_${index}`,
@@ -18,28 +22,28 @@ function asStream({ say, calls = [] }, turn) {
   const events = [
     { choices: [{ index: 0, delta: { role: 'assistant', content: say, tool_calls: toolCalls } }] },
     { choices: [{ index: 0, delta: {}, finish_reason: say ? 'stop' : 'tool_calls' }] },
-    { choices: [], usage: { prompt_tokens: 10, completion_tokens: 5 } },
+    { choices: [], usage: { prompt_tokens: TOKENS.input + extraTokens, completion_tokens: TOKENS.output } },
   ];
   return events.map((event) => `data: ${JSON.stringify(event)}\n\n`).join('');
 }
 
-/** Serves `/WORKER/script/RUN/PLACE` and `/WORKER/v1/chat/completions`. */
-export async function startWitness() {
+/** Serves `/WORKER/script/JOB/RUN/PLACE` and `/WORKER/v1/chat/completions`. */
+export async function startWitness(isOvercharged) {
   const sightings = [];
 
   async function answer(request) {
     const at = Date.now();
     const url = new URL(request.url, 'http://witness');
-    const [, worker, kind, run, ...place] = url.pathname.split('/');
+    const [, worker, kind, job, run, ...place] = url.pathname.split('/');
     if (kind === 'script') {
-      sightings.push({ at, worker, run, place: place.join('/'), what: `script${url.search}` });
+      sightings.push({ at, worker, job, run, place: place.join('/'), what: `script${url.search}` });
       return '';
     }
     const { messages } = await json(request);
     const [, asker, where] = /\[(\w+) ([\w/]+)\]/.exec(JSON.stringify(messages));
     const turn = messages.filter(({ role }) => role === 'assistant').length;
-    sightings.push({ at, worker, run: asker, place: where, what: `model call ${turn + 1}` });
-    return asStream(replyTo(where, turn, messages), turn);
+    sightings.push({ at, worker, job: asker, place: where, what: `model call ${turn + 1}` });
+    return asStream(replyTo(where, turn, messages), turn, isOvercharged(asker) ? OVERCHARGE : 0);
   }
 
   const server = http.createServer(async (request, response) => {

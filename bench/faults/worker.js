@@ -5,7 +5,7 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const COMMAND = path.join(import.meta.dirname, '../../dist/capstan.js');
+export const COMMAND = path.join(import.meta.dirname, '../../dist/capstan.js');
 const STARTS = 20;
 
 /** A `capstan worker` with a home of its own, and what its logs said over all its lives. */
@@ -29,6 +29,10 @@ export class Worker {
       if (tries === STARTS) throw new Error(`${this.name} does not start:\n${fs.readFileSync(`${this.home}.log`)}`);
       await sleep(1000);
     }
+  }
+
+  get pid() {
+    return this.#process.child.pid;
   }
 
   signal(name) {

@@ -1,24 +1,26 @@
-// One manifest with every step kind. Each script and model call tells the witness that it has begun.
-import { execFileSync } from 'node:child_process';
+// Two manifests: a tour of the step kinds, and a migration. Each script and model call tells the witness that it has begun.
 import fs from 'node:fs';
 import path from 'node:path';
 
 /** @param place Step ids and item numbers, from the top of the manifest. */
-const report = (place) => `curl -fsS "$WITNESS/script/$CAPSTAN_RUN_ID/${place}"`;
-const asking = (place) => `[{{ session_id }} ${place}]`;
+const report = (place) => `curl -fsS "$WITNESS/script/$JOB/$CAPSTAN_RUN_ID/${place}"`;
+const asking = (place) => `[{{ inputs.job }} ${place}]`;
 
 /** Appending shows a script that ran twice on the same files; `deps` shows a workspace that missed its `setup`. */
 const script = (place, file, line) => `cat deps/ready >> ${file}; ${report(place)}; echo "${line}" | tee -a ${file}`;
 
+const ENV = { JOB: '{{ inputs.job }}' };
+
 const INNER = {
-  inputs: { word: {} },
+  inputs: { job: {}, word: {} },
+  env: ENV,
   steps: [
     { id: 'stamp', run: script('inner/stamp', 'inner.txt', '{{ inputs.word }}') },
     { id: 'echo', prompt: `${asking('inner/echo')} Repeat {{ outputs.stamp }}.` },
   ],
 };
 
-const STEPS = [
+const TOUR = [
   {
     id: 'first',
     run: `tail -f "$TMPDIR/stray" & ${script('first', 'notes.txt', 'first')}; git add -A; git commit -qm Notes`,
@@ -57,16 +59,64 @@ const STEPS = [
       ],
     },
   },
-  { id: 'inner', task: { file: 'inner.json', inputs: { word: '{{ outputs.review.word }}' } } },
+  { id: 'inner', task: { file: 'inner.json', inputs: { job: '{{ inputs.job }}', word: '{{ outputs.review.word }}' } } },
   { id: 'look', visual_check: { pages: [{ file: 'page.html' }], viewport: '200x100' } },
   { id: 'keep', save_artifact: { name: 'Report', content: '{{ outputs.title }} {{ outputs.turns }}' } },
 ];
+
+/** Serves the files of the checkout that it was started in. */
+const SERVICE = `require('http').createServer((request, response) =>
+  require('fs').readFile('.' + request.url, (error, text) => response.writeHead(error ? 404 : 200).end(text)),
+).listen(process.env.PORT, '127.0.0.1');`;
+const served = (file) => `curl -fsS "http://127.0.0.1:$CAPSTAN_PORT_FILES/${file}"`;
+
+const SOURCES = ['api/a.txt', 'api/b.txt', 'web/c.txt', 'web/d.txt'];
+const ITEM = 'convert/{{ for_each.idx }}';
+
+/** Each item's agent stops too early once, and its check sends it back. A service of another checkout would fail it. */
+const MIGRATION = [
+  {
+    id: 'convert',
+    for_each: {
+      files: ['api/*', 'web/*'],
+      concurrency: 2,
+      steps: [
+        { id: 'draft', run: script(`${ITEM}/draft`, '{{ for_each.value }}', 'draft') },
+        {
+          id: 'mend',
+          agent: {
+            extends: 'Coding',
+            instructions: `${asking(`${ITEM}/mend`)} Convert {{ for_each.value }}.`,
+            check: `${served('{{ for_each.value }}')} | grep converted`,
+          },
+        },
+      ],
+    },
+  },
+  {
+    id: 'propose',
+    pull_request: {
+      title: 'Convert {{ group.name }}',
+      body: 'For [{{ inputs.job }}].',
+      labels: ['migration'],
+      split: { by: 'directory' },
+      wait: 'checks',
+    },
+  },
+];
+
+function convert(place, turn) {
+  const file = SOURCES[place.split('/')[1]];
+  const command = `${served('deps/ready')} >> ${file}; ${script(place, file, 'converted')}`;
+  return { calls: [turn === 1 ? ['shell', { command }] : ['stop', { output: `Converted ${file}` }]] };
+}
 
 export const ANSWER = { word: 'approved' };
 
 /** What the model says: the same whenever it is asked the same. */
 export function replyTo(place, turn, messages) {
   if (place === 'plan') return { say: JSON.stringify({ value: ['a', 'b', 'c', 'd'] }) };
+  if (place.startsWith('convert/')) return convert(place, turn);
   if (place !== 'code') return { say: `Reply to ${place}` };
   const shell = (name) => ['shell', { command: script(`code?call=${name}`, 'agent.txt', name) }];
   const turns = [
@@ -78,27 +128,43 @@ export function replyTo(place, turn, messages) {
   return { calls: turns[turn] ?? [['stop', { output: heard.join('\n') }]] };
 }
 
-/** Writes the repository and the manifests. */
-export function writeWorkload(folder, { withBrowser }) {
-  const repo = path.join(folder, 'repo');
-  const steps = STEPS.filter((step) => withBrowser || !step.visual_check);
-  const manifest = {
-    name: 'Every step kind',
-    repositories: [{ name: 'app', primary: true, setup: 'mkdir deps; echo installed > deps/ready' }],
-    config_overrides: { commands: [{ name: 'check', command: `${report('checks/check')}; test -s module.js` }] },
-    steps,
+/** Writes the manifests, and has the stand-in for GitHub host a repository for each. */
+export function writeWorkloads(folder, github, { withBrowser }) {
+  const write = (name, text) => {
+    fs.writeFileSync(path.join(folder, name), text);
+    return path.join(folder, name);
   };
-  const files = {
-    'repo/.gitignore': 'deps/\n',
-    'repo/page.html': '<body style="background: teal">',
-    'task.json': JSON.stringify(manifest),
-    'inner.json': JSON.stringify(INNER),
-    stray: '',
-  };
-  fs.mkdirSync(repo);
-  for (const [name, text] of Object.entries(files)) fs.writeFileSync(path.join(folder, name), text);
-  const identity = 'git config user.name Bench; git config user.email bench@example.com';
-  execFileSync('sh', ['-ec', `git init -q -b main; ${identity}; git add -A; git commit -qm Start`], { cwd: repo });
-  const kinds = steps.map((step) => Object.keys(step).at(-1));
-  return { repo, manifest: path.join(folder, 'task.json'), stepKinds: [...new Set(kinds)] };
+  write('stray', '');
+  write('inner.json', JSON.stringify(INNER));
+
+  function workload(name, files, manifest, loop) {
+    const repository = github.host({ '.gitignore': 'deps/\n', ...files });
+    repository.checks = () => [{ id: 1, name: 'test', status: 'completed', conclusion: 'success' }];
+    const shared = {
+      name,
+      inputs: { job: {} },
+      env: ENV,
+      budget: { tokens: 5000 },
+      repositories: [{ name: 'app', primary: true, setup: 'mkdir deps; echo installed > deps/ready' }],
+    };
+    const stepKinds = manifest.steps.map((step) => Object.keys(step).at(-1));
+    const file = write(`${name}.json`, JSON.stringify({ ...shared, ...manifest }));
+    return { name, repository, manifest: file, stepKinds, loop };
+  }
+
+  const service = { run: `exec "${process.execPath}" "${write('service.cjs', SERVICE)}"`, ready: served('deps/ready') };
+  const check = { name: 'check', command: `${report('checks/check')}; test -s module.js` };
+  return [
+    workload(
+      'migration',
+      Object.fromEntries(SOURCES.map((file) => [file, 'old\n'])),
+      { services: { files: service }, steps: MIGRATION },
+      'convert',
+    ),
+    workload(
+      'tour',
+      { 'page.html': '<body style="background: teal">' },
+      { config_overrides: { commands: [check] }, steps: TOUR.filter((step) => withBrowser || !step.visual_check) },
+    ),
+  ];
 }
