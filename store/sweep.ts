@@ -1,7 +1,8 @@
 // Finds the blobs that nothing refers to. A hash in any document or JSON blob counts, so no format needs its own walker.
 import { mapLimited } from '../common/concurrency.ts';
-import { StoreError, type Backend, type Entry } from './backend.ts';
-import { blobKey, hashOf, type Hash } from './blobs.ts';
+import { isHash } from '../common/protocol.ts';
+import { type Backend, type Entry, StoreError } from './backend.ts';
+import { blobKey, type Hash, hashOf } from './blobs.ts';
 
 /** Blobs that refer to others are far smaller. Anything larger is a pack, a patch or an output. */
 const LARGEST_REFERRER_BYTES = 64 * 2 ** 20;
@@ -18,13 +19,14 @@ export async function unreferencedBlobs(backend: Backend, roots: string[]): Prom
     await mapLimited(documents, 16, async ({ key }) => hashesIn((await backend.read(key)) ?? Buffer.alloc(0)))
   ).flat();
   const unseen = new Map((await backend.entries('blobs')).map((entry) => [entry.key, entry]));
-  const setAside = new Set(await backend.names('damaged'));
+  // One that was set aside may have been stored again since.
+  const lost = new Set((await backend.names('damaged')).filter((hash) => isHash(hash) && !unseen.has(blobKey(hash))));
 
   const visit = async (hash: Hash): Promise<Hash[]> => {
     const entry = unseen.get(blobKey(hash));
     unseen.delete(blobKey(hash));
     const data = entry && entry.bytes <= LARGEST_REFERRER_BYTES ? await backend.read(entry.key) : undefined;
-    if (data ? hashOf(data) !== hash : !entry && setAside.has(hash)) {
+    if (data ? hashOf(data) !== hash : lost.has(hash)) {
       const fix = 'Put it back from a backup, or remove the runs that need it with --runs.';
       throw new StoreError(
         `Blob ${hash} is damaged, so what it refers to is unknown and no blob was removed. ${fix}`,

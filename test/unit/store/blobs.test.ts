@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { blobKey, Blobs, hashOf } from '../../../store/blobs.ts';
 import { DiskBackend } from '../../../store/disk.ts';
+import { unreferencedBlobs } from '../../../store/sweep.ts';
 import { temporaryFolders } from './script.ts';
 
 const newFolder = temporaryFolders();
@@ -65,4 +66,14 @@ test('a folder that is missing elsewhere is not taken for a lost blob', async ()
   const hash = await blobs.put('abc');
   const download = blobs.download(hash, path.join(newFolder(), 'no/such'));
   await expect(download).rejects.toMatchObject({ code: 'ENOENT' });
+});
+
+test('a damaged blob stops a sweep only until it is stored again, however many ways lead to it', async () => {
+  const hash = await blobs.put('output');
+  await backend.write('runs/a/record.json', JSON.stringify([hash, await blobs.putJson({ hash })]));
+  await backend.write(blobKey(hash), 'rot');
+  await expect(blobs.get(hash)).rejects.toThrow('damaged');
+  await expect(unreferencedBlobs(backend, ['runs'])).rejects.toThrow('is damaged');
+  await blobs.put('output');
+  expect(await unreferencedBlobs(backend, ['runs'])).toEqual([]);
 });
