@@ -65,10 +65,12 @@ const PARTS = {
 
   async workflows() {
     const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
+    // The bundler's unionfs reads fs.F_OK, of which Node.js 24 warns. Nobody who builds Capstan can act on that.
+    process.noDeprecation = true;
     const { code } = await bundleWorkflowCode({
       workflowsPath: path.resolve('workflows/index.ts'),
       logger: new DefaultLogger('WARN'),
-    });
+    }).finally(() => (process.noDeprecation = false));
     const [body, encoded] = code.split(/(?<=\/\/# sourceMappingURL=data:\S*base64,)(?=\S*\s*$)/);
     const map = { ...JSON.parse(Buffer.from(encoded, 'base64').toString()), sourcesContent: undefined };
     const write = (file, map) => fs.writeFileSync(file, body + Buffer.from(JSON.stringify(map)).toString('base64'));
