@@ -19,14 +19,11 @@ export interface JobHooks {
   /** Kills the process. */
   signal: AbortSignal;
   onOutput(text: string, stream: OutputStream): void;
-  onOutOfMemory(): void;
-  /** The script has stopped at something that the shell cannot do, such as the command `missing`. */
-  onRefused(problem: string, missing?: string): void;
 }
 
 /**
- * A process that runs Bashkit, one script at a time. Inside the worker a script could crash it by overflowing the
- * native stack, could not be stopped in a `sleep`, and Bashkit's warnings would land on the user's terminal.
+ * A process that interprets one script at a time. Inside the worker a script could hold up every other step, or use up
+ * its memory, and Bashkit's warnings would land on the user's terminal.
  */
 export class Interpreter {
   readonly #fileRequests = new Map<number, (reply: Reply) => void>();
@@ -59,11 +56,9 @@ export class Interpreter {
         this.#receive = (message) => {
           if (message.type === 'finished') resolve(message);
           else if (message.type === 'fault') reject(new CapstanError(`The virtual shell failed: ${message.message}`));
-          else if (message.type === 'out-of-memory') hooks.onOutOfMemory();
-          else if (message.type === 'refused') hooks.onRefused(message.problem, message.missing);
           else if (message.type === 'call') void this.#answer(message, hooks);
           else if (message.type === 'reply') this.#fileRequests.get(message.id)?.(message);
-          else for (const stream of ['stdout', 'stderr'] as const) hooks.onOutput(message[stream], stream);
+          else hooks.onOutput(message.text, message.stream);
         };
       });
       this.#send({ type: 'job', job });
@@ -89,7 +84,7 @@ export class Interpreter {
     try {
       const text = await commands[name]!({
         args: argv,
-        stdin: stdin ?? '',
+        stdin,
         env,
         cwd,
         signal,
@@ -98,7 +93,7 @@ export class Interpreter {
       });
       this.#send({ type: 'reply', id, ok: true, text: String(text ?? '') });
     } catch (error) {
-      this.#send({ type: 'reply', id, ok: false, text: `${name}: ${messageOf(error)}` });
+      this.#send({ type: 'reply', id, ok: false, text: messageOf(error) });
     }
   }
 

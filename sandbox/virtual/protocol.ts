@@ -1,36 +1,44 @@
 import type { Readable } from 'node:stream';
 
-/** For each stream. Bashkit hands output over at some 17 times its size, and gives up on a script near 100 MB. */
+/** For each stream, and for each pipe. */
 export const OUTPUT_BYTES = 32 * 1024 * 1024;
+
+/** A shell between two calls. */
+export interface SavedShell {
+  /** Bashkit's snapshot, in base64: the files outside the repositories. */
+  snapshot: string;
+  /** A script that makes the variables and functions. In format 1 they were part of the snapshot. */
+  prelude?: string;
+  cwd: string;
+}
 
 /** One script for the interpreter's process. */
 export interface Job {
-  /** Run first, with its output dropped. */
-  prelude: string;
   script: string;
+  /** Options as for `set`. */
+  flags: string[];
   cwd: string;
   env: Record<string, string>;
   mounts: { path: string; writable: boolean }[];
   gateway: string | null;
   commands: string[];
-  /** The programs that the script calls by name. One that the shell lacks ends it, in a pipeline too. */
-  named: string[];
-  limits: { commands: number; loopIterations: number; memoryBytes: number; outputBytes: number };
-  /** In base64. */
+  limits: { commands: number; loopIterations: number; memoryBytes: number };
+  /** The last call's shell: see `SavedShell`. */
   snapshot: string | null;
+  prelude: string | null;
+  returnToFolder: string;
   wantsSnapshot: boolean;
 }
 
 export interface Finished {
   type: 'finished';
-  stdout: string;
-  stderr: string;
   exitCode: number;
-  /** The interpreter gave up, and `stdout` and `stderr` are not the script's. */
-  error: string | null;
-  passed: 'memory' | 'output' | null;
-  saved: { snapshot: string; cwd: string } | null;
-  /** The process holds too much memory to be worth keeping. */
+  /** Why the script was stopped. */
+  problem?: string;
+  /** The program that the shell lacks, if that is why. */
+  missing?: string;
+  saved: SavedShell | null;
+  /** The process is not fit for another script. */
   spent: boolean;
 }
 
@@ -40,7 +48,7 @@ export interface CommandCall {
   id: number;
   name: string;
   argv: string[];
-  stdin: string | null;
+  stdin: string;
   env: Record<string, string>;
   cwd: string;
 }
@@ -64,9 +72,7 @@ export interface Reply {
 export type ToInterpreter = { type: 'job'; job: Job } | FileRequest | Reply;
 
 export type FromInterpreter =
-  | { type: 'output'; stdout: string; stderr: string }
-  | { type: 'out-of-memory' }
-  | { type: 'refused'; problem: string; missing?: string }
+  | { type: 'output'; stream: 'stdout' | 'stderr'; text: string }
   | { type: 'fault'; message: string }
   | CommandCall
   | Reply

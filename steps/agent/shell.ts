@@ -35,10 +35,10 @@ export async function runForAgent(
     : (result.problem ?? `Exit status ${result.exitCode}`);
   session.log.line(`[${status}]`);
   const apart = [result.stdout.trimEnd(), result.stderr].filter(Boolean).join('\n');
-  // Mixing the streams could split a secret, and the virtual shell's live output is not exactly what was printed.
+  // Mixing the streams could split a secret.
   const mixed = chunks.join('');
   const isWhole = mixed.length === result.stdout.length + result.stderr.length;
-  const canMix = isWhole && request.sandbox.type !== 'virtual' && session.masker.text(apart) === apart;
+  const canMix = isWhole && session.masker.text(apart) === apart;
   const output = (canMix ? mixed : apart).trimEnd();
   const killed = result.leftRunning ? `\n[${LEFT_RUNNING}]` : '';
   return {

@@ -1,6 +1,7 @@
-// What the commands that stand in for Bashkit's are given, and how they read their options.
+// What the commands are given, and how they read their options.
 import { Failure, Unsupported } from './errors.ts';
 import type { Files } from './files.ts';
+import type { Input, Output } from './streams.ts';
 
 export interface Call {
   args: string[];
@@ -10,16 +11,27 @@ export interface Call {
   input(): string;
   /** A file's text, or standard input for `-`. */
   read(name: string): string;
+  /** The same for a command that is right on bytes that are not UTF-8 too. */
+  readBytes(name: string): string;
+  /** For a command that reads only a part of its input. */
+  stdin: Input;
+  /** Opens a file, or a stream such as /dev/stderr, to write to. */
+  open(name: string, appends?: boolean): Output;
+  /** Whether a file is the one that standard output goes to. */
+  isOutput(name: string): boolean;
+  /** `LC_ALL=C` is set, so that each byte is a character. */
+  isBytewise: boolean;
   print(text: string): void;
   /** Writes a line to standard error under the command's name, and sets the status. */
   complain(message: string, status?: number): void;
   printError(text: string): void;
   /** Runs another command with the same output, and gives its status. */
   run(words: string[], input?: string): Promise<number>;
-  /** The same for a piece of shell script. */
-  evaluate(script: string, input?: string): Promise<number>;
-  /** Throws if the script is past its limit on memory. For long loops, during which no timer fires. */
-  checkMemory(): void;
+  sleep(milliseconds: number): Promise<void>;
+  /** The milliseconds until `timeout` ends the command. */
+  timeLeft: number;
+  /** Throws if the command is out of time or memory. For long loops. */
+  checkLimits(): void;
   status: number;
 }
 
@@ -42,6 +54,7 @@ export class Options {
       const spec = specs.find(({ names }) => names.includes(name));
       if (!spec) throw new Unsupported(`the option ${written}`);
       const value = spec.mark === '=' ? (attached ?? rest.shift()) : spec.mark === '?' ? (attached ?? '') : '';
+      if (name.startsWith('colo') && value === 'always') throw new Unsupported('colours');
       if (value === undefined) throw new Failure(`option ${written} requires an argument`);
       this.given.push([spec.names[0]!, value]);
       return spec.mark === '=' || spec.mark === '?';
@@ -97,8 +110,14 @@ export function attempt(call: Call, work: () => void, status = 1): void {
 }
 
 /** Each named file, or else standard input. One that cannot be read is reported and passed over. */
-export function eachInput(call: Call, names: string[], use: (text: string, name: string) => void): void {
-  for (const name of names.length > 0 ? names : ['-']) attempt(call, () => use(call.read(name), name));
+export function eachInput(
+  call: Call,
+  names: string[],
+  use: (text: string, name: string) => void,
+  takesBytes = false,
+): void {
+  for (const name of names.length > 0 ? names : ['-'])
+    attempt(call, () => use(takesBytes ? call.readBytes(name) : call.read(name), name));
 }
 
 const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };

@@ -1,7 +1,8 @@
 // diff, cmp and patch, on the `diff` package.
 import path from 'node:path';
-import { applyPatch, diffArrays, parsePatch, reversePatch, structuredPatch } from 'diff';
-import { attempt, type Call, Options, wholeLines } from './command.ts';
+import { applyPatch, diffArrays, parsePatch, reversePatch, structuredPatch, type StructuredPatchHunk } from 'diff';
+import { encode } from './bytes.ts';
+import { attempt, type Call, linesOf, Options, wholeLines } from './command.ts';
 import { Failure, Unsupported } from './errors.ts';
 import { below, compareText } from './files.ts';
 
@@ -39,11 +40,9 @@ function unifiedHunks(before: string, after: string, context: number): string {
     .join('');
 }
 
-/** A file's text, marked if it is none, in which case it only serves to compare. */
 function contentOf(call: Call, name: string): { text: string; isBinary: boolean } {
-  let isBinary = false;
-  const text = name === '-' ? call.input() : call.files.read(name, () => (isBinary = true));
-  return { text: isBinary ? `\0${text}` : text, isBinary: isBinary || text.includes('\0') };
+  const text = call.readBytes(name);
+  return { text, isBinary: text.includes('\0') };
 }
 
 export function diff(call: Call): void {
@@ -99,11 +98,38 @@ export function cmp(call: Call): void {
   if (left.text === right.text) return;
   call.status = 1;
   if (options.has('s')) return;
-  if (left.isBinary || right.isBinary) throw new Unsupported('binary files without -s');
-  const [x, y] = [Buffer.from(left.text), Buffer.from(right.text)];
+  const [x, y] = [encode(left.text), encode(right.text)];
   const at = x.findIndex((byte, index) => byte !== y[index]);
   if (at < 0 || at === y.length) return call.complain(`EOF on ${at < 0 ? a : b}`);
-  call.print(`${a} ${b} differ: char ${at + 1}, line ${x.subarray(0, at).toString().split('\n').length}\n`);
+  call.print(
+    `${a} ${b} differ: ${call.isBytewise ? 'char' : 'byte'} ${at + 1}, line ${x.subarray(0, at).toString().split('\n').length}\n`,
+  );
+}
+
+/** What patch says of the hunks that it finds at another line than they name. */
+function movesOf(text: string, hunks: StructuredPatchHunk[]): string[] {
+  const lines = linesOf(text);
+  let [offset, growth] = [0, 0];
+  return hunks.flatMap((hunk, number) => {
+    const old = hunk.lines.filter((line) => !/^[+\\]/.test(line)).map((line) => line.slice(1));
+    const guess = hunk.oldStart - 1 + offset;
+    const places = [...lines.keys(), lines.length].filter((at) => old.every((line, n) => lines[at + n] === line));
+    const [at = guess] = places.sort((a, b) => Math.abs(a - guess) - Math.abs(b - guess) || b - a);
+    const marks = hunk.lines
+      .map((line) => line[0] ?? ' ')
+      .join('')
+      .replaceAll('\\', '');
+    const skew = /^ */.exec(marks)![0].length - / *$/.exec(marks)![0].length;
+    // Less context on one side means that the file starts or ends there.
+    if ((skew > 0 && at + old.length < lines.length) || (skew < 0 && hunk.oldStart <= 1 && at > 0))
+      throw new Unsupported('a hunk with less context on one side');
+    offset = at + 1 - hunk.oldStart;
+    const line = at + 1 + growth;
+    growth += hunk.newLines - hunk.oldLines;
+    return offset
+      ? `Hunk #${number + 1} succeeded at ${line} (offset ${offset} line${offset === 1 ? '' : 's'}).\n`
+      : [];
+  });
 }
 
 /** Applies a unified diff whose context matches exactly. GNU's would guess at the rest, or leave a part applied. */
@@ -135,10 +161,14 @@ export function patch(call: Call): void {
     const file = options.operands[0] ?? names.find((name) => files.stat(name)) ?? names.at(-1) ?? '';
     const isNew = !files.stat(file) && part.hunks[0]!.oldLines === 0;
     if (!isNew && !files.stat(file)) throw new Failure(`can't find file to patch: ${file}`, 1);
-    const result = applyPatch(isNew ? '' : files.read(file), part, { autoConvertLineEndings: false });
+    const result = applyPatch(isNew ? '' : call.read(file), part, { autoConvertLineEndings: false });
     if (result === false) throw new Unsupported(`a hunk that does not match ${file} exactly`);
     if (!options.has('s')) call.print(`${options.has('dry-run') ? 'checking' : 'patching'} file ${file}\n`);
+    const moves = isNew ? [] : movesOf(call.read(file), part.hunks);
+    if (!options.has('s')) call.print(moves.join(''));
     if (options.has('dry-run')) continue;
+    if (moves.length > 0 && !options.has('no-backup-if-mismatch'))
+      files.copy(file, `${file}.orig`, files.stat(file)!.mode);
     if (isNew) files.makeFolder(path.dirname(file));
     if (part.newFileName === '/dev/null') files.remove(file);
     else files.write(file, result);

@@ -2,8 +2,9 @@
 import path from 'node:path';
 import { type Call, linesOf, Options, unescape } from './command.ts';
 import { Failure, Unsupported } from './errors.ts';
-import { below, type Stat } from './files.ts';
+import { below } from './files.ts';
 import { compile, sourceOf, wildcard } from './patterns.ts';
+import type { Stat } from './store.ts';
 
 interface Entry {
   name: string;

@@ -1,9 +1,11 @@
 // Commands that copy, move and list.
+import fs from 'node:fs';
 import path from 'node:path';
 import { isWithin } from '../../files.ts';
 import { asText, attempt, type Call, Options } from './command.ts';
 import { Failure, Unsupported } from './errors.ts';
 import { below, compareText, type Files } from './files.ts';
+import type { Stat } from './store.ts';
 
 /** Gives each source of `cp` or `mv` its target. */
 function eachTransfer(call: Call, options: Options, transfer: (from: string, to: string) => void): void {
@@ -16,6 +18,7 @@ function eachTransfer(call: Call, options: Options, transfer: (from: string, to:
   for (const from of sources) {
     attempt(call, () => {
       const to = isInto ? below(target, path.basename(from)) : target;
+      if (/^\/dev\/(?!null|fd)/.test(from) || /^\/dev\/(?!null)/.test(to)) throw new Unsupported('devices');
       if (!files.stat(from, false)) throw new Failure(`cannot stat '${from}': No such file or directory`);
       if (isWithin(files.resolve(to), files.resolve(from)))
         throw new Failure(`cannot put '${from}' onto or into itself`);
@@ -40,16 +43,21 @@ export function cp(call: Call): void {
   const recurses = options.has('r') || options.has('a');
   eachTransfer(call, options, function copy(from, to) {
     const [source, existing] = [files.stat(from, !recurses), files.stat(to)];
-    if (!source || source.fileType === 'symlink') throw new Unsupported(`the symbolic link ${from}`);
+    if (!source) throw new Failure(`cannot stat '${from}': No such file or directory`);
     const isFolder = source.fileType === 'directory';
     if (isFolder && !recurses) throw new Failure(`-r not specified; omitting directory '${from}'`);
     checkKinds(files, from, to);
     if (existing && !isFolder && options.has('n')) return;
     if (options.has('v') && !(isFolder && existing)) call.print(`'${from}' -> '${to}'\n`);
-    if (!isFolder)
-      return files.copy(from, to, (options.has('p') || options.has('a') ? source : (existing ?? source)).mode);
-    files.makeFolder(to);
-    for (const name of files.list(from)) attempt(call, () => copy(below(from, name), below(to, name)));
+    if (source.fileType === 'symlink') {
+      if (files.stat(to, false)) files.remove(to);
+      return files.link(files.linkTarget(from)!, to);
+    }
+    const preserves = options.has('p') || options.has('a');
+    if (isFolder) files.makeFolder(to);
+    else files.copy(from, to, preserves ? source.mode : (existing?.mode ?? source.mode & 0o755));
+    if (isFolder) for (const name of files.list(from)) attempt(call, () => copy(below(from, name), below(to, name)));
+    if (preserves) files.setTime(to, source.modified);
   });
 }
 
@@ -58,7 +66,15 @@ export function mv(call: Call): void {
   const options = new Options(call.args, TRANSFER_OPTIONS);
   /** Bashkit renames no folder in memory or from one mount to another. */
   function move(from: string, to: string): void {
-    if (files.stat(from, false)?.fileType !== 'directory') return files.rename(from, to);
+    const { fileType, mode, modified } = files.stat(from, false)!;
+    if (files.mountOf(from) === files.mountOf(to) && (files.mountOf(from) ?? fileType !== 'directory'))
+      return files.rename(from, to);
+    if (fileType !== 'directory') {
+      files.rename(from, to);
+      if (fileType !== 'file') return;
+      files.setMode(to, mode);
+      return files.setTime(to, modified);
+    }
     files.makeFolder(to);
     for (const name of files.list(from)) move(below(from, name), below(to, name));
     files.remove(from);
@@ -73,6 +89,44 @@ export function mv(call: Call): void {
   });
 }
 
+/** A user's or a group's name, or else its number. */
+function nameOf(table: string, id: number): string {
+  return new RegExp(`^([^:\\n]*):[^:\\n]*:${id}:`, 'm').exec(fs.readFileSync(table, 'utf8'))?.[1] ?? String(id);
+}
+
+/** What `ls -l` and `stat` show. A scratch file belongs to the worker's user. */
+export function detailsOf(
+  files: Files,
+  name: string,
+  follows: boolean,
+): Stat & Record<'rights' | 'owner' | 'group', string> & Record<'links' | 'blocks', number> {
+  const [stat, real] = [files.stat(name, follows)!, files.realStat(name, follows)];
+  const letters = [...'rwxrwxrwx'].map((letter, at) => (stat.mode & (0o400 >> at) ? letter : '-'));
+  return {
+    ...stat,
+    ...(real && { size: real.size, modified: real.mtimeMs / 1000 }),
+    rights: { file: '-', directory: 'd', symlink: 'l', fifo: 'p' }[stat.fileType] + letters.join(''),
+    owner: nameOf('/etc/passwd', real?.uid ?? process.getuid!()),
+    group: nameOf('/etc/group', real?.gid ?? process.getgid!()),
+    links: real?.nlink ?? 1,
+    blocks: real?.blocks ?? 8 * Math.ceil(stat.size / 4096),
+  };
+}
+
+function humanSize(bytes: number): string {
+  const power = Math.floor(Math.log2(bytes || 1) / 10);
+  const tenths = Math.ceil((bytes * 10) / 1024 ** power);
+  return power === 0
+    ? String(bytes)
+    : `${tenths < 100 ? (tenths / 10).toFixed(1) : Math.ceil(tenths / 10)}${' KMGT'[power]}`;
+}
+
+function timeText(seconds: number): string {
+  const [, day = '', month, year, time = ''] = new Date(seconds * 1000).toUTCString().split(' ');
+  const isRecent = Math.abs(Date.now() / 1000 - seconds) < 182.6 * 86_400;
+  return `${month} ${day.replace(/^0/, ' ')} ${isRecent ? time.slice(0, 5) : ` ${year}`}`;
+}
+
 export function ls(call: Call): void {
   const { files } = call;
   const options = new Options(
@@ -81,31 +135,52 @@ export function ls(call: Call): void {
   );
   const statOf = (name: string) => files.stat(name, false)!;
   const weight = (name: string): number =>
-    options.has('t') ? statOf(name).modified : options.has('S') ? statOf(name).size : 0;
+    options.has('t') ? statOf(name).modified : options.has('S') ? detailsOf(files, name, false).size : 0;
   const sorted = (names: string[], folder = ''): string[] => {
     const inOrder = names.toSorted((a, b) => weight(folder + b) - weight(folder + a) || compareText(a, b));
     return options.has('r') ? inOrder.reverse() : inOrder;
   };
-  function line(name: string, folder = ''): string {
-    if (!['p', 'F', 'l'].some((option) => options.has(option))) return name;
-    const { fileType, mode, size, modified } = statOf(folder + name);
-    const suffix =
-      fileType === 'directory' ? '/' : !options.has('F') ? '' : fileType === 'symlink' ? '@' : mode & 0o111 ? '*' : '';
-    const shown = name + (options.has('p') || options.has('F') ? suffix : '');
-    if (!options.has('l')) return shown;
-    const rights = [...'rwxrwxrwx'].map((letter, at) => (mode & (0o400 >> at) ? letter : '-')).join('');
-    const [, day, month, , time] = new Date(modified * 1000).toUTCString().split(' ');
-    const type = { file: '-', directory: 'd', symlink: 'l' }[fileType];
-    return `${type}${rights} 1 user user ${size} ${month} ${Number(day)} ${time!.slice(0, 5)} ${shown}`;
+  function line(name: string, folder: string): string {
+    if (!options.has('p') && !options.has('F')) return name;
+    const { fileType, mode } = statOf(folder + name);
+    return (
+      name +
+      (fileType === 'directory' ? '/' : !options.has('F') ? '' : fileType === 'symlink' ? '@' : mode & 0o111 ? '*' : '')
+    );
+  }
+  const sizeText = (bytes: number): string => (options.has('h') ? humanSize(bytes) : String(bytes));
+  function print(names: string[], folder = ''): void {
+    if (!options.has('l')) return call.print(asText(names.map((name) => line(name, folder))));
+    const details = names.map((name) => detailsOf(files, folder + name, false));
+    const bytes = details.reduce((sum, { blocks }) => sum + blocks * 512, 0);
+    if (folder) call.print(`total ${options.has('h') ? humanSize(bytes) : Math.ceil(bytes / 1024)}\n`);
+    const rows = details.map(({ rights, links, owner, group, size }) => [
+      rights,
+      String(links),
+      owner,
+      group,
+      sizeText(size),
+    ]);
+    const widths = [0, 1, 2, 3, 4].map((column) => rows.reduce((most, row) => Math.max(most, row[column]!.length), 0));
+    for (const [at, name] of names.entries()) {
+      const cells = rows[at]!.map((cell, column) =>
+        column === 2 || column === 3 ? cell.padEnd(widths[column]!) : cell.padStart(widths[column]!),
+      );
+      const target = files.linkTarget(folder + name);
+      call.print(
+        `${cells.join(' ')} ${timeText(details[at]!.modified)} ${target ? `${name} -> ${target}` : line(name, folder)}\n`,
+      );
+    }
   }
 
   const given = options.operands.length > 0 ? options.operands : ['.'];
   const present = given.filter(
     (name) => files.stat(name, false) ?? call.complain(`cannot access '${name}': No such file or directory`, 2),
   );
-  const isOpened = (name: string): boolean => !options.has('d') && files.isFolder(name);
+  const isOpened = (name: string): boolean =>
+    !options.has('d') && files.stat(name, !options.has('l') && !options.has('F'))?.fileType === 'directory';
   const plain = sorted(present.filter((name) => !isOpened(name)));
-  call.print(asText(plain.map((name) => line(name))));
+  print(plain);
   let gap = plain.length > 0 ? '\n' : '';
   sorted(present.filter(isOpened)).forEach(function list(folder) {
     if (given.length > 1 || options.has('R')) call.print(`${gap}${folder}:\n`);
@@ -113,9 +188,7 @@ export function ls(call: Call): void {
     const inside = below(folder, '');
     const shown = files.list(folder).filter((name) => options.has('a') || options.has('A') || !name.startsWith('.'));
     const names = sorted(options.has('a') ? ['.', '..', ...shown] : shown, inside);
-    if (options.has('l'))
-      call.print(`total ${names.reduce((sum, name) => sum + 4 * Math.ceil(statOf(inside + name).size / 4096), 0)}\n`);
-    call.print(asText(names.map((name) => line(name, inside))));
+    print(names, inside);
     if (!options.has('R')) return;
     for (const name of sorted(shown, inside)) if (statOf(inside + name).fileType === 'directory') list(inside + name);
   });
@@ -130,5 +203,23 @@ export function realpath(call: Call): void {
     if (!options.has('m') && !files.stat(options.has('e') ? file : path.dirname(file))) {
       call.complain(`${name}: No such file or directory`, 1);
     } else call.print(`${base === undefined ? file : path.relative(files.resolve(base), file) || '.'}\n`);
+  }
+}
+
+export function du(call: Call): void {
+  const { files } = call;
+  const options = new Options(call.args, 's|summarize h|human-readable k d|max-depth=');
+  const deepest = options.has('s') ? 0 : (options.count('d') ?? Infinity);
+  function measure(name: string, depth: number): number {
+    const { blocks, fileType } = detailsOf(files, name, false);
+    const entries = fileType === 'directory' ? files.list(name) : undefined;
+    const bytes = (entries ?? []).reduce((sum, entry) => sum + measure(below(name, entry), depth + 1), blocks * 512);
+    if (depth === 0 || (entries && depth <= deepest))
+      call.print(`${options.has('h') ? humanSize(bytes) : Math.ceil(bytes / 1024)}\t${name}\n`);
+    return bytes;
+  }
+  for (const name of options.operands.length > 0 ? options.operands : ['.']) {
+    if (files.stat(name, false)) measure(name, 0);
+    else call.complain(`cannot access '${name}': No such file or directory`, 1);
   }
 }

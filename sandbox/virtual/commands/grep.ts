@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { isText } from './bytes.ts';
 import { type Call, linesOf, Options } from './command.ts';
 import { Failure } from './errors.ts';
 import { below } from './files.ts';
@@ -12,6 +13,13 @@ const OPTIONS =
   'color|colour? line-buffered no-group-separator';
 const DIALECTS: Record<string, Dialect> = { E: 'extended', F: 'fixed', G: 'basic', P: 'perl' };
 
+/** In UTF-8, neither `.` nor `[^…]` matches a byte that is no character. */
+function skippingStrayBytes(source: string): string {
+  return source.replace(/\\.|\[(?:\\.|[^\]])*\]|\./gs, (token) =>
+    token === '.' ? '\\P{Cs}' : token.replace(/^\[\^(-?)/, (_, dash: string) => `[^\\p{Cs}${dash && '\\-'}`),
+  );
+}
+
 function matcherOf(call: Call, options: Options): Matcher {
   const patterns = options.all('e').flatMap((text) => text.split('\n'));
   for (const file of options.all('f')) patterns.push(...linesOf(call.read(file)));
@@ -22,11 +30,16 @@ function matcherOf(call: Call, options: Options): Matcher {
   const dialect = options.given.map(([name]) => DIALECTS[name]).findLast(Boolean) ?? 'basic';
   const ignoresCase = options.has('i') || (dialect === 'perl' && patterns[0]?.startsWith('(?i)'));
   const sources = patterns.map((text) =>
-    sourceOf(dialect === 'perl' ? text.replace(/^\(\?[is]\)/, '') : text, dialect),
+    sourceOf(
+      dialect === 'perl'
+        ? text.replace(/^\(\?[is]\)/, '').replace(/\\x(?=[89a-f][\da-f])/gi, call.isBytewise ? '\\udc' : '$&')
+        : text,
+      dialect,
+    ),
   );
   const any = sources.length > 0 ? `(?:${sources.join('|')})` : '(?!)';
   const source = options.has('x') ? `^${any}$` : options.has('w') ? `(?<!${WORD})${any}(?!${WORD})` : any;
-  return new Matcher(source, ignoresCase ? 'i' : '', dialect !== 'perl');
+  return new Matcher(call.isBytewise ? source : skippingStrayBytes(source), ignoresCase ? 'i' : '', dialect !== 'perl');
 }
 
 /** The files to search, as they are to be named. */
@@ -85,10 +98,10 @@ export function grep(call: Call): void {
 
   for (const file of filesOf(call, options)) {
     let text: string;
-    let isBinary = false;
     try {
-      const noteBytes = options.has('a') ? undefined : (): boolean => (isBinary = true);
-      text = file === '-' ? call.input() : call.files.read(file, noteBytes);
+      if (call.isOutput(file) && !/[qlLcm]/.test(options.given.map(([name]) => (name[1] ? '' : name)).join('')))
+        throw new Failure(`${file}: input file is also the output`);
+      text = options.has('a') || call.isBytewise ? call.read(file) : call.readBytes(file);
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
       if (!options.has('s')) call.complain(error.message);
@@ -101,6 +114,13 @@ export function grep(call: Call): void {
     for (let at = 0; at < lines.length && hits.length < most; at++) {
       if (matcher.test(lines[at]!) !== isInverted) hits.push(at);
     }
+    if (file === '-' && hits.length === most)
+      call.stdin.putBack(
+        text
+          .split(end)
+          .slice((hits.at(-1) ?? -1) + 1)
+          .join(end),
+      );
     hasMatched ||= hits.length > 0;
     const name = file === '-' ? '(standard input)' : file;
     const label = (mark: string): string => (isNamed ? name + (options.has('Z') ? '\0' : mark) : '');
@@ -109,7 +129,7 @@ export function grep(call: Call): void {
     } else if (options.has('l') || options.has('L')) {
       if (hits.length > 0 === options.has('l')) call.print(name + (options.has('Z') ? '\0' : '\n'));
     } else if (options.has('c')) call.print(`${label(':')}${hits.length}\n`);
-    else if (hits.length > 0 && (hasNul || (isBinary && hits.some((at) => /[\x80-\xff]/.test(lines[at]!))))) {
+    else if (hits.length > 0 && (hasNul || (!call.isBytewise && hits.some((at) => !isText(lines[at]!))))) {
       call.complain(`${name}: binary file matches`);
     } else show(lines, hits, label);
   }

@@ -45,7 +45,12 @@ export async function jq(call: Call): Promise<void> {
     filter = `def env: $__env; $__env as $ENV | ${filter}`;
   }
   if (Buffer.byteLength(flags.join('') + filter) > ARGUMENT_BYTES) throw new Unsupported('arguments of over 48 KiB');
-  const input = operands.length > 0 ? operands.map((name) => call.read(name)).join('') : call.input();
+  const readsNothing = flags.some((flag) => flag === '-n' || flag === '--null-input') && !/\binputs?\b/.test(filter);
+  const input = readsNothing
+    ? ''
+    : operands.length > 0
+      ? operands.map((name) => call.read(name)).join('')
+      : call.input();
   const { stdout, stderr, exitCode } = await raw(input, filter, flags);
   const output = stdout && `${stdout}\n`;
   call.print(isRaw ? rawOutput(output, joins) : output);

@@ -2,7 +2,8 @@ import { Failure, Unsupported } from './errors.ts';
 
 // POSIX's regular expressions and the shell's patterns, as JavaScript's.
 
-export type Dialect = 'basic' | 'extended' | 'awk' | 'perl' | 'fixed';
+/** `strict` is `extended` where a stray `*` or `{` is an error, as in sed. */
+export type Dialect = 'basic' | 'extended' | 'strict' | 'awk' | 'perl' | 'fixed';
 
 const CLASSES: Record<string, string> = {
   alpha: '\\p{L}',
@@ -25,8 +26,8 @@ const GNU_ESCAPES: Record<string, string> = {
   W: '[^\\p{L}\\p{N}_]',
   s: '[ \\t-\\r]',
   S: '[^ \\t-\\r]',
-  b: '\\b',
-  B: '\\B',
+  b: `(?:(?<!${WORD})(?=${WORD})|(?<=${WORD})(?!${WORD}))`,
+  B: `(?:(?<=${WORD})(?=${WORD})|(?<!${WORD})(?!${WORD}))`,
   '<': `(?<!${WORD})(?=${WORD})`,
   '>': `(?<=${WORD})(?!${WORD})`,
 };
@@ -60,7 +61,11 @@ function fromPosix(pattern: string, dialect: Dialect): string {
     const bare = isEscaped ? token.slice(1) : token;
     const startsBranch = at === 0 || ['(', '|', '^'].includes(out.at(-1)!);
     const isOperator = isEscaped === isBasic;
-    if (token === '[') throw new Failure('Unmatched [', 2);
+    if (token === '[') throw new Failure('Unmatched [');
+    if (/^\[:\w+:\]$/.test(token) && dialect !== 'awk')
+      throw new Failure('character class syntax is [[:space:]], not [:space:]');
+    if (dialect === 'strict' && (token === '{' || (startsBranch && /^[*+?{]/.test(token))))
+      throw new Failure(`Invalid regular expression: stray ${token}`);
     if (token.startsWith('[')) out.push(bracket(token, dialect === 'awk'));
     else if (token === '*' || (isOperator && /^([+?]|\{,?\d.*)$/.test(bare))) {
       // To JavaScript a second repetition would make the first one lazy.
@@ -72,8 +77,8 @@ function fromPosix(pattern: string, dialect: Dialect): string {
     else if (token === '.') out.push('.');
     else if (!isEscaped) out.push(literal(token.replace('\\', '')));
     else if (dialect === 'awk' && /[tnrfv]/.test(bare)) out.push(token);
-    else if (dialect === 'awk' && /\d/.test(bare)) throw new Unsupported(`octal escapes, as in ${pattern}`);
-    else out.push(GNU_ESCAPES[bare] ?? (/^[1-9]$/.test(bare) ? token : literal(bare.replace('\\', ''))));
+    else if (dialect === 'awk' && /[\dxy]/.test(bare)) throw new Unsupported(`the escape ${token} in ${pattern}`);
+    else out.push(GNU_ESCAPES[bare] ?? (/^[1-9]$/.test(bare) ? token : literal(bare.replace(/\\(?=\})/, ''))));
   }
   return out.join('');
 }
@@ -113,7 +118,7 @@ export class Matcher {
     isPosix = true,
   ) {
     this.#first = compile(source, `g${isPosix ? '' : 'd'}${flags}`);
-    this.#hasChoice = isPosix && /(?<!\\)\|/.test(source);
+    this.#hasChoice = isPosix && /(?<!\\)(\||\)[?*+{])/.test(source.replaceAll(GNU_ESCAPES.b!, ''));
   }
 
   test(text: string): boolean {
@@ -121,37 +126,47 @@ export class Matcher {
     return this.#first.test(text);
   }
 
+  get groupCount(): number {
+    return compile(`${this.source}|`).exec('')!.length - 1;
+  }
+
   *matches(text: string): Generator<[start: number, end: number]> {
+    for (const found of this.groups(text))
+      yield [found.indices?.groups?.kept?.[0] ?? found.index, found.index + found[0].length];
+  }
+
+  /** Each match with its groups. */
+  *groups(text: string): Generator<RegExpExecArray> {
     for (let [from, previous] = [0, -1]; from <= text.length;) {
       this.#first.lastIndex = from;
-      const found = this.#first.exec(text);
-      if (!found) return;
-      const end = this.#longest(text, found.index, found.index + found[0].length);
-      if (end > previous) yield [found.indices?.groups?.kept?.[0] ?? found.index, end];
+      const first = this.#first.exec(text);
+      if (!first) return;
+      const found = this.#longest(text, first);
+      const end = found.index + found[0].length;
+      if (end > previous) yield found;
       previous = end;
       from = end > found.index ? end : end + (text.codePointAt(end)! > 0xffff ? 2 : 1);
     }
   }
 
   /** Tries again and again for a match that leaves fewer characters after it. */
-  #longest(text: string, start: number, end: number): number {
-    while (this.#hasChoice && end < text.length) {
-      const left = [...text.slice(end)].length;
-      const longer = this.#longer.get(left) ?? compile(`(?:${this.source})(?![^]{${left}})`, `y${this.flags}`);
-      this.#longer.set(left, longer);
-      longer.lastIndex = start;
-      if (!longer.test(text)) break;
-      end = longer.lastIndex;
-    }
-    return end;
+  #longest(text: string, found: RegExpExecArray): RegExpExecArray {
+    const rest = this.#hasChoice ? text.slice(found.index + found[0].length) : '';
+    if (!rest) return found;
+    const left = [...rest].length;
+    const longer = this.#longer.get(left) ?? compile(`(?:${this.source})(?![^]{${left}})`, `y${this.flags}`);
+    this.#longer.set(left, longer);
+    longer.lastIndex = found.index;
+    const next = longer.exec(text);
+    return next ? this.#longest(text, next) : found;
   }
 }
 
 /** A shell pattern in which `*` matches a slash too, as for `find -path`. */
-export function wildcardSource(pattern: string): string {
+export function wildcardSource(pattern: string, star = '.*'): string {
   return pattern.replace(/\[[!^]?\]?(?:\[:\w+:\]|[^\]])*\]|\\.|./gsu, (token) => {
     if (token.length > 2 && token.startsWith('[')) return bracket(token.replace(/^\[!/, '[^'), true);
-    return token === '*' ? '.*' : token === '?' ? '.' : literal(token.replace(/^\\(?=.)/s, ''));
+    return token === '*' ? star : token === '?' ? '.' : literal(token.replace(/^\\(?=.)/s, ''));
   });
 }
 

@@ -99,6 +99,6 @@ export function sort(call: Call): void {
     kept.map(({ line }) => line),
     end,
   );
-  if (options.has('o')) call.files.write(options.last('o')!, text);
+  if (options.has('o')) call.open(options.last('o')!).write(text);
   else call.print(text);
 }

@@ -1,4 +1,5 @@
 // The small filters.
+import { decode, encode } from './bytes.ts';
 import {
   asText,
   attempt,
@@ -24,15 +25,19 @@ function ends(range: (sign: string, count: number, length: number) => [number, n
     const count = Number(digits) * 1024 ** ['', 'K', 'M'].indexOf(scale.toUpperCase());
     const isNamed = options.has('v') || (options.operands.length > 1 && !options.has('q'));
     let gap = '';
-    eachInput(call, options.operands, (text, name) => {
+    function show(text: string, name: string): void {
       if (isNamed) call.print(`${gap}==> ${name === '-' ? 'standard input' : name} <==\n`);
       gap = '\n';
-      const lines = unit === 'n' ? wholeLines(text) : undefined;
-      if (lines) return call.print(lines.slice(...range(sign!, count, lines.length)).join(''));
-      const part = Buffer.from(text).subarray(...range(sign!, count, Buffer.byteLength(text)));
-      if (!part.equals(Buffer.from(part.toString()))) throw new Unsupported('a cut inside a character');
-      call.print(part.toString());
-    });
+      const units = unit === 'n' ? wholeLines(text) : encode(text);
+      const [from, to] = range(sign!, count, units.length);
+      const part = (...span: number[]): string =>
+        Array.isArray(units) ? units.slice(...span).join('') : decode(units.subarray(...span));
+      call.print(part(from, to));
+      if (name === '-') call.stdin.putBack(part(to));
+    }
+    const repeated = options.operands.length === 0 && range(sign!, count, Infinity)[1] === count && call.stdin.repeated;
+    if (repeated) show(call.stdin.take(count * (unit === 'n' ? repeated.length : 1)), '-');
+    else eachInput(call, options.operands, show, true);
   };
 }
 
@@ -64,9 +69,7 @@ export function cut(call: Call): void {
           .join(options.last('output-delimiter') ?? delimiter),
       ];
     // GNU's counts bytes, even with -c.
-    const bytes = Buffer.from(Buffer.from(line).filter(isTaken));
-    if (!bytes.equals(Buffer.from(bytes.toString()))) throw new Unsupported('a cut inside a character');
-    return [bytes.toString()];
+    return [decode(Buffer.from(encode(line).filter(isTaken)))];
   };
   eachInput(call, options.operands, (text) => call.print(asText(linesOf(text).flatMap(cutLine))));
 }
@@ -97,13 +100,13 @@ export function tr(call: Call): void {
   const isIn = (character: string): boolean => first.includes(character) !== isInverse;
   let [out, last] = ['', ''];
   // Byte by byte, as GNU's does.
-  for (let character of Buffer.from(call.input()).toString('latin1')) {
+  for (let character of encode(call.readBytes('-')).toString('latin1')) {
     if (deletes && isIn(character)) continue;
     if (translates && isIn(character)) character = second[first.lastIndexOf(character)] ?? second.at(-1)!;
     if (squeezes && character === last && (second ? second.includes(character) : isIn(character))) continue;
     out += last = character;
   }
-  call.print(Buffer.from(out, 'latin1').toString());
+  call.print(decode(Buffer.from(out, 'latin1')));
 }
 
 export function wc(call: Call): void {
@@ -113,9 +116,9 @@ export function wc(call: Call): void {
   const rows: { name: string; counts: number[]; bytes: number }[] = [];
   for (const name of options.operands.length > 0 ? options.operands : ['-']) {
     attempt(call, () => {
-      let encoding: BufferEncoding = 'utf8';
-      const text = name === '-' ? call.input() : call.files.read(name, () => (encoding = 'latin1'));
-      const bytes = Buffer.byteLength(text, encoding);
+      if (call.files.isFolder(name)) rows.push({ name, bytes: 0, counts: columns.map(() => 0) });
+      const text = columns.includes('m') ? call.read(name) : call.readBytes(name);
+      const bytes = encode(text).length;
       const count = (column: string): number => {
         if (column === 'l') return text.split('\n').length - 1;
         return column === 'c' ? bytes : column === 'm' ? [...text].length : (text.match(/[^ \t-\r]+/g)?.length ?? 0);
@@ -125,7 +128,16 @@ export function wc(call: Call): void {
   }
   const isAlone = columns.length === 1 && options.operands.length <= 1;
   const size = rows.reduce((sum, { bytes }) => sum + bytes, 0);
-  const width = isAlone ? 1 : Math.max(String(size).length, rows.some(({ name }) => name === '-') ? 7 : 1);
+  const width = isAlone
+    ? 1
+    : Math.max(
+        String(size).length,
+        rows.some(({ name }) =>
+          name === '-' ? !call.stdin.isFile : name.startsWith('/dev/') || call.files.isFolder(name),
+        )
+          ? 7
+          : 1,
+      );
   const totals = columns.map((_, at) => rows.reduce((sum, { counts }) => sum + counts[at]!, 0));
   for (const { name, counts } of options.operands.length > 1 ? [...rows, { name: 'total', counts: totals }] : rows) {
     const cells = counts.map((count) => String(count).padStart(width));
@@ -150,4 +162,19 @@ export function rev(call: Call): void {
   eachInput(call, new Options(call.args, '').operands, (text) =>
     call.print(text.replace(/[^\n]+/g, (line) => [...line].reverse().join(''))),
   );
+}
+
+export function uniq(call: Call): void {
+  const options = new Options(call.args, 'c|count d|repeated u|unique i|ignore-case');
+  if (options.operands.length > 1) throw new Unsupported('an output file');
+  const keyOf = (line: string): string =>
+    options.has('i') ? line.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : line;
+  const runs: { line: string; count: number }[] = [];
+  for (const line of linesOf(call.readBytes(options.operands[0] ?? '-'))) {
+    if (runs.length > 0 && keyOf(runs.at(-1)!.line) === keyOf(line)) runs.at(-1)!.count++;
+    else runs.push({ line, count: 1 });
+  }
+  for (const { line, count } of runs.filter(({ count }) => !options.has(count > 1 ? 'u' : 'd'))) {
+    call.print(`${options.has('c') ? `${String(count).padStart(7)} ` : ''}${line}\n`);
+  }
 }

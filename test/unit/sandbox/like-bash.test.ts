@@ -12,6 +12,7 @@ const FILES: Record<string, string | Buffer> = {
   '.hidden': '',
   'data.csv': 'name,kind,n\nb,x,3\na,y,10\nc,x,4.5\n',
   'package.json': '{"name":"x","version":"1","scripts":{"test":"t","build":"b"}}\n',
+  'logo.png': Buffer.from([0x89, 0x50, 0, 1, 0xff, 10]),
   'run.sh': 'echo ran\n',
   'src/a.js': 'const old = 1;\nold(older, b);\n',
   'src/lib/b.js': 'import { old } from "../a";\n',
@@ -20,18 +21,23 @@ const FILES: Record<string, string | Buffer> = {
 function contentOf(folder: string): Record<string, string> {
   const entries = fs.readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name): [string, string] => {
     const file = path.join(folder, name);
-    return [name, fs.lstatSync(file).isFile() ? fs.readFileSync(file, 'latin1') : '(no file)'];
+    const stat = fs.lstatSync(file);
+    return [name, stat.isFile() ? `${stat.mode.toString(8)} ${fs.readFileSync(file, 'latin1')}` : '(no file)'];
   });
   return Object.fromEntries(entries);
 }
 
 async function outcomeOf(machine: Machine, script: string, type: 'host' | 'virtual'): Promise<object> {
-  const cwd = fs.mkdtempSync(path.join(machine.workspace, 'case-'));
+  const cwd = path.join(fs.mkdtempSync(path.join(machine.workspace, 'case-')), 'project');
   fs.mkdirSync(path.join(cwd, 'src/lib'), { recursive: true });
   for (const [name, content] of Object.entries(FILES)) {
     fs.writeFileSync(path.join(cwd, name), content, { mode: name.endsWith('.sh') ? 0o755 : 0o644 });
   }
-  const { stdout, exitCode, problem } = await machine.run(script, { cwd, sandbox: { type }, env: { LC_ALL: 'C' } });
+  const { stdout, exitCode, problem } = await machine.run(script, {
+    cwd,
+    sandbox: { type },
+    env: { LC_ALL: 'C.UTF-8', TZ: 'UTC' },
+  });
   return { stdout, exitCode, problem, files: contentOf(cwd) };
 }
 
@@ -48,9 +54,9 @@ const topics = table
   const refusal = { problem: expect.stringContaining('sandbox: jail') };
   const [got, wanted]: [Record<string, object>, Record<string, object>] = [{}, {}];
   for (const line of scripts) {
-    const script = line.replace(/^! /, '');
+    const script = line.replace(/^! /, '').replaceAll('⏎', '\n');
     got[line] = await outcomeOf(machine, script, 'virtual');
-    wanted[line] = script === line ? await outcomeOf(machine, script, 'host') : expect.objectContaining(refusal);
+    wanted[line] = line.startsWith('! ') ? expect.objectContaining(refusal) : await outcomeOf(machine, script, 'host');
   }
   expect(got).toEqual(wanted);
 });

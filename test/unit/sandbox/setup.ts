@@ -8,11 +8,11 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Sandbox } from '../../../manifest/plan.ts';
 import {
-  Shells,
-  stepEnvironment,
   type ScriptRequest,
   type ScriptResult,
+  Shells,
   type ShellsOptions,
+  stepEnvironment,
 } from '../../../sandbox/index.ts';
 
 type Changes = Partial<Omit<ScriptRequest, 'sandbox'>> & { sandbox?: Partial<Sandbox> };
@@ -98,9 +98,10 @@ export interface Site {
   host: string;
   /** Each as `METHOD /path`, then any body and credentials. */
   requests: string[];
+  close(): void;
 }
 
-/** A loopback server that echoes each request, and redirects when the query has `to`. */
+/** A loopback server that echoes each request, redirects when the query has `to`, and fails when it has `status`. */
 export async function startSite(): Promise<Site> {
   const requests: string[] = [];
   const server = http.createServer(async (request, response) => {
@@ -109,12 +110,14 @@ export async function startSite(): Promise<Site> {
     const line = [request.method, pathname, body, request.headers.authorization].filter(Boolean).join(' ');
     requests.push(line);
     if (searchParams.has('to')) response.writeHead(302, { location: searchParams.get('to')! });
+    else response.statusCode = Number(searchParams.get('status') ?? 200);
     response.end(`${line}\n`);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  cleanUps.push(() => server.close().closeAllConnections());
+  const close = (): void => server.close().closeAllConnections();
+  cleanUps.push(close);
   const host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
-  return { url: `http://${host}`, host, requests };
+  return { url: `http://${host}`, host, requests, close };
 }
 
 let naps = 0;

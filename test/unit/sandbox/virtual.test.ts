@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { Bash } from '@everruns/bashkit';
 import { checkSandbox } from '../../../sandbox/index.ts';
 import { renderScript } from '../../../template/index.ts';
 import { Machine, startSite } from './setup.ts';
@@ -43,7 +44,7 @@ describe('a virtual script', () => {
     for (const x of [
       'plain',
       '',
-      '~/a',
+      '~/a\x01\x1f',
       '{"a":1,"b":[2]}',
       `it's "a" $(touch ran) \`touch ran\` $CI \\n é; \\\n\ttwo  lines`,
     ]) {
@@ -82,18 +83,14 @@ describe('a virtual script', () => {
   });
 
   it.each([
-    ['echo {1..10001}', /cannot expand \{1\.\.10001\}.*seq/],
-    ['echo "$PWD"/{a,b}', /braces after a quote, as in "\$PWD"\/\{a,b\}/],
-    ['echo "${day:-$(date)}"', /cannot run a command inside \$\{name:-\$\(date\)\}.*variable/],
-    [renderScript('echo "{{ inputs.x }}"', { inputs: { x: 'a\x01b' } }), /control characters.*json_encode/],
-    [renderScript('echo "{{ inputs.x }}"', { inputs: { x: 'a\x1fb' } }), /control characters.*json_encode/],
-    ['seq 99999999999', /^seq stopped at a limit/],
-    ['yes | head -c 99999999999 > kept', /^yes stopped at a limit/],
-    [`seq 2000 | sed ':a;N;$!ba' > kept`, /^sed stopped at a limit.*not whole/],
+    ['echo {1..2000000}', /\{1\.\.2000000\}, which has more than 1000000 items/],
+    ['seq 99999999999', /seq does not support more than 32 MiB/],
+    ['yes | wc -l', /wc does not support input without end/],
+    ['echo "a', /syntax error in line 1/],
     ['sleep soon', /^sleep: "soon" is not a time/],
-    ['seq -f %g 2', /^seq: cannot use "-f".*printf/],
-    ['"no such"', /^bash: no such: command not found\ncapstan: /],
-    ['./absent', /No such file or directory\ncapstan: /],
+    ['seq -f %g 2', /seq does not support the option -f/],
+    ['"no such"', /has no no such/],
+    ['./absent', /^bash: line 1: .\/absent: No such file or directory\n$/],
   ])('says why it cannot run %s', async (script, message) => {
     const { stdout, stderr, problem, exitCode } = await machine.run(script);
     expect([stdout, exitCode > 0, problem ?? stderr]).toEqual(['', true, expect.stringMatching(message)]);
@@ -102,11 +99,6 @@ describe('a virtual script', () => {
   it('runs a value that stands for a whole command, and not the shell syntax in it', async () => {
     const script = renderScript('{{ inputs.command }}', { inputs: { command: 'echo a; touch ran' } });
     expect([(await machine.run(script)).stdout, machine.read('ran')]).toEqual(['a; touch ran\n', null]);
-  });
-
-  it('says that yes stopped when it cannot tell how much is wanted', async () => {
-    const result = await machine.run('yes | wc -l');
-    expect([result.stdout, result.stderr]).toEqual(['10000\n', expect.stringContaining('yes stops at 10000 lines')]);
   });
 
   it('takes a value of any size', async () => {
@@ -206,6 +198,15 @@ describe("a virtual shell's state", () => {
     expect((await machine.run('echo $n', { state: second.state })).stdout).toBe('5\n');
   });
 
+  it('opens what an earlier release saved', async () => {
+    const earlier = new Bash();
+    await earlier.execute('n=1; export E=2; a=(x "y z"); declare -A m=([k]=v); echo kept > /tmp/s');
+    const snapshot = Buffer.from(earlier.snapshot()).toString('base64');
+    const state = Buffer.from(JSON.stringify({ format: 1, workspace: '/old', snapshot, cwd: '/old' }));
+    const result = await machine.run('echo $n "${a[1]}" ${m[k]}; printenv E; cat /tmp/s; pwd', { state });
+    expect(result.stdout).toBe(`1 y z v\n2\nkept\n${machine.workspace}\n`);
+  });
+
   it('leaves out the environment, so that no secret is stored', async () => {
     const { state } = await machine.run('MINE=changed; : $TOKEN', {
       state: null,
@@ -245,8 +246,22 @@ describe('the virtual network', () => {
       const refused = await machine.run(`curl ${site.url}${rest}`, { sandbox });
       expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('does not allow')]);
     }
-    expect((await machine.run(`command curl ${site.url}/api`, { sandbox })).stderr).toContain('directly');
     expect(site.requests).toHaveLength(2);
+  });
+
+  it.each([
+    'curl -sSfL "$U/?to=/b"; curl -fsSL "$U/a" -o got; cat got; echo "$U/c" | xargs curl -s; curl -s "$U/?to=/b"',
+    `curl -s -o /dev/null -w '%{http_code}\\n' "$U/?to=/b"; curl -sI "$U" | head -1; curl -sO "$U/f.txt"; cat f.txt`,
+    'curl -sf "$U/?status=404" || echo $?; curl -s "$U/?status=500"; wget -qO- "$U/?status=404" || echo $?',
+    'curl -s -d a=1 -d b=2 -u me:pw "$U"; echo hi | curl -sX PUT --data-binary @- "$U"; curl -sLd a "$U/?to=/b"',
+    'curl -sS "$CLOSED" || echo $?; wget -qO- "$CLOSED" || echo $?',
+  ])('gives what the real programs give for %s', async (script) => {
+    const [site, closed] = [await startSite(), await startSite()];
+    closed.close();
+    const env = { U: site.url, CLOSED: closed.url };
+    const sandbox = { network: [site.host, closed.host], methods: ['POST', 'PUT'] };
+    const { stdout, exitCode } = await machine.run(script, { env, sandbox: { type: 'host' } });
+    expect(await machine.run(script, { env, sandbox })).toMatchObject({ stdout, exitCode });
   });
 
   it('allows other methods only when they are listed', async () => {

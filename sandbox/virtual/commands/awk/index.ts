@@ -318,7 +318,7 @@ class Awk {
   }
 
   #execute(node: Statement | undefined): Jump {
-    if (++this.#turns % TURNS_BETWEEN_CHECKS === 0) this.call.checkMemory();
+    if (++this.#turns % TURNS_BETWEEN_CHECKS === 0) this.call.checkLimits();
     switch (node?.type) {
       case undefined:
         return undefined;

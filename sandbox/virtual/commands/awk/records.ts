@@ -68,7 +68,7 @@ export class Streams {
     if (stream?.operator === '|') {
       this.#output.push(this.#pending, { command: name, input: stream.text });
       this.#pending = '';
-    } else if (stream) this.call.files.write(name, stream.text);
+    } else if (stream) this.call.open(name).write(stream.text);
     return this.#written.delete(name) || this.#read.delete(name) ? 0 : -1;
   }
 
@@ -81,6 +81,6 @@ export class Streams {
   }
 
   #start(operator: string, name: string): string {
-    return operator === '>>' && this.call.files.stat(name) ? this.call.files.read(name) : '';
+    return operator === '>>' && this.call.files.stat(name) ? this.call.readBytes(name) : '';
   }
 }
