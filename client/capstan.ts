@@ -23,6 +23,7 @@ import { cancelBatch } from './runs/follow-batch.ts';
 import { follow } from './runs/follow.ts';
 import {
   answerBatch,
+  type AnswerBatchOptions,
   attachBatch,
   type BatchOptions,
   resumeBatch,
@@ -111,14 +112,14 @@ export class Capstan {
 
   approveBatch(
     batch: string,
-    options: BatchOptions & Types.AnswerOptions & { value?: Json } = {},
+    options: AnswerBatchOptions & Types.AnswerOptions & { value?: Json } = {},
   ): Promise<Types.BatchSummary> {
     return answerBatch(this.#engine, batch, { approved: true, value: options.value, by: options.by }, options);
   }
 
   refuseBatch(
     batch: string,
-    options: BatchOptions & Types.AnswerOptions & { reason?: string } = {},
+    options: AnswerBatchOptions & Types.AnswerOptions & { reason?: string } = {},
   ): Promise<Types.BatchSummary> {
     return answerBatch(this.#engine, batch, { approved: false, reason: options.reason, by: options.by }, options);
   }

@@ -20,7 +20,7 @@ export { editManifest, type GraphEdit } from './manifests/edit/index.ts';
 export type { ClientOptions } from './engine.ts';
 export type { ItemName } from './read/items.ts';
 export type { LogFilter, StreamOptions } from './read/logs.ts';
-export type { BatchOptions, RunManyOptions } from './runs/many.ts';
+export type { AnswerBatchOptions, BatchOptions, RunManyOptions } from './runs/many.ts';
 export { init, recipes, type Recipe } from './manifests/recipes.ts';
 export type { DiffOptions, SnapshotName } from './read/snapshots.ts';
 export type { Delivery, Receipt, Triggers } from './triggers/triggers.ts';

@@ -35,4 +35,6 @@ export const isHash = (value: unknown): value is string => typeof value === 'str
 export const BATCH_WORKFLOW_TYPE = 'runBatch';
 /** Tells a batch that one of its runs waits, and so can make room. */
 export const RESTING_SIGNAL = 'resting';
+/** Gives a batch answers, to pass on to its runs when there is room. */
+export const ANSWERS_SIGNAL = 'answers';
 export const BATCH_PREFIX = 'batch-';

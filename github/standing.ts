@@ -14,6 +14,7 @@ export type Standing =
   { state: 'passed' | 'pending' | 'unchecked' } | ({ state: 'merged' } & Merge) | ({ state: 'failed' } & Setback);
 
 type CheckRun = Awaited<ReturnType<GitHub['octokit']['rest']['checks']['get']>>['data'];
+type CombinedStatus = Awaited<ReturnType<GitHub['octokit']['rest']['repos']['getCombinedStatusForRef']>>['data'];
 type WorkflowRun = Awaited<ReturnType<GitHub['octokit']['rest']['actions']['getWorkflowRun']>>['data'];
 
 const NOT_STARTED = ['failure', 'startup_failure', 'action_required'];
@@ -81,14 +82,12 @@ async function checksOf(
   ref: string,
 ): Promise<{ total: number; pending: number; failed: FailedCheck[] }> {
   const { octokit, name } = github;
-  const runs: CheckRun[] = [];
-  const statuses: Awaited<ReturnType<typeof octokit.rest.repos.getCombinedStatusForRef>>['data']['statuses'] = [];
-  for (let page = 1; runs.length === (page - 1) * 100; page++)
-    runs.push(...(await octokit.rest.checks.listForRef({ ...name, ref, per_page: 100, page })).data.check_runs);
+  const query = { ...name, ref, per_page: 100 };
+  const runs = await octokit.paginate(octokit.rest.checks.listForRef, query);
+  // The combined status is an object with a list inside, and `paginate` takes only lists.
+  const statuses: CombinedStatus['statuses'] = [];
   for (let page = 1; statuses.length === (page - 1) * 100; page++)
-    statuses.push(
-      ...(await octokit.rest.repos.getCombinedStatusForRef({ ...name, ref, per_page: 100, page })).data.statuses,
-    );
+    statuses.push(...(await octokit.rest.repos.getCombinedStatusForRef({ ...query, page })).data.statuses);
   const red = runs.filter(({ status, conclusion }) => status === 'completed' && !PASSING.includes(conclusion ?? ''));
   const failed: FailedCheck[] = [];
   for (const run of red.slice(0, MOST.checks)) failed.push(await describe(github, run));

@@ -1,8 +1,9 @@
 // Runs that start together: which repositories they are for, and which run is now each one's.
 import { readLatestVersion, writeVersion } from '../store/documents.ts';
-import { type Hash, readable, type Store } from '../store/index.ts';
+import { type Hash, readable, type RunHeader, type Store } from '../store/index.ts';
 import { pathSegment } from '../system/paths.ts';
 import type { RunRequest } from './request.ts';
+import type { StoredRun } from './status.ts';
 
 export interface Member {
   /** As the user wrote it, and as it was found. Neither has credentials. */
@@ -29,11 +30,20 @@ export interface Batch {
   resumes?: Hash[];
   /** The runs that its workflow has been given. Emptied when the batch is stopped. */
   queued: string[];
+  /** The requests whose answers its workflow has been given, in that order, to pass on when there is room. */
+  answered?: { run: string; request: string }[];
+}
+
+export interface HeldAnswer {
+  run: string;
+  /** The argument of a `feedback` signal, which is passed on whole. */
+  answer: { approved: boolean; request?: string };
 }
 
 /** The argument of the `runBatch` workflow. */
 export interface BatchRequest extends Pick<Batch, 'shared' | 'concurrency'> {
   runs: { id: string; request: RunRequest }[];
+  answers?: HeldAnswer[];
   /** Whether a run that waits for an answer still counts against the concurrency. */
   keepsPlaces: boolean;
 }
@@ -58,31 +68,37 @@ export async function writeBatch({ backend }: Store, batch: Batch): Promise<Batc
   return next;
 }
 
-/** The line of resumes that starts with a run, oldest first. */
-async function lineOf({ runs }: Store, id: string): Promise<string[]> {
-  const headers = new Map([[id, await runs.header(id)]]);
-  for (const known of headers.keys())
-    for (const next of await runs.resumes(known)) headers.set(next, await runs.header(next));
-  const startOf = (run: string): string => headers.get(run)?.startedAt ?? '';
-  return [...headers.keys()].sort((a, b) => Number(startOf(a) > startOf(b)) - Number(startOf(a) < startOf(b)));
+/** The line of resumes that starts with a run, newest first. Empty if that run was never started, or has been pruned. */
+async function lineOf({ runs }: Store, first: string): Promise<RunHeader[]> {
+  const [ids, line]: [Set<string>, RunHeader[]] = [new Set([first]), []];
+  for (const id of ids) {
+    const header = await runs.header(id);
+    if (header) line.unshift(header);
+    for (const next of await runs.resumes(id)) ids.add(next);
+  }
+  return line.sort((a, b) => Number(a.startedAt < b.startedAt) - Number(a.startedAt > b.startedAt));
 }
 
 /** A repository's latest run that got as far as a workspace, and so can be resumed. */
-export async function latestOpened(store: Store, member: Member): Promise<string | undefined> {
-  for (const first of member.runs.toReversed())
-    for (const id of (await lineOf(store, first)).toReversed())
-      if ((await store.runs.header(id)) && (await store.runs.record(id)).origin) return id;
+export async function latestOpened(store: Store, member: Member): Promise<StoredRun | undefined> {
+  for (const first of member.runs.toReversed()) {
+    for (const header of await lineOf(store, first)) {
+      const record = await store.runs.record(header.id);
+      if (record.origin) return { id: header.id, header, record };
+    }
+  }
   return undefined;
 }
 
-/** A repository's latest run, whoever resumed it. One that is queued has no record yet. Undefined if it has none. */
+/** A repository's latest run, whoever resumed it. One that is queued has no header yet. Undefined if it has none. */
 export async function latestRun(
   store: Store,
   batch: Batch,
   member: Member,
-): Promise<{ id: string; state: 'stored' | 'queued' | 'pruned' } | undefined> {
+): Promise<{ id: string; state: 'stored' | 'queued' | 'pruned'; header?: RunHeader } | undefined> {
   for (const id of member.runs.toReversed()) {
-    if (await store.runs.header(id)) return { id: (await lineOf(store, id)).at(-1)!, state: 'stored' };
+    const [header] = await lineOf(store, id);
+    if (header) return { id: header.id, state: 'stored', header };
     if (await store.runs.wasForgotten(id)) return { id, state: 'pruned' };
     if (batch.queued.includes(id)) return { id, state: 'queued' };
   }

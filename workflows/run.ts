@@ -27,7 +27,7 @@ import type { Answer } from '../steps/feedback/answers.ts';
 import type { StepCall } from '../steps/session/types.ts';
 import type { ClosedStatus, FeedbackRequest, RunEnding, RunRecord } from '../store/index.ts';
 import type { Failure } from '../store/runs.ts';
-import { tellBatch } from './batch.ts';
+import { acceptPlaces, placeInBatch, tellBatch } from './batch.ts';
 import { Dispatcher, type Placement, UNPLACED } from './dispatcher.ts';
 import { asAnswer, type Inbox, noteAnswered, receive, requestFor, takeAnswers } from './inbox.ts';
 import { throwIfCancelled } from './lane.ts';
@@ -58,6 +58,8 @@ export interface RunState {
   /** The execution that the latest reset began, and whether this workflow has gone past that point. */
   reset?: string;
   isPastReset?: boolean;
+  /** The batch that is to be told when the run waits or ends, since it answered the run. */
+  placeIn?: string;
 }
 
 const feedbackUpdate = defineUpdate<{ request: string }, [unknown]>(FEEDBACK_SIGNAL);
@@ -92,6 +94,7 @@ class Run {
     setHandler(feedbackUpdate, (update) => this.#takeUpdate(update), {
       validator: (update) => void this.#requestFor(update),
     });
+    acceptPlaces(this.#state.placeIn, () => this.#waits.blocked);
     let signals = 0;
     setHandler(feedbackSignal, (signal) => {
       const place = { execution: workflowInfo().runId, index: signals++ };
@@ -102,7 +105,7 @@ class Run {
   }
 
   get state(): RunState {
-    return { ...this.#state, placement: this.#dispatcher.placement };
+    return { ...this.#state, placement: this.#dispatcher.placement, placeIn: placeInBatch() };
   }
 
   /** The step to name if the run fails now. */
@@ -270,7 +273,7 @@ class Run {
 
   /** Details need a worker to be read, which a waiting local run has not; the memo needs none. */
   #announceWaits(): Promise<void> {
-    if (this.#waits.blocked) tellBatch({ mayKeepPlace: true });
+    if (this.#waits.blocked) void tellBatch({ mayKeepPlace: true });
     // After a reset, the last record in the store is not the one that this workflow sent last.
     const before = this.#state.reset ? [] : this.#published;
     const record = this.#nextRecord();
@@ -321,6 +324,7 @@ export async function runTask(request: RunRequest, carried?: RunState): Promise<
     );
   }
   await run.close(end.status, end.failure, request);
+  while (placeInBatch()) await tellBatch({ mayKeepPlace: false });
 
   const summary = run.summary();
   if (summary.status === 'cancelled') throw new CancelledFailure('The run was cancelled.');

@@ -35,9 +35,8 @@ export async function runOf(engine: Engine, batch: Batch, member: Member): Promi
   const latest = await latestRun(engine.store, batch, member);
   if (!latest || latest.state === 'pruned') return { member, state: latest?.state };
   const { id, state } = latest;
-  if (state === 'stored') return { member, state, run: await engine.load(id) };
-  // Its first activity writes the real header.
-  const header: StoredRun['header'] = {
+  // The first activity of a queued run writes its real header.
+  const header: StoredRun['header'] = latest.header ?? {
     format: 1,
     id,
     name: batch.name,
@@ -64,6 +63,18 @@ export function runsOf(engine: Engine, batch: Batch): Promise<MemberRun[]> {
 export const isOpen = async (temporal: Temporal, id: string): Promise<boolean> =>
   ['RUNNING', 'CONTINUED_AS_NEW'].includes((await temporal.describe(id))?.status.name ?? '');
 
+/** Whether a run still waits at a request whose answer the batch's workflow was given. */
+export const isAnswered = ({ answered = [] }: Batch, { id, record }: StoredRun): boolean =>
+  record.waiting.some(({ request }) => answered.some((each) => each.run === id && each.request === request));
+
+/** The runs that have been answered, and wait only for room. */
+export async function heldRuns(engine: Engine, batch: Batch, members: MemberRun[]): Promise<Set<string>> {
+  const ids = members.flatMap(({ run }) => (run && isAnswered(batch, run) ? run.id : []));
+  if (ids.length === 0) return new Set();
+  const temporal = await engine.temporalIfUp();
+  return new Set(!temporal || (await isOpen(temporal, batch.id).catch(() => true)) ? ids : []);
+}
+
 /** A batch that was stopped in Temporal itself has not emptied its queue, and will start no more of it. */
 async function withoutStranded(engine: Engine, batch: Batch, members: MemberRun[]): Promise<MemberRun[]> {
   const temporal = members.some(({ state }) => state === 'queued') && (await engine.temporalIfUp());
@@ -78,11 +89,13 @@ async function withoutStranded(engine: Engine, batch: Batch, members: MemberRun[
 export async function batchSummary(engine: Engine, name: string): Promise<BatchSummary> {
   const batch = await loadBatch(engine, name);
   const members = await withoutStranded(engine, batch, await runsOf(engine, batch));
+  const held = await heldRuns(engine, batch, members);
   const pulls: BatchSummary['pull_requests'] = {};
   const runs = await mapLimited(members, 8, async ({ run, state }) => {
     if (!run) return [];
     const [summary, pull] = await Promise.all([summaryOf(engine, run), pullRequestOf(engine, run)]);
     if (pull) pulls[run.id] = pull;
+    if (held.has(run.id)) return { ...summary, status: 'queued' as const, waiting: [] };
     return state === 'queued' ? { ...summary, status: state, temporal_url: null } : summary;
   });
   const left = members.filter(({ state }) => state === undefined).map(({ member }) => member.given);

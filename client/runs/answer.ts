@@ -76,7 +76,7 @@ async function signalFor({ store, env, loadRun }: Engine, { record }: StoredRun,
   return 'inline' in value ? { approved: true, value: value.inline } : { approved: true, stored: value.blob };
 }
 
-async function userName({ env, cwd }: Engine): Promise<string | undefined> {
+export async function userName({ env, cwd }: Engine): Promise<string | undefined> {
   const setting = (name: string): Promise<string | null> =>
     Git.forUser(env)
       .find(['config', '--get', name], { cwd })
@@ -84,12 +84,14 @@ async function userName({ env, cwd }: Engine): Promise<string | undefined> {
   return env.GIT_AUTHOR_NAME || (await setting('user.name')) || (await setting('user.email')) || env.USER;
 }
 
-export async function answer(
+/** The signal that gives an answer. Throws if the run could not take it. */
+export async function checkedAnswer(
   engine: Engine,
   run: StoredRun,
   wanted: string | undefined,
   verdict: Verdict,
-): Promise<void> {
+  beforeLook?: (temporal: Temporal) => Promise<unknown>,
+): Promise<Answer> {
   const open = pickRequest(engine, run, wanted);
   if (verdict.approved && verdict.value !== undefined) {
     const faults = checkValue((await requestView(engine.store, open)).schema, verdict.value);
@@ -99,10 +101,22 @@ export async function answer(
       );
   }
   const [temporal] = await Promise.all([engine.temporal(), checkCanHost(engine, run)]);
-  if (isLocalRun(run.header)) await engine.reserve(temporal, run.id);
+  await beforeLook?.(temporal);
   await checkStillOpen(engine, temporal, run, open);
   const by = verdict.by ?? (await userName(engine));
-  const signal: Answer = { ...(await signalFor(engine, run, verdict)), request: open.request, by };
+  return { ...(await signalFor(engine, run, verdict)), request: open.request, by };
+}
+
+export async function answer(
+  engine: Engine,
+  run: StoredRun,
+  wanted: string | undefined,
+  verdict: Verdict,
+): Promise<void> {
+  const reserve = async (temporal: Temporal): Promise<unknown> =>
+    isLocalRun(run.header) && engine.reserve(temporal, run.id);
+  const signal = await checkedAnswer(engine, run, wanted, verdict, reserve);
+  const temporal = await engine.temporal();
   await temporal.ask(({ workflow }) => workflow.getHandle(run.id).signal(FEEDBACK_SIGNAL, signal));
   await checkCounts(temporal, run.id, signal);
   if (!isLocalRun(run.header) && !(await temporal.isServed(run.header.taskQueue)))

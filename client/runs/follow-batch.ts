@@ -9,7 +9,7 @@ import { reviveServer } from '../../worker/presence.ts';
 import type { Temporal } from '../../worker/temporal.ts';
 import type { Engine } from '../engine.ts';
 import type { Hosting } from '../hosting.ts';
-import { isOpen, loadBatch, runOf, runsOf } from '../read/batch.ts';
+import { isAnswered, isOpen, loadBatch, runOf, runsOf } from '../read/batch.ts';
 import type { RunProgress } from '../types.ts';
 import { cancel, checkCanHost } from './control.ts';
 import { follow } from './follow.ts';
@@ -38,7 +38,7 @@ export async function stopQueue(engine: Engine, batch: Batch): Promise<Batch> {
   await temporal.ask(({ workflow }) => unlessGone(workflow.getHandle(batch.id).terminate('Stopped by Capstan.')));
   if (queued.length > 0) await sleep(SETTLE_MS);
   await mapLimited(queued, 8, async ({ run }) => (await temporal.describe(run!.id)) && cancel(engine, run!));
-  return writeBatch(engine.store, { ...batch, queued: [], resumes: undefined });
+  return writeBatch(engine.store, { ...batch, queued: [], resumes: undefined, answered: undefined });
 }
 
 /** Returns once the batch's runs have stopped. */
@@ -49,31 +49,47 @@ export async function cancelBatch(engine: Engine, name: string): Promise<void> {
 
 class BatchFollower {
   readonly #since = Date.now();
-  readonly #places: Semaphore;
   readonly #faults: unknown[] = [];
   #hosting: Hosting | undefined;
 
-  /** @param before Is given each run once there is room for it. */
   constructor(
     private readonly engine: Engine,
     private readonly temporal: Temporal,
     private readonly batch: Batch,
     private readonly options: FollowBatchOptions,
-    private readonly before?: (run: StoredRun) => Promise<void>,
-  ) {
-    this.#places = new Semaphore(batch.concurrency);
-  }
+  ) {}
 
   async follow(): Promise<void> {
-    const following: Promise<unknown>[] = [];
+    const { engine, batch } = this;
     try {
       // At once, since whoever has sent this process to the background waits for it to hold the batch.
       await this.#hostIfFree();
-      for (const member of this.batch.members) {
-        const release = await this.#places.acquire();
+      const turns = new Map(batch.answered?.map(({ run }, at) => [run, at]));
+      const found = turns.size > 0 ? await runsOf(engine, batch) : [];
+      const answered = found
+        .filter(({ run }) => run && isAnswered(batch, run))
+        .sort((a, b) => turns.get(a.run!.id)! - turns.get(b.run!.id)!)
+        .map(({ member }) => member);
+      // The workflow has a line of answers and one of starts, and may give its room to either.
+      const others = batch.members.filter((member) => !answered.includes(member));
+      await Promise.all([answered, others].map((line) => this.#followInTurn(line)));
+    } catch (error) {
+      this.#faults.push(error);
+    }
+    await this.#close().finally(() => this.#hosting?.release());
+    if (this.#faults.length > 0) throw this.#faults[0];
+  }
+
+  async #followInTurn(members: Member[]): Promise<void> {
+    const places = new Semaphore(this.batch.concurrency);
+    const following: Promise<unknown>[] = [];
+    try {
+      for (const member of members) {
+        const release = await places.acquire();
         const { run, state } = await runOf(this.engine, this.batch, member);
         if (this.#faults.length > 0) break;
-        if (!run || (state === 'queued' && !(await this.#untilStarted(run.id)))) release();
+        if (run && isAnswered(this.batch, run)) await this.#until(() => this.#hasItsAnswer(run));
+        if (!run || (state === 'queued' && !(await this.#until(() => this.temporal.describe(run.id))))) release();
         else
           following.push(
             this.#followOne(member, run, release)
@@ -86,13 +102,17 @@ class BatchFollower {
     }
     // The runs under way are seen to their end, since this process may be their worker.
     await Promise.all(following);
-    await this.#close().finally(() => this.#hosting?.release());
-    if (this.#faults.length > 0) throw this.#faults[0];
+  }
+
+  /** The record of a local run shows nothing of it until the run has a host. */
+  async #hasItsAnswer(run: StoredRun): Promise<boolean> {
+    const described = await this.temporal.describe(run.id);
+    if (described?.status.name !== 'RUNNING' || described.raw.pendingWorkflowTask) return true;
+    return !isAnswered(this.batch, { ...run, record: await this.engine.store.runs.record(run.id) });
   }
 
   async #followOne({ given }: Member, run: StoredRun, release: () => void): Promise<void> {
     const { engine, temporal, options } = this;
-    await this.before?.(run);
     if (run.record.status === 'running') await checkCanHost(engine, run);
     options.onStart?.(given, run.id);
     const onProgress = (progress: RunProgress): void => {
@@ -108,14 +128,14 @@ class BatchFollower {
     await temporal.ask(({ workflow }) => unlessGone(workflow.getHandle(this.batch.id).signal(RESTING_SIGNAL, resting)));
   }
 
-  /** False if the batch's workflow has ended without starting it. */
-  async #untilStarted(id: string): Promise<boolean> {
+  /** Waits for something that the batch's workflow does. False if that has ended without doing it. */
+  async #until(isDone: () => Promise<unknown>): Promise<boolean> {
     const { engine, temporal, batch } = this;
     for (let pauseMs = POLL_MS.least; this.#faults.length === 0; pauseMs = Math.min(pauseMs * 1.2, POLL_MS.most)) {
       try {
         const mayStart = await isOpen(temporal, batch.id);
         if (mayStart) await this.#hostIfFree();
-        if (await temporal.describe(id)) return true;
+        if (await isDone()) return true;
         if (!mayStart) return false;
       } catch (error) {
         // An outage is waited out, as the workers wait it out.
@@ -149,15 +169,10 @@ class BatchFollower {
 }
 
 /** Returns when each run has ended or waits. */
-export async function followBatch(
-  engine: Engine,
-  name: string,
-  options: FollowBatchOptions,
-  before?: (run: StoredRun) => Promise<void>,
-): Promise<void> {
+export async function followBatch(engine: Engine, name: string, options: FollowBatchOptions): Promise<void> {
   const { signal } = options;
   const batch = await loadBatch(engine, name);
-  const follower = new BatchFollower(engine, await engine.temporal(), batch, options, before);
+  const follower = new BatchFollower(engine, await engine.temporal(), batch, options);
   let cancelling: Promise<void> | undefined;
   const stop = (): void => void (cancelling = cancelBatch(engine, batch.id)).catch(() => {});
   if (signal?.aborted) stop();

@@ -1,11 +1,18 @@
 // Batches: one manifest over many repositories, started, resumed and answered as one.
 import { mapLimited } from '../../common/concurrency.ts';
 import { CapstanError } from '../../common/errors.ts';
-import { BATCH_PREFIX, BATCH_WORKFLOW_TYPE, clip, localQueue, SHARED_QUEUE } from '../../common/protocol.ts';
+import {
+  ANSWERS_SIGNAL,
+  BATCH_PREFIX,
+  BATCH_WORKFLOW_TYPE,
+  clip,
+  localQueue,
+  SHARED_QUEUE,
+} from '../../common/protocol.ts';
 import { withoutCredentials } from '../../common/url.ts';
 import { ManifestError, type Plan } from '../../manifest/index.ts';
 import { isKind } from '../../manifest/kind.ts';
-import { type Batch, type BatchRequest, latestOpened, writeBatch } from '../../runs/batch.ts';
+import { type Batch, type BatchRequest, type HeldAnswer, latestOpened, writeBatch } from '../../runs/batch.ts';
 import { selectItems } from '../../runs/items.ts';
 import type { RunRequest } from '../../runs/request.ts';
 import { goesBack } from '../../runs/resume.ts';
@@ -13,10 +20,9 @@ import { statusOf, type StoredRun } from '../../runs/status.ts';
 import { pullRequest } from '../../steps/pull_request/spec.ts';
 import type { FeedbackRequest } from '../../store/index.ts';
 import { Engine } from '../engine.ts';
-import { batchSummary, loadBatch, type MemberRun, runsOf } from '../read/batch.ts';
-import { pickRequest } from '../read/views.ts';
+import { batchSummary, heldRuns, loadBatch, type MemberRun, runsOf } from '../read/batch.ts';
 import type { BatchSummary, ResumeOptions, StartOptions } from '../types.ts';
-import { answer, type Verdict } from './answer.ts';
+import { checkedAnswer, userName, type Verdict } from './answer.ts';
 import { cancel, hostInBackground } from './control.ts';
 import { cancelBatch, followBatch, type FollowBatchOptions, stopQueue } from './follow-batch.ts';
 import { consider } from './resume.ts';
@@ -80,6 +86,12 @@ async function prepareAll(engine: Engine, options: RunManyOptions): Promise<Laun
 const restingSteps = ({ steps }: Plan): string[] =>
   steps.filter((step) => isKind(step, pullRequest) && step.pull_request.wait !== undefined).map(({ id }) => id);
 
+const workflowOf = ({ id, shared, name }: Batch): { workflowId: string; taskQueue: string; staticSummary: string } => ({
+  workflowId: id,
+  taskQueue: shared ? SHARED_QUEUE : localQueue(id),
+  staticSummary: clip(name),
+});
+
 /** Gives runs to the batch's workflow, which must not be open. */
 async function enqueue(
   engine: Engine,
@@ -87,13 +99,14 @@ async function enqueue(
   runs: BatchRequest['runs'],
   { wait = false }: BatchOptions,
 ): Promise<void> {
-  const { id, shared, concurrency, name } = batch;
+  const { shared, concurrency } = batch;
   const temporal = await engine.temporal();
   const stored = await writeBatch(engine.store, { ...batch, queued: runs.map((run) => run.id) });
   const request: BatchRequest = { runs, shared, concurrency, keepsPlaces: wait };
-  const options = { workflowId: id, taskQueue: shared ? SHARED_QUEUE : localQueue(id), staticSummary: clip(name) };
   try {
-    await temporal.ask(({ workflow }) => workflow.start(BATCH_WORKFLOW_TYPE, { ...options, args: [request] }));
+    await temporal.ask(({ workflow }) =>
+      workflow.start(BATCH_WORKFLOW_TYPE, { ...workflowOf(batch), args: [request] }),
+    );
   } catch (error) {
     await writeBatch(engine.store, { ...stored, queued: [] });
     throw error;
@@ -102,14 +115,9 @@ async function enqueue(
 }
 
 /** Follows a batch, or leaves it to the background. */
-export async function attachBatch(
-  engine: Engine,
-  name: string,
-  options: BatchOptions,
-  before?: (run: StoredRun) => Promise<void>,
-): Promise<BatchSummary> {
+export async function attachBatch(engine: Engine, name: string, options: BatchOptions): Promise<BatchSummary> {
   const { id, shared } = await loadBatch(engine, name);
-  if (!options.detach) await followBatch(engine, id, options, before);
+  if (!options.detach) await followBatch(engine, id, options);
   else if (!shared) await hostInBackground(engine, id);
   if (options.detach && options.signal?.aborted) await cancelBatch(engine, id);
   return batchSummary(engine, id);
@@ -176,8 +184,12 @@ export async function resumeBatch(
   options: ResumeOptions & BatchOptions,
 ): Promise<BatchSummary> {
   const found = await loadBatch(engine, name);
-  const isRunning = ({ run, state }: MemberRun): boolean => state === 'stored' && statusOf(engine, run!) === 'running';
-  const busy = (await runsOf(engine, found)).find(isRunning);
+  const before = await runsOf(engine, found);
+  // Their answers would go with the batch's workflow.
+  const held = await heldRuns(engine, found, before);
+  const isRunning = ({ run, state }: MemberRun): boolean =>
+    state === 'stored' && (statusOf(engine, run!) === 'running' || held.has(run!.id));
+  const busy = before.find(isRunning);
   if (busy)
     throw new CapstanError(
       `${found.id} is still running, on ${busy.member.given}. Follow it with "capstan attach ${found.id}", or resume one of its runs by that run's id.`,
@@ -188,8 +200,8 @@ export async function resumeBatch(
   const planned = await mapLimited(await runsOf(engine, batch), 8, async ({ member, run: latest, state }) => {
     // A resume that ended before it had a workspace must not cost the work and the pull request of the run before it.
     const earlier = latest && !latest.record.origin ? await latestOpened(engine.store, member) : undefined;
-    const run = earlier ? await engine.load(earlier) : latest;
-    if (earlier) notices.add(`Run ${latest!.id} ended before it had a workspace, so ${earlier} stands in for it.`);
+    const run = earlier ?? latest;
+    if (earlier) notices.add(`Run ${latest!.id} ended before it had a workspace, so ${earlier.id} stands in for it.`);
     const status = run?.record.status;
     if (state === 'pruned' || status === 'succeeded' || (status === 'waiting' && !goesBack(options))) return undefined;
     if (!run?.record.origin)
@@ -219,32 +231,59 @@ export async function resumeBatch(
   return attachBatch(engine, batch.id, options);
 }
 
-/** Gives the same answer to each run that waits. With `request`, only to those that wait at that step or request. */
+export interface AnswerBatchOptions extends BatchOptions {
+  /** Only the runs that wait at this step or request. */
+  request?: string;
+  /** Only these runs, each with the request that it is known to wait at. */
+  runs?: Record<string, string>;
+}
+
+/** An answer is a few kilobytes at most, and a signal may have two megabytes. */
+const ANSWERS_PER_SIGNAL = 200;
+
+/** Gives answers to the batch's workflow, which is started again if it has ended. */
+async function handOver(engine: Engine, batch: Batch, answers: HeldAnswer[], { wait }: BatchOptions): Promise<void> {
+  const { shared, concurrency } = batch;
+  const temporal = await engine.temporal();
+  const request: BatchRequest = { runs: [], shared, concurrency, keepsPlaces: wait ?? false };
+  const start = { ...workflowOf(batch), args: [request], signal: ANSWERS_SIGNAL };
+  for (let at = 0; at < answers.length; at += ANSWERS_PER_SIGNAL) {
+    const signalArgs = [answers.slice(at, at + ANSWERS_PER_SIGNAL)];
+    await temporal.ask(({ workflow }) => workflow.signalWithStart(BATCH_WORKFLOW_TYPE, { ...start, signalArgs }));
+  }
+  const latest = await loadBatch(engine, batch.id);
+  const earlier = (latest.answered ?? []).filter(({ run }) => !answers.some((each) => each.run === run));
+  const answered = [...earlier, ...answers.map(({ run, answer }) => ({ run, request: answer.request! }))];
+  await writeBatch(engine.store, { ...latest, answered });
+  if (shared && !(await temporal.isServed(SHARED_QUEUE))) engine.notice(`The answers are kept. ${NO_WORKER}`);
+}
+
+/** Gives the same answer to each run that waits, as there is room for it. If one cannot take it, none is answered. */
 export async function answerBatch(
   engine: Engine,
   name: string,
   verdict: Verdict,
-  options: BatchOptions & { request?: string },
+  options: AnswerBatchOptions,
 ): Promise<BatchSummary> {
   const batch = await loadBatch(engine, name);
-  const { request: wanted } = options;
+  const { request: wanted, runs: chosen } = options;
   const asks = ({ request, step }: FeedbackRequest): boolean =>
     wanted === undefined || [request, step].includes(wanted);
-  const waiting = (await runsOf(engine, batch)).flatMap(({ run }) => (run?.record.waiting.some(asks) ? run : []));
+  const members = await runsOf(engine, batch);
+  const held = await heldRuns(engine, batch, members);
+  const waiting = members.filter(
+    ({ run }) => run?.record.waiting.some(asks) && !held.has(run.id) && (!chosen || Object.hasOwn(chosen, run.id)),
+  );
+  const where = `"capstan status ${batch.id}" shows where they are.`;
+  const gone = Object.keys(chosen ?? {}).filter((id) => !waiting.some(({ run }) => run!.id === id));
+  if (gone.length > 0) throw new CapstanError(`These runs do not wait for an answer: ${gone.join(', ')}. ${where}`);
   if (waiting.length === 0)
-    throw new CapstanError(
-      `No run of ${batch.id} waits for ${wanted ?? 'an answer'}. "capstan status ${batch.id}" shows where they are.`,
-    );
-  const open = new Map(waiting.map((run) => [run.id, pickRequest(engine, run, wanted).request]));
-  const give = async (run: StoredRun): Promise<void> => {
-    if (open.has(run.id)) await answer(engine, run, open.get(run.id), verdict);
-  };
-  // A worker takes a run up as soon as it is answered, so it is answered when there is room. A local run waits for its host.
-  if (batch.shared && !options.detach) return attachBatch(engine, batch.id, options, give);
-  if (batch.shared && waiting.length > batch.concurrency)
-    engine.notice(
-      `With --detach all ${waiting.length} runs go on at once, as far as the workers have room. Without it, ${batch.concurrency} would at a time.`,
-    );
-  await mapLimited(waiting, 8, give);
+    throw new CapstanError(`No run of ${batch.id} waits for ${wanted ?? 'an answer'}. ${where}`);
+  const by = verdict.by ?? (await userName(engine));
+  const answers = await mapLimited(waiting, 8, async ({ run }) => ({
+    run: run!.id,
+    answer: await checkedAnswer(engine, run!, chosen?.[run!.id] ?? wanted, { ...verdict, by }),
+  }));
+  await handOver(engine, batch, answers, options);
   return attachBatch(engine, batch.id, options);
 }

@@ -2,7 +2,7 @@
 import { continueAsNew, sleep } from '@temporalio/workflow';
 import type { Watch } from '../../steps/pull_request/work.ts';
 import type { StepCall } from '../../steps/session/types.ts';
-import { tellBatch } from '../batch.ts';
+import { withoutPlace } from '../batch.ts';
 import { Dispatcher } from '../dispatcher.ts';
 import {
   type ChildInput,
@@ -21,9 +21,8 @@ export const runPullRequest: Runner = async (lane, step, call) => {
   const summary = `Propose: ${titleOf(step, call)}`;
   const progress = await lane.dispatcher.call('proposeChange', call, { summary, timeoutMs: step.timeoutMs });
   if ('result' in progress) return progress.result;
-  tellBatch({ mayKeepPlace: false });
   const waiting: WaitCall = { ...call, record: undefined, watch: progress.watch };
-  return inChild('runPullRequestWait', { keepsOwnTime: true })(lane, step, waiting);
+  return withoutPlace(() => inChild('runPullRequestWait', { keepsOwnTime: true })(lane, step, waiting));
 };
 
 export async function runPullRequestWait({ step, ...input }: ChildInput & { call: WaitCall }): Promise<ChildOutput> {

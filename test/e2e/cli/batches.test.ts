@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { RunSummary } from '../../../client/index.ts';
-import { gate, useHarness } from '../../support/harness.ts';
+import { gate, until, useHarness } from '../../support/harness.ts';
 
 const harness = useHarness();
 
@@ -29,6 +29,26 @@ test('a sample, a resume and an approval each take the batch as one, within its 
   const alone = await capstan.follow(await capstan.resume(rest[1]!.id));
   expect([alone.batch, (await capstan.batch(id)).runs[1]!.id]).toEqual([id, alone.id]);
   expect(statuses((await capstan.cancelBatch(id)).runs)).toEqual(['succeeded', 'cancelled', 'succeeded', 'cancelled']);
+});
+
+test('on workers, answers that nobody follows go to one run at a time, and each counts once', async () => {
+  const { capstan } = harness;
+  const steps = [{ feedback: { value: 1 } }, { run: gate('answered') }, { run: ALONE }, { feedback: { value: 2 } }];
+  const options = { manifest: harness.file({ steps }), repos: repositories('a', 'b', 'c'), shared: true };
+  const { id } = await capstan.runBatch({ ...options, concurrency: 1 });
+  await capstan.approveBatch(id, { detach: true, by: 'Ann' });
+  await harness.written('answered');
+  expect(statuses((await capstan.batch(id)).runs)).toEqual(['running', 'queued', 'queued']);
+  await expect(capstan.refuseBatch(id, { detach: true })).rejects.toThrow('No run of');
+
+  harness.open('answered');
+  await until(async () => (await capstan.batch(id)).runs.every(({ waiting }) => waiting[0]?.step === 'step-4'));
+  await capstan.approveBatch(id, { detach: true, by: 'Bob' });
+  await harness.temporal.workflow.getHandle(id).result();
+  const { runs } = await capstan.batch(id);
+  expect(runs.map(({ status, answers }) => [status, ...answers.map(({ by }) => by)].join())).toEqual(
+    Array(3).fill('succeeded,Ann,Bob'),
+  );
 });
 
 test('a resume that never had a workspace does not make its repository start again', async () => {

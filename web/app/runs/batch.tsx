@@ -1,6 +1,5 @@
 // A batch of repositories: its row in the list of runs, and its page.
 import { type ReactNode, useState } from 'react';
-import { messageOf } from '../../../common/errors.ts';
 import type { BatchMember, BatchPage, BatchRow } from '../../api.ts';
 import { post } from '../lib/api.ts';
 import { cost, count, repositoryName } from '../lib/format.ts';
@@ -97,23 +96,19 @@ function Member({ run, children }: { run: BatchMember; children: ReactNode }): R
 /** What was ticked is a request, so that a tick never passes to a later question of the same run. */
 const tickOf = ({ id, requests }: BatchMember): string => `${id} ${requests[0]?.request}`;
 
-function Members({ runs, onAnswered }: { runs: BatchMember[]; onAnswered: () => void }): ReactNode {
+function Members({ batch, onAnswered }: { batch: BatchPage; onAnswered: () => void }): ReactNode {
+  const { runs } = batch;
   const [ticks, setTicks] = useState<string[]>([]);
   const [by] = useKept<string>(localStorage, 'name');
   const action = useAction();
   const open = useCanAct() ? runs.filter(({ requests }) => requests.length === 1) : [];
   const chosen = open.filter((run) => ticks.includes(tickOf(run)));
   async function approve(): Promise<void> {
-    const faults: string[] = [];
-    for (const run of chosen) {
-      const answer = { request: run.requests[0]!.request, by: by?.trim() || undefined };
-      await post(`${runAddress(run.id)}/approve`, answer).catch((error: unknown) =>
-        faults.push(`${nameOf(run)}: ${messageOf(error)}`),
-      );
-    }
+    const requests = Object.fromEntries(chosen.map(({ id, requests }) => [id, requests[0]!.request]));
+    await post(`${batchAddress(batch.id)}/approve`, { runs: requests, by: by?.trim() || undefined }).finally(
+      onAnswered,
+    );
     setTicks([]);
-    onAnswered();
-    if (faults.length > 0) throw new Error(faults.join('\n'));
   }
   return (
     <section className="card" aria-label="Repositories">
@@ -171,7 +166,7 @@ export function BatchView({ address }: { address: string }): ReactNode {
               <Heading id={batch.id} name={batch.name} state={stateOf(batch)} loops={batch.items} />
               <p className="muted">{[standingOf(batch), cost(batch.usage)].filter(Boolean).join(' · ')}</p>
             </header>
-            <Members runs={batch.runs} onAnswered={() => setAnswers(answers + 1)} />
+            <Members batch={batch} onAnswered={() => setAnswers(answers + 1)} />
           </>
         )}
       </Await>

@@ -3,7 +3,7 @@ import { Hono } from 'hono';
 import type { Capstan, JsonObject, RunSummary } from '../../../client/index.ts';
 import { isObject, own } from '../../../common/json.ts';
 import type { BatchMember, BatchPage } from '../../api.ts';
-import type { Services } from '../requests.ts';
+import { bodyOf, type Services, TEXT, TEXT_BY_NAME } from '../requests.ts';
 import { batchRowOf, rowOf, without } from '../rows.ts';
 
 /** The reason is a sentence with a URL for each pull request, which a row has no room for. */
@@ -44,7 +44,12 @@ async function seenBy(capstan: Capstan, run: RunSummary): Promise<Seen> {
 }
 
 export function batchRoutes({ capstan }: Services): Hono {
-  return new Hono().get('/:batch', async (c) => {
+  const routes = new Hono().post('/:batch/approve', async (c) => {
+    const fields = { runs: TEXT_BY_NAME, by: TEXT };
+    const answer = await bodyOf<{ runs: Record<string, string>; by?: string }>(c, fields, ['runs']);
+    return c.json({ id: (await capstan.approveBatch(c.req.param('batch'), { ...answer, detach: true })).id });
+  });
+  return routes.get('/:batch', async (c) => {
     const batch = await capstan.batch(c.req.param('batch'));
     const runs: BatchMember[] = [];
     for (const run of batch.runs) {
