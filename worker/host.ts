@@ -36,6 +36,31 @@ export interface Host {
 /** How long stopping may take when the server is not there to hear of it. */
 const STOP_LIMIT_MS = 8000;
 
+type CreateThread = (typeof Worker)['createWorkflowCreator'];
+type Thread = Awaited<ReturnType<CreateThread>>;
+
+/** The hosts of one process share a thread for workflow code. Starting one costs as much as all the rest of a short run. */
+class HostWorker extends Worker {
+  static #shared: { thread: Promise<Thread>; users: number } | undefined;
+
+  protected static override async createWorkflowCreator(...args: Parameters<CreateThread>): Promise<Thread> {
+    const shared = (HostWorker.#shared ??= { thread: super.createWorkflowCreator(...args), users: 0 });
+    shared.users++;
+    const thread = await shared.thread.catch((error: unknown) => {
+      HostWorker.#shared = undefined;
+      throw error;
+    });
+    return {
+      createWorkflow: (options) => thread.createWorkflow(options),
+      async destroy() {
+        if (--shared.users > 0) return;
+        HostWorker.#shared = undefined;
+        await thread.destroy();
+      },
+    };
+  }
+}
+
 /** Sets about making a worker for one local run's queue, in this process. The caller holds the run's host lock. */
 export async function createHost({
   env,
@@ -66,7 +91,7 @@ export async function createHost({
   const connection = await connectWorker(server);
   const abandoned = new AbandonedActivities(connection, server.namespace, runId);
   const stopping = new AbortController();
-  const creating = Worker.create({
+  const creating = HostWorker.create({
     ...activityOptions(connection, server, address.queue),
     ...options,
     activities: abandoned.track(
