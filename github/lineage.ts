@@ -28,18 +28,28 @@ export interface Asked {
   reviewers: string[];
 }
 
+/** Which files a split put in which pull request. */
+export interface Layout {
+  /** What it was split by, and into parts of what size. */
+  rules: string;
+  /** How many levels of folders its groups have in common. */
+  depth: number;
+  parts: { name: string; group: string; files: string[] }[];
+}
+
 interface Notes {
   opened: Opened;
   /** The first pull request of what a line of runs last proposed, on whichever branch. */
   first: Opened;
   draft: { draft: boolean };
   asked: Asked;
-  /** The commit that the change last proposed builds on. */
-  footing: { number: number; base: string | null };
+  /** The change that was last proposed, and the commit that it builds on. */
+  footing: { number: number; base: string | null; commit?: string };
   /** The start of the default branches' names. */
   branch: { name: string };
   /** The branches of the last split. */
   split: { branches: string[] };
+  layout: Layout;
 }
 
 /** Each push is a document of its own, so runs that race cannot lose one another's. */

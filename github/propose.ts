@@ -5,7 +5,7 @@ import type { GitHubAccess } from './access.ts';
 import { fullName, impliedBy } from './address.ts';
 import type { GitHub } from './connect.ts';
 import { ifMissing } from './faults.ts';
-import { type Branch, Lineage, type Push } from './lineage.ts';
+import { type Branch, type Layout, Lineage, type Push } from './lineage.ts';
 import { isOpen, type Proposal, type Pull, PullRequests } from './pull-request.ts';
 import { type Head, type Prepared, type Pushed, Remote } from './push.ts';
 
@@ -29,6 +29,8 @@ export interface Proposed extends Pushed {
   branch: string;
   state: 'opened' | 'updated' | 'merged';
 }
+
+type Ready = Prepared & { isLeft: boolean };
 
 /** Temporal names a scheduled run after its schedule and its time. */
 const SCHEDULED = /^(.+)-\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$/;
@@ -85,15 +87,25 @@ export class Proposer {
     await this.access.history.checkSigning();
   }
 
+  async lastLayout(target: Target): Promise<Layout | undefined> {
+    return (await this.#branch(target, await this.#base(target))).lineage.get('layout');
+  }
+
   /** Every change is checked before the first is pushed. */
-  async propose(target: Target, changes: Change[]): Promise<Proposed[]> {
+  async propose(target: Target, changes: Change[], layout?: Layout): Promise<Proposed[]> {
     const { remote } = this;
     let base = await this.#base(target);
-    const prepared: [Change, Branch, Prepared][] = [];
+    const prepared: [Change, Branch, Ready][] = [];
+    let shared: string | undefined;
     for (const change of changes) {
       const branch = await this.#branch(target, base, change.group);
-      prepared.push([change, branch, await remote.prepare(change.head, branch)]);
+      const same = change.isBase ? await remote.sameAs(change.head, branch) : undefined;
+      const head = await remote.prepare({ ...change.head, commit: same ?? change.head.commit }, branch, shared);
+      if (change.isBase) shared = head.commit;
+      const isLeft = change.group !== undefined && (await this.#isLeftAlone(branch, head));
+      prepared.push([change, branch, { ...head, isLeft }]);
     }
+    if (layout) await (await this.#branch(target, base)).lineage.set('layout', layout);
     const proposed: Proposed[] = [];
     for (const [change, branch, head] of prepared) {
       const one = await this.#proposeOne(change, branch, head, base);
@@ -105,7 +117,32 @@ export class Proposer {
     return proposed;
   }
 
-  async #proposeOne(change: Change, branch: Branch, head: Prepared, base: string): Promise<Proposed> {
+  /**
+   * A part of a split is cut from the run's commits, so no step can merge a person's commit into it. True if its branch
+   * has such a commit and needs no push. Throws if it needs one.
+   */
+  async #isLeftAlone(branch: Branch, head: Head): Promise<boolean> {
+    const { name, lineage } = branch;
+    const theirs = await this.remote.foreignOn(branch);
+    if (theirs === null) return false;
+    const pull = await new PullRequests(this.github, this.access, branch).find();
+    if (pull && !isOpen(pull) && pull.merged_at && pull.head?.sha === this.remote.tipOf(name)) return false;
+    const ours = (await lineage.get('footing'))?.commit;
+    const last = ours ? await lineage.pushOf(ours) : undefined;
+    if (pull && isOpen(pull) && last?.tree === head.tree && last.base === head.base) return true;
+    const otherwise = ours
+      ? `make their change in a step, take it off the branch ("git push --force origin ${ours}:${name}") and resume`
+      : 'name another branch';
+    const fix =
+      pull && isOpen(pull)
+        ? `Merge ${pull.html_url} and resume with --onto, or ${otherwise}.`
+        : 'Delete that branch if it is not needed, or name another, and resume.';
+    throw new CapstanError(
+      `Nothing was pushed: somebody else has put commit ${theirs.slice(0, 10)} on ${name}, which the push would remove. ${fix}`,
+    );
+  }
+
+  async #proposeOne(change: Change, branch: Branch, head: Ready, base: string): Promise<Proposed> {
     const pulls = new PullRequests(this.github, this.access, branch);
     const masker = this.github.masker();
     const { title, body, labels = [] } = change.proposal;
@@ -126,11 +163,14 @@ export class Proposer {
       !change.isBase &&
       (change.group !== undefined || earlier.lineage !== this.access.lineage);
     const merged = ended?.merged_at ? ended.head?.sha : undefined;
-    const pushed = { ...(await this.remote.push(head, branch, { isAsGood, merged })), branch: branch.name };
+    const pushed = head.isLeft
+      ? { commit: this.remote.tipOf(branch.name)! }
+      : await this.remote.push(head, branch, { isAsGood, merged });
     const open = ended ? undefined : existing;
     const pull = await (open ? pulls.update(open, proposal, base) : pulls.open(proposal, base));
-    await branch.lineage.set('footing', { number: pull.number, base: head.base });
-    return { ...pushed, pull, state: open ? 'updated' : 'opened' };
+    if (!head.isLeft)
+      await branch.lineage.set('footing', { number: pull.number, base: head.base, commit: pushed.commit });
+    return { ...pushed, branch: branch.name, pull, state: open ? 'updated' : 'opened' };
   }
 
   /**

@@ -104,18 +104,36 @@ export class Remote {
     return hashOf((await this.workspace.git(base ? ['diff-tree', '-r', base, commit] : ['ls-tree', commit])).stdout);
   }
 
-  /** Gives the commit as it is to be pushed. Throws if it holds what must not leave. */
-  async prepare(head: Head, { name, lineage }: Branch): Promise<Prepared> {
+  /** The commit that a run last proposed on a branch, if it has the same files and base and can still be fetched. */
+  async sameAs({ tree, base }: Head, { lineage }: Branch): Promise<string | undefined> {
+    const commit = (await lineage.get('footing'))?.commit;
+    const earlier = commit ? await lineage.pushOf(commit) : undefined;
+    if (!commit || earlier?.tree !== tree || earlier.base !== base) return undefined;
+    const only = ['--no-tags', '--no-write-fetch-head', '--no-auto-gc'];
+    return (await this.#reach(['fetch', ...only, '--', this.url, commit])).code === 0 ? commit : undefined;
+  }
+
+  /**
+   * Gives the commit as it is to be pushed. Throws if it holds what must not leave.
+   * @param onto A commit with the same files as the head's base, to build on in its place.
+   */
+  async prepare(head: Head, { name, lineage }: Branch, onto?: string): Promise<Prepared> {
     const { access, github, workspace } = this;
     const tip = this.tipOf(name);
     const foreign = tip && (await lineage.pushOf(tip))?.foreign;
     const tracked = await workspace.git(['for-each-ref', '--format=%(objectname)', 'refs/remotes']);
     const known = [...this.#refs.values(), foreign || []].flat();
     const others = [...known, ...(tracked.stdout.match(/\w+/g) ?? [])];
-    const commit = await access.history.forPush({ commit: head.commit, others });
+    const moved = onto && head.base ? { from: head.base, to: onto } : undefined;
+    const commit = await access.history.forPush({ commit: head.commit, others, moved });
     const inspection = { workspace, git: Git.forUser(access.env), masker: github.masker(), signal: github.signal };
     const pointers = tip === commit ? [] : await inspectOutgoing(inspection, commit, known);
-    return { ...head, commit, upload: () => uploadLfs({ ...access, workspace }, inspection, this.url, pointers) };
+    return {
+      ...head,
+      commit,
+      base: onto ?? head.base,
+      upload: () => uploadLfs({ ...access, workspace }, inspection, this.url, pointers),
+    };
   }
 
   async push(head: Prepared, branch: Branch, options: PushOptions): Promise<Pushed> {

@@ -1,4 +1,6 @@
 // Which files of a change go in one pull request.
+import type { Layout } from '../../github/lineage.ts';
+
 export interface Group {
   name: string;
   files: string[];
@@ -13,6 +15,8 @@ export interface Grouping {
   items: string[][];
   /** Names that no group may have. */
   reserved?: string[];
+  /** How the change was last split. A file stays in its part, as that may be under review. */
+  earlier?: Layout;
 }
 
 /** The group of what was changed before the loop. */
@@ -49,42 +53,76 @@ function unitsOf(files: string[], items: string[][]): string[][] {
   return [...new Set(units.values())];
 }
 
-/** Names a file's folder at the first level where the folders of the change differ. */
-function folderNamer(files: string[]): (file: string) => string {
-  const foldersOf = (file: string): string[] => file.split('/').slice(0, -1);
+const foldersOf = (file: string): string[] => file.split('/').slice(0, -1);
+
+/** How many levels of folders all the files have in common. */
+function commonDepth(files: string[]): number {
   const all = files.map(foldersOf).filter((folders) => folders.length > 0);
   let depth = 0;
   while (all[0]?.[depth] !== undefined && all.every((folders) => folders[depth] === all[0]![depth])) depth++;
-  return (file) =>
-    foldersOf(file)
-      .slice(0, depth + 1)
-      .join('/') || 'root';
+  return depth;
+}
+
+type Part = Layout['parts'][number];
+
+const keyOf = (name: string): string => slugOf(name).toLowerCase();
+
+/** Puts each unit in the part that it was in, or else in the next of its group that has room. */
+function partsOf(groups: Map<string, string[][]>, maxFiles: number, reserved: string[], earlier: Part[]): Part[] {
+  const taken = new Set(reserved.map(keyOf));
+  const was = new Map(earlier.flatMap((part) => part.files.map((file): [string, Part] => [file, part])));
+  const parts = new Map<string, Part>();
+  const add = (name: string, group: string, unit: string[]): boolean => {
+    const part = parts.get(keyOf(name)) ?? { name, group, files: [] };
+    const isFull = part.files.length > 0 && part.files.length + unit.length > maxFiles;
+    if (taken.has(keyOf(name)) || part.group !== group || isFull) return false;
+    for (const file of unit) part.files.push(file);
+    parts.set(keyOf(name), part);
+    return true;
+  };
+  const stays = (group: string, unit: string[]): boolean =>
+    unit.some((file) => was.get(file)?.group === group && add(was.get(file)!.name, group, unit));
+  const left = [...groups.keys()]
+    .sort()
+    .map((group) => ({ group, units: groups.get(group)!.filter((unit) => !stays(group, unit)) }));
+  for (const { group, units } of left) {
+    let count = 1;
+    for (const unit of units) while (!add(count === 1 ? group : `${group.slice(0, 50)}-${count}`, group, unit)) count++;
+  }
+  const numberOf = ({ name, group }: Part): number => (name === group ? 1 : Number(name.split('-').at(-1)));
+  return [...parts.values()].sort(
+    (a, b) => Number(a.group > b.group) - Number(a.group < b.group) || numberOf(a) - numberOf(b),
+  );
 }
 
 /** Every file is in exactly one group, and no two groups have the same slug. */
-export function groupFiles(files: string[], { by, maxFiles, ownersOf, items, reserved }: Grouping): Group[] {
+export function groupFiles(files: string[], grouping: Grouping): { groups: Group[]; layout: Layout } {
+  const { by, maxFiles, ownersOf, items, reserved = [] } = grouping;
+  const rules = `${by} ${maxFiles}`;
+  const changed = new Set(files);
+  const goesOn = (layout?: Layout): boolean =>
+    layout?.rules === rules && layout.parts.some((part) => part.files.some((file) => changed.has(file)));
+  const earlier = goesOn(grouping.earlier) ? grouping.earlier : undefined;
   const units = unitsOf(files, items);
+  // What is left of a change once some folders have been merged must not part at a deeper level.
+  const depth = Math.min(commonDepth(units.map(([first]) => first!)), earlier?.depth ?? Infinity);
+  const folderOf = (file: string): string =>
+    foldersOf(file)
+      .slice(0, depth + 1)
+      .join('/') || 'root';
   const ownerOf = (file: string): string =>
     [...new Set(ownersOf(file).map((owner) => owner.toLowerCase().replace(/^@/, '')))].sort().join('+') || 'unowned';
-  const nameOf = by === 'directory' ? folderNamer(units.map(([first]) => first!)) : ownerOf;
-  const parts = new Map<string, string[][]>();
+  const named = new Map<string, string[][]>();
   for (const unit of units) {
-    const name = nameOf(unit[0]!);
-    if (!parts.has(name)) parts.set(name, []);
-    const last = parts.get(name)!.at(-1);
-    if (last && last.length + unit.length <= maxFiles) last.push(...unit);
-    else parts.get(name)!.push(unit);
+    const name = (by === 'directory' ? folderOf : ownerOf)(unit[0]!);
+    if (!named.has(name)) named.set(name, []);
+    named.get(name)!.push(unit);
   }
-  const taken = new Set(reserved);
-  const free = (stem: string): string => {
-    let name = stem;
-    for (let count = 2; taken.has(slugOf(name).toLowerCase()); count++) name = `${stem.slice(0, 50)}-${count}`;
-    taken.add(slugOf(name).toLowerCase());
-    return name;
-  };
-  return [...parts.keys()]
-    .sort()
-    .flatMap((name) =>
-      parts.get(name)!.map((part) => ({ name: free(name), files: part.sort(), owners: ownersOfAll(part, ownersOf) })),
-    );
+  const parts = partsOf(named, maxFiles, reserved, earlier?.parts ?? []);
+  const groups = parts.map(({ name, files }) => ({
+    name,
+    files: files.toSorted(),
+    owners: ownersOfAll(files, ownersOf),
+  }));
+  return { groups, layout: { rules, depth, parts } };
 }

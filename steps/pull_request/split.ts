@@ -1,6 +1,7 @@
 // A change as one pull request for each group of files, on top of one for what they all need.
 import { CapstanError } from '../../common/errors.ts';
 import { CODEOWNERS_FILES, parseCodeowners } from '../../github/codeowners.ts';
+import type { Layout } from '../../github/lineage.ts';
 import type { Change } from '../../github/propose.ts';
 import type { Proposal } from '../../github/pull-request.ts';
 import { loopInSnapshot } from '../../runs/items.ts';
@@ -88,12 +89,16 @@ async function checkGroups(session: StepSession, changes: GroupChange[]): Promis
   }
 }
 
-/** Empty if the run has changed nothing and has made no commit. */
+/**
+ * Gives no changes if the run has changed nothing and has made no commit.
+ * @param lastLayout Is asked only if there are files to group.
+ */
 export async function splitChange(
   session: StepSession,
   rules: Pick<Grouping, 'by' | 'maxFiles'>,
   proposalFor: (group: Group) => Promise<Proposal>,
-): Promise<GroupChange[]> {
+  lastLayout: () => Promise<Layout | undefined>,
+): Promise<{ changes: GroupChange[]; layout?: Layout }> {
   const { history, run, call } = session;
   const { files: start, baseCommit } = run.origin.repositories[0]!;
   const owners = await ownersIn(session);
@@ -130,7 +135,8 @@ export async function splitChange(
     .filter((pair) => !pair.every((file) => ofItems.has(file)))
     .map((pair) => (ofItems.has(pair[1]!) ? pair.toReversed() : pair));
   const reserved = changes.map(({ of }) => of.name);
-  const groups = groupFiles(later, { ...rules, ownersOf, items: [...items, ...moves], reserved });
+  const earlier = later.length > 0 ? await lastLayout() : undefined;
+  const { groups, layout } = groupFiles(later, { ...rules, ownersOf, items: [...items, ...moves], reserved, earlier });
   const proposals: Proposal[] = [];
   for (const group of groups) proposals.push(await proposalFor(group));
   const parts = groups.map(({ files: paths }, at) => ({ paths, message: proposals[at]!.title, time: times[1] }));
@@ -149,5 +155,5 @@ export async function splitChange(
       'The change cannot be split without losing a part of it, as when a submodule has moved. Do that before the loop, or leave "split" out.',
     );
   await checkGroups(session, changes);
-  return changes;
+  return { changes, layout };
 }

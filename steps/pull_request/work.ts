@@ -2,7 +2,8 @@
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { GitHubError } from '../../github/faults.ts';
-import { type Change, commitWork, type Proposed, Proposer } from '../../github/propose.ts';
+import type { Layout } from '../../github/lineage.ts';
+import { type Change, commitWork, Proposer } from '../../github/propose.ts';
 import type { Proposal } from '../../github/pull-request.ts';
 import type { Pushed } from '../../github/push.ts';
 import { type Standing, standingOf, stranded } from '../../github/standing.ts';
@@ -80,7 +81,10 @@ async function proposalOf(session: Session, group?: Group): Promise<Proposal> {
   };
 }
 
-async function changesOf(session: Session): Promise<(Change & { of: Pick<Group, 'files'> & Partial<Group> })[]> {
+async function changesOf(
+  session: Session,
+  lastLayout: () => Promise<Layout | undefined>,
+): Promise<{ changes: (Change & { of: Pick<Group, 'files'> & Partial<Group> })[]; layout?: Layout }> {
   const { step, history, run, call } = session;
   const { split } = step.pull_request;
   if (split) {
@@ -88,12 +92,12 @@ async function changesOf(session: Session): Promise<(Change & { of: Pick<Group, 
     const maxFiles = most === null ? Infinity : Number(most);
     if (!(maxFiles >= 1)) throw new CapstanError(`"max_files" gave ${JSON.stringify(most)}. It must be 1 or more.`);
     const by = oneOf('by', await session.renderValue(split.by));
-    return splitChange(session, { by, maxFiles }, (group) => proposalOf(session, group));
+    return splitChange(session, { by, maxFiles }, (group) => proposalOf(session, group), lastLayout);
   }
   const proposal = await proposalOf(session);
   const head = await commitWork(accessFor(session), proposal.title);
   const [files] = await history.changedFiles([{ base: run.origin.repositories[0]!.files, files: call.files }]);
-  return head ? [{ head, proposal, of: { files: files! } }] : [];
+  return { changes: head ? [{ head, proposal, of: { files: files! } }] : [] };
 }
 
 async function propose(session: Session): Promise<Progress> {
@@ -105,16 +109,18 @@ async function propose(session: Session): Promise<Progress> {
   const target = { branch: await named(branch), base: await named(base) };
   const asked = await session.renderValue(wait ?? null);
   const until = asked ? oneOf('wait', asked) : null;
-  const changes = await changesOf(session);
+  const atGitHub = <T>(work: (proposer: Proposer) => Promise<T>): Promise<T> =>
+    connected(session, signal, async (github) => work(await Proposer.open(accessFor(session), github))).catch(
+      (error: unknown) => {
+        throw error === signal.reason ? new CapstanError(timeoutReason(step)) : error;
+      },
+    );
+  const { changes, layout } = await changesOf(session, () => atGitHub((proposer) => proposer.lastLayout(target)));
   if (changes.length === 0) {
     log.note('The run has changed nothing, so there is no pull request.');
     return { result: await storeResult(session, succeeded(NO_PULL_REQUEST)) };
   }
-  const proposed: Proposed[] = await connected(session, signal, async (github) =>
-    (await Proposer.open(accessFor(session), github)).propose(target, changes),
-  ).catch((error: unknown) => {
-    throw error === signal.reason ? new CapstanError(timeoutReason(step)) : error;
-  });
+  const proposed = await atGitHub((proposer) => proposer.propose(target, changes, layout));
   const all = proposed.map(({ pull: { html_url: url, number }, branch, state }, at) => {
     const { name: group = null, files } = changes[at]!.of;
     log.note(`${url} is ${state}${group === null ? '' : `, for ${group}`}.`);

@@ -160,7 +160,13 @@ export class OpenWorkspace implements Workspace {
         const gitDir = path.join(scratch, '.git');
         const folder = new GitFolder(archive, scratch, '', '.git');
         await folder.write({ ...repository, control }, index);
-        const git = (reachesOut ? this.remote.git : objects.git).with({ GIT_DIR: gitDir, GIT_WORK_TREE: root }, root);
+        // What is fetched has to outlast this folder.
+        const env = {
+          GIT_DIR: gitDir,
+          GIT_WORK_TREE: root,
+          ...(command === 'fetch' && { GIT_OBJECT_DIRECTORY: objects.folder }),
+        };
+        const git = (reachesOut ? this.remote.git : objects.git).with(env, root);
         const result = await git.run(args, { ...options, ...access, config: [...(access.config ?? []), ...SETTINGS] });
         return { ...result, stdout: result.stdout.toString() };
       });

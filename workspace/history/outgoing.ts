@@ -14,6 +14,8 @@ export interface Outgoing {
   commit: Oid;
   /** Commits that are not the run's, with all that they build on. Those that are not at hand are passed over. */
   others: Oid[];
+  /** Puts what follows one commit on another, which has the same files and is ready to be pushed. */
+  moved?: { from: Oid; to: Oid };
 }
 
 /** A source that is a URL has no settings to say which filters are required, so these go by their names. */
@@ -128,7 +130,18 @@ export async function sign(
   return signed.get(outgoing.commit) ?? outgoing.commit;
 }
 
-export async function forPush(archive: Archive, run: Parameters<typeof sign>[1], outgoing: Outgoing): Promise<Oid> {
+/** For commits in a line, as a split makes them. */
+async function withNewParent(archive: Archive, source: PinnedRepository, outgoing: Outgoing): Promise<Outgoing> {
+  if (!outgoing.moved) return outgoing;
+  const { from, to } = outgoing.moved;
+  let commit = to;
+  for (const oid of await ownCommits(archive, source, { commit: outgoing.commit, others: [from] }))
+    commit = writeCommit(archive.objects, { ...(await readCommit(archive.objects, oid)), parents: [commit] });
+  return { commit, others: [...outgoing.others, to] };
+}
+
+export async function forPush(archive: Archive, run: Parameters<typeof sign>[1], asked: Outgoing): Promise<Oid> {
+  const outgoing = await withNewParent(archive, run.source, asked);
   const fault = await unfilteredFile(archive, run.source, outgoing);
   if (!fault) return sign(archive, run, outgoing);
   throw new CapstanError(`Nothing was pushed: ${fault} Have the run leave that file alone, and change it by hand.`);

@@ -214,6 +214,40 @@ describe('a split', () => {
     expect(again.warnings).toEqual([expect.stringContaining('pull/3 is no longer a part')]);
   });
 
+  test("pushes only the parts that changed, never over a person's commit, and keeps them apart after a merge", async () => {
+    const repository = github.host(FILES);
+    const { bare, clone } = repository;
+    const tips = (): string[] => ['shared', 'acme-api', 'acme-api-2'].map((part) => tipOf(repository, `x-${part}`));
+    const writing = (run: string): object => ({
+      steps: [
+        { run: 'echo > helper; git add helper; git commit -qm "Help $CAPSTAN_RUN_ID"' },
+        { for_each: { from: [1], run: 'touch z' } },
+        { run },
+        { pull_request: { title: 'Part', branch: 'x', split: { by: 'codeowners', max_files: 2 } } },
+      ],
+    });
+    await start(repository, writing('echo 1 | tee api/?'));
+    const [shared, ours] = tips() as [string, string];
+    const by = ['-c', 'user.name=A', '-c', 'user.email=a@example.com'];
+    const theirs = git(bare, ...by, 'commit-tree', '-p', ours, '-m', 'Mine', `${ours}^{tree}`);
+    git(bare, 'update-ref', 'refs/heads/x-acme-api', theirs);
+    expect((await start(repository, writing('echo 1 | tee api/?; echo 2 > api/c'))).failure).toBeNull();
+    const pushed = tips();
+    expect([pushed.slice(0, 2), git(bare, 'rev-parse', 'x-acme-api-2^')]).toEqual([[shared, theirs], shared]);
+    expect(git(bare, 'show', 'x-acme-api-2:api/c')).toBe('2');
+
+    const refused = await start(repository, writing('echo 3 | tee api/?'));
+    expect([refused.failure?.message, tips()]).toEqual([expect.stringContaining(`origin ${ours}:x-acme-api`), pushed]);
+
+    git(bare, 'update-ref', 'refs/heads/main', theirs);
+    for (const pull of repository.pulls.slice(0, 2))
+      Object.assign(pull, { state: 'closed', merged_at: '2026-02-01T00:00:00Z' });
+    git(clone, 'pull', '-q', '--ff-only', bare, 'main');
+    expect((await resume(refused, { onto: 'main' })).outputs['step-4']).toMatchObject({
+      pull_requests: [{ number: 5, files: ['api/a', 'api/b'] }, { number: 3, files: ['api/c'] }, { number: 4 }],
+    });
+  });
+
   test('keeps both paths of a moved file together', async () => {
     const repository = github.host({ ...FILES, 'api/a': '1\n2\n3\n4\n' });
     const keys = { branch: 'x', split: { by: 'codeowners' } };

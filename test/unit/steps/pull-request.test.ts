@@ -4,10 +4,10 @@ import { compile } from '../../../steps/index.ts';
 import { groupFiles, type Grouping } from '../../../steps/pull_request/groups.ts';
 
 describe('groups by folder', () => {
+  const split = (files: string, rules: Partial<Grouping>): ReturnType<typeof groupFiles> =>
+    groupFiles(files.split(' '), { by: 'directory', maxFiles: Infinity, ownersOf: () => [], items: [], ...rules });
   const groups = (files: string, rules: Partial<Grouping> = {}): string[] =>
-    groupFiles(files.split(' '), { by: 'directory', maxFiles: Infinity, ownersOf: () => [], items: [], ...rules }).map(
-      ({ name, files }) => `${name}: ${files.join(' ')}`,
-    );
+    split(files, rules).groups.map(({ name, files }) => `${name}: ${files.join(' ')}`);
 
   test('part where the folders do', () => {
     expect(groups('README src/a/1 src/a/x/2 src/b/3')).toEqual([
@@ -23,6 +23,15 @@ describe('groups by folder', () => {
       ['c/3', 'b/2'],
     ];
     expect(groups('a/1 a/4 b/2 c/3 d/5', { items, maxFiles: 1 })).toEqual(['a: a/1 b/2 c/3', 'a-2: a/4', 'd: d/5']);
+  });
+
+  test('keep their files and their names once others have been merged, unless the rules change', () => {
+    const { layout } = split('a/x/1 a/x/2 a/x/3 a/y/4 a/y/5 b/6', { maxFiles: 2 });
+    const left = 'a/x/3 a/y/4 a/y/5';
+    const earlier = split(left, { maxFiles: 2, earlier: layout }).layout;
+    expect(groups(left, { maxFiles: 2, earlier })).toEqual(['a-2: a/x/3 a/y/4', 'a-3: a/y/5']);
+    expect(groups(`a/0 ${left}`, { maxFiles: 2, earlier })).toEqual(['a: a/0', 'a-2: a/x/3 a/y/4', 'a-3: a/y/5']);
+    expect(groups(left, { earlier })).toEqual(['a/x: a/x/3', 'a/y: a/y/4 a/y/5']);
   });
 
   test('keep a file with the folder that replaces it, and never share a branch', () => {
