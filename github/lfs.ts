@@ -6,13 +6,14 @@ import type { Environment } from '../system/paths.ts';
 import {
   accessTo,
   initBare,
-  withScratch,
+  lfsObjectPath,
   type PinnedRepository,
   type Setting,
+  withScratch,
   type Workspace,
 } from '../workspace/index.ts';
 import { gitTokens } from './connect.ts';
-import { leak, type Inspection, type LfsPointer } from './outgoing.ts';
+import { type Inspection, leak, type LfsPointer } from './outgoing.ts';
 
 /** Where the commits of a push come from. */
 export interface PushSource {
@@ -27,9 +28,6 @@ const CHUNK_BYTES = 8 * 1024 * 1024;
 /** Longer than any secret, so that one which spans two chunks is seen. */
 const OVERLAP_BYTES = 64 * 1024;
 const OIDS_PER_CALL = 500;
-
-const storedAt = (gitDir: string, oid: string): string =>
-  path.join(gitDir, 'lfs/objects', oid.slice(0, 2), oid.slice(2, 4), oid);
 
 /** Whether a file is a pointer's content. Throws if it is, and holds a secret. */
 async function isContent(file: string, pointer: LfsPointer, { masker, signal }: Inspection): Promise<boolean> {
@@ -58,7 +56,7 @@ async function findContent(
   inspection: Inspection,
 ): Promise<string | undefined> {
   const working = path.join(inspection.workspace.path, pointer.path);
-  for (const file of [...gitDirs.map((gitDir) => storedAt(gitDir, pointer.oid)), working]) {
+  for (const file of [...gitDirs.map((gitDir) => lfsObjectPath(gitDir, pointer.oid)), working]) {
     if (await isContent(file, pointer, inspection)) return file;
   }
   return undefined;
@@ -96,7 +94,7 @@ export async function uploadLfs(
         );
         continue;
       }
-      await fs.promises.cp(content, storedAt(gitDir, pointer.oid), { dereference: true });
+      await fs.promises.cp(content, lfsObjectPath(gitDir, pointer.oid), { dereference: true });
       oids.add(pointer.oid);
     }
     const access = await accessTo(url, gitTokens(source.env));

@@ -1,7 +1,7 @@
 // Reads all that a push would send, before it is sent.
 import { CapstanError } from '../common/errors.ts';
 import type { Masker } from '../secrets/index.ts';
-import type { Git, Workspace } from '../workspace/index.ts';
+import { type Git, parsePointer, type Pointer, type Workspace } from '../workspace/index.ts';
 
 interface GitObject {
   oid: string;
@@ -10,9 +10,7 @@ interface GitObject {
   path: string;
 }
 
-export interface LfsPointer {
-  oid: string;
-  bytes: number;
+export interface LfsPointer extends Pointer {
   path: string;
 }
 
@@ -27,8 +25,6 @@ export interface Inspection {
 const BATCH_BYTES = 32 * 1024 * 1024;
 /** An object is read whole. GitHub takes less than half of this. */
 const LARGEST_OBJECT_BYTES = 256 * 1024 * 1024;
-const LARGEST_POINTER_BYTES = 1024;
-const LFS_POINTER = /^version https:\/\/git-lfs\S+\n(?:ext-.*\n)*oid sha256:([0-9a-f]{64})\nsize (\d+)\n/;
 
 export function leak(place: string, secret: string): CapstanError {
   return new CapstanError(
@@ -100,8 +96,8 @@ export async function inspectOutgoing(inspection: Inspection, head: string, know
   for await (const [object, content] of contents(inspection, await listObjects(inspection, head, known))) {
     const secret = inspection.masker.finds(content);
     if (secret !== null) throw leak(placeOf(object), secret);
-    const [, oid, bytes] = LFS_POINTER.exec(content.toString('latin1', 0, LARGEST_POINTER_BYTES)) ?? [];
-    if (oid) pointers.push({ oid, bytes: Number(bytes), path: object.path });
+    const pointer = parsePointer(content);
+    if (pointer) pointers.push({ ...pointer, path: object.path });
   }
   return pointers;
 }

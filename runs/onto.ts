@@ -11,6 +11,13 @@ export class OntoConflict extends CapstanError {
   override name = 'OntoConflict';
 }
 
+function conflict(change: string, ref: string, files: string[]): OntoConflict {
+  const paths = `${files.slice(0, 5).join(', ')}${files.length > 5 ? ' and more' : ''}`;
+  return new OntoConflict(
+    `${change} conflicts with ${ref} in ${paths}. Start a new run from there, or resume without --onto.`,
+  );
+}
+
 type Change = Pick<ItemResult, 'base' | 'files'>;
 
 /** A change made again on other files, or the paths on which it conflicts. One that is there already leaves no commit. */
@@ -35,12 +42,7 @@ async function moveChain(
     const base = chain[at - 1]?.files ?? old.origin.repositories[0]!.files;
     const before = moved.at(-1)?.files ?? start;
     const files = await replay(history, before, { base, files: snapshot.files });
-    if (typeof files !== 'string') {
-      const paths = `${files.slice(0, 5).join(', ')}${files.length > 5 ? ' and more' : ''}`;
-      throw new OntoConflict(
-        `What step "${snapshot.step}" changed conflicts with ${ref} in ${paths}. Start a new run from there, or resume without --onto.`,
-      );
-    }
+    if (typeof files !== 'string') throw conflict(`What step "${snapshot.step}" changed`, ref, files);
     const next = { ...snapshot, ...(await history.change(before, files)), files, parent: moved.at(-1)?.hash ?? null };
     moved.push({ ...next, hash: await store.snapshots.put(next) });
   }
@@ -87,11 +89,12 @@ export async function moveOnto(
 ): Promise<{ base: ResumeBase; carry: Carry }> {
   const { old } = base;
   const [before, ...others] = old.origin.repositories;
-  const { name, location, setup, baseRef, publishing } = before!;
+  const { name, location, setup, baseRef, publishing, included, committed } = before!;
+  const include = included?.map((file) => file.replace(/[\\*?[]/g, '\\$&'));
   if (location === null)
     throw new CapstanError(`Run ${old.id} had no repository, so it has no base to move. Leave --onto out.`);
   const pinned = await workspaces
-    .pin(runId, [{ name, primary: true, location, baseBranch: ref, setup }], signal)
+    .pin(runId, [{ name, primary: true, location, baseBranch: ref, setup, include }], signal)
     .catch((error: unknown) => {
       if (error instanceof CapstanError) error.message = error.message.replace('The base_branch', 'The new base');
       throw error;
@@ -100,12 +103,15 @@ export async function moveOnto(
   // A tag or a commit names no branch to propose to, so that stays as it was.
   const repositories = [pin.baseRef === null ? { ...pin, baseRef, publishing } : pin, ...others];
   const history = workspaces.history(runId, repositories);
-  const chain = await moveChain(store, history, base, { ref, start: pin.files });
+  const start = await replay(history, pin.files, { base: committed ?? before!.files, files: before!.files });
+  if (typeof start !== 'string') throw conflict('What the run took with --uncommitted', ref, start);
+  if (start !== pin.files) repositories[0] = { ...repositories[0]!, files: start, committed: pin.files };
+  const chain = await moveChain(store, history, base, { ref, start });
   const moved = { ...base, chain, old: { ...old, origin: { ...old.origin, repositories } } };
   if (!carry.next) return { base: moved, carry };
 
   const had = [...carry.next.results.values()].sort((a, b) => a.index - b.index);
-  const results = await moveItems(history, had, chain.at(-1)?.files ?? pin.files);
+  const results = await moveItems(history, had, chain.at(-1)?.files ?? start);
   const conflicting = had.map(({ index }) => index).filter((index) => !results.has(index));
   const toRun = [...carry.next.toRun, ...conflicting].sort((a, b) => a - b);
   const names = itemNames(carry.next.values);

@@ -13,3 +13,4 @@ export { initBare } from './git/objects.ts';
 export { accessTo, isUrl, type TokenSource } from './git/git.ts';
 export { parseRefs } from './git/archive.ts';
 export type { Part } from './history/split.ts';
+export { lfsObjectPath, parsePointer, type Pointer } from './git/lfs.ts';

@@ -6,6 +6,7 @@ import type { Archive, Content, RepositoryState } from './archive.ts';
 import { type BytePath, foldersOf, joinBytes, makeFolders, onDisk, withScratch } from './disk.ts';
 import type { GitOptions, Setting } from './git.ts';
 import { formatIndex, parseIndex } from './index-file.ts';
+import { isContentOf, parsePointer } from './lfs.ts';
 import type { Listing } from './listing.ts';
 import type { Objects, Oid } from './objects.ts';
 import { identityFrom, settingsIn } from './settings.ts';
@@ -191,6 +192,16 @@ async function asCommitted(archive: Archive, before: Oid, workTree: Oid, index: 
   // These are the files that differ from the index, as it has them.
   const staged = await trees.changes(workTree, index);
   const changed = new Map(regular.filter(([file]) => staged.has(file)));
+  for (const [file, filter] of text.includes('filter=lfs')
+    ? await attributeOf(archive, workTree, [...changed.keys()], 'filter')
+    : []) {
+    const [entry, kept] = [changed.get(file)!, staged.get(file)];
+    const pointer = filter === 'lfs' && isRegular(kept) && parsePointer(await archive.objects.read(kept.oid));
+    // Content that came with the checkout keeps its pointer, with no copy and no need for git-lfs.
+    if (!pointer || !(await isContentOf(archive.objects, entry.oid, pointer))) continue;
+    edits.set(file, { mode: entry.mode, oid: kept.oid });
+    changed.delete(file);
+  }
   if (changed.size === 0) return edits;
   const earlier = new Map([...staged].filter((edit): edit is [BytePath, Entry] => !!edit[1] && changed.has(edit[0])));
   return withIndex(archive, earlier, async (options, indexFile) => {

@@ -15,6 +15,7 @@ import { configEntry, identityFrom, originSettings, parseSettings, UNATTENDED } 
 import { EMPTY_TREE, type Entry, FILE, folderEntry, SUBMODULE } from '../git/trees.ts';
 import { fetchMissingFiles, type Mirrors } from './fetch.ts';
 import { asClone, atBranch, branchNames, inspect, repositoryRoot, type SourceInfo } from './inspect.ts';
+import { LFS_SETTINGS, lfsContent } from './lfs-content.ts';
 import { excluding, findIncluded, withUncommitted } from './local-files.ts';
 import {
   BOSUN_CONFIG,
@@ -60,6 +61,8 @@ export interface PinnedRepository {
   publishing?: Publishing;
   /** The ignored files that each checkout copies from `location`. Only their names are stored. */
   included?: string[];
+  /** The state without the source's uncommitted changes, if `files` has any. */
+  committed?: Hash;
 }
 
 interface PinContext {
@@ -136,17 +139,14 @@ export class Pinning {
     if (include && !folder)
       warnings.push(`"include" copies nothing into ${name}, as its source is not a local folder.`);
     const included = include && folder ? await findIncluded(git, folder, include, warnings) : undefined;
-    let tree = await this.#add({ ...source, exclude: source.exclude + excluding(included ?? []) }, '');
-    if (uncommitted) tree = await withUncommitted(archive, git, folder!, tree, warnings);
-    if (/^[^#\n]*\bfilter=lfs\b/m.test(String((await archive.trees.content(tree, '.gitattributes')) ?? ''))) {
-      warnings.push(
-        `${name} uses Git LFS, and steps see its files as pointers. If they need the content, run "git lfs pull" in "setup".`,
-      );
-    }
+    const committed = await this.#add({ ...source, exclude: source.exclude + excluding(included ?? []) }, '');
+    const tree = uncommitted ? await withUncommitted(archive, git, folder!, committed, warnings) : committed;
     const config = await parseBosunConfig(await archive.trees.content(tree, BOSUN_CONFIG), name);
     warnings.push(...config.warnings);
     const repositories = this.#repositories.sort((a, b) => (a.path < b.path ? -1 : 1));
     const list = { packs: [...new Set(this.#packs)], indexes: this.#indexes, earlier: null };
+    const save = (tree: Oid): Promise<Hash> =>
+      archive.saveOn({ tree, repositories, hasIgnored: false }, list, this.#tips);
     return {
       name,
       primary,
@@ -154,11 +154,12 @@ export class Pinning {
       baseRef: root && source.branch && shortName(source.branch),
       baseCommit: source.head,
       remoteUrl: source.origin && withoutCredentials(source.origin),
-      files: await archive.saveOn({ tree, repositories, hasIgnored: false }, list, this.#tips),
+      files: await save(tree),
       setup: setup ?? config.setup,
       env: config.env,
       publishing: publishingFrom(source.settings, source.branch && shortName(source.branch)),
       included,
+      committed: tree === committed ? undefined : await save(committed),
     };
   }
 
@@ -202,6 +203,11 @@ export class Pinning {
     const edits = await convertedOnCheckout(archive, listing);
     const declared = await declaredSubmodules(archive, index);
     const settings: Setting[] = at ? [['core.worktree', fromBytes(path.posix.relative(`/${gitDir}`, `/${at}`))]] : [];
+    const isLocal = source.location !== null && !isUrl(source.location);
+    const lfs = await lfsContent(archive, { tree: index, listing }, isLocal ? source.commonDir : undefined);
+    for (const [file, entry] of lfs.files) edits.set(file, entry);
+    if (lfs.files.size > 0) settings.push(...LFS_SETTINGS);
+    if (lfs.warning) this.context.warnings.push(lfs.warning);
     for (const [file, { oid }] of listing.select((at) => listing.modes[at] === SUBMODULE)) {
       const submodule = declared.get(file);
       const taken = submodule && (await this.#takeSubmodule(source, submodule, oid));

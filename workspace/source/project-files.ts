@@ -97,6 +97,8 @@ export async function parseBosunConfig(data: Buffer | undefined, repository: str
     if (typeof value === 'object') throw new CapstanError(`${file}: make env.${name} a string, number or boolean.`);
     return [name, String(value)];
   });
-  const warnings = services ? [`${file} has [services], which Capstan does not start. Start them before the run.`] : [];
+  const warnings = services
+    ? [`${file} has [services], which Capstan does not start. Declare them under "services" in the manifest.`]
+    : [];
   return { setup, env: Object.fromEntries(variables), warnings };
 }

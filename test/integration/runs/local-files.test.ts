@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { commitFiles, git } from '../../support/git.ts';
 import { useHarness } from '../../support/harness.ts';
 
 const h = useHarness();
@@ -9,7 +10,6 @@ test('included and uncommitted files reach each checkout, and the included ones 
     '.gitignore': '.env\n',
     edited: 'old\n',
     deleted: 'old\n',
-    '.gitattributes': '*.bin filter=lfs\n',
   });
   for (const name of ['.env', 'edited', 'untracked']) fs.writeFileSync(path.join(repo, name), `${name}\n`);
   fs.rmSync(path.join(repo, 'deleted'));
@@ -27,4 +27,12 @@ test('included and uncommitted files reach each checkout, and the included ones 
     status: ' M .gitignore\n D deleted\n M edited\n?? untracked',
   });
   expect(await h.log(id)).toMatch(/Through PYTHONPATH, steps can load code from/);
+
+  git(repo, 'stash', '-qu');
+  commitFiles(repo, { newer: '' });
+  const moved = await h.capstan.follow(await h.capstan.resume(id, { onto: 'main', redo: ['0'] }));
+  expect([moved.outputs, git(repo, 'ls-tree', '--name-only', moved.branch!)]).toEqual([
+    outputs,
+    '.gitignore\nedited\nnewer\nuntracked',
+  ]);
 });

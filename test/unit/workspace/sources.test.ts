@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { locateSource } from '../../../workspace/index.ts';
 import { commitFiles, git, PLAIN_GIT_ENV } from '../../support/git.ts';
-import { Machine, newFolder, newRepository, sh, startRun, type Run } from './fixture.ts';
+import { Machine, newFolder, newRepository, type Run, sh, startRun } from './fixture.ts';
 
 const locate = (repo: string | undefined, cwd: string): ReturnType<typeof locateSource> =>
   locateSource(repo, cwd, PLAIN_GIT_ENV);
@@ -251,13 +251,31 @@ describe('Git LFS', () => {
 
   test('files are pointers, and stay so on the branch', async () => {
     const run = await startRun(FILES);
+    expect(run.warnings).toEqual([expect.stringContaining('pointers in place of old.bin')]);
     await finish(run, 'cp old.bin copy.bin');
     expect(git(run.pinned.location!, 'show', 'capstan/one:old.bin', 'capstan/one:copy.bin')).toBe(
       POINTER.repeat(2).trim(),
     );
   });
 
-  (spawnSync('git', ['lfs', 'version']).status === 0 ? test : test.skip)("gets a step's new file", async () => {
+  const withLfs = spawnSync('git', ['lfs', 'version']).status === 0 ? test : test.skip;
+
+  withLfs('files have the content that the source has, which is committed only as pointers', async () => {
+    const source = newRepository();
+    sh(source, `git lfs install --local; mkdir in; cd in; git lfs track '*.bin'`);
+    sh(source, 'for name in a b c; do echo $name > in/$name.bin; done; git add -A; git commit -qm Start');
+    const run = await new Machine().start(source);
+    await finish(run, 'git status --porcelain > seen; cat in/*.bin >> seen; echo more >> in/b.bin; chmod +x in/c.bin');
+    expect([run.warnings, sh(source, 'git diff --name-only main capstan/one; git show capstan/one:seen')]).toEqual([
+      [],
+      'in/b.bin\nin/c.bin\nseen\n?? seen\na\nb\nc',
+    ]);
+    expect(sh(source, "git grep -h '^size' capstan/one; git checkout -q capstan/one; cat in/b.bin")).toBe(
+      'size 2\nsize 7\nsize 2\nb\nmore',
+    );
+  });
+
+  withLfs("gets a step's new file", async () => {
     const run = await startRun(FILES);
     await finish(run, 'echo content > new.bin');
     expect(sh(run.pinned.location!, 'git show capstan/one:new.bin | tail -1; cat .git/lfs/objects/*/*/*')).toBe(
