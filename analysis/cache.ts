@@ -4,7 +4,7 @@ import type { Facts } from './ecosystem.ts';
 import type { Skipped } from './parse.ts';
 
 /** Raise this whenever the same text would give other facts. */
-const CACHE_VERSION = 2;
+const CACHE_VERSION = 3;
 const FOLDER = 'analysis';
 
 export type Reading = Facts | Skipped;

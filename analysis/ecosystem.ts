@@ -79,6 +79,8 @@ export interface DetectedProject extends Project {
 }
 
 export interface Ecosystem {
+  /** Gives the text to parse, with the same lines, where the grammar cannot take a file as it is. */
+  parseable?(text: string): string;
   outline(root: SgNode, text: string): Outline;
   /** `sources` are this ecosystem's files, by path. */
   resolver(tree: Tree, sources: ReadonlyMap<string, Source>): Resolver;

@@ -38,8 +38,7 @@ export async function parseSource(text: string, parser: NonNullable<Language['pa
   if (text.length > 5000 && text.length / lines > 500) return { skipped: 'it is minified' };
 
   const { parseAsync } = await (loading ??= loadParsers());
-  // The grammar for TypeScript predates `export type *`.
-  const root = (await parseAsync(parser.grammar, text.replace(/^export type \*/gm, 'export *'))).root();
+  const root = (await parseAsync(parser.grammar, parser.ecosystem.parseable?.(text) ?? text)).root();
   const error = root.find({ rule: { kind: 'ERROR' } });
   try {
     const outline = parser.ecosystem.outline(root, text);

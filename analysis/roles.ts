@@ -26,14 +26,16 @@ export function ownFiles(files: readonly string[]): string[] {
 
 const CLASS_FILE = /\.(java|kt|cs|php)$/;
 const TEST_CLASS = /^(?:(.+?)(?:Tests?|TestCase|Specs?|IT|Facts)|Test([A-Z].*))\.(?:java|kt|cs|php)$/;
-/** Such as `src/test/`, `src/jvmTest/`, `tests/` and `Shop.Tests/`. A package below `src/main/` may have any name. */
-const TEST_SOURCES = /^(?!(.*\/)?src\/main\/)(.*\/)?(src\/(test\w*|\w+Test)|[Tt]ests?|[^/]*\.\w*(Tests?|Specs))\//;
+/** Such as `src/test/`, `src/jvmTest/`, `tests/` and `Shop.Tests/`. A package below `src/main/` may have any name, and PHP's `src/Test/` is shipped. */
+const TEST_SOURCES =
+  /^(?!(.*\/)?src\/(main|\w+Main)\/|src\/(.*\/)?Test\/.*\.php$)(.*\/)?(src\/(test\w*|\w+Test)|[Tt]ests?|[^/]*\.\w*(Tests?|Specs))\//;
 
 export function roleOf(file: string, tree: Tree): Source['role'] {
   const name = basename(file);
   if (CLASS_FILE.test(name))
     return TEST_SOURCES.test(file)
-      ? TEST_CLASS.test(name) || (name.endsWith('.cs') && !/Usings|Fixture|Helper|Info\.cs/.test(file))
+      ? TEST_CLASS.test(name) ||
+        (name.endsWith('.cs') && !/Usings|Fixture|Helper|\/Support\/|Dummies|Info\.cs/.test(file))
         ? 'test'
         : 'support'
       : 'module';

@@ -3,4 +3,10 @@ import { outline } from './outline.ts';
 import { projects } from './projects.ts';
 import { resolver } from './resolver.ts';
 
-export const javascript: Ecosystem = { outline, resolver, projects };
+export const javascript: Ecosystem = {
+  // The grammar for TypeScript predates `export type *`.
+  parseable: (text) => text.replace(/^export type \*/gm, 'export *'),
+  outline,
+  resolver,
+  projects,
+};

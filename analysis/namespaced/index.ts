@@ -2,7 +2,7 @@
 import type { SgNode } from '@ast-grep/napi';
 import { indexBy, unique } from '../collections.ts';
 import type { Definition, Ecosystem, Import, Outline, Resolver, Source } from '../ecosystem.ts';
-import { define, fieldText, findKinds, findNested, kindOf, publicNames } from '../syntax.ts';
+import { childOfKind, define, fieldText, findKinds, findNested, kindOf, publicNames } from '../syntax.ts';
 import type { Tree } from '../tree.ts';
 import { composerProjects, dotnetProjects, jvmProjects } from './projects.ts';
 
@@ -11,6 +11,8 @@ interface Syntax {
   types: string;
   functions: string;
   names: string;
+  /** The kind of node that declares a value outside any type. */
+  values?: string;
   /** Whether a declaration with no modifier is public. */
   isOpen: boolean;
   /** Whether a namespace sees into those around it. */
@@ -41,6 +43,7 @@ const SYNTAX: Record<string, Syntax> = {
   source_file: {
     types: 'class_declaration object_declaration type_alias',
     functions: 'function_declaration',
+    values: 'property_declaration',
     names: 'simple_identifier type_identifier',
     isOpen: true,
     imported: jvmImports,
@@ -59,7 +62,7 @@ const SYNTAX: Record<string, Syntax> = {
 const PHP: Syntax = {
   types: 'class_declaration interface_declaration enum_declaration trait_declaration',
   functions: 'method_declaration function_definition',
-  names: 'name',
+  names: 'name qualified_name',
   isOpen: true,
   imported: phpImports,
 };
@@ -98,6 +101,11 @@ function definitionsIn(root: SgNode, syntax: Syntax): Definition[] {
           : 'function';
     definitions.push(define(node, nameOf(node), sort, { owner: owner && nameOf(owner.node), public: isVisible }));
   }
+  for (const node of root.children().filter((child) => kindOf(child) === syntax.values)) {
+    const variable = childOfKind(node, 'variable_declaration');
+    if (variable && !childOfKind(node, 'modifiers')?.text().includes('private'))
+      definitions.push(define(node, nameOf(variable), 'value', { public: isPublic(node, true) }));
+  }
   return definitions;
 }
 
@@ -109,12 +117,24 @@ function outlineWith(syntax: Syntax, root: SgNode, text: string): Outline {
   const parts = namespace.split('.');
   const visible = syntax.nests ? ['', ...parts.map((_, at) => parts.slice(0, at + 1).join('.'))] : [namespace];
   const writtenOut = found(text.replace(/^\s*(\/?\*|\/\/).*/gm, ''), /(?<![\w.])((?:\w+[.\\]){2,}[A-Z]\w*)/g);
-  const imports = unique([...syntax.imported(text), ...writtenOut].map(dotted)).map((from): Import => ({ from }));
+  // In PHP a part of a longer name is no name of its own, and one that starts with a backslash is in no namespace's reach.
+  const used = findKinds(root, ...syntax.names.split(' '))
+    .filter((name) => !/^(namespace_name|qualified_name)$/.test(syntax === PHP ? kindOf(name.parent()) : ''))
+    .map((name) => name.text());
+  // What a file defines, or a type that it imports by name, hides any other of that name. C# has partial classes,
+  // and imports only namespaces.
+  const own = definitions.filter(({ owner }) => !owner).map(({ name }) => name);
+  const types = syntax.imported(text).flatMap((name) => /(?<=[.\\])[A-Z]\w*$/.exec(name) ?? []);
+  const hidden = new Set(syntax.nests ? [] : [...own, ...types]);
+  const isWhole = (name: string): boolean => name.startsWith('\\');
+  const imports = unique([...syntax.imported(text), ...writtenOut, ...used.filter(isWhole)].map(dotted)).map(
+    (from): Import => ({ from }),
+  );
   return {
     definitions: [{ name: namespace, kind: 'namespace', line: 1, public: false, documented: true }, ...definitions],
     exports: publicNames(definitions),
     imports: [...imports, ...visible.map((from): Import => ({ from, form: 'mention' }))],
-    mentions: unique(findKinds(root, ...syntax.names.split(' ')).map((name) => name.text())),
+    mentions: unique(used.filter((name) => !isWhole(name) && !hidden.has(name)).map(dotted)),
     main: /\bstatic\s+(async\s+)?\S+\s+[mM]ain\s*\(|^fun main\(/m.test(text),
   };
 }
@@ -157,8 +177,20 @@ const UNREADABLE: Syntax = {
   imported: jvmImports,
 };
 
+/** C# without its directives, and with only the first branch of each `#if`. One in mid-declaration defeats the grammar. */
+function firstBranches(text: string): string {
+  const isSkipped: boolean[] = [];
+  return text.replace(/^.+$/gm, (line) => {
+    const directive = /^\s*#\s*(if|elif|else|endif|pragma|nullable|region|endregion)\b/.exec(line)?.[1];
+    if (directive === 'if') isSkipped.push(false);
+    else if (directive === 'endif') isSkipped.pop();
+    else if (directive?.startsWith('el')) isSkipped.splice(-1, 1, true);
+    return directive || isSkipped.includes(true) ? '' : line;
+  });
+}
+
 export const jvm: Ecosystem = { outline, resolver, projects: jvmProjects };
-export const dotnet: Ecosystem = { outline, resolver, projects: dotnetProjects };
+export const dotnet: Ecosystem = { parseable: firstBranches, outline, resolver, projects: dotnetProjects };
 export const php: Ecosystem = {
   outline: (root, text) => outlineWith(PHP, root, text),
   resolver,

@@ -1,11 +1,12 @@
 // Maven, Gradle, .NET and Composer.
-import { basename, dirname, extname } from 'node:path/posix';
+import { basename, dirname, extname, join } from 'node:path/posix';
 import { isObject } from '../../common/json.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Dependency } from '../analysis.ts';
 import { unique } from '../collections.ts';
 import type { DetectedProject, Source } from '../ecosystem.ts';
-import { isInside, type Tree } from '../tree.ts';
+import { isAuxiliary } from '../roles.ts';
+import { entriesAt, isInside, stringsAt, type Tree, upwards } from '../tree.ts';
 
 type Sources = ReadonlyMap<string, Source>;
 
@@ -19,7 +20,7 @@ function common(
   sources: Sources,
 ): Pick<DetectedProject, 'path' | 'kind' | 'entry_points' | 'test_framework'> {
   const programs = [...sources.values()].filter(
-    (source) => source.main && source.role === 'module' && isInside(source.path, path),
+    (source) => source.main && source.role === 'module' && isInside(source.path, path) && !isAuxiliary(source.path),
   );
   const serves =
     /spring-boot-starter-web|quarkus|ktor-server|Sdk\.Web|laravel\/framework|symfony\/framework-bundle/.test(text);
@@ -59,6 +60,21 @@ function maven(tree: Tree, manifest: string, sources: Sources): DetectedProject 
   };
 }
 
+/** A build file's text, with each `libs.NAME` written out as its version catalog has it. */
+function withCatalog(tree: Tree, manifest: string): string {
+  const file = 'gradle/libs.versions.toml';
+  const folder = upwards(dirname(manifest)).find((each) => tree.has(each, file));
+  const catalog = folder === undefined ? {} : tree.settings(folder, file);
+  const libraries = new Map(entriesAt(catalog, 'libraries').map(([key, entry]) => [key.replace(/[-_]/g, '.'), entry]));
+  return tree.text(manifest).replace(/\blibs\.([\w.]+)/g, (whole, key: string) => {
+    const entry = libraries.get(key);
+    if (!isObject(entry)) return typeof entry === 'string' ? `"${entry}"` : whole;
+    const [ref] = stringsAt(entry, 'version', 'ref');
+    const version = ref === undefined ? stringsAt(entry, 'version') : stringsAt(catalog, 'versions', ref);
+    return `"${[...['module', 'group', 'name'].flatMap((part) => stringsAt(entry, part)), ...version.slice(0, 1)].join(':')}"`;
+  });
+}
+
 function gradle(tree: Tree, path: string, sources: Sources): DetectedProject {
   const files = tree.filesIn(path, /^(build|settings)\.gradle(\.kts)?$/);
   const text = files.map((file) => tree.text(file)).join('\n');
@@ -66,9 +82,20 @@ function gradle(tree: Tree, path: string, sources: Sources): DetectedProject {
   const lint = Object.entries({ spotless: 'spotlessCheck', ktlint: 'ktlintCheck', detekt: 'detekt' }).find(([plugin]) =>
     text.includes(plugin),
   );
+  const inside = tree.named('build.gradle', 'build.gradle.kts').filter((file) => isInside(file, path));
+  // A Kotlin Multiplatform project has no task "test", and its other platforms need their own tools.
+  const platforms = inside
+    .map((file) => tree.text(file))
+    .filter((each) => /plugins\s*\{[^}]*multiplatform/i.test(each));
+  const isOnJvm = platforms.some((each) => /\bjvm\s*[({]/.test(each));
+  const hasPlainTests = tree.paths.some((file) => isInside(file, path) && /(^|\/)src\/test\//.test(file));
+  const tasks =
+    platforms.length === 0 ? ['test'] : [hasPlainTests ? 'test' : [], isOnJvm ? 'jvmTest' : 'allTests'].flat();
   const declared = (manifest: string): Dependency[] =>
     [
-      ...tree.text(manifest).matchAll(/^\s*(\w*(?:mplementation|api|Only))\W+([\w.-]+:[\w.-]+)(?::([^'"]+))?['"]/gm),
+      ...withCatalog(tree, manifest).matchAll(
+        /^\s*(\w*(?:mplementation|api|Only))\W+([\w.-]+:[\w.-]+)(?::([^'"]+))?['"]/gm,
+      ),
     ].map(([, scope, name, version = '*']) => ({
       name: name!,
       version,
@@ -82,11 +109,17 @@ function gradle(tree: Tree, path: string, sources: Sources): DetectedProject {
     commands: {
       install: null,
       build: `${command} assemble`,
-      test: `${command} test`,
+      test: `${command} ${tasks.join(' ')}`,
       lint: lint ? `${command} ${lint[1]}` : null,
     },
     dependencies: files.flatMap(declared),
-    leftovers: ['.gradle/', '.kotlin/', '/build/', '/*/build/'],
+    leftovers: unique([
+      '.gradle/',
+      '.kotlin/',
+      '/build/',
+      '/*/build/',
+      ...inside.map((file) => join('/', file, '../build/')).filter((folder) => folder.split('/').length > 4),
+    ]),
   };
 }
 

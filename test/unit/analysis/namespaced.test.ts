@@ -72,3 +72,42 @@ test('a request spec tests its controller, `pub extern crate` exports, and a lan
   expect(modules).toMatchObject([{ tests: ['spec/requests/orders_spec.rb'] }, { exports: ['data'] }]);
   expect(warnings).toEqual([{ path: 'App.swift', message: expect.stringContaining('Swift is only counted') }]);
 });
+
+test('a name is not taken for another of the same spelling, and `#if` does not hide a class', async () => {
+  const { modules, warnings } = await analyze('names', {
+    'a/Util.java': 'package a;\nclass Util {}',
+    'b/Util.java': 'package b;\npublic class Util {}',
+    'a/User.java': 'package a;\nimport b.Util;\nclass User { Util util; }',
+    'src/Log/Log.php': '<?php\nnamespace App\\Log;\nclass Log {}',
+    'src/Log/Date.php': '<?php\nnamespace App\\Log;\nclass Date {}',
+    'src/Test/Kit.php': '<?php\nnamespace App;\nclass Kit {}',
+    'src/Log/File.php': '<?php\nnamespace App\\Log;\nclass File extends \\Date implements \\App\\Kit {}',
+    'Sum.cs':
+      'public class Sum {\n#if SPAN\npublic int Of(Span<int> a)\n#else\npublic int Of(int[] a)\n#endif\n{ return 0; } }',
+  });
+  expect([Object.fromEntries(modules.map((module) => [module.path, module])), warnings]).toMatchObject([
+    {
+      'a/User.java': { imports: ['b/Util.java'] },
+      'src/Log/File.php': { imports: ['src/Test/Kit.php'] },
+      'Sum.cs': { methods: ['Sum.Of'] },
+    },
+    [],
+  ]);
+});
+
+test('a multiplatform library has its test task, its properties and the dependencies of its catalog', async () => {
+  const analysis = await analyze('multiplatform', {
+    'settings.gradle.kts': '',
+    'gradle/libs.versions.toml':
+      '[versions]\nio = "3.1"\n[libraries]\nok-io = { module = "a.b:okio", version.ref = "io" }',
+    'core/build.gradle.kts': 'plugins { kotlin("multiplatform") }\nkotlin {\n  jvm()\n  api(libs.ok.io)\n}',
+    'core/src/commonMain/kotlin/size.kt': 'val String.half: Int\n  get() = length / 2\nprivate val own = 1\n',
+    'samples/src/main/kotlin/main.kt': 'fun main() {}\n',
+  });
+  expect(analysis).toMatchObject({
+    kind: 'library',
+    commands: { test: 'gradle jvmTest' },
+    dependencies: [{ name: 'a.b:okio', version: '3.1' }],
+    modules: [{ exports: ['half'] }, {}],
+  });
+});
