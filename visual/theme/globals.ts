@@ -15,6 +15,7 @@ const ROUTES = {
   account_addresses_url: '/account/addresses',
   account_login_url: '/account/login',
   account_logout_url: '/account/logout',
+  account_profile_url: '/account/profile',
   account_recover_url: '/account/recover',
   account_register_url: '/account/register',
   all_products_collection_url: '/collections/all',
@@ -27,6 +28,7 @@ const ROUTES = {
   predictive_search_url: '/search/suggest',
   product_recommendations_url: '/recommendations/products',
   search_url: '/search',
+  storefront_login_url: '/customer_authentication/login',
 };
 
 function emptyShop(template: string, language: string): Fields {
@@ -39,13 +41,24 @@ function emptyShop(template: string, language: string): Fields {
     shop: {
       name: 'Example Shop',
       url: ORIGIN,
+      secure_url: ORIGIN,
+      domain: new URL(ORIGIN).host,
+      email: 'shop@example.com',
       currency: 'USD',
       money_format: '${{amount}}',
       money_with_currency_format: '${{amount}} USD',
       enabled_payment_types: [],
       policies: [],
     },
-    cart: { item_count: 0, items: [], total_price: 0, currency },
+    cart: {
+      item_count: 0,
+      items: [],
+      total_price: 0,
+      original_total_price: 0,
+      items_subtotal_price: 0,
+      total_discount: 0,
+      currency,
+    },
     request: { locale, page_type: type, origin: ORIGIN, host: new URL(ORIGIN).host, path: '/', design_mode: false },
     localization: { language: locale, country, available_languages: [locale], available_countries: [country] },
     template: printing(template, { name, suffix, directory }),
@@ -62,7 +75,7 @@ function comparableCart(cart: Fields): Fields {
   const isEmpty = !cart.item_count && listOf(cart.items).length === 0;
   const equals = (other: unknown): boolean => isEmpty && other instanceof Drop && other.valueOf() === '';
   const never = (): boolean => false;
-  return { ...cart, equals, gt: never, geq: never, lt: never, leq: never };
+  return { ...cart, 'empty?': isEmpty, equals, gt: never, geq: never, lt: never, leq: never };
 }
 
 function merge(base: unknown, over: unknown): unknown {
@@ -85,7 +98,7 @@ function settingsSchema({ folder }: Theme): unknown[] {
 }
 
 export async function globalsFor(theme: Theme, template: string, data: Fields): Promise<Fields> {
-  const globals = fieldsOf(merge({ ...emptyShop(template, theme.locale.code), ...sampleFor(template, data) }, data));
+  const globals = fieldsOf(merge(merge(emptyShop(template, theme.locale.code), sampleFor(template, data)), data));
   globals.cart = comparableCart(fieldsOf(globals.cart));
   theme.saved = fieldsOf(merge(savedSettings(theme), fieldsOf(data.settings)));
   const schema = settingsSchema(theme);

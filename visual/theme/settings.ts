@@ -5,7 +5,7 @@ import { colorOf } from './filters/colors.ts';
 import { fontOf } from './filters/fonts.ts';
 import { imageOf } from './filters/images.ts';
 import type { Theme } from './theme.ts';
-import { fieldsOf, listOf, printing, textOf, type Fields } from './values.ts';
+import { type Fields, fieldsOf, listOf, printing, textOf } from './values.ts';
 
 /** The global in which each type of setting looks its handle up. */
 const CATALOGUES: Record<string, string> = {
@@ -41,7 +41,7 @@ function typed(type: string, value: unknown, globals: Fields): unknown {
   if (listed) return listOf(value).flatMap((handle) => typed(listed, handle, globals) ?? []);
   if (typeof value !== 'string' || value === '') return value;
   const catalogue = own(CATALOGUES, type);
-  if (catalogue) return own(fieldsOf(globals[catalogue]), value);
+  if (catalogue) return own(Object(globals[catalogue]) as Fields, value);
   switch (type) {
     case 'color':
       return colorOf(value);

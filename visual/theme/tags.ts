@@ -140,7 +140,12 @@ export function registerTags(theme: Theme): void {
     content_for: defineTag('single', (call) => contentFor(theme, call)),
     style: defineTag('paired', async ({ body }) => `<style data-shopify>${await body()}</style>`),
     form: defineTag('paired', async ({ values, options, context, body }) => {
-      const form = { id: options.id, 'posted_successfully?': false, ...fieldsOf(globalsOf(context).form) };
+      const form = {
+        id: options.id,
+        'posted_successfully?': false,
+        password_needed: true,
+        ...fieldsOf(globalsOf(context).form),
+      };
       return formHtml(textOf(values[0]), options, await body({ form }));
     }),
     paginate: defineTag('paired', paginate),

@@ -4,7 +4,7 @@ import { CapstanError } from '../../common/errors.ts';
 import { isObject, type Json, type JsonObject, own } from '../../common/json.ts';
 import { suggest } from '../../common/suggest.ts';
 import { type Folder, parseObject } from '../folder.ts';
-import { escapeHtml, type Fields, numberOf, OPERATORS, textOf } from './values.ts';
+import { escapeHtml, type Fields, numberOf, OPERATORS, printed, textOf } from './values.ts';
 
 /** A Liquid file, with the blocks that are not Liquid taken out. */
 interface Source {
@@ -62,6 +62,7 @@ export class Theme {
       cache: true,
       groupedExpressions: true,
       operators: OPERATORS,
+      outputEscape: printed as (value: unknown) => string,
       timezoneOffset: 0,
       locale: 'en-US',
     });

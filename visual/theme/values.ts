@@ -66,13 +66,17 @@ export function printing<T extends object>(value: string | number, fields: T): T
 /** Liquid divides whole numbers without a remainder, so it must remember that 2.0 is not one. */
 export class Float extends Printable {}
 
+/** Shopify prints a float with its point. */
+export const printed = (value: unknown): unknown =>
+  value instanceof Float && Number.isInteger(value.valueOf()) ? `${value.valueOf()}.0` : value;
+
 type Comparison = (left: unknown, right: unknown, context: Context) => boolean;
 
-/** A variable that was assigned `blank` equals `blank` in Shopify's Liquid, and not in LiquidJS. */
-function withAssignedBlank(operator: '==' | '!='): Comparison {
+/** A variable that was given `blank`, `empty` or `nil` holds a plain value in Shopify's Liquid, and the keyword in LiquidJS. */
+function withPlainValues(operator: '==' | '!='): Comparison {
   const compare = defaultOperators[operator] as Comparison;
-  return (left, right, context) =>
-    compare(left instanceof Drop && left === right ? toValue(left) : left, right, context);
+  const isKeyword = (value: unknown): boolean => value instanceof Drop && 'equals' in value;
+  return (left, right, context) => compare(isKeyword(left) && isKeyword(right) ? toValue(left) : left, right, context);
 }
 
-export const OPERATORS = { ...defaultOperators, '==': withAssignedBlank('=='), '!=': withAssignedBlank('!=') };
+export const OPERATORS = { ...defaultOperators, '==': withPlainValues('=='), '!=': withPlainValues('!=') };

@@ -9,7 +9,7 @@ import { checkSandbox } from '../../../sandbox/index.ts';
 import { packageFile } from '../../../system/paths.ts';
 import { describeWithChromium } from '../../support/browser.ts';
 import { until, useHarness } from '../../support/harness.ts';
-import { call, inTurns, startModel, stop, type ScriptedModel } from '../../support/model.ts';
+import { call, inTurns, type ScriptedModel, startModel, stop } from '../../support/model.ts';
 import { fileOf, freePort, picture, THEME } from '../../support/theme.ts';
 
 const DOCS = fs.readFileSync(packageFile('docs', 'visual-checks.md'), 'utf8');
@@ -106,6 +106,14 @@ describeWithChromium('a visual check', (chromium) => {
     const before = await harness.capstan.artifact(run.id, 'tint.html: before');
     expect(fileOf(repo, run.id, '__snapshots__/tint.png')).toEqual(before.content);
     expect(picture(before.content).count('#fafafa')).toBe(0);
+  });
+
+  it('shows all of a page that scrolls inside a wrapper', async () => {
+    const footer = '<footer style="margin-top:500px;height:10px;background:#0000ff"></footer>';
+    const page = `<!doctype html><body style="margin:0;overflow:hidden"><div style="height:100vh;overflow-y:auto">${footer}</div>`;
+    const repo = harness.repository({ 'shell.html': page });
+    const run = await harness.task({ steps: [check({ pages: ['shell.html'] })] }, { repo });
+    expect(picture(fileOf(repo, run.id, '__snapshots__/shell.png')).count('#0000ff')).toBe(1000);
   });
 
   it('shows a file with its assets, holds it still, and lets it reach nothing else', async () => {

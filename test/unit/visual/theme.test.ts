@@ -134,6 +134,16 @@ test.each([
     '<form method="post" action="/cart/add" id="f" accept-charset="UTF-8" class="shopify-product-form" enctype="multipart/form-data" data-type="add"><input type="hidden" name="form_type" value="product"><input type="hidden" name="utf8" value="✓">f</form>',
   ],
   ['{% assign x = blank %}{% if x == blank %}same{% endif %}{% if x != blank %}other{% endif %}', 'same'],
+  ['{% assign x = nil %}{% assign y = blank %}{% if x == blank and y == empty and y != nil %}yes{% endif %}', 'yes'],
+  [
+    '{{ 4 | times: 1.5 }} {{ -7 | modulo: 3 }} {{ 1 | modulo: nothing }} {{ 123456 | money_amount }}',
+    '6.0 2 0 1234.56',
+  ],
+  ["{{ '??>>' | base64_url_safe_encode }} {{ 'Pz8-Pg' | base64_url_safe_decode }}", 'Pz8-Pg== ??>>'],
+  [
+    "{{ linklists.main-menu.links | map: 'title' | join }} {{ collections.all.products[1].featured_media | image_url: width: 30 }}",
+    'Sample Collection News About /placeholders/30x20/wool-scarf-1.jpg',
+  ],
   ["{{ '#ff0000' | color_to_oklch }}", 'oklch(62.8% 0.258 29.23 / 1)'],
 ])('%j gives what Shopify gives', async (source, expected) => {
   expect(await liquid(source)).toBe(expected);
@@ -224,6 +234,15 @@ test('neither a path nor a link reads outside the workspace', async () => {
   await expect(attempt("{% render 'link' %}")).rejects.toThrow('there is no snippet');
   await expect(attempt("{% section '../../outside' %}")).rejects.toThrow('leads out of the workspace');
   expect((await attempt("{{ '../../outside.liquid' | inline_asset_content }}")).html).not.toContain('private');
+});
+
+test("a setting finds the sample shop's menu, and a lone image stays one in a list", async () => {
+  const schema = { settings: [{ type: 'link_list', id: 'menu', default: 'main-menu' }] };
+  const files = {
+    'sections/nav.liquid': `{{ section.settings.menu.links.size }}{% schema %}${JSON.stringify(schema)}{% endschema %}`,
+  };
+  const list = "{{ all_products.clay-mug.featured_media | concat: nothing | map: 'media_type' }}";
+  expect(await liquid(`{% section 'nav' %}${list}`, files)).toMatch(/>3<\/div>image$/);
 });
 
 test('a template shows a sample of what it is about, unless data gives that', async () => {

@@ -2,15 +2,15 @@
 import {
   element,
   escapeHtml,
+  type Fields,
   fieldsOf,
+  type FilterCall,
+  type Filters,
   globalsOf,
   listOf,
   named,
   numberOf,
   textOf,
-  type Fields,
-  type FilterCall,
-  type Filters,
 } from '../values.ts';
 import { handleize } from './text.ts';
 
@@ -48,8 +48,8 @@ function address(input: unknown): string {
 
 const metafieldText = (field: unknown): string => textOf(fieldsOf(field).value ?? field);
 
-/** What Shopify's own services draw. They take no room until those load. */
-const HOSTED = ['avatar', 'login_button', 'payment_terms', 'structured_data'];
+/** What Shopify's own services draw or read. They take no room until those load. */
+const HOSTED = ['avatar', 'login_button', 'payment_terms', 'standard_event_data', 'structured_data'];
 
 export const MARKUP_FILTERS: Filters = {
   link_to: (text, url, ...args) => link(text, url, named(args)),
@@ -68,6 +68,14 @@ export const MARKUP_FILTERS: Filters = {
   highlight(text, term) {
     const pattern = new RegExp(textOf(term).replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'), 'gi');
     return textOf(term) ? textOf(text).replace(pattern, '<strong class="highlight">$&</strong>') : text;
+  },
+  highlight_active_tag(tag) {
+    const isActive = listOf(globalsOf(this.context).current_tags).includes(tag);
+    return isActive ? element('span', { class: 'active' }, textOf(tag)) : tag;
+  },
+  currency_selector(_, ...args) {
+    const code = textOf(fieldsOf(globalsOf(this.context).shop).currency);
+    return element('select', { name: 'currency', ...named(args) }, element('option', { value: code }, code));
   },
   default_pagination: pagination,
   default_errors: (errors) => listOf(errors).map(textOf).join(', '),

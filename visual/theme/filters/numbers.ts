@@ -1,4 +1,4 @@
-import { fieldsOf, Float, globalsOf, numberOf, textOf, type FilterCall, type Filters } from '../values.ts';
+import { fieldsOf, type FilterCall, type Filters, Float, globalsOf, numberOf, textOf } from '../values.ts';
 
 /** JavaScript reads 100.0 as 100, so the source is asked how a literal was written. */
 function hasFloat({ token }: FilterCall, operands: unknown[]): boolean {
@@ -50,6 +50,13 @@ export const NUMBER_FILTERS: Filters = {
   times: arithmetic((left, right) => left * right),
   // A divisor is often missing only because the shop is empty.
   divided_by: arithmetic((left, right, isFloat) => right && (isFloat ? left / right : Math.floor(left / right))),
+  modulo: arithmetic((left, right) => right && ((left % right) + right) % right),
+  money_amount: (cents) => (numberOf(cents) / 100).toFixed(2),
+  unit_price_with_measurement(price, measurement) {
+    const { reference_value: value, reference_unit: unit } = fieldsOf(measurement);
+    const shown = typeof price === 'string' ? price : textOf(money('money_format').call(this, price));
+    return `${shown}/${numberOf(value) > 1 ? textOf(value) : ''}${textOf(unit)}`;
+  },
   money: money('money_format'),
   money_with_currency: money('money_with_currency_format'),
   money_without_currency: money('money_format', { symbol: false }),

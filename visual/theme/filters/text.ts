@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto';
+import { createHash, createHmac } from 'node:crypto';
 import { own } from '../../../common/json.ts';
 import type { Theme } from '../theme.ts';
-import { element, named, numberOf, textOf, type FilterCall, type Filters } from '../values.ts';
+import { element, type FilterCall, type Filters, named, numberOf, textOf } from '../values.ts';
 
 /** The moment that `'now'` gives, so that a footer's year is not a change every January. */
 const NOW = '2025-01-15T12:00:00Z';
@@ -51,6 +51,8 @@ export function textFilters({ liquid, locale, warnings }: Theme): Filters {
       return element('time', { datetime }, textOf(date.call(this, input, ...args)));
     },
     json: (input) => JSON.stringify(input ?? null).replaceAll('<', '\\u003c'),
+    // LiquidJS would turn a lone image or colour into the text that it prints as.
+    concat: (input, more) => [input ?? [], more ?? []].flat(),
     handle: handleize,
     handleize,
     camelize: (input) => handleize(input).replace(/(?:^|[-_])(.)/g, (_, letter: string) => letter.toUpperCase()),
@@ -59,5 +61,9 @@ export function textFilters({ liquid, locale, warnings }: Theme): Filters {
     url_param_escape: (input) => encodeURI(textOf(input)).replaceAll('&', '%26'),
     md5: digest('md5'),
     sha1: digest('sha1'),
+    hmac_sha1: (input, key) => createHmac('sha1', textOf(key)).update(textOf(input)).digest('hex'),
+    base64_url_safe_encode: (input) =>
+      Buffer.from(textOf(input)).toString('base64').replaceAll('+', '-').replaceAll('/', '_'),
+    base64_url_safe_decode: (input) => Buffer.from(textOf(input), 'base64url').toString(),
   };
 }
