@@ -20,8 +20,9 @@ const statusAfter = (signal: StopSignal): number => 128 + constants.signals[sign
 /** From here on, a signal that nobody has claimed exits at once. */
 export function watchSignals(): void {
   // Node forgets that `nohup` had it ignore a hangup. What is left to go by is that nohup sends the output to a file.
+  // On macOS it leaves the input on the terminal.
   const output = fs.fstatSync(1);
-  const isDetached = ![0, 1, 2].some((fd) => isatty(fd)) && !output.isFIFO() && !output.isSocket();
+  const isDetached = ![1, 2].some((fd) => isatty(fd)) && !output.isFIFO() && !output.isSocket();
   for (const signal of SIGNALS) {
     let last = -Infinity;
     process.on(signal, () => {

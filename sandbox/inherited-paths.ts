@@ -5,7 +5,9 @@ import { isFolder, isWithin, realPath } from './files.ts';
 
 /** Those by which a program finds code. */
 const FINDS_CODE =
-  /^(?!CAPSTAN_|npm_)(\w*PATH|\w*LIB|VIRTUAL_ENV|CONDA_PREFIX|BUNDLE_GEMFILE|GEM_HOME|GOWORK|PYTHONHOME)$/;
+  /^(?!CAPSTAN_|npm_)(\w*PATH|\w*LIB|VIRTUAL_ENV|CONDA_PREFIX|BUNDLE_GEMFILE|GEM_HOME|GOWORK|PYTHONHOME|UV_PROJECT\w*)$/;
+/** Those whose options can name code to load, as Yarn's and Bundler's do. */
+const HAS_OPTIONS = /^(NODE_OPTIONS|RUBYOPT|PERL5OPT|JAVA_TOOL_OPTIONS)$/;
 
 const namesIn = (folder: string): string[] =>
   isFolder(folder) ? fs.readdirSync(folder).map((name) => path.join(folder, name)) : [];
@@ -14,12 +16,23 @@ const namesIn = (folder: string): string[] =>
 function editablePaths(prefix: string): string[] {
   try {
     return namesIn(path.join(prefix, 'lib'))
-      .flatMap((version) => namesIn(path.join(version, 'site-packages')))
+      .filter((folder) => /^(python|pypy)/.test(path.basename(folder)))
+      .flatMap((version) => ['site-packages', 'dist-packages'].flatMap((name) => namesIn(path.join(version, name))))
       .filter((file) => /\.(pth|egg-link)$|__editable__.*\.py$/.test(file))
       .flatMap((file) => fs.readFileSync(file, 'utf8').match(/(?<=^|['"])\/[^'"\n]+/gm) ?? []);
   } catch {
     return [];
   }
+}
+
+/** The places where a variable has programs look for code. */
+function placesIn(name: string, value: string): string[] {
+  if (HAS_OPTIONS.test(name)) return value.match(/\/[^\s'"=]+/g) ?? [];
+  const paths = FINDS_CODE.test(name) ? value.split(path.delimiter) : [];
+  // A Python environment is in force once its programs are on PATH, whether or not it was activated.
+  const prefixes =
+    name === 'PATH' ? paths.map((bin) => path.dirname(bin)) : /_(ENV|PREFIX|ENVIRONMENT)$/.test(name) ? paths : [];
+  return [...paths, ...prefixes.filter((prefix) => path.isAbsolute(prefix)).flatMap(editablePaths)];
 }
 
 export function inheritedPathWarning(
@@ -30,11 +43,7 @@ export function inheritedPathWarning(
   const [root, own] = [realPath(source), realPath(workspace)];
   const leadsBack = (file: string): boolean =>
     path.isAbsolute(file) && isWithin(realPath(file), root) && !isWithin(realPath(file), own);
-  const names = Object.keys(env).filter((name) => {
-    if (!FINDS_CODE.test(name)) return false;
-    const isPython = name === 'VIRTUAL_ENV' || name === 'CONDA_PREFIX';
-    return [...env[name]!.split(path.delimiter), ...(isPython ? editablePaths(env[name]!) : [])].some(leadsBack);
-  });
+  const names = Object.keys(env).filter((name) => placesIn(name, env[name]!).some(leadsBack));
   if (names.length === 0) return undefined;
   return (
     `Through ${names.join(' and ')}, steps can load code from ${source} in place of the run's own files, so a test can pass on broken code. ` +

@@ -1,12 +1,13 @@
 import type { Capstan, RunProgress, WaitingRequest } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
+import { filesInPatch } from '../../common/patch.ts';
 import { shellWord } from '../../common/shell-word.ts';
 import { Draft } from '../draft.ts';
 import { ask, say } from '../terminal/output.ts';
 import { page } from '../terminal/pager.ts';
 import { screen } from '../terminal/screen.ts';
 import { errorStyle as style } from '../terminal/style.ts';
-import { indent, visible } from '../terminal/text.ts';
+import { folded, indent, visible } from '../terminal/text.ts';
 import { loopView } from '../views/items.ts';
 import { patchView } from '../views/patch.ts';
 import { requestView } from '../views/steps.ts';
@@ -33,10 +34,8 @@ class Question {
 
   async put(): Promise<Outcome> {
     const run = await this.capstan.overview(this.run);
-    say([
-      ...Object.keys(run.failed_items).flatMap((step) => loopView(run, step, style)),
-      ...requestView(this.request, style),
-    ]);
+    const failures = Object.keys(run.failed_items).flatMap((step) => loopView(run, step, style));
+    say(folded([...failures, ...requestView(this.request, style)], style.width()));
     const outcome = await this.#askUntilSettled();
     if (outcome === 'answered') await this.#draft?.discard();
     else if (this.#draft) say([`  Your edit is kept in ${visible(shellWord(this.#draft.file))}.`]);
@@ -89,9 +88,7 @@ class Question {
 
   readonly #diff = async (): Promise<boolean> => {
     const patch = await this.capstan.diff(this.run, { request: this.request.request });
-    const files = [...patch.toString().matchAll(/^diff --git .* "?b\/(.*?)"?$/gm)].map(
-      ([, file]) => `  ${visible(file!)}`,
-    );
+    const files = indent(filesInPatch(patch).map(visible));
     const lines = ['', 'Changed files:', ...files, '', ...patchView(patch, style), ''];
     if (patch.length === 0) say(['  No file has changed so far.']);
     else if (lines.length <= (process.stderr.rows || Infinity) || !(await page(lines))) say(lines);

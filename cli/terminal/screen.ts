@@ -1,20 +1,11 @@
 import { errorStyle } from './style.ts';
-import { plain, widthOf, wrap } from './text.ts';
+import { folded } from './text.ts';
 
 const FRAME_MS = 100;
 const UP = '\x1b[A';
 const ERASE_LINE_END = '\x1b[K';
 const ERASE_BELOW = '\x1b[J';
 const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
-
-/** A terminal would break a long line in the middle of a word. */
-function folded(line: string): string[] {
-  const width = process.stderr.isTTY ? process.stderr.columns : 0;
-  if (line.includes('\n')) return line.split('\n').flatMap(folded);
-  if (!width || widthOf(plain(line)) <= width) return [line];
-  const margin = /^ */.exec(line)![0];
-  return wrap(line.slice(margin.length), width - margin.length).map((part) => margin + part);
-}
 
 /** Standard error: lines that stay and, on a terminal, a few beneath them that are redrawn. */
 class Screen {
@@ -61,8 +52,7 @@ class Screen {
     // Lines are overwritten where they can be, since erasing them first flickers.
     const up = notes.length > 0 || live.length === 0 ? UP + ERASE_LINE_END : UP;
     let text = this.#drawn.length > 0 ? `\r${ERASE_LINE_END}${up.repeat(this.#drawn.length)}` : '';
-    text += notes
-      .flatMap(folded)
+    text += folded(notes, errorStyle.width())
       .map((line) => `${line}\n`)
       .join('');
     if (live.length > 0) {

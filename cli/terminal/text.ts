@@ -64,3 +64,14 @@ export function wrap(text: string, width: number): string[] {
 }
 
 export const indent = (lines: string[], by = 2): string[] => lines.map((line) => line && ' '.repeat(by) + line);
+
+/** Lines that fit, each continued under its own margin or bar. A terminal would break one in the middle of a word. */
+export function folded(lines: string[], width: number): string[] {
+  return lines
+    .flatMap((line) => line.split('\n'))
+    .flatMap((line) => {
+      if (widthOf(plain(line)) <= width) return [line];
+      const margin = /^ *((\x1b\[\d+m)?│(\x1b\[\d+m)? +)?/.exec(line)![0];
+      return wrap(line.slice(margin.length), width - widthOf(plain(margin))).map((part) => margin + part);
+    });
+}

@@ -3,7 +3,7 @@ import { isObject, type Json, own } from '../../common/json.ts';
 import { dollars } from '../../common/money.ts';
 import type { Style } from '../terminal/style.ts';
 import { type Cell, labelled, table } from '../terminal/table.ts';
-import { fit, indent, oneLine, plain } from '../terminal/text.ts';
+import { fit, folded, indent, oneLine, plain } from '../terminal/text.ts';
 import { ago, between, clock, count, number, statusCell, textOf } from './format.ts';
 import { failedItemsText, itemsWith, loopView } from './items.ts';
 import { getsBranch, offersFor, offersView } from './next.ts';
@@ -103,9 +103,13 @@ function lastOutput(run: RunSummary, style: Style): string[] {
 }
 
 /** The end of what a failed script wrote, which is where test runners and compilers sum up. */
-function scriptEnding(output: Json | undefined, style: Style): string[] {
+function scriptEnding(output: Json | undefined, reason: string, style: Style): string[] {
   if (!isObject(output)) return [];
-  return [output.stdout, output.stderr].flatMap((text) => {
+  const streams = [output.stdout, output.stderr];
+  // The reason quotes the stream that was written last.
+  const quoted = /: (.+)$/.exec(reason)?.[1];
+  if (quoted && typeof output.stdout === 'string' && output.stdout.trimEnd().endsWith(quoted)) streams.reverse();
+  return streams.flatMap((text) => {
     const lines = typeof text === 'string' ? plain(text.slice(-OUTPUT_LINES * OUTPUT_COLUMNS)).split('\n') : [];
     const shown = lines.filter((line) => line.trim()).slice(-OUTPUT_LINES);
     return shown.map((line) => `${style.dim('│')} ${fit(line, OUTPUT_COLUMNS)}`);
@@ -115,7 +119,10 @@ function scriptEnding(output: Json | undefined, style: Style): string[] {
 function failure({ failure, outputs }: RunSummary, style: Style): string[] {
   if (!failure) return [];
   const title = failure.step ? `Failure in ${oneLine(failure.step)}` : 'Failure';
-  const lines = [...plain(failure.message).trimEnd().split('\n'), ...scriptEnding(own(outputs, failure.step), style)];
+  const lines = [
+    ...plain(failure.message).trimEnd().split('\n'),
+    ...scriptEnding(own(outputs, failure.step), failure.message, style),
+  ];
   return ['', style.bold(style.red(title)), ...indent(lines)];
 }
 
@@ -128,7 +135,7 @@ function requests({ waiting }: RunSummary, style: Style): string[] {
 }
 
 export function summaryView(run: RunSummary, style: Style): string[] {
-  return [
+  const lines = [
     headline(run, style),
     ...indent(facts(run, style)),
     ...indent(run.warnings.map((warning) => `${style.yellow('warning:')} ${oneLine(warning)}`)),
@@ -137,8 +144,9 @@ export function summaryView(run: RunSummary, style: Style): string[] {
     ...lastOutput(run, style),
     ...failure(run, style),
     ...requests(run, style),
-    ...offersView(offersFor(run), style),
   ];
+  // A command stays on one line, to be copied.
+  return [...folded(lines, style.width()), ...offersView(offersFor(run), style)];
 }
 
 /** Where a run stands or what came of it, for a table's last column. */

@@ -1,4 +1,5 @@
 // What the `pull_request` agent is told of the run.
+import { filesInPatch } from '../../common/patch.ts';
 import { getValue } from '../../store/values.ts';
 import type { Change } from '../../workspace/index.ts';
 import { type AgentSession, bounded } from './session.ts';
@@ -36,10 +37,9 @@ async function diffOf(session: AgentSession): Promise<string> {
   const change = await changeOf(session);
   const { patch, shortstat } = change;
   if (!patch) return isEmpty(change) ? NOTHING_TO_PROPOSE : 'The run has made a commit, and has changed no file yet.';
-  const diff = (await session.store.blobs.get(patch))
-    .toString()
-    .replace(/^GIT binary patch\n[^]*?\n\n(?=diff --git |(?![^]))/gm, '(binary)\n');
-  const files = [...diff.matchAll(/^diff --git .* "?b\/(.*?)"?$/gm)].map(([, file]) => file);
+  const bytes = await session.store.blobs.get(patch);
+  const diff = bytes.toString().replace(/^GIT binary patch\n[^]*?\n\n(?=diff --git |(?![^]))/gm, '(binary)\n');
+  const files = filesInPatch(bytes);
   const more = files.length - MOST_FILES_LISTED;
   return [
     `Files changed: ${shortstat.files} (+${shortstat.insertions} -${shortstat.deletions})`,

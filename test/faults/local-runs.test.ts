@@ -63,6 +63,20 @@ describe('a local run', () => {
     ]);
   });
 
+  it('under nohup outlives its terminal, and takes a sleep of the machine for no death', async () => {
+    const manifest = home.file({ steps: [{ run: `echo ran >> "$OUT/slept"; ${gate('hangup')}` }] });
+    const line = 'exec nohup "$@" > "$OUT/nohup.out" 2>&1';
+    const job = home.spawn('sh', ['-c', line, '-', process.execPath, COMMAND, 'run', manifest]);
+    const id = await home.written('hangup');
+    job.child.kill('SIGHUP');
+    const connection = await Connection.connect((await findServer(home.env))!.connection);
+    const { raw } = await new Client({ connection }).workflow.getHandle(id).describe();
+    await connection.close();
+    home.open('hangup');
+    expect([(await job.ended).code, home.out('slept')]).toEqual([0, 'ran\n']);
+    expect(Number(raw.pendingActivities?.[0]?.activityOptions?.heartbeatTimeout?.seconds)).toBeGreaterThan(3600);
+  });
+
   it('outlives a crash of its server, and a step that ended meanwhile is not run again', async () => {
     const job = home.start([
       'run',

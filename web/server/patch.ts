@@ -2,11 +2,11 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { decodeText } from '../../common/decode.ts';
+import { pathIn, unquoted } from '../../common/patch.ts';
 import type { DiffFile, DiffIndex, DiffLine, DiffMatch } from '../api.ts';
 import { digestOf, groupEdits } from './edits.ts';
 
 const LONGEST_LINE = 2000;
-const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t', v: '\v' };
 const MODES: Record<string, string> = { 100755: 'executable', 120000: 'link', 160000: 'submodule' };
 /** A line of a file that ends in a bare line feed. One with no end at all is followed by a note. */
 const ENDS_IN_LF = /\n[-+ ][^\n]*(?<!\r)(\n(?!\\)|$)/;
@@ -18,14 +18,6 @@ const bytesOf = (held: string): Buffer => Buffer.from(held, 'latin1');
 function decoded(held: string): string {
   const bytes = bytesOf(held);
   return isUtf8(bytes) ? bytes.toString() : decodeText(bytes);
-}
-
-/** Git quotes an unusual path as C does. */
-function unquoted(name: string): string {
-  if (!name.startsWith('"')) return decoded(name);
-  const unescape = (_: string, code: string): string =>
-    code.length === 3 ? String.fromCharCode(Number.parseInt(code, 8)) : (ESCAPES[code] ?? code);
-  return decoded(name.slice(1, -1).replace(/\\([0-7]{3}|.)/g, unescape));
 }
 
 function countOf(text: string, part: string): number {
@@ -50,12 +42,10 @@ function describe(section: string): DiffFile {
   const { header, body } = split(section);
   const field = (name: string): string | undefined => new RegExp(`^${name} (.*)$`, 'm').exec(header)?.[1];
   const [from, to] = [field('rename from'), field('rename to')];
-  // Short of a rename, the line names the same path twice.
-  const names = field('diff --git')!;
   const binary = body.startsWith('\nGIT') || /^Binary files /m.test(header);
   const hunks = binary ? '' : body;
   return {
-    path: to ? unquoted(to) : unquoted(names.slice(0, names.length >> 1)).slice('a/'.length),
+    path: pathIn(header),
     from: from ? unquoted(from) : null,
     change: to ? 'renamed' : field('new file mode') ? 'added' : field('deleted file mode') ? 'deleted' : 'modified',
     mode: modeOf(header),

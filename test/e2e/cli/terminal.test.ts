@@ -1,6 +1,6 @@
 // Each command that follows a run starts a worker, so one session goes through several tests, in order.
 import { Capstan } from '../../../client/index.ts';
-import { gate, Shell, type Job } from '../../support/shell.ts';
+import { gate, type Job, Shell } from '../../support/shell.ts';
 
 const shell = new Shell();
 const capstan = await Capstan.open({ env: shell.env, cwd: shell.repo });
@@ -44,6 +44,8 @@ describe('a run on a terminal', () => {
   it('shows the diff, explains a bad edit, and opens that edit again', async () => {
     await job.sees('Keep the note?');
     await job.answers('d');
+    await job.sees('Changed files:');
+    await job.sees('  note.txt');
     await job.sees('+tide');
     await job.answers('e');
     await job.sees('size');

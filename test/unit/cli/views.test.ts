@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { styleFor } from '../../../cli/terminal/style.ts';
 import { table } from '../../../cli/terminal/table.ts';
-import { fit, oneLine, plain, visible, widthOf } from '../../../cli/terminal/text.ts';
+import { fit, folded, oneLine, plain, visible, widthOf } from '../../../cli/terminal/text.ts';
 import { offersFor } from '../../../cli/views/next.ts';
 import { patchView } from '../../../cli/views/patch.ts';
 import { itemsBar, itemsText } from '../../../cli/views/steps.ts';
@@ -32,6 +32,15 @@ describe('text from steps', () => {
   it('is still the same JSON once its controls are spelt out', () => {
     const property = fc.property(hostile, (text) => void expect(JSON.parse(visible(JSON.stringify(text)))).toBe(text));
     fc.assert(property, { seed: 7 });
+  });
+
+  it('is broken between words, and never inside one', () => {
+    expect(folded(['  │ see https://example.com/long for more of it'], 15)).toEqual([
+      '  │ see',
+      '  │ https://example.com/long',
+      '  │ for more of',
+      '  │ it',
+    ]);
   });
 
   it('is cut by the columns it takes', () => {

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { exitReason } from '../../../steps/session/outcome.ts';
 import { Machine, until } from './setup.ts';
 
 let machine: Machine;
@@ -14,6 +15,11 @@ describe('a script on the host', () => {
       aborted: false,
       problem: null,
     });
+  });
+
+  it('is explained by standard output, if that went on well after standard error', async () => {
+    const result = await machine.run('echo downloading >&2; sleep 0.6; echo FAIL TestTotal; false');
+    expect(exitReason(result)).toBe('The script exited with status 1: FAIL TestTotal');
   });
 
   it('can write to /dev/stdout and /dev/stderr', async () => {
