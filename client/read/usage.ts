@@ -4,8 +4,10 @@ import type { Store } from '../../store/index.ts';
 import type { RunHeader, RunRecord } from '../../store/runs.ts';
 import { completeUsage, NO_USAGE, sumUsage, type Usage } from '../../store/usage.ts';
 
+/** A cancel or a terminate can end a run with a call in flight, which is charged after the ending has been summed. */
 export async function usageOfRun(store: Store, id: string, record: RunRecord): Promise<Usage> {
-  return record.ending ? completeUsage(record.ending.usage) : store.usage.total(id);
+  const { ending, status } = record;
+  return ending && status !== 'cancelled' ? completeUsage(ending.usage) : store.usage.total(id);
 }
 
 /** Of one visit to a top-level step, with all its attempts. */
