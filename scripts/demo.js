@@ -56,7 +56,7 @@ function migrate() {
   show(['resume', 'last', '--failed', '--manifest', MANIFEST], onTerminal ? [0, FAILED, WAITING] : [WAITING]);
   if (!onTerminal) {
     console.log('\nThere is no terminal to ask, so the demo approves by itself.');
-    show(['approve', 'last', '--by', 'the demo']);
+    show(['approve', 'last', '--by', 'demo']);
   }
   const run = capstan(['status', 'last', '--json']);
   if (run.failure && run.failure.step !== 'review') throw new Error('the run failed.');

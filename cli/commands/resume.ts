@@ -19,7 +19,9 @@ interface Flags extends FollowFlags, Omit<ResumeOptions, 'manifest' | 'inputs' |
 async function check(run: string, options: ResumeOptions, flags: Flags): Promise<void> {
   const verdict = await withClient((capstan) => capstan.checkResume(run, options));
   if (verdict.compatible) {
-    const point = verdict.snapshot === 0 ? 'from its start' : `after snapshot ${verdict.snapshot}`;
+    // "From its start" would suggest that the kept items run again.
+    const start = verdict.items?.kept ? 'in its first step' : 'from its start';
+    const point = verdict.snapshot === 0 ? start : `after snapshot ${verdict.snapshot}`;
     return report(flags, verdict, () => [
       `Run ${oneLine(verdict.run)} can be resumed ${point}.`,
       ...(verdict.items

@@ -167,7 +167,9 @@ async function uncommittedWarnings(git: Git, root: string, manifests: string[]):
   const paths = (status ?? '').split('\0').flatMap((line) => (line ? [line.slice(3)] : []));
   if (paths.length === 0) return [];
   const listed = paths.slice(0, 3).join(', ') + (paths.length > 3 ? ` and ${paths.length - 3} more` : '');
-  return [`${root} has uncommitted changes (${listed}), which the run leaves out. Commit them to include them.`];
+  return [
+    `${root} has uncommitted changes (${listed}), which the run leaves out. Commit them, or use "capstan run --uncommitted".`,
+  ];
 }
 
 /** Finds the repository that a run starts from. Writes nothing to it. The run's `manifests` need not be committed. */

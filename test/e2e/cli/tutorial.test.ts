@@ -30,6 +30,7 @@ it('each command of the tutorial prints the lines that the page shows', async ()
       `cd ${shellWord(shell.folder)}/tides; ${command!.replace(BRANCH_IN_PAGE, branch)}`,
     );
     branch = /Branch +(\S+)/.exec(stdout)?.[1] ?? branch;
+    if (command!.endsWith('--check')) expect(stdout).toMatch(/^Run \w+ can be resumed in its first step\.$/m);
     const printed = stdout.replace(branch, BRANCH_IN_PAGE).split('\n');
     expect([command, printed.filter((line) => shown.includes(line)), stderr]).toEqual([
       command,

@@ -20,7 +20,7 @@ describe('locating a source', () => {
     sh(source, 'echo more >> b.txt; touch -t 202001010000 lib/a.txt');
     const index = fs.readFileSync(`${source}/.git/index`);
     expect((await locate('..', `${source}/lib`)).warnings).toEqual([
-      expect.stringContaining('uncommitted changes (b.txt)'),
+      expect.stringMatching(/uncommitted changes \(b\.txt\).*--uncommitted/),
     ]);
     expect(fs.readFileSync(`${source}/.git/index`)).toEqual(index);
     const manifests = [`${source}/b.txt`, '/elsewhere/task.yaml'];
