@@ -5,9 +5,17 @@ import type { RunSummary, SnapshotListing } from '../../client/index.ts';
 import { packageFile } from '../../system/paths.ts';
 import { git } from '../support/git.ts';
 import { Harness } from '../support/harness.ts';
-import { manifest, SUBTASK } from './scenario.ts';
+import { startModel } from '../support/model.ts';
+import { CUT_SHORT, cutShortScript, manifest, SUBTASK } from './scenario.ts';
 
 const releases = fs.readdirSync(packageFile('test', 'fixtures')).filter((name) => name.startsWith('release-'));
+
+test('there are open and closed histories of every workflow type', () => {
+  const types = fs.readFileSync(packageFile('workflows', 'index.ts'), 'utf8').match(/(?<=export \{ )\w+/g)!;
+  const names = releases.flatMap((release) => fs.readdirSync(packageFile('test', 'fixtures', release, 'histories')));
+  const recorded = names.map((name) => `${name.startsWith('closed') ? 'closed' : 'open'} ${name.split('.')[1]}`);
+  expect(new Set(recorded)).toEqual(new Set(types.flatMap((type) => [`open ${type}`, `closed ${type}`])));
+});
 
 describe.each(releases)('what %s stored', (release) => {
   const fixture = (...segments: string[]) => packageFile('test', 'fixtures', release, ...segments);
@@ -55,5 +63,23 @@ describe.each(releases)('what %s stored', (release) => {
     );
     const run = await home.json<RunSummary>(0, 'resume', 'last', '--manifest', mended);
     expect([run.path, run.outputs.last]).toEqual([['last'], 'worked ahoy loose written a b inner']);
+  });
+
+  // That release had no batches, and kept nothing of a step that was cut short.
+  if (release === 'release-0.1') return;
+
+  it('opens a batch', async () => {
+    const { batch } = (await home.json<RunSummary[]>(0, 'runs')).find(({ batch }) => batch)!;
+    const proposed = { status: 'succeeded', outputs: { propose: { number: 1 } } };
+    expect(await home.json(0, 'status', batch!)).toMatchObject([proposed, proposed]);
+  });
+
+  it('resumes a cancelled loop from the last finished turn of its last item', async () => {
+    const model = await startModel(cutShortScript());
+    Object.assign(home.env, model.env);
+    const { id } = (await home.json<RunSummary[]>(0, 'runs')).find(({ name }) => name === CUT_SHORT.name)!;
+    const run = await home.json<RunSummary>(0, 'resume', id).finally(() => model.close());
+    expect(run).toMatchObject({ outputs: { convert: [...'abcdefgh'] }, items: { convert: { kept: 7 } } });
+    expect(model.requests.map(({ turn }) => turn)).toEqual([1]);
   });
 });
