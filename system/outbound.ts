@@ -1,5 +1,5 @@
 // How Capstan's own requests leave the machine: to models, MCP servers, GitHub and downloads.
-import type { Dispatcher, RequestInit } from 'undici';
+import type * as Undici from 'undici';
 import { CapstanError } from '../common/errors.ts';
 import { isLoopback } from '../common/url.ts';
 import type { Environment } from './paths.ts';
@@ -26,21 +26,23 @@ export function proxyFor(url: URL, env: Environment): string | undefined {
   throw new CapstanError('HTTPS_PROXY is not an HTTP proxy. Set it to one like http://host:3128, or unset it.');
 }
 
+/** Many runs send no request, and need not wait for it. Once bundled, a CommonJS package has only a default export. */
+const loadUndici = async (): Promise<typeof Undici> => (await import('undici')).default as unknown as typeof Undici;
+
 /**
  * A `fetch` that heeds this process's HTTPS_PROXY, and bears this much silence from a server, where Node's own gives up
  * after five minutes. 0 is no limit.
  */
 export function outboundFetch(silenceMs = 0): typeof fetch {
   const limits = { headersTimeout: silenceMs, bodyTimeout: silenceMs };
-  const dispatchers = new Map<string | undefined, Dispatcher>();
+  const dispatchers = new Map<string | undefined, Undici.Dispatcher>();
   // The libraries that call this give an address, and all else in `init`.
   return async (address, init) => {
-    // Loaded late, as most runs send no request and would start a twentieth slower.
-    const { Agent, fetch, ProxyAgent } = (await import('undici')).default;
+    const { Agent, fetch, ProxyAgent } = await loadUndici();
     const url = new URL(address instanceof Request ? address.url : address);
     const uri = proxyFor(url, process.env);
     if (!dispatchers.has(uri)) dispatchers.set(uri, uri ? new ProxyAgent({ ...limits, uri }) : new Agent(limits));
-    const response: unknown = await fetch(url, { ...(init as RequestInit), dispatcher: dispatchers.get(uri) });
+    const response: unknown = await fetch(url, { ...(init as Undici.RequestInit), dispatcher: dispatchers.get(uri) });
     return response as Response;
   };
 }
