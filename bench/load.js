@@ -1,5 +1,6 @@
 // Many runs at once on three workers, with no fault: npm run bench:load -- [--runs N]
 import { execFile, execFileSync } from 'node:child_process';
+import { setMaxListeners } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -48,6 +49,7 @@ async function yardstick({ folder, address }, length) {
 
 const [cluster, github, witness] = [new Cluster(), new GitHubStandIn(), await startWitness(() => false)];
 const stop = new AbortController();
+setMaxListeners(0, stop.signal);
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort(new Error(`Stopped by ${signal}.`)));
 try {
   await github.start();
