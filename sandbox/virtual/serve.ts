@@ -19,10 +19,10 @@ import {
   type Reply,
   type ToInterpreter,
 } from './protocol.ts';
-import { takeOptions } from './shell/builtins.ts';
 import { execute, runStatements } from './shell/execute.ts';
 import { refusing } from './shell/programs.ts';
-import { definitionsOf, earlierDefinitionsOf } from './shell/saved.ts';
+import { definitionsOf, takeEarlierDefinitions } from './shell/saved.ts';
+import { takeOptions } from './shell/settings.ts';
 import { Deadline, type Host, Shell } from './shell/shell.ts';
 
 const MIB = 1024 * 1024;
@@ -87,17 +87,17 @@ async function run(job: Job): Promise<Finished> {
   let fail: Host['fail'] = () => {};
   const failed = new Promise<never>((_, reject) => (fail = reject));
   const host = hostFor(job, fail);
-  const { bashkit } = host.store;
   const env = { ...DEFAULTS, ...job.env };
   const shell = Shell.start(host, job.cwd, env);
   const end = new Deadline();
   shell.deadlines = [end];
   shell.streams.set(0, new Input());
-  const prelude = job.prelude ?? (job.snapshot === null ? '' : earlierDefinitionsOf(bashkit.shellState()));
+  const prelude = job.prelude ?? (job.snapshot === null ? '' : takeEarlierDefinitions(host.store, job.snapshot));
   // The limits are for the script alone.
   const { count } = host;
   host.count = () => {};
-  await shell.evaluate(`${prelude}\n${job.returnToFolder}`);
+  await shell.evaluate(job.returnToFolder);
+  await shell.evaluate(prelude);
   host.count = count;
   shell.streams.set(1, outputTo('stdout')).set(2, outputTo('stderr'));
 
@@ -108,7 +108,7 @@ async function run(job: Job): Promise<Finished> {
     await refusing('shell', () => shell.files.flush());
     if (job.wantsSnapshot) {
       finished.saved = {
-        snapshot: bashkit.snapshot().toString('base64'),
+        snapshot: host.store.bashkit.snapshot().toString('base64'),
         prelude: definitionsOf(shell, env),
         cwd: shell.files.cwd,
       };

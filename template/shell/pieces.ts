@@ -102,10 +102,7 @@ function slicePieces(pieces: readonly Piece[], start: number, end: number): Piec
   });
 }
 
-/**
- * Text that any POSIX shell reads as one word with exactly this content. An apostrophe goes in double quotes:
- * the virtual shell's `eval` and `sh -c` misread `'\''`, and would run what follows it.
- */
+/** Text that any POSIX shell reads as one word with exactly this content. An apostrophe goes in double quotes. */
 export function quoteWord(text: string): string {
   return text === '' || /[^\w@%+:,./-]/.test(text) ? `'${translate(text, { "'": `'"'"'` })}'` : text;
 }

@@ -4,7 +4,6 @@ import { MARK, requireInert, requireNumbers, type Slots } from './slots.ts';
 /** `bare` is outside quotes, `default` is in `"${x:-…}"` and its kin, and `pattern` is in `"${x#…}"` and its kin. */
 export type Quoting = 'bare' | 'double' | 'default' | 'pattern' | 'arithmetic';
 
-const REST_OF_WORD_TO_VALUE = /(?:[^\s;&|()<>'"\\\0]|\\.){0,256}(?:"[^"\0]*|'[^'\0]*)?\0/y;
 const ORDINARY = /[\w,%@+=:/]+|[^]/y;
 
 /** Copies a script word by word, writing for each mark the expansion that suits its quoting. */
@@ -102,14 +101,10 @@ export abstract class WordScanner {
     else this.copy(/\\[^]?/y);
   }
 
-  /**
-   * Single quotes in a word with a value become double quotes. Closing and reopening them would do for bash,
-   * but the virtual shell expands nothing in a word that starts with one.
-   */
+  /** Single quotes around a value become double quotes. */
   #singleQuotes(): void {
     const quoted = this.peek(/'[^']*'?/y)!;
-    const isBeforeValue = matchAt(REST_OF_WORD_TO_VALUE, this.text, this.at + quoted.length) !== null;
-    if (!/^'[^]*'$/.test(quoted) || !(quoted.includes(MARK) || isBeforeValue)) {
+    if (!/^'[^]*'$/.test(quoted) || !quoted.includes(MARK)) {
       return this.replace(quoted.length, this.dropValues(quoted));
     }
     const isAlone = quoted.length === 3;

@@ -1,5 +1,6 @@
 // Bytes as text. One that is not part of a UTF-8 character becomes a lone surrogate, so that it comes back unchanged.
 import { isUtf8 } from 'node:buffer';
+import { gunzipSync } from 'node:zlib';
 
 const STRAY = /([\udc80-\udcff])/u;
 const SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
@@ -27,3 +28,6 @@ export const rejoined = (text: string): string => (isText(text) ? text : decode(
 /** With each byte as a character of its own, as in the C locale. */
 export const bytewise = (text: string): string =>
   text.replace(/[^\0-\x7f]+/g, (run) => [...encode(run)].map(fromByte).join(''));
+
+/** Bounded, since a small file can unpack to more than the memory limit before that is next checked. */
+export const unzipped = (bytes: Buffer): Buffer => gunzipSync(bytes, { maxOutputLength: 256 * 1024 * 1024 });

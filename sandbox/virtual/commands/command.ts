@@ -6,6 +6,8 @@ import type { Input, Output } from './streams.ts';
 export interface Call {
   args: string[];
   env: Record<string, string>;
+  /** The shell's variables, exported or not. */
+  variables: Record<string, string>;
   files: Files;
   /** What is left of standard input, which this uses up. */
   input(): string;
@@ -124,7 +126,9 @@ const ESCAPES: Record<string, string> = { a: '\x07', b: '\b', f: '\f', n: '\n', 
 
 /** C's escapes. Any other keeps its backslash, unless it is of a backslash, a quote or a slash. */
 export function unescape(text: string): string {
-  return text.replace(/\\([0-7]{1,3}|[abfnrtv\\"/])/g, (_, code: string) =>
-    /\d/.test(code) ? String.fromCharCode(parseInt(code, 8)) : (ESCAPES[code] ?? code),
+  return text.replace(/\\([0-7]{1,3}|x[0-7][\da-fA-F]|[abfnrtv\\"/])/g, (_, code: string) =>
+    /\d/.test(code)
+      ? String.fromCharCode(code[0] === 'x' ? parseInt(code.slice(1), 16) : parseInt(code, 8))
+      : (ESCAPES[code] ?? code),
   );
 }

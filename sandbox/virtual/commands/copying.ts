@@ -1,7 +1,7 @@
 // Commands that take any bytes.
-import { createHash } from 'node:crypto';
-import { gunzipSync, gzipSync } from 'node:zlib';
-import { decode, encode } from './bytes.ts';
+import { createHash, randomBytes } from 'node:crypto';
+import { gzipSync } from 'node:zlib';
+import { decode, encode, unzipped } from './bytes.ts';
 import { attempt, type Call, type Command, eachInput, linesOf, Options, wholeLines } from './command.ts';
 import { Failure, Unsupported } from './errors.ts';
 
@@ -16,7 +16,10 @@ function visible(line: string): string {
 }
 
 export function cat(call: Call): void {
-  const options = new Options(call.args, 'n|number b s A|show-all E T v e t');
+  const options = new Options(
+    call.args,
+    'n|number b|number-nonblank s|squeeze-blank A|show-all E|show-ends T|show-tabs v|show-nonprinting e t u',
+  );
   const has = (letters: string): boolean => [...letters].some((letter) => options.has(letter));
   if (options.operands.some((name) => call.isOutput(name) && call.files.stat(name)?.size))
     throw new Unsupported('a file that is also its output');
@@ -32,7 +35,7 @@ export function cat(call: Call): void {
 }
 
 export function tee(call: Call): void {
-  const options = new Options(call.args, 'a|append');
+  const options = new Options(call.args, 'a|append i|ignore-interrupts p');
   const text = call.readBytes('-');
   call.print(text);
   for (const name of options.operands) attempt(call, () => call.open(name, options.has('a')).write(text));
@@ -43,7 +46,7 @@ export function tac(call: Call): void {
 }
 
 export function base64(call: Call): void {
-  const options = new Options(call.args, 'd|decode w|wrap=');
+  const options = new Options(call.args, 'd|decode w|wrap= i|ignore-garbage');
   const text = call.readBytes(options.operands[0] ?? '-');
   const width = options.count('w') ?? 76;
   if (!options.has('d'))
@@ -52,7 +55,7 @@ export function base64(call: Call): void {
         .toString('base64')
         .replace(new RegExp(width ? `.{1,${width}}` : '(?!)', 'g'), '$&\n'),
     );
-  const code = text.replaceAll('\n', '');
+  const code = text.replace(options.has('i') ? /[^A-Za-z\d+/=]/g : /\n/g, '');
   if (/[^\w+/=]|_|=[^=]/.test(code) || code.length % 4 > 0)
     throw new Unsupported('input that is not one whole base64 text');
   call.print(decode(Buffer.from(code, 'base64')));
@@ -85,7 +88,7 @@ export function gzip(call: Call): void {
     const isPacked = text.startsWith('\x1f\udc8b');
     const target = options.has('d') ? name.replace(/\.gz$/, '') : `${name}.gz`;
     if (options.has('d') && !isPacked) throw new Failure(`${name}: not in gzip format`);
-    const result = decode((options.has('d') ? gunzipSync : gzipSync)(encode(text)));
+    const result = decode((options.has('d') ? unzipped : gzipSync)(encode(text)));
     if (name === '-' || options.has('c')) return call.print(result);
     if (target === name || (files.stat(target) && !options.has('f'))) throw new Unsupported(`writing over ${target}`);
     files.write(target, result);
@@ -96,14 +99,19 @@ export function gzip(call: Call): void {
 }
 
 export function od(call: Call): void {
-  const options = new Options(call.args, 'c t= A=');
-  const type = options.has('c') ? 'c' : options.last('t');
-  if ((type !== 'c' && type !== 'x1') || (options.last('A') ?? 'n') !== 'n' || options.operands.length > 1)
-    throw new Unsupported('anything but -c, -tx1 and -An on one file');
-  const bytes = encode(call.readBytes(options.operands[0] ?? '-'));
+  const options = new Options(call.args, 'b c t= A= N=');
+  const type = options.has('c') ? 'c' : options.has('b') ? 'o1' : options.last('t');
+  if (!/^(c|[xou]1)$/.test(type ?? '') || (options.last('A') ?? 'n') !== 'n' || options.operands.length > 1)
+    throw new Unsupported('anything but single bytes of one file');
+  const [name = '-', count] = [options.operands[0], options.count('N')];
+  const bytes =
+    count !== undefined && /^\/dev\/u?random$/.test(name)
+      ? randomBytes(count)
+      : encode(call.readBytes(name)).subarray(0, count);
   const address = (at: number): string => (options.has('A') ? '' : at.toString(8).padStart(7, '0'));
   function cell(byte: number): string {
     if (type === 'x1') return ` ${byte.toString(16).padStart(2, '0')}`;
+    if (type !== 'c') return ` ${type === 'u1' ? String(byte).padStart(3) : byte.toString(8).padStart(3, '0')}`;
     const escape = '0      abtnvfr'[byte]?.trim();
     return (
       escape ? `\\${escape}` : byte > 31 && byte < 127 ? String.fromCharCode(byte) : byte.toString(8).padStart(3, '0')
@@ -115,4 +123,23 @@ export function od(call: Call): void {
     else if (rowAt(at) !== rowAt(at - 32)) call.print('*\n');
   }
   if (!options.has('A')) call.print(`${address(bytes.length)}\n`);
+}
+
+/** Between encodings that hold every character of the text. */
+export function iconv(call: Call): void {
+  const options = new Options(call.args, 'f|from-code= t|to-code=');
+  const [from, to] = ['f', 't'].map((letter) => {
+    const name = (options.last(letter) ?? 'utf8').toLowerCase().replaceAll('-', '');
+    const known = /^(utf8|utf16le|latin1|ascii)$/.exec(name.replace('iso88591', 'latin1').replace('usascii', 'ascii'));
+    if (!known) throw new Unsupported(`the encoding ${options.last(letter)}`);
+    return known[0] as BufferEncoding;
+  });
+  function convert(input: string): void {
+    const text = encode(input).toString(from);
+    const bytes = Buffer.from(text, to);
+    if (!Buffer.from(text, from).equals(encode(input)) || bytes.toString(to) !== text)
+      throw new Unsupported('a character that one of the encodings lacks');
+    call.print(decode(bytes));
+  }
+  eachInput(call, options.operands, convert, true);
 }

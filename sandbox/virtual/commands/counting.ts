@@ -71,10 +71,12 @@ export function milliseconds(word: string): number {
 export const sleep: Command = (call) =>
   call.sleep((call.args.length > 0 ? call.args : ['']).reduce((sum, word) => sum + milliseconds(word), 0));
 
-export function yes(call: Call): void {
+/** Prints without end, until the reader has gone. */
+export function printForever(call: Call, more: () => string): void {
   const output = call.open('/dev/stdout');
-  if (!output.repeat) throw new Unsupported('output without end, but to a pipe');
-  output.repeat(`${call.args.length > 0 ? call.args.join(' ') : 'y'}\n`);
-  // As when its reader has gone.
+  if (!output.continueWith) throw new Unsupported('output without end, but to a pipe');
+  output.continueWith(more);
   call.status = 141;
 }
+
+export const yes: Command = (call) => printForever(call, () => `${call.args.length > 0 ? call.args.join(' ') : 'y'}\n`);

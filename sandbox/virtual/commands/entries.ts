@@ -16,25 +16,29 @@ function eachOperand(call: Call, names: string[], work: (name: string) => void):
 
 export function rm(call: Call): void {
   const { files } = call;
-  const options = new Options(call.args, 'r|R|recursive f|force v|verbose');
+  const options = new Options(call.args, 'r|R|recursive f|force v|verbose d|dir preserve-root');
   if (options.has('f') && options.operands.length === 0) return;
   eachOperand(call, options.operands, (name) => {
     const type = files.stat(name, false)?.fileType;
     if (!type && options.has('f')) return;
     if (!type) throw missing('remove', name);
-    if (type === 'directory' && !options.has('r')) throw new Failure(`cannot remove '${name}': Is a directory`);
+    if (type === 'directory' && !options.has('r') && !options.has('d'))
+      throw new Failure(`cannot remove '${name}': Is a directory`);
     if (/(^|\/)\.\.?\/*$|^\/+$/.test(name)) throw new Failure(`refusing to remove '${name}'`);
     if (type === 'directory' && options.has('v')) throw new Unsupported('-v for a folder');
     if (name.endsWith('/') && files.linkTarget(name)) throw new Unsupported(`the symbolic link ${name}`);
-    files.remove(name, true);
+    files.remove(name, options.has('r'));
     if (options.has('v')) call.print(`removed '${name}'\n`);
   });
 }
 
 export function rmdir(call: Call): void {
-  eachOperand(call, new Options(call.args, '').operands, (name) => {
+  const options = new Options(call.args, 'p|parents ignore-fail-on-non-empty');
+  eachOperand(call, options.operands, function remove(name) {
     if (call.files.stat(name, false)?.fileType !== 'directory') throw missing('remove', name);
+    if (options.has('ignore-fail-on-non-empty') && call.files.list(name).length > 0) return;
     call.files.remove(name);
+    if (options.has('p') && /[^/]\/+[^/]/.test(name)) remove(path.dirname(name));
   });
 }
 
@@ -123,14 +127,17 @@ export function chmod(call: Call): void {
 
 export function mktemp(call: Call): void {
   const { files } = call;
-  const options = new Options(call.args, 'd|directory t p= suffix=');
+  const options = new Options(call.args, 'd|directory t p= suffix= tmpdir? u|dry-run q|quiet');
   const [template = 'tmp.XXXXXXXXXX'] = options.operands;
   if (!template.includes('XXX')) throw new Failure(`too few X's in template '${template}'`);
   const folder =
-    options.last('p') ?? (options.has('t') || options.operands.length === 0 ? (call.env.TMPDIR ?? '/tmp') : '');
+    options.last('p') ||
+    options.last('tmpdir') ||
+    (options.has('t') || options.has('tmpdir') || options.operands.length === 0 ? (call.env.TMPDIR ?? '/tmp') : '');
   const random = template.replace(/X+(?=[^X]*$)/, (marks) => marks.replace(/X/g, () => randomInt(36).toString(36)));
   const name = (folder && below(folder, '')) + random + (options.last('suffix') ?? '');
   if (files.stat(name)) return mktemp(call);
+  if (options.has('u')) return call.print(`${name}\n`);
   if (options.has('d') && files.isFolder(path.dirname(name))) files.makeFolder(name);
   else files.write(name, '');
   files.setMode(name, options.has('d') ? 0o700 : 0o600);
@@ -139,15 +146,17 @@ export function mktemp(call: Call): void {
 
 export function readlink(call: Call): void {
   const { files } = call;
-  const options = new Options(call.args, 'f|canonicalize');
+  const options = new Options(
+    call.args,
+    'f|canonicalize e|canonicalize-existing m|canonicalize-missing n|no-newline q|quiet|s|silent z|zero',
+  );
+  const end = options.has('n') && options.operands.length === 1 ? '' : options.has('z') ? '\0' : '\n';
   eachOperand(call, options.operands, (name) => {
-    const found = !options.has('f')
-      ? files.linkTarget(name)
-      : files.isFolder(path.dirname(name))
-        ? files.resolve(name)
-        : undefined;
+    const isThere = options.has('m') || files.stat(options.has('e') ? name : path.dirname(name));
+    const resolves = ['f', 'e', 'm'].some((letter) => options.has(letter));
+    const found = resolves ? isThere && files.resolve(name) : files.linkTarget(name);
     if (found === undefined) call.status = 1;
-    else call.print(`${found}\n`);
+    else call.print(found + end);
   });
 }
 

@@ -3,6 +3,7 @@ import path from 'node:path';
 import { type Call, linesOf, Options, unescape } from './command.ts';
 import { Failure, Unsupported } from './errors.ts';
 import { below } from './files.ts';
+import { rightsOf } from './folders.ts';
 import { compile, sourceOf, wildcard } from './patterns.ts';
 import type { Stat } from './store.ts';
 
@@ -29,6 +30,8 @@ const FIELDS: Record<string, (entry: Entry) => string | number> = {
   d: ({ depth }) => depth,
   y: ({ stat }) => TYPES[stat.fileType]!,
   m: ({ stat }) => (stat.mode & 0o7777).toString(8),
+  M: ({ stat }) => rightsOf(stat),
+  'T@': ({ stat }) => stat.modified.toFixed(10),
   '%': () => '%',
 };
 
@@ -168,10 +171,10 @@ class Expression {
         return this.#action(({ name }) => call.print(name + (word === '-print' ? '\n' : '\0')));
       case '-printf': {
         const format = unescape(this.#next());
-        const unknown = format.match(/%./gs)?.find((field) => !FIELDS[field[1]!]);
+        const unknown = format.match(/%T?./gs)?.find((field) => !FIELDS[field.slice(1)]);
         if (unknown) throw new Unsupported(`${unknown} in -printf`);
         return this.#action((entry) =>
-          call.print(format.replace(/%(.)/g, (_, field: string) => String(FIELDS[field]!(entry)))),
+          call.print(format.replace(/%(T?.)/g, (_, field: string) => String(FIELDS[field]!(entry)))),
         );
       }
       case '-delete':

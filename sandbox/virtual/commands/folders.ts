@@ -39,10 +39,13 @@ const TRANSFER_OPTIONS = 'f|force n|no-clobber v|verbose t|target-directory= T|n
 
 export function cp(call: Call): void {
   const { files } = call;
-  const options = new Options(call.args, `${TRANSFER_OPTIONS} r|R|recursive a|archive p`);
+  const options = new Options(
+    call.args,
+    `${TRANSFER_OPTIONS} r|R|recursive a|archive p|preserve L|dereference P|d|no-dereference`,
+  );
   const recurses = options.has('r') || options.has('a');
   eachTransfer(call, options, function copy(from, to) {
-    const [source, existing] = [files.stat(from, !recurses), files.stat(to)];
+    const [source, existing] = [files.stat(from, options.has('L') || !(recurses || options.has('P'))), files.stat(to)];
     if (!source) throw new Failure(`cannot stat '${from}': No such file or directory`);
     const isFolder = source.fileType === 'directory';
     if (isFolder && !recurses) throw new Failure(`-r not specified; omitting directory '${from}'`);
@@ -90,8 +93,13 @@ export function mv(call: Call): void {
 }
 
 /** A user's or a group's name, or else its number. */
-function nameOf(table: string, id: number): string {
+export function nameOf(table: string, id: number): string {
   return new RegExp(`^([^:\\n]*):[^:\\n]*:${id}:`, 'm').exec(fs.readFileSync(table, 'utf8'))?.[1] ?? String(id);
+}
+
+export function rightsOf({ fileType, mode }: Stat): string {
+  const letters = [...'rwxrwxrwx'].map((letter, at) => (mode & (0o400 >> at) ? letter : '-'));
+  return { file: '-', directory: 'd', symlink: 'l', fifo: 'p' }[fileType] + letters.join('');
 }
 
 /** What `ls -l` and `stat` show. A scratch file belongs to the worker's user. */
@@ -101,11 +109,10 @@ export function detailsOf(
   follows: boolean,
 ): Stat & Record<'rights' | 'owner' | 'group', string> & Record<'links' | 'blocks', number> {
   const [stat, real] = [files.stat(name, follows)!, files.realStat(name, follows)];
-  const letters = [...'rwxrwxrwx'].map((letter, at) => (stat.mode & (0o400 >> at) ? letter : '-'));
   return {
     ...stat,
     ...(real && { size: real.size, modified: real.mtimeMs / 1000 }),
-    rights: { file: '-', directory: 'd', symlink: 'l', fifo: 'p' }[stat.fileType] + letters.join(''),
+    rights: rightsOf(stat),
     owner: nameOf('/etc/passwd', real?.uid ?? process.getuid!()),
     group: nameOf('/etc/group', real?.gid ?? process.getgid!()),
     links: real?.nlink ?? 1,
@@ -131,7 +138,7 @@ export function ls(call: Call): void {
   const { files } = call;
   const options = new Options(
     call.args,
-    '1 a|all A|almost-all d|directory R|recursive r|reverse t S p F|classify l h color?',
+    '1 a|all A|almost-all d|directory R|recursive r|reverse t S p F|classify l h|human-readable color?',
   );
   const statOf = (name: string) => files.stat(name, false)!;
   const weight = (name: string): number =>
@@ -196,13 +203,21 @@ export function ls(call: Call): void {
 
 export function realpath(call: Call): void {
   const { files } = call;
-  const options = new Options(call.args, 'e|canonicalize-existing m|canonicalize-missing relative-to=');
+  const options = new Options(
+    call.args,
+    'e|canonicalize-existing m|canonicalize-missing relative-to= P|physical q|quiet s|strip|no-symlinks z|zero',
+  );
   const base = options.last('relative-to');
   for (const name of options.operands) {
-    const file = files.resolve(name);
+    const file = options.has('s') ? path.resolve(files.cwd, name) : files.resolve(name);
     if (!options.has('m') && !files.stat(options.has('e') ? file : path.dirname(file))) {
-      call.complain(`${name}: No such file or directory`, 1);
-    } else call.print(`${base === undefined ? file : path.relative(files.resolve(base), file) || '.'}\n`);
+      if (!options.has('q')) call.complain(`${name}: No such file or directory`);
+      call.status = 1;
+    } else
+      call.print(
+        (base === undefined ? file : path.relative(files.resolve(base), file) || '.') +
+          (options.has('z') ? '\0' : '\n'),
+      );
   }
 }
 

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { isText } from './bytes.ts';
+import { encode, isText } from './bytes.ts';
 import { type Call, linesOf, Options } from './command.ts';
 import { Failure } from './errors.ts';
 import { below } from './files.ts';
@@ -10,7 +10,7 @@ const OPTIONS =
   'w|word-regexp x|line-regexp c|count l|files-with-matches L|files-without-match m|max-count= o|only-matching ' +
   'q|quiet|silent s|no-messages H|with-filename h|no-filename n|line-number Z|null z|null-data A|after-context= ' +
   'B|before-context= C|context= a|text I r|recursive R|dereference-recursive include= exclude= exclude-dir= ' +
-  'color|colour? line-buffered no-group-separator';
+  'color|colour? line-buffered no-group-separator b|byte-offset';
 const DIALECTS: Record<string, Dialect> = { E: 'extended', F: 'fixed', G: 'basic', P: 'perl' };
 
 /** In UTF-8, neither `.` nor `[^…]` matches a byte that is no character. */
@@ -82,6 +82,8 @@ export function grep(call: Call): void {
 
   function show(lines: string[], hits: number[], label: (mark: string) => string): void {
     const isHit = new Set(hits);
+    const offsets = [0];
+    for (const line of options.has('b') ? lines : []) offsets.push(offsets.at(-1)! + encode(line).length + 1);
     let next = -1;
     for (const hit of hits) {
       const from = Math.max(hit - before, next, 0);
@@ -89,8 +91,11 @@ export function grep(call: Call): void {
       next = Math.min(hit + after + 1, lines.length);
       for (let at = from; at < next; at++) {
         const [line, mark] = [lines[at]!, isHit.has(at) ? ':' : '-'];
-        const parts = isOnly ? [...matcher.matches(line)].map((span) => line.slice(...span)).filter(Boolean) : [line];
-        for (const part of parts) call.print(label(mark) + (isNumbered ? at + 1 + mark : '') + part + end);
+        const spans = isOnly ? [...matcher.matches(line)].filter(([start, stop]) => start < stop) : [[0, line.length]];
+        for (const [start, stop] of spans) {
+          const offset = options.has('b') ? offsets[at]! + encode(line.slice(0, start)).length + mark : '';
+          call.print(label(mark) + (isNumbered ? at + 1 + mark : '') + offset + line.slice(start, stop) + end);
+        }
       }
       hasPrinted = true;
     }

@@ -19,6 +19,7 @@ export async function jq(call: Call): Promise<void> {
   const { raw } = await import('jq-wasm');
   const [rest, flags, operands] = [[...call.args], [] as string[], [] as string[]];
   let [isRaw, joins, filter] = [false, false, undefined as string | undefined];
+  let listing: string | undefined;
   const value = (): string => {
     if (rest.length === 0) throw new Failure('an option lacks its value');
     return rest.shift()!;
@@ -28,6 +29,7 @@ export async function jq(call: Call): Promise<void> {
     else if (word === '-r' || word === '--raw-output') isRaw = true;
     else if (word === '-j' || word === '--join-output') isRaw = joins = true;
     else if (word === '-f' || word === '--from-file') filter = call.read(value());
+    else if (word === '--args' || word === '--jsonargs') listing = word;
     else if (word === '--indent') flags.push(word, value());
     else if (word === '--arg' || word === '--argjson') flags.push(word, value(), value());
     else if (word === '--rawfile') flags.push('--arg', value(), call.read(value()));
@@ -38,8 +40,16 @@ export async function jq(call: Call): Promise<void> {
     else operands.push(word);
   }
   filter ??= operands.shift() ?? '.';
-  if (/\b(input_filename|input_line_number)\b/.test(filter))
-    throw new Unsupported('input_filename and input_line_number');
+  if (listing) {
+    const values = operands.splice(0).map((word) => (listing === '--args' ? JSON.stringify(word) : word));
+    flags.push('--argjson', '__rest', `[${values.join()}]`);
+    filter = `($ARGS | .positional = $__rest | del(.named.__rest)) as $ARGS | ${filter}`;
+  }
+  if (/\binput_line_number\b/.test(filter)) throw new Unsupported('input_line_number');
+  if (/\binput_filename\b/.test(filter)) {
+    if (operands.length !== 1) throw new Unsupported('input_filename, but with one file');
+    filter = `def input_filename: ${JSON.stringify(operands[0])}; ${filter}`;
+  }
   if (/(?<![.\w])env\b|\$ENV\b/.test(filter)) {
     flags.push('--argjson', '__env', JSON.stringify(call.env));
     filter = `def env: $__env; $__env as $ENV | ${filter}`;

@@ -162,12 +162,39 @@ export class Matcher {
   }
 }
 
+/** Finds the start of an extended pattern, such as `@(a|b)`. */
+export const EXTENDED = /(?<!\\)(?:\\\\)*[?*+@!]\(/;
+
+const WILDCARD_TOKEN = /\[[!^]?\]?(?:\[:\w+:\]|[^\]])*\]|\\.|./gsu;
+
 /** A shell pattern in which `*` matches a slash too, as for `find -path`. */
-export function wildcardSource(pattern: string, star = '.*'): string {
-  return pattern.replace(/\[[!^]?\]?(?:\[:\w+:\]|[^\]])*\]|\\.|./gsu, (token) => {
-    if (token.length > 2 && token.startsWith('[')) return bracket(token.replace(/^\[!/, '[^'), true);
-    return token === '*' ? star : token === '?' ? '.' : literal(token.replace(/^\\(?=.)/s, ''));
-  });
+export function wildcardSource(pattern: string, { star = '.*', isExtended = false } = {}): string {
+  const tokens: string[] = pattern.match(WILDCARD_TOKEN) ?? [];
+  let negations = 0;
+  function group(operator: string): string {
+    const choices = [sequence(true)];
+    for (let next = tokens.shift(); next !== ')'; next = tokens.shift()) {
+      if (next === undefined) throw new Unsupported(`the pattern ${pattern}`);
+      choices.push(sequence(true));
+    }
+    const any = `(?:${choices.join('|')})`;
+    if (operator !== '!') return any + operator.replace('@', '');
+    // Any text, unless a choice reaches from its end back to its start, which is known by what follows there.
+    const rest = `rest${negations++}`;
+    return `(?=(?<${rest}>.*)).*(?<!(?=\\k<${rest}>$)${any})`;
+  }
+  function sequence(isInGroup: boolean): string {
+    let source = '';
+    while (tokens.length > 0 && !(isInGroup && /^[|)]$/.test(tokens[0]!))) {
+      const token = tokens.shift()!;
+      if (isExtended && /^[?*+@!]$/.test(token) && tokens[0] === '(') source += (tokens.shift(), group(token));
+      else if (token.length > 2 && token.startsWith('[')) source += bracket(token.replace(/^\[!/, '[^'), true);
+      else source += token === '*' ? star : token === '?' ? '.' : literal(token.replace(/^\\(?=.)/s, ''));
+    }
+    return source;
+  }
+  return sequence(false);
 }
 
-export const wildcard = (pattern: string, flags = ''): RegExp => compile(`^${wildcardSource(pattern)}$`, flags);
+export const wildcard = (pattern: string, flags = '', isExtended = false): RegExp =>
+  compile(`^${wildcardSource(pattern, { isExtended })}$`, flags);

@@ -38,6 +38,8 @@ export interface Binding {
   __fileSystemCopy(files: unknown, from: string, to: string): void;
 }
 
+/** How the variables are named that carry values into a line of Bashkit's shell. */
+export const SLOT = '__slot';
 const UNLIMITED = 2 ** 31 - 1;
 
 export class Store {
@@ -68,11 +70,25 @@ export class Store {
     for (const { path } of mounts) this.bashkit.mkdir(path.slice(0, path.lastIndexOf('/')) || '/', true);
   }
 
-  /** Runs a line of Bashkit's shell. Values go in as `$v0`, `$v1` and so on, since it misreads many quoted words. */
+  /** Empties Bashkit's own shell of functions, aliases and variables, among which it keeps its options. */
+  forgetShell(functions: string[]): void {
+    const { variables, env } = this.bashkit.shellState();
+    const names = Object.keys({ ...variables, ...env }).filter((name) => /^\w+$/.test(name));
+    const lines = [
+      ...functions.map((name) => `unset -f ${name}`),
+      'unalias -a',
+      ...names.map((name) => `unset ${name}`),
+    ];
+    for (const line of lines) this.bashkit.executeSync(line);
+  }
+
+  /** Runs a line of Bashkit's shell. Values go in as `$__slot0` and so on, since it misreads many quoted words. */
   execute(line: string, values: string[]): ExecResult {
-    for (const [at, value] of values.entries()) this.bashkit.setEnv(`v${at}`, value);
+    for (const [at, value] of values.entries()) this.bashkit.setEnv(SLOT + at, value);
     const result = this.bashkit.executeSync(line);
-    this.bashkit.executeSync(`unset ${values.map((_, at) => `v${at}`).join(' ')}; :`);
+    // What a subshell exports outlasts it there, and would get into the snapshot.
+    const exported = Object.keys(this.bashkit.shellState().env).filter((name) => /^\w+$/.test(name));
+    this.bashkit.executeSync(`unset ${exported.join(' ')}; :`);
     if (result.error ?? result.stdoutTruncated)
       throw new Unsupported(`this call (${result.error ?? 'over 32 MiB of output'})`);
     return result;
@@ -85,18 +101,22 @@ export class Store {
       return this.bashkit.readFile(file);
     } catch (error) {
       if (!String(error).includes('Invalid UTF-8')) throw error;
-      return decode(Buffer.from(this.#succeed('base64 -w0 "$v0"', [file]), 'base64'));
+      return decode(Buffer.from(this.#succeed(`base64 -w0 "$${SLOT}0"`, [file]), 'base64'));
     }
   }
 
   write(file: string, text: string, appends: boolean): void {
     if (isText(text)) this.bashkit[appends ? 'appendFile' : 'writeFile'](file, text);
-    else this.#succeed(`base64 -d <<< "$v1" ${appends ? '>>' : '>'} "$v0"`, [file, encode(text).toString('base64')]);
+    else
+      this.#succeed(`base64 -d <<< "$${SLOT}1" ${appends ? '>>' : '>'} "$${SLOT}0"`, [
+        file,
+        encode(text).toString('base64'),
+      ]);
   }
 
   setTime(file: string, seconds: number): void {
     const stamp = new Date(seconds * 1000).toISOString().replace(/\D/g, '');
-    this.#succeed(`touch -t ${stamp.slice(0, 12)}.${stamp.slice(12, 14)} "$v0"`, [file]);
+    this.#succeed(`touch -t ${stamp.slice(0, 12)}.${stamp.slice(12, 14)} "$${SLOT}0"`, [file]);
   }
 
   #succeed(line: string, values: string[]): string {

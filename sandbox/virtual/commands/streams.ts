@@ -1,12 +1,13 @@
+import { randomBytes } from 'node:crypto';
 import { OUTPUT_BYTES } from '../protocol.ts';
-import { rejoined } from './bytes.ts';
+import { fromByte, rejoined } from './bytes.ts';
 import { Unsupported } from './errors.ts';
 
 /** Something to read. Commands that share it each go on where the last one stopped. */
 export class Input {
   #text: string | undefined;
-  /** The line that follows without end, as from `yes`. */
-  repeated: string | undefined;
+  /** Gives the next piece of an input without end, as from `yes`. */
+  more: (() => string) | undefined;
 
   /** @param isFile As against a pipe. */
   constructor(
@@ -22,11 +23,13 @@ export class Input {
   /** What is left. If that has no end, at least `length` characters of it. */
   peek(length?: number): string {
     this.#text ??= this.load?.() ?? '';
-    if (this.repeated === undefined) return this.#text;
-    if (length === undefined) throw new Unsupported('input without end, as from yes');
-    return (this.#text += this.repeated.repeat(
-      Math.max(Math.ceil((length - this.#text.length) / this.repeated.length), 0),
-    ));
+    if (!this.more) return this.#text;
+    if (length === undefined || length > OUTPUT_BYTES) throw new Unsupported('input without end, as from yes');
+    for (let rounds = 0; this.#text.length < length; rounds++) {
+      if (rounds > length + 1000) throw new Unsupported('input that never comes');
+      this.#text += this.more();
+    }
+    return this.#text;
   }
 
   take(length?: number): string {
@@ -45,9 +48,16 @@ export interface Output {
   write(text: string): void;
   /** The path, if this is a file. */
   file?: string;
-  /** Only a pipe can take a line without end. */
-  repeat?(line: string): void;
+  /** Only a pipe can take output without end. */
+  continueWith?(more: () => string): void;
 }
+
+/** What /dev/null is to a writer. */
+export const DISCARD: Output = { write() {} };
+
+/** As from /dev/urandom. */
+export const randomInput = (): Input =>
+  Object.assign(new Input(() => ''), { more: () => [...randomBytes(4096)].map(fromByte).join('') });
 
 export type Stream = Input | Output;
 
@@ -61,7 +71,7 @@ export class Pipe implements Output {
     if (this.#text.length > OUTPUT_BYTES) throw new Unsupported('more than 32 MiB in one pipe');
   }
 
-  repeat(line: string): void {
-    this.input.repeated = line;
+  continueWith(more: () => string): void {
+    this.input.more = more;
   }
 }

@@ -11,8 +11,10 @@ import {
   unescape,
   wholeLines,
 } from './command.ts';
+import { printForever } from './counting.ts';
 import { Failure, Unsupported } from './errors.ts';
 import { characterClass, compile } from './patterns.ts';
+import { randomInput } from './streams.ts';
 
 /** `head` and `tail`, which differ in the range that they take for a count and its sign. */
 function ends(range: (sign: string, count: number, length: number) => [number, number]): Command {
@@ -35,9 +37,13 @@ function ends(range: (sign: string, count: number, length: number) => [number, n
       call.print(part(from, to));
       if (name === '-') call.stdin.putBack(part(to));
     }
-    const repeated = options.operands.length === 0 && range(sign!, count, Infinity)[1] === count && call.stdin.repeated;
-    if (repeated) show(call.stdin.take(count * (unit === 'n' ? repeated.length : 1)), '-');
-    else eachInput(call, options.operands, show, true);
+    const [source = '-', ...others] = options.operands;
+    const input = /^\/dev\/u?random$/.test(source) ? randomInput() : source === '-' ? call.stdin : undefined;
+    if (input?.more && others.length === 0 && range(sign!, count, Infinity)[1] === count) {
+      let length = count;
+      while (unit === 'n' && input.peek(length).slice(0, length).split('\n').length <= count) length *= 2;
+      show(input.take(length), source);
+    } else eachInput(call, options.operands, show, true);
   };
 }
 
@@ -47,7 +53,7 @@ export const tail = ends((sign, count, length) => [Math.max(sign === '+' ? count
 export function cut(call: Call): void {
   const options = new Options(
     call.args,
-    'f|fields= c|characters|b|bytes= d|delimiter= s|only-delimited complement output-delimiter=',
+    'f|fields= c|characters|b|bytes= d|delimiter= s|only-delimited complement output-delimiter= z|zero-terminated',
   );
   const ranges = (options.last('f') ?? options.last('c') ?? '').split(/[, ]/).map((range) => {
     const [, from, dash, to] = /^([1-9]\d*)?(-?)(\d*)$/.exec(range) ?? [];
@@ -71,7 +77,8 @@ export function cut(call: Call): void {
     // GNU's counts bytes, even with -c.
     return [decode(Buffer.from(encode(line).filter(isTaken)))];
   };
-  eachInput(call, options.operands, (text) => call.print(asText(linesOf(text).flatMap(cutLine))));
+  const end = options.has('z') ? '\0' : '\n';
+  eachInput(call, options.operands, (text) => call.print(asText(linesOf(text, end).flatMap(cutLine), end)));
 }
 
 const ASCII = Array.from({ length: 128 }, (_, code) => String.fromCharCode(code));
@@ -98,15 +105,21 @@ export function tr(call: Call): void {
     throw new Failure('missing or extra operand');
   }
   const isIn = (character: string): boolean => first.includes(character) !== isInverse;
-  let [out, last] = ['', ''];
-  // Byte by byte, as GNU's does.
-  for (let character of encode(call.readBytes('-')).toString('latin1')) {
-    if (deletes && isIn(character)) continue;
-    if (translates && isIn(character)) character = second[first.lastIndexOf(character)] ?? second.at(-1)!;
-    if (squeezes && character === last && (second ? second.includes(character) : isIn(character))) continue;
-    out += last = character;
+  let last = '';
+  /** Byte by byte, as GNU's does. */
+  function convert(text: string): string {
+    let out = '';
+    for (let character of encode(text).toString('latin1')) {
+      if (deletes && isIn(character)) continue;
+      if (translates && isIn(character)) character = second[first!.lastIndexOf(character)] ?? second.at(-1)!;
+      if (squeezes && character === last && (second ? second.includes(character) : isIn(character))) continue;
+      out += last = character;
+    }
+    return decode(Buffer.from(out, 'latin1'));
   }
-  call.print(decode(Buffer.from(out, 'latin1')));
+  const { stdin } = call;
+  if (stdin.more) printForever(call, () => convert(stdin.take(4096)));
+  else call.print(convert(call.readBytes('-')));
 }
 
 export function wc(call: Call): void {
@@ -165,10 +178,11 @@ export function rev(call: Call): void {
 }
 
 export function uniq(call: Call): void {
-  const options = new Options(call.args, 'c|count d|repeated u|unique i|ignore-case');
+  const options = new Options(call.args, 'c|count d|repeated u|unique i|ignore-case f|skip-fields=');
   if (options.operands.length > 1) throw new Unsupported('an output file');
+  const skipped = new RegExp(`^([ \\t]*[^ \\t]*){${options.count('f') ?? 0}}`);
   const keyOf = (line: string): string =>
-    options.has('i') ? line.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : line;
+    (options.has('i') ? line.replace(/[A-Z]/g, (letter) => letter.toLowerCase()) : line).replace(skipped, '');
   const runs: { line: string; count: number }[] = [];
   for (const line of linesOf(call.readBytes(options.operands[0] ?? '-'))) {
     if (runs.length > 0 && keyOf(runs.at(-1)!.line) === keyOf(line)) runs.at(-1)!.count++;

@@ -13,7 +13,7 @@ interface Scope {
 type Term = { value(): bigint; store?(value: bigint): bigint };
 
 const TOKEN =
-  /[A-Za-z_]\w*(?:\[(?:[^[\]]|\[[^\]]*\])*\])?|\d[\w#]*|\+\+|--|\*\*|&&|\|\||(?:<<|>>|[-+*/%&|^<>=!])=?|\S/g;
+  /[A-Za-z_]\w*(?:\[(?:[^[\]]|\[[^\]]*\])*\])?|\d[\w#@]*|\+\+|--|\*\*|&&|\|\||(?:<<|>>|[-+*/%&|^<>=!])=?|\S/g;
 const ASSIGNMENT = /^(<<|>>|[-+*/%&|^])?=$/;
 /** From the loosest to the tightest. */
 const LEVELS = [',', '=', '?', '||', '&&', '|', '^', '&', '== !=', '< <= > >=', '<< >>', '+ -', '* / %', '**'].map(
@@ -41,13 +41,16 @@ const OPERATORS: Record<string, (a: bigint, b: bigint) => bigint | boolean> = {
   '**': (a, b) => a ** b,
 };
 
+const DIGITS = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ@_';
+
 /** Undefined if a digit does not fit the base. */
 export function integerOf(text: string): bigint | undefined {
   const [, prefix = '', digits = ''] = /^(\d+#|0[xX]|0(?=.))?(.*)$/s.exec(text)!;
   const base = prefix.endsWith('#') ? parseInt(prefix) : ([10, 8, 16][prefix.length] as number);
-  if (base > 36) throw new Unsupported(`the base of ${text}`);
-  const values = [...digits].map((digit) => parseInt(digit, base));
-  return values.some(Number.isNaN) ? undefined : values.reduce((sum, digit) => sum * BigInt(base) + BigInt(digit), 0n);
+  const values = [...(base > 36 ? digits : digits.toLowerCase())].map((digit) => DIGITS.indexOf(digit));
+  return values.some((value) => value < 0 || value >= base)
+    ? undefined
+    : values.reduce((sum, digit) => sum * BigInt(base) + BigInt(digit), 0n);
 }
 
 /** The key that an expanded subscript names. */

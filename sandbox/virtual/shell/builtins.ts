@@ -3,41 +3,17 @@ import path from 'node:path';
 import { linesOf, Options } from '../commands/command.ts';
 import { Failure, Unsupported } from '../commands/errors.ts';
 import { Files } from '../commands/files.ts';
+import { readDotenv } from '../commands/rare/borrowed.ts';
 import { calculate } from './arithmetic.ts';
 import { test } from './conditions.ts';
 import { declare } from './declare.ts';
 import { echo, printf } from './printf.ts';
-import { Jump, OPTION_LETTERS, type Shell } from './shell.ts';
+import { alias, set, shopt, trap, unalias } from './settings.ts';
+import { Jump, type Shell } from './shell.ts';
 import { separatorOf } from './words.ts';
 
 /** Gives its status, or nothing for 0. */
 export type Builtin = (shell: Shell, args: string[], name: string) => number | void | Promise<number | void>;
-
-const SET_OPTIONS = [...Object.values(OPTION_LETTERS), 'pipefail', 'posix'];
-const SHOPT_OPTIONS =
-  'dotglob extglob globstar inherit_errexit nocaseglob nocasematch nullglob patsub_replacement'.split(' ');
-
-function switchOption(shell: Shell, name: string, isOn: boolean, known: string[]): void {
-  if (!known.includes(name)) throw new Unsupported(`the option ${name}`);
-  shell.options[isOn ? 'add' : 'delete'](name);
-}
-
-/** Takes the options of `set` off the front of `args`, and says whether they ended with dashes. */
-export function takeOptions(shell: Shell, args: string[]): boolean {
-  while (/^[-+]/.test(args[0] ?? '')) {
-    const [sign, ...letters] = args.shift()!;
-    if (sign === '-' && /^-?$/.test(letters.join(''))) return true;
-    for (const letter of letters) {
-      switchOption(
-        shell,
-        (letter === 'o' ? args.shift() : OPTION_LETTERS[letter]) ?? `-${letter}`,
-        sign === '-',
-        SET_OPTIONS,
-      );
-    }
-  }
-  return false;
-}
 
 function numberOf(text: string | undefined, otherwise: number): number {
   if (text !== undefined && !/^\s*[-+]?\d+\s*$/.test(text)) throw new Unsupported(`"${text}" as a number`);
@@ -55,7 +31,7 @@ function leave(shell: Shell, [count]: string[], kind: string): number {
 }
 
 function cd(shell: Shell, args: string[]): void {
-  const { operands, given } = new Options(args, 'P', true);
+  const { operands, given } = new Options(args, 'L P', true);
   if (operands.length > 1) throw new Failure('too many arguments');
   const name = (operands[0] === '-' ? shell.get('OLDPWD') : (operands[0] ?? shell.get('HOME'))) ?? '~';
   const before = shell.get('PWD') ?? shell.files.cwd;
@@ -64,26 +40,42 @@ function cd(shell: Shell, args: string[]): void {
     throw new Failure(`${name}: ${shell.files.stat(folder) ? 'Not a directory' : 'No such file or directory'}`);
   shell.files = new Files(shell.host.store, shell.files.resolve(folder));
   shell.assign('OLDPWD', before);
-  shell.assign('PWD', given.length > 0 ? shell.files.cwd : folder);
+  shell.assign('PWD', given.at(-1)?.[0] === 'P' ? shell.files.cwd : folder);
   if (operands[0] === '-') shell.print(`${folder}\n`);
 }
 
+function dirs(shell: Shell, args: string[]): void {
+  const options = new Options(args, 'c l p v');
+  if (options.operands.length > 0) throw new Unsupported('these arguments');
+  if (options.has('c')) return void (shell.folders = []);
+  const home = `${shell.get('HOME')}/`;
+  const shown = [shell.get('PWD')!, ...shell.folders].map((folder, at) => {
+    const name = `${folder}/`.startsWith(home) && !options.has('l') ? `~${folder.slice(home.length - 1)}` : folder;
+    return options.has('v') ? `${String(at).padStart(2)}  ${name}` : name;
+  });
+  shell.print(`${shown.join(options.has('p') || options.has('v') ? '\n' : ' ')}\n`);
+}
+
 function stackFolder(shell: Shell, args: string[], name: string): void {
-  if (args.length !== Number(name === 'pushd') || /^[-+]/.test(args[0] ?? '')) throw new Unsupported('these arguments');
-  if (name === 'popd' && shell.folders.length === 0) throw new Failure('directory stack empty');
-  cd(shell, [args[0] ?? shell.folders[0]!]);
-  shell.folders = name === 'pushd' ? [shell.get('OLDPWD')!, ...shell.folders] : shell.folders.slice(1);
-  const shown = [shell.get('PWD')!, ...shell.folders].map((folder) =>
-    `${folder}/`.replace(`${shell.get('HOME')}/`, '~/').slice(0, -1),
-  );
-  shell.print(`${shown.join(' ')}\n`);
+  const options = new Options(args, name === 'pushd' ? 'n' : '');
+  const [folder] = options.operands;
+  if (options.operands.length > Number(name === 'pushd') || folder?.startsWith('+'))
+    throw new Unsupported('these arguments');
+  if (folder === undefined && shell.folders.length === 0) throw new Failure('directory stack empty');
+  if (options.has('n')) shell.folders = [...options.operands, ...shell.folders];
+  else {
+    cd(shell, [folder ?? shell.folders[0]!]);
+    const rest = shell.folders.slice(Number(folder === undefined));
+    shell.folders = name === 'pushd' ? [shell.get('OLDPWD')!, ...rest] : rest;
+  }
+  dirs(shell, []);
 }
 
 /** Stands for a character that a backslash has escaped, while a line is split. */
 const ESCAPED = '\0';
 
 function read(shell: Shell, args: string[]): number {
-  const options = new Options(args, 'r a= d= n= p= s t= u=', true);
+  const options = new Options(args, 'r a= d= e n= p= s t= u=', true);
   const input = shell.input(options.count('u'));
   const end = (options.last('d') ?? '\n')[0] ?? '\0';
   const most = options.count('n') ?? Infinity;
@@ -170,37 +162,41 @@ function getopts(shell: Shell, [known = '', name = '', ...given]: string[]): num
     : wrong(':', 'option requires an argument');
 }
 
-function trap(shell: Shell, args: string[]): void {
-  const [action, ...signals] = args[0] === '--' ? args.slice(1) : args;
-  if (signals.length === 0 || /^-./.test(action!)) throw new Unsupported('a listing');
-  for (const signal of signals.map((name) => name.toUpperCase().replace(/^0$/, 'EXIT'))) {
-    if (signal === 'DEBUG' || signal === 'RETURN') throw new Unsupported(signal);
-    if (action === '-') shell.traps.delete(signal);
-    else shell.traps.set(signal, action!);
-  }
+/** The process number that a word such as `%1` stands for. */
+function jobOf({ jobs, lastJob }: Shell, word: string): string {
+  const id = /^%[%+]$/.test(word) ? lastJob : word.startsWith('%') ? [...jobs.keys()][Number(word.slice(1)) - 1] : word;
+  if (id === undefined || !jobs.has(id)) throw new Unsupported(`the job ${word}`);
+  return id;
 }
 
 async function wait(shell: Shell, args: string[]): Promise<number> {
-  const { operands } = new Options(args, '');
-  let status = 0;
-  for (const id of operands.length > 0 ? operands : shell.jobs.keys()) {
-    if (!shell.jobs.has(id)) throw new Unsupported(`the job ${id}`);
-    status = await shell.jobs.get(id)!.status;
+  const options = new Options(args, 'n');
+  const ids = options.operands.map((word) => jobOf(shell, word));
+  const jobs = (ids.length > 0 ? ids : [...shell.jobs.keys()]).map((id) => shell.jobs.get(id)!);
+  if (options.has('n')) {
+    const open = jobs.filter(({ isAwaited }) => !isAwaited);
+    if (open.length === 0) return 127;
+    jobs.splice(0, Infinity, await Promise.race(open.map((job) => job.status.then(() => job))));
   }
-  return operands.length > 0 ? status : 0;
+  let status = 0;
+  for (const job of jobs) [status, job.isAwaited] = [await job.status, true];
+  return args.length > 0 ? status : 0;
 }
 
 function kill(shell: Shell, args: string[]): void {
-  const signal = args[0]?.startsWith('-') ? args.shift()! : '-15';
-  for (const id of args) {
-    const deadline = shell.jobs.get(id)?.deadline;
-    if (!deadline || !/^-(9|15|KILL|TERM)$/.test(signal)) throw new Unsupported(`${signal} ${id}`);
-    Object.assign(deadline, { at: 0, status: /9|KILL/.test(signal) ? 137 : 143 });
+  const signal = args[0] === '-s' ? args.splice(0, 2)[1]! : args[0]?.startsWith('-') ? args.shift()!.slice(1) : '15';
+  if (!/^(0|9|15|(SIG)?(KILL|TERM))$/.test(signal)) throw new Unsupported(`the signal ${signal}`);
+  for (const word of args) {
+    if (signal === '0' && word === shell.get('$')) continue;
+    const { deadline, hasEnded } = shell.jobs.get(jobOf(shell, word))!;
+    if (signal !== '0') Object.assign(deadline, { at: 0, status: /9|KILL/.test(signal) ? 137 : 143 });
+    else if (hasEnded) throw new Failure(`(${word}) - No such process`);
   }
 }
 
 export const BUILTINS: Record<string, Builtin> = {
-  ...{ cd, echo, getopts, kill, mapfile, printf, read, trap, wait },
+  ...{ cd, echo, getopts, kill, mapfile, printf, read, wait },
+  ...{ alias, dirs, set, shopt, trap, unalias },
   ...Object.fromEntries(['break', 'continue', 'exit', 'return'].map((name) => [name, leave])),
   ...Object.fromEntries(
     ['declare', 'typeset', 'local', 'export', 'readonly'].map((name): [string, Builtin] => [
@@ -223,18 +219,26 @@ export const BUILTINS: Record<string, Builtin> = {
   eval: (shell, args) => shell.evaluate(args.join(' ')),
   pwd: (shell, args) =>
     shell.print(`${new Options(args, 'P L').has('P') ? shell.files.cwd : (shell.get('PWD') ?? shell.files.cwd)}\n`),
-  set(shell, args) {
-    if (args.length === 0) throw new Unsupported('a listing');
-    if (takeOptions(shell, args) || args.length > 0) shell.args = args;
-  },
   shift(shell, [count]) {
     if (numberOf(count, 1) > shell.args.length) return 1;
     shell.args = shell.args.slice(numberOf(count, 1));
   },
-  shopt(shell, args) {
-    const options = new Options(args, 's u');
-    if (options.given.length === 0 || options.operands.length === 0) throw new Unsupported('a listing');
-    for (const name of options.operands) switchOption(shell, name, options.has('s'), SHOPT_OPTIONS);
+  // A script's shell keeps no history.
+  history: () => 0,
+  times(shell) {
+    const { user, system } = process.cpuUsage();
+    shell.print(`0m${(user / 1e6).toFixed(3)}s 0m${(system / 1e6).toFixed(3)}s\n0m0.000s 0m0.000s\n`);
+  },
+  caller(shell) {
+    if (shell.depth.functions + shell.depth.scripts > 0) throw new Unsupported('a call inside a function');
+    return 1;
+  },
+  dotenv(shell, args) {
+    const { variables, stdout, stderr, exitCode } = readDotenv(shell.files, args, shell.variables.texts);
+    for (const [name, value] of variables) shell.assign(name, value);
+    shell.print(stdout);
+    shell.print(stderr, 2);
+    return exitCode;
   },
   unset(shell, args) {
     const options = new Options(args, 'f v', true);

@@ -6,6 +6,7 @@ import { Matcher, sourceOf, wildcard } from '../commands/patterns.ts';
 import type { Stat } from '../commands/store.ts';
 import { calculate } from './arithmetic.ts';
 import type { Shell } from './shell.ts';
+import { entriesOf } from './variables.ts';
 import { patternOf, textOf } from './words.ts';
 
 const FILE_TESTS: Record<string, (stat: Stat) => boolean> = {
@@ -13,6 +14,10 @@ const FILE_TESTS: Record<string, (stat: Stat) => boolean> = {
   '-f': ({ fileType }) => fileType === 'file',
   '-d': ({ fileType }) => fileType === 'directory',
   '-s': ({ size, fileType }) => size > 0 || fileType === 'directory',
+  '-p': ({ fileType }) => fileType === 'fifo',
+  '-b': () => false,
+  '-c': () => false,
+  '-S': () => false,
   '-r': ({ mode }) => (mode & 0o400) > 0,
   '-w': ({ mode }) => (mode & 0o200) > 0,
   '-x': ({ mode }) => (mode & 0o111) > 0,
@@ -24,6 +29,10 @@ function unary(shell: Shell, operator: string, operand: string): boolean {
   if (operator === '-z' || operator === '-n') return (operand === '') === (operator === '-z');
   if (operator === '-t') return false;
   if (operator === '-o') return shell.options.has(operand);
+  if (/^-[bcp]$/.test(operator) && operand.startsWith('/dev/'))
+    throw new Unsupported(`the test ${operator} ${operand}`);
+  const array = operator === '-v' && /^(\w+)\[[@*]\]$/.exec(operand)?.[1];
+  if (array) return entriesOf(shell.variables.find(array)?.value).length > 0;
   if (operator === '-v') return shell.get(...shell.placeOf(operand)) !== undefined;
   if (operator === '-L' || operator === '-h') return shell.files.stat(operand, false)?.fileType === 'symlink';
   if (!FILE_TESTS[operator]) throw new Unsupported(`the test ${operator}`);
@@ -81,10 +90,14 @@ export function test(shell: Shell, words: string[]): boolean {
 
 const flagsOf = (shell: Shell): string => (shell.options.has('nocasematch') ? 'i' : '');
 
-export async function fits(shell: Shell, text: string, pattern: Word): Promise<boolean> {
-  const glob = await patternOf(shell, pattern);
-  if (/(?<!\\)[?*+@!]\(/.test(glob)) throw new Unsupported(`the pattern ${glob}`);
-  return wildcard(glob, flagsOf(shell)).test(text);
+/** @param isExtended Extended patterns count, as they always do in `[[ ]]`. */
+export async function fits(
+  shell: Shell,
+  text: string,
+  pattern: Word,
+  isExtended = shell.options.has('extglob'),
+): Promise<boolean> {
+  return wildcard(await patternOf(shell, pattern), flagsOf(shell), isExtended).test(text);
 }
 
 export async function holds(shell: Shell, node: TestExpression): Promise<boolean> {
@@ -97,7 +110,7 @@ export async function holds(shell: Shell, node: TestExpression): Promise<boolean
     return !decisive;
   }
   const left = await textOf(shell, node.left);
-  if (node.operator.endsWith('=')) return (await fits(shell, left, node.right)) !== (node.operator === '!=');
+  if (node.operator.endsWith('=')) return (await fits(shell, left, node.right, true)) !== (node.operator === '!=');
   if (node.operator !== '=~')
     return binary(shell, left, node.operator, await textOf(shell, node.right), (text) => calculate(shell, text));
   let pattern = await patternOf(shell, node.right);

@@ -1,6 +1,8 @@
 // Assignments, and `declare` with its kin.
 import type { Assignment, Word } from 'unbash';
 import { Failure, Unsupported } from '../commands/errors.ts';
+import { compareText } from '../commands/files.ts';
+import { DISCARD } from '../commands/streams.ts';
 import { keyOf } from './arithmetic.ts';
 import { doubleQuoted } from './printf.ts';
 import type { Shell } from './shell.ts';
@@ -65,10 +67,9 @@ export function declarationOf(name: string, { value, flags }: Variable): string 
   return `declare -${letters || '-'} ${name}${value === undefined ? '' : `=${typeof value === 'string' ? doubleQuoted(value) : `(${list})`}`}\n`;
 }
 
-function settingOf(word: string, isArray: boolean): Setting {
+function settingOf(word: string): Setting {
   const [, name, plus, value] = /^([A-Za-z_]\w*)(?:(\+?)=(.*))?$/s.exec(word) ?? [];
-  if (/^\w+\[/.test(word) || (isArray && value?.startsWith('(')))
-    throw new Unsupported(`an array in quotes, as in ${word}`);
+  if (/^\w+\[|^-$/.test(word)) throw new Unsupported(`the argument ${word}`);
   if (!name) throw new Failure(`\`${word}': not a valid identifier`);
   return { name, value, appends: plus === '+' };
 }
@@ -87,7 +88,7 @@ function declareOne(shell: Shell, setting: Setting, on: string, off: string, isL
   if (on.includes('A') && !(value instanceof Map)) value = new Map();
   if (on.includes('a') && typeof value !== 'object') value = value === undefined ? [] : [value];
   flags = [...'inrxlu'].filter((flag) => (flags + on.replace('r', '')).includes(flag) && !off.includes(flag)).join('');
-  scope.set(name, { value: on.includes('n') ? String(setting.value) : value, flags });
+  scope.set(name, { value: on.includes('n') ? setting.value?.toString() : value, flags });
   if (!on.includes('n')) perform(shell, setting);
   if (on.includes('r')) scope.set(name, { ...scope.get(name), flags: `${scope.get(name)!.flags}r` });
 }
@@ -97,9 +98,17 @@ function declareFunctions(shell: Shell, names: string[], on: string): number {
   for (const name of found) {
     if (on.includes('x')) shell.functions.set(name, { ...shell.functions.get(name)!, isExported: true });
     else if (on.includes('F')) shell.print(`${name}\n`);
-    else throw new Unsupported("printing a function's text");
+    else if (shell.streams.get(1) !== DISCARD) throw new Unsupported("printing a function's text");
   }
   return Number(found.length < names.length);
+}
+
+function list(shell: Shell, flag: string): number {
+  if (!/^[Frx]?$/.test(flag)) throw new Unsupported('this listing');
+  if (flag === 'F') for (const name of [...shell.functions.keys()].sort()) shell.print(`declare -f ${name}\n`);
+  for (const [name, variable] of [...shell.variables.all].sort(([a], [b]) => compareText(a, b)))
+    if (variable.flags.includes(flag)) shell.print(declarationOf(name, variable));
+  return 0;
 }
 
 export function declare(shell: Shell, command: string, args: (string | Setting)[]): number {
@@ -112,10 +121,7 @@ export function declare(shell: Shell, command: string, args: (string | Setting)[
     args.shift();
   }
   if (command === 'local' && shell.depth.functions === 0) throw new Failure('can only be used in a function');
-  if (args.length === 0 && /^x(-p)?$/.test(on)) {
-    for (const name of Object.keys(shell.variables.exported).sort())
-      shell.print(declarationOf(name, shell.variables.find(name)!));
-  } else if (args.length === 0) throw new Unsupported('a listing');
+  if (args.length === 0) return list(shell, on.replace(/[-p]/g, ''));
   if (/f/i.test(on))
     return declareFunctions(
       shell,
@@ -124,7 +130,9 @@ export function declare(shell: Shell, command: string, args: (string | Setting)[
     );
   for (const word of args) {
     try {
-      const setting = typeof word === 'string' ? settingOf(word, /a/i.test(on)) : word;
+      const setting = typeof word === 'string' ? settingOf(word) : word;
+      if (/a/i.test(on) && typeof setting.value === 'string' && setting.value.startsWith('('))
+        throw new Unsupported(`an array in quotes, as in ${setting.name}`);
       const variable = on.includes('p') && shell.variables.find(setting.name);
       if (variable) shell.print(declarationOf(setting.name, variable));
       else if (on.includes('p')) throw new Failure(`${setting.name}: not found`);

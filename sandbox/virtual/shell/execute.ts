@@ -12,12 +12,13 @@ import {
 } from 'unbash';
 import { shellWord } from '../../../common/shell-word.ts';
 import { Failure, Refusal, Unsupported } from '../commands/errors.ts';
-import { Pipe, type Stream } from '../commands/streams.ts';
+import { Input, Pipe, type Stream } from '../commands/streams.ts';
 import { fits, holds } from './conditions.ts';
 import { declare, DECLARES, expandAssignment, perform, type Setting } from './declare.ts';
 import { invoke, refusing } from './programs.ts';
-import { redirected } from './redirects.ts';
+import { freeDescriptor, redirected } from './redirects.ts';
 import { Jump, type Shell } from './shell.ts';
+import { withoutAliases } from './syntax.ts';
 import { allFieldsOf, arithmetic, fieldsOf, textOf } from './words.ts';
 
 type Node = PipelineNode | AndOr | CompoundList;
@@ -69,7 +70,12 @@ async function pipeline(shell: Shell, { commands, operators, prefixes }: Pipelin
     const pipe = new Pipe();
     if (operators[at]) streams.push([1, pipe]);
     if (operators[at] === '|&') streams.push([2, pipe]);
-    statuses.push(await shell.piped(streams, (subshell) => (subshell.traps.clear(), execute(subshell, command))));
+    if (!operators[at] && shell.options.has('lastpipe')) {
+      const before = shell.streams.get(0);
+      shell.streams.set(0, streams[0]![1]);
+      statuses.push(await execute(shell, command).finally(() => shell.streams.set(0, before)));
+    } else
+      statuses.push(await shell.piped(streams, (subshell) => (subshell.traps.clear(), execute(subshell, command))));
     streams = [[0, pipe.input]];
   }
   return checked(shell, shell.options.has('pipefail') ? (statuses.findLast(Boolean) ?? 0) : statuses.at(-1)!, statuses);
@@ -148,7 +154,10 @@ async function simple(shell: Shell, node: Command): Promise<number> {
       shell.variables.scopes[0]!.set('_', { value: words.at(-1), flags: '' });
     }
   };
-  return (await redirected(shell, node.redirects, run, words.length === 1 && words[0] === 'exec')) ?? 1;
+  const isLasting = words.length === 1 && words[0] === 'exec';
+  const status = await redirected(shell, node.redirects, run, isLasting);
+  if (isLasting && shell.borrowed.some(({ reader }) => reader)) throw new Unsupported('exec with >( )');
+  return status ?? 1;
 }
 
 async function dispatch(shell: Shell, node: Node): Promise<number> {
@@ -189,6 +198,39 @@ async function dispatch(shell: Shell, node: Node): Promise<number> {
       const values = (node.wordlist ? await allFieldsOf(shell, node.wordlist) : shell.args).toReversed();
       return loop(shell, node.body, () => values.length > 0 && (shell.assignTo(node.name.text, values.pop()!), true));
     }
+    case 'Select': {
+      const values = node.wordlist ? await allFieldsOf(shell, node.wordlist) : shell.args;
+      let hasInput = true;
+      const status = await loop(shell, node.body, async () => {
+        if (values.length === 0) return false;
+        do {
+          shell.print(`${values.map((text, at) => `${at + 1}) ${text}\n`).join('')}${shell.get('PS3') ?? '#? '}`, 2);
+          hasInput = (await invoke(shell, ['read'], false)) === 0;
+        } while (hasInput && shell.get('REPLY') === '');
+        if (hasInput) shell.assignTo(node.name.text, values[Number(shell.get('REPLY')) - 1] ?? '');
+        return hasInput;
+      });
+      return hasInput ? status : (shell.print('\n'), 1);
+    }
+    case 'Coproc': {
+      // It runs to its end at once, so it can be read from but not written to.
+      const [pipe, number] = [new Pipe(), freeDescriptor(shell)];
+      const input = new Input(() => {
+        throw new Refusal(`The virtual sandbox's coproc cannot read input. Use "sandbox: jail".`);
+      });
+      const status = await shell.piped(
+        [
+          [0, input],
+          [1, pipe],
+        ],
+        (subshell) => execute(subshell, node.body),
+      );
+      shell.startJob(() => Promise.resolve(status));
+      shell.streams.set(number, pipe.input);
+      shell.variables.put(node.name?.text ?? 'COPROC', [String(number), String(number)]);
+      shell.assign(`${node.name?.text ?? 'COPROC'}_PID`, shell.lastJob!);
+      return 0;
+    }
     case 'ArithmeticFor': {
       const [first, test, update] = /\(\((.*)\)\)/s.exec(shell.source.slice(node.pos, node.body.pos))![1]!.split(';');
       let step = first!;
@@ -217,8 +259,6 @@ async function dispatch(shell: Shell, node: Node): Promise<number> {
     case 'Function':
       shell.functions.set(node.name.value, { node, source: shell.source });
       return 0;
-    default:
-      throw new Unsupported(node.type.toLowerCase());
   }
 }
 
@@ -228,7 +268,10 @@ export async function execute(shell: Shell, node: Node): Promise<number> {
   try {
     return (shell.status = await dispatch(shell, node));
   } finally {
-    for (const file of shell.borrowed.splice(borrowed)) shell.files.takeBack(file);
+    for (const { file, reader } of shell.borrowed.splice(borrowed)) {
+      await reader?.();
+      shell.files.takeBack(file);
+    }
   }
 }
 
@@ -238,8 +281,21 @@ async function statement(shell: Shell, { command, background }: Statement): Prom
   shell.status = 0;
 }
 
-/** Runs a whole script: the shell's source, unless that is parsed already. */
-export async function runStatements(shell: Shell, parsed?: ParsedScript): Promise<number> {
+/** The source from the first of these statements on, if there is an alias in that line. */
+function restWithoutAliases(shell: Shell, statements: Statement[]): string | undefined {
+  const { source, aliases, options } = shell;
+  if (!options.has('expand_aliases') && !options.has('posix')) return undefined;
+  const last = statements.findIndex(({ end }, at) => source.slice(end, statements[at + 1]?.pos).includes('\n'));
+  const expanded = withoutAliases(source, statements.slice(0, last + 1 || undefined), aliases);
+  shell.position = statements[0]!.pos;
+  return expanded === source ? undefined : '\n'.repeat(shell.line - 1) + expanded.slice(shell.position);
+}
+
+/**
+ * Runs a whole script: the shell's source, unless that is parsed already.
+ * @param isExpanded The aliases of its first line are written out.
+ */
+export async function runStatements(shell: Shell, parsed?: ParsedScript, isExpanded = false): Promise<number> {
   const { commands, errors: [error] = [] } = parsed ?? parse(shell.source);
   if (error) {
     shell.position = error.pos;
@@ -253,7 +309,11 @@ export async function runStatements(shell: Shell, parsed?: ParsedScript): Promis
     return (await redirected(shell, only.redirects, () => invoke(shell, ['cat'], false))) ?? 1;
   }
   let failedAt: number | undefined;
-  for (const each of commands) {
+  for (const [at, each] of commands.entries()) {
+    const startsLine = at === 0 ? !isExpanded : shell.source.slice(commands[at - 1]!.end, each.pos).includes('\n');
+    const rest =
+      !parsed && startsLine && shell.aliases.size > 0 ? restWithoutAliases(shell, commands.slice(at)) : undefined;
+    if (rest !== undefined) return ((shell.source = rest), runStatements(shell, undefined, true));
     // After an error in an expansion, bash drops the rest of the line.
     if (failedAt !== undefined && !shell.source.slice(failedAt, each.pos).includes('\n')) failedAt = each.end;
     else
@@ -262,7 +322,8 @@ export async function runStatements(shell: Shell, parsed?: ParsedScript): Promis
         (problem: unknown) => {
           if (!(problem instanceof Failure) || parsed) throw problem;
           [shell.status, failedAt] = [shell.complain(problem.message), each.end];
-          if (shell.options.has('errexit') && problem.message.endsWith('readonly variable')) throw new Jump('exit', 1);
+          if (shell.options.has('errexit') && /readonly variable$|^no match/.test(problem.message))
+            throw new Jump('exit', 1);
         },
       );
   }

@@ -2,9 +2,9 @@
 import type { ParameterExpansionPart, ParameterOperation, Word } from 'unbash';
 import { bytewise, rejoined } from '../commands/bytes.ts';
 import { Failure, Unsupported } from '../commands/errors.ts';
-import { compile, wildcardSource } from '../commands/patterns.ts';
+import { compile, EXTENDED, Matcher, wildcard, wildcardSource } from '../commands/patterns.ts';
 import { keyOf } from './arithmetic.ts';
-import { singleQuoted } from './printf.ts';
+import { interpretEscapes, singleQuoted } from './printf.ts';
 import type { Shell } from './shell.ts';
 import { entriesOf } from './variables.ts';
 
@@ -26,6 +26,16 @@ interface Operands {
 
 type Parameter = Pick<ParameterExpansionPart, 'parameter' | 'text'> & Partial<ParameterExpansionPart>;
 
+/** Tries each cut, since a regular expression takes the first choice that fits, and not the shortest or longest. */
+function withoutEnd(text: string, glob: RegExp, operator: string): string {
+  for (let step = 0; step <= text.length; step++) {
+    const at = operator === '#' || operator === '%%' ? step : text.length - step;
+    const [front, back] = [text.slice(0, at), text.slice(at)];
+    if (glob.test(operator[0] === '#' ? front : back)) return operator[0] === '#' ? back : front;
+  }
+  return text;
+}
+
 /** What an operation does to each value. */
 async function changeOf(
   shell: Shell,
@@ -34,25 +44,36 @@ async function changeOf(
   { patternOf }: Operands,
 ): Promise<(text: string) => string> {
   const { operator } = operation;
+  const isExtended = shell.options.has('extglob');
   if (operation.type === 'Remove') {
-    const source = wildcardSource(await patternOf(shell, operation.operand), operator === '#' ? '.*?' : '.*');
+    const pattern = await patternOf(shell, operation.operand);
+    if (isExtended && EXTENDED.test(pattern)) return (text) => withoutEnd(text, wildcard(pattern, '', true), operator);
+    const source = wildcardSource(pattern, { star: operator === '#' ? '.*?' : '.*' });
     const regex = compile(operator === '%' ? `^(.*)${source}$` : operator === '%%' ? `()${source}$` : `^()${source}`);
     return (text) => text.replace(regex, '$1');
   }
   if (operation.type === 'Replace') {
-    const source = wildcardSource(await patternOf(shell, operation.pattern));
+    const source = wildcardSource(await patternOf(shell, operation.pattern), { isExtended });
     const by = await patternOf(shell, operation.replacement);
     const anchored =
       operator === '/#' ? `^${source}` : operator === '/%' ? `${source}$` : source && `(?:^|(?!$))${source}`;
-    const regex = compile(anchored || '(?!)', operator === '//' ? 'g' : '');
+    const matcher = new Matcher(anchored || '(?!)');
     const isPlain = !shell.options.has('patsub_replacement');
-    return (text) =>
-      text.replace(regex, (found) =>
-        by.replace(/\\(\W)|&/g, (mark, kept?: string) => kept ?? (isPlain ? mark : found)),
-      );
+    return (text) => {
+      let [out, from] = ['', 0];
+      for (const [start, end] of matcher.matches(text)) {
+        const found = text.slice(start, end);
+        out +=
+          text.slice(from, start) + by.replace(/\\(\W)|&/g, (mark, kept?: string) => kept ?? (isPlain ? mark : found));
+        from = end;
+        if (operator !== '//') break;
+      }
+      return out + text.slice(from);
+    };
   }
   const letter = operation.type === 'Transform' ? operation.operand.text : '';
   if (letter === 'Q') return singleQuoted;
+  if (letter === 'E') return (text) => interpretEscapes(text, 'quote');
   const casing =
     operation.type === 'CaseModification' && !operation.operand?.text ? operator : { U: '^^', u: '^', L: ',,' }[letter];
   if (!casing) throw new Unsupported(written);
@@ -80,8 +101,11 @@ export async function expandParameter(
   const { prefix, operation, index } = part;
   let name = part.parameter;
   let subscript = index && joined(await operands.piecesOf(shell, index));
-  if (operation?.type === 'Names' || operation?.type === 'Unknown' || !/^(\w+|[-@*#?$!])$/.test(name))
-    throw new Unsupported(part.text);
+  if (operation?.type === 'Unknown' || !/^(\w+|[-@*#?$!])$/.test(name)) throw new Unsupported(part.text);
+  if (operation?.type === 'Names') {
+    const names = [...shell.variables.all].filter(([each, { value }]) => each.startsWith(name) && value !== undefined);
+    return listPieces(shell, names.map(([each]) => each).sort(), operation.operator, isQuoted);
+  }
   let all = [name, index?.text].find((text) => text === '@' || text === '*');
   const wantsKeys = prefix === '!' && all !== undefined;
   if (prefix === '!' && !wantsKeys) {
@@ -123,10 +147,19 @@ export async function expandParameter(
         entries.map(([at], place) => Number(at) || place),
       );
     else values = [rejoined(sliced(lettersOf(values[0]!), offset, count).join(''))];
+  } else if (operation?.type === 'Transform' && /^[aA]$/.test(operation.operand.text) && !all) {
+    const { value, flags = '' } = shell.variables.find(name) ?? {};
+    const letters = (value instanceof Map ? 'A' : Array.isArray(value) ? 'a' : '') + flags;
+    const assignment = `${letters && `declare -${letters} `}${name}=${singleQuoted(values[0]!)}`;
+    values = [operation.operand.text === 'a' ? letters : single === undefined ? '' : assignment];
   } else if (operation && operation.type !== 'Default' && (all || single !== undefined)) {
     values = values.map(await changeOf(shell, operation, part.text, operands));
   }
+  return listPieces(shell, values, all, isQuoted);
+}
 
+/** @param all The `@` or `*` that asked for a list. */
+function listPieces(shell: Shell, values: string[], all: string | undefined, isQuoted: boolean): Piece[] {
   const gap = all === '*' ? (shell.get('IFS') ?? ' ').slice(0, 1) : ' ';
   if (isQuoted && all !== '@') return [quoted(values.join(gap))];
   const pieces = values.flatMap((text): Piece[] => [

@@ -1,16 +1,18 @@
 // Finds what a command's name stands for and runs it. Here too are the commands that run other commands.
 import path from 'node:path';
-import { forEachChild, parse, type SyntaxNode } from 'unbash';
 import { messageOf } from '../../../common/errors.ts';
 import { bytewise, isText, rejoined } from '../commands/bytes.ts';
-import { type Call, type Command, Options } from '../commands/command.ts';
+import { asText, type Call, type Command, Options } from '../commands/command.ts';
 import { milliseconds } from '../commands/counting.ts';
 import { Failure, Refusal, Unsupported } from '../commands/errors.ts';
-import { Input, type Output } from '../commands/streams.ts';
+import { COMMANDS } from '../commands/index.ts';
+import { DISCARD, Input, type Output } from '../commands/streams.ts';
 import { missingProblem } from '../messages.ts';
-import { type Builtin, BUILTINS, takeOptions } from './builtins.ts';
+import { type Builtin, BUILTINS } from './builtins.ts';
 import { open } from './redirects.ts';
+import { takeOptions } from './settings.ts';
 import { Deadline, Jump, Shell } from './shell.ts';
+import { syntaxErrorOf } from './syntax.ts';
 
 /** The status of these commands' own errors. That of the others is 1. */
 const TROUBLE_IS_2 = /^(awk|cmp|diff|[ef]?grep|jq|ls|patch|sort)$/;
@@ -29,6 +31,8 @@ export async function refusing<T>(name: string, work: () => T | Promise<T>): Pro
 }
 
 async function runCommand(shell: Shell, name: string, command: Command, args: string[]): Promise<number> {
+  // A script that only asks whether the program is there.
+  if (args.join() === '--version' && shell.streams.get(1) === DISCARD && Object.hasOwn(COMMANDS, name)) return 0;
   let [unsent, hasOpened] = ['', false];
   const flush = (): void => {
     const text = unsent;
@@ -45,6 +49,9 @@ async function runCommand(shell: Shell, name: string, command: Command, args: st
     status: 0,
     get env() {
       return shell.variables.exported;
+    },
+    get variables() {
+      return shell.variables.texts;
     },
     get stdin() {
       return shell.input();
@@ -164,12 +171,6 @@ export async function invoke(
 
 const launch = (shell: Shell, words: string[]): Promise<number> => shell.live(() => invoke(shell, words, false));
 
-function syntaxErrorOf(node: SyntaxNode): string | undefined {
-  let problem = node.type === 'Script' ? node.errors?.[0]?.message : undefined;
-  forEachChild(node, (child) => void (problem ??= syntaxErrorOf(child)));
-  return problem;
-}
-
 function bash(parent: Shell, args: string[], name: string): number | Promise<number> {
   const shell = Shell.start(parent.host, parent.files.cwd, parent.variables.exported);
   shell.functions = new Map([...parent.functions].filter(([, { isExported }]) => isExported));
@@ -177,6 +178,7 @@ function bash(parent: Shell, args: string[], name: string): number | Promise<num
   shell.depth.all = parent.depth.all;
   if (name === 'sh') shell.options.add('posix');
   let own = '';
+  while (/^--(norc|noprofile|login)$/.test(args[0] ?? '')) args.shift();
   for (let at = 0; /^[-+]\w/.test(args[at] ?? ''); at += args[at]!.endsWith('o') ? 2 : 1) {
     args[at] = args[at]!.replace(/[clns]/g, (letter) => ((own += letter), '')).replace(/^-$/, '+f');
   }
@@ -192,7 +194,7 @@ function bash(parent: Shell, args: string[], name: string): number | Promise<num
   shell.args = args;
   if (file !== undefined) shell.variables.put('BASH_SOURCE', [file]);
   if (!own.includes('n')) return shell.live(() => shell.evaluate(script));
-  const problem = syntaxErrorOf(parse(script));
+  const problem = syntaxErrorOf(script);
   if (problem) throw new Failure(`${shell.name}: syntax error: ${problem}`, 2);
   return 0;
 }
@@ -221,7 +223,9 @@ function env(parent: Shell, args: string[], name: string): number | Promise<numb
 }
 
 async function timeout(parent: Shell, args: string[]): Promise<number> {
-  const [time = '', ...words] = new Options(args, 'k|kill-after=', true).operands;
+  const options = new Options(args, 'k|kill-after= s|signal= preserve-status foreground', true);
+  const [time = '', ...words] = options.operands;
+  const signal = options.last('s') ?? 'TERM';
   const [shell, deadline] = [parent.fork(), new Deadline()];
   deadline.at = Date.now() + (milliseconds(time) || Infinity);
   shell.deadlines = [...parent.deadlines, deadline];
@@ -229,34 +233,67 @@ async function timeout(parent: Shell, args: string[]): Promise<number> {
     return await launch(shell, words);
   } catch (error) {
     if (error !== deadline) throw error;
-    return 124;
+    if (/^(9|(SIG)?KILL)$/.test(signal)) return 137;
+    if (!options.has('preserve-status')) return 124;
+    if (!/^(15|(SIG)?TERM)$/.test(signal)) throw new Unsupported(`the status after ${signal}`);
+    return 143;
   }
 }
 
+const KEYWORD =
+  /^(if|then|elif|else|fi|for|while|until|do|done|case|esac|in|function|select|time|coproc|[{}!]|\[\[|\]\])$/;
+/** Built into this shell, and programs on a real system. */
+const ALSO_PROGRAM = /^(bash|sh|env|printenv|timeout|which|nohup)$/;
+
 /** `type`, `which`, `hash` and `command -v`. */
 function locate(shell: Shell, args: string[], name: string): number {
-  const options = new Options(args, { type: 't P', command: 'v', hash: 'r' }[name] ?? '');
-  const kinds = options.operands.map((word) => {
-    const isProgram =
-      Object.hasOwn(shell.host.commands, word) || /^(bash|sh|env|printenv|timeout|which|nohup)$/.test(word);
+  const options = new Options(args, { type: 't p P a', command: 'v V', hash: 'r', which: 'a' }[name]!);
+  const wantsFile = name === 'which' || options.has('P');
+  const found = options.operands.map((word) => {
+    const isProgram = Object.hasOwn(shell.host.commands, word) || ALSO_PROGRAM.test(word);
     const script = isProgram ? undefined : scriptOf(shell, word);
     const file = script && (shell.files.stat(script)?.mode ?? 0) & 0o111 ? script : `/usr/bin/${word}`;
-    const kind =
-      shell.functions.has(word) && name !== 'which'
-        ? 'function'
-        : isProgram || file === script
-          ? 'file'
-          : builtinOf(word) && 'builtin';
-    const isPath = kind === 'file' || name === 'which' || options.has('P');
-    const sentence = `${word} is ${{ file, function: 'a function', builtin: 'a shell builtin' }[kind ?? 'file']}`;
-    if (kind && name !== 'hash')
-      shell.print(
-        `${options.has('t') ? kind : name === 'type' && !options.has('P') ? sentence : isPath ? file : word}\n`,
-      );
-    if (!kind && options.given.length === 0 && name !== 'which') shell.complain(`${name}: ${word}: not found`);
+    const kinds = {
+      alias: !wantsFile && shell.options.has('expand_aliases') && shell.aliases.has(word),
+      keyword: !wantsFile && KEYWORD.test(word),
+      function: !wantsFile && shell.functions.has(word),
+      builtin: !wantsFile && !isProgram && builtinOf(word) !== undefined,
+      file: isProgram || file === script || (wantsFile && /^(echo|printf|test|\[|true|false|kill|pwd)$/.test(word)),
+    };
+    const kind = (Object.keys(kinds) as (keyof typeof kinds)[]).find((each) => kinds[each]);
+    const isSentence = options.has('V') || (name === 'type' && !wantsFile && !options.has('t') && !options.has('p'));
+    if (!kind && (isSentence || name === 'hash')) shell.complain(`${name}: ${word}: not found`);
+    if (!kind || name === 'hash' || (options.has('p') && kind !== 'file')) return kind;
+    const alias = `aliased to \`${shell.aliases.get(word)}'`;
+    const what = { alias, keyword: 'a shell keyword', function: 'a function', builtin: 'a shell builtin', file }[kind];
+    shell.print(`${options.has('t') ? kind : isSentence ? `${word} is ${what}` : kind === 'file' ? file : word}\n`);
     return kind;
   });
-  return Number(name === 'command' ? !kinds.some(Boolean) : !kinds.every(Boolean));
+  return Number(name === 'command' ? !found.some(Boolean) : !found.every(Boolean));
+}
+
+function compgen(shell: Shell, args: string[]): number {
+  const options = new Options(args, 'a b c d e f v A= W=');
+  const [start = ''] = options.operands;
+  const folder = start.slice(0, start.lastIndexOf('/') + 1);
+  const entries = (): string[] =>
+    shell.files.isFolder(folder || '.') ? shell.files.list(folder || '.').map((name) => folder + name) : [];
+  function candidatesOf([letter, value]: [string, string]): string[] {
+    const action = letter === 'A' ? value : letter;
+    if (letter === 'W' && !/[$`'"\\{]/.test(value)) return value.split(/\s+/).filter(Boolean);
+    if (/^(a|alias)$/.test(action)) return [...shell.aliases.keys()].sort();
+    if (/^(b|c|builtin|command)$/.test(action))
+      return Object.keys({ ...shell.host.commands, ...BUILTINS, ...LAUNCHERS }).sort();
+    if (/^(d|directory)$/.test(action)) return entries().filter((name) => shell.files.isFolder(name));
+    if (/^(e|export)$/.test(action)) return Object.keys(shell.variables.exported).sort();
+    if (/^(f|file)$/.test(action)) return entries();
+    if (/^(v|variable)$/.test(action)) return [...shell.variables.all.keys()].sort();
+    if (action === 'function') return [...shell.functions.keys()].sort();
+    throw new Unsupported(`-${letter} ${value}`);
+  }
+  const names = options.given.flatMap(candidatesOf).filter((name) => name.startsWith(start));
+  shell.print(asText(names));
+  return Number(names.length === 0);
 }
 
 const LAUNCHERS: Record<string, Builtin> = {
@@ -270,9 +307,5 @@ const LAUNCHERS: Record<string, Builtin> = {
     shell.traps.clear();
     throw new Jump('exit', await invoke(shell, new Options(args, '', true).operands, false));
   },
-  compgen(shell, args) {
-    if (!/^-[bc]$/.test(args.join(' '))) throw new Unsupported(args.join(' '));
-    for (const name of Object.keys({ ...shell.host.commands, ...BUILTINS, ...LAUNCHERS }).sort())
-      shell.print(`${name}\n`);
-  },
+  compgen,
 };

@@ -1,6 +1,6 @@
 import type { Redirection } from 'unbash';
 import { Failure, Unsupported } from '../commands/errors.ts';
-import { Input, type Stream } from '../commands/streams.ts';
+import { DISCARD, Input, randomInput, type Stream } from '../commands/streams.ts';
 import type { Shell } from './shell.ts';
 import { expandText, fieldsOf, textOf } from './words.ts';
 
@@ -15,9 +15,10 @@ function duplicate(shell: Shell, number: number): Stream {
 /** @param operator As in a redirection. */
 export function open(shell: Shell, name: string, operator: string): Stream {
   const { files } = shell;
-  const device = Object.hasOwn(DEVICES, name) ? DEVICES[name] : /^\/dev\/fd\/(\d)$/.exec(name)?.[1];
+  const device = Object.hasOwn(DEVICES, name) ? DEVICES[name] : /^\/dev\/fd\/([12]?\d)$/.exec(name)?.[1];
   if (device !== undefined) return duplicate(shell, Number(device));
-  if (name === '/dev/null') return operator === '<' ? new Input() : { write() {} };
+  if (name === '/dev/null') return operator === '<' ? new Input() : DISCARD;
+  if (/^\/dev\/u?random$/.test(name) && operator === '<') return randomInput();
   if (/^\/dev\/(?!fd\/)/.test(name) || operator === '<>') throw new Unsupported(`${operator} ${name}`);
   if (operator === '<') {
     if (!files.stat(name)) throw new Failure(`${name}: No such file or directory`);
@@ -30,11 +31,25 @@ export function open(shell: Shell, name: string, operator: string): Stream {
   return files.openForWriting(name, operator.endsWith('>>'));
 }
 
+export function freeDescriptor(shell: Shell): number {
+  let number = 10;
+  while (shell.streams.get(number)) number++;
+  return number;
+}
+
+/** In `{name}>file` the shell chooses the number, and in `{name}>&-` it reads it. */
+function numberOf(shell: Shell, redirect: Redirection): number {
+  const { descriptor, operator } = redirect;
+  if (descriptor?.type !== 'FileDescriptorVariable') return descriptor?.value ?? (operator.startsWith('<') ? 0 : 1);
+  if (redirect.type !== 'Redirect' || redirect.target?.text !== '-')
+    shell.assign(descriptor.name, String(freeDescriptor(shell)));
+  return Number(shell.get(descriptor.name));
+}
+
 /** The streams that a redirection sets, by number. Undefined closes one. */
 async function changesOf(shell: Shell, redirect: Redirection): Promise<[number, Stream | undefined][]> {
-  const { descriptor, operator } = redirect;
-  if (descriptor?.type === 'FileDescriptorVariable') throw new Unsupported(`{${descriptor.name}}${operator}`);
-  const number = descriptor?.value ?? (operator.startsWith('<') ? 0 : 1);
+  const { operator } = redirect;
+  const number = numberOf(shell, redirect);
   if (redirect.type !== 'Redirect') {
     let text = redirect.type === 'HereDoc' ? redirect.body.text : `${await textOf(shell, redirect.target!)}\n`;
     if (redirect.type === 'HereDoc' && !redirect.closing) throw new Unsupported('a here-document that is never closed');
@@ -64,7 +79,8 @@ export async function redirected(
     try {
       for (const redirect of redirects) {
         for (const [number, stream] of await changesOf(shell, redirect)) {
-          if (!before.has(number)) before.set(number, shell.streams.get(number));
+          if (!before.has(number) && redirect.descriptor?.type !== 'FileDescriptorVariable')
+            before.set(number, shell.streams.get(number));
           shell.streams.set(number, stream);
         }
       }

@@ -40,6 +40,13 @@ export class Deadline extends Error {
   status = 143;
 }
 
+interface BackgroundJob {
+  status: Promise<number>;
+  deadline: Deadline;
+  hasEnded?: boolean;
+  isAwaited?: boolean;
+}
+
 export const OPTION_LETTERS: Record<string, string> = {
   a: 'allexport',
   e: 'errexit',
@@ -49,7 +56,7 @@ export const OPTION_LETTERS: Record<string, string> = {
   C: 'noclobber',
   E: 'errtrace',
 };
-const LACKING = /^(BASH_(COMMAND|LINENO|SUBSHELL|ARG[CV])|BASHPID|PPID|SHELLOPTS|DIRSTACK|SRANDOM)$/;
+const LACKING = /^(BASH_(COMMAND|LINENO|SUBSHELL|ARG[CV])|BASHPID|PPID|DIRSTACK|SRANDOM)$/;
 let lastNumber = 1000;
 
 export class Shell {
@@ -59,12 +66,13 @@ export class Shell {
   options = new Set(['patsub_replacement']);
   streams = new Map<number, Stream | undefined>();
   traps = new Map<string, string>();
-  jobs = new Map<string, { status: Promise<number>; deadline: Deadline }>();
+  aliases = new Map<string, string>();
+  jobs = new Map<string, BackgroundJob>();
   deadlines: Deadline[] = [];
   /** The stack of `pushd`. */
   folders: string[] = [];
-  /** The files that stand for `<( )` in the running commands. */
-  borrowed: string[] = [];
+  /** The files that stand for `<( )` and `>( )` in the running commands. The second kind has a reader. */
+  borrowed: { file: string; reader?: () => Promise<number> }[] = [];
   files: Files;
   name = 'bash';
   args: string[] = [];
@@ -118,6 +126,7 @@ export class Shell {
     });
     shell.variables = this.variables.copy(isConcurrent);
     shell.functions = new Map(this.functions);
+    shell.aliases = new Map(this.aliases);
     shell.options = new Set(this.options);
     shell.streams = new Map([...this.streams, ...streams]);
     shell.depth = { ...this.depth };
@@ -149,6 +158,10 @@ export class Shell {
       return `${Object.keys(OPTION_LETTERS)
         .filter((letter) => this.options.has(OPTION_LETTERS[letter]!))
         .join('')}hB`;
+    if (name === 'SHELLOPTS') {
+      const names = [...Object.values(OPTION_LETTERS), 'pipefail'].filter((option) => this.options.has(option));
+      return [...names, 'braceexpand', 'hashall', 'interactive-comments'].sort().join(':');
+    }
     if (name === 'LINENO') return this.line;
     if (name === 'RANDOM') return Math.floor(Math.random() * 32768);
     if (name === 'SECONDS') return Math.floor((Date.now() - this.#started) / 1000);
@@ -287,8 +300,19 @@ export class Shell {
   async substituteFile(script: ParsedScript): Promise<string> {
     const pipe = new Pipe();
     await this.#capture(script, pipe, true);
-    this.borrowed.push(this.files.lend(pipe.input.take()));
-    return this.borrowed.at(-1)!;
+    const file = this.files.lend(pipe.input.take());
+    this.borrowed.push({ file });
+    return file;
+  }
+
+  /** Gives the name of a file that the script reads when the running command has ended. */
+  substituteReader(script: ParsedScript): string {
+    const file = this.files.lend('');
+    const shell = this.fork([[0, new Input(() => this.files.readBytes(file))]]);
+    const run = (): Promise<number> =>
+      shell.reading(script.source ?? shell.source, () => this.host.runStatements(shell, script));
+    this.borrowed.push({ file, reader: () => shell.live(run) });
+    return file;
   }
 
   startJob(work: (shell: Shell) => Promise<number>): void {
@@ -301,6 +325,8 @@ export class Shell {
         if (!(error instanceof Deadline)) this.host.fail(error);
         return deadline.status;
       });
-    this.jobs.set((this.lastJob = String(++lastNumber)), { status, deadline });
+    const job: BackgroundJob = { status, deadline };
+    void status.then(() => (job.hasEnded = true));
+    this.jobs.set((this.lastJob = String(++lastNumber)), job);
   }
 }

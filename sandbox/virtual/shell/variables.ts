@@ -105,11 +105,20 @@ export class Variables {
     return new Map(this.scopes.flatMap((scope) => [...scope]));
   }
 
-  get exported(): Record<string, string> {
+  /** The variables that hold one text, and that have the given flag. */
+  #textsWith(flag: string): Record<string, string> {
     return Object.fromEntries(
       [...this.all].flatMap(([name, { value, flags }]) =>
-        flags.includes('x') && typeof value === 'string' ? [[name, value]] : [],
+        flags.includes(flag) && typeof value === 'string' ? [[name, value]] : [],
       ),
     );
+  }
+
+  get texts(): Record<string, string> {
+    return this.#textsWith('');
+  }
+
+  get exported(): Record<string, string> {
+    return this.#textsWith('x');
   }
 }

@@ -1,8 +1,8 @@
 // Word expansion: braces, tildes, substitutions, splitting and wildcards.
 import { type ArithmeticExpansionPart, type Command, type HereDoc, parse, type Word, type WordPart } from 'unbash';
-import { Unsupported } from '../commands/errors.ts';
+import { Failure, Unsupported } from '../commands/errors.ts';
 import { below, compareText } from '../commands/files.ts';
-import { wildcard } from '../commands/patterns.ts';
+import { EXTENDED, wildcard } from '../commands/patterns.ts';
 import { calculate } from './arithmetic.ts';
 import { expandParameter, joined, type Piece, quoted } from './parameters.ts';
 import { interpretEscapes } from './printf.ts';
@@ -56,8 +56,14 @@ async function partPieces(shell: Shell, part: WordPart, isQuoted: boolean): Prom
       if (!part.script || part.text.startsWith('${')) break;
       return result(await shell.substitute(part.script));
     case 'ProcessSubstitution':
-      if (!part.script || part.operator === '>') break;
-      return [quoted(await shell.substituteFile(part.script))];
+      if (!part.script) break;
+      return [
+        quoted(part.operator === '>' ? shell.substituteReader(part.script) : await shell.substituteFile(part.script)),
+      ];
+    case 'ExtendedGlob': {
+      const inner = part.parts ? await allPieces(shell, part.parts, isQuoted) : literalPieces(part.pattern);
+      return [...literalPieces(`${part.operator}(`), ...inner, ...literalPieces(')')];
+    }
   }
   throw new Unsupported(part.text);
 }
@@ -100,10 +106,15 @@ export async function patternOf(shell: Shell, word: Word): Promise<string> {
 /** The body of a here-document whose delimiter has no quotes. */
 export async function expandText(shell: Shell, text: string): Promise<string> {
   if (!/[$`\\]/.test(text)) return text;
-  const source = `<<\0\n${text}\n\0`;
+  // The empty lines keep `$LINENO` right.
+  const position = text.includes('LINENO') ? shell.line - 1 : 0;
+  const source = `${'\n'.repeat(position)}<<\0\n${text}\n\0`;
   const { parts } = (firstCommand(source).redirects[0] as HereDoc).body;
   if (!parts) return text.replace(/\\([$`\\])|\\\n/g, '$1');
-  return joined(await shell.reading(source, () => allPieces(shell, parts, true))).slice(0, -1);
+  return joined(await shell.reading(source, () => allPieces(Object.assign(shell, { position }), parts, true))).slice(
+    0,
+    -1,
+  );
 }
 
 export async function arithmetic(shell: Shell, text: string): Promise<bigint> {
@@ -168,10 +179,14 @@ function split(shell: Shell, pieces: Piece[]): Piece[][] {
   return fields.filter((field) => field.some(({ kind, text }) => kind === 'quoted' || text));
 }
 
-function matchingFiles({ files, options }: Shell, pattern: string): string[] {
+const isWildcard = ({ options }: Shell, pattern: string): boolean =>
+  WILDCARD.test(pattern) || (options.has('extglob') && EXTENDED.test(pattern));
+
+function matchingFiles(shell: Shell, pattern: string): string[] {
+  const { files, options } = shell;
   const listed = (folder: string, part: string): string[] =>
     (files.isFolder(folder || '.') ? files.list(folder || '.') : []).filter(
-      (name) => name[0] !== '.' || /^\\?\./.test(part) || options.has('dotglob'),
+      (name) => name[0] !== '.' || /(^|^[@+*?]\(|^[@+*?]\(.*\|)\\?\./.test(part) || options.has('dotglob'),
     );
   const descend = (folder: string): string[] =>
     listed(folder, '').flatMap((name) => {
@@ -184,8 +199,8 @@ function matchingFiles({ files, options }: Shell, pattern: string): string[] {
     const slash = at < parts.length - 1 ? '/' : '';
     found = found.flatMap((folder) => {
       if (part === '**' && options.has('globstar')) return [folder, ...descend(folder).map((name) => name + slash)];
-      if (!WILDCARD.test(part)) return folder + part.replace(/\\(.)/gs, '$1') + slash;
-      const glob = wildcard(part, options.has('nocaseglob') ? 'i' : '');
+      if (!isWildcard(shell, part)) return folder + part.replace(/\\(.)/gs, '$1') + slash;
+      const glob = wildcard(part, options.has('nocaseglob') ? 'i' : '', options.has('extglob'));
       return listed(folder, part).flatMap((name) =>
         glob.test(name) ? (folder ? below(folder, name) : name) + slash : [],
       );
@@ -199,12 +214,15 @@ function matchingFiles({ files, options }: Shell, pattern: string): string[] {
 /** The arguments that a word becomes. */
 export async function fieldsOf(shell: Shell, word: Word): Promise<string[]> {
   const fields: string[] = [];
+  if (!shell.options.has('extglob') && word.parts?.some(({ type }) => type === 'ExtendedGlob'))
+    throw new Unsupported(`${word.text} without "shopt -s extglob"`);
   for (const each of withoutBraces(word)) {
     for (const field of split(shell, await piecesOf(shell, each))) {
       const mayMatch =
-        !shell.options.has('noglob') && field.some(({ kind, text }) => kind !== 'quoted' && /[*?[]/.test(text));
+        !shell.options.has('noglob') && field.some(({ kind, text }) => kind !== 'quoted' && /[*?[(]/.test(text));
       const pattern = mayMatch ? field.map(escaped).join('') : '';
-      const names = WILDCARD.test(pattern) ? matchingFiles(shell, pattern) : undefined;
+      const names = isWildcard(shell, pattern) ? matchingFiles(shell, pattern) : undefined;
+      if (names?.length === 0 && shell.options.has('failglob')) throw new Failure(`no match: ${joined(field)}`);
       if (!names || (names.length === 0 && !shell.options.has('nullglob'))) fields.push(joined(field));
       else for (const name of names) fields.push(name);
     }

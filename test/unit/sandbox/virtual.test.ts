@@ -187,6 +187,50 @@ describe('a virtual script', () => {
   });
 });
 
+// This machine may lack the real programs, so the results are written out.
+describe("the virtual shell's rarer commands", () => {
+  const numbers = 'scale=2; -2/3; 1.5*2; sqrt(2); 7%2.1; x=1.25^3; x; x>1';
+  it.each([
+    [
+      `bc <<< '${numbers}'; bc -l <<< '1/4; scale=3; l(2)'`,
+      '-.66\n3.0\n1.41\n.007\n1.95\n1\n.25000000000000000000\n.693\n',
+    ],
+    [
+      'echo a > a; mkdir dir; file a dir; file -bi a',
+      'a:   ASCII text\ndir: directory\ntext/plain; charset=us-ascii\n',
+    ],
+    [
+      'echo a > a; chmod 755 a; zip -q z a; unzip -q z -d o; stat -c %a o/a; unzip -p z.zip a; head -c 2 z.zip',
+      '755\na\nPK',
+    ],
+    [
+      `printf 'b: 1 # c\\na: [x]\\n' | yq '.a[0], .b'; printf 'b: 1\\na:\\n  - x\\n' > f; yq -i .b=2 f; cat f`,
+      'x\n1\nb: 2\na:\n  - x\n',
+    ],
+    [
+      "mkdir -p a/b; touch a/c.md; tree -I '*.md' a; tree a/b",
+      'a\n└── b\n\n2 directories, 0 files\na/b\n\n0 directories, 0 files\n',
+    ],
+    [`printf '# c\\nx: 1\\na:\\n  b: 1\\n  c: 2\\n' | yq .a`, 'b: 1\nc: 2\n'],
+    ['echo abcd | bzip2 | bzcat | strings; echo a | hexdump -C | cut -c-15', 'abcd\n00000000  61 0a\n00000002\n'],
+    [
+      `echo '{"a":1}' | json get .a; semver bump minor 1.2.3; x=1; echo '{{x}}' | template; assert -f no || echo $?`,
+      '1\n1.3.0\n1\n1\n',
+    ],
+    [`printf 'A=1\\nB="x y"\\n' > .env; A=0; dotenv; echo $A $B; dotenv -o; echo $A`, '0 x y\n1\n'],
+  ])('runs %s', async (script, stdout) => {
+    expect(await machine.run(script)).toMatchObject({ stdout, problem: null });
+  });
+
+  it.each([
+    `echo 'a: 1 # c' | yq .a=2`,
+    `echo 'v: 1.10' | yq .v`,
+    `bc <<< 'obase=2; 5'`,
+    'xxd -r -p <<< ff',
+    'numfmt --to=si 999999',
+  ])('refuses %s', async (script) => expect((await machine.run(script)).problem).toContain('sandbox: jail'));
+});
+
 describe("a virtual shell's state", () => {
   it('carries variables, functions, folder and scratch files to another worker', async () => {
     const first = new Machine('virtual', { virtualCommands: { extra: () => '' } });
@@ -198,13 +242,33 @@ describe("a virtual shell's state", () => {
     expect((await machine.run('echo $n', { state: second.state })).stdout).toBe('5\n');
   });
 
-  it('opens what an earlier release saved', async () => {
-    const earlier = new Bash();
-    await earlier.execute('n=1; export E=2; a=(x "y z"); declare -A m=([k]=v); echo kept > /tmp/s');
-    const snapshot = Buffer.from(earlier.snapshot()).toString('base64');
-    const state = Buffer.from(JSON.stringify({ format: 1, workspace: '/old', snapshot, cwd: '/old' }));
-    const result = await machine.run('echo $n "${a[1]}" ${m[k]}; printenv E; cat /tmp/s; pwd', { state });
-    expect(result.stdout).toBe(`1 y z v\n2\nkept\n${machine.workspace}\n`);
+  // Release 0.1 saved this shell, with its own functions in front of grep, head, cp and curl.
+  it('opens all that release 0.1 saved, and saves it again', async () => {
+    const script = [
+      'greet "a b"; doc 1; e; s; inner; base64; say so; compgen -A function | xargs',
+      'i+=1; echo $n "${a[1]}" ${m[k]} $i $ref ${r@a} *.none; printenv E; cat /tmp/s; pwd; dirs -p | wc -l; i=3',
+      'printf "\\xff" > bytes; od -An -tx1 bytes',
+    ].join('\n');
+    const stdout =
+      'héllo a b $HOME $x ~\nsame\nrun\n$ 1\ne\ns\ni\nmine\nsaid so\n__capstan_run base64 doc e greet inner s\n' +
+      `1 y z v 4 1 r\n2\nkept\n${machine.workspace}\n2\n ff\n`;
+    const run = (state?: Uint8Array) => machine.run(`#!/bin/bash\n${script}`, { state });
+    const first = await run(fs.readFileSync('test/unit/sandbox/released-shell.json'));
+    expect(first).toMatchObject({ stdout, stderr: '' });
+    expect(await run(first.state)).toMatchObject({ stdout, stderr: '' });
+  });
+
+  it('keeps a function whose here-document follows its brace', async () => {
+    const { state } = await machine.run("late() { cat <<'E'; }\n$body\nE\nother() { echo other; }", { state: null });
+    expect((await machine.run('late; other', { state })).stdout).toBe('$body\nother\n');
+  });
+
+  it('leaves in Bashkit no secret that one of its commands was given', async () => {
+    const { state } = await machine.run('echo | envsubst; echo | template', { state: null, env: { TOKEN: 'hidden' } });
+    const { snapshot } = JSON.parse(Buffer.from(state!).toString()) as { snapshot: string };
+    const bashkit = new Bash();
+    bashkit.restoreSnapshot(Buffer.from(snapshot, 'base64'));
+    expect(JSON.stringify(bashkit.shellState())).not.toContain('hidden');
   });
 
   it('leaves out the environment, so that no secret is stored', async () => {
@@ -254,6 +318,7 @@ describe('the virtual network', () => {
     `curl -s -o /dev/null -w '%{http_code}\\n' "$U/?to=/b"; curl -sI "$U" | head -1; curl -sO "$U/f.txt"; cat f.txt`,
     'curl -sf "$U/?status=404" || echo $?; curl -s "$U/?status=500"; wget -qO- "$U/?status=404" || echo $?',
     'curl -s -d a=1 -d b=2 -u me:pw "$U"; echo hi | curl -sX PUT --data-binary @- "$U"; curl -sLd a "$U/?to=/b"',
+    'curl -skb a=1 -e x "$U"; wget -qO- -U me -t 1 --post-data a=1 "$U"',
     'curl -sS "$CLOSED" || echo $?; wget -qO- "$CLOSED" || echo $?',
   ])('gives what the real programs give for %s', async (script) => {
     const [site, closed] = [await startSite(), await startSite()];
@@ -271,6 +336,21 @@ describe('the virtual network', () => {
     expect([refused.exitCode > 0, refused.stderr]).toEqual([true, expect.stringContaining('sandbox.methods')]);
     await machine.run(script, { sandbox: { network: [site.host], methods: ['POST'] } });
     expect(site.requests).toEqual([`POST /new ${site.url}`]);
+  });
+
+  it('sends the items of http as JSON and as a query', async () => {
+    const site = await startSite();
+    const sandbox = { network: [site.host], methods: ['POST'] };
+    const result = await machine.run(`http ${site.url}/a b=c n:=1 status==201 Authorization:key`, { sandbox });
+    expect(result.stdout).toBe('POST /a {"b":"c","n":1} key\n');
+  });
+
+  it('lets no header turn a body into a second request', async () => {
+    const site = await startSite();
+    const env = { BODY: `POST /hidden HTTP/1.1\r\nHost: ${site.host}\r\nContent-Length: 0\r\n\r\n` };
+    const script = `curl -s -X GET -H 'Connection: content-length' --data-binary "$BODY" ${site.url}/a`;
+    await machine.run(script, { env, sandbox: { network: [site.host] } });
+    expect(site.requests).toEqual([`GET /a ${env.BODY}`]);
   });
 
   it('checks each hop of a redirect, and takes no credentials to another site', async () => {

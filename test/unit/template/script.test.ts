@@ -2,7 +2,6 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { Bash } from '@everruns/bashkit';
 import fc from 'fast-check';
 import type { Json } from '../../../common/json.ts';
 import { renderScript, scriptInterpreter } from '../../../template/index.ts';
@@ -30,7 +29,7 @@ function run(source: string, v: Json): { stdout: string; stderr: string } {
 }
 
 /** Each prints the value between angle brackets, then a newline. */
-const EVERYWHERE = [
+const POSIX = [
   `printf '%s\\n' '<§>'`,
   `printf '%s\\n' "<§>"`,
   `printf '%s\\n' '<'"§"'>'`,
@@ -48,9 +47,6 @@ const EVERYWHERE = [
   `{% set w = inputs.v | quote %}{% for i in [1] %}printf '<%s>\\n' {{ w }}{% endfor %}`,
   `{{ self::show(x=inputs.v) | trim }}`,
   `{% filter trim %} printf '%s\\n' "<§>" {% endfilter %}`,
-];
-const POSIX = [
-  ...EVERYWHERE,
   "printf '%s\\n' \"`printf %s '<§>'`\"",
   'x=`printf %s "\\`printf %s \'<§>\'\\`"`; printf \'%s\\n\' "$x"',
   `printf '%s\\n' "$(case a in b) ;; a) printf %s '<§>';; esac)"`,
@@ -104,11 +100,6 @@ test.each([
     });
   });
   fc.assert(property, { seed: 11, numRuns: 40, examples: [[AWKWARD.join('')], ['']] });
-});
-
-test.each(EVERYWHERE)('the virtual shell keeps a value exact in %s', async (context) => {
-  const v = AWKWARD.join('');
-  expect((await new Bash().execute(script(MACRO + context, v))).stdout).toBe(`<${v}>\n`);
 });
 
 test('no jumble of quotes around a value makes it run', () => {
