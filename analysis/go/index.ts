@@ -1,3 +1,5 @@
+// Public names are the capitalised ones. An import reaches every file of its package, in any module of the repository.
+// The files of one package do not import each other.
 import { dirname, join, relative } from 'node:path/posix';
 import type { Dependency } from '../analysis.ts';
 import { indexBy, memoize, unique } from '../collections.ts';

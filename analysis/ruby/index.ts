@@ -1,3 +1,5 @@
+// Public names are classes, modules and constants, by their full names, and top-level methods.
+// Imports are `require`, `require_relative` and `autoload`, and under Zeitwerk each constant that a file names.
 import { basename, dirname, join } from 'node:path/posix';
 import { shellWord } from '../../common/shell-word.ts';
 import type { Dependency, ProjectKind } from '../analysis.ts';

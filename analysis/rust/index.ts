@@ -1,3 +1,5 @@
+// Public names are `pub` items and `pub use`. Imports are `mod`, `use` and written-out paths, across a workspace's
+// crates. Code that is only for tests adds neither.
 import { basename, dirname, join } from 'node:path/posix';
 import type { Dependency, ProjectKind } from '../analysis.ts';
 import { memoize, unique } from '../collections.ts';
