@@ -2,9 +2,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { validate } from '../../client/index.ts';
 import { packageFile } from '../../system/paths.ts';
-import { Harness } from '../support/harness.ts';
+import { Shell } from '../support/shell.ts';
 
-const home = new Harness();
+const home = new Shell();
+beforeAll(() => home.shareServer());
 afterAll(() => home.close());
 
 const examples = [
@@ -23,7 +24,7 @@ describe("the library's examples, in a program that has the package as a depende
   ])('%s, and let the program end', async (_, index, printed) => {
     const program = path.join(home.folder, `example-${index}.mjs`);
     fs.writeFileSync(program, examples[index]!);
-    const { code, stdout, stderr } = await home.spawn(process.execPath, [program]).ended;
+    const { code, stdout, stderr } = await home.spawn(process.execPath, ['--no-opt', program]).ended;
     expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: printed, stderr: '' });
   });
 });

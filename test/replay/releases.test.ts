@@ -1,33 +1,39 @@
 // What each release stored must still open, resume and replay. Never edit a fixture: see docs/architecture.md.
+import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { promisify } from 'node:util';
 import type { RunSummary, SnapshotListing } from '../../client/index.ts';
 import { packageFile } from '../../system/paths.ts';
 import { git } from '../support/git.ts';
-import { Harness } from '../support/harness.ts';
 import { startModel } from '../support/model.ts';
+import { Shell } from '../support/shell.ts';
 import { CUT_SHORT, cutShortScript, manifest, SUBTASK } from './scenario.ts';
 
 const releases = fs.readdirSync(packageFile('test', 'fixtures')).filter((name) => name.startsWith('release-'));
+const histories = releases.flatMap((release) => {
+  const folder = packageFile('test', 'fixtures', release, 'histories');
+  return fs.readdirSync(folder).map((name) => path.join(folder, name));
+});
 
 test('there are open and closed histories of every workflow type', () => {
   const types = fs.readFileSync(packageFile('workflows', 'index.ts'), 'utf8').match(/(?<=export \{ )\w+/g)!;
-  const names = releases.flatMap((release) => fs.readdirSync(packageFile('test', 'fixtures', release, 'histories')));
+  const names = histories.map((file) => path.basename(file));
   const recorded = names.map((name) => `${name.startsWith('closed') ? 'closed' : 'open'} ${name.split('.')[1]}`);
   expect(new Set(recorded)).toEqual(new Set(types.flatMap((type) => [`open ${type}`, `closed ${type}`])));
 });
 
+test('every history replays', async () => {
+  const replay = packageFile('test', 'replay', 'replay.js');
+  const { stdout } = await promisify(execFile)(process.execPath, ['--no-opt', replay, ...histories]);
+  expect(JSON.parse(stdout)).toEqual({ replayed: histories.length, faults: [] });
+});
+
 describe.each(releases)('what %s stored', (release) => {
   const fixture = (...segments: string[]) => packageFile('test', 'fixtures', release, ...segments);
-  const home = new Harness();
+  const home = new Shell();
   beforeAll(() => fs.cpSync(fixture('store'), path.join(home.env.CAPSTAN_HOME!, 'store'), { recursive: true }));
   afterAll(() => home.close());
-
-  it('replays, for every history', async () => {
-    const files = fs.readdirSync(fixture('histories')).map((name) => fixture('histories', name));
-    const job = await home.spawn(process.execPath, [packageFile('test', 'replay', 'replay.js'), ...files]).ended;
-    expect(JSON.parse(job.stdout)).toEqual({ replayed: files.length, faults: [] });
-  });
 
   it('opens whole', async () => {
     const run = await home.json<RunSummary>(0, 'status', 'last');

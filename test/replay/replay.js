@@ -14,7 +14,7 @@ Runtime.install({ logger: new DefaultLogger('ERROR') });
 const workflowBundle = { codePath: path.join(import.meta.dirname, '../../dist/workflows.js') };
 const report = { replayed: 0, faults: [] };
 for await (const { error } of Worker.runReplayHistories({ workflowBundle }, histories)) {
-  if (error) report.faults.push(`${path.basename(files[report.replayed])}: ${error.message}`);
+  if (error) report.faults.push(`${files[report.replayed]}: ${error.message}`);
   report.replayed++;
 }
 console.log(JSON.stringify(report));

@@ -68,8 +68,8 @@ describe('the local server', () => {
     expect(await statusOf(server, 'kept')).toBe('RUNNING');
   });
 
-  test.each(['a?b', 'a#b', 'a%41', `it's "$x"`])('keeps its database in a home named %s', async (name) => {
-    const parent = newFolder();
+  test('keeps its database in a home whose name means something to a URI or a shell', async () => {
+    const [parent, name] = [newFolder(), `a?b a#b a%41 it's "$x"`];
     env.CAPSTAN_HOME = path.join(parent, name);
     await startWorkflow(await ensureServer(env), 'kept');
     await killServers(env);

@@ -27,7 +27,9 @@ function contentOf(folder: string): Record<string, string> {
   return Object.fromEntries(entries);
 }
 
-async function outcomeOf(machine: Machine, script: string, type: 'host' | 'virtual'): Promise<object> {
+const machine = Machine.forFile('virtual');
+
+async function outcomeOf(script: string, type: 'host' | 'virtual'): Promise<object> {
   const cwd = path.join(fs.mkdtempSync(path.join(machine.workspace, 'case-')), 'project');
   fs.mkdirSync(path.join(cwd, 'src/lib'), { recursive: true });
   for (const [name, content] of Object.entries(FILES)) {
@@ -50,13 +52,12 @@ const topics = table
 
 // The tools of macOS are not GNU's.
 (process.platform === 'linux' ? test : test.skip).each(topics)('%s', async (_, scripts) => {
-  const machine = new Machine('virtual');
   const refusal = { problem: expect.stringContaining('sandbox: jail') };
   const [got, wanted]: [Record<string, object>, Record<string, object>] = [{}, {}];
   for (const line of scripts) {
     const script = line.replace(/^! /, '').replaceAll('⏎', '\n');
-    got[line] = await outcomeOf(machine, script, 'virtual');
-    wanted[line] = line.startsWith('! ') ? expect.objectContaining(refusal) : await outcomeOf(machine, script, 'host');
+    got[line] = await outcomeOf(script, 'virtual');
+    wanted[line] = line.startsWith('! ') ? expect.objectContaining(refusal) : await outcomeOf(script, 'host');
   }
   expect(got).toEqual(wanted);
 });

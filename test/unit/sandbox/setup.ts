@@ -41,15 +41,28 @@ export class Machine {
   constructor(
     readonly type: Sandbox['type'],
     options: Partial<ShellsOptions> = {},
+    atEnd: (cleanUp: () => Promise<void>) => void = (cleanUp) => cleanUps.push(cleanUp),
   ) {
     for (const folder of [this.workspace, this.library, this.borrowed]) fs.mkdirSync(folder, { recursive: true });
     this.env = { PATH: process.env.PATH!, HOME: this.user };
     const storeLocation = path.join(this.root, 'store');
     this.shells = new Shells({ home: this.home, env: this.env, storeLocation, temporalAddress: '', ...options });
-    cleanUps.push(
-      () => fs.rmSync(this.root, { recursive: true, force: true }),
-      () => this.shells.close(),
-    );
+    atEnd(async () => {
+      await this.shells.close();
+      fs.rmSync(this.root, { recursive: true, force: true });
+    });
+  }
+
+  /** One machine for all the tests of a file, which keeps its interpreters as a worker does. Each test gets empty folders. */
+  static forFile(type: Sandbox['type']): Machine {
+    const machine = new Machine(type, {}, afterAll);
+    afterEach(() => {
+      for (const folder of [machine.workspace, machine.library, machine.borrowed]) {
+        fs.rmSync(folder, { recursive: true, force: true });
+        fs.mkdirSync(folder);
+      }
+    });
+    return machine;
   }
 
   request(changes: Changes = {}): Omit<ScriptRequest, 'script'> {

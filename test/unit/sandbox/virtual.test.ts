@@ -5,8 +5,7 @@ import { checkSandbox } from '../../../sandbox/index.ts';
 import { renderScript } from '../../../template/index.ts';
 import { Machine, startSite } from './setup.ts';
 
-let machine: Machine;
-beforeEach(() => void (machine = new Machine('virtual')));
+const machine = Machine.forFile('virtual');
 
 describe('a virtual script', () => {
   it('can run here', async () => {
