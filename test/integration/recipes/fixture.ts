@@ -3,7 +3,7 @@ import { init } from '../../../client/manifests/recipes.ts';
 import type { JsonObject } from '../../../common/json.ts';
 import { git } from '../../support/git.ts';
 import { useHarness } from '../../support/harness.ts';
-import { call, startModel, type ModelAnswer, type ScriptedModel } from '../../support/model.ts';
+import { call, type ModelAnswer, type ScriptedModel, startModel } from '../../support/model.ts';
 
 export const model: ScriptedModel = await startModel();
 afterAll(() => model.close());
@@ -21,12 +21,11 @@ export const testOf = (module: string, assertion: string): string =>
 export const MONEY = 'exports.add = (a, b) => a + b;\n';
 export const CART = "const { add } = require('./money');\nexports.total = (prices) => prices.reduce(add, 0);\n";
 
-export const packageJson = (more: object = {}): string =>
-  JSON.stringify({ name: 'shop', scripts: { test: 'node --test' }, ...more }, null, 2);
+/** Runs all the tests in one process. */
+export const TEST_COMMAND = `node -e "fs.readdirSync('test').forEach((name) => require('./test/' + name))"`;
 
-/** A package whose tests pass. */
+/** A project whose tests pass. It has no package.json, as npm takes longer to start than the rest of a step. */
 export const SHOP = {
-  'package.json': packageJson(),
   'src/money.js': MONEY,
   'src/cart.js': CART,
   'test/cart.test.js': testOf('cart', 'equal(cart.total([2, 3]), 5)'),
@@ -56,7 +55,7 @@ export interface Trial {
 export async function tryRecipe(
   recipe: string,
   files: Record<string, string>,
-  inputs: JsonObject = {},
+  inputs: JsonObject = { test_command: TEST_COMMAND },
 ): Promise<Trial> {
   const repo = harness.repository(files);
   const { file } = await init(recipe, { cwd: repo, env: harness.env, output: harness.folder, force: true });

@@ -1,5 +1,5 @@
 import { call, stop } from '../../support/model.ts';
-import { approve, briefOf, CART, cast, model, MONEY, packageJson, SHOP, testOf, tryRecipe, write } from './fixture.ts';
+import { approve, briefOf, CART, cast, model, MONEY, SHOP, TEST_COMMAND, testOf, tryRecipe, write } from './fixture.ts';
 
 const SUBTRACTING = 'exports.add = (a, b) => a - b;\n';
 
@@ -58,9 +58,14 @@ describe('upgrade-dependency', () => {
       ...SHOP,
       ...release(1, 'plus'),
       ...release(2, 'sum'),
-      'package.json': packageJson({ dependencies: { sum: 'file:vendor/sum-1' } }),
+      'package.json': JSON.stringify({
+        name: 'shop',
+        scripts: { test: TEST_COMMAND },
+        dependencies: { sum: 'file:vendor/sum-1' },
+      }),
       'src/money.js': calling('plus'),
     };
+    // The commands are those that `init` has detected.
     const { run, changes } = await tryRecipe('upgrade-dependency', files, { dependency: 'sum' });
     expect(run).toMatchObject({ status: 'waiting', path: ['baseline', 'research', 'approve'] });
     const done = await approve(run);
@@ -80,12 +85,9 @@ describe('fix-lint', () => {
       'Fix the lint errors in src/cart.js': [write('src/cart.js', CART)],
       'Lint errors were fixed': [write('src/money.js', MONEY)],
     });
-    const { run, changes } = await tryRecipe('fix-lint', {
-      ...SHOP,
-      'package.json': packageJson({ scripts: { test: 'node --test', lint: '! grep -rn "^var " src' } }),
-      'src/money.js': `var unused;\n${MONEY}`,
-      'src/cart.js': CART.replace('const', 'var'),
-    });
+    const files = { ...SHOP, 'src/money.js': `var unused;\n${MONEY}`, 'src/cart.js': CART.replace('const', 'var') };
+    const commands = { test_command: TEST_COMMAND, lint_command: '! grep -rn "^var " src' };
+    const { run, changes } = await tryRecipe('fix-lint', files, commands);
     expect(run).toMatchObject({
       failure: null,
       path: ['lint', 'files', 'fix', 'lint', 'test', 'repair', 'lint', 'test'],
@@ -106,7 +108,7 @@ describe('migrate', () => {
       'Migrate src/cart.js': [write('src/cart.js', strict(CART))],
       'Carry out the clean-up': [write('NOTES.md', 'All modules are strict.\n')],
     });
-    const { run, changes } = await tryRecipe('migrate', SHOP, { goal: 'Use strict mode' });
+    const { run, changes } = await tryRecipe('migrate', SHOP, { goal: 'Use strict mode', test_command: TEST_COMMAND });
     expect(run).toMatchObject({ branch: null, waiting: [{ value: { waves: [['src/money.js'], ['src/cart.js']] } }] });
     const done = await approve(run);
     expect([done.failure, done.path.slice(5).join(' ')]).toEqual([
