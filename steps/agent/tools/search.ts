@@ -6,7 +6,7 @@ import { CapstanError, codeOf, messageOf } from '../../../common/errors.ts';
 import { globMatcher } from '../../../common/glob.ts';
 import { linesOf } from './output.ts';
 import { LARGEST_FILE_BYTES, missing, textIn } from './text-file.ts';
-import { defineTool, parameters, type InputOf, type ToolContext } from './tool.ts';
+import { defineTool, type InputOf, parameters, type ToolContext } from './tool.ts';
 
 const SELECTION_PARAMETERS = {
   path: { type: 'string', description: 'A folder or a file. The current folder by default.' },
@@ -117,9 +117,9 @@ async function searchableText(file: string): Promise<string | null> {
 const sandbox = vm.createContext({ work: undefined });
 
 /** A pattern that backtracks without end can only be stopped from outside. */
-function withinTimeLimit<T>(work: () => T): T {
+function withinTimeLimit<T>(timeout: number, work: () => T): T {
   try {
-    return vm.runInContext('work()', Object.assign(sandbox, { work }), { timeout: MATCHING_LIMIT_MS }) as T;
+    return vm.runInContext('work()', Object.assign(sandbox, { work }), { timeout }) as T;
   } catch (error) {
     if (codeOf(error) !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
     throw new CapstanError('The pattern takes too long to match. Simplify it, avoiding a repeat inside a repeat.');
@@ -153,34 +153,41 @@ function hitsIn(name: string, text: string, pattern: RegExp, around: number): st
   return hits;
 }
 
+/** @param limitMs For matching one batch of files. */
+export async function findMatches(
+  search: InputOf<typeof SEARCH>,
+  context: ToolContext,
+  limitMs = MATCHING_LIMIT_MS,
+): Promise<string> {
+  const pattern = compile(search);
+  const { files } = await selectFiles(search, context);
+  const repositories = await context.repositories();
+  const found: string[] = [];
+  const notes: string[] = [];
+  for (let start = 0; start < files.length && found.length <= MOST_MATCHES; start += FILES_AT_ONCE) {
+    context.signal.throwIfAborted();
+    const batch = files.slice(start, start + FILES_AT_ONCE);
+    const names = batch.map((file) => repositories.show(file));
+    const texts = await Promise.all(batch.map(searchableText));
+    notes.push(...names.filter((_, at) => texts[at] === null).map((name) => `[${name} is too large to search.]`));
+    // Masked before matching, or patterns could spell a secret out.
+    const masked = texts.map((text) => context.masker.text(text ?? ''));
+    const hits = withinTimeLimit(limitMs, () =>
+      names.map((name, at) => hitsIn(name, masked[at]!, pattern, search.context ?? 0)),
+    );
+    found.push(...(search.files_only ? names.filter((_, at) => hits[at]!.length > 0) : hits.flat()));
+  }
+  if (found.length === 0) notes.unshift(`No match in ${files.length} file${files.length === 1 ? '' : 's'}.`);
+  if (found.length > MOST_MATCHES)
+    notes.push(`[Stopped at ${MOST_MATCHES} matches. Narrow the pattern, the path or the glob.]`);
+  return [...found.slice(0, MOST_MATCHES), ...notes].join('\n');
+}
+
 export const searchCode = defineTool({
   description:
     'Finds the lines that match a regular expression (JavaScript syntax), as path:line:text. ' +
     'Binary files and what .gitignore leaves out are passed over.',
   schema: SEARCH,
   readOnly: true,
-  async run(search, context) {
-    const pattern = compile(search);
-    const { files } = await selectFiles(search, context);
-    const repositories = await context.repositories();
-    const found: string[] = [];
-    const notes: string[] = [];
-    for (let start = 0; start < files.length && found.length <= MOST_MATCHES; start += FILES_AT_ONCE) {
-      context.signal.throwIfAborted();
-      const batch = files.slice(start, start + FILES_AT_ONCE);
-      const names = batch.map((file) => repositories.show(file));
-      const texts = await Promise.all(batch.map(searchableText));
-      notes.push(...names.filter((_, at) => texts[at] === null).map((name) => `[${name} is too large to search.]`));
-      // Masked before matching, or patterns could spell a secret out.
-      const masked = texts.map((text) => context.masker.text(text ?? ''));
-      const hits = withinTimeLimit(() =>
-        names.map((name, at) => hitsIn(name, masked[at]!, pattern, search.context ?? 0)),
-      );
-      found.push(...(search.files_only ? names.filter((_, at) => hits[at]!.length > 0) : hits.flat()));
-    }
-    if (found.length === 0) notes.unshift(`No match in ${files.length} file${files.length === 1 ? '' : 's'}.`);
-    if (found.length > MOST_MATCHES)
-      notes.push(`[Stopped at ${MOST_MATCHES} matches. Narrow the pattern, the path or the glob.]`);
-    return [...found.slice(0, MOST_MATCHES), ...notes].join('\n');
-  },
+  run: (search, context) => findMatches(search, context),
 });

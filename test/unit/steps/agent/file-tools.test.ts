@@ -3,10 +3,12 @@ import os from 'node:os';
 import path from 'node:path';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
+import { CapstanError } from '../../../../common/errors.ts';
 import type { JsonObject } from '../../../../common/json.ts';
 import { Masker } from '../../../../secrets/index.ts';
 import { editFile } from '../../../../steps/agent/tools/edit-file.ts';
 import { readFile, writeFile } from '../../../../steps/agent/tools/files.ts';
+import { findMatches } from '../../../../steps/agent/tools/search.ts';
 import type { ToolContext, ToolDefinition } from '../../../../steps/agent/tools/tool.ts';
 
 const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-test-'));
@@ -18,13 +20,16 @@ const MASKING = Masker.for(Object.keys(SECRETS), SECRETS);
 
 /** The file tools, on one file that holds these bytes. */
 function holding(bytes: Buffer | string, { masker = MASKING, shownMasks = [] as string[] } = {}) {
+  // A file that is cut short and written again is flushed to the disk, which takes far longer.
+  fs.rmSync(file, { force: true });
   fs.writeFileSync(file, bytes);
-  const repositories = async () => ({ forReading: () => file, forWriting: () => file });
-  const context = { masker, shownMasks, repositories } as unknown as ToolContext;
+  const repositories = async () => ({ forReading: () => file, forWriting: () => file, show: () => 'file' });
+  const context = { masker, shownMasks, repositories, signal: new AbortController().signal } as unknown as ToolContext;
   const use = (tool: ToolDefinition, input: JsonObject) =>
     tool.run({ path: 'file', ...input }, context) as Promise<string>;
   const after = async (call: Promise<string>) => (await call, fs.readFileSync(file));
   return {
+    context,
     use,
     /** What a model can make of the numbered lines. */
     read: async () =>
@@ -69,7 +74,7 @@ describe.each([
       const tools = holding(bytes, { masker });
       const shown = await tools.read();
       expect(masker.finds(shown)).toBeNull();
-      expect(await tools.write(shown)).toEqual(bytes);
+      expect((await tools.write(shown)).toString('hex')).toBe(bytes.toString('hex'));
     });
     await fc.assert(property, { seed: 1, numRuns: 400 });
   });
@@ -177,4 +182,10 @@ test('a rewrite is refused if it holds line numbers, or a note in place of the r
   const tools = holding('a\nb\nc\n');
   await expect(tools.write(await tools.use(readFile, {}))).rejects.toThrow('line numbers');
   await expect(tools.write('a\n[Lines 1 to 1 of 3. Continue with offset 2.]\n')).rejects.toThrow('have not seen');
+});
+
+test('a search is stopped, with an error for the model, if its pattern backtracks without end', async () => {
+  const search = findMatches({ pattern: '^(a+)+$' }, holding(`${'a'.repeat(60)}!`).context, 20);
+  await expect(search).rejects.toThrow(CapstanError);
+  await expect(search).rejects.toThrow('too long');
 });

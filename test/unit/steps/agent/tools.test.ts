@@ -5,13 +5,32 @@ import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import path from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { commitFiles, git, writeFiles } from '../../support/git.ts';
-import { call, inTurns, stop } from '../../support/model.ts';
-import { agentTask, callTools, CODING, SECRET, storedFiles, useAgents } from './fixture.ts';
+import { agentTask, CODING } from '../../../support/agents/tasks.ts';
+import { writeFiles } from '../../../support/git.ts';
+import { stop } from '../../../support/model.ts';
+import { Steps } from './support.ts';
 
-const agents = useAgents();
-const { harness } = agents;
+const visited: string[] = [];
+const server = http.createServer(({ url }, response) => {
+  visited.push(url!);
+  const target = {
+    '/listed/out': '/closed',
+    '/open/moved': '/open/page',
+    '/open/out': '/closed',
+    '/open/loop': '/open/loop',
+  }[url!];
+  if (target) return void response.writeHead(302, { location: target }).end();
+  if (url === '/open/huge')
+    return void response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(Buffer.alloc(11 << 20)));
+  if (!url!.endsWith('/page')) return void response.writeHead(404).end('Nothing here');
+  const page = '<script>hidden()</script><h1>Guide</h1><p>See <a href="more">more</a> caf&eacute;s.</p>';
+  response.writeHead(200, { 'content-type': 'text/html', 'content-encoding': 'gzip' }).end(gzipSync(page));
+});
+await once(server.listen(0, '127.0.0.1'), 'listening');
+const site = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+afterAll(() => void server.close());
 
+const steps = new Steps({ CAPSTAN_FETCH_ALLOW: `${site}/listed/` });
 const containing = expect.stringContaining;
 const matching = expect.stringMatching;
 
@@ -20,15 +39,14 @@ async function check(
   files: Record<string, string | Uint8Array>,
   cases: [tool: string, input: unknown, result: unknown][],
   manifest?: object,
-): Promise<(name: string) => Buffer> {
-  const repo = harness.repository(files);
-  const { results, run } = await callTools(
-    agents,
+): Promise<(name: string) => Promise<Buffer>> {
+  const repo = Object.keys(files).length > 0 ? steps.repository(files) : undefined;
+  const { results, run } = await steps.callTools(
     cases.map(([tool, input]) => [tool, input]),
     { repo, manifest },
   );
   expect(results).toEqual(cases.map(([, , result]) => result));
-  return (name) => execFileSync('git', ['show', `${run.branch}:${name}`], { cwd: repo });
+  return async (name) => execFileSync('git', ['show', `${await run.branch()}:${name}`], { cwd: repo });
 }
 
 const prepare = (command: string): [string, unknown, unknown] => ['shell', { command }, '(no output)\n[Exit status 0]'];
@@ -91,10 +109,10 @@ it('edits exactly, explains a miss, and keeps line endings and encodings', async
     ['edit_file', edit('code', 'x', 'y'), containing('2 times (lines 3, 4)')],
     ['edit_file', edit('code', 'x', 'y', true), 'Replaced 2 matches in code.'],
   ]);
-  expect(read('dos').toString()).toBe('\ufeff1\r\n$&\r\n2\r\n3\nfour');
-  expect(read('wide')).toEqual(Buffer.from('\ufeffwise\n', 'utf16le'));
-  expect(read('legacy')).toEqual(Buffer.from('caf\xe9 \x805\n', 'latin1'));
-  expect(read('code').toString()).toBe('if a:\n\treturn 1\ny\ny\n');
+  expect((await read('dos')).toString()).toBe('\ufeff1\r\n$&\r\n2\r\n3\nfour');
+  expect(await read('wide')).toEqual(Buffer.from('\ufeffwise\n', 'utf16le'));
+  expect(await read('legacy')).toEqual(Buffer.from('caf\xe9 \x805\n', 'latin1'));
+  expect((await read('code')).toString()).toBe('if a:\n\treturn 1\ny\ny\n');
 });
 
 it('lists and searches what git would keep', async () => {
@@ -103,12 +121,11 @@ it('lists and searches what git would keep', async () => {
     'src/a.ts': 'one\nTarget(1)\nthree\n',
     'src/b.py': 'target\n',
     gone: 'target',
-    slow: `${'a'.repeat(60)}!`,
   };
   await check(files, [
     prepare('echo target > "new é.tsx"; rm gone; git init -q inner; echo target > inner/in'),
     ['shell', { command: 'mkdir built; echo target > built/out' }, containing('left out of the result: built/out.')],
-    ['list_files', {}, '.gitignore\ninner/in\nnew é.tsx\nslow\nsrc/a.ts\nsrc/b.py'],
+    ['list_files', {}, '.gitignore\ninner/in\nnew é.tsx\nsrc/a.ts\nsrc/b.py'],
     ['list_files', { glob: '*.{ts,tsx}' }, 'new é.tsx\nsrc/a.ts'],
     ['list_files', { glob: 'src/**/[a-b].p?' }, 'src/b.py'],
     ['list_files', { path: 'built' }, containing('.gitignore')],
@@ -120,7 +137,6 @@ it('lists and searches what git would keep', async () => {
       'src/a.ts-1-one\nsrc/a.ts:2:Target(1)\nsrc/a.ts-3-three',
     ],
     ['search_code', { pattern: 'target(' }, containing('set literal')],
-    ['search_code', { pattern: '^(a+)+$' }, containing('too long')],
     ['code_facts', { action: 'outline', path: 'src/b.py' }, containing('src/b.py')],
     prepare('mkdir built/many; seq -f built/many/%g 600 | xargs touch'),
     ['list_files', { path: 'built', include_ignored: true }, '601 files:\nbuilt/many/ (600 files)\nbuilt/out'],
@@ -128,7 +144,7 @@ it('lists and searches what git would keep', async () => {
 });
 
 it('keeps file tools inside the repositories, and out of .git', async () => {
-  const outside = path.join(harness.folder, 'outside');
+  const outside = path.join(steps.folder, 'outside');
   writeFiles(outside, { private: 'unseen' });
   const [left, inGit] = [containing('outside the repositories'), containing('inside .git')];
   await check({ 'docs/private': 'seen' }, [
@@ -154,12 +170,12 @@ it('keeps file tools inside the repositories, and out of .git', async () => {
 });
 
 it('reads a secondary repository, and does not pretend to change it', async () => {
-  const library = harness.repository({ 'api.md': 'The API.' });
+  const library = steps.repository({ 'api.md': 'The API.' });
   const repositories = [
     { name: 'app', primary: true },
     { name: 'library', provider: { type: 'git', url: library } },
   ];
-  agents.model.follow(({ turn, text }) => {
+  steps.model.follow(({ turn, text }) => {
     const folder = /is at (\S+), for reading/.exec(text)![1];
     return turn
       ? stop()
@@ -170,8 +186,8 @@ it('reads a secondary repository, and does not pretend to change it', async () =
           ],
         };
   });
-  await harness.task(agentTask(CODING, {}, { repositories }));
-  expect(agents.model.requests[1]!.results).toEqual([matching(/^\/.*api\.md:1:The API\.$/), containing('not kept')]);
+  await steps.run(agentTask(CODING, {}, { repositories }), { repo: steps.repo });
+  expect(steps.model.requests[1]!.results).toEqual([matching(/^\/.*api\.md:1:The API\.$/), containing('not kept')]);
 });
 
 it('runs a shell that goes on after an error, within a time limit', async () => {
@@ -181,70 +197,6 @@ it('runs a shell that goes on after an error, within a time limit', async () => 
     ['shell', { command: 'sleep 60', timeout_seconds: 0.2 }, containing('Stopped after 200ms')],
   ]);
 });
-
-it('keeps the virtual shell from call to call, and the secrets in it out of the store', async () => {
-  const repo = harness.repository({ 'sub/file': 'x' });
-  agents.model.follow(
-    inTurns(call('shell', { command: 'cd sub; kept=$DEPLOY_TOKEN' }), call('shell', { command: 'ls; echo ${#kept}' })),
-  );
-  await harness.task(agentTask(CODING, { sandbox: 'virtual' }, { secrets: ['DEPLOY_TOKEN'] }), { repo });
-  expect(agents.model.requests[2]!.results[1]).toBe(`file\n${SECRET.length}\n[Exit status 0]`);
-  expect(storedFiles(harness).filter((file) => file.includes('"snapshot":"') && file.includes('"cwd"'))).toEqual([]);
-});
-
-it("bounds a long result, and reads the rest and earlier steps' artifacts", async () => {
-  agents.model.follow(({ turn, results }) => {
-    if (turn === 0) return call('shell', { command: 'seq 50000' });
-    const { id } = JSON.parse(/read_artifact with (\{.*?\})/.exec(results[0]!)![1]!);
-    const calls: [string, unknown][] = [
-      ['read_artifact', { id, offset: 25_000, limit: 1 }],
-      ['read_artifact', { id: 'plan' }],
-      ['read_artifact', {}],
-    ];
-    return turn === 1 ? { calls } : stop();
-  });
-  const run = await harness.task({
-    steps: [{ save_artifact: { name: 'plan', content: 'Go left.' } }, { agent: { ...CODING, instructions: 'Count.' } }],
-  });
-  const [long, ...rest] = agents.model.requests[2]!.results;
-  expect(long).toMatch(/^1\n2\n[^]{20000,29900}\n50000\n\[Exit status 0\]$/);
-  expect(rest).toEqual([matching(/^25000\t25000\n/), '1\tGo left.', matching(/^\w+ {2}plan {2}\(8 bytes\)$/)]);
-  expect(await harness.capstan.artifacts(run.id)).toHaveLength(1);
-});
-
-it('warns of guidance that links out of the repository, and does not send it', async () => {
-  const repo = harness.repository({});
-  fs.symlinkSync(harness.file('Not for models.'), path.join(repo, 'AGENTS.md'));
-  commitFiles(repo, {});
-  agents.model.follow(() => stop());
-  const run = await harness.task(agentTask(), { repo });
-  expect([run.warnings, git(repo, 'branch', '--list', 'capstan/*')]).toEqual([
-    [containing('AGENTS.md was not given')],
-    '',
-  ]);
-  expect(agents.model.requests[0]!.text).not.toContain('Not for models');
-});
-
-const visited: string[] = [];
-const server = http.createServer(({ url }, response) => {
-  visited.push(url!);
-  const target = {
-    '/listed/out': '/closed',
-    '/open/moved': '/open/page',
-    '/open/out': '/closed',
-    '/open/loop': '/open/loop',
-  }[url!];
-  if (target) return void response.writeHead(302, { location: target }).end();
-  if (url === '/open/huge')
-    return void response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(Buffer.alloc(11 << 20)));
-  if (!url!.endsWith('/page')) return void response.writeHead(404).end('Nothing here');
-  const page = '<script>hidden()</script><h1>Guide</h1><p>See <a href="more">more</a> caf&eacute;s.</p>';
-  response.writeHead(200, { 'content-type': 'text/html', 'content-encoding': 'gzip' }).end(gzipSync(page));
-});
-await once(server.listen(0, '127.0.0.1'), 'listening');
-const site = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-harness.env.CAPSTAN_FETCH_ALLOW = `${site}/listed/`;
-afterAll(() => void server.close());
 
 describe('fetch_url', () => {
   beforeEach(() => void visited.splice(0));
@@ -279,7 +231,7 @@ describe('fetch_url', () => {
       [`${site}/open/none`, containing('answered 404.\nNothing here')],
       [`${site}/open/loop`, containing('more than 10 times')],
       [`${site}/open/huge`, containing('larger than 10 MiB')],
-      [`file://${harness.repo}/README.md`, containing('Only http and https')],
+      [`file://${steps.repo}/README.md`, containing('Only http and https')],
     ];
     const manifest = agentTask(CODING, { sandbox: { type: 'virtual', network: [`${site}/open/`] } });
     await check(

@@ -1,8 +1,10 @@
-import { call, inTurns, type ModelAnswer, startModel, stop } from '../../support/model.ts';
-import { agentTask, SECRET, useAgents } from './fixture.ts';
+// Agents and prompts with each provider, and what they make of its faults.
+import { jest } from '@jest/globals';
+import { agentTask, SECRET } from '../../../support/agents/tasks.ts';
+import { call, inTurns, type ModelAnswer, stop } from '../../../support/model.ts';
+import { Steps } from './support.ts';
 
-const agents = useAgents();
-const { harness } = agents;
+const steps = new Steps();
 
 const MODELS = ['compatible/scripted', 'anthropic/claude-sonnet-4-5', 'openai/gpt-5'];
 /** Of three calls, at the built-in prices. */
@@ -18,15 +20,14 @@ const structured = (model: string, returns: unknown): object => ({
   steps: [{ id: 'ask', structured_prompt: { prompt: 'Decide.', returns } }],
 });
 const inOrder = (...answers: ModelAnswer[]): void =>
-  agents.model.follow(({ number }) => answers[number] ?? answers.at(-1)!);
+  steps.model.follow(({ number }) => answers[number] ?? answers.at(-1)!);
 
-/** One run, with a prompt for each answer in turn. Gives why each failed, after a check that none was asked twice. */
-async function failuresOf(model: string, answers: ModelAnswer[]): Promise<unknown[]> {
-  inOrder(...answers);
-  const steps = answers.map(() => ({ prompt: 'Hello.', continue_on_error: true }));
-  const { errors, path } = await harness.task({ model, steps });
-  expect(agents.model.requests).toHaveLength(answers.length);
-  return path.flatMap((id) => errors[id]!);
+/** Makes a prompt that gets this answer. Gives its errors, after a check that it was not asked twice. */
+async function errorsAfter(model: string, answer: ModelAnswer): Promise<unknown> {
+  inOrder(answer);
+  const { errors } = await steps.run({ model, steps: [{ prompt: 'Hello.' }] });
+  expect(steps.model.requests).toHaveLength(1);
+  return errors;
 }
 
 describe.each(MODELS)('%s', (model) => {
@@ -36,13 +37,13 @@ describe.each(MODELS)('%s', (model) => {
       ['read_file', { path: 'README.md' }],
       ['list_files', ''],
     ];
-    agents.model.follow(inTurns({ think: 'Hmm.', say: 'Looking.', calls }, {}, call('stop', { list: [1] })));
-    const run = await harness.task(agentTask({ model, stop_schema }));
-    expect([run.outputs.work, run.usage]).toEqual([
+    steps.model.follow(inTurns({ think: 'Hmm.', say: 'Looking.', calls }, {}, call('stop', { list: [1] })));
+    const run = await steps.run(agentTask({ model, stop_schema }), { repo: steps.repo });
+    expect([run.output, run.usage]).toEqual([
       { list: [1] },
       { model_calls: 3, input_tokens: 30, output_tokens: 15, ...COSTS[model] },
     ]);
-    const { results, text, body } = agents.model.requests[2]!;
+    const { results, text, body } = steps.model.requests[2]!;
     expect([results, body.model]).toEqual([['1\tA project.', 'README.md'], model.split('/')[1]]);
     expect(text).toContain(model.startsWith('compatible') ? 'Hmm.' : 'signed-');
   });
@@ -54,11 +55,11 @@ describe.each(MODELS)('%s', (model) => {
       properties: { n: { type: 'integer', minimum: 1 }, why: { type: 'string' } },
     };
     inOrder({ say: '{"value":[{"n":0}]}' }, { say: '```json\n{"value":[{"n":2,"why":null}]}\n```' });
-    const run = await harness.task(
+    const run = await steps.run(
       structured(model, { type: 'array', uniqueItems: true, items: { $ref: '#/$defs/item' }, $defs: { item } }),
     );
-    expect(run.outputs.ask).toEqual([{ n: 2 }]);
-    const { body, text } = agents.model.requests[1]!;
+    expect(run.output).toEqual([{ n: 2 }]);
+    const { body, text } = steps.model.requests[1]!;
     const asked = body.response_format?.json_schema ?? body.output_config?.format ?? body.text.format;
     expect([asked.schema.required, Object.keys(asked.schema.$defs)]).toEqual([['value'], ['item']]);
     expect(text).toContain('value[0].n must be >= 1');
@@ -71,14 +72,18 @@ describe.each(MODELS)('%s', (model) => {
       { status: 500, headers: NOW },
       { say: 'Whole.' },
     );
-    const run = await harness.task({ model, steps: [{ id: 'ask', prompt: 'Hello.' }] });
-    expect([run.outputs.ask, run.usage.model_calls, agents.model.requests.length]).toEqual(['Whole.', 1, 4]);
+    const wait = jest.fn(async () => {});
+    const run = await steps.run({ model, steps: [{ prompt: 'Hello.' }] }, { wait });
+    expect(wait).toHaveBeenCalledTimes(3);
+    expect([run.output, run.usage.model_calls, steps.model.requests.length]).toEqual(['Whole.', 1, 4]);
   });
 
   it("fails at once on a 401, with the provider's words, and on a reply that was cut short", async () => {
     const refusal = { status: 401, error: { message: 'Bad key key-for-openai' } };
-    expect(await failuresOf(model, [refusal, { say: 'It was a dark and', cutShort: true }])).toEqual([
+    expect(await errorsAfter(model, refusal)).toEqual([
       { reason: expect.stringMatching(/401: Bad key \*\*\*\. Check \w+_KEY/) },
+    ]);
+    expect(await errorsAfter(model, { say: 'It was a dark and', cutShort: true })).toEqual([
       { reason: expect.stringContaining('cut short') },
     ]);
   });
@@ -90,20 +95,19 @@ it('takes replies that are not streamed, with or without counts and a reason for
   inOrder({ whole: { choices: [{ message: { content: 'Looking.', tool_calls } }] } }, stop(), {
     whole: { type: 'message', content: [use], stop_reason: 'tool_use', usage: { input_tokens: 7, output_tokens: 2 } },
   });
-  const run = await harness.task({
-    steps: [{ agent: { instructions: 'Look.' } }, { id: 'b', agent: { instructions: 'End.', model: MODELS[1] } }],
-  });
-  expect([run.outputs.b, run.step_usage.b]).toEqual([
+  expect((await steps.run(agentTask(), { repo: steps.repo })).ok).toBe(true);
+  const run = await steps.run(agentTask({ model: MODELS[1] }));
+  expect([run.output, run.usage]).toEqual([
     'Whole.',
     { model_calls: 1, input_tokens: 7, cached_input_tokens: 0, output_tokens: 2, cost_usd: 0.000051 },
   ]);
-  expect(agents.model.requests.map(({ results }) => results)).toEqual([[], ['README.md'], []]);
+  expect(steps.model.requests.map(({ results }) => results)).toEqual([[], ['README.md'], []]);
 });
 
 it('asks Anthropic to cache the system prompt and the conversation', async () => {
-  agents.model.follow(inTurns(call('list_files'), call('list_files')));
-  await harness.task(agentTask({ model: 'anthropic/claude-sonnet-4-5' }));
-  const { body, headers } = agents.model.requests[2]!;
+  steps.model.follow(inTurns(call('list_files'), call('list_files')));
+  await steps.run(agentTask({ model: 'anthropic/claude-sonnet-4-5' }));
+  const { body, headers } = steps.model.requests[2]!;
   const isMarked = (part: unknown): boolean => JSON.stringify(part).includes('cache_control');
   expect([body.system, ...body.messages].map(isMarked)).toEqual([true, false, false, true, false, true]);
   expect([headers['x-api-key'], body.max_tokens]).toEqual(['key-for-anthropic', 64_000]);
@@ -111,85 +115,86 @@ it('asks Anthropic to cache the system prompt and the conversation', async () =>
 
 it('asks Anthropic through a tool for a schema that its structured output cannot hold', async () => {
   inOrder(call('json', { any: 1 }));
-  const run = await harness.task(
+  const run = await steps.run(
     structured('anthropic/claude-sonnet-4-5', { type: 'object', additionalProperties: { type: 'integer' } }),
   );
-  expect([run.outputs.ask, agents.model.requests[0]!.tools]).toEqual([{ any: 1 }, ['json']]);
+  expect([run.output, steps.model.requests[0]!.tools]).toEqual([{ any: 1 }, ['json']]);
 });
 
 it('leaves out reasoning that masking has parted from its signature, and shows what was cached', async () => {
-  agents.model.follow(inTurns({ think: `It may be ${SECRET}.`, ...call('list_files') }));
-  const run = await harness.task(agentTask({ model: MODELS[1] }, {}, { secrets: ['DEPLOY_TOKEN'] }));
-  expect([run.failure, agents.model.requests[1]!.text]).toEqual([null, expect.not.stringContaining('It may be')]);
-  expect(await harness.log(run.id)).toContain('(10 tokens in, 9 of them cached, 5 out; <$0.0001)');
+  steps.model.follow(inTurns({ think: `It may be ${SECRET}.`, ...call('list_files') }));
+  const run = await steps.run(agentTask({ model: MODELS[1] }, {}, { secrets: ['DEPLOY_TOKEN'] }));
+  expect([run.reason, steps.model.requests[1]!.text]).toEqual([null, expect.not.stringContaining('It may be')]);
+  expect(run.log).toContain('(10 tokens in, 9 of them cached, 5 out; <$0.0001)');
 });
 
 it("keeps a model's thoughts out of a prompt's output, and warns of an empty one", async () => {
   inOrder({ say: '<think>Hmm.</think>\n\nHi.' }, {});
-  const run = await harness.task({ steps: ['a', 'b'].map((id) => ({ id, prompt: 'Hello.' })) });
-  expect([run.outputs, run.warnings]).toEqual([{ a: 'Hi.', b: '' }, [expect.stringContaining('"b" is empty')]]);
+  const ask = (id: string) => steps.run({ steps: [{ id, prompt: 'Hello.' }] });
+  expect(await ask('a')).toMatchObject({ output: 'Hi.', warnings: [] });
+  expect(await ask('b')).toMatchObject({ output: '', warnings: [expect.stringContaining('"b" is empty')] });
 });
 
 it('asks OpenAI to keep nothing, with one cache key and no strict tools', async () => {
-  agents.model.follow(inTurns(call('list_files')));
-  await harness.task(agentTask({ model: 'openai/gpt-5' }));
-  const [first, second] = agents.model.requests;
+  steps.model.follow(inTurns(call('list_files')));
+  await steps.run(agentTask({ model: 'openai/gpt-5' }));
+  const [first, second] = steps.model.requests;
   expect(second!.body).toMatchObject({ store: false, prompt_cache_key: first!.body.prompt_cache_key as string });
   expect([second!.body.tools[0].strict, second!.headers.authorization]).toEqual([false, 'Bearer key-for-openai']);
 });
 
-it('does not ask again after a refusal, an overflow, or a wait longer than the step may take', async () => {
-  const cases: [ModelAnswer, string][] = [
-    [{ status: 400 }, 'answered 400: Scripted 400.'],
-    [{ status: 429, error: { code: 'insufficient_quota' } }, 'answered 429'],
-    [{ breakOff: true, error: { code: 400, message: 'No such option' } }, 'No such option'],
-    [{ whole: { error: { code: 400, message: 'No such model' } } }, '400: No such model'],
-    [{ status: 400, error: { type: 'exceed_context_size_error' } }, 'Shorten the prompt'],
-    [{ status: 429, headers: { 'retry-after': '7200' } }, '2h away'],
-    [{ status: 503, headers: { 'retry-after': new Date(Date.now() + 864e5).toUTCString() } }, 'Timed out'],
-  ];
-  const answers = cases.map(([answer]) => answer);
-  expect(await failuresOf('compatible/scripted', answers)).toEqual(
-    cases.map(([, words]) => ({ reason: expect.stringContaining(words) })),
-  );
+it.each<[string, ModelAnswer, string]>([
+  ['a refusal', { status: 400 }, 'answered 400: Scripted 400.'],
+  ['a spent quota', { status: 429, error: { code: 'insufficient_quota' } }, 'answered 429'],
+  ['a refusal in the stream', { breakOff: true, error: { code: 400, message: 'No such option' } }, 'No such option'],
+  [
+    'a refusal with the status 200',
+    { whole: { error: { code: 400, message: 'No such model' } } },
+    '400: No such model',
+  ],
+  ['an overflow', { status: 400, error: { type: 'exceed_context_size_error' } }, 'Shorten the prompt'],
+  [
+    'a wait in seconds that is longer than the step may take',
+    { status: 429, headers: { 'retry-after': '7200' } },
+    '2h away',
+  ],
+  [
+    'a wait until a date that is too late',
+    { status: 503, headers: { 'retry-after': new Date(Date.now() + 864e5).toUTCString() } },
+    'Timed out',
+  ],
+])('does not ask again after %s', async (_, answer, words) => {
+  expect(await errorsAfter('compatible/scripted', answer)).toEqual([{ reason: expect.stringContaining(words) }]);
 });
 
 it('gives up on a reply that is never JSON after three corrections', async () => {
   inOrder({ say: 'Certainly!' });
-  const run = await harness.task(structured('compatible/scripted', 'boolean'));
-  expect([run.failure!.message, run.usage.model_calls]).toEqual([expect.stringContaining('not JSON'), 4]);
+  const run = await steps.run(structured('compatible/scripted', 'boolean'));
+  expect([run.reason, run.usage.model_calls]).toEqual([expect.stringContaining('not JSON'), 4]);
 });
 
 it('sends a prompt alone to the fast model, and an agent to the main one', async () => {
-  const local = await startModel(({ tools }) => (tools.length > 0 ? stop() : { say: 'Hi.' }));
-  try {
-    const manifest = harness.file({ steps: [{ prompt: 'Hello.' }, { agent: { instructions: 'Work.' } }] });
-    const env = {
-      ...(await harness.shareServer()),
-      ...local.env,
-      CAPSTAN_FAST_MODEL: 'compatible/org/small',
-      CAPSTAN_MODEL_MAX_OUTPUT: '64',
-    };
-    expect((await harness.start(['run', manifest], env).ended).code).toBe(0);
-    expect(local.requests.map(({ body }) => [body.model, body.max_tokens])).toEqual([
-      ['org/small', 64],
-      ['scripted', 64],
-    ]);
-    expect(local.requests[0]!.body.messages).toEqual([{ role: 'user', content: 'Hello.' }]);
-  } finally {
-    await local.close();
-  }
+  inOrder({ say: 'Hi.' }, stop());
+  const env = { CAPSTAN_FAST_MODEL: 'compatible/org/small', CAPSTAN_MODEL_MAX_OUTPUT: '64' };
+  for (const step of [{ prompt: 'Hello.' }, { agent: { instructions: 'Work.' } }])
+    expect((await steps.run({ steps: [step] }, { env })).ok).toBe(true);
+  expect(steps.model.requests.map(({ body }) => [body.model, body.max_tokens])).toEqual([
+    ['org/small', 64],
+    ['scripted', 64],
+  ]);
+  expect(steps.model.requests[0]!.body.messages).toEqual([{ role: 'user', content: 'Hello.' }]);
 });
 
 it("asks for an agent's effort, else the manifest's, else medium; and for a prompt's only if the manifest says", async () => {
-  agents.model.follow(({ tools }) => (tools.length > 0 ? stop() : { say: 'Hi.' }));
-  const steps = [
+  steps.model.follow(({ tools }) => (tools.length > 0 ? stop() : { say: 'Hi.' }));
+  const kinds = [
     { prompt: 'Hello.' },
     { agent: { instructions: 'Work.' } },
     { agent: { instructions: 'Work.', effort: 'max' } },
   ];
-  for (const effort of [undefined, 'low']) await harness.task({ model: 'anthropic/claude-opus-4-8', effort, steps });
-  expect(agents.model.requests.map(({ body }) => body.output_config?.effort)).toEqual([
+  for (const effort of [undefined, 'low'])
+    for (const step of kinds) await steps.run({ model: 'anthropic/claude-opus-4-8', effort, steps: [step] });
+  expect(steps.model.requests.map(({ body }) => body.output_config?.effort)).toEqual([
     undefined,
     'medium',
     'max',
@@ -201,8 +206,8 @@ it("asks for an agent's effort, else the manifest's, else medium; and for a prom
 
 it('pays for a reply that ends for an unknown reason and fails, and warns of a prompt that was cut down', async () => {
   inOrder({ say: 'Half', reason: 'whim', usage: [2048, 5] });
-  const run = await harness.task({ steps: [{ prompt: 'word '.repeat(5000) }] });
-  expect([run.failure!.message, run.usage.model_calls, run.warnings]).toEqual([
+  const run = await steps.run({ steps: [{ prompt: 'word '.repeat(5000) }] });
+  expect([run.reason, run.usage.model_calls, run.warnings]).toEqual([
     expect.stringContaining('ended its reply with "whim"'),
     1,
     [expect.stringContaining('dropped part of the prompt')],
