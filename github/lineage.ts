@@ -79,6 +79,13 @@ export class Lineage {
     return this.#write(`pushes/${pathSegment(commit)}`, push);
   }
 
+  /** The commit that a run last proposed, and whether it has these files on this base. */
+  async lastProposed({ tree, base }: Pick<Push, 'tree' | 'base'>): Promise<{ commit?: string; isSame: boolean }> {
+    const commit = (await this.get('footing'))?.commit;
+    const push = commit ? await this.pushOf(commit) : undefined;
+    return { commit, isSame: push?.tree === tree && push.base === base };
+  }
+
   get<Name extends keyof Notes>(name: Name): Promise<Notes[Name] | undefined> {
     return this.#read(name);
   }

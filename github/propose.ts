@@ -127,9 +127,8 @@ export class Proposer {
     if (theirs === null) return false;
     const pull = await new PullRequests(this.github, this.access, branch).find();
     if (pull && !isOpen(pull) && pull.merged_at && pull.head?.sha === this.remote.tipOf(name)) return false;
-    const ours = (await lineage.get('footing'))?.commit;
-    const last = ours ? await lineage.pushOf(ours) : undefined;
-    if (pull && isOpen(pull) && last?.tree === head.tree && last.base === head.base) return true;
+    const { commit: ours, isSame } = await lineage.lastProposed(head);
+    if (pull && isOpen(pull) && isSame) return true;
     const otherwise = ours
       ? `make their change in a step, take it off the branch ("git push --force origin ${ours}:${name}") and resume`
       : 'name another branch';

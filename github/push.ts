@@ -105,10 +105,9 @@ export class Remote {
   }
 
   /** The commit that a run last proposed on a branch, if it has the same files and base and can still be fetched. */
-  async sameAs({ tree, base }: Head, { lineage }: Branch): Promise<string | undefined> {
-    const commit = (await lineage.get('footing'))?.commit;
-    const earlier = commit ? await lineage.pushOf(commit) : undefined;
-    if (!commit || earlier?.tree !== tree || earlier.base !== base) return undefined;
+  async sameAs(head: Head, { lineage }: Branch): Promise<string | undefined> {
+    const { commit, isSame } = await lineage.lastProposed(head);
+    if (!commit || !isSame) return undefined;
     const only = ['--no-tags', '--no-write-fetch-head', '--no-auto-gc'];
     return (await this.#reach(['fetch', ...only, '--', this.url, commit])).code === 0 ? commit : undefined;
   }

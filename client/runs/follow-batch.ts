@@ -86,6 +86,7 @@ class BatchFollower {
     try {
       for (const member of members) {
         const release = await places.acquire();
+        // Read only now, since the run may have started or been answered while it waited for a place.
         const { run, state } = await runOf(this.engine, this.batch, member);
         if (this.#faults.length > 0) break;
         if (run && isAnswered(this.batch, run)) await this.#until(() => this.#hasItsAnswer(run));

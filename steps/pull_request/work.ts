@@ -109,6 +109,7 @@ async function propose(session: Session): Promise<Progress> {
   const target = { branch: await named(branch), base: await named(base) };
   const asked = await session.renderValue(wait ?? null);
   const until = asked ? oneOf('wait', asked) : null;
+  // Each use reads the remote afresh: a split runs its locked commands between the two, which can take hours.
   const atGitHub = <T>(work: (proposer: Proposer) => Promise<T>): Promise<T> =>
     connected(session, signal, async (github) => work(await Proposer.open(accessFor(session), github))).catch(
       (error: unknown) => {
