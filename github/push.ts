@@ -42,6 +42,9 @@ function refused(branch: string, url: string, said: string): CapstanError {
 /** A shared branch has a ref beside it that names what a run last pushed, for runs whose store has no record of that. */
 const receiptOf = (branch: string): string => `refs/capstan/${hashOf(branch).slice(0, 32)}`;
 
+/** For a push that sends no objects, and so need not first ask which ones the remote has. */
+const NO_NEGOTIATION = ['-c', 'push.negotiate=false'];
+
 export interface PushOptions {
   /** Says that a commit which a run pushed earlier will do in place of this one. */
   isAsGood(earlier: Push): boolean;
@@ -95,7 +98,8 @@ export class Remote {
     const { baseCommit } = this.access.repository;
     if (!baseCommit) return;
     const target = `${baseCommit}:refs/heads/capstan-${randomUUID()}`;
-    const { code, stderr } = await this.#reach(['push', '--dry-run', '--no-follow-tags', '--', this.url, target]);
+    const trial = ['push', '--dry-run', '--no-follow-tags', '--', this.url, target];
+    const { code, stderr } = await this.#reach(trial, NO_NEGOTIATION);
     if (code !== 0) throw refused('a branch', this.url, stderr);
   }
 
@@ -161,8 +165,8 @@ export class Remote {
         this.github.note(`Pushed ${commit.slice(0, 10)} to ${name}.`);
         this.#refs.set(ref, commit);
         // A remote may refuse such a ref, which costs only runs with another store their way in.
-        if (branch.isShared && !foreign)
-          await this.#reach(['push', '--no-follow-tags', '--', this.url, `+${commit}:${receiptOf(name)}`]);
+        const receipt = ['push', '--no-follow-tags', '--', this.url, `+${commit}:${receiptOf(name)}`];
+        if (branch.isShared && !foreign) await this.#reach(receipt, NO_NEGOTIATION);
         return { commit, replaced: tip };
       }
       await this.#refresh();
@@ -179,9 +183,10 @@ export class Remote {
   }
 
   /** Runs git against the remote, and again after an outage. */
-  async #reach(args: string[]): ReturnType<Workspace['git']> {
+  async #reach(args: string[], settings: string[] = []): ReturnType<Workspace['git']> {
+    const options = { allowFailure: true, signal: this.github.signal };
     for (let retries = 0; ; retries++) {
-      const result = await this.workspace.git(args, { allowFailure: true, signal: this.github.signal });
+      const result = await this.workspace.git([...settings, ...args], options);
       if (result.code === 0 || !OUTAGE.test(result.stderr) || retries === MAX_RETRIES) return result;
       await pause(this.github, backoffMs(retries), `git ${args[0]} did not get through.`);
     }
