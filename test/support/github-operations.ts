@@ -1,6 +1,7 @@
 // What the stand-in for GitHub holds, and what each operation does with it.
 /* eslint-disable @typescript-eslint/no-explicit-any -- requests and replies are checked against GitHub's description */
 import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
 import { git, PLAIN_GIT_ENV } from './git.ts';
 
 export type Item = Record<string, any>;
@@ -41,8 +42,11 @@ const invalid = (error: Item): Answer => [
   { message: 'Validation Failed', errors: [{ resource: 'PullRequest', code: 'custom', ...error }] },
 ];
 
-export const tipOf = ({ bare }: HostedRepository, branch: string): string =>
-  git(bare, 'for-each-ref', '--format=%(objectname)', `refs/heads/${branch}`);
+/** Empty if there is no such branch. A hosted repository's refs are never packed, so this needs no process. */
+export function tipOf({ bare }: HostedRepository, branch: string): string {
+  const file = `${bare}/refs/heads/${branch}`;
+  return fs.existsSync(file) ? fs.readFileSync(file, 'utf8').trim() : '';
+}
 
 const numbered = (items: Item[], number?: string): Item | undefined =>
   items.find((item) => item.number === Number(number));

@@ -15,6 +15,8 @@ import type { Answer, HostedRepository, Item } from './github-operations.ts';
 
 export { addIssue, tipOf, type HostedRepository } from './github-operations.ts';
 
+export type Hosted = HostedRepository & { clone: string };
+
 /** What goes wrong with one request. */
 export interface Mishap {
   /** Runs first. */
@@ -71,13 +73,27 @@ export class GitHubStandIn {
     return { GITHUB_API_URL: `${this.site}/api/v3`, GITHUB_APP_ID: APP_ID, GITHUB_APP_KEY: this.appKey };
   }
 
-  /** Makes a repository here, and a user's clone of it. */
-  host(files?: Record<string, string>): HostedRepository & { clone: string } {
-    const name = `acme/app-${this.#repositories.size + 1}`;
+  /** Has git go straight to the repositories that are hosted on `disk`. */
+  get gitEnv(): Record<string, string> {
+    return {
+      GIT_CONFIG_COUNT: '1',
+      GIT_CONFIG_KEY_0: `url.${this.folder}/acme/disk-.insteadOf`,
+      GIT_CONFIG_VALUE_0: `${this.site}/acme/disk-`,
+    };
+  }
+
+  /**
+   * Makes a repository here, and a user's clone of it.
+   * @param over With `disk` and `gitEnv`, git starts a third of the processes, needs no token, and meets no mishap.
+   */
+  host(files?: Record<string, string>, over: 'http' | 'disk' = 'http'): Hosted {
+    const name = `acme/${over === 'http' ? 'app' : 'disk'}-${this.#repositories.size + 1}`;
     const clone = createRepository(path.join(this.folder, name), files);
     const [bare, url] = [`${clone}.git`, `${this.site}/${name}.git`];
-    git(clone, 'clone', '-q', '--bare', '.', bare);
-    git(clone, 'remote', 'add', 'origin', url);
+    fs.cpSync(path.join(clone, '.git'), bare, { recursive: true });
+    fs.appendFileSync(path.join(bare, 'config'), '[core]\nbare = true\n[receive]\nautogc = false\n');
+    const origin = `[remote "origin"]\nurl = ${url}\nfetch = +refs/heads/*:refs/remotes/origin/*\n`;
+    fs.appendFileSync(path.join(clone, '.git/config'), origin);
     const repository = { name, url, bare, clone, pulls: [], issues: [], comments: [], lfs: new Map(), hasApp: true };
     this.#repositories.set(name, repository);
     return repository;
@@ -189,6 +205,27 @@ export class GitHubStandIn {
     return String(JSON.parse(Buffer.from(claims, 'base64url').toString()).iss) === APP_ID;
   }
 }
+
+/** Puts a person's commit on a branch at the remote, with the files of `like`. Gives the commit. */
+export function commitAsPerson({ bare }: HostedRepository, branch: string, like = branch): string {
+  const commit = git(bare, '-c', 'user.name=Ann', 'commit-tree', '-p', branch, '-m', 'Mine', `${like}^{tree}`);
+  git(bare, 'update-ref', `refs/heads/${branch}`, commit);
+  return commit;
+}
+
+/** The fields of a pull request that has been merged. */
+export const MERGED = { state: 'closed', merged_at: '2026-02-01T00:00:00Z' };
+
+/** A reply that says that the rate limit is spent, by a clock far from this machine's. */
+export const limitSpent = (seconds: number): Mishap => ({
+  status: 403,
+  message: 'API rate limit exceeded',
+  headers: {
+    'x-ratelimit-remaining': '0',
+    'x-ratelimit-reset': `${60 + seconds}`,
+    date: new Date(60_000).toUTCString(),
+  },
+});
 
 /** One stand-in for all the tests of a file. A test fails if anything in it broke GitHub's description. */
 export function useGitHub(): GitHubStandIn {

@@ -1,11 +1,21 @@
 // A worker with a scripted model, and a token for a stand-in for GitHub.
-import { useGitHub } from '../../support/github.ts';
+import type { ResumeOptions, RunSummary } from '../../../client/index.ts';
+import { type Hosted, useGitHub } from '../../support/github.ts';
 import { useHarness } from '../../support/harness.ts';
 import { startModel } from '../../support/model.ts';
 
-export const SECRET = 'a-password-for-deploying';
-
 export const github = useGitHub();
 export const model = await startModel();
-export const harness = useHarness(() => ({ ...model.env, ...github.tokenEnv, DEPLOY_KEY: SECRET }));
+export const harness = useHarness(() => ({
+  ...model.env,
+  ...github.tokenEnv,
+  ...github.gitEnv,
+  DEPLOY_KEY: 'a-password-for-deploying',
+}));
 afterAll(() => model.close());
+
+/** A repository for a test whose subject is not git's way to the server. */
+export const host = (files?: Record<string, string>): Hosted => github.host(files, 'disk');
+
+export const resume = async ({ id }: RunSummary, options: ResumeOptions): Promise<RunSummary> =>
+  harness.capstan.follow(await harness.capstan.resume(id, options));

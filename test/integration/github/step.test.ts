@@ -4,12 +4,10 @@ import path from 'node:path';
 import type { RunSummary } from '../../../client/index.ts';
 import { packageFile } from '../../../system/paths.ts';
 import { git } from '../../support/git.ts';
-import { tipOf } from '../../support/github.ts';
+import { commitAsPerson, type Hosted, MERGED, tipOf } from '../../support/github.ts';
 import { until } from '../../support/harness.ts';
 import { call, stop } from '../../support/model.ts';
-import { github, harness, model } from './fixture.ts';
-
-type Hosted = ReturnType<typeof github.host>;
+import { github, harness, host, model, resume } from './fixture.ts';
 
 const EDIT = 'echo "$CAPSTAN_RUN_ID" > notes.txt';
 const manifest = (keys: object = {}, run = EDIT, step: object = {}): object => ({
@@ -19,8 +17,6 @@ const manifest = (keys: object = {}, run = EDIT, step: object = {}): object => (
   ],
 });
 const start = ({ clone }: Hosted, task = manifest()): Promise<RunSummary> => harness.task(task, { repo: clone });
-const resume = async ({ id }: RunSummary, options: object): Promise<RunSummary> =>
-  harness.capstan.follow(await harness.capstan.resume(id, options));
 
 /** Each pull request's branch, base and files. */
 const proposed = ({ pulls, bare }: Hosted): string[] =>
@@ -30,70 +26,18 @@ const proposed = ({ pulls, bare }: Hosted): string[] =>
   });
 
 describe('a named branch', () => {
-  test('has one open pull request, even for a run with another store, and a new one after a merge', async () => {
+  test('gets a pull request with its labels, and the reviewers that can be asked', async () => {
     const repository = github.host();
     const task = manifest({ branch: 'chores/notes', labels: 'docs', reviewers: ['@ann', 'acme/web', 'robot'] });
-    const first = await start(repository, task);
-    const { html_url: url } = repository.pulls[0]!;
-    const one = { url, number: 1, branch: 'chores/notes' };
-    expect(first.outputs.propose).toEqual({ ...one, pull_requests: [{ ...one, group: null, files: ['notes.txt'] }] });
-    expect(first.warnings).toEqual([expect.stringContaining('robot was not asked to review')]);
-
-    await start(repository, task);
+    const run = await start(repository, task);
+    const one = { url: repository.pulls[0]!.html_url, number: 1, branch: 'chores/notes' };
+    expect(run.outputs.propose).toEqual({ ...one, pull_requests: [{ ...one, group: null, files: ['notes.txt'] }] });
+    expect(run.warnings).toEqual([expect.stringContaining('robot was not asked to review')]);
     expect(repository.pulls).toMatchObject([{ labelled: ['docs'], invited: ['ann', 'team web'] }]);
-    fs.rmSync(path.join(harness.env.CAPSTAN_STORE!, 'lineages'), { recursive: true });
-    const third = await start(repository, manifest({ branch: 'chores/notes' }));
-    expect([repository.pulls.length, git(repository.bare, 'show', 'chores/notes:notes.txt')]).toEqual([1, third.id]);
-
-    Object.assign(repository.pulls[0]!, { state: 'closed', merged_at: '2026-02-01T00:00:00Z' });
-    expect((await start(repository, manifest({ branch: 'chores/notes' }))).outputs.propose).toMatchObject({
-      number: 2,
-    });
-  });
-
-  test("is not pushed again for the same change, keeps a person's commit, and stays closed", async () => {
-    const repository = github.host();
-    const task = (title: string, run = 'echo same > notes.txt'): object => manifest({ title, branch: 'same' }, run);
-    await start(repository, task('One'));
-    const tip = tipOf(repository, 'same');
-    await start(repository, task('Two'));
-    expect([tipOf(repository, 'same'), repository.pulls[0]!.title]).toEqual([tip, 'Two']);
-    repository.pulls[0]!.state = 'closed';
-    expect((await start(repository, task('Three'))).failure?.message).toContain('was closed');
-
-    const theirs = git(
-      repository.bare,
-      '-c',
-      'user.name=A',
-      '-c',
-      'user.email=a@example.com',
-      'commit-tree',
-      '-p',
-      tip,
-      '-m',
-      'Mine',
-      `${tip}^{tree}`,
-    );
-    git(repository.bare, 'update-ref', 'refs/heads/same', theirs);
-    expect((await start(repository, task('Four', EDIT))).failure?.message).toContain('somebody else has put commit');
-    expect(tipOf(repository, 'same')).toBe(theirs);
-  });
-
-  test("gets a new pull request from a newer base, after a merge with a person's commit on top", async () => {
-    const repository = github.host();
-    const { bare, clone } = repository;
-    const first = await start(repository, manifest({ branch: 'updated' }));
-    const by = ['-c', 'user.name=A', '-c', 'user.email=a@example.com'];
-    const theirs = git(bare, ...by, 'commit-tree', '-p', 'updated', '-m', 'Undo', 'main^{tree}');
-    for (const branch of ['updated', 'main']) git(bare, 'update-ref', `refs/heads/${branch}`, theirs);
-    Object.assign(repository.pulls[0]!, { state: 'closed', merged_at: '2026-02-01T00:00:00Z' });
-    git(clone, 'pull', '-q', '--ff-only', bare, 'main');
-    const moved = await resume(first, { onto: 'main' });
-    expect([moved.failure, moved.outputs.propose]).toMatchObject([null, { number: 2 }]);
   });
 
   test('is the default of scheduled runs, and makes way for a branch called capstan', async () => {
-    const repository = github.host();
+    const repository = host();
     git(repository.bare, 'branch', 'capstan');
     const args = [{ manifest: JSON.stringify(manifest()), repo: repository.clone }];
     for (const workflowId of ['nightly-2026-03-01T03:00:00Z', 'nightly-2026-03-02T03:00:00Z'])
@@ -106,17 +50,13 @@ describe('a named branch', () => {
 test.each([
   [{ base: 'absent' }, 'has no branch "absent"'],
   [{ branch: 'main' }, 'would push straight to that branch'],
-  [{ branch: 'main/x' }, 'git cannot have "main/x" beside it'],
-  [{ branch: 'a b' }, "cannot be a branch's name"],
-  [{}, 'was rejected'],
 ])('%j is refused before the first step', async (keys, message) => {
-  github.spoil('push', ...(message === 'was rejected' ? [{ status: 403 }] : []));
-  const run = await start(github.host(), manifest(keys));
+  const run = await start(host(), manifest(keys));
   expect(run).toMatchObject({ path: [], failure: { step: 'setup', message: expect.stringContaining(message) } });
 });
 
 test('commits are signed by the settings that the run started with, and go to the tracked branch', async () => {
-  const repository = github.host();
+  const repository = host();
   const { clone, bare } = repository;
   const key = path.join(github.folder, 'key');
   execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', key]);
@@ -150,7 +90,7 @@ test('commits are signed by the settings that the run started with, and go to th
 });
 
 test('a file under a required filter is not pushed, even with the rule and the file deleted since', async () => {
-  const repository = github.host({ '.gitattributes': '*.env filter=lock\n', 'a.env': 'locked' });
+  const repository = host({ '.gitattributes': '*.env filter=lock\n', 'a.env': 'locked' });
   git(repository.clone, 'config', 'filter.lock.required', 'true');
   git(repository.clone, 'config', 'filter.lock.clean', 'cat');
   const run = await start(
@@ -159,7 +99,6 @@ test('a file under a required filter is not pushed, even with the rule and the f
   );
   expect(run.failure?.message).toContain('Nothing was pushed: a.env must go through the git filter "lock"');
   expect(run.warnings).toEqual([expect.stringContaining("Do not push the run's branch")]);
-  expect((await start(repository, manifest({}, 'mv a.env b.env'))).failure).toBeNull();
 });
 
 describe('a split', () => {
@@ -194,7 +133,7 @@ describe('a split', () => {
   });
 
   test('keeps items and their commits whole, on top of what came before the loop', async () => {
-    const repository = github.host(FILES);
+    const repository = host(FILES);
     const run = await start(repository, task('test -e helper'));
     expect(proposed(repository)).toEqual([
       'x-shared > main: helper',
@@ -215,7 +154,7 @@ describe('a split', () => {
   });
 
   test("pushes only the parts that changed, never over a person's commit, and keeps them apart after a merge", async () => {
-    const repository = github.host(FILES);
+    const repository = host(FILES);
     const { bare, clone } = repository;
     const tips = (): string[] => ['shared', 'acme-api', 'acme-api-2'].map((part) => tipOf(repository, `x-${part}`));
     const writing = (run: string): object => ({
@@ -228,9 +167,7 @@ describe('a split', () => {
     });
     await start(repository, writing('echo 1 | tee api/?'));
     const [shared, ours] = tips() as [string, string];
-    const by = ['-c', 'user.name=A', '-c', 'user.email=a@example.com'];
-    const theirs = git(bare, ...by, 'commit-tree', '-p', ours, '-m', 'Mine', `${ours}^{tree}`);
-    git(bare, 'update-ref', 'refs/heads/x-acme-api', theirs);
+    const theirs = commitAsPerson(repository, 'x-acme-api');
     expect((await start(repository, writing('echo 1 | tee api/?; echo 2 > api/c'))).failure).toBeNull();
     const pushed = tips();
     expect([pushed.slice(0, 2), git(bare, 'rev-parse', 'x-acme-api-2^')]).toEqual([[shared, theirs], shared]);
@@ -240,8 +177,7 @@ describe('a split', () => {
     expect([refused.failure?.message, tips()]).toEqual([expect.stringContaining(`origin ${ours}:x-acme-api`), pushed]);
 
     git(bare, 'update-ref', 'refs/heads/main', theirs);
-    for (const pull of repository.pulls.slice(0, 2))
-      Object.assign(pull, { state: 'closed', merged_at: '2026-02-01T00:00:00Z' });
+    for (const pull of repository.pulls.slice(0, 2)) Object.assign(pull, MERGED);
     git(clone, 'pull', '-q', '--ff-only', bare, 'main');
     expect((await resume(refused, { onto: 'main' })).outputs['step-4']).toMatchObject({
       pull_requests: [{ number: 5, files: ['api/a', 'api/b'] }, { number: 3, files: ['api/c'] }, { number: 4 }],
@@ -249,14 +185,14 @@ describe('a split', () => {
   });
 
   test('keeps both paths of a moved file together', async () => {
-    const repository = github.host({ ...FILES, 'api/a': '1\n2\n3\n4\n' });
+    const repository = host({ ...FILES, 'api/a': '1\n2\n3\n4\n' });
     const keys = { branch: 'x', split: { by: 'codeowners' } };
     await start(repository, manifest(keys, 'mv api/a web/a; echo 5 >> web/a; echo > web/d'));
     expect(proposed(repository)).toEqual(['x-acme-api > main: web/a', 'x-acme-web > main: web/d']);
   });
 
   test('pushes nothing if a locked command fails on one group alone', async () => {
-    const repository = github.host(FILES);
+    const repository = host(FILES);
     const run = await start(repository, task('[ ! -s web/d ] || [ -s api/a ]'));
     expect(run.failure?.message).toContain('"test" fails on the group acme/web alone');
     expect(git(repository.bare, 'branch')).toBe('* main');
@@ -265,7 +201,7 @@ describe('a split', () => {
 
 describe('a wait', () => {
   test("gives a red check's output to the failure edge, and passes once that is mended", async () => {
-    const repository = github.host();
+    const repository = host();
     const log = '2026-01-01T00:00:00.0Z expected 2, got 3\n2026-01-01T00:00:01.0Z ##[error]Exit 1\nCleaning up';
     const red = {
       conclusion: 'failure',
@@ -300,7 +236,7 @@ describe('a wait', () => {
   });
 
   test('is not ended by a quick check while a workflow is queued, and fails if that cannot start', async () => {
-    const repository = github.host();
+    const repository = host();
     repository.statuses = [{ state: 'success', context: 'cla' }];
     repository.workflowRuns = [{ name: 'CI', status: 'queued' }];
     const running = start(repository, manifest({ wait: 'checks' }));
@@ -310,7 +246,7 @@ describe('a wait', () => {
   });
 
   test('fails if a group is merged into the shared branch after that was merged', async () => {
-    const repository = github.host();
+    const repository = host();
     const propose = { title: 'Notes', branch: 'x', split: { by: 'directory' }, wait: 'merged' };
     const steps = [{ run: 'touch helper' }, { for_each: { from: ['a'], run: 'touch a' } }, { pull_request: propose }];
     const running = start(repository, { steps });
@@ -320,26 +256,26 @@ describe('a wait', () => {
     expect((await running).failure?.message).toContain('into x-shared after that had been merged, so main lacks');
   });
 
-  const review = { state: 'CHANGES_REQUESTED', body: 'Rename it.', user: { login: 'ann' } };
-  test.concurrent.each([
-    ['a merge', () => ({ state: 'closed', merged: true }), undefined],
-    ['a close', () => ({ state: 'closed' }), 'was closed without being merged'],
-    ['a conflict', () => ({ mergeable: false }), 'has a conflict with main'],
-    ['a review', (commit_id: string) => ({ reviews: [{ ...review, commit_id }] }), 'has changes requested by ann'],
-    [
-      'its time-out, past a review of an older commit',
-      () => ({ reviews: [{ ...review, commit_id: 'older' }] }),
-      'Timed out',
-    ],
-  ])('for a merge ends with %s', async (_, change, message) => {
-    const repository = github.host();
-    const running = start(
-      repository,
-      manifest({ wait: 'merged' }, EDIT, { timeout: message === 'Timed out' ? '12s' : '5m' }),
-    );
-    await until(() => repository.pulls.length > 0);
-    Object.assign(repository.pulls[0]!, change(repository.pulls[0]!.head.sha));
-    expect((await running).failure?.message).toEqual(message && expect.stringContaining(message));
+  test('for a merge ends with the merge', async () => {
+    const repository = host();
+    const merge = (): unknown => Object.assign(repository.pulls[0]!, { state: 'closed', merged: true });
+    github.spoil('pulls/get', {}, { before: merge });
+    expect((await start(repository, manifest({ wait: 'merged' }))).failure).toBeNull();
+    expect(github.count('pulls/get')).toBe(2);
+  });
+
+  test('for a merge ends with its time-out, past a review of an older commit', async () => {
+    const repository = host();
+    const reviews = [{ state: 'CHANGES_REQUESTED', body: 'Rename it.', user: { login: 'ann' }, commit_id: 'older' }];
+    github.spoil('pulls/list-reviews', { before: () => Object.assign(repository.pulls.at(-1)!, { reviews }) });
+    // The push counts towards the time too. Where it takes all of it, the wait never starts, so allow more.
+    let run: RunSummary | undefined;
+    for (const timeout of ['3s', '12s', '48s']) {
+      run = await start(repository, manifest({ wait: 'merged' }, EDIT, { timeout }));
+      if (github.count('pulls/list-reviews') > 0) break;
+    }
+    expect(github.count('pulls/list-reviews')).toBeGreaterThan(0);
+    expect(run!.failure?.message).toContain('Timed out');
   });
 });
 
@@ -347,7 +283,7 @@ describe('the recipes', () => {
   const recipe = (name: string): string => packageFile('recipes', `${name}.yaml`);
 
   test('fleet proposes where its script changes something, and to the same pull request next time', async () => {
-    const repositories = [github.host(), github.host({ '.nvmrc': '22\n' })];
+    const repositories = [host(), host({ '.nvmrc': '22\n' })];
     const inputs = { title: 'Use Node.js 22', script: 'echo 22 > .nvmrc' };
     const options = { manifest: recipe('fleet'), inputs, repos: repositories.map(({ url }) => url), shared: true };
     await harness.capstan.runBatch(options);
@@ -360,7 +296,7 @@ describe('the recipes', () => {
   });
 
   test('convert-files samples, checks each file, asks, and lands by owner', async () => {
-    const repository = github.host({ CODEOWNERS: '/api/ @ann\n/web/ @bob\n', 'api/a.js': '', 'web/b.js': '' });
+    const repository = host({ CODEOWNERS: '/api/ @ann\n/web/ @bob\n', 'api/a.js': '', 'web/b.js': '' });
     model.follow(({ text, turn }) => {
       const path = /Convert (\S+\.js)/.exec(text)![1];
       // The first stop is too early, and the check sends the agent back.

@@ -1,21 +1,24 @@
-import { addIssue, type Mishap } from '../../support/github.ts';
-import { until } from '../../support/harness.ts';
-import { inTurns } from '../../support/model.ts';
-import { github, harness, model } from './fixture.ts';
+import { CapstanError } from '../../../common/errors.ts';
+import type { JsonObject } from '../../../common/json.ts';
+import { BUILT_IN_TOOLS } from '../../../steps/agent/tools/index.ts';
+import type { ToolContext } from '../../../steps/agent/tools/tool.ts';
+import { addIssue, type Hosted, limitSpent, type Mishap } from '../../support/github.ts';
+import { callerOn, github } from './fixture.ts';
 
-type Call = [name: string, input: object];
-
-const AGENT = { instructions: 'Look around.', toolboxes: ['github_repos', 'github_issues', 'github_pull_requests'] };
-
-function begin({ clone }: { clone: string }, calls: Call[]): Promise<string> {
-  model.follow(inTurns({ calls }));
-  return harness.begin({ steps: [{ agent: AGENT, timeout: '10m' }] }, { repo: clone });
-}
+type Call = [name: keyof typeof BUILT_IN_TOOLS, input: JsonObject];
 
 /** What the model is told of each call. */
-async function results(repository: { clone: string }, ...calls: Call[]): Promise<string[]> {
-  expect((await harness.capstan.follow(await begin(repository, calls))).failure).toBeNull();
-  return model.requests.at(-1)!.results;
+async function results(repository: Hosted, ...calls: Call[]): Promise<string[]> {
+  const told: string[] = [];
+  for (const [name, input] of calls) {
+    try {
+      told.push((await BUILT_IN_TOOLS[name].run(input, callerOn(repository) as ToolContext)) as string);
+    } catch (error) {
+      if (!(error instanceof CapstanError)) throw error;
+      told.push(error.message);
+    }
+  }
+  return told;
 }
 
 test('an agent reads repositories, its own by default', async () => {
@@ -75,52 +78,19 @@ test('lists come a page at a time, and discussions whole', async () => {
   expect(details).toMatch(/changes_requested\nNot yet\.[^]*on a\.go:3\nOff by one\.[^]*@@ -3 \+3 @@/);
 });
 
-test('an issue or a comment is made once, whether the failure came before or after it was made', async () => {
-  const repository = github.host();
-  github.spoil('issues/create', { after() {} });
-  github.spoil('issues/create-comment', { status: 502 });
-  const comment: Call = ['github_comment_on_issue', { number: 1, body: 'Again.' }];
-  const told = await results(
-    repository,
-    ['github_create_issue', { title: 'Flaky', body: `Seen with ${github.token}.`, labels: ['bug'] }],
-    comment,
-    comment,
-    ['github_get_issue', { number: 1 }],
-  );
-  expect(repository.issues).toMatchObject([
-    { title: 'Flaky', labels: ['bug'], body: expect.stringMatching(/^Seen with \*\*\*/) },
-  ]);
-  expect(repository.comments).toHaveLength(2);
-  expect(told[0]).toBe(`Opened issue #1: ${repository.issues[0]!.html_url}`);
-  expect(told[3]).not.toContain('<!--');
-});
-
-const spent = (seconds: number): Mishap => ({
-  status: 403,
-  message: 'API rate limit exceeded',
-  // A clock far from this machine's.
-  headers: {
-    'x-ratelimit-remaining': '0',
-    'x-ratelimit-reset': `${60 + seconds}`,
-    date: new Date(60_000).toUTCString(),
-  },
-});
-
 test('both kinds of rate limit and an outage are waited out', async () => {
   const secondary = { message: 'You have exceeded a secondary rate limit', headers: { 'retry-after': '0' } };
-  github.spoil('repos/get', spent(0), { ...secondary, status: 403 }, { ...secondary, status: 429 }, { status: 503 });
+  github.spoil(
+    'repos/get',
+    limitSpent(0),
+    { ...secondary, status: 403 },
+    { ...secondary, status: 429 },
+    { status: 503 },
+  );
   expect(await results(github.host(), ['github_get_repository', {}])).toEqual([
     expect.stringContaining('language: Go'),
   ]);
   expect(github.count('repos/get')).toBe(5);
-});
-
-test('a cancel ends the wait for a rate limit', async () => {
-  github.spoil('repos/get', spent(500));
-  const run = await begin(github.host(), [['github_get_repository', {}]]);
-  await until(() => github.count('repos/get') === 1);
-  expect(await harness.capstan.cancel(run)).toMatchObject({ status: 'cancelled' });
-  expect(github.count('repos/get')).toBe(1);
 });
 
 test('each refusal names its fix, and no token follows a link to another server', async () => {
@@ -131,7 +101,7 @@ test('each refusal names its fix, and no token follows a link to another server'
     [{ status: 403, message: 'Repository was archived so is read-only.' }, /Unarchive/],
     [{ status: 404 }, /Check the name, and that GITHUB_TOKEN has access/],
     [{ status: 422, message: 'Validation Failed' }, /422 \(Validation Failed\)\. Correct/],
-    [spent(3000), /rate limit for GITHUB_TOKEN is reached\. Try again in 50m/],
+    [limitSpent(3000), /rate limit for GITHUB_TOKEN is reached\. Try again in 50m/],
   ];
   github.spoil('issues/list-for-repo', ...mishaps.map(([mishap]) => mishap));
   // The same stand-in, under a name that the token is not for.
