@@ -49,17 +49,19 @@ export async function runForAgent(
 }
 
 /** The virtual shell's variables last from call to call. They may hold the run's secrets, so they are sealed. */
-function keyFor({ run, services }: StepSession): Buffer {
+function keyFor({ run, services }: StepSession, owner = run.origin.lineage): Buffer {
   const secrets = run.plan.secrets.map((name) => own(services.env, name));
   return createHash('sha256')
-    .update(JSON.stringify([run.id, secrets]))
+    .update(JSON.stringify([owner, secrets]))
     .digest();
 }
 
 /** Null for a new shell. */
 async function loadShellState(session: StepSession, memory: JsonObject): Promise<Uint8Array | null> {
   if (typeof memory.shell !== 'string') return null;
-  const state = unseal(keyFor(session), await session.store.blobs.get(memory.shell));
+  const sealed = await session.store.blobs.get(memory.shell);
+  // Release 0.1 sealed a shell for one run, and not for its resumes.
+  const state = unseal(keyFor(session), sealed) ?? unseal(keyFor(session, session.run.id), sealed);
   if (state) return state;
   await session.warn(
     `The shell of "${session.step.id}" starts afresh, as this worker's secrets differ from those that it was saved with.`,
