@@ -45,6 +45,8 @@ export class GitHubStandIn {
   readonly installationTokens = new Map<string, string>();
   /** Requests and replies that GitHub's description does not allow. */
   readonly violations: string[] = [];
+  /** Runs before each request to the API is answered. */
+  onRequest = (): void => {};
   readonly folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'capstan-github-')));
   readonly #keys = generateKeyPairSync('rsa', { modulusLength: 2048 });
   readonly appKey = this.#keys.privateKey.export({ type: 'pkcs1', format: 'pem' }).toString();
@@ -143,6 +145,7 @@ export class GitHubStandIn {
     operation?.checkRequest(query, body);
     const id = operation?.id ?? 'graphql';
     this.requests.push(id);
+    this.onRequest();
 
     const mishap = this.#mishaps.get(id)?.shift();
     await mishap?.before?.();

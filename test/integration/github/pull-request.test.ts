@@ -157,18 +157,6 @@ test('with no change and no commit the step succeeds, and no model is asked', as
   expect([run.status, model.requests, repository.pulls]).toEqual(['succeeded', [], []]);
 });
 
-test('an empty commit is enough for a draft, on the branch and with the labels that only the manifest can give', async () => {
-  const repository = host();
-  const fixed = { draft: true, branch: 'upgrade', labels: ['deps'] };
-  const tools = [{ name: 'open_draft', extends: 'create_or_update_pull_request', with: fixed }];
-  model.follow(inTurns(call('open_draft', { title: 'Begin', body: '', reviewers: ['mallory'] })));
-  await start(repository, {
-    steps: [{ run: 'git commit -q --allow-empty -m Begin' }, { agent: { extends: 'pull_request', tools } }],
-  });
-  expect(repository.pulls).toMatchObject([{ draft: true, head: { ref: 'upgrade' }, labelled: ['deps'] }]);
-  expect(repository.pulls[0]!.invited).toBeUndefined();
-});
-
 test('an agent that stops without a pull request is sent back, and then fails', async () => {
   model.follow(() => stop('Opened https://example.com/pull/9'));
   const run = await start(host());
@@ -176,16 +164,32 @@ test('an agent that stops without a pull request is sent back, and then fails', 
   expect(model.requests[1]!.results).toEqual([expect.stringContaining('There is no pull request yet')]);
 });
 
-test("a derived tool's fixed arguments hold, and a stop_schema's fields join the output", async () => {
-  const repository = host();
-  addIssue(repository, { title: 'Earlier' });
-  const tools = [{ name: 'open_draft', extends: 'create_or_update_pull_request', with: { draft: true } }];
-  const stop_schema = { type: 'object', properties: { risk: { type: 'string' }, number: { type: 'integer' } } };
-  model.follow(inTurns(call('open_draft', { title: 'Notes', body: '' }), call('stop', { risk: 'low', number: 9 })));
-  const steps = [{ run: EDIT }, { id: 'propose', agent: { extends: 'pull_request', tools, stop_schema } }];
-  const run = await start(repository, { steps });
-  expect(run.outputs.propose).toEqual({ risk: 'low', url: repository.pulls[0]?.html_url, number: 2, summary: 'Notes' });
-  expect(repository.pulls).toMatchObject([{ draft: true }]);
+describe('an agent with a derived tool, on a run with only an empty commit,', () => {
+  let repository: Hosted;
+  let run: RunSummary;
+  beforeAll(async () => {
+    repository = host();
+    addIssue(repository, { title: 'Earlier' });
+    const fixed = { draft: true, branch: 'upgrade', labels: ['deps'] };
+    const tools = [{ name: 'open_draft', extends: 'create_or_update_pull_request', with: fixed }];
+    const stop_schema = { type: 'object', properties: { risk: { type: 'string' }, number: { type: 'integer' } } };
+    const open = call('open_draft', { title: 'Notes', body: '', reviewers: ['mallory'] });
+    model.follow(inTurns(open, call('stop', { risk: 'low', number: 9 })));
+    const agent = { extends: 'pull_request', tools, stop_schema };
+    run = await start(repository, {
+      steps: [{ run: 'git commit -q --allow-empty -m Begin' }, { id: 'propose', agent }],
+    });
+  });
+
+  test('opens a draft, on the branch and with the labels that only the manifest can give', () => {
+    expect(repository.pulls).toMatchObject([{ draft: true, head: { ref: 'upgrade' }, labelled: ['deps'] }]);
+    expect(repository.pulls[0]!.invited).toBeUndefined();
+  });
+
+  test("has its stop_schema's fields in the output", () => {
+    const url = repository.pulls[0]!.html_url;
+    expect(run.outputs.propose).toEqual({ risk: 'low', url, number: 2, summary: 'Notes' });
+  });
 });
 
 describe("an agent's other GitHub tools", () => {

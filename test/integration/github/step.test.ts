@@ -249,11 +249,15 @@ describe('a wait', () => {
     const repository = host();
     const propose = { title: 'Notes', branch: 'x', split: { by: 'directory' }, wait: 'merged' };
     const steps = [{ run: 'touch helper' }, { for_each: { from: ['a'], run: 'touch a' } }, { pull_request: propose }];
-    const running = start(repository, { steps });
-    await until(() => repository.pulls.length === 2);
-    for (const pull of repository.pulls)
-      Object.assign(pull, { state: 'closed', merged_at: `2026-02-0${pull.number}T00:00:00Z` });
-    expect((await running).failure?.message).toContain('into x-shared after that had been merged, so main lacks');
+    github.spoil('pulls/get', {
+      before() {
+        for (const pull of repository.pulls)
+          Object.assign(pull, { state: 'closed', merged_at: `2026-02-0${pull.number}T00:00:00Z` });
+      },
+    });
+    expect((await start(repository, { steps })).failure?.message).toContain(
+      'into x-shared after that had been merged, so main lacks',
+    );
   });
 
   test('for a merge ends with the merge', async () => {
