@@ -1,5 +1,6 @@
 import { CapstanError } from '../../../common/errors.ts';
 import type { JsonObject } from '../../../common/json.ts';
+import { Payload } from '../../../models/payload.ts';
 import { BUILT_IN_TOOLS } from '../../../steps/agent/tools/index.ts';
 import type { ToolContext } from '../../../steps/agent/tools/tool.ts';
 import { addIssue, type Hosted, limitSpent, type Mishap } from '../../support/github.ts';
@@ -11,8 +12,10 @@ type Call = [name: keyof typeof BUILT_IN_TOOLS, input: JsonObject];
 async function results(repository: Hosted, ...calls: Call[]): Promise<string[]> {
   const told: string[] = [];
   for (const [name, input] of calls) {
+    const tool = BUILT_IN_TOOLS[name];
+    expect(new Payload(tool.schema, 'input').read(input)).toMatchObject({ value: input });
     try {
-      told.push((await BUILT_IN_TOOLS[name].run(input, callerOn(repository) as ToolContext)) as string);
+      told.push((await tool.run(input, callerOn(repository) as ToolContext)) as string);
     } catch (error) {
       if (!(error instanceof CapstanError)) throw error;
       told.push(error.message);
