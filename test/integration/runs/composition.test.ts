@@ -1,11 +1,15 @@
-// Runs that call other manifests, and one manifest run on many repositories.
+// Manifests as wholes: called by another, run on many repositories, and shipped as examples.
 import path from 'node:path';
-import { validate } from '../../../client/index.ts';
+import { type RunSummary, validate } from '../../../client/index.ts';
+import { packageFile } from '../../../system/paths.ts';
 import { codeBlock, exampleFiles } from '../../support/docs.ts';
 import { commitFiles, createRepository, git, writeFiles } from '../../support/git.ts';
 import { useHarness } from '../../support/harness.ts';
+import { call, inTurns, startModel, stop } from '../../support/model.ts';
 
-const harness = useHarness();
+const model = await startModel();
+afterAll(() => model.close());
+const harness = useHarness(() => model.env);
 
 describe('a task step', () => {
   const files = exampleFiles('manifest.md', 'release.yaml', 'tasks/stamp.yaml');
@@ -24,18 +28,6 @@ describe('a task step', () => {
     expect(await check()).toMatchObject({ compatible: false, reason: expect.stringContaining('"stamp"') });
   });
 
-  test('waits for feedback inside, and fails with the name of the inner step', async () => {
-    const steps = [
-      { id: 'ask', feedback: { value: 1 } },
-      { id: 'boom', run: 'exit {{ outputs.ask }}' },
-    ];
-    const { id, waiting } = await harness.task({ steps: [{ id: 'sub', task: inner({ steps }) }] });
-    expect(waiting).toMatchObject([{ step: 'ask' }]);
-    await harness.capstan.approve(id, { value: 4 });
-    const { failure } = await harness.capstan.follow(id, { wait: true });
-    expect(failure).toEqual({ step: 'sub', message: expect.stringMatching(/"boom".*status 4/) });
-  });
-
   test('is refused when the calls form a cycle', async () => {
     writeFiles(harness.folder, {
       'a.yaml': 'steps: [task: {file: b.yaml}]',
@@ -45,39 +37,42 @@ describe('a task step', () => {
     expect(problems).toMatchObject([{ message: expect.stringContaining('a.yaml → b.yaml → a.yaml') }]);
   });
 
-  it('runs another manifest with its own inputs and feedback, in the same workspace', async () => {
-    const child = harness.file({
-      inputs: { n: { type: 'Number' } },
-      steps: [
-        { id: 'double', run: 'echo {{ inputs.n * 2 }} | tee n.txt' },
-        { id: 'ok', feedback: { value: '{{ outputs.double }}' } },
-      ],
+  describe('with feedback inside', () => {
+    let waiting: RunSummary;
+    let run: RunSummary;
+    beforeAll(async () => {
+      const doubling = inner({
+        inputs: { n: { type: 'Number' } },
+        steps: [
+          { id: 'double', run: 'echo {{ inputs.n * 2 }} | tee n.txt' },
+          { id: 'ok', feedback: { value: '{{ outputs.double }}' } },
+        ],
+      });
+      const steps = [
+        { id: 'n', run: 'echo 21' },
+        { id: 'sub', task: { ...doubling, inputs: { n: '{{ outputs.n }}' } } },
+        { id: 'read', run: 'echo {{ outputs.sub.ok }} $(cat n.txt)' },
+        { id: 'last', task: inner({ steps: [{ id: 'boom', run: 'exit 5' }] }) },
+      ];
+      waiting = await harness.task({ steps });
+      await harness.capstan.approve(waiting.id, { value: 'fine' });
+      run = await harness.capstan.follow(waiting.id);
     });
-    const steps = [
-      { id: 'n', run: 'echo 21' },
-      { id: 'sub', task: { file: child.split('/').at(-1), inputs: { n: '{{ outputs.n }}' } } },
-      { id: 'read', run: 'echo {{ outputs.sub.ok }} $(cat n.txt)' },
-    ];
-    const waiting = await harness.task({ steps });
-    expect(waiting.waiting).toMatchObject([{ step: 'ok', value: '42' }]);
-    await harness.capstan.approve(waiting.id, { value: 'fine' });
-    const run = await harness.capstan.follow(waiting.id);
-    expect([run.outputs.sub, run.outputs.read, run.path]).toEqual([
-      { double: '42', ok: 'fine' },
-      'fine 42',
-      ['n', 'sub', 'read'],
-    ]);
-  });
 
-  it('fails with the inner step that failed', async () => {
-    const file = harness
-      .file({ steps: [{ id: 'inner', run: 'exit 5' }] })
-      .split('/')
-      .at(-1);
-    const run = await harness.task({ steps: [{ id: 'sub', task: { file } }] });
-    expect(run.failure).toEqual({
-      step: 'sub',
-      message: expect.stringMatching(/Step "inner" of .* failed: .*status 5/),
+    test('runs another manifest with its own inputs and feedback, in the same workspace', () => {
+      expect(waiting.waiting).toMatchObject([{ step: 'ok', value: '42' }]);
+      expect([run.outputs.sub, run.outputs.read, run.path]).toEqual([
+        { double: '42', ok: 'fine' },
+        'fine 42',
+        ['n', 'sub', 'read', 'last'],
+      ]);
+    });
+
+    test('fails with the inner step that failed', () => {
+      expect(run.failure).toEqual({
+        step: 'last',
+        message: expect.stringMatching(/Step "boom" of .* failed: .*status 5/),
+      });
     });
   });
 });
@@ -121,5 +116,40 @@ describe('a run over many repositories', () => {
     const repositories = [{ name: 'own', primary: true, provider: { type: 'git', url: harness.repo } }];
     await expect(many({ repositories, steps }, '.', harness.repository({ a: '' }))).rejects.toThrow('names its own');
     expect(await harness.capstan.runs()).toHaveLength(before);
+  });
+});
+
+describe('the example', () => {
+  const repo = harness.repository({ 'README.md': 'A project.\n' });
+  commitFiles(repo, { 'tide.txt': 'low\n', 'the moon.txt': 'low\n' }, 'Record the tide');
+
+  async function runExample(name: string, textInputs: Record<string, string>): Promise<RunSummary> {
+    const manifest = packageFile('examples', `${name}.yaml`);
+    return harness.capstan.follow(await harness.capstan.start({ manifest, repo, textInputs, shared: true }));
+  }
+
+  test('fix-and-approve has an agent fix the tests, and its summary counts the tokens by step', async () => {
+    model.follow(inTurns(call('write_file', { path: 'tide.txt', content: 'high\n' }), stop('The tide was low.')));
+    const { id, status } = await runExample('fix-and-approve', { test_command: 'grep high tide.txt' });
+    const { stdout } = await harness.run('status', id);
+    expect(stdout).toContain('test → fix → test → review');
+    expect(stdout).toMatch(/STEP +CALLS +TOKENS IN +CACHED +TOKENS OUT +COST\n +fix +2 +20 +0 +10 +unknown\n/);
+    expect(stdout).toContain('"summary": "The tide was low."');
+    expect(status).toBe('waiting');
+  });
+
+  test('release-notes saves the notes as they were approved', async () => {
+    model.follow(() => ({ say: '{"value": ["Tides are recorded."]}' }));
+    const { id } = await runExample('release-notes', { since: 'HEAD~1' });
+    expect(model.requests[0]!.text).toContain('Record the tide');
+    await harness.json(0, 'approve', id, '--value', '["One.", "Two."]');
+    const { content } = await harness.capstan.artifact(id, 'Release notes');
+    expect(String(content)).toBe('# Changes since HEAD~1\n\n- One.\n- Two.\n');
+  });
+
+  test('each-file edits every file that matches', async () => {
+    const { status, branch } = await runExample('each-file', { files: '*.txt', command: 'echo high >' });
+    expect(status).toBe('succeeded');
+    expect(git(repo, 'grep', '-l', 'high', branch!)).toBe(`${branch}:the moon.txt\n${branch}:tide.txt`);
   });
 });

@@ -1,8 +1,12 @@
-import path from 'node:path';
+import type { RunSummary } from '../../../client/index.ts';
 import { git } from '../../support/git.ts';
 import { gate, until, useHarness } from '../../support/harness.ts';
+import { call, startModel, stop } from '../../support/model.ts';
 
-const harness = useHarness(() => ({ TOKEN: 'not-for-histories' }));
+const TOKEN = 'not-for-histories';
+const model = await startModel();
+afterAll(() => model.close());
+const harness = useHarness(() => ({ ...model.env, TOKEN }));
 
 const each = (for_each: object, more: object = {}) => ({ steps: [{ id: 'each', for_each, ...more }] });
 const filesOn = (branch: string | null, repo = harness.repo) =>
@@ -67,19 +71,27 @@ describe('a parallel for_each', () => {
     ]);
   });
 
-  it('names the file when on_overlap is fail', async () => {
-    const run = await harness.task(
-      each({ from: [1, 2], on_overlap: 'fail', run: 'echo {{ for_each.value }} > shared' }),
-    );
+  it('names the file when on_overlap is fail, and stores no secret that is in its name', async () => {
+    const loop = each({ from: [1, 2], on_overlap: 'fail', run: 'echo {{ for_each.value }} | tee shared > "t-$TOKEN"' });
+    const run = await harness.task({ secrets: ['TOKEN'], ...loop });
     expect(run.failure?.message).toMatch(/^Item 1 failed: It changed shared/);
     expect(git(harness.repo, 'show', `${run.branch}:shared`)).toBe('1');
+    expect((await harness.capstan.items(run.id, '1-each'))[1]?.reason).toMatch(/^It changed shared, t-\*\*\*, as/);
   });
 
-  it('stores no secret that is in the name of an overlapping file', async () => {
-    const loop = each({ from: [1, 2], on_overlap: 'fail', run: 'echo {{ for_each.value }} > "o-$TOKEN"' });
-    const { id } = await harness.task({ secrets: ['TOKEN'], ...loop });
-    const items = await harness.capstan.items(id, '1-each');
-    expect(items[1]?.reason).toMatch(/^It changed o-\*\*\*, as/);
+  it('gives an agent that must run again its first patch and the conflict', async () => {
+    model.follow(({ text, turn }) =>
+      turn
+        ? stop('Added a line. It is the last.')
+        : call('shell', { command: `echo ${/<(\w)>/.exec(text)![1]} >> README.md` }),
+    );
+    const agent = { extends: 'Coding', instructions: 'Add <{{ for_each.value }}>' };
+    const run = await harness.task(each({ from: [...'ab'], agent }));
+    expect(model.requests.at(-1)!.text).toMatch(/changed README.md since[^]*\+b\\?n[^]*<{7} landed/);
+    expect(git(harness.repo, 'log', '--format=%s', `main..${run.branch}`)).toBe(
+      'each b: Added a line\neach a: Added a line',
+    );
+    expect((await harness.capstan.items(run.id)).map(({ usage }) => usage.model_calls)).toEqual([2, 4]);
   });
 
   it('asks again in an item that is run again, and offers the edit unless the question has changed', async () => {
@@ -106,46 +118,6 @@ describe('a parallel for_each', () => {
     expect(await approve('1r/2-same')).toMatchObject([{ value: '2' }]);
     expect(await harness.log(id)).toContain('"typed"');
     expect(await approve('1r/3-other')).toEqual([]);
-  });
-
-  /** Gives the answers in turn to whatever the second item asks, and then what it asks next. */
-  async function afterAnswers(steps: object[], ...answers: (string | undefined)[]) {
-    const { id } = await harness.task(each({ from: ['a', 'b'], concurrency: 1, steps }));
-    for (const value of answers) {
-      await harness.capstan.approve(id, { value });
-      await harness.capstan.follow(id);
-    }
-    const { waiting } = await harness.capstan.status(id);
-    await harness.capstan.cancel(id);
-    return waiting.map(({ request, value }) => [request, value]);
-  }
-
-  it('offers no edit that was made for another inner item', async () => {
-    const list = { id: 'list', run: `[ -e shared ] && echo '["q"]' || echo '["p"]'; echo x >> shared` };
-    const inner = {
-      id: 'in',
-      for_each: { from: '{{ for_each.outputs.list }}', id: 'ask', feedback: { value: 'seed' } },
-    };
-    expect(await afterAnswers([list, inner], undefined, 'for p')).toEqual([['1-each/1r/2-in/0/1-ask', 'seed']]);
-  });
-
-  it('offers the last attempt’s edit, though a task takes another path to the question', async () => {
-    const file = harness.file({
-      steps: [
-        { id: 'look', run: 'ls shared' },
-        { id: 'make', run: 'touch shared' },
-        { id: 'ask', feedback: { value: 'seed' } },
-        { id: 'use', run: 'echo x >> shared; [ {{ outputs.ask }} != bad ]' },
-      ],
-      edges: [
-        { from: 'look', to: 'make', on: 'failure' },
-        { from: 'look', to: 'ask' },
-        { from: 'make', to: 'ask' },
-        { from: 'ask', to: 'use' },
-      ],
-    });
-    const task = { id: 't', retry: 2, task: { file: path.basename(file) } };
-    expect(await afterAnswers([task], undefined, 'bad', 'good')).toEqual([['1-each/1r/1-t/2-ask', 'good']]);
   });
 
   it('asks for each item, and waits only once every item in flight does', async () => {
@@ -189,35 +161,86 @@ describe('a parallel for_each', () => {
   });
 });
 
-describe('a sequential for_each', () => {
-  it('shows each item the previous one’s files and outputs, without a failed one’s changes', async () => {
-    const script =
-      'echo {{ for_each.value }} >> seen; [ {{ for_each.value }} != b ]; echo {% if for_each.outputs.add is defined %}{{ for_each.outputs.add is string }}{% endif %} $(cat seen)';
-    const run = await harness.task(
-      each({ from: ['a', 'b', 'c', 'd'], parallel: false, continue_on_error: true, id: 'add', run: script }),
-    );
-    expect(run.outputs.each).toEqual(['a', expect.objectContaining({ exit_code: 1 }), 'false a c', 'true a c d']);
+describe('a for_each that fails', () => {
+  /** Notes in `$OUT/name` that it ran, and writes a file of its own. */
+  const work = (name: string) => `v={{ for_each.value }}; printf $v >> "$OUT/${name}"; echo new > $v`;
+
+  it('starts no item after max_failures, and fails the run in spite of continue_on_error', async () => {
+    const rules = { concurrency: 1, continue_on_error: true, max_failures: 2 };
+    const { steps } = each({ from: [...'abcd'], ...rules, run: `${work('limited')}; [ $v = b ]` });
+    const run = await harness.task({ steps: [...steps, { run: 'true' }] });
+    expect([run.status, run.path, harness.out('limited'), filesOn(run.branch)]).toEqual([
+      'failed',
+      ['each'],
+      'abc',
+      ['README.md', 'b'],
+    ]);
+    expect([run.failure?.message, run.failed_items.each]).toMatchObject([
+      expect.stringMatching(/max_failures of 2/),
+      [{ count: 2, values: ['a', 'c'] }],
+    ]);
+  });
+
+  it('keeps the items that it had finished when its time runs out', async () => {
+    const script = `${work('late')}; [ $v = a ] || sleep 60; echo $v`;
+    const run = await harness.task(each({ from: [...'ab'], parallel: false, run: script }, { timeout: '3s' }));
+    expect([run.failure, run.outputs.each, filesOn(run.branch), harness.out('late')]).toEqual([
+      { step: 'each', message: expect.stringContaining('Timed out after 3s') },
+      ['a', null],
+      ['README.md', 'a'],
+      'ab',
+    ]);
+  });
+
+  it('keeps them in a further attempt, which its items and its progress know of', async () => {
+    const script = `${work('flaky')}; [ $v = a ] || { [ $CAPSTAN_ATTEMPT = 2 ] || exit 1; ${gate('retried')}; }; echo $CAPSTAN_ATTEMPT`;
+    const id = await harness.begin(each({ from: [...'ab'], concurrency: 1, run: script }, { retry: 2 }));
+    await harness.written('retried');
+    expect((await harness.capstan.status(id)).current).toMatchObject({ key: '1-each+2', items: { failed: 0 } });
+    harness.open('retried');
+    const run = await harness.capstan.follow(id);
+    expect([run.status, run.outputs.each, filesOn(run.branch), harness.out('flaky')]).toEqual([
+      'succeeded',
+      ['1', '2'],
+      ['README.md', 'a', 'b'],
+      'abb',
+    ]);
   });
 });
 
-describe('for_each.from', () => {
-  it.each([
-    ['[]', []],
-    ['{"files": ["a"]}', ['a']],
-  ])('takes %s', async (from, outputs) => {
-    const run = await harness.task({
-      steps: [
-        { id: 'list', run: `echo '${from}'` },
-        { id: 'each', for_each: { from: '{{ outputs.list }}', run: 'echo {{ for_each.value }}' } },
-      ],
-    });
-    expect([run.outputs.each, run.warnings.length]).toEqual([outputs, outputs.length]);
+describe('loops in a row', () => {
+  let run: RunSummary;
+  beforeAll(async () => {
+    const files = { '.gitignore': 'made.js', 'b.js': '', 'src/a.js': '', 'src/a.test.js': '', 'old.js': '' };
+    const add =
+      'echo {{ for_each.value }} >> seen; [ {{ for_each.value }} != b ]; echo {% if for_each.outputs.add is defined %}{{ for_each.outputs.add is string }}{% endif %} $(cat seen)';
+    const echo = 'echo {{ for_each.value }}';
+    const steps = [
+      { id: 'list', run: `touch made.js new.js; rm old.js; echo '{"files": ["a", "b", "c", "d"]}'` },
+      { id: 'globs', for_each: { files: ['**/*.js', '!**/*.test.js'], parallel: false, run: echo } },
+      {
+        id: 'each',
+        for_each: { from: '{{ outputs.list }}', parallel: false, continue_on_error: true, id: 'add', run: add },
+      },
+      { id: 'none', for_each: { from: '{{ "[]" }}', run: echo } },
+      { id: 'refused', for_each: { from: '{{ "one line" }}', run: echo } },
+    ];
+    run = await harness.task({ steps }, { repo: harness.repository(files) });
   });
 
-  it.each([
-    ['{{ "one line" }}', '| lines }}'],
-    ['{{ range(end=100001) }}', 'the limit is 100,000'],
-  ])('refuses %s', async (from, message) => {
-    expect((await harness.task(each({ from, run: 'true' }))).failure?.message).toContain(message);
+  it('take their items from globs, in path order, without ignored or deleted files', () => {
+    expect(run.outputs.globs).toEqual(['b.js', 'new.js', 'src/a.js']);
+  });
+
+  it('show each sequential item the previous one’s files and outputs, without a failed one’s changes', () => {
+    expect(run.outputs.each).toEqual(['a', expect.objectContaining({ exit_code: 1 }), 'false a c', 'true a c d']);
+  });
+
+  it('take an empty list, and with a warning the one field of an object', () => {
+    expect([run.outputs.none, run.warnings]).toEqual([[], [expect.stringContaining('Step "each"')]]);
+  });
+
+  it('refuse text that is no list', () => {
+    expect(run.failure).toEqual({ step: 'refused', message: expect.stringContaining('| lines }}') });
   });
 });

@@ -1,11 +1,11 @@
-// How a run walks a graph of scripts, and what the scripts find around them.
+// How a run walks a graph of scripts and questions, and what the scripts find around them.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import type { RunSummary } from '../../../client/index.ts';
 import { isListening } from '../../../sandbox/network/ports.ts';
 import { commitFiles, git } from '../../support/git.ts';
-import { gate, useHarness } from '../../support/harness.ts';
+import { gate, until, useHarness } from '../../support/harness.ts';
 import { testWith } from '../../support/programs.ts';
 
 const harness = useHarness(() => ({ FROM_WORKER: 'inherited' }));
@@ -240,6 +240,80 @@ describe('a run', () => {
     ]);
     const resumed = await harness.capstan.resume(failed.id, { manifest: harness.file(manifest('echo whole > deps')) });
     expect((await harness.capstan.follow(resumed)).outputs.read).toBe('whole');
+  });
+});
+
+describe('a feedback step', () => {
+  const review = (feedback: object, more: object = {}) => ({ id: 'review', feedback, ...more });
+
+  it('seeds a typed value, infers its schema, waits longer than any date, and approves that value by default', async () => {
+    const seed = { items: '{{ outputs.list | json_decode }}', title: 'n={{ 1 + 1 }}' };
+    const steps = [
+      { id: 'list', run: 'echo "[1, 2]"' },
+      review({ message: 'Got {{ outputs.list }}', value: seed }, { timeout: '999999999d' }),
+    ];
+    const waiting = await harness.task({ steps });
+    const value = { items: [1, 2], title: 'n=2' };
+    expect(waiting).toMatchObject({ status: 'waiting', waiting: [{ step: 'review', value, message: 'Got [1, 2]' }] });
+    expect(waiting.waiting[0]?.schema).toMatchObject({ required: ['items', 'title'], additionalProperties: false });
+    expect(new Date(waiting.waiting[0]!.deadline!).getFullYear()).toBeGreaterThan(2100);
+    await harness.capstan.approve(waiting.id);
+    expect(await harness.capstan.follow(waiting.id)).toMatchObject({
+      status: 'succeeded',
+      waiting: [],
+      outputs: { review: value },
+    });
+  });
+
+  describe('that is followed by another', () => {
+    let id: string;
+    beforeAll(async () => {
+      const list = { id: 'list', feedback: { value: ['a'], schema: 'string_array' } };
+      ({ id } = await harness.task({ steps: [review({ value: 0 }), list] }));
+    });
+
+    it('takes one of two answers given at once, and tells the sender of the other', async () => {
+      const sent = await Promise.allSettled([0, 1].map((value) => harness.capstan.approve(id, { value })));
+      const taken = sent.flatMap(({ status }, value) => (status === 'fulfilled' ? [value] : []));
+      expect(taken).toEqual([(await harness.capstan.follow(id)).outputs.review]);
+    });
+
+    it('then does not send a value that breaks the schema, and takes one too large for a signal', async () => {
+      await expect(harness.capstan.approve(id, { value: [1] })).rejects.toThrow('The run still waits');
+      const large = ['x'.repeat(3_000_000)];
+      await harness.capstan.approve(id, { value: large });
+      expect((await harness.capstan.follow(id)).outputs.list).toEqual(large);
+    });
+  });
+
+  it('fails when its time runs out, and on a refusal with the reason and the refused value', async () => {
+    const steps = [{ id: 'late', feedback: { value: 1 }, timeout: '100ms' }, review({ value: { ship: true } })];
+    const id = await harness.begin({ steps, edges: [{ from: 'late', to: 'review', on: 'failure' }] });
+    await until(async () => (await harness.capstan.progress(id)).waiting.includes('2-review'));
+    await harness.capstan.refuse(id, { reason: 'not on a Friday' });
+    const run = await harness.capstan.follow(id);
+    expect(run.errors.late).toEqual([{ reason: expect.stringContaining('Timed out after 100ms') }]);
+    const refusal = { reason: 'not on a Friday', value: { ship: true } };
+    expect([run.status, run.outputs.review, run.errors.review]).toEqual(['failed', refusal, [refusal]]);
+    await expect(harness.capstan.approve(id)).rejects.toThrow('is not waiting for an answer');
+  });
+
+  it('shows the changes so far, asks under a new request on a second visit, and can be cancelled', async () => {
+    const steps = [{ id: 'draft', run: 'echo draft > notes' }, review({ value: 1 })];
+    const edges = [
+      { from: 'draft', to: 'review' },
+      { from: 'review', to: 'review', on: 'failure' },
+    ];
+    const { id, ...first } = await harness.task({ steps, edges });
+    expect(String(await harness.capstan.diff(id, { request: '2-review' }))).toContain('+draft');
+    await harness.capstan.refuse(id);
+    const second = await harness.capstan.follow(id);
+    expect([first, second].map(({ waiting }) => waiting.map(({ request }) => request))).toEqual([
+      ['2-review'],
+      ['3-review'],
+    ]);
+    await expect(harness.capstan.approve(id, { request: '2-review' })).rejects.toThrow('no open request "2-review"');
+    expect(await harness.capstan.cancel(id)).toMatchObject({ status: 'cancelled', waiting: [] });
   });
 });
 
