@@ -34,11 +34,14 @@ export class Fleet extends Harness {
     return worker;
   }
 
-  /** Ends every worker, so that the next test has only its own. */
-  async killWorkers(): Promise<void> {
-    for (const { child } of this.workers.values()) child.kill('SIGKILL');
-    await Promise.all([...this.workers.values()].map(({ ended }) => ended));
-    this.workers.clear();
+  /** Ends the workers, so that the next test has only its own. */
+  async killWorkers({ except }: { except?: string } = {}): Promise<void> {
+    const others = [...this.workers].filter(([name]) => name !== except);
+    for (const [name, { child }] of others) {
+      child.kill('SIGKILL');
+      this.workers.delete(name);
+    }
+    await Promise.all(others.map(([, { ended }]) => ended));
   }
 
   lines(name: string): string[] {

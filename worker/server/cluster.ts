@@ -44,13 +44,13 @@ function explain({ address, namespace }: ServerAddress, error: unknown): string 
 }
 
 /** The cluster that the `TEMPORAL_*` variables name, once it has shown that it has the namespace. */
-export async function reachCluster(env: Environment): Promise<ServerAddress> {
+export async function reachCluster(env: Environment, timeoutMs = REACH_TIMEOUT_MS): Promise<ServerAddress> {
   const server = readSettings(env);
   try {
     // No interceptors means no retries, which would replace the real cause with "deadline exceeded".
     const connection = Connection.lazy({ ...clientSettings(server), interceptors: [] });
     await connection
-      .withDeadline(Date.now() + REACH_TIMEOUT_MS, () =>
+      .withDeadline(Date.now() + timeoutMs, () =>
         connection.workflowService.describeNamespace({ namespace: server.namespace }),
       )
       .finally(() => connection.close());

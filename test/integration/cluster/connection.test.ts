@@ -5,6 +5,7 @@ import net from 'node:net';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { packageFile } from '../../../system/paths.ts';
+import { reachCluster } from '../../../worker/server/cluster.ts';
 import { ensureServer, findServer, temporalBinary, usesCluster, workflowUrl } from '../../../worker/server/index.ts';
 import { homeIn, withClient } from '../../support/server-homes.ts';
 import { sharedServer } from '../../support/shared-server.ts';
@@ -97,13 +98,13 @@ test('the API key and headers are sent, and a refusal names the key without show
   expect(sent).toMatchObject({ authorization: 'Bearer hush', team: 'a' });
 });
 
-test.each<[string, (socket: net.Socket) => void]>([
-  ['hangs up', (socket) => socket.destroy()],
-  ['never answers', (socket) => socket.resume().unref()],
-])('an address that %s is reported', async (_, onConnection) => {
+test.each<[string, (socket: net.Socket) => void, (env: NodeJS.ProcessEnv) => Promise<unknown>]>([
+  ['hangs up', (socket) => socket.destroy(), ensureServer],
+  ['never answers', (socket) => socket.resume().unref(), (env) => reachCluster(env, 300)],
+])('an address that %s is reported', async (_, onConnection, reach) => {
   const server = net.createServer(onConnection);
   const address = await listen(server);
-  await expect(ensureServer({ TEMPORAL_ADDRESS: address }).finally(() => server.close())).rejects.toThrow(
+  await expect(reach({ TEMPORAL_ADDRESS: address }).finally(() => server.close())).rejects.toThrow(
     `Cannot reach the Temporal server at ${address}`,
   );
 });
