@@ -257,8 +257,6 @@ testWith(
       ...all(['NO_PROXY', 'no_proxy'], '127.0.0.1,localhost'),
       npm_config_offline: 'true',
       OPENCODE_PURE: 'true',
-      // It ends before its runtime's optimising compilers have earned back their own time.
-      BUN_JSC_useDFGJIT: '0',
       OPENCODE_CONFIG_CONTENT: `{% raw %}${JSON.stringify(config)}{% endraw %}`,
       PATH: OPENCODE + path.delimiter + process.env.PATH,
     };

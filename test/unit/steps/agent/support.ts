@@ -151,7 +151,7 @@ export class Steps {
       errors: errors && (await getValue(store.blobs, errors)),
       warnings: await store.runs.warnings(id),
       usage: await store.usage.total(id),
-      log: String(await store.backend.read(`${runFolder(id)}/logs/${call.key}/0.log`)),
+      log: (await store.backend.read(`${runFolder(id)}/logs/${call.key}/0.log`))!.toString(),
       branch,
       file: async (name) => git(repo!, 'show', `${await branch()}:${name}`),
       names: async () => git(repo!, 'ls-tree', '--name-only', `${await branch()}`),
