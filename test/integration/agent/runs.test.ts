@@ -239,7 +239,7 @@ describe('a secret', () => {
     expect(run.warnings.toSorted()).toEqual(['a', 'b'].map((id) => containing(`answer in "${id}" has "image: ***"`)));
   });
 
-  it('in the virtual shell lasts from call to call, and stays out of the store', async () => {
+  it('in the virtual shell lasts from call to call and across a resume, and stays out of the store', async () => {
     const repo = harness.repository({ 'sub/file': 'x' });
     agents.model.follow(
       inTurns(
@@ -247,7 +247,13 @@ describe('a secret', () => {
         call('shell', { command: 'ls; echo ${#kept}' }),
       ),
     );
-    await harness.task(agentTask(CODING, { sandbox: 'virtual' }, { secrets: ['DEPLOY_TOKEN'] }), { repo });
+    const task = (model_calls: number): object =>
+      agentTask(CODING, { sandbox: 'virtual' }, { secrets: ['DEPLOY_TOKEN'], budget: { model_calls } });
+    const spent = await harness.task(task(1), { repo });
+    const run = await harness.capstan.follow(
+      await harness.capstan.resume(spent.id, { manifest: harness.file(task(3)) }),
+    );
+    expect([spent.status, run.status, run.warnings]).toEqual(['failed', 'succeeded', []]);
     expect(agents.model.requests[2]!.results[1]).toBe(`file\n${SECRET.length}\n[Exit status 0]`);
     expect(storedFiles(harness).filter((file) => file.includes('"snapshot":"') && file.includes('"cwd"'))).toEqual([]);
   });
