@@ -29,24 +29,18 @@ function start(argument: unknown, workflowId: string = randomUUID()): Promise<Wo
   return harness.temporal.workflow.start('runTask', { taskQueue: 'capstan', workflowId, args: [argument] });
 }
 
-async function untilWaiting(handle: WorkflowHandle, request?: string): Promise<RunSummary> {
-  for (;;) {
-    const summary = await handle.query<RunSummary>('status');
-    const isThere = summary.status === 'waiting' && (!request || summary.waiting[0]?.request === request);
-    if (isThere) return summary;
-    expect(['running', 'waiting']).toContain(summary.status);
-    await new Promise((resolve) => setTimeout(resolve, 50));
-  }
+/** Watches the store, which costs far less than to repeat a query. */
+async function untilWaiting({ workflowId }: WorkflowHandle, request?: string): Promise<void> {
+  await until(async () => {
+    const progress = await harness.capstan.progress(workflowId).catch(() => undefined);
+    expect(['running', 'waiting', undefined]).toContain(progress?.status);
+    return progress?.status === 'waiting' && (!request || progress.waiting[0] === request);
+  });
 }
 
 const failureOf = (handle: WorkflowHandle): Promise<string> => handle.result().catch((error) => error.cause.message);
 
-const statusOf = (id: string) =>
-  harness.capstan.status(id).then(
-    ({ status }) => status,
-    () => undefined,
-  );
-const reaches = (id: string, status: string) => until(async () => (await statusOf(id)) === status);
+const statusOf = async (id: string) => (await harness.capstan.status(id)).status;
 const ASK = { id: 'ask', feedback: { value: 1 } };
 const WRITE = { id: 'each', for_each: { from: ['a'], run: 'echo {{ outputs.ask }} | tee {{ for_each.value }}' } };
 
@@ -66,7 +60,9 @@ async function resetBefore(workflowId: string, isEvent: (event: Record<string, u
 describe('a bare Temporal client', () => {
   it('starts a run, queries it, answers it and reads its result', async () => {
     const handle = await start({ manifest: REVIEW, inputs: { who: 'world' }, repo: harness.repo });
-    expect(await untilWaiting(handle)).toMatchObject({
+    await untilWaiting(handle);
+    expect(await handle.query('status')).toMatchObject({
+      status: 'waiting',
       id: handle.workflowId,
       name: 'Review a greeting',
       path: ['write', 'review'],
@@ -247,10 +243,10 @@ it('a run that was terminated keeps its reason and its items, and is replayed by
 
 it('a terminated run keeps its reason when a replay is the first to look at it', async () => {
   const first = await start({ manifest: JSON.stringify({ steps: [ASK] }) });
-  await reaches(first.workflowId, 'waiting');
+  await untilWaiting(first);
   await first.terminate('Wrong question');
   const second = await start({ resume: { run: first.workflowId } });
-  await reaches(second.workflowId, 'waiting');
+  await untilWaiting(second);
   expect((await harness.capstan.status(first.workflowId)).failure?.message).toBe(
     'It was terminated in Temporal: Wrong question',
   );
@@ -258,7 +254,7 @@ it('a terminated run keeps its reason when a replay is the first to look at it',
 
 it('an update with a bad value is rejected, and who answered is in the summary and the log', async () => {
   const run = await start({ manifest: JSON.stringify({ steps: [ASK] }) });
-  await reaches(run.workflowId, 'waiting');
+  await untilWaiting(run);
   const update = (answer: object) =>
     run.executeUpdate('feedback', { args: [answer] }).catch(({ cause }) => cause.message);
   expect(await update({ value: 2 })).toContain('"approved": true or false');
