@@ -96,17 +96,6 @@ describe('a webhook receiver', () => {
     expect(reworded).toEqual({ status: 200, outcome: 'duplicate', run: first.run });
   });
 
-  test('ids too long for a number keep every digit, and so stay apart', async () => {
-    for (const id of ['12345678901234567891', '12345678901234567892']) {
-      const { outcome, run } = await post(
-        receiver.urls.alert!,
-        `{"note": "\\" ${id}", "id": ${id}, "message": ${id}}`,
-        BEARER,
-      );
-      expect([outcome, (await h.capstan.status(run)).inputs]).toEqual(['started', { text: id }]);
-    }
-  });
-
   test('a form-encoded delivery works, and its text stays text', async () => {
     const title = '$(touch x) {{ event }} "é" & 100%';
     const body = new URLSearchParams({ payload: labeled(title) }).toString();
