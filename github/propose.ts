@@ -43,11 +43,11 @@ export async function commitWork(access: GitHubAccess, message: string): Promise
   const [commit, tree] = parsed.stdout.split('\n') as [string, string];
   const { baseCommit: base } = access.repository;
   if (parsed.code !== 0 || commit === base) return undefined;
-  const { stdout } = base ? await workspace.git(['diff-tree', '-r', base, commit]) : { stdout: '' };
-  for (const [, submodule] of stdout.matchAll(/^:\d+ 160000 .*\t(.*)$/gm)) {
+  const diff = base ? (await workspace.git(['diff-tree', '-r', base, commit])).stdout : undefined;
+  for (const [, submodule] of diff?.matchAll(/^:\d+ 160000 .*\t(.*)$/gm) ?? []) {
     await access.warn(`The pull request moves the submodule ${submodule}. Commits made inside it are not pushed.`);
   }
-  return { commit, tree, base };
+  return { commit, tree, base, diff };
 }
 
 export class Proposer {

@@ -16,6 +16,8 @@ export interface Head {
   tree: string;
   /** The commit that it builds on. */
   base: string | null;
+  /** What `git diff-tree -r` gives from the base to the commit, if that has been asked already. */
+  diff?: string;
 }
 
 /** Each one after the first follows a push by another run of the same lineage. */
@@ -63,6 +65,8 @@ export class Remote {
   readonly url: string;
   #refs = new Map<string, string>();
   #defaultBranch: string | undefined;
+  /** The commits that the workspace's remote-tracking branches name. */
+  #tracked: string[] | undefined;
 
   private constructor(
     private readonly access: GitHubAccess,
@@ -104,8 +108,9 @@ export class Remote {
   }
 
   /** A hash of what a commit changes, which stays the same when other files of its base move on. */
-  async changeOf({ base, commit }: Head): Promise<string> {
-    return hashOf((await this.workspace.git(base ? ['diff-tree', '-r', base, commit] : ['ls-tree', commit])).stdout);
+  async changeOf({ base, commit, diff }: Head): Promise<string> {
+    const args = base ? ['diff-tree', '-r', base, commit] : ['ls-tree', commit];
+    return hashOf(diff ?? (await this.workspace.git(args)).stdout);
   }
 
   /** The commit that a run last proposed on a branch, if it has the same files and base and can still be fetched. */
@@ -124,9 +129,10 @@ export class Remote {
     const { access, github, workspace } = this;
     const tip = this.tipOf(name);
     const foreign = tip && (await lineage.pushOf(tip))?.foreign;
-    const tracked = await workspace.git(['for-each-ref', '--format=%(objectname)', 'refs/remotes']);
+    const listTracked = ['for-each-ref', '--format=%(objectname)', 'refs/remotes'];
+    this.#tracked ??= (await workspace.git(listTracked)).stdout.match(/\w+/g) ?? [];
     const known = [...this.#refs.values(), foreign || []].flat();
-    const others = [...known, ...(tracked.stdout.match(/\w+/g) ?? [])];
+    const others = [...known, ...this.#tracked];
     const moved = onto && head.base ? { from: head.base, to: onto } : undefined;
     const commit = await access.history.forPush({ commit: head.commit, others, moved });
     const inspection = { workspace, git: Git.forUser(access.env), masker: github.masker(), signal: github.signal };
