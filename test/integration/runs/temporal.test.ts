@@ -213,7 +213,8 @@ describe('the Python example', () => {
 });
 
 it('a run that was terminated keeps its reason and its items, and is replayed by its id alone', async () => {
-  const run = `echo {{ for_each.value }} | tee -a "$OUT/ran" > {{ for_each.value }}; [ {{ for_each.idx }} = 0 ] || { ${gate('b')}; }`;
+  // The gate stays shut: a terminated run's script lives until its next heartbeat, and must not finish its item.
+  const run = `echo {{ for_each.value }} | tee -a "$OUT/ran" > {{ for_each.value }}; [ {{ for_each.idx }} = 0 ] || [ -e "$OUT/b" ] || { ${gate('b')}; }`;
   const manifest = {
     inputs: { word: {} },
     steps: [{ id: 'each', for_each: { from: ['a', '{{ inputs.word }}'], concurrency: 1, run } }],
@@ -232,7 +233,6 @@ it('a run that was terminated keeps its reason and its items, and is replayed by
     'a',
   ]);
 
-  harness.open('b');
   const result = await (await start({ resume: { run: first.workflowId, snapshot: null } })).result();
   expect([result.items.each.kept, harness.out('ran'), git(harness.repo, 'show', `${result.branch}:b`)]).toEqual([
     1,
