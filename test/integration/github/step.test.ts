@@ -192,7 +192,7 @@ describe('a split', () => {
   });
 
   test('pushes nothing if a locked command fails on one group alone', async () => {
-    const repository = host(FILES);
+    const repository = host({ CODEOWNERS: FILES.CODEOWNERS, 'api/a': '', 'web/d': '' });
     const run = await start(repository, task('[ ! -s web/d ] || [ -s api/a ]'));
     expect(run.failure?.message).toContain('"test" fails on the group acme/web alone');
     expect(git(repository.bare, 'branch')).toBe('* main');
