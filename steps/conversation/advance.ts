@@ -9,7 +9,6 @@ import { keepMove, keptRecord, keptResult } from '../session/keep.ts';
 import { failureFrom, itemLabel, storeResult, withSession } from '../session/lifecycle.ts';
 import { failed, type Outcome, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
-import { BudgetSpent } from './metered.ts';
 import type { Move, MoveInput, Progress } from './move.ts';
 
 export type Next = Pick<Move, 'activity' | 'label' | 'conversation'> & { files?: Hash };
@@ -77,7 +76,6 @@ export function advance<S extends Step>(
     const recover = (error: unknown): Move | Outcome => {
       context.signal.throwIfAborted();
       if (signal.aborted && error === signal.reason) return failed(timeoutReason(session.step));
-      if (error instanceof BudgetSpent) return { ok: false, reason: error.message, fatal: true };
       if (!(error instanceof ModelFault) || !['busy', 'unreachable'].includes(error.kind))
         return failureFrom(session, error);
       return afterFault(session, { ...move, spentMs: spentMs() }, error);

@@ -12,15 +12,11 @@ import { estimateTokens, type ModelReply, type ModelRequest, type ReplyPart } fr
 import type { Masker } from '../../secrets/index.ts';
 import type { Charge, RunUsage, Usage } from '../../store/usage.ts';
 import { once } from '../session/context.ts';
+import { FatalError } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 
-/** Ends the run, whatever its edges and retries say. */
-export class BudgetSpent extends CapstanError {
-  override name = 'BudgetSpent';
-}
-
-const spent = (what: string, key: string): BudgetSpent =>
-  new BudgetSpent(
+const spent = (what: string, key: string): FatalError =>
+  new FatalError(
     `The run's budget of ${what} is spent. Raise budget.${key} in the manifest, and resume the run with --manifest.`,
   );
 
@@ -56,7 +52,7 @@ function hasRoom(budget: Plan['budget'], { total, reserved }: RunUsage, estimate
   if (modelCalls !== null && total.model_calls + reserved.size >= modelCalls)
     throw spent(`${modelCalls} model call${modelCalls === 1 ? '' : 's'}`, 'model_calls');
   if (usd !== undefined && total.cost_usd === null) {
-    throw new BudgetSpent(
+    throw new FatalError(
       'The cost of an earlier call is unknown, so "budget.usd" cannot hold. Give its model a price under "prices", and resume the run with --manifest.',
     );
   }
@@ -127,7 +123,7 @@ async function pay(session: StepSession, callId: string, { model, request, signa
   const tokens = estimateTokens(request);
   const usd = costOf(model, { inputTokens: tokens, outputTokens: 0 }, prices);
   // A model that is named by a step's output could not be checked before the run.
-  if (usd === null && session.run.plan.budget.usd !== undefined) throw new BudgetSpent(unpriced(model.id));
+  if (usd === null && session.run.plan.budget.usd !== undefined) throw new FatalError(unpriced(model.id));
   const settle = await admit(session, callId, { tokens, usd: usd ?? 0 }, signal);
   try {
     const { log } = session;

@@ -16,6 +16,7 @@ import type { ActivityContext } from '../session/context.ts';
 import { putExactCopy } from '../session/exact.ts';
 import { carriedFor, identityOf, isTopLevel } from '../session/keep.ts';
 import { beginStep, type Begun } from '../session/lifecycle.ts';
+import { FatalError } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import type { StepCall } from '../session/types.ts';
 import type { ForEachStep } from './spec.ts';
@@ -167,6 +168,15 @@ async function resultsByName(
   );
 }
 
+/** A run that was to try some items must not go on past the loop, to a pull request perhaps, with none tried. */
+function namedByOnly({ step }: Session, values: Json[], only: string[] = []): number[] {
+  try {
+    return matchItems(step.id, values, only);
+  } catch (error) {
+    throw error instanceof CapstanError ? new FatalError(error.message) : error;
+  }
+}
+
 async function startTopLevel(session: Session, values: Json[]): Promise<Start> {
   const { store, run, step, call } = session;
   const chain = await store.snapshots.chain(call.frame.head);
@@ -195,7 +205,7 @@ async function startTopLevel(session: Session, values: Json[]): Promise<Start> {
   const would = (mine?.named ? indexesOf(mine.named) : [...values.keys()]).filter((index) => !results.get(index)?.ok);
   const isFirstLoop = !chain.some((snapshot) => snapshot.run === run.id && snapshot.items);
   const selection = (isFirstLoop && run.origin.selection) || {};
-  const done = matchItems(step.id, values, selection.only ?? []).filter((index) => results.get(index)?.ok);
+  const done = namedByOnly(session, values, selection.only).filter((index) => results.get(index)?.ok);
   if (done.length > 0)
     await session.warn(
       `--only names items that have succeeded or are dropped, such as item ${done[0]}. Use --redo to run those again.`,

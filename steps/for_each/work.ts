@@ -151,12 +151,12 @@ async function close(session: Session, files: Hash, stop: Stop | null): Promise<
   if (stop === 'time-out') outcome = { ...failing(timeoutReason(step)), errors: undefined } as Outcome;
   if (stop === 'too many failures' && !gathered.ok)
     outcome = failing(`The loop stopped at its max_failures of ${step.for_each.max_failures}. ${gathered.reason}`);
-  const fatal = stop === 'too many failures' || stop === 'fatal failure';
+  const isHeldBack = isTopLevel(call) && pending.some((index) => !hasItem(loop.todo, index) && !results.has(index));
+  const isOutOfTime = stop === 'time-out' && call.attempt >= step.retry.attempts;
+  // The steps after the loop are not for a sample, however that ends.
+  const fatal = stop === 'too many failures' || stop === 'fatal failure' || (isHeldBack && isOutOfTime);
   const result = await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files);
-  const paused =
-    isTopLevel(call) &&
-    (!stop || stop === 'failure') &&
-    pending.some((index) => !hasItem(loop.todo, index) && !results.has(index));
+  const paused = isHeldBack && (!stop || stop === 'failure');
   return { ...result, items: await store.items.write(loop.list, results.values()), paused: paused || undefined };
 }
 

@@ -12,7 +12,7 @@ import { conclude } from './conclude.ts';
 import { type ActivityContext, once } from './context.ts';
 import { putMasked } from './exact.ts';
 import { keepResult, keptResult } from './keep.ts';
-import { failed, type Outcome } from './outcome.ts';
+import { failed, FatalError, type Outcome } from './outcome.ts';
 import { itemsAround } from './scope.ts';
 import { StepSession } from './session.ts';
 import type { StepCall, StepResult } from './types.ts';
@@ -60,7 +60,7 @@ export function failureFrom(session: StepSession, error: unknown): Outcome {
   session.context.signal.throwIfAborted();
   if (!(error instanceof CapstanError) || error instanceof StoreError || error instanceof WorkspaceLostError)
     throw error;
-  return failed(error.message);
+  return error instanceof FatalError ? { ok: false, reason: error.message, fatal: true } : failed(error.message);
 }
 
 /** Commits, masks and keeps an outcome. The files are captured unless they are given. */

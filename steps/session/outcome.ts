@@ -1,3 +1,4 @@
+import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import type { ScriptResult } from '../../sandbox/index.ts';
 
@@ -18,6 +19,11 @@ export type Outcome =
       /** Whether the cause lies outside the step, so that a resumed run can go on with it. A fatal one always does. */
       isInterrupted?: boolean;
     };
+
+/** Ends the run, whatever its edges and retries say. */
+export class FatalError extends CapstanError {
+  override name = 'FatalError';
+}
 
 export const succeeded = (output: Json): Outcome => ({ ok: true, output });
 

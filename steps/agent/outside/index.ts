@@ -4,11 +4,11 @@ import { outsidePriceProblem } from '../../../models/catalog.ts';
 import { MAX_CORRECTIONS } from '../../../models/payload.ts';
 import type { ToolCall } from '../../../models/types.ts';
 import { advance, type MoveWork } from '../../conversation/advance.ts';
-import { admit, BudgetSpent, charge, pricesOf } from '../../conversation/metered.ts';
+import { admit, charge, pricesOf } from '../../conversation/metered.ts';
 import type { MoveInput, Progress } from '../../conversation/move.ts';
 import { logSection, logUsage } from '../../conversation/transcript.ts';
 import { type ActivityContext, once } from '../../session/context.ts';
-import { failed, type Outcome } from '../../session/outcome.ts';
+import { failed, FatalError, type Outcome } from '../../session/outcome.ts';
 import { checkExcerpt, checkFailedMessage, runCheck } from '../check.ts';
 import { warnOfIgnored, watchIgnored, watchRules } from '../ignored.ts';
 import { systemPrompt, taskMessage } from '../instructions.ts';
@@ -102,7 +102,7 @@ async function checkPrice(session: AgentSession): Promise<void> {
   if (session.run.plan.budget.usd === undefined) return;
   const { model } = session.step.agent;
   const problem = outsidePriceProblem(model && (await session.render(model)), pricesOf(session));
-  if (problem) throw new BudgetSpent(problem);
+  if (problem) throw new FatalError(problem);
 }
 
 const work: MoveWork<AgentStep> = async (session, _, signal) => {
