@@ -137,6 +137,7 @@ async function createOrigin(
     only,
     batch,
     uncommitted,
+    replaces,
   } = await completeRequest(context.services, await readRequest(store.blobs, request));
   const plan = compileOrThrow(source, { isStored: resume !== undefined });
   const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
@@ -184,6 +185,7 @@ async function createOrigin(
     selection: sample === undefined && !only ? undefined : { sample, only },
   };
   const hash = await store.blobs.putJson(origin);
+  await replaces?.cancel();
   rememberRun(hash, { id: runId, origin, plan, inputs });
   return { origin: hash };
 }

@@ -1,18 +1,18 @@
 // A resume that a bare Temporal client asks for. Capstan's own clients do all this before they start the workflow.
+import type { WorkflowHandle } from '@temporalio/client';
 import { CapstanError, messageOf } from '../common/errors.ts';
 import type { ManifestSource } from '../manifest/index.ts';
 import { abandonRun } from '../runs/ending.ts';
 import type { RunRequest } from '../runs/request.ts';
-import { goesBack, type ResumeRequest, withLockedCommands } from '../runs/resume.ts';
+import { goesBack, withLockedCommands } from '../runs/resume.ts';
 import { statusOf, terminationMessage } from '../runs/status.ts';
 import { compileOrThrow } from '../steps/index.ts';
 import type { Services } from '../steps/session/context.ts';
 
-/** Closes the record of a run that was terminated, refuses one that is at work, and cancels one that is replaced. */
-async function settle(services: Services, resume: ResumeRequest): Promise<void> {
-  const { run: id } = resume;
+/** Closes the record of a run that was terminated, and refuses one that is at work. Gives the workflow of one that waits. */
+async function settle(services: Services, id: string): Promise<WorkflowHandle | undefined> {
   const [header, record] = await Promise.all([services.store.runs.header(id), services.store.runs.record(id)]);
-  if (!header || record.ending) return;
+  if (!header || record.ending) return undefined;
   const handle = (await import('@temporalio/activity')).Context.current().client.workflow.getHandle(id);
   const status = await handle.describe().then(
     ({ status }) => status.name,
@@ -22,17 +22,20 @@ async function settle(services: Services, resume: ResumeRequest): Promise<void> 
     const error: unknown = await handle.result().catch((failure: unknown) => failure);
     return void (await abandonRun(services, id, 'cancelled', terminationMessage(messageOf(error))));
   }
-  if (status !== 'RUNNING') return;
+  if (status !== 'RUNNING') return undefined;
   if (statusOf(services, { id, header, record }) === 'running')
     throw new CapstanError(`Run ${id} is still running. Wait for it, or cancel it first.`);
-  if (goesBack(resume)) await handle.cancel();
+  return handle;
 }
 
-/** Fills in what a resume leaves out, from the run that it resumes. */
+/**
+ * Fills in what a resume leaves out, from the run that it resumes.
+ * The run that it `replaces` is to be cancelled, but only once the resume has been accepted.
+ */
 export async function completeRequest(
   services: Services,
   request: RunRequest & { source?: ManifestSource },
-): Promise<RunRequest & { source: ManifestSource }> {
+): Promise<RunRequest & { source: ManifestSource; replaces?: WorkflowHandle }> {
   const { resume, source: given } = request;
   if (!resume) return { ...request, source: given! };
   const { store, loadRun } = services;
@@ -42,7 +45,7 @@ export async function completeRequest(
     throw new CapstanError(
       `Run ${resume.run} ended before it had a workspace, so there is nothing to resume. Start it again.`,
     );
-  if (resume.snapshot === undefined) await settle(services, resume);
+  const waiting = resume.snapshot === undefined ? await settle(services, resume.run) : undefined;
 
   const old = await loadRun(origin);
   const stored = await store.blobs.getJson<ManifestSource>(old.origin.manifest);
@@ -54,5 +57,6 @@ export async function completeRequest(
     source,
     inputs: { ...inputs, ...request.inputs },
     repo: request.repo ?? header.repository ?? undefined,
+    replaces: goesBack(resume) ? waiting : undefined,
   };
 }

@@ -1,5 +1,5 @@
 // A choice of items that goes wrong must not cost more than was asked for.
-import { useHarness } from '../support/harness.ts';
+import { until, useHarness } from '../support/harness.ts';
 
 const harness = useHarness();
 
@@ -12,4 +12,19 @@ it.each([
 ])('a sample that %s ends the run, in spite of continue_on_error', async (_, loop, selection, message) => {
   const run = await harness.task({ steps: [{ ...loop, continue_on_error: true }, AFTER] }, selection);
   expect([run.status, run.path, run.failure?.message]).toEqual(['failed', ['each'], expect.stringContaining(message)]);
+});
+
+it("a bare client's resume cancels the run that waits only if the resume is accepted", async () => {
+  const { id } = await harness.task({ steps: [each('true'), { feedback: { value: 1 } }] });
+  const redo = (item: string) =>
+    harness.temporal.workflow.start('runTask', {
+      taskQueue: 'capstan',
+      workflowId: `redo-${item}`,
+      args: [{ resume: { run: id, redo: [item] } }],
+    });
+  await expect((await redo('typo')).result()).rejects.toHaveProperty('cause.message', expect.stringContaining('typo'));
+  const { events } = await harness.temporal.workflow.getHandle(id).fetchHistory();
+  expect(events!.filter((event) => event.workflowExecutionCancelRequestedEventAttributes)).toEqual([]);
+  await redo('a');
+  await until(async () => (await harness.capstan.status(id)).status === 'cancelled');
 });
