@@ -10,13 +10,16 @@ import {
   SHARED_QUEUE,
 } from '../../common/protocol.ts';
 import { withoutCredentials } from '../../common/url.ts';
+import { reachableSteps } from '../../manifest/graph.ts';
 import { ManifestError, type Plan } from '../../manifest/index.ts';
 import { isKind } from '../../manifest/kind.ts';
 import { type Batch, type BatchRequest, type HeldAnswer, latestOpened, writeBatch } from '../../runs/batch.ts';
 import { selectItems } from '../../runs/items.ts';
-import type { RunRequest } from '../../runs/request.ts';
+import type { Selection } from '../../runs/origin.ts';
+import { readRequest, type RunRequest } from '../../runs/request.ts';
 import { goesBack } from '../../runs/resume.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
+import { compileOrThrow } from '../../steps/index.ts';
 import { pullRequest } from '../../steps/pull_request/spec.ts';
 import type { FeedbackRequest } from '../../store/index.ts';
 import { Engine } from '../engine.ts';
@@ -34,6 +37,7 @@ import {
   NO_WORKER,
   prepareLaunch,
   requestFor,
+  selectionOf,
   sourceOf,
   wholeRequest,
 } from './start.ts';
@@ -177,6 +181,14 @@ async function withManifest(engine: Engine, batch: Batch, options: ResumeOptions
   return { ...batch, request, restingSteps: restingSteps(plan) };
 }
 
+/** The items that a resume's `sample` and `only` leave to a repository that starts from the beginning. */
+async function firstSelection({ store }: Engine, batch: Batch, options: Selection): Promise<Selection> {
+  if (options.sample === undefined && !options.only) return {};
+  const { source } = await readRequest(store.blobs, { stored: batch.request });
+  const plan = compileOrThrow(source!, { isStored: true });
+  return selectionOf(options, reachableSteps(plan, plan.startsWith));
+}
+
 /** Resumes each run that stopped short, and starts the repositories that have none. If one cannot be, none is. */
 export async function resumeBatch(
   engine: Engine,
@@ -194,7 +206,9 @@ export async function resumeBatch(
     throw new CapstanError(
       `${found.id} is still running, on ${busy.member.given}. Follow it with "capstan attach ${found.id}", or resume one of its runs by that run's id.`,
     );
-  const batch = await stopQueue(engine, await withManifest(engine, found, options));
+  const changed = await withManifest(engine, found, options);
+  const selection = await firstSelection(engine, changed, options);
+  const batch = await stopQueue(engine, changed);
   const [faults, notices, replaced]: [string[], Set<string>, StoredRun[]] = [[], new Set(), []];
   const quiet = new Engine(engine.env, engine.store, { ...engine.options, onNotice: (line) => notices.add(line) });
   const planned = await mapLimited(await runsOf(engine, batch), 8, async ({ member, run: latest, state }) => {
@@ -205,7 +219,7 @@ export async function resumeBatch(
     const status = run?.record.status;
     if (state === 'pruned' || status === 'succeeded' || (status === 'waiting' && !goesBack(options))) return undefined;
     if (!run?.record.origin)
-      return { id: newRunId(), request: { stored: batch.request, repo: member.location ?? undefined } };
+      return { id: newRunId(), request: { stored: batch.request, repo: member.location ?? undefined, ...selection } };
     try {
       const { verdict, next } = await consider(quiet, run, options);
       if (!next) throw new CapstanError(verdict.reason!);

@@ -28,3 +28,11 @@ it("a bare client's resume cancels the run that waits only if the resume is acce
   await redo('a');
   await until(async () => (await harness.capstan.status(id)).status === 'cancelled');
 });
+
+it("a batch's resume takes its sample in the repositories that have no run too", async () => {
+  const repos = [harness.repo, harness.repository({ a: '' })];
+  const manifest = harness.file({ steps: [each('true')] });
+  const { id } = await harness.capstan.runBatch({ manifest, repos, sample: 1, shared: true });
+  const { runs } = await harness.capstan.resumeBatch(id, { sample: 1 });
+  expect(runs.map(({ status }) => status)).toEqual(['succeeded', 'paused']);
+});
