@@ -33,6 +33,8 @@ export interface Charge extends TokenCounts {
   model?: string;
   /** At the prices of the moment. Null if they are unknown. */
   costUsd?: number | null;
+  /** Whether it was a prompt to an outside agent, which is many calls in one. */
+  isOutside?: boolean;
 }
 
 export const NO_USAGE: Usage = {
@@ -73,6 +75,8 @@ type Entry = Change & { format: 1; call: string; at: number };
 /** A run's sums. Later reads of the ledger update the same object. */
 export interface RunUsage {
   readonly total: Usage;
+  /** The part of it that outside agents used. */
+  readonly outside: Usage;
   /** The calls made at or below these step keys: a step's, an item's, or those of several attempts. */
   under(...keys: string[]): Usage;
   /** The keys of the attempts at top-level steps that made a call. */
@@ -83,6 +87,7 @@ export interface RunUsage {
 
 class Sums implements RunUsage {
   total = NO_USAGE;
+  outside = NO_USAGE;
   readonly topKeys = new Set<string>();
   readonly reserved = new Map<string, number>();
   readonly charged = new Set<string>();
@@ -110,7 +115,7 @@ class Sums implements RunUsage {
     if (entry.type === 'charge') this.count(entry.call, entry);
   }
 
-  count(call: string, { key, inputTokens, cachedTokens = 0, outputTokens, costUsd = null }: Charge): void {
+  count(call: string, { key, inputTokens, cachedTokens = 0, outputTokens, costUsd = null, isOutside }: Charge): void {
     const usage: Usage = {
       model_calls: 1,
       input_tokens: inputTokens,
@@ -120,6 +125,7 @@ class Sums implements RunUsage {
     };
     this.charged.add(call);
     this.total = sumUsage([this.total, usage]);
+    if (isOutside) this.outside = sumUsage([this.outside, usage]);
     const parts = key.split('/');
     this.topKeys.add(parts[0]!);
     for (let depth = 1; depth <= parts.length; depth++) {

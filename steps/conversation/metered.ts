@@ -46,8 +46,18 @@ function limitsOf({ tokens, usd }: Plan['budget'], usage: Usage): Limit[] {
 const LONGEST_WAIT_MS = 5 * 60_000;
 const POLL_MS = 250;
 
+/** The mean of the prompts to outside agents. Before one has ended, a prompt may use any amount. */
+function outsideEstimate({ model_calls: calls, input_tokens, output_tokens, cost_usd }: Usage): Estimate {
+  if (calls === 0) return { tokens: Infinity, usd: Infinity };
+  return { tokens: (input_tokens + output_tokens) / calls, usd: (cost_usd ?? 0) / calls };
+}
+
 /** Whether a call may start now. Not while those under way may use up what is left. Throws if it never may. */
-function hasRoom(budget: Plan['budget'], { total, reserved }: RunUsage, estimate: Estimate): boolean {
+export function hasRoom(
+  budget: Plan['budget'],
+  { total, outside, reserved }: RunUsage,
+  call: Estimate | 'outside',
+): boolean {
   const { modelCalls, usd } = budget;
   if (modelCalls !== null && total.model_calls + reserved.size >= modelCalls)
     throw spent(`${modelCalls} model call${modelCalls === 1 ? '' : 's'}`, 'model_calls');
@@ -60,6 +70,8 @@ function hasRoom(budget: Plan['budget'], { total, reserved }: RunUsage, estimate
   const reached = limits.find(({ used, most }) => used >= most);
   if (reached) throw spent(`${reached.words(reached.most)} (${reached.words(reached.used)} used)`, reached.key);
   const underWay = [...reserved.values()].filter((at) => at > Date.now() - LONGEST_WAIT_MS).length;
+  if (underWay === 0) return true;
+  const estimate = call === 'outside' ? outsideEstimate(outside) : call;
   return limits.every(
     ({ key, used, most }) => used + underWay * Math.max(estimate[key], used / (total.model_calls || 1)) < most,
   );
@@ -69,7 +81,7 @@ function hasRoom(budget: Plan['budget'], { total, reserved }: RunUsage, estimate
 export async function admit(
   { store, run }: StepSession,
   callId: string,
-  estimate: Estimate,
+  estimate: Estimate | 'outside',
   signal: AbortSignal,
 ): Promise<(how: 'release' | 'abandon') => Promise<void>> {
   const { budget } = run.plan;

@@ -46,13 +46,13 @@ async function exchange(
   signal: AbortSignal,
 ): Promise<StopReason> {
   const callId = `${session.call.key} outside ${session.context.epoch}.${turn}`;
-  await admit(session, callId, { tokens: 0, usd: 0 }, signal);
+  await admit(session, callId, 'outside', signal);
   try {
     return await agent.prompt(session.masker.text(text));
   } finally {
     const used = chargeFor(agent.report, pricesOf(session));
     logUsage(session.log, used);
-    await charge(session, callId, used);
+    await charge(session, callId, { ...used, isOutside: true });
   }
 }
 
