@@ -1,7 +1,7 @@
 // What a resumed run takes from the step that the old one stopped in, or that it goes back to.
 import { CapstanError } from '../common/errors.ts';
 import type { Json } from '../common/json.ts';
-import { itemKey, ROOT_KEY, scopesOf, stableKey, type StepKey, stepKey } from '../common/step-key.ts';
+import { itemKey, itemsInKey, ROOT_KEY, scopesOf, stableKey, type StepKey, stepKey } from '../common/step-key.ts';
 import { bodyOf, bodySignature, type Plan } from '../manifest/index.ts';
 import type { Hash, ItemResult, Store } from '../store/index.ts';
 import { itemNames, loopInSnapshot, matchItems, usageOfItem } from './items.ts';
@@ -41,6 +41,25 @@ function without(work: KeptWork, loop: StepKey, indexes: number[]): KeptWork {
   const gone = new Set<string>(indexes.flatMap((index) => [itemKey(loop, index), itemKey(loop, index, true)]));
   const stays = ({ key }: { key: StepKey }): boolean => !scopesOf(key).some((scope) => gone.has(scope));
   return { loops: work.loops.filter(stays), steps: work.steps.filter(stays) };
+}
+
+/** What the items cost so far that have unfinished work in `inner`. */
+async function spentOn(
+  store: Store,
+  { following }: ResumeBase,
+  { loop, names, inner }: { loop: KeptLoop; names: string[]; inner: KeptWork },
+  before: Carried | null,
+): Promise<Carried['spent']> {
+  const begun = new Set([...inner.loops, ...inner.steps].flatMap(({ key }) => itemsInKey(key)[0]?.index ?? []));
+  const spent: Carried['spent'] = [];
+  for (const index of begun) {
+    const item = names[index]!;
+    const usage = loop.ownKey
+      ? await usageOfItem(store, { run: following!.run, key: loop.ownKey, results: loop.results }, index)
+      : before?.spent?.find((entry) => entry.item === item)?.usage;
+    if (usage?.model_calls) spent.push({ item, usage });
+  }
+  return spent;
 }
 
 /** @param plan The manifest of the resumed run. */
@@ -108,6 +127,7 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
     ...nothing,
     loops: [top, ...inner.loops.filter((other) => other !== loop)],
     steps: inner.steps,
+    spent: await spentOn(store, base, { loop, names, inner }, before),
     named: runsTheRest(choices) ? null : toRun.map((index) => names[index]!),
     notes: [{ text: choices.note ?? '', items: noted.map((index) => names[index]!) }, ...earlierNotes].filter(
       ({ items }) => items.length > 0,
@@ -122,7 +142,7 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
 
 /** Stores it whole, so that it outlives the runs that it came from. */
 export async function storeCarry(store: Store, carry: Carry): Promise<Hash> {
-  const { format, step, steps, isLenient, named, notes, dropped } = carry;
+  const { format, step, steps, isLenient, named, notes, spent, dropped } = carry;
   const loops: Carried['loops'] = [];
   for (const { key, identity, signature, list, merges, results } of carry.loops) {
     const costed: ItemResult[] = [];
@@ -130,7 +150,7 @@ export async function storeCarry(store: Store, carry: Carry): Promise<Hash> {
       costed.push({ ...result, usage: await usageOfItem(store, { run: result.run!, key, results }, result.index) });
     loops.push({ key, identity, signature, list, merges, page: await store.items.write(list, costed) });
   }
-  return store.blobs.putJson({ format, step, loops, steps, isLenient, named, notes, dropped } satisfies Carried);
+  return store.blobs.putJson({ format, step, loops, steps, isLenient, named, notes, spent, dropped } satisfies Carried);
 }
 
 /** Tests whether a key of the old run's visit lies in a finished item or step that is carried over. */

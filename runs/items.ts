@@ -14,7 +14,7 @@ import {
   visitOfKey,
 } from '../common/step-key.ts';
 import type { Hash, ItemResult, LoopSummary, RunRecord, Snapshot, Store } from '../store/index.ts';
-import type { Usage } from '../store/usage.ts';
+import { NO_USAGE, sumUsage, type Usage } from '../store/usage.ts';
 import { carriedLoop, readCarried, readOrigin, type Selection, stillHolds } from './origin.ts';
 
 export type ItemStatus = 'pending' | 'running' | 'succeeded' | 'failed' | 'dropped';
@@ -124,9 +124,9 @@ export async function loopsOf(store: Store, id: string, record: RunRecord): Prom
   return [...loops.filter((loop) => loop?.step !== open?.step), open].filter((loop) => loop !== undefined);
 }
 
-/** With a second run of it after an overlap, and with earlier attempts at the loop. */
+/** With a second run of it after an overlap, earlier attempts at the loop, and the part that earlier runs did. */
 export async function usageOfItem(
-  { usage }: Store,
+  { usage, kept }: Store,
   loop: Pick<LoopState, 'run' | 'key' | 'results'>,
   index: number,
 ): Promise<Usage> {
@@ -138,7 +138,9 @@ export async function usageOfItem(
     attemptKey(made, before + 1),
   );
   const keys = attempts.flatMap((attempt) => [itemKey(attempt, at), itemKey(attempt, at, true)]);
-  return (await usage.read(result?.run ?? loop.run)).under(...keys);
+  const run = result?.run ?? loop.run;
+  const earlier = (await kept.loop(run, made))?.spent?.[at] ?? NO_USAGE;
+  return sumUsage([earlier, (await usage.read(run)).under(...keys)]);
 }
 
 const SHOWN = { causes: 5, values: 10, files: 10 };

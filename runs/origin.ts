@@ -12,6 +12,7 @@ import {
   type Store,
   type Value,
 } from '../store/index.ts';
+import type { Usage } from '../store/usage.ts';
 import type { PinnedRepository } from '../workspace/index.ts';
 
 /** What a run starts from: snapshot 0. */
@@ -65,6 +66,8 @@ export interface Carried {
   /** The only items that may run. With null, all that have not succeeded. */
   named: string[] | null;
   notes: { text: string; items: string[] }[];
+  /** What has been spent on each item that goes on where it stopped. */
+  spent?: { item: string; usage: Usage }[];
   /** Of every top-level loop, by this run and those before it. */
   dropped: { step: string; items: string[] }[];
 }

@@ -8,6 +8,7 @@ import type { Backend } from './backend.ts';
 import type { Hash } from './blobs.ts';
 import { readable, readDocument, runFolder } from './documents.ts';
 import type { ItemResult, Items } from './items.ts';
+import type { Usage } from './usage.ts';
 import type { Value } from './values.ts';
 
 /** One attempt at a `for_each`, as it began. */
@@ -27,6 +28,8 @@ export interface LoopRecord {
   /** The items that it is to run. */
   todo: ItemSet;
   notes: { text: string; items: ItemSet }[];
+  /** By index, what earlier runs spent on the items that go on where they stopped. */
+  spent?: Record<number, Usage>;
 }
 
 /** A step that has ended, or with no `result` one that was interrupted. */

@@ -144,7 +144,7 @@ async function listOf(session: Session): Promise<Pick<LoopRecord, 'list' | 'exac
 }
 
 /** The results that an attempt starts with, by index, and the items that it runs. */
-interface Start extends Pick<LoopRecord, 'notes'> {
+interface Start extends Pick<LoopRecord, 'notes' | 'spent'> {
   results: Map<number, ItemResult>;
   todo: number[];
 }
@@ -214,7 +214,9 @@ async function startTopLevel(session: Session, values: Json[]): Promise<Start> {
     text,
     items: itemSet(indexesOf(items), values.length),
   }));
-  return { results, notes, todo: selectItems(step.id, values, would, selection) };
+  const usages = new Map(mine?.spent?.map(({ item, usage }) => [item, usage]));
+  const spent = Object.fromEntries(indexesOf([...usages.keys()]).map((index) => [index, usages.get(names[index]!)!]));
+  return { results, notes, spent, todo: selectItems(step.id, values, would, selection) };
 }
 
 async function startInner(session: Session, values: Json[], identity: string): Promise<Start> {
@@ -237,14 +239,14 @@ async function startAgain({ store, run, call }: Session, list: Hash, total: numb
   const todo = Array.from({ length: total }, (_, at) => at).filter(
     (at) => hasItem(before.todo, at) && !results.get(at)?.ok,
   );
-  return { results, todo, notes: before.notes };
+  return { results, todo, notes: before.notes, spent: before.spent };
 }
 
 async function recordLoop(session: Session): Promise<LoopRecord> {
   const { store, run, step, call } = session;
   const [{ list, exact }, identity] = [await listOf(session), await identityOf(session)];
   const values = await store.items.list(list);
-  const { results, todo, notes } =
+  const { results, todo, notes, spent } =
     (await startAgain(session, list, values.length)) ??
     (isTopLevel(call) ? await startTopLevel(session, values) : await startInner(session, values, identity));
   for (const index of todo) results.delete(index);
@@ -259,6 +261,7 @@ async function recordLoop(session: Session): Promise<LoopRecord> {
     inherited: results.size > 0 ? await store.items.write(list, results.values()) : null,
     todo: itemSet(todo, values.length),
     notes,
+    spent,
   });
 }
 

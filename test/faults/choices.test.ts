@@ -1,7 +1,10 @@
-// A choice of items that goes wrong must not cost more than was asked for.
+// A run costs no more than the items that were asked for, and says what each cost.
 import { until, useHarness } from '../support/harness.ts';
+import { inTurns, startModel } from '../support/model.ts';
 
-const harness = useHarness();
+const model = await startModel();
+afterAll(() => model.close());
+const harness = useHarness(() => model.env);
 
 const AFTER = { id: 'after', run: 'true' };
 const each = (run: string, more: object = {}) => ({ id: 'each', for_each: { from: ['a', 'b'], run }, ...more });
@@ -35,4 +38,15 @@ it("a batch's resume takes its sample in the repositories that have no run too",
   const { id } = await harness.capstan.runBatch({ manifest, repos, sample: 1, shared: true });
   const { runs } = await harness.capstan.resumeBatch(id, { sample: 1 });
   expect(runs.map(({ status }) => status)).toEqual(['succeeded', 'paused']);
+});
+
+it("an item's usage has the turns that it took before each resume", async () => {
+  const look = { calls: [['list_files', {}]] as [string, unknown][] };
+  model.follow(inTurns(look, look));
+  const loop = { id: 'each', for_each: { from: ['a'], agent: { instructions: 'Look.' } } };
+  let run = await harness.task({ budget: { model_calls: 1 }, steps: [loop] });
+  for (let resumes = 0; resumes < 2; resumes++)
+    run = await harness.capstan.follow(await harness.capstan.resume(run.id));
+  const [item] = await harness.capstan.items(run.id);
+  expect([item!.status, item!.usage.model_calls, run.usage.model_calls]).toEqual(['succeeded', 3, 1]);
 });
