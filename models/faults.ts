@@ -12,8 +12,8 @@ export class ModelFault extends CapstanError {
   constructor(
     readonly kind: FaultKind,
     message: string,
-    /** What the provider said of how long to wait, and of how much the model holds. */
-    readonly hints: { retryAfterMs?: number; contextTokens?: number } = {},
+    /** What the provider said of how long to wait, of how much the model holds, and whether the key or its credit is at fault. */
+    readonly hints: { retryAfterMs?: number; contextTokens?: number; isOfAccount?: boolean } = {},
   ) {
     super(message);
   }
@@ -48,6 +48,8 @@ const PASSING_CODE =
   /server|internal|api_error|unavailable|overload|capacity|busy|time.?out|deadline|rate.?limit|throttl|exhausted|upstream|connect|network|stream/i;
 /** An account with no credit, or at its spending limit, gets a 429 too, which no wait will mend. */
 const SPENT_CODE = /^insufficient_quota$|^credit_balance_exhausted$|_(spend|usage)_limit_(exceeded|reached)$/;
+/** Anthropic says so with a plain 400. */
+const SPENT_WORDS = /credit balance is too low|reached your specified .*usage limits/i;
 const OVERFLOW_CODES = ['context_length_exceeded', 'exceed_context_size_error'];
 /** Anthropic and many compatible servers report an overflow as a plain 400, so there its words are all there is. */
 const OVERFLOW_WORDS =
@@ -143,8 +145,10 @@ export function faultFrom(error: unknown, model: Model): ModelFault {
   const words = sentence(wordsOf(details) || responseBody || messageOf(error));
   const message = `The model ${model.id} answered ${status}: ${words}`;
 
-  if (status === 402 || codes.some((code) => SPENT_CODE.test(code)))
-    return new ModelFault('rejected', `${message} Add credit or raise the account's limit, and resume the run.`);
+  if (status === 402 || codes.some((code) => SPENT_CODE.test(code)) || SPENT_WORDS.test(words))
+    return new ModelFault('rejected', `${message} Add credit or raise the account's limit, and resume the run.`, {
+      isOfAccount: true,
+    });
   const mayBeOverflow = [400, 422].includes(status) || (isInStream && !implied);
   if (
     status === 413 ||
@@ -156,7 +160,12 @@ export function faultFrom(error: unknown, model: Model): ModelFault {
     return new ModelFault('overflow', message, { contextTokens: Number(stated) || undefined });
   }
   const kind = [408, 409, 429].includes(status) || status >= 500 ? 'busy' : 'rejected';
-  return new ModelFault(kind, message + adviceFor(status, model), { retryAfterMs: retryAfterMs(error as HttpError) });
+  // A 403 may also be about what the request says.
+  const isOfAccount = status === 401 || (status === 403 && /expired/i.test(words)) || undefined;
+  return new ModelFault(kind, message + adviceFor(status, model), {
+    retryAfterMs: retryAfterMs(error as HttpError),
+    isOfAccount,
+  });
 }
 
 export const isOverflow = (error: unknown): error is ModelFault =>

@@ -161,6 +161,7 @@ async function withImages({ store }: AgentSession, { messages, state }: Agent): 
 /** Nothing tells beforehand whether a server takes images. Some refuse them with the status of a passing fault. */
 const mayBeOverImages = (error: unknown): error is ModelFault =>
   error instanceof ModelFault &&
+  !error.hints.isOfAccount &&
   (error.kind === 'rejected' || (error.kind === 'busy' && /image|vision|multi-?modal/i.test(error.message)));
 
 /** One model call. A request that is too long, or whose images are refused, is an event like any other. */

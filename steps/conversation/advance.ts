@@ -7,7 +7,7 @@ import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { keepMove, keptRecord, keptResult } from '../session/keep.ts';
 import { failureFrom, itemLabel, storeResult, withSession } from '../session/lifecycle.ts';
-import { failed, type Outcome, timeoutReason } from '../session/outcome.ts';
+import { interrupted, type Outcome, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import type { Move, MoveInput, Progress } from './move.ts';
 
@@ -29,14 +29,15 @@ const LONGEST_BACKOFF_MS = 60_000;
 /** The same move again after a wait, or else the reason not to. */
 function afterFault(session: StepSession, move: Move, fault: ModelFault): Move | Outcome {
   const limit = fault.kind === 'unreachable' && !move.answered ? MAX_WAITS_FOR_FIRST_CONTACT : MAX_WAITS;
-  if (move.faults >= limit)
-    return { ok: false, reason: `${fault.message} Gave up after ${move.faults + 1} tries.`, isInterrupted: true };
+  if (move.faults >= limit) return interrupted(`${fault.message} Gave up after ${move.faults + 1} tries.`);
   // The random part keeps parallel items from all coming back at once.
   const backoff = Math.min(1000 * 2 ** move.faults, LONGEST_BACKOFF_MS) * (1 + Math.random() / 4);
   const { retryAfterMs } = fault.hints;
   const delayMs = Math.ceil(retryAfterMs === undefined ? backoff : Math.max(retryAfterMs, backoff / 10));
   if (move.spentMs + delayMs >= (session.step.timeoutMs ?? Infinity)) {
-    return failed(`${timeoutReason(session.step)} ${fault.message} The next try was ${formatDuration(delayMs)} away.`);
+    return interrupted(
+      `${timeoutReason(session.step)} ${fault.message} The next try was ${formatDuration(delayMs)} away.`,
+    );
   }
   session.log.note(`${fault.message} Trying again in ${formatDuration(delayMs)}.`);
   return { ...move, spentMs: move.spentMs + delayMs, faults: move.faults + 1, delayMs };
@@ -75,7 +76,8 @@ export function advance<S extends Step>(
 
     const recover = (error: unknown): Move | Outcome => {
       context.signal.throwIfAborted();
-      if (signal.aborted && error === signal.reason) return failed(timeoutReason(session.step));
+      if (signal.aborted && error === signal.reason) return interrupted(timeoutReason(session.step));
+      if (error instanceof ModelFault && error.hints.isOfAccount) return interrupted(error.message);
       if (!(error instanceof ModelFault) || !['busy', 'unreachable'].includes(error.kind))
         return failureFrom(session, error);
       return afterFault(session, { ...move, spentMs: spentMs() }, error);

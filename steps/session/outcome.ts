@@ -29,6 +29,9 @@ export const succeeded = (output: Json): Outcome => ({ ok: true, output });
 
 export const failed = (reason: string): Outcome => ({ ok: false, reason });
 
+/** A failure that a resumed run can go on from. */
+export const interrupted = (reason: string): Outcome => ({ ok: false, reason, isInterrupted: true });
+
 /** A failure whose details are both the step's output and its error. */
 export function failedWith(details: JsonObject & { reason: string }): Outcome {
   return { ok: false, reason: details.reason, output: details, errors: [details] };

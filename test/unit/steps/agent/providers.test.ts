@@ -167,6 +167,17 @@ it.each<[string, ModelAnswer, string]>([
   expect(await errorsAfter('compatible/scripted', answer)).toEqual([{ reason: expect.stringContaining(words) }]);
 });
 
+it.each<[string, ModelAnswer, boolean]>([
+  ['spent credit', { status: 402 }, true],
+  ['spent credit at Anthropic', { status: 400, error: { message: 'Your credit balance is too low.' } }, true],
+  ['a key that has lapsed', { status: 401 }, true],
+  ['a time-out', { status: 429, headers: { 'retry-after': '7200' } }, true],
+  ['a refusal of what it sent', { status: 403 }, false],
+])("decides whether a resume keeps an agent's turns after %s", async (_, answer, goesOn) => {
+  steps.model.follow(inTurns(call('list_files'), answer));
+  expect(await steps.run(agentTask({ model: 'compatible/scripted' }))).toMatchObject({ ok: false, goesOn });
+});
+
 it('gives up on a reply that is never JSON after three corrections', async () => {
   inOrder({ say: 'Certainly!' });
   const run = await steps.run(structured('compatible/scripted', 'boolean'));

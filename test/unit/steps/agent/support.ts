@@ -6,6 +6,7 @@ import { openRun } from '../../../../activities/open-run.ts';
 import type { Json } from '../../../../common/json.ts';
 import { stepKey } from '../../../../common/step-key.ts';
 import { endRun } from '../../../../runs/ending.ts';
+import { keptWork } from '../../../../runs/kept.ts';
 import { runLoader } from '../../../../runs/origin.ts';
 import { workspacesFor } from '../../../../runs/workspaces.ts';
 import { Shells } from '../../../../sandbox/index.ts';
@@ -47,6 +48,8 @@ export interface Done extends Pick<StepResult, 'ok' | 'reason'> {
   errors: Json;
   warnings: string[];
   usage: Usage;
+  /** Whether a resume would go on from one of its turns. */
+  goesOn: boolean;
   log: string;
   /** Ends the run, and gives its branch in `repo` if it has one. */
   branch(): Promise<string | null>;
@@ -152,6 +155,7 @@ export class Steps {
       warnings: await store.runs.warnings(id),
       usage: await store.usage.total(id),
       log: (await store.backend.read(`${runFolder(id)}/logs/${call.key}/0.log`))!.toString(),
+      goesOn: (await keptWork(store, { run: id, key: call.key, failed: !ok }, null)).steps.some(({ next }) => next),
       branch,
       file: async (name) => git(repo!, 'show', `${await branch()}:${name}`),
       names: async () => git(repo!, 'ls-tree', '--name-only', `${await branch()}`),
