@@ -20,6 +20,7 @@ import { Conversation } from '../conversation/conversation.ts';
 import { meteredCall } from '../conversation/metered.ts';
 import type { MoveInput, Progress } from '../conversation/move.ts';
 import { logHeading, logSection, logUsage, masksIn, warnOfCopiedMask } from '../conversation/transcript.ts';
+import { warnOfEarlierPull } from '../pull_request/access.ts';
 import type { ActivityContext } from '../session/context.ts';
 import type { Outcome } from '../session/outcome.ts';
 import { headline, logCall, logResult } from './call-log.ts';
@@ -110,7 +111,10 @@ export const openAgent: Activity = (context, input) =>
     const { step, store, log } = session;
     const { masker, shownIn } = notingMasks(session);
     if (step.agent.command) return { activity: 'runOutsideAgent', label: 'outside agent', conversation: null };
-    if (await hasNothingToDo(session)) return nothingProposed();
+    if (await hasNothingToDo(session)) {
+      await warnOfEarlierPull(session);
+      return nothingProposed();
+    }
     // Otherwise the model would be paid to find out that its shell is refused, and might stop as if all were well.
     if (hasShell(step) || step.agent.check) session.services.shells.checkAllowed(step.sandbox);
     const template = step.agent.model ?? session.plan.model;

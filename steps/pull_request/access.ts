@@ -4,6 +4,7 @@ import type { Json } from '../../common/json.ts';
 import { type GitHubAccess, withGitHub } from '../../github/access.ts';
 import { impliedBy } from '../../github/address.ts';
 import type { GitHub } from '../../github/connect.ts';
+import { Lineage } from '../../github/lineage.ts';
 import { Proposer, type Target } from '../../github/propose.ts';
 import type { Step, Template } from '../../manifest/plan.ts';
 import { withInner } from '../../runs/readiness.ts';
@@ -35,6 +36,15 @@ export function connected<T>(
   work: (github: GitHub) => Promise<T>,
 ): Promise<T> {
   return withGitHub({ github: accessFor(session), masker: session.masker, signal }, undefined, work);
+}
+
+/** For a run with nothing to propose. Its pull request from before may still hold the items that it has dropped. */
+export async function warnOfEarlierPull(session: StepSession): Promise<void> {
+  const pull = await new Lineage(session.store.backend, session.run.origin.lineage).get('first');
+  if (pull)
+    await session.warn(
+      `Nothing is left of the change that was proposed in ${pull.html_url}. Close its pull requests if they are still open.`,
+    );
 }
 
 /** Labels or reviewers, from a list or from one text. A blank one is left out, so that a template can give none. */

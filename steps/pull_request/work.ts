@@ -15,7 +15,7 @@ import { beginStep, failureFrom, storeResult, withSession } from '../session/lif
 import { failedWith, type Outcome, succeeded, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import type { StepCall, StepResult } from '../session/types.ts';
-import { accessFor, connected, namesIn } from './access.ts';
+import { accessFor, connected, namesIn, warnOfEarlierPull } from './access.ts';
 import type { Group } from './groups.ts';
 import { CHOICES, NO_PULL_REQUEST, OF_A_GROUP, type PullRequestStep } from './spec.ts';
 import { splitChange } from './split.ts';
@@ -119,6 +119,7 @@ async function propose(session: Session): Promise<Progress> {
   const { changes, layout } = await changesOf(session, () => atGitHub((proposer) => proposer.lastLayout(target)));
   if (changes.length === 0) {
     log.note('The run has changed nothing, so there is no pull request.');
+    await warnOfEarlierPull(session);
     return { result: await storeResult(session, succeeded(NO_PULL_REQUEST)) };
   }
   const proposed = await atGitHub((proposer) => proposer.propose(target, changes, layout));

@@ -1,10 +1,12 @@
 // A run costs no more than the items that were asked for, and says what each cost.
+import { useGitHub } from '../support/github.ts';
 import { until, useHarness } from '../support/harness.ts';
 import { inTurns, startModel } from '../support/model.ts';
 
 const model = await startModel();
 afterAll(() => model.close());
-const harness = useHarness(() => model.env);
+const github = useGitHub();
+const harness = useHarness(() => ({ ...model.env, ...github.tokenEnv, ...github.gitEnv }));
 
 const AFTER = { id: 'after', run: 'true' };
 const each = (run: string, more: object = {}) => ({ id: 'each', for_each: { from: ['a', 'b'], run }, ...more });
@@ -38,6 +40,14 @@ it("a batch's resume takes its sample in the repositories that have no run too",
   const { id } = await harness.capstan.runBatch({ manifest, repos, sample: 1, shared: true });
   const { runs } = await harness.capstan.resumeBatch(id, { sample: 1 });
   expect(runs.map(({ status }) => status)).toEqual(['succeeded', 'paused']);
+});
+
+it('dropping every item warns of the pull request that still has them', async () => {
+  const { clone, pulls } = github.host(undefined, 'disk');
+  const steps = [each('touch {{ for_each.value }}'), { pull_request: { title: 'Add files' } }];
+  const { id } = await harness.task({ steps }, { repo: clone });
+  const run = await harness.capstan.follow(await harness.capstan.resume(id, { drop: ['*'] }));
+  expect(run.warnings).toEqual([expect.stringContaining(pulls[0]!.html_url)]);
 });
 
 it("an item's usage has the turns that it took before each resume", async () => {
