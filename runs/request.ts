@@ -27,18 +27,25 @@ export interface RunRequest extends Selection {
   stored?: Hash;
 }
 
+/** A request as it is read. A bare client may name the snapshot by its step, as the command does. */
+export interface ReadRequest extends Omit<RunRequest, 'resume'> {
+  resume?: Omit<ResumeRequest, 'snapshot'> & { snapshot?: number | string };
+  source?: ManifestSource;
+}
+
 const isText = (value: Json): boolean => typeof value === 'string';
 
-const isTexts = (value: Json): boolean => Array.isArray(value) && value.every(isText);
+const isName = (value: Json): boolean => isText(value) || Number.isInteger(value);
+const isItems = (value: Json): boolean => [value].flat().every(isName);
 const isFlag = (value: Json): boolean => typeof value === 'boolean';
 
 const RESUME_FIELDS: Record<keyof ResumeRequest, (value: Json) => boolean> = {
   run: isText,
-  snapshot: Number.isInteger,
+  snapshot: isName,
   afresh: isFlag,
   failed: isFlag,
-  redo: isTexts,
-  drop: isTexts,
+  redo: isItems,
+  drop: isItems,
   note: isText,
   step: isText,
   onto: isText,
@@ -59,7 +66,7 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
   fileName: ['text', isText],
   resume: ['{run, snapshot, failed, redo, drop, note, step, onto}, of which only "run" is required', isResume],
   sample: ['a whole number, 1 or more', (value) => Number.isInteger(value) && Number(value) > 0],
-  only: ['a list of texts', isTexts],
+  only: ['a list of indexes or globs', isItems],
   batch: ['text', isText],
   stored: ['a hash', isHash],
 };
@@ -67,8 +74,12 @@ const FIELDS: Record<keyof RunRequest, [expected: string, fits: (value: Json) =>
 const withoutNulls = <T extends object>(fields: T): T =>
   Object.fromEntries(Object.entries(fields).filter(([, value]) => (value ?? null) !== null)) as T;
 
+/** Items as the command takes them, from a list or from one, with an index as text or as a number. */
+const asPatterns = (items: unknown): string[] | undefined =>
+  items === undefined ? undefined : [items].flat().map(String);
+
 /** Checks what any client in any language may have sent. A null field counts as left out. */
-export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunRequest & { source?: ManifestSource }> {
+export async function readRequest(blobs: Blobs, argument: unknown): Promise<ReadRequest> {
   const entries = isObject(argument) ? Object.entries(withoutNulls(argument)) : [];
   for (const [field, value] of entries) {
     if (!Object.hasOwn(FIELDS, field))
@@ -78,10 +89,14 @@ export async function readRequest(blobs: Blobs, argument: unknown): Promise<RunR
     const [expected, fits] = FIELDS[field as keyof RunRequest];
     if (!fits(value)) throw new CapstanError(`"${field}" in the workflow's argument must be ${expected}.`);
   }
-  const request = Object.fromEntries(entries) as RunRequest;
+  const request = Object.fromEntries(entries) as ReadRequest;
   if (request.stored)
     return readRequest(blobs, { ...(await blobs.getJson<object>(request.stored)), ...request, stored: null });
-  if (request.resume) request.resume = withoutNulls(request.resume);
+  if (request.only !== undefined) request.only = asPatterns(request.only);
+  if (request.resume) {
+    const { redo, drop, ...rest } = withoutNulls(request.resume);
+    request.resume = { ...rest, redo: asPatterns(redo), drop: asPatterns(drop) };
+  }
   const { manifest, fileName, files, overrides } = request;
   if (manifest === undefined && request.resume) return request;
   if (manifest === undefined)

@@ -21,7 +21,7 @@ it.each([
 
 it("a bare client's resume cancels the run that waits only if the resume is accepted", async () => {
   const { id } = await harness.task({ steps: [each('true'), { feedback: { value: 1 } }] });
-  const redo = (item: string) =>
+  const redo = (item: string | number) =>
     harness.temporal.workflow.start('runTask', {
       taskQueue: 'capstan',
       workflowId: `redo-${item}`,
@@ -30,7 +30,7 @@ it("a bare client's resume cancels the run that waits only if the resume is acce
   await expect((await redo('typo')).result()).rejects.toHaveProperty('cause.message', expect.stringContaining('typo'));
   const { events } = await harness.temporal.workflow.getHandle(id).fetchHistory();
   expect(events!.filter((event) => event.workflowExecutionCancelRequestedEventAttributes)).toEqual([]);
-  await redo('a');
+  await redo(0);
   await until(async () => (await harness.capstan.status(id)).status === 'cancelled');
 });
 
@@ -59,4 +59,15 @@ it("an item's usage has the turns that it took before each resume", async () => 
     run = await harness.capstan.follow(await harness.capstan.resume(run.id));
   const [item] = await harness.capstan.items(run.id);
   expect([item!.status, item!.usage.model_calls, run.usage.model_calls]).toEqual(['succeeded', 3, 1]);
+});
+
+it('a bare client may name the snapshot by its step', async () => {
+  const { id } = await harness.task({ steps: [{ id: 'first', run: 'true' }, AFTER] });
+  const args = [{ resume: { run: id, snapshot: 'first' } }];
+  const run: unknown = await harness.temporal.workflow.execute('runTask', {
+    taskQueue: 'capstan',
+    workflowId: 'named',
+    args,
+  });
+  expect(run).toMatchObject({ path: ['after'], resumed_from: { run: id, snapshot: 1 } });
 });
