@@ -39,7 +39,15 @@ export interface StepRecord {
   /** Of the step and all that it started from. */
   identity: string;
   base: Hash;
-  result?: { ok: boolean; reason: string | null; output: Value | null; errors: Value | null; files: Hash };
+  result?: {
+    ok: boolean;
+    reason: string | null;
+    output: Value | null;
+    errors: Value | null;
+    files: Hash;
+    items?: Hash | null;
+    inner?: Hash | null;
+  };
   /** What an agent was about to do, and the manifest's `model` then. */
   next?: { move: unknown; model: string | null };
 }

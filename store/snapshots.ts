@@ -42,6 +42,8 @@ export interface Snapshot {
   items: Hash | null;
   /** Whether that loop left items pending on purpose, which ends the run. */
   paused?: boolean;
+  /** The last snapshot inside a `task`. */
+  inner?: Hash | null;
   signatures: { step: string; edges: string };
 }
 

@@ -155,9 +155,10 @@ async function close(session: Session, files: Hash, stop: Stop | null): Promise<
   const isOutOfTime = stop === 'time-out' && call.attempt >= step.retry.attempts;
   // The steps after the loop are not for a sample, however that ends.
   const fatal = stop === 'too many failures' || stop === 'fatal failure' || (isHeldBack && isOutOfTime);
-  const result = await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files);
+  const items = await store.items.write(loop.list, results.values());
+  const result = await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files, { items });
   const paused = isHeldBack && (!stop || stop === 'failure');
-  return { ...result, items: await store.items.write(loop.list, results.values()), paused: paused || undefined };
+  return { ...result, paused: paused || undefined };
 }
 
 export function closeLoop(

@@ -5,7 +5,7 @@ import type { Layout } from '../../github/lineage.ts';
 import type { Change } from '../../github/propose.ts';
 import type { Proposal } from '../../github/pull-request.ts';
 import { loopInSnapshot } from '../../runs/items.ts';
-import type { Hash } from '../../store/index.ts';
+import type { Hash, Snapshot, Store } from '../../store/index.ts';
 import { renderScript } from '../../template/index.ts';
 import type { Part } from '../../workspace/index.ts';
 import { closing } from '../session/lifecycle.ts';
@@ -34,11 +34,19 @@ interface Work {
   items: string[][];
 }
 
+/** The visits up to `head`, with those inside each `task` step ahead of its own. */
+async function visitsTo(store: Store, head: Hash | null): Promise<Snapshot[]> {
+  const visits: Snapshot[] = [];
+  for (const snapshot of await store.snapshots.chain(head))
+    visits.push(...(await visitsTo(store, snapshot.inner ?? null)), snapshot);
+  return visits;
+}
+
 async function workOf({ store, run, call, history }: StepSession): Promise<Work> {
   const start = run.origin.repositories[0]!.files;
   // In a `task` step the run's own loops come before the task's.
   const heads = [call.frame.task ? (await store.runs.record(run.id)).head : null, call.frame.head];
-  const chain = (await Promise.all(heads.map((head) => store.snapshots.chain(head)))).flat();
+  const chain = (await Promise.all(heads.map((head) => visitsTo(store, head)))).flat();
   const first = chain.findIndex(({ items, patch }) => items && patch);
   const items: string[][] = [];
   for (const snapshot of chain) {

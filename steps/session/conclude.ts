@@ -51,6 +51,7 @@ export async function conclude(session: StepSession, result: StepResult): Promis
     errors: result.errors,
     items: result.items ?? null,
     paused: result.paused,
+    inner: result.inner,
     signatures: signatures(plan, step.id),
   });
   const mayHaveSpent = allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);

@@ -71,7 +71,7 @@ export const keepMove = (session: StepSession, move: unknown): Promise<void> =>
  */
 export async function keepResult(session: StepSession, result: StepResult, isInterrupted = false): Promise<StepResult> {
   const { store, run, call, step } = session;
-  const { ok, reason, output, errors, files } = result;
+  const { ok, reason, output, errors, files, items, inner } = result;
   if (call.endsItem && ok) {
     const { base, passesOutputs } = call.endsItem;
     const outputs = passesOutputs ? { ...call.loop!.outputs, [call.address.join('/')]: output! } : undefined;
@@ -82,6 +82,10 @@ export async function keepResult(session: StepSession, result: StepResult, isInt
   // A top-level step's snapshot counts only once the workflow has heard of it, and the run may be stopped before then.
   // A loop or a task has kept its parts, and a failure need only take the place of an agent's last move.
   if (isTopLevel(call) && !step.spec.callsModel && (!ok || step.spec.children)) return result;
-  await keep(session, isInterrupted ? {} : { result: { ok, reason, output, errors, files } }, isInterrupted);
+  await keep(
+    session,
+    isInterrupted ? {} : { result: { ok, reason, output, errors, files, items, inner } },
+    isInterrupted,
+  );
   return result;
 }

@@ -63,8 +63,16 @@ export function failureFrom(session: StepSession, error: unknown): Outcome {
   return error instanceof FatalError ? { ok: false, reason: error.message, fatal: true } : failed(error.message);
 }
 
-/** Commits, masks and keeps an outcome. The files are captured unless they are given. */
-export async function storeResult(session: StepSession, outcome: Outcome, files?: Hash): Promise<StepResult> {
+/**
+ * Commits, masks and keeps an outcome. The files are captured unless they are given.
+ * @param parts Where a loop's items or a task's visits are stored.
+ */
+export async function storeResult(
+  session: StepSession,
+  outcome: Outcome,
+  files?: Hash,
+  parts: Pick<StepResult, 'items' | 'inner'> = {},
+): Promise<StepResult> {
   await session.checkWorkspace();
   try {
     files =
@@ -76,7 +84,7 @@ export async function storeResult(session: StepSession, outcome: Outcome, files?
     [outcome, files] = [failureFrom(session, error), files ?? session.call.files];
   }
   const isInterrupted = !outcome.ok && (outcome.fatal || outcome.isInterrupted);
-  return keepResult(session, await storeValues(session, outcome, files), isInterrupted);
+  return keepResult(session, { ...(await storeValues(session, outcome, files)), ...parts }, isInterrupted);
 }
 
 async function storeValues(session: StepSession, outcome: Outcome, files: Hash): Promise<StepResult> {

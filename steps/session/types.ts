@@ -73,6 +73,8 @@ export interface StepResult {
   items?: Hash | null;
   /** Whether that loop left items pending on purpose. */
   paused?: boolean;
+  /** The last snapshot inside a `task`. */
+  inner?: Hash | null;
   /** The attempt's key, where the workflow may have changed it on the way. */
   key?: StepKey;
   /** Whether it has been stored as the result of the item that it ends. */

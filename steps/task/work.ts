@@ -41,6 +41,6 @@ export function closeSubtask(
     const outcome: Outcome = failure
       ? { ok: false, fatal, reason: `Step "${failure.step}" of ${session.step.task.file} failed: ${failure.message}` }
       : succeeded(await outputsAt(session, head));
-    return storeResult(session, outcome, files);
+    return storeResult(session, outcome, files, { inner: head });
   });
 }

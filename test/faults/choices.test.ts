@@ -1,4 +1,5 @@
 // A run costs no more than the items that were asked for, and says what each cost.
+import path from 'node:path';
 import { useGitHub } from '../support/github.ts';
 import { until, useHarness } from '../support/harness.ts';
 import { inTurns, startModel } from '../support/model.ts';
@@ -48,6 +49,25 @@ it('dropping every item warns of the pull request that still has them', async ()
   const { id } = await harness.task({ steps }, { repo: clone });
   const run = await harness.capstan.follow(await harness.capstan.resume(id, { drop: ['*'] }));
   expect(run.warnings).toEqual([expect.stringContaining(pulls[0]!.html_url)]);
+});
+
+it('a split keeps whole the items of a loop in a task, when that task was resumed after the loop too', async () => {
+  const loop = each('mkdir -p src test; touch src/{{ for_each.value }} test/{{ for_each.value }}');
+  const failsOnce = { run: 'test -e "$OUT/met" || { touch "$OUT/met"; false; }' };
+  const file = path.basename(harness.file({ steps: [{ run: 'touch helper' }, loop, failsOnce] }));
+  const propose = { id: 'propose', pull_request: { title: 'Part', split: { by: 'directory', max_files: 1 } } };
+  const { id } = await harness.task(
+    { steps: [{ task: { file } }, propose] },
+    { repo: github.host(undefined, 'disk').clone },
+  );
+  const run = await harness.capstan.follow(await harness.capstan.resume(id));
+  expect(run.outputs.propose).toMatchObject({
+    pull_requests: [
+      { group: 'shared', files: ['helper'] },
+      { files: ['src/a', 'test/a'] },
+      { files: ['src/b', 'test/b'] },
+    ],
+  });
 });
 
 it("an item's usage has the turns that it took before each resume", async () => {
