@@ -1,4 +1,5 @@
 // The git configuration that a checkout starts with.
+import { Lru } from '../../common/lru.ts';
 import type { Archive, RepositoryState } from './archive.ts';
 import type { Setting } from './git.ts';
 import { type Entry, FILE } from './trees.ts';
@@ -48,11 +49,17 @@ export function identityFrom(settings: Map<string, string>): Setting[] {
   return FALLBACK_IDENTITY.map(([key, fallback]) => [key, settings.get(key) || fallback]);
 }
 
+/** By the id of their blob. Every item of a loop commits under the same configuration. */
+const listings = new Lru<string>(16);
+
 /** A state's configuration, as data. Files that it includes are not read. */
 export async function settingsIn(archive: Archive, repository: RepositoryState): Promise<Map<string, string>> {
   const config = await archive.trees.find(repository.control, 'config');
-  const args = ['config', '-z', '--list', '--no-includes', '--blob'];
-  return parseSettings(config ? await archive.objects.git.find([...args, config.oid]) : null);
+  if (!config) return new Map();
+  const args = ['config', '-z', '--list', '--no-includes', '--blob', config.oid];
+  const listing = listings.get(config.oid) ?? (await archive.objects.git.find(args));
+  if (listing !== null) listings.set(config.oid, listing);
+  return parseSettings(listing);
 }
 
 export function originSettings(url: string | null | undefined): Setting[] {
