@@ -6,12 +6,17 @@ const FIRST = [
   'faults/',
   'github/step.',
   'github/pull-request.',
-  'agent/outside-agent.',
-  'runs/items.',
+  'runs/resume.',
+  'agent/programs.',
+  'agent/runs.',
   'cli/runs.',
   'recipes/recipes.',
   'runs/for-each.',
+  'runs/temporal.',
   'cluster/workers.',
+  'e2e/',
+  'integration/',
+  'replay/',
 ];
 
 const rank = ({ path }) => [...FIRST, ''].findIndex((name) => path.includes(`/${name}`));

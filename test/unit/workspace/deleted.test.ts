@@ -6,7 +6,7 @@ import { Git } from '../../../workspace/git/git.ts';
 import { readPack } from '../../../workspace/git/packs.ts';
 import { WorkspaceLostError } from '../../../workspace/index.ts';
 import { PLAIN_GIT_ENV } from '../../support/git.ts';
-import { Machine, newFolder, newRepository } from '../../unit/workspace/fixture.ts';
+import { Machine, newFolder, newRepository } from './fixture.ts';
 
 function deleteWorkspaces({ home }: Machine): void {
   fs.rmSync(path.join(home, 'workspaces'), { recursive: true });
