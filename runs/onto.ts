@@ -29,21 +29,31 @@ async function replay(history: FileHistory, onto: Hash, change: Change): Promise
   return was!.length > 0 && is!.length === 0 ? onto : files;
 }
 
-/** The snapshots anew, so that whichever of them a later resume goes on from has the newer base too. */
+/**
+ * The snapshots anew, so that whichever of them a later resume goes on from has the newer base too.
+ * @param from The files that the first of them began with, and `onto` those that it is to begin with.
+ * @param ref Without it, a change that conflicts is passed over: inside a `task`, only the sum has to fit.
+ */
 async function moveChain(
   store: Store,
   history: FileHistory,
-  { chain, old }: ResumeBase,
-  { ref, start }: { ref: string; start: Hash },
+  chain: ResumeBase['chain'],
+  { from, onto, ref }: { from: Hash; onto: Hash; ref?: string },
 ): Promise<ResumeBase['chain']> {
   const moved: ResumeBase['chain'] = [];
   for (const [at, { hash }] of chain.entries()) {
     const snapshot = await store.snapshots.get(hash);
-    const base = chain[at - 1]?.files ?? old.origin.repositories[0]!.files;
-    const before = moved.at(-1)?.files ?? start;
-    const files = await replay(history, before, { base, files: snapshot.files });
-    if (typeof files !== 'string') throw conflict(`What step "${snapshot.step}" changed`, ref, files);
-    const next = { ...snapshot, ...(await history.change(before, files)), files, parent: moved.at(-1)?.hash ?? null };
+    const base = chain[at - 1]?.files ?? from;
+    const before = moved.at(-1)?.files ?? onto;
+    const replayed = await replay(history, before, { base, files: snapshot.files });
+    if (typeof replayed !== 'string' && ref !== undefined)
+      throw conflict(`What step "${snapshot.step}" changed`, ref, replayed);
+    const files = typeof replayed === 'string' ? replayed : before;
+    // A split takes its shared files from a task's visits, and would undo the newer base with those of the old one.
+    const visits = await store.snapshots.chain(snapshot.inner ?? null);
+    const inner = (await moveChain(store, history, visits, { from: base, onto: before })).at(-1)?.hash;
+    const parent = moved.at(-1)?.hash ?? null;
+    const next = { ...snapshot, ...(await history.change(before, files)), files, inner, parent };
     moved.push({ ...next, hash: await store.snapshots.put(next) });
   }
   return moved;
@@ -106,7 +116,7 @@ export async function moveOnto(
   const start = await replay(history, pin.files, { base: committed ?? before!.files, files: before!.files });
   if (typeof start !== 'string') throw conflict('What the run took with --uncommitted', ref, start);
   if (start !== pin.files) repositories[0] = { ...repositories[0]!, files: start, committed: pin.files };
-  const chain = await moveChain(store, history, base, { ref, start });
+  const chain = await moveChain(store, history, base.chain, { from: before!.files, onto: start, ref });
   const moved = { ...base, chain, old: { ...old, origin: { ...old.origin, repositories } } };
   if (!carry.next) return { base: moved, carry };
 

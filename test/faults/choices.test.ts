@@ -1,5 +1,7 @@
 // A run costs no more than the items that were asked for, and says what each cost.
+import fs from 'node:fs';
 import path from 'node:path';
+import { git } from '../support/git.ts';
 import { useGitHub } from '../support/github.ts';
 import { until, useHarness } from '../support/harness.ts';
 import { inTurns, startModel } from '../support/model.ts';
@@ -90,4 +92,17 @@ it('a bare client may name the snapshot by its step', async () => {
     args,
   });
   expect(run).toMatchObject({ path: ['after'], resumed_from: { run: id, snapshot: 1 } });
+});
+
+it("a split after a move to a newer base takes a task's first changes from that base", async () => {
+  const { clone, bare } = github.host(undefined, 'disk');
+  const file = path.basename(harness.file({ steps: [{ run: 'touch helper' }, each('touch {{ for_each.value }}')] }));
+  const propose = { id: 'propose', pull_request: { title: 'Part', split: { by: 'directory' } } };
+  const { id } = await harness.task({ steps: [{ task: { file } }, propose] }, { repo: clone });
+  fs.writeFileSync(path.join(clone, 'theirs'), '');
+  git(clone, 'add', 'theirs');
+  git(clone, 'commit', '-qm', 'Theirs');
+  git(clone, 'push', '-q', bare, 'main');
+  const run = await harness.capstan.follow(await harness.capstan.resume(id, { onto: 'main' }));
+  expect(run.outputs.propose).toMatchObject({ pull_requests: [{ files: ['helper'] }, { files: ['a', 'b'] }] });
 });
