@@ -26,6 +26,7 @@ import {
   type AnswerBatchOptions,
   attachBatch,
   type BatchOptions,
+  checkResumeBatch,
   resumeBatch,
   type RunManyOptions,
   startBatch,
@@ -108,6 +109,11 @@ export class Capstan {
   /** Passes over the runs that succeeded or wait, and starts the repositories that have no run. */
   resumeBatch(batch: string, options: Types.ResumeOptions & BatchOptions = {}): Promise<Types.BatchSummary> {
     return resumeBatch(this.#engine, batch, options);
+  }
+
+  /** A verdict for each repository that `resumeBatch` would not pass over. */
+  checkResumeBatch(batch: string, options: Types.ResumeOptions = {}): Promise<Types.MemberVerdict[]> {
+    return checkResumeBatch(this.#engine, batch, options);
   }
 
   approveBatch(

@@ -252,6 +252,9 @@ export interface ResumeVerdict {
   repeats: number;
 }
 
+/** For one repository of a batch. `run` is null if it would start from the beginning. */
+export type MemberVerdict = Omit<ResumeVerdict, 'run'> & { repository: string; run: string | null };
+
 export interface ListOptions {
   status?: RunStatus;
   /** Text to find in the id, the name or the repository. */

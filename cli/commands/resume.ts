@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { ResumeOptions } from '../../client/index.ts';
+import type { MemberVerdict, ResumeOptions } from '../../client/index.ts';
 import { CapstanError } from '../../common/errors.ts';
 import { withClient } from '../client.ts';
 import { EXIT } from '../exit.ts';
@@ -16,28 +16,48 @@ interface Flags extends FollowFlags, Omit<ResumeOptions, 'manifest' | 'inputs' |
   check?: boolean;
 }
 
+function verdictView({ run, snapshot, items, notes }: Omit<MemberVerdict, 'repository'>): string[] {
+  if (run === null) return ['It would start from the beginning.'];
+  // "From its start" would suggest that the kept items run again.
+  const start = items?.kept ? 'in its first step' : 'from its start';
+  return [
+    `Run ${oneLine(run)} can be resumed ${snapshot === 0 ? start : `after snapshot ${snapshot}`}.`,
+    ...(items ? [`${count(items.kept, 'item')} would be kept, and ${number(items.to_run)} would run.`] : []),
+    ...notes.map(oneLine),
+  ];
+}
+
 async function check(run: string, options: ResumeOptions, flags: Flags): Promise<void> {
   const verdict = await withClient((capstan) => capstan.checkResume(run, options));
-  if (verdict.compatible) {
-    // "From its start" would suggest that the kept items run again.
-    const start = verdict.items?.kept ? 'in its first step' : 'from its start';
-    const point = verdict.snapshot === 0 ? start : `after snapshot ${verdict.snapshot}`;
-    return report(flags, verdict, () => [
-      `Run ${oneLine(verdict.run)} can be resumed ${point}.`,
-      ...(verdict.items
-        ? [`${count(verdict.items.kept, 'item')} would be kept, and ${number(verdict.items.to_run)} would run.`]
-        : []),
-      ...verdict.notes.map(oneLine),
-    ]);
-  }
+  if (verdict.compatible) return report(flags, verdict, () => verdictView(verdict));
   process.exitCode = EXIT.refused;
   if (flags.json) await printJson(verdict);
   throw new CapstanError(verdict.reason ?? 'The run cannot be resumed.');
 }
 
+async function checkBatch(batch: string, options: ResumeOptions, flags: Flags): Promise<void> {
+  const verdicts = await withClient((capstan) => capstan.checkResumeBatch(batch, options));
+  const faults = verdicts.filter(({ compatible }) => !compatible);
+  if (faults.length === 0)
+    return report(flags, verdicts, () =>
+      verdicts.length === 0
+        ? [`No run of ${batch} has stopped short, so there is nothing to resume.`]
+        : verdicts.map((verdict) => `${oneLine(verdict.repository)}: ${verdictView(verdict).join(' ')}`),
+    );
+  process.exitCode = EXIT.refused;
+  if (flags.json) await printJson(verdicts);
+  throw new CapstanError(
+    faults.map(({ repository, reason }) => `${repository} cannot be resumed. ${reason}`).join('\n'),
+  );
+}
+
 /** Finished items are paid for again only if the person at the terminal agrees. */
-async function confirmRepeats(run: string, options: ResumeOptions): Promise<void> {
-  const { repeats } = await withClient((capstan) => capstan.checkResume(run, options), { onNotice() {} });
+async function confirmRepeats(run: string, batch: string | undefined, options: ResumeOptions): Promise<void> {
+  const verdicts = await withClient<{ repeats: number }[]>(
+    async (capstan) => (batch ? capstan.checkResumeBatch(batch, options) : [await capstan.checkResume(run, options)]),
+    { onNotice() {} },
+  );
+  const repeats = verdicts.reduce((sum, verdict) => sum + verdict.repeats, 0);
   if (repeats === 0) return;
   say([
     `The loop's body has changed, so ${count(repeats, 'finished item')} would run again. With --failed, finished items are kept.`,
@@ -64,10 +84,9 @@ async function resume(run: string, flags: Flags): Promise<void> {
     textInputs: flags.input,
   };
   const batch = await batchNamed(run);
-  if (batch && flags.check) throw new CapstanError(`--check takes one run. "capstan status ${batch}" lists them.`);
+  if (flags.check) return batch ? checkBatch(batch, options, flags) : check(run, options, flags);
+  if (manifest !== undefined && canAsk()) await confirmRepeats(run, batch, options);
   if (batch) return followMany(flags, (capstan, following) => capstan.resumeBatch(batch, { ...options, ...following }));
-  if (flags.check) return check(run, options, flags);
-  if (manifest !== undefined && canAsk()) await confirmRepeats(run, options);
   return followRun(flags, async (capstan) => ({ run: await capstan.resume(run, options) }));
 }
 

@@ -24,7 +24,7 @@ import { pullRequest } from '../../steps/pull_request/spec.ts';
 import type { FeedbackRequest } from '../../store/index.ts';
 import { Engine } from '../engine.ts';
 import { batchSummary, heldRuns, loadBatch, type MemberRun, runsOf } from '../read/batch.ts';
-import type { BatchSummary, ResumeOptions, StartOptions } from '../types.ts';
+import type { BatchSummary, MemberVerdict, ResumeOptions, StartOptions } from '../types.ts';
 import { checkedAnswer, userName, type Verdict } from './answer.ts';
 import { cancel, hostInBackground } from './control.ts';
 import { cancelBatch, followBatch, type FollowBatchOptions, stopQueue } from './follow-batch.ts';
@@ -189,6 +189,64 @@ async function firstSelection({ store }: Engine, batch: Batch, options: Selectio
   return selectionOf(options, reachableSteps(plan, plan.startsWith));
 }
 
+async function refuseIfRunning(engine: Engine, batch: Batch): Promise<void> {
+  const members = await runsOf(engine, batch);
+  // Their answers would go with the batch's workflow.
+  const held = await heldRuns(engine, batch, members);
+  const isRunning = ({ run, state }: MemberRun): boolean =>
+    state === 'stored' && (statusOf(engine, run!) === 'running' || held.has(run!.id));
+  const busy = members.find(isRunning);
+  if (busy)
+    throw new CapstanError(
+      `${batch.id} is still running, on ${busy.member.given}. Follow it with "capstan attach ${batch.id}", or resume one of its runs by that run's id.`,
+    );
+}
+
+interface MemberPlan {
+  verdict: MemberVerdict;
+  /** The run that is resumed, and the one that resumes it. Neither, where the repository starts from the beginning. */
+  run?: StoredRun;
+  next?: Launch;
+}
+
+const FROM_THE_START = { run: null, snapshot: 0, compatible: true, reason: null, notes: [], items: null, repeats: 0 };
+
+/** What a resume would do in each repository, with nothing for one that it passes over. Each notice comes once. */
+async function planResumes(
+  engine: Engine,
+  batch: Batch,
+  options: ResumeOptions,
+): Promise<{ plans: (MemberPlan | undefined)[]; notices: Set<string> }> {
+  const notices = new Set<string>();
+  const quiet = new Engine(engine.env, engine.store, { ...engine.options, onNotice: (line) => notices.add(line) });
+  const planFor = async ({ member, run: latest, state }: MemberRun): Promise<MemberPlan | undefined> => {
+    // A resume that ended before it had a workspace must not cost the work and the pull request of the run before it.
+    const earlier = latest && !latest.record.origin ? await latestOpened(engine.store, member) : undefined;
+    const run = earlier ?? latest;
+    if (earlier) notices.add(`Run ${latest!.id} ended before it had a workspace, so ${earlier.id} stands in for it.`);
+    const status = run?.record.status;
+    if (state === 'pruned' || status === 'succeeded' || (status === 'waiting' && !goesBack(options))) return undefined;
+    const repository = member.given;
+    if (!run?.record.origin) return { verdict: { repository, ...FROM_THE_START } };
+    try {
+      const { verdict, next } = await consider(quiet, run, options);
+      return { verdict: { repository, ...verdict }, run, next };
+    } catch (error) {
+      if (!(error instanceof CapstanError) || error instanceof ManifestError) throw error;
+      return { verdict: { repository, ...FROM_THE_START, run: run.id, compatible: false, reason: error.message } };
+    }
+  };
+  return { plans: await mapLimited(await runsOf(engine, batch), 8, planFor).finally(() => quiet.close()), notices };
+}
+
+/** Starts and stops nothing. */
+export async function checkResumeBatch(engine: Engine, name: string, options: ResumeOptions): Promise<MemberVerdict[]> {
+  const batch = await loadBatch(engine, name);
+  await refuseIfRunning(engine, batch);
+  await firstSelection(engine, await withManifest(engine, batch, options), options);
+  return (await planResumes(engine, batch, options)).plans.flatMap((plan) => plan?.verdict ?? []);
+}
+
 /** Resumes each run that stopped short, and starts the repositories that have none. If one cannot be, none is. */
 export async function resumeBatch(
   engine: Engine,
@@ -196,44 +254,24 @@ export async function resumeBatch(
   options: ResumeOptions & BatchOptions,
 ): Promise<BatchSummary> {
   const found = await loadBatch(engine, name);
-  const before = await runsOf(engine, found);
-  // Their answers would go with the batch's workflow.
-  const held = await heldRuns(engine, found, before);
-  const isRunning = ({ run, state }: MemberRun): boolean =>
-    state === 'stored' && (statusOf(engine, run!) === 'running' || held.has(run!.id));
-  const busy = before.find(isRunning);
-  if (busy)
-    throw new CapstanError(
-      `${found.id} is still running, on ${busy.member.given}. Follow it with "capstan attach ${found.id}", or resume one of its runs by that run's id.`,
-    );
+  await refuseIfRunning(engine, found);
   const changed = await withManifest(engine, found, options);
   const selection = await firstSelection(engine, changed, options);
   const batch = await stopQueue(engine, changed);
-  const [faults, notices, replaced]: [string[], Set<string>, StoredRun[]] = [[], new Set(), []];
-  const quiet = new Engine(engine.env, engine.store, { ...engine.options, onNotice: (line) => notices.add(line) });
-  const planned = await mapLimited(await runsOf(engine, batch), 8, async ({ member, run: latest, state }) => {
-    // A resume that ended before it had a workspace must not cost the work and the pull request of the run before it.
-    const earlier = latest && !latest.record.origin ? await latestOpened(engine.store, member) : undefined;
-    const run = earlier ?? latest;
-    if (earlier) notices.add(`Run ${latest!.id} ended before it had a workspace, so ${earlier.id} stands in for it.`);
-    const status = run?.record.status;
-    if (state === 'pruned' || status === 'succeeded' || (status === 'waiting' && !goesBack(options))) return undefined;
-    if (!run?.record.origin)
-      return { id: newRunId(), request: { stored: batch.request, repo: member.location ?? undefined, ...selection } };
-    try {
-      const { verdict, next } = await consider(quiet, run, options);
-      if (!next) throw new CapstanError(verdict.reason!);
-      verdict.notes.forEach((note) => notices.add(note));
-      if (!run.record.ending && goesBack(options)) replaced.push(run);
-      return { id: next.id, request: { stored: await engine.store.blobs.putJson(wholeRequest(next)) } };
-    } catch (error) {
-      if (!(error instanceof CapstanError) || error instanceof ManifestError) throw error;
-      faults.push(`${member.given} cannot be resumed. ${error.message}`);
-      return undefined;
-    }
-  }).finally(() => quiet.close());
+  const { plans, notices } = await planResumes(engine, batch, options);
+  const verdicts = plans.flatMap((plan) => plan?.verdict ?? []);
+  const faults = verdicts.flatMap(({ repository, reason }) =>
+    reason === null ? [] : `${repository} cannot be resumed. ${reason}`,
+  );
   if (faults.length > 0) throw new CapstanError(faults.join('\n'));
-  notices.forEach((line) => engine.notice(line));
+  new Set([...notices, ...verdicts.flatMap(({ notes }) => notes)]).forEach((line) => engine.notice(line));
+  const planned = await mapLimited([...plans.entries()], 8, async ([at, plan]) => {
+    if (plan?.next)
+      return { id: plan.next.id, request: { stored: await engine.store.blobs.putJson(wholeRequest(plan.next)) } };
+    const repo = batch.members[at]!.location ?? undefined;
+    return plan && { id: newRunId(), request: { stored: batch.request, repo, ...selection } };
+  });
+  const replaced = plans.flatMap((plan) => (plan?.run && !plan.run.record.ending && goesBack(options) ? plan.run : []));
   await mapLimited(replaced, 8, (run) => cancel(engine, run));
   const runs = planned.filter((run) => run !== undefined);
   const members = batch.members.map((member, at) => ({
