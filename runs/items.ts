@@ -3,6 +3,7 @@ import { CapstanError } from '../common/errors.ts';
 import { globMatcher } from '../common/glob.ts';
 import { groupByCause, itemText } from '../common/items.ts';
 import type { Json } from '../common/json.ts';
+import { Lru } from '../common/lru.ts';
 import { clip } from '../common/protocol.ts';
 import {
   attemptInKey,
@@ -13,8 +14,8 @@ import {
   type StepKey,
   visitOfKey,
 } from '../common/step-key.ts';
-import type { Hash, ItemResult, LoopSummary, RunRecord, Snapshot, Store } from '../store/index.ts';
-import { NO_USAGE, sumUsage, type Usage } from '../store/usage.ts';
+import type { Hash, ItemResult, LoopRecord, LoopSummary, RunRecord, Snapshot, Store } from '../store/index.ts';
+import { NO_USAGE, type RunUsage, sumUsage, type Usage } from '../store/usage.ts';
 import { carriedLoop, readCarried, readOrigin, type Selection, stillHolds } from './origin.ts';
 
 export type ItemStatus = 'pending' | 'running' | 'succeeded' | 'failed' | 'dropped';
@@ -126,7 +127,7 @@ export async function loopsOf(store: Store, id: string, record: RunRecord): Prom
 
 /** With a second run of it after an overlap, earlier attempts at the loop, and the part that earlier runs did. */
 export async function usageOfItem(
-  { usage, kept }: Store,
+  { usage, kept }: { usage: Pick<Store['usage'], 'read'>; kept: Pick<Store['kept'], 'loop'> },
   loop: Pick<LoopState, 'run' | 'key' | 'results'>,
   index: number,
 ): Promise<Usage> {
@@ -141,6 +142,20 @@ export async function usageOfItem(
   const run = result?.run ?? loop.run;
   const earlier = (await kept.loop(run, made))?.spent?.[at] ?? NO_USAGE;
   return sumUsage([earlier, (await usage.read(run)).under(...keys)]);
+}
+
+/** The results with what each has cost, for one reading of each run's ledger. */
+export async function withUsage(store: Store, loop: Pick<LoopState, 'run' | 'key' | 'results'>): Promise<ItemResult[]> {
+  const [ledgers, records] = [new Lru<RunUsage>(16), new Lru<{ record?: LoopRecord }>(16)];
+  const usage = { read: (run: string) => ledgers.load(run, () => store.usage.read(run)) };
+  const kept = {
+    loop: async (run: string, key: string) =>
+      (await records.load(`${run} ${key}`, async () => ({ record: await store.kept.loop(run, key) }))).record,
+  };
+  const costed: ItemResult[] = [];
+  for (const result of loop.results.values())
+    costed.push({ ...result, usage: await usageOfItem({ usage, kept }, loop, result.index) });
+  return costed;
 }
 
 const SHOWN = { causes: 5, values: 10, files: 10 };

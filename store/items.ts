@@ -21,7 +21,7 @@ export interface ItemResult {
   /** The run that did the work, and the item's key there. Release 0.1 stored neither, nor any that follow. */
   run?: string;
   key?: StepKey;
-  /** What that run spent on it. It is filled in when another run takes the result. */
+  /** What that run spent on it. It is filled in when a top-level loop ends, or another run takes the result. */
   usage?: Usage;
   /** In a sequential loop: what the next item sees as `for_each.outputs`. */
   outputs?: Record<string, Value>;

@@ -4,7 +4,8 @@ import { timeoutReason } from '../../common/duration.ts';
 import { hasItem } from '../../common/items.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { isWithin, itemKey, itemsInKey, stableKey, type StepKey, topKey } from '../../common/step-key.ts';
-import { statusOfItem } from '../../runs/items.ts';
+import { allSteps } from '../../manifest/index.ts';
+import { statusOfItem, withUsage } from '../../runs/items.ts';
 import { keptWork, LANDING, landKeptWork } from '../../runs/kept.ts';
 import { Masker } from '../../secrets/index.ts';
 import { getValue, type Hash, type ItemProgress, type ItemResult, type Value } from '../../store/index.ts';
@@ -155,7 +156,10 @@ async function close(session: Session, files: Hash, stop: Stop | null): Promise<
   const isOutOfTime = stop === 'time-out' && call.attempt >= step.retry.attempts;
   // The steps after the loop are not for a sample, however that ends.
   const fatal = stop === 'too many failures' || stop === 'fatal failure' || (isHeldBack && isOutOfTime);
-  const items = await store.items.write(loop.list, results.values());
+  // A resumed run inherits the snapshot, and has to know what each item cost once this run is pruned.
+  const mayHaveSpent = isTopLevel(call) && allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);
+  const ended = mayHaveSpent ? await withUsage(store, { run: run.id, key: call.key, results }) : results.values();
+  const items = await store.items.write(loop.list, ended);
   const result = await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files, { items });
   const paused = isHeldBack && (!stop || stop === 'failure');
   return { ...result, paused: paused || undefined };

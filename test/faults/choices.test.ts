@@ -106,3 +106,13 @@ it("a split after a move to a newer base takes a task's first changes from that 
   const run = await harness.capstan.follow(await harness.capstan.resume(id, { onto: 'main' }));
   expect(run.outputs.propose).toMatchObject({ pull_requests: [{ files: ['helper'] }, { files: ['a', 'b'] }] });
 });
+
+it("an inherited loop has its items' usage after the run that made them is pruned", async () => {
+  model.follow(inTurns());
+  const loop = { id: 'each', for_each: { from: ['a'], agent: { instructions: 'Look.' } } };
+  const first = await harness.task({ steps: [loop, AFTER] });
+  const run = await harness.capstan.follow(await harness.capstan.resume(first.id, { from: 'after' }));
+  const { runs } = await harness.capstan.prune({ runs: true, olderThanMs: Date.now() - Date.parse(run.started_at) });
+  expect(runs).toContain(first.id);
+  expect(await harness.json(0, 'items', run.id)).toMatchObject([{ usage: { model_calls: 1 } }]);
+});
