@@ -144,11 +144,11 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
 export async function storeCarry(store: Store, carry: Carry): Promise<Hash> {
   const { format, step, steps, isLenient, named, notes, spent, dropped } = carry;
   const loops: Carried['loops'] = [];
-  for (const { key, identity, signature, list, merges, results } of carry.loops) {
+  for (const { key, identity, signature, list, merges, isToMove, results } of carry.loops) {
     const costed: ItemResult[] = [];
     for (const result of results.values())
       costed.push({ ...result, usage: await usageOfItem(store, { run: result.run!, key, results }, result.index) });
-    loops.push({ key, identity, signature, list, merges, page: await store.items.write(list, costed) });
+    loops.push({ key, identity, signature, list, merges, isToMove, page: await store.items.write(list, costed) });
   }
   return store.blobs.putJson({ format, step, loops, steps, isLenient, named, notes, spent, dropped } satisfies Carried);
 }

@@ -1,9 +1,11 @@
 // Moves what a resumed run inherits to a newer base.
 import { CapstanError } from '../common/errors.ts';
-import type { Hash, ItemResult, Store } from '../store/index.ts';
+import { parentKey } from '../common/step-key.ts';
+import type { Hash, ItemResult, Snapshot, Store } from '../store/index.ts';
 import type { FileHistory, Workspaces } from '../workspace/index.ts';
 import type { Carry } from './carry.ts';
-import { itemNames } from './items.ts';
+import { itemNames, loopInSnapshot } from './items.ts';
+import type { KeptLoop, KeptWork } from './kept.ts';
 import type { ResumeBase } from './resume.ts';
 
 /** A step's change does not fit the newer base. */
@@ -52,15 +54,21 @@ async function moveChain(
     // A split takes its shared files from a task's visits, and would undo the newer base with those of the old one.
     const visits = await store.snapshots.chain(snapshot.inner ?? null);
     const inner = (await moveChain(store, history, visits, { from: base, onto: before })).at(-1)?.hash;
+    const items = ref === undefined ? snapshot.items : await movePage(store, history, snapshot, before);
     const parent = moved.at(-1)?.hash ?? null;
-    const next = { ...snapshot, ...(await history.change(before, files)), files, inner, parent };
+    const next = { ...snapshot, ...(await history.change(before, files)), files, inner, items, parent };
     moved.push({ ...next, hash: await store.snapshots.put(next) });
   }
   return moved;
 }
 
 /** The results with their changes on the newer base, and without those that conflict. */
-async function moveItems(history: FileHistory, results: ItemResult[], start: Hash): Promise<Map<number, ItemResult>> {
+export async function moveItems(
+  history: FileHistory,
+  had: ReadonlyMap<number, ItemResult>,
+  start: Hash,
+): Promise<Map<number, ItemResult>> {
+  const results = [...had.values()].sort((a, b) => a.index - b.index);
   const moved = new Map<number, ItemResult>();
   const first = results.find(({ ok, ranAgainFor }) => ok && !ranAgainFor)?.base;
   // An item that ran on top of earlier ones is moved on top of them. They are landed only when one asks for that.
@@ -84,6 +92,30 @@ async function moveItems(history: FileHistory, results: ItemResult[], start: Has
     unlanded.push({ base, files });
   }
   return moved;
+}
+
+/** An ended loop's items on the newer base, where a resume that goes back to it does not take them for overlaps. */
+async function movePage(store: Store, history: FileHistory, snapshot: Snapshot, start: Hash): Promise<Hash | null> {
+  const loop = await loopInSnapshot(store, snapshot);
+  if (!loop) return snapshot.items;
+  const moved = await moveItems(history, loop.results, start);
+  return store.items.write(loop.list, new Map([...loop.results, ...moved]).values());
+}
+
+/**
+ * Marks the inner loops, whose items can be moved only once the steps before them have run on the newer base.
+ * One that had ended is opened again, as its result is of the old base.
+ */
+async function leaveToMove(store: Store, { loops, steps }: KeptWork): Promise<KeptWork> {
+  const all: KeptLoop[] = [...loops];
+  for (const { key, result } of steps) {
+    const { list, results } = await store.items.read(result?.items ?? null);
+    if (list) all.push({ key, identity: '', signature: '', merges: true, list, results });
+  }
+  return {
+    loops: all.map((loop) => (parentKey(loop.key) ? { ...loop, isToMove: true } : loop)),
+    steps: steps.filter(({ result }) => !result?.items),
+  };
 }
 
 /**
@@ -118,18 +150,20 @@ export async function moveOnto(
   if (start !== pin.files) repositories[0] = { ...repositories[0]!, files: start, committed: pin.files };
   const chain = await moveChain(store, history, base.chain, { from: before!.files, onto: start, ref });
   const moved = { ...base, chain, old: { ...old, origin: { ...old.origin, repositories } } };
-  if (!carry.next) return { base: moved, carry };
+  const { loops, steps } = await leaveToMove(store, carry);
+  if (!carry.next) return { base: moved, carry: { ...carry, loops, steps } };
 
-  const had = [...carry.next.results.values()].sort((a, b) => a.index - b.index);
+  const had = carry.next.results;
   const results = await moveItems(history, had, chain.at(-1)?.files ?? start);
-  const conflicting = had.map(({ index }) => index).filter((index) => !results.has(index));
+  const conflicting = [...had.keys()].filter((index) => !results.has(index));
   const toRun = [...carry.next.toRun, ...conflicting].sort((a, b) => a - b);
   const names = itemNames(carry.next.values);
   return {
     base: moved,
     carry: {
       ...carry,
-      loops: carry.loops.with(0, { ...carry.loops[0]!, results }),
+      loops: loops.with(0, { ...loops[0]!, results }),
+      steps,
       named: carry.named && toRun.map((index) => names[index]!),
       next: { ...carry.next, results, toRun },
     },

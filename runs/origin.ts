@@ -52,6 +52,8 @@ export interface Selection {
 export interface CarriedLoop extends Pick<LoopRecord, 'key' | 'identity' | 'signature' | 'list' | 'merges'> {
   /** The last page of its results. */
   page: Hash;
+  /** Whether it is an inner loop whose items are still on the base that the run has been moved from. */
+  isToMove?: boolean;
 }
 
 /** What a resumed run has of the top-level step that it begins with. Keys are `stableKey`s, and items go by `itemNames`. */

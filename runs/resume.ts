@@ -63,6 +63,12 @@ async function stoppedAt(
   return failedThere || last?.paused ? own.length - 1 : own.length;
 }
 
+/** Whether that visit is the run's last, and has come to a loop, as a `task` may. */
+async function hasBegunLoop(store: Store, run: string, { current }: RunRecord, visit: number): Promise<boolean> {
+  if (!current || visitOfKey(current.key) !== visit) return false;
+  return (await store.kept.within(run, current.key)).some(({ type }) => type === 'loop');
+}
+
 async function loopToGoBackTo(store: Store, id: string, record: RunRecord, choices: ItemChoices): Promise<LoopState> {
   const all = await loopsOf(store, id, record);
   const loops = all.filter(({ step }) => step === (choices.step ?? step));
@@ -103,10 +109,13 @@ export async function resumePoint(
   const record = await store.runs.record(run);
   const own = await store.snapshots.ofRun(run, record);
   if (request.onto !== undefined && !namesItems(request) && (await loopsOf(store, run, record)).length === 0) {
+    const stop = await stoppedAt(store, own, record);
+    if (stop !== undefined && (await hasBegunLoop(store, run, record, stop + 1)))
+      return { snapshot: stop, keeps: true };
     // What followed the last change, such as the tests and the pull request, has to be done on the newer base.
     const chain = await store.snapshots.chain(record.head);
     const inherited = chain.length - own.length;
-    const done = chain.slice(0, inherited + ((await stoppedAt(store, own, record)) ?? own.length));
+    const done = chain.slice(0, inherited + (stop ?? own.length));
     const at = done.findLastIndex(({ patch }) => patch) + 1;
     return at < inherited
       ? { snapshot: 0, keeps: false, inherited: chain[at] }

@@ -9,6 +9,7 @@ import { attemptKey, stableKey } from '../../common/step-key.ts';
 import { outlineStep, type StepOutline } from '../../manifest/graph.ts';
 import { bodySignature } from '../../manifest/index.ts';
 import { itemNames, matchItems, selectItems } from '../../runs/items.ts';
+import { moveItems } from '../../runs/onto.ts';
 import { type Carried, type CarriedLoop, carriedLoop, readCarried, stillHolds } from '../../runs/origin.ts';
 import { MASK, type Masker } from '../../secrets/index.ts';
 import type { Hash, ItemResult, LoopRecord } from '../../store/index.ts';
@@ -223,9 +224,13 @@ async function startInner(session: Session, values: Json[], identity: string): P
   const carried = await carriedFor(session);
   const [key, signature] = [stableKey(session.call.key), bodySignature(session.step)];
   const loop = carried?.loops.find(
-    (old) => old.key === key && old.identity === identity && (carried.isLenient || old.signature === signature),
+    (old) =>
+      old.key === key &&
+      (old.isToMove || old.identity === identity) &&
+      (carried.isLenient || old.signature === signature),
   );
-  const results = await resultsByName(session, loop, itemNames(values));
+  const had = await resultsByName(session, loop, itemNames(values));
+  const results = loop?.isToMove ? await moveItems(session.history, had, session.call.files) : had;
   return { results, notes: [], todo: [...values.keys()].filter((index) => !results.get(index)?.ok) };
 }
 
