@@ -7,7 +7,7 @@ import type { Hash } from '../../store/blobs.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { keepMove, keptRecord, keptResult } from '../session/keep.ts';
 import { failureFrom, itemLabel, storeResult, withSession } from '../session/lifecycle.ts';
-import { interrupted, type Outcome, timeoutReason } from '../session/outcome.ts';
+import { failed, interrupted, type Outcome, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
 import type { Move, MoveInput, Progress } from './move.ts';
 
@@ -26,6 +26,12 @@ const MAX_WAITS = 20;
 const MAX_WAITS_FOR_FIRST_CONTACT = 3;
 const LONGEST_BACKOFF_MS = 60_000;
 
+/** A time-out that the manifest goes on from is the step's end: more turns would undo the work that was built on it. */
+function timedOut({ step, plan }: StepSession, ...details: string[]): Outcome {
+  const isProvidedFor = step.continueOnError || Boolean(plan.routes[plan.steps.indexOf(step)]?.failure);
+  return (isProvidedFor ? failed : interrupted)([timeoutReason(step), ...details].join(' '));
+}
+
 /** The same move again after a wait, or else the reason not to. */
 function afterFault(session: StepSession, move: Move, fault: ModelFault): Move | Outcome {
   const limit = fault.kind === 'unreachable' && !move.answered ? MAX_WAITS_FOR_FIRST_CONTACT : MAX_WAITS;
@@ -35,9 +41,7 @@ function afterFault(session: StepSession, move: Move, fault: ModelFault): Move |
   const { retryAfterMs } = fault.hints;
   const delayMs = Math.ceil(retryAfterMs === undefined ? backoff : Math.max(retryAfterMs, backoff / 10));
   if (move.spentMs + delayMs >= (session.step.timeoutMs ?? Infinity)) {
-    return interrupted(
-      `${timeoutReason(session.step)} ${fault.message} The next try was ${formatDuration(delayMs)} away.`,
-    );
+    return timedOut(session, `${fault.message} The next try was ${formatDuration(delayMs)} away.`);
   }
   session.log.note(`${fault.message} Trying again in ${formatDuration(delayMs)}.`);
   return { ...move, spentMs: move.spentMs + delayMs, faults: move.faults + 1, delayMs };
@@ -76,7 +80,7 @@ export function advance<S extends Step>(
 
     const recover = (error: unknown): Move | Outcome => {
       context.signal.throwIfAborted();
-      if (signal.aborted && error === signal.reason) return interrupted(timeoutReason(session.step));
+      if (signal.aborted && error === signal.reason) return timedOut(session);
       if (error instanceof ModelFault && error.hints.isOfAccount) return interrupted(error.message);
       if (!(error instanceof ModelFault) || !['busy', 'unreachable'].includes(error.kind))
         return failureFrom(session, error);

@@ -116,3 +116,15 @@ it("an inherited loop has its items' usage after the run that made them is prune
   expect(runs).toContain(first.id);
   expect(await harness.json(0, 'items', run.id)).toMatchObject([{ usage: { model_calls: 1 } }]);
 });
+
+it("a time-out that a task went on from does not cost the later loop's items", async () => {
+  model.follow(() => ({ status: 429, headers: { 'retry-after': '7200' } }));
+  const agent = { agent: { instructions: 'Look.' }, timeout: '1m', continue_on_error: true };
+  const loop = each('printf {{ for_each.value }} >> "$OUT/once"');
+  const failsOnce = { run: 'test -e "$OUT/seen" || { touch "$OUT/seen"; false; }' };
+  const file = path.basename(harness.file({ steps: [agent, loop, failsOnce] }));
+  const { id } = await harness.task({ steps: [{ task: { file } }] });
+  model.follow(inTurns());
+  const run = await harness.capstan.follow(await harness.capstan.resume(id));
+  expect([run.status, harness.out('once').length]).toEqual(['succeeded', 2]);
+});
