@@ -59,6 +59,21 @@ export async function listLogs(engine: Engine, run: StoredRun, { step, key }: Lo
   return logs;
 }
 
+/** The top-level step that a step is, or lies in. */
+async function topStepOf(engine: Engine, run: StoredRun, step: string | undefined): Promise<string | undefined> {
+  if (step === undefined) return undefined;
+  await checkStep(engine, run, step);
+  const { steps = [] } = run.record.origin ? (await engine.loadRun(run.record.origin)).plan : {};
+  return steps.find((top) => allSteps({ steps: [top] }).some(({ id }) => id === step))?.id ?? step;
+}
+
+async function notePrunedLogs(engine: Engine, run: StoredRun, item: ItemName, step?: string): Promise<void> {
+  const { loop, indexes } = await findItems(engine, run, item, await topStepOf(engine, run, step));
+  for (const id of new Set(indexes.map((index) => loop.results.get(index)?.run ?? loop.run)))
+    if (await engine.store.runs.wasForgotten(id))
+      engine.notice(`Run ${id} has been pruned, and the logs of its items went with it.`);
+}
+
 /** The logs to stream, each with the run that has it. */
 async function logsToStream(
   engine: Engine,
@@ -67,10 +82,7 @@ async function logsToStream(
 ): Promise<[string, LogEntry][]> {
   if (item === undefined) return (await listLogs(engine, run, filter)).map((log) => [run.id, log]);
   const { step } = filter;
-  if (step !== undefined) await checkStep(engine, run, step);
-  const { steps = [] } = run.record.origin ? (await engine.loadRun(run.record.origin)).plan : {};
-  const around = steps.find((top) => allSteps({ steps: [top] }).some(({ id }) => id === step));
-  const logs = await logsOfItems(engine, run, item, around?.id ?? step);
+  const logs = await logsOfItems(engine, run, item, await topStepOf(engine, run, step));
   return logs.filter(([, log]) => step === undefined || log.steps.includes(idInKey(step)));
 }
 
@@ -106,6 +118,7 @@ export async function* streamLogs(
     const logs = await logsToStream(engine, run, options);
     if (isFirst && logs.length === 0 && options.step !== undefined)
       await pointToInheritedLog(engine, run, options.step);
+    if (isFirst && options.item !== undefined) await notePrunedLogs(engine, run, options.item, options.step);
     for (const [owner, log] of logs) {
       const cursor = cursors.get(`${owner} ${log.id}`) ?? { offset: 0, decoder: new StringDecoder() };
       cursors.set(`${owner} ${log.id}`, cursor);

@@ -107,7 +107,7 @@ it("a split after a move to a newer base takes a task's first changes from that 
   expect(run.outputs.propose).toMatchObject({ pull_requests: [{ files: ['helper'] }, { files: ['a', 'b'] }] });
 });
 
-it("an inherited loop has its items' usage after the run that made them is pruned", async () => {
+it("an inherited loop has its items' usage after the run that made them is pruned, and says that their logs are gone", async () => {
   model.follow(inTurns());
   const loop = { id: 'each', for_each: { from: ['a'], agent: { instructions: 'Look.' } } };
   const first = await harness.task({ steps: [loop, AFTER] });
@@ -115,6 +115,7 @@ it("an inherited loop has its items' usage after the run that made them is prune
   const { runs } = await harness.capstan.prune({ runs: true, olderThanMs: Date.now() - Date.parse(run.started_at) });
   expect(runs).toContain(first.id);
   expect(await harness.json(0, 'items', run.id)).toMatchObject([{ usage: { model_calls: 1 } }]);
+  expect((await harness.run('logs', run.id, '--item', 'a')).stderr).toContain(`Run ${first.id} has been pruned`);
 });
 
 it("a time-out that a task went on from does not cost the later loop's items", async () => {
