@@ -16,6 +16,7 @@ import {
 } from '../../store/index.ts';
 import type { ActivityContext } from '../session/context.ts';
 import { getExact, putMasked } from '../session/exact.ts';
+import { stableInputs } from '../session/keep.ts';
 import { beginStep, finishStep } from '../session/lifecycle.ts';
 import { failed, failedWith, succeeded, timeoutReason } from '../session/outcome.ts';
 import type { StepSession } from '../session/session.ts';
@@ -154,7 +155,7 @@ async function questionOf({ call, store }: StepSession, seed: Json, message: str
   const { key, loop, frame } = call;
   if (itemsInKey(key).length === 0) return null;
   const item = loop && (await store.items.list(loop.list))[loop.index];
-  return hashOf(JSON.stringify([placeOfKey(key), item, frame.task?.inputs, seed, message])).slice(0, 24);
+  return hashOf(JSON.stringify([placeOfKey(key), item, stableInputs(frame), seed, message])).slice(0, 24);
 }
 
 const answerKey = ({ call }: StepSession, question: string): string =>

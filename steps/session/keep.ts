@@ -2,11 +2,14 @@
 import { attemptInKey, parentKey, stableKey, visitOfKey } from '../../common/step-key.ts';
 import { stepSignature } from '../../manifest/index.ts';
 import { type Carried, readCarried } from '../../runs/origin.ts';
-import { hashOf, type StepRecord } from '../../store/index.ts';
+import { hashOf, type StepRecord, type Value } from '../../store/index.ts';
 import type { StepSession } from './session.ts';
-import type { StepCall, StepResult } from './types.ts';
+import type { Frame, StepCall, StepResult } from './types.ts';
 
 export const isTopLevel = ({ visit, frame }: StepCall): boolean => visit !== null && !frame.task;
+
+/** The inputs of the task that a step is in, in the form that is the same after a resume. */
+export const stableInputs = ({ task }: Frame): Value | undefined => task?.inputs.stable ?? task?.inputs;
 
 /** Stands for all that a step can see as it starts: its files, its item and the outputs before it. */
 export async function identityOf({ store, history, call, baseFiles }: StepSession): Promise<string> {
@@ -21,7 +24,7 @@ export async function identityOf({ store, history, call, baseFiles }: StepSessio
       ])
     : frame.head;
   const item = loop && [(await store.items.list(loop.list))[loop.index], loop.outputs];
-  return hashOf(JSON.stringify([await history.fingerprint(baseFiles), context, frame.task?.inputs, item]));
+  return hashOf(JSON.stringify([await history.fingerprint(baseFiles), context, stableInputs(frame), item]));
 }
 
 const stepIdentity = async (session: StepSession): Promise<string> =>

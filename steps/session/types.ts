@@ -15,8 +15,13 @@ export interface RunRef {
 export interface Frame {
   /** The newest snapshot, from which the context follows. */
   head: Hash | null;
-  task: { address: string[]; inputs: Value } | null;
+  task: { address: string[]; inputs: TaskInputs } | null;
 }
+
+export type TaskInputs = Value & {
+  /** What stands for them when work is compared with an earlier run's, if they hold something that no two runs share. */
+  stable?: Value;
+};
 
 /** What a `for_each` body sees. */
 export interface Loop {

@@ -1,0 +1,45 @@
+// A resume keeps a task's finished work, also when its inputs hold something that is new in each run.
+import path from 'node:path';
+import { useHarness } from '../support/harness.ts';
+
+const harness = useHarness(() => ({ TOKEN: 'a-secret-value' }));
+
+/** Notes each item that starts, and fails "b" once. Its last step gives the input. */
+const task = (name: string, given: object = {}): string => {
+  const run = `printf {{ for_each.value }} >> "$OUT/${name}"; test "$(cat "$OUT/${name}")" != ab`;
+  const steps = [{ for_each: { from: ['a', 'b'], parallel: false, run } }, { id: 'say', run: 'echo {{ inputs.x }}' }];
+  return path.basename(harness.file({ inputs: { x: given }, steps }));
+};
+
+async function resumed(call: object): Promise<{ first: string; second: string; output: unknown }> {
+  const steps = [
+    { id: 'token', run: 'echo "$TOKEN"' },
+    { id: 'call', task: call },
+  ];
+  const first = await harness.task({ secrets: ['TOKEN'], steps });
+  const second = await harness.capstan.follow(await harness.capstan.resume(first.id));
+  return { first: first.id, second: second.id, output: second.outputs.call };
+}
+
+it.each([
+  ['secret', '{{ outputs.token }}', () => '***'],
+  ['id', '{{ session_id }}', (id: string) => id],
+  ['path', '{{ repositories.primary.path }}/{{ task_run.started_at }}', (id: string) => id],
+])("a task that is given the run's %s keeps its items", async (name, x, said) => {
+  const { second, output } = await resumed({ file: task(name), inputs: { x } });
+  expect(harness.out(name)).toBe('abb');
+  expect(output).toHaveProperty('say', expect.stringContaining(said(second)));
+});
+
+it('so does a task to which that one passes them on', async () => {
+  const steps = [{ task: { file: task('inner'), inputs: { x: 'at {{ inputs.x }}' } } }];
+  const file = path.basename(harness.file({ inputs: { x: {} }, steps }));
+  await resumed({ file, inputs: { x: '{{ session_id }} {{ outputs.token }}' } });
+  expect(harness.out('inner')).toBe('abb');
+});
+
+it("a task's default keeps the first run's id, as the run's own do", async () => {
+  const { first, output } = await resumed({ file: task('default', { default: 'fix-{{ session_id }}' }) });
+  expect(harness.out('default')).toBe('abb');
+  expect(output).toHaveProperty('say', `fix-${first}`);
+});
