@@ -23,6 +23,7 @@ export class Artifacts {
   constructor(
     private readonly backend: Backend,
     private readonly blobs: Blobs,
+    private readonly notUndone: (run: string) => Promise<(key: string) => boolean>,
   ) {}
 
   /** Saving again from the same try, under the same name, gives the same artifact. */
@@ -48,14 +49,16 @@ export class Artifacts {
     return artifact;
   }
 
-  /** Inherited ones first, then in the order of their steps. */
+  /** Inherited ones first, then in the order of their steps. Those that a reset has undone are left out. */
   async list(run: string): Promise<Artifact[]> {
     const folder = `${runFolder(run)}/artifacts`;
     const found = await mapLimited(await this.backend.names(folder), 16, (name) =>
       readDocument<Artifact>(this.backend, `${folder}/${name}`),
     );
+    const counts = await this.notUndone(run);
     return found
       .flatMap((artifact) => (artifact ? readable(artifact, 1, 'artifact') : []))
+      .filter((artifact) => artifact.run !== run || counts(artifact.key))
       .sort((a, b) => (a.run === b.run && compareKeys(a.key, b.key)) || Date.parse(a.savedAt) - Date.parse(b.savedAt));
   }
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { CapstanError } from '../common/errors.ts';
+import { topKey } from '../common/step-key.ts';
 import { type Environment, privateFolder, resolveFolder } from '../system/paths.ts';
 import { Artifacts } from './artifacts.ts';
 import { type Backend, StoreError } from './backend.ts';
@@ -8,7 +9,7 @@ import { DiskBackend } from './disk.ts';
 import { Items } from './items.ts';
 import { Kept } from './kept.ts';
 import { Logs } from './logs.ts';
-import { Runs } from './runs.ts';
+import { type RunRecord, Runs } from './runs.ts';
 import { Snapshots } from './snapshots.ts';
 import { type Charge, UsageLedger } from './usage.ts';
 
@@ -49,9 +50,19 @@ export class Store {
     this.snapshots = new Snapshots(this.blobs);
     this.items = new Items(backend, this.blobs);
     this.kept = new Kept(backend, this.items);
-    this.artifacts = new Artifacts(backend, this.blobs);
+    this.artifacts = new Artifacts(backend, this.blobs, async (run) =>
+      this.notUndone(run, await this.runs.record(run)),
+    );
     this.logs = new Logs(backend);
     this.usage = new UsageLedger(backend, onCharge);
+  }
+
+  /** Tells, of a key of the run, whether its step still counts: a reset in Temporal undoes those that came after it. */
+  async notUndone(id: string, { reset, head, current }: RunRecord): Promise<(key: string) => boolean> {
+    if (!reset) return () => true;
+    const own = (await this.snapshots.chain(head)).filter(({ run }) => run === id);
+    const visits = new Set([...own, ...(current ? [current] : [])].map(({ key }) => topKey(key)));
+    return (key) => visits.has(topKey(key));
   }
 
   /** Throws unless the store can be written, listed and cleared, and lets only the first writer have a key. */

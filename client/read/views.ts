@@ -1,7 +1,6 @@
 // Stored runs in the shapes that the client gives.
 import { CapstanError } from '../../common/errors.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
-import { topKey } from '../../common/step-key.ts';
 import { pathOf } from '../../runs/record.ts';
 import { statusOf, type StoredRun } from '../../runs/status.ts';
 import {
@@ -93,11 +92,8 @@ export async function contextView(
 async function answersOf(store: Store, { id, record }: StoredRun): Promise<GivenAnswer[]> {
   const answers = await store.runs.answers(id);
   if (!record.reset) return answers;
-  const own = (await store.snapshots.chain(record.head)).filter(({ run }) => run === id);
-  const visits = new Set([...own, ...(record.current ? [record.current] : [])].map(({ key }) => topKey(key)));
-  return answers.filter(
-    ({ request }) => visits.has(topKey(request)) && !record.waiting.some((open) => open.request === request),
-  );
+  const counts = await store.notUndone(id, record);
+  return answers.filter(({ request }) => counts(request) && !record.waiting.some((open) => open.request === request));
 }
 
 async function standingOf(engine: Engine, run: StoredRun): Promise<Omit<RunSummary, 'outputs' | 'errors'>> {

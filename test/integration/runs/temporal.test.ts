@@ -273,10 +273,12 @@ it('an update with a bad value is rejected, and who answered is in the summary a
 
 describe('after a reset', () => {
   it('an ended run waits again, and ends with the new answer everywhere, twice over', async () => {
-    const { id } = await harness.task({ steps: [ASK, WRITE] });
+    const save = { save_artifact: { name: 'answer', content: '{{ outputs.ask }}' } };
+    const { id } = await harness.task({ steps: [ASK, WRITE, save] });
     for (const value of [7, 8, 9]) {
       if (value > 7) await resetBefore(id, (event) => event.workflowExecutionSignaledEventAttributes);
       expect(await harness.capstan.status(id)).toMatchObject({ status: 'waiting', answers: [], branch: null });
+      expect(await harness.capstan.artifacts(id)).toEqual([]);
       await harness.capstan.approve(id, { value, by: `person ${value}` });
       const run = await harness.capstan.follow(id);
       const inTemporal = await harness.temporal.workflow.getHandle(id).result();
@@ -289,6 +291,7 @@ describe('after a reset', () => {
         `${value}`,
         expect.stringContaining(`+${value}`),
       ]);
+      expect(await harness.capstan.artifacts(id)).toMatchObject([{ name: 'answer' }]);
     }
   });
 
