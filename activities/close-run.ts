@@ -6,7 +6,7 @@ import type { ActivityContext } from '../steps/session/context.ts';
 import type { Hash } from '../store/blobs.ts';
 import type { ItemCounts } from '../store/index.ts';
 import type { ClosedStatus, Failure, RunEnding, RunRecord } from '../store/runs.ts';
-import { type OpenRunInput, originAfterCancel } from './open-run.ts';
+import { type OpenRunInput, originAfterCancel, searchAttributesOf } from './open-run.ts';
 
 export interface CloseRunInput {
   runId: string;
@@ -21,6 +21,8 @@ export interface CloseRunInput {
 type Closing = Pick<RunEnding, 'failure' | 'branch' | 'usage'> & {
   status: ClosedStatus;
   items?: Record<string, ItemCounts>;
+  /** For a run that could not be opened, and so has none yet. */
+  searchAttributes?: Record<string, string>;
 };
 
 function closing({ status, ending }: RunRecord): Closing {
@@ -29,7 +31,7 @@ function closing({ status, ending }: RunRecord): Closing {
   return { status: status as ClosedStatus, failure, branch, usage, items };
 }
 
-export async function closeRun(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
+async function end(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
   const { services } = context;
   const { store } = services;
   const { runId, files, unopened } = input;
@@ -66,4 +68,11 @@ export async function closeRun(context: ActivityContext, input: CloseRunInput): 
       failure = { ...failure, message: `${failure.message}\nNothing ran. Mend this, and start the run again.` };
   }
   return closing(await endRun(services, runId, record, { status: record.status, failure }, files));
+}
+
+export async function closeRun(context: ActivityContext, input: CloseRunInput): Promise<Closing> {
+  const { services } = context;
+  const closed = await end(context, input);
+  const header = input.files ? undefined : await services.store.runs.header(input.runId);
+  return header ? { ...closed, searchAttributes: await searchAttributesOf(services, header) } : closed;
 }

@@ -24,7 +24,7 @@ import { Masker } from '../secrets/index.ts';
 import { originalList } from '../steps/for_each/resume.ts';
 import { compileOrThrow } from '../steps/index.ts';
 import { chooseEdge } from '../steps/session/conclude.ts';
-import { type ActivityContext, once } from '../steps/session/context.ts';
+import { type ActivityContext, once, type Services } from '../steps/session/context.ts';
 import { closing, failureFrom } from '../steps/session/lifecycle.ts';
 import { StepSession } from '../steps/session/session.ts';
 import type { Site } from '../steps/session/types.ts';
@@ -266,10 +266,15 @@ function historyLimitOf({ CAPSTAN_HISTORY_LIMIT: text }: Environment): number | 
 }
 
 /** A keyword holds 255 characters on a server that keeps them in SQL. */
-function searchAttributesOf(header: RunHeader, { origin }: LoadedRun): Record<string, string> {
+export async function searchAttributesOf(
+  services: Services,
+  header: RunHeader,
+  origin?: RunOrigin,
+): Promise<Record<string, string> | undefined> {
+  if (!(await services.hasSearchAttributes())) return undefined;
   const values = {
     CapstanName: header.name,
-    CapstanRepository: header.repository ?? origin.repositories[0]!.location,
+    CapstanRepository: header.repository ?? origin?.repositories[0]!.location,
     CapstanBatch: header.batch,
   };
   return Object.fromEntries(
@@ -298,7 +303,7 @@ export async function openRun(context: ActivityContext, input: OpenRunInput): Pr
   };
   const header = (await store.runs.header(runId))!;
   return {
-    searchAttributes: (await context.services.hasSearchAttributes()) ? searchAttributesOf(header, run) : undefined,
+    searchAttributes: await searchAttributesOf(context.services, header, run.origin),
     ...(await prepare(context, run, site)),
     name: run.plan.name.slice(0, 200),
     inputs,

@@ -189,7 +189,8 @@ class Run {
     );
     this.#closed = { status: closed.status, failure: closed.failure, branch: closed.branch };
     this.#state.digest = { ...this.#state.digest, usage: closed.usage, items: closed.items };
-    this.#index({ CapstanStatus: closed.status });
+    if (closed.searchAttributes && patched('index-unopened-runs')) this.#state.isSearchable = true;
+    this.#index({ ...closed.searchAttributes, CapstanStatus: closed.status });
     setCurrentDetails(closed.branch ? `The result is on \`${closed.branch}\`.` : '');
   }
 

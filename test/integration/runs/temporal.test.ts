@@ -351,4 +351,12 @@ it('doctor says how to add the search attributes, and runs can then be found by 
   await until(() => found('waiting'));
   await harness.capstan.approve(id);
   await until(() => found('succeeded'));
+
+  const manifest = JSON.stringify({ name: 'Never opened', steps: [ASK] });
+  const unopened = await start({ manifest, repo: path.join(harness.folder, 'missing') });
+  await failureOf(unopened);
+  expect((await unopened.describe()).searchAttributes).toMatchObject({
+    CapstanName: ['Never opened'],
+    CapstanStatus: ['failed'],
+  });
 });
