@@ -15,6 +15,7 @@ import type { FileHistory, PinnedRepository, Workspace } from '../../workspace/i
 import type { ActivityContext, Services } from './context.ts';
 import { environmentFor, type ShellOptions } from './environment.ts';
 import type { Unsealer } from './exact.ts';
+import { namesOtherCheckout, OTHER_CHECKOUT } from './other-checkouts.ts';
 import { exitReason, LEFT_RUNNING } from './outcome.ts';
 import { buildScope } from './scope.ts';
 import { StepLog } from './step-log.ts';
@@ -154,6 +155,8 @@ export class StepSession<S extends Step = Step> {
   /** Runs a rendered script with its output going to the log. Throws if the activity itself is stopped. */
   async runScript(script: string, setting: ShellSetting, signal: AbortSignal): Promise<ScriptResult> {
     const onOutput = (text: string, stream: string): void => this.log.write(text, stream);
+    if (namesOtherCheckout([script, setting.cwd], setting.workspace.path))
+      await this.warn(`Step "${this.step.id}" ${OTHER_CHECKOUT}`);
     await this.context.confirm();
     const result = await this.services.shells.run({ ...setting, script, signal, onOutput });
     if (result.aborted) this.context.signal.throwIfAborted();

@@ -1,4 +1,4 @@
-// A resume keeps a task's finished work, also when its inputs hold something that is new in each run.
+// Values that are new in each run, such as its id and its paths, or that are masked, as they pass from step to step.
 import path from 'node:path';
 import { useHarness } from '../support/harness.ts';
 
@@ -42,4 +42,18 @@ it("a task's default keeps the first run's id, as the run's own do", async () =>
   const { first, output } = await resumed({ file: task('default', { default: 'fix-{{ session_id }}' }) });
   expect(harness.out('default')).toBe('abb');
   expect(output).toHaveProperty('say', `fix-${first}`);
+});
+
+it('a script that is given a path in another checkout is warned of', async () => {
+  const steps = [
+    { id: 'find', run: 'echo "$PWD"' },
+    { id: 'same', run: 'ls {{ outputs.find }}' },
+    { id: 'own', for_each: { from: [1, 2], run: 'ls {{ repositories.primary.path }}' } },
+    { id: 'items', for_each: { from: [1, 2], run: 'ls {{ outputs.find }}' } },
+  ];
+  const run = await harness.task({ steps });
+  const warning = (step: string): unknown => expect.stringContaining(`"${step}" was given a path in another checkout`);
+  expect(run.warnings).toEqual([warning('items')]);
+  const again = await harness.capstan.follow(await harness.capstan.resume(run.id, { from: 'same' }));
+  expect(again.warnings.toSorted()).toEqual([warning('items'), warning('same')]);
 });
