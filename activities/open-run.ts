@@ -11,7 +11,7 @@ import { type LoadedRun, rememberRun, type RunOrigin } from '../runs/origin.ts';
 import { checkReadiness } from '../runs/readiness.ts';
 import { registerRun } from '../runs/record.ts';
 import { repositoryRequests } from '../runs/repositories.ts';
-import { readRequest, type RunRequest } from '../runs/request.ts';
+import { MASKED_INPUT, readRequest, type RunRequest } from '../runs/request.ts';
 import {
   incompatibility,
   inheritedOrigin,
@@ -140,7 +140,8 @@ async function createOrigin(
     replaces,
   } = await completeRequest(context.services, await readRequest(store.blobs, request));
   const plan = compileOrThrow(source, { isStored: resume !== undefined });
-  const inputs = Masker.for(plan.secrets, env).json(resolveInputs(plan, { values }, runId));
+  const resolved = resolveInputs(plan, { values }, runId);
+  const inputs = Masker.for(plan.secrets, env).json(resolved);
   const header = await registerRun(store, {
     id: runId,
     taskQueue,
@@ -158,6 +159,7 @@ async function createOrigin(
   if (refusal) throw new CapstanError(refusal);
   if (!base) await checkReadiness(plan, reachableSteps(plan, plan.startsWith), inputs, env);
   const inherited = base && (await inherit(context, runId, base, plan, resume));
+  if (JSON.stringify(inputs) !== JSON.stringify(resolved)) await store.runs.warn(runId, MASKED_INPUT);
   for (const name of plan.secrets.filter((secret) => !env[secret])) {
     await store.runs.warn(runId, `The secret ${name} is not set where the run's worker runs.`);
   }

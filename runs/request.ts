@@ -33,6 +33,9 @@ export interface ReadRequest extends Omit<RunRequest, 'resume'> {
   source?: ManifestSource;
 }
 
+export const MASKED_INPUT =
+  'An input holds a secret, and steps will see it masked. Have them read its variable instead.';
+
 const isText = (value: Json): boolean => typeof value === 'string';
 
 const isName = (value: Json): boolean => isText(value) || Number.isInteger(value);

@@ -16,7 +16,7 @@ import {
 import type { Selection } from '../../runs/origin.ts';
 import { checkReadiness } from '../../runs/readiness.ts';
 import { registerRun } from '../../runs/record.ts';
-import type { RunRequest } from '../../runs/request.ts';
+import { MASKED_INPUT, type RunRequest } from '../../runs/request.ts';
 import { Masker } from '../../secrets/index.ts';
 import { compile } from '../../steps/index.ts';
 import type { RunHeader } from '../../store/index.ts';
@@ -73,9 +73,7 @@ export function inputsOf(
 ): { all: JsonObject; given: JsonObject } {
   const resolved = resolveInputs(plan, { values: options.inputs, text: options.textInputs }, id);
   const all = Masker.for(plan.secrets, engine.env).json(resolved);
-  if (JSON.stringify(all) !== JSON.stringify(resolved)) {
-    engine.notice('An input holds a secret, and steps will see it masked. Have them read its variable instead.');
-  }
+  if (JSON.stringify(all) !== JSON.stringify(resolved)) engine.notice(MASKED_INPUT);
   const names = new Set(Object.keys({ ...options.inputs, ...options.textInputs }));
   return { all, given: Object.fromEntries(Object.entries(all).filter(([name]) => names.has(name))) };
 }

@@ -57,3 +57,10 @@ it('a script that is given a path in another checkout is warned of', async () =>
   const again = await harness.capstan.follow(await harness.capstan.resume(run.id, { from: 'same' }));
   expect(again.warnings.toSorted()).toEqual([warning('items'), warning('same')]);
 });
+
+it('a secret in an input is warned of when only the worker knows it for one', async () => {
+  const manifest = JSON.stringify({ secrets: ['TOKEN'], inputs: { x: {} }, steps: [{ run: 'true' }] });
+  const args = [{ manifest, inputs: { x: 'a-secret-value' } }];
+  await harness.temporal.workflow.execute('runTask', { taskQueue: 'capstan', workflowId: 'bare', args });
+  expect((await harness.capstan.status('bare')).warnings).toEqual([expect.stringContaining('An input holds a secret')]);
+});
