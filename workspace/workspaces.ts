@@ -193,7 +193,7 @@ export class Workspaces {
       return { name, primary, path: primary ? root : contextPath(layout, name) };
     });
     const remote = { git: this.#git, origin: primary.remoteUrl, token: this.options.token };
-    const workspace = new OpenWorkspace(slot, places, request.files, remote, unlock);
+    const workspace = new OpenWorkspace(slot, places, request.files, primary.included ?? [], remote, unlock);
     const source = request.copySource;
     const findSource: FindCopySource = () =>
       findReady(layout, request.slot) ?? (source && findReady(this.#layout(source.runId), source.slot));

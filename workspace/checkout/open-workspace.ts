@@ -3,13 +3,14 @@ import path from 'node:path';
 import { Mutex } from '../../common/concurrency.ts';
 import { CapstanError, codeOf, messageOf } from '../../common/errors.ts';
 import type { Hash } from '../../store/blobs.ts';
-import { type Archive, rootOf } from '../git/archive.ts';
+import { type Archive, type Content, rootOf } from '../git/archive.ts';
 import { commitEverything } from '../git/commit.ts';
 import { explainingFullDisk, fromBytes, toBytes, withScratch } from '../git/disk.ts';
 import { accessTo, type Git, isUrl, type Setting, type TokenSource } from '../git/git.ts';
 import { ASSUME_UNCHANGED } from '../git/index-file.ts';
 import { configEntry, originSettings } from '../git/settings.ts';
 import { EMPTY_TREE, SUBMODULE } from '../git/trees.ts';
+import { trackedAmong } from '../source/local-files.ts';
 import { GitFolder } from './git-folder.ts';
 import { listFiles } from './list-files.ts';
 import type { Slot } from './slot.ts';
@@ -67,6 +68,7 @@ export class OpenWorkspace implements Workspace {
     private readonly slot: Slot,
     readonly repositories: Workspace['repositories'],
     private files: Hash,
+    private readonly included: string[],
     private readonly remote: RemoteAccess,
     private readonly unlock: () => void,
   ) {
@@ -93,12 +95,25 @@ export class OpenWorkspace implements Workspace {
       const { archive } = checkout;
       const content = (untouched ? checkout.known() : undefined) ?? (await checkout.read());
       this.check();
+      await this.#refuseIncluded(archive, content);
       const hasIgnored = content.hasIgnored || this.#ignoredAreMissing;
       this.files = await archive.save({ ...content, hasIgnored }, this.files);
       if (this.slot.notes && !this.slot.lost) this.slot.markReady();
       this.#captured = true;
       return this.files;
     });
+  }
+
+  /** An included file may hold secrets. One of its name that the run's base has is the project's own. */
+  async #refuseIncluded(archive: Archive, content: Content): Promise<void> {
+    const tracked = this.included.length > 0 ? await trackedAmong(archive, content, this.included) : [];
+    if (tracked.length === 0) return;
+    const before = await trackedAmong(archive, await archive.load(this.files), tracked);
+    const added = tracked.find((name) => !before.includes(name));
+    if (added)
+      throw new CapstanError(
+        `The step's changes were not kept, because it added ${added} to git, and a file from "include" is never stored. Leave that file ignored, or take it out of "include".`,
+      );
   }
 
   commitAll(message: string): Promise<boolean> {

@@ -2,7 +2,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { CapstanError } from '../../common/errors.ts';
-import type { Archive } from '../git/archive.ts';
+import { type Archive, type Content, rootOf } from '../git/archive.ts';
+import { treeOf } from '../git/commit.ts';
 import { type BytePath, fromBytes, lstat, lstatInside, onDisk, toBytes } from '../git/disk.ts';
 import type { Git } from '../git/git.ts';
 import type { Oid } from '../git/objects.ts';
@@ -83,6 +84,15 @@ export const excluding = (names: string[]): string =>
           .replaceAll('\n', '?')}\n`,
     )
     .join('');
+
+/** The included files that are in a checkout's content or its last commit, as after `git add -f`. */
+export async function trackedAmong({ objects, trees }: Archive, content: Content, names: string[]): Promise<string[]> {
+  const { head, index } = rootOf(content);
+  const tracked = new Set<string>();
+  for (const tree of [content.tree, index, await treeOf(objects, head)])
+    for (const name of names) if (await trees.find(tree, toBytes(name))) tracked.add(name);
+  return [...tracked];
+}
 
 /** Copies included files from the source, which is the only place that has them. */
 export function copyIncluded(

@@ -309,3 +309,14 @@ describe('.bosun/config.toml', () => {
     },
   );
 });
+
+test.each(['git add -f .env', 'git add -f .env; git commit -qm Leak; git rm -q --cached .env'])(
+  'an included file is not stored after: %s',
+  async (script) => {
+    const source = newRepository({ '.gitignore': '.env\n' });
+    sh(source, 'echo hush > .env');
+    const run = await new Machine().start(source, { include: ['.env'] });
+    await expect(run.step(run.base, script)).rejects.toThrow('it added .env to git');
+    expect(await run.look(run.base, 'cat .env; git status --short; git log --format=%s')).toBe('hush\nStart');
+  },
+);
