@@ -241,20 +241,18 @@ describe('a secret', () => {
 
   it('in the virtual shell lasts from call to call and across a resume, and stays out of the store', async () => {
     const repo = harness.repository({ 'sub/file': 'x' });
-    agents.model.follow(
-      inTurns(
-        call('shell', { command: 'cd sub; kept=$DEPLOY_TOKEN' }),
-        call('shell', { command: 'ls; echo ${#kept}' }),
-      ),
-    );
+    const look = call('shell', { command: 'ls; echo ${#kept}' });
+    agents.model.follow(inTurns(call('shell', { command: 'cd sub; kept=$DEPLOY_TOKEN' }), look, look));
     const task = (model_calls: number): object =>
       agentTask(CODING, { sandbox: 'virtual' }, { secrets: ['DEPLOY_TOKEN'], budget: { model_calls } });
-    const spent = await harness.task(task(1), { repo });
+    const spent = await harness.task(task(2), { repo });
     const run = await harness.capstan.follow(
       await harness.capstan.resume(spent.id, { manifest: harness.file(task(3)) }),
     );
     expect([spent.status, run.status, run.warnings]).toEqual(['failed', 'succeeded', []]);
-    expect(agents.model.requests[2]!.results[1]).toBe(`file\n${SECRET.length}\n[Exit status 0]`);
+    expect(agents.model.requests[3]!.results.slice(1)).toEqual(
+      Array(2).fill(`file\n${SECRET.length}\n[Exit status 0]`),
+    );
     expect(storedFiles(harness).filter((file) => file.includes('"snapshot":"') && file.includes('"cwd"'))).toEqual([]);
   });
 });

@@ -29,6 +29,7 @@ const held = (name: string): object => ({
   run: `echo "$WORKER" >> "$OUT/${name}-by"; ${gate(name)}; echo $WORKER $CAPSTAN_ATTEMPT`,
 });
 
+// This comes first, while there is no worker and no run.
 it('tells a run that no worker has taken up from one that there is not', async () => {
   const { workflow } = fleet.temporal;
   const queued = await workflow.start('runTask', { workflowId: 'queued', taskQueue: 'capstan', args: [{}] });
@@ -98,7 +99,7 @@ it('says so when the workers cannot run a workflow, which Temporal tries again i
 it('frees the workspaces of runs that ended or were forgotten elsewhere, and no others', async () => {
   const worker = await only('old');
   const workspaces = path.join(fleet.folder, 'home-old', 'workspaces');
-  fs.mkdirSync(path.join(workspaces, 'of-another-store'));
+  fs.mkdirSync(path.join(workspaces, 'of-another-store'), { recursive: true });
   await fleet.capstan.prune({ olderThanMs: 0, runs: true });
 
   const asking = { steps: [{ feedback: { value: 1 } }] };

@@ -202,10 +202,11 @@ describe("an agent's other GitHub tools", () => {
     return harness.begin({ steps: [{ agent, timeout: '10m' }] }, { repo: clone });
   }
 
-  test('make an issue or a comment once, whether the failure came before or after it was made', async () => {
+  test('are all offered, make an issue or a comment once whenever it fails, and wait no longer than the step may', async () => {
     const repository = host();
     github.spoil('issues/create', { after() {} });
     github.spoil('issues/create-comment', { status: 502 });
+    github.spoil('repos/get', limitSpent(3000));
     const comment = { number: 1, body: 'Again.' };
     const run = await begin(
       repository,
@@ -214,6 +215,7 @@ describe("an agent's other GitHub tools", () => {
       ['github_comment_on_issue', comment],
       ['github_get_issue', { number: 1 }],
       ['github_get_issue', { number: 2 }],
+      ['github_get_repository', {}],
     );
     expect((await harness.capstan.follow(run)).failure).toBeNull();
     expect(repository.issues).toMatchObject([
@@ -224,6 +226,18 @@ describe("an agent's other GitHub tools", () => {
     expect(told[0]).toBe(`Opened issue #1: ${repository.issues[0]!.html_url}`);
     expect(told[3]).not.toContain('<!--');
     expect(told[4]).toContain('Check the name');
+    expect(told[5]).toContain('Try again in 50m');
+    expect(model.requests[0]!.tools.filter((name) => name.startsWith('github_')).sort()).toEqual([
+      'github_comment_on_issue',
+      'github_create_issue',
+      'github_get_issue',
+      'github_get_pull_request',
+      'github_get_repository',
+      'github_list_issues',
+      'github_list_pull_requests',
+      'github_read_file',
+      'github_search_code',
+    ]);
   });
 
   test('stop waiting for a rate limit when the run is cancelled', async () => {

@@ -260,17 +260,32 @@ describe('a wait', () => {
     );
   });
 
-  test('for a merge ends with the merge', async () => {
+  const review = { state: 'CHANGES_REQUESTED', body: 'Rename it.', user: { login: 'ann' } };
+
+  test('for a merge fails at a review of what was pushed, and else ends with the merge', async () => {
     const repository = host();
-    const merge = (): unknown => Object.assign(repository.pulls[0]!, { state: 'closed', merged: true });
-    github.spoil('pulls/get', {}, { before: merge });
-    expect((await start(repository, manifest({ wait: 'merged' }))).failure).toBeNull();
-    expect(github.count('pulls/get')).toBe(2);
+    const change = (fields: object): unknown => Object.assign(repository.pulls[0]!, fields);
+    github.spoil(
+      'pulls/get',
+      { before: () => change({ reviews: [{ ...review, commit_id: tipOf(repository, 'x') }] }) },
+      { before: () => change({ reviews: [] }) },
+      { before: () => change({ state: 'closed', merged: true }) },
+    );
+    const edges = [
+      { from: 'edit', to: 'propose' },
+      { from: 'propose', to: 'propose', on: 'failure' },
+    ];
+    const run = await start(repository, { ...manifest({ branch: 'x', wait: 'merged' }), edges });
+    expect([run.failure, run.errors.propose]).toMatchObject([
+      null,
+      [{ reason: expect.stringContaining('has changes requested by ann') }],
+    ]);
+    expect(github.count('pulls/get')).toBe(3);
   });
 
   test('for a merge ends with its time-out, past a review of an older commit', async () => {
     const repository = host();
-    const reviews = [{ state: 'CHANGES_REQUESTED', body: 'Rename it.', user: { login: 'ann' }, commit_id: 'older' }];
+    const reviews = [{ ...review, commit_id: 'older' }];
     github.spoil('pulls/list-reviews', { before: () => Object.assign(repository.pulls.at(-1)!, { reviews }) });
     // The push counts towards the time too. Where it takes all of it, the wait never starts, so allow more.
     let run: RunSummary | undefined;

@@ -46,6 +46,7 @@ describe('a task step', () => {
         steps: [
           { id: 'double', run: 'echo {{ inputs.n * 2 }} | tee n.txt' },
           { id: 'ok', feedback: { value: '{{ outputs.double }}' } },
+          { id: 'use', run: 'echo {{ outputs.ok }}' },
         ],
       });
       const steps = [
@@ -62,7 +63,7 @@ describe('a task step', () => {
     test('runs another manifest with its own inputs and feedback, in the same workspace', () => {
       expect(waiting.waiting).toMatchObject([{ step: 'ok', value: '42' }]);
       expect([run.outputs.sub, run.outputs.read, run.path]).toEqual([
-        { double: '42', ok: 'fine' },
+        { double: '42', ok: 'fine', use: 'fine' },
         'fine 42',
         ['n', 'sub', 'read', 'last'],
       ]);

@@ -267,15 +267,19 @@ describe('a feedback step', () => {
 
   describe('that is followed by another', () => {
     let id: string;
+    let sent: PromiseSettledResult<unknown>[];
+    let next: RunSummary;
     beforeAll(async () => {
       const list = { id: 'list', feedback: { value: ['a'], schema: 'string_array' } };
       ({ id } = await harness.task({ steps: [review({ value: 0 }), list] }));
+      sent = await Promise.allSettled([0, 1].map((value) => harness.capstan.approve(id, { value })));
+      next = await harness.capstan.follow(id);
     });
 
-    it('takes one of two answers given at once, and tells the sender of the other', async () => {
-      const sent = await Promise.allSettled([0, 1].map((value) => harness.capstan.approve(id, { value })));
+    it('takes one of two answers given at once, tells the sender of the other, and does not pass it on', () => {
       const taken = sent.flatMap(({ status }, value) => (status === 'fulfilled' ? [value] : []));
-      expect(taken).toEqual([(await harness.capstan.follow(id)).outputs.review]);
+      expect(taken).toEqual([next.outputs.review]);
+      expect(next).toMatchObject({ status: 'waiting', waiting: [{ step: 'list' }] });
     });
 
     it('then does not send a value that breaks the schema, and takes one too large for a signal', async () => {

@@ -153,6 +153,7 @@ describe('resume', () => {
     });
   });
 
+  // It needs the old workspace, which the test after it removes.
   describe('that fails again', () => {
     let second: RunSummary;
     let followed = '';

@@ -292,6 +292,7 @@ describe('after a reset', () => {
         expect.stringContaining(`+${value}`),
       ]);
       expect(await harness.capstan.artifacts(id)).toMatchObject([{ name: 'answer' }]);
+      expect(String((await harness.capstan.artifact(id, 'answer')).content)).toBe(`${value}`);
     }
   });
 

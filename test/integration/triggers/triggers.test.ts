@@ -60,7 +60,7 @@ const BEARER = { authorization: `Bearer ${SECRETS.ALERT_SECRET}` };
 const deploy = (payload: object, headers = {}) =>
   post(receiver.urls.typed!, JSON.stringify(payload), { ...BEARER, 'x-event': 'deploy', ...headers });
 
-/** The first test needs there to be none yet. */
+/** The first test needs there to be none yet, and starts the one that the other tests of webhooks use. */
 const withWorker = async () => (h.worker ??= await h.startWorker());
 const noteOf = async (run: string) => (await h.capstan.follow(run)).outputs.note;
 const runCount = async (): Promise<number> => (await h.capstan.runs()).length;

@@ -139,8 +139,13 @@ describe('how an agent ends', () => {
 
   it('fails at its time limit while the model is silent', async () => {
     steps.model.follow(() => new Promise(() => {}));
-    const run = await steps.run(agentTask({}, { timeout: '300ms' }));
-    expect(run.errors).toEqual([{ reason: expect.stringContaining('Timed out after 300ms') }]);
+    // Where the start takes all of the time, the model is never asked, so allow more.
+    for (const timeout of ['300ms', '3s', '30s']) {
+      const run = await steps.run(agentTask({}, { timeout }));
+      expect(run.errors).toEqual([{ reason: expect.stringContaining(`Timed out after ${timeout}`) }]);
+      if (steps.model.requests.length > 0) break;
+    }
+    expect(steps.model.requests).toHaveLength(1);
   });
 });
 
