@@ -116,7 +116,7 @@ async function inherit(
   const kept = { base: old, carry: await carryOver(store, old, plan, choices) };
   const { base, carry } = onto === undefined ? kept : await moveOnto(services, runId, onto, kept, signal);
   await store.artifacts.inherit(runId, base.old.id, base.snapshot, keptKeys(carry));
-  const [list, carried] = [await originalList(store, base, plan, carry), await storeCarry(store, carry)];
+  const [list, carried] = [await originalList(store, base, plan, carry), await storeCarry(store, base.old.id, carry)];
   const start = { ...inheritedOrigin(base), list, carried };
   // What `setup` installed for the old base may not suit the new one.
   if (onto !== undefined && base.old.origin.repositories[0]!.setup !== null) start.donor = null;

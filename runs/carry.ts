@@ -4,7 +4,7 @@ import type { Json } from '../common/json.ts';
 import { itemKey, itemsInKey, ROOT_KEY, scopesOf, stableKey, type StepKey, stepKey } from '../common/step-key.ts';
 import { bodyOf, bodySignature, type Plan } from '../manifest/index.ts';
 import type { Hash, ItemResult, Store } from '../store/index.ts';
-import { itemNames, loopInSnapshot, matchItems, usageOfItem } from './items.ts';
+import { itemNames, loopInSnapshot, matchItems, usageOfItem, withUsage } from './items.ts';
 import { type KeptLoop, keptWork, type KeptWork } from './kept.ts';
 import { type Carried, NOTHING_CARRIED, readCarried, readOrigin, stillHolds } from './origin.ts';
 import { goesBack, type ItemChoices, type ResumeBase, runsTheRest } from './resume.ts';
@@ -141,13 +141,11 @@ export async function carryOver(store: Store, base: ResumeBase, plan: Plan, choi
 }
 
 /** Stores it whole, so that it outlives the runs that it came from. */
-export async function storeCarry(store: Store, carry: Carry): Promise<Hash> {
+export async function storeCarry(store: Store, oldRun: string, carry: Carry): Promise<Hash> {
   const { format, step, steps, isLenient, named, notes, spent, dropped } = carry;
   const loops: Carried['loops'] = [];
   for (const { key, identity, signature, list, merges, isToMove, results } of carry.loops) {
-    const costed: ItemResult[] = [];
-    for (const result of results.values())
-      costed.push({ ...result, usage: await usageOfItem(store, { run: result.run!, key, results }, result.index) });
+    const costed = await withUsage(store, { run: oldRun, key, results });
     loops.push({ key, identity, signature, list, merges, isToMove, page: await store.items.write(list, costed) });
   }
   return store.blobs.putJson({ format, step, loops, steps, isLenient, named, notes, spent, dropped } satisfies Carried);
