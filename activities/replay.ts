@@ -33,7 +33,7 @@ async function settle(services: Services, id: string): Promise<WorkflowHandle | 
 /** A step's id stands for its last visit. */
 async function snapshotNumber(store: Store, id: string, record: RunRecord, name: number | string): Promise<number> {
   if (/^-?\d+$/.test(String(name))) return Number(name);
-  const own = (await store.snapshots.chain(record.head)).filter(({ run }) => run === id);
+  const own = await store.snapshots.madeBy(id, record.head);
   const found = own.findLast(({ step }) => step === name);
   if (found) return found.number;
   throw new CapstanError(

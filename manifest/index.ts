@@ -6,4 +6,4 @@ export { formatProblem, ManifestError, type Problem } from './problems.ts';
 export { type GivenInputs, resolveInputs } from './resolve-inputs.ts';
 export { bodySignature, describeDifference, signatures, stepSignature } from './signatures.ts';
 export { templatesIn } from './steps.ts';
-export { allSteps, bodyOf, childrenOf, outputInTemplates, stepAt } from './steps.ts';
+export { allSteps, bodyOf, callsModel, childrenOf, outputInTemplates, stepAt } from './steps.ts';

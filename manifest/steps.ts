@@ -15,6 +15,9 @@ export function allSteps({ steps }: Pick<Plan, 'steps'>): Step[] {
   return steps.flatMap((step) => [step, ...allSteps(childrenOf(step))]);
 }
 
+/** Whether a step, or one inside it, calls a model. */
+export const callsModel = (step: Step): boolean => allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);
+
 /** The step that these ids lead to from the top, and the plan of the manifest that holds it. */
 export function stepAt(plan: Plan, address: readonly string[]): { step: Step; plan: Plan } {
   let step: Step | undefined;

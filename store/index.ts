@@ -60,7 +60,7 @@ export class Store {
   /** Tells, of a key of the run, whether its step still counts: a reset in Temporal undoes those that came after it. */
   async notUndone(id: string, { reset, head, current }: RunRecord): Promise<(key: string) => boolean> {
     if (!reset) return () => true;
-    const own = (await this.snapshots.chain(head)).filter(({ run }) => run === id);
+    const own = await this.snapshots.madeBy(id, head);
     const visits = new Set([...own, ...(current ? [current] : [])].map(({ key }) => topKey(key)));
     return (key) => visits.has(topKey(key));
   }

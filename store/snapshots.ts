@@ -100,8 +100,13 @@ export class Snapshots {
     return chain.reverse();
   }
 
+  /** The chain without what the run has inherited. */
+  async madeBy(runId: string, head: Hash | null): ReturnType<Snapshots['chain']> {
+    return (await this.chain(head)).filter(({ run }) => run === runId);
+  }
+
   /** The hashes of a run's own snapshots: that of snapshot 1 comes first. */
   async ofRun(runId: string, { head, ending }: RunRecord): Promise<Hash[]> {
-    return ending?.snapshots ?? (await this.chain(head)).filter(({ run }) => run === runId).map(({ hash }) => hash);
+    return ending?.snapshots ?? (await this.madeBy(runId, head)).map(({ hash }) => hash);
   }
 }

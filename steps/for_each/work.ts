@@ -4,7 +4,7 @@ import { timeoutReason } from '../../common/duration.ts';
 import { hasItem } from '../../common/items.ts';
 import type { Json, JsonObject } from '../../common/json.ts';
 import { isWithin, itemKey, itemsInKey, stableKey, type StepKey, topKey } from '../../common/step-key.ts';
-import { allSteps } from '../../manifest/index.ts';
+import { callsModel } from '../../manifest/index.ts';
 import { statusOfItem, withUsage } from '../../runs/items.ts';
 import { keptWork, LANDING, landKeptWork } from '../../runs/kept.ts';
 import { Masker } from '../../secrets/index.ts';
@@ -157,7 +157,7 @@ async function close(session: Session, files: Hash, stop: Stop | null): Promise<
   // The steps after the loop are not for a sample, however that ends.
   const fatal = stop === 'too many failures' || stop === 'fatal failure' || (isHeldBack && isOutOfTime);
   // A resumed run inherits the snapshot, and has to know what each item cost once this run is pruned.
-  const mayHaveSpent = isTopLevel(call) && allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);
+  const mayHaveSpent = isTopLevel(call) && callsModel(step);
   const ended = mayHaveSpent ? await withUsage(store, { run: run.id, key: call.key, results }) : results.values();
   const items = await store.items.write(loop.list, ended);
   const result = await storeResult(session, outcome.ok ? outcome : { ...outcome, fatal }, files, { items });

@@ -1,6 +1,6 @@
 // The end of a visit: its snapshot, and the template edge that it takes.
 import type { Json } from '../../common/json.ts';
-import { allSteps, signatures } from '../../manifest/index.ts';
+import { callsModel, signatures } from '../../manifest/index.ts';
 import { getValue, type Hash, putValue, type Value } from '../../store/index.ts';
 import { renderCondition, TemplateError } from '../../template/index.ts';
 import type { StepSession } from './session.ts';
@@ -54,7 +54,7 @@ export async function conclude(session: StepSession, result: StepResult): Promis
     inner: result.inner,
     signatures: signatures(plan, step.id),
   });
-  const mayHaveSpent = allSteps({ steps: [step] }).some(({ spec }) => spec.callsModel);
+  const mayHaveSpent = callsModel(step);
   return {
     snapshot,
     output: result.output ? undefined : output,
